@@ -1,0 +1,103 @@
+"""Run any method on a problem, with the checks that all methods share."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from robfit.core import linalg
+from robfit.core.arrays import Bools, Floats
+from robfit.core.estimators.registry import METHODS, Method, find_method
+from robfit.core.fit import Fit
+from robfit.core.problem import Problem
+from robfit.messages import RobfitError
+
+_ON_THE_LINE = 100  # Rounding errors, as measured on a typical row.
+
+
+@dataclass(frozen=True, slots=True)
+class MethodSpec:
+    """A method with its options checked."""
+
+    method: Method
+    options: Mapping[str, Any]
+    label: str
+
+    @classmethod
+    def of(cls, name: str, options: Mapping[str, object] | None = None) -> "MethodSpec":
+        method = find_method(name)
+        return cls(method, method.resolve(options or {}), method.name)
+
+    @classmethod
+    def parse(cls, text: str) -> "MethodSpec":
+        """From a list item such as `mm:efficiency=0.85` or `lts:raw`."""
+        name, *settings = (part.strip() for part in text.split(":"))
+        pairs = (setting.partition("=") for setting in settings)
+        options = {
+            key.strip().lstrip("-").replace("-", "_"): value if equals else True
+            for key, equals, value in pairs
+        }
+        spec = cls.of(name, options)
+        return replace(spec, label=":".join([spec.label, *settings]))
+
+    @property
+    def is_default(self) -> bool:
+        return self.options == self.method.resolve({})
+
+    def fit(self, problem: Problem) -> Fit:
+        method = self.method
+        if problem.weights is not None and method.no_weights:
+            raise RobfitError(
+                f"Method {method.name} cannot use --weights: {method.no_weights}. Use --method mm."
+            )
+        if method.needs_intercept and not problem.intercept:
+            raise RobfitError(
+                f"Method {method.name} cannot use --no-intercept: it centres the data, which "
+                "implies an intercept. Use --method ols."
+            )
+        # Wild candidates overflow harmlessly on the way; the result is checked instead.
+        with np.errstate(all="ignore"):
+            fit = method.estimator(problem, **self.options)
+            if not (np.isfinite(fit.coef).all() and np.isfinite(fit.scale)):
+                raise RobfitError(
+                    f"Method {method.name} found no finite fit. Check the data for extreme "
+                    "values, or use --method mm."
+                )
+            return _as_exact(problem, fit) if fit.scale <= problem.rounding(fit.coef) else fit
+
+
+def parse_methods(methods: str | Iterable[str]) -> list[MethodSpec]:
+    """A comma-separated list, in which `all` stands for every method."""
+    items = [item.strip() for item in (methods.split(",") if isinstance(methods, str) else methods)]
+    texts = [text for item in items if item for text in (METHODS if item == "all" else [item])]
+    if not texts:
+        raise RobfitError("--methods is empty. Give names such as ols,mm, or all.")
+    return list({spec.label: spec for spec in map(MethodSpec.parse, texts)}.values())
+
+
+def on_the_line(problem: Problem, coef: Floats, residuals: Floats) -> Bools:
+    return np.abs(residuals) <= _ON_THE_LINE * problem.rounding(coef) * (1 + np.abs(problem.y))
+
+
+def _as_exact(problem: Problem, fit: Fit) -> Fit:
+    """Most rows lie on the line: the scale is zero, and every other row is an outlier."""
+    on = on_the_line(problem, fit.coef, fit.residuals)
+    weights = on.astype(float)
+    coef = fit.coef + linalg.factor(problem.x, weights).solve((weights * fit.residuals) @ problem.x)
+    objective = fit.objective
+    if objective is not None and objective <= problem.rounding(coef) * problem.unit:
+        objective = 0.0
+    residuals = np.where(on, 0.0, problem.residuals(coef))
+    return Fit(
+        coef,
+        residuals,
+        0.0,
+        weights,
+        True,
+        fit.iterations,
+        objective,
+        None,
+        ~on,
+        notices=fit.notices,
+    )

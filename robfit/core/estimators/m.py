@@ -1,0 +1,83 @@
+"""M-estimators, reweighted from least squares."""
+
+from dataclasses import replace
+
+from robfit.core import linalg
+from robfit.core.estimators.least_squares import plain_fit
+from robfit.core.fit import Fit
+from robfit.core.losses import Bisquare, Huber, Loss, with_efficiency
+from robfit.core.problem import Problem
+from robfit.core.sandwich import m_covariance
+from robfit.core.scales import RESIDUAL_SCALES
+from robfit.core.solver import Solution, reweight
+from robfit.messages import Notice
+
+_SCALES_NEAR_ONE = (1 / 3, 3.0)
+
+
+def fit_huber(problem: Problem, tuning: float | None, efficiency: float | None, scale: str) -> Fit:
+    return _fit_m(problem, tuned(Huber, tuning, efficiency), scale)
+
+
+def fit_tukey(problem: Problem, tuning: float | None, efficiency: float | None, scale: str) -> Fit:
+    return _fit_m(problem, tuned(Bisquare, tuning, efficiency), scale)
+
+
+def tuned(family: type[Loss], tuning: float | None, efficiency: float | None) -> Loss:
+    if tuning is not None:
+        return family(tuning)
+    assert efficiency is not None
+    return with_efficiency(family, efficiency)
+
+
+def _fit_m(problem: Problem, loss: Loss, scale: str) -> Fit:
+    measure = RESIDUAL_SCALES[scale]
+    solution = reweight(
+        problem.x,
+        problem.y,
+        problem.least_squares,
+        loss,
+        rescale=lambda residuals, _: measure(residuals),
+        floor=problem.rounding(0 * problem.least_squares),
+    )
+    return m_fit(problem, loss, solution)
+
+
+def m_fit(problem: Problem, loss: Loss, solution: Solution) -> Fit:
+    u = solution.residuals / (solution.scale or 1.0)
+    return Fit(
+        solution.coef,
+        solution.residuals,
+        solution.scale,
+        loss.weight(u),
+        solution.converged,
+        solution.iterations,
+        covariance=lambda: m_covariance(problem, loss, u, solution.scale),
+        loss=loss,
+    )
+
+
+def fit_huber1(problem: Problem, tuning: float) -> Fit:
+    """One Huber step on raw residuals."""
+    weights = Huber(tuning).weight(problem.residuals(problem.least_squares) * problem.unit)
+    fit = plain_fit(problem, linalg.least_squares(problem.x, problem.y, weights), weights)
+    return replace(fit, iterations=1, notices=_units_warning(fit.scale * problem.unit))
+
+
+def fit_huber1_iterated(problem: Problem, tuning: float) -> Fit:
+    """Huber steps on raw residuals, to convergence."""
+    loss = Huber(tuning)
+    solution = reweight(problem.x, problem.y, problem.least_squares, loss, 1 / problem.unit)
+    scale = RESIDUAL_SCALES["mad"](solution.residuals)
+    fit = m_fit(problem, loss, solution)
+    return replace(fit, scale=scale, notices=_units_warning(scale * problem.unit))
+
+
+def _units_warning(scale: float) -> tuple[Notice, ...]:
+    if _SCALES_NEAR_ONE[0] <= scale <= _SCALES_NEAR_ONE[1]:
+        return ()
+    message = (
+        f"This method depends on the target's units and assumes a residual scale near 1, but "
+        f"the scale is {scale:.3g}. Use --method huber, which adapts to the scale."
+    )
+    return (Notice("unit_dependent", message),)

@@ -1,0 +1,231 @@
+"""Loss functions, and their tuning constants solved from efficiency or breakdown."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+
+from robfit.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Loss(ABC):
+    """A loss with weight 1 at zero. Unless it is convex, rho runs from 0 to 1."""
+
+    c: float
+    convex: ClassVar[bool] = False
+    # Where the formula changes or the curve flattens, in units of c: quadrature splits there.
+    knots: ClassVar[tuple[float, ...]] = (1.0,)
+    # The integral of psi over the positive half-line at c = 1.
+    area: ClassVar[float] = 1.0
+
+    @abstractmethod
+    def rho(self, u: Floats) -> Floats: ...
+
+    @abstractmethod
+    def weight(self, u: Floats) -> Floats: ...
+
+    @abstractmethod
+    def slope(self, u: Floats) -> Floats:
+        """The derivative of psi."""
+
+    def psi(self, u: Floats) -> Floats:
+        return u * self.weight(u)
+
+    def totals(self, r: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
+        """Sums of rho(u) and u rho'(u) along the last axis, at u = r / scale."""
+        u = r / scale
+        return self.rho(u).sum(-1), np.vecdot(self.psi(u), u) / (self.area * self.c**2)
+
+
+class Huber(Loss):
+    convex = True
+
+    def rho(self, u: Floats) -> Floats:
+        size = np.abs(u)
+        inner = np.minimum(size, self.c)
+        return inner * (size - inner / 2) / self.c**2
+
+    def weight(self, u: Floats) -> Floats:
+        size = np.abs(u)
+        np.maximum(size, self.c, out=size)
+        return np.divide(self.c, size, out=size)
+
+    def slope(self, u: Floats) -> Floats:
+        return (np.abs(u) <= self.c).astype(float)
+
+
+class Bisquare(Loss):
+    """The default loss, so it works in place."""
+
+    area = 1 / 6
+
+    def rho(self, u: Floats) -> Floats:
+        taper = self._taper(u)
+        cube = taper * taper
+        cube *= taper
+        return np.subtract(1, cube, out=cube)
+
+    def weight(self, u: Floats) -> Floats:
+        taper = self._taper(u)
+        return np.square(taper, out=taper)
+
+    def slope(self, u: Floats) -> Floats:
+        taper = self._taper(u)
+        slope = taper * 5
+        slope -= 4
+        slope *= taper
+        return slope
+
+    def totals(self, r: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
+        taper = self._taper(r, scale)
+        squares = np.vecdot(taper, taper)
+        cubes = np.einsum("...i,...i,...i->...", taper, taper, taper)
+        return r.shape[-1] - cubes, 6 * (squares - cubes)
+
+    def _taper(self, r: Floats, scale: Floats | float = 1.0) -> Floats:
+        taper = r * (1 / (self.c * scale))
+        np.square(taper, out=taper)
+        taper.clip(0.0, 1.0, out=taper)
+        return np.subtract(1, taper, out=taper)
+
+
+class Welsh(Loss):
+    knots = (1.0, 3.0, 8.0)
+
+    def rho(self, u: Floats) -> Floats:
+        return 1 - self.weight(u)
+
+    def weight(self, u: Floats) -> Floats:
+        return np.exp(-self._square(u) / 2)
+
+    def slope(self, u: Floats) -> Floats:
+        return (1 - self._square(u)) * self.weight(u)
+
+    def _square(self, u: Floats) -> Floats:
+        return np.square(np.clip(u / self.c, -40, 40))
+
+
+class Sech(Loss):
+    """TELBS's loss, 1 - sech(u / c); the paper's omega is 1 / c."""
+
+    knots = (1.0, 4.0, 16.0)
+
+    def rho(self, u: Floats) -> Floats:
+        return 1 - 1 / np.cosh(self._size(u))
+
+    def weight(self, u: Floats) -> Floats:
+        size = self._size(u)
+        return np.where(size < 300, np.tanh(size) / (size * np.cosh(size)), 0.0)
+
+    def slope(self, u: Floats) -> Floats:
+        size = self._size(u)
+        sech = np.where(size < 300, 1 / np.cosh(size), 0.0)
+        return sech * (2 * sech * sech - 1)
+
+    def _size(self, u: Floats) -> Floats:
+        return np.clip(np.abs(u) / self.c, 1e-10, 300)
+
+
+class _Piecewise(Loss):
+    """psi(u) = u up to the first knot, then one polynomial between each pair of knots, then 0."""
+
+    pieces: ClassVar[tuple[tuple[float, ...], ...]]  # Highest power first.
+
+    def rho(self, u: Floats) -> Floats:
+        size = np.abs(u) / self.c
+        total = np.minimum(size, self.knots[0]) ** 2 / 2
+        for low, high, piece in zip(self.knots, self.knots[1:], self.pieces, strict=False):
+            integral = np.polyint(piece)
+            total += np.polyval(integral, size.clip(low, high)) - np.polyval(integral, low)
+        return np.minimum(total / self.area, 1.0)
+
+    def weight(self, u: Floats) -> Floats:
+        return self._by_piece(u, lambda piece, size: np.maximum(np.polyval(piece, size), 0) / size)
+
+    def slope(self, u: Floats) -> Floats:
+        return self._by_piece(u, lambda piece, size: np.polyval(np.polyder(piece), size))
+
+    def _by_piece(self, u: Floats, value: Callable[[Floats, Floats], Floats]) -> Floats:
+        size = np.abs(u) / self.c
+        result = (size <= self.knots[0]).astype(float)
+        for low, high, piece in zip(self.knots, self.knots[1:], self.pieces, strict=False):
+            inside = (size > low) & (size <= high)
+            result[inside] = value(np.array(piece), size[inside])
+        return result
+
+
+class Hampel(_Piecewise):
+    """Hampel's three-part psi, with the proportions of Koller and Stahel (2011)."""
+
+    knots = (1.5, 3.5, 8.0)
+    pieces = ((0.0, 1.5), (-1 / 3, 8 / 3))
+    area = 7.5
+
+
+class Optimal(_Piecewise):
+    """The polynomial form of Yohai and Zamar's (1997) optimal psi."""
+
+    knots = (2.0, 3.0)
+    pieces = ((0.016, 0.0, -0.312, 0.0, 1.728, 0.0, -1.944, 0.0),)
+    area = 3.25
+
+
+class Lqq(_Piecewise):
+    """Linear, quadratic, quadratic (Koller and Stahel 2011): b = 1.5 c, steepest slope -1/2."""
+
+    knots = (1.0, 2.5, 8.0)
+    pieces = ((-0.5, 2.0, -0.5), (1 / 22, -16 / 22, 64 / 22))
+    area = 61 / 12
+
+
+BOUNDED_LOSSES: dict[str, type[Loss]] = {
+    "bisquare": Bisquare,
+    "hampel": Hampel,
+    "welsh": Welsh,
+    "optimal": Optimal,
+    "lqq": Lqq,
+}
+
+
+@cache
+def _legendre_rule() -> tuple[Floats, Floats]:
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    return (nodes + 1) / 2, weights / 2
+
+
+def normal_mean(loss: Loss, function: Callable[[Floats], Floats]) -> float:
+    """The mean of an even function of a standard normal variable."""
+    edges = np.sort(np.minimum([0.0, 3.0, 9.0, *(loss.c * knot for knot in loss.knots)], 9.0))
+    nodes, weights = _legendre_rule()
+    widths = np.diff(edges)[:, None]
+    u = edges[:-1, None] + widths * nodes
+    return float(np.sum(function(u) * np.exp(-u * u / 2) * widths * weights) * np.sqrt(2 / np.pi))
+
+
+def efficiency_of(loss: Loss) -> float:
+    """Asymptotic efficiency against least squares when the errors are normal."""
+    slope = normal_mean(loss, lambda u: u * loss.psi(u))
+    return slope**2 / normal_mean(loss, lambda u: loss.psi(u) ** 2)
+
+
+def _solve(family: type[Loss], excess: Callable[[Loss], float]) -> Loss:
+    # Bisection, because importing scipy.optimize would double the start-up time.
+    low, high = 1e-3, 100.0
+    for _ in range(40):
+        middle = (low * high) ** 0.5
+        low, high = (low, middle) if excess(family(middle)) > 0 else (middle, high)
+    return family((low * high) ** 0.5)
+
+
+@cache
+def with_efficiency(family: type[Loss], efficiency: float) -> Loss:
+    return _solve(family, lambda loss: efficiency_of(loss) - efficiency)
+
+
+@cache
+def with_breakdown(family: type[Loss], breakdown: float) -> Loss:
+    return _solve(family, lambda loss: breakdown - normal_mean(loss, loss.rho))

@@ -1,0 +1,1 @@
+"""The one subset search, shared by S, LTS, TELBS, MCD and CAT."""

@@ -1,0 +1,122 @@
+"""Least trimmed squares as a search criterion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robfit.core import linalg
+from robfit.core.arrays import Bools, Floats, Ints, smallest
+from robfit.core.search.engine import Criterion, Optimum
+from robfit.core.search.sample import Sample
+
+_MAX_STEPS = 500
+_SWAP_ROWS = 40  # Rows tried on each side of the trimming boundary.
+_SWAP_LIMIT = 500  # With more rows, one swap hardly changes the objective.
+_MOMENTUM = 0.6
+
+
+def subset_size(n: int, p: int, breakdown: float = 0.5) -> int:
+    """h: the most resistant value at breakdown 0.5, rising in a straight line to n at 0."""
+    half = (n + p + 1) // 2
+    return min(n, int(half + (n - half) * (1 - 2 * breakdown) + 1e-9))
+
+
+def trim(errors: Floats, h: int | Ints) -> tuple[Floats, Floats]:
+    """The sum of the h smallest errors along the last axis, and weights that select them."""
+    if isinstance(h, int):
+        parted = np.partition(errors, h - 1, axis=-1)
+        total, bound = parted[..., :h].sum(axis=-1), parted[..., h - 1, None]
+        return total, (errors <= bound).astype(float)
+    bound = np.sort(errors, axis=-1)[np.arange(len(h)), :, h - 1][..., None]
+    weights = (errors <= bound).astype(float)
+    surplus = weights.sum(axis=-1) - h[:, None]
+    return np.vecdot(np.minimum(errors, bound), weights) - surplus * bound[..., 0], weights
+
+
+@dataclass(frozen=True)
+class TrimmedSquares(Criterion):
+    breakdown: float = 0.5
+    same_within = 0.2
+    rough = True
+
+    def size(self, sample: Sample) -> int:
+        return subset_size(sample.n, sample.p, self.breakdown)
+
+    def errors(self, sample: Sample, params: Floats) -> Floats:
+        """Squared errors, one row for each candidate."""
+        residuals = sample.residuals(params)
+        return np.square(residuals, out=residuals)
+
+    def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
+        return trim(self.errors(sample, params), self.size(sample))
+
+    def swap(self, sample: Sample, params: Floats, moments: Floats, inside: Bools) -> Bools | None:
+        """The subset after the exchange of two rows that gains most (Hawkins 1994), if any."""
+        root = linalg.inverse_root(moments[:-1, :-1])
+        if root is None or inside.all():
+            return None
+        residuals = sample.target - sample.x @ params
+        white = sample.x @ root
+        leverage = np.vecdot(white, white)
+        room = np.where(inside, 1 - leverage, 1 + leverage)
+        effect = np.where(room > 1e-8, residuals**2 / room, 0)
+        ins, outs = np.flatnonzero(inside), np.flatnonzero(~inside)
+        ins = ins[np.argsort(-effect[ins])[:_SWAP_ROWS]]
+        outs = outs[np.argsort(effect[outs])[:_SWAP_ROWS]]
+        cross = white[ins] @ white[outs].T
+        leaving, joining = residuals[ins, None], residuals[outs]
+        determinant = room[ins, None] * room[outs] + cross**2
+        change = joining**2 * room[ins, None] - leaving**2 * room[outs]
+        change += 2 * leaving * joining * cross
+        change = np.where(determinant > 1e-8, change / determinant, 0)
+        i, j = np.unravel_index(np.argmin(change), change.shape)
+        if not change[i, j] < -1e-10 * np.sum(residuals[inside] ** 2):
+            return None
+        swapped = inside.copy()
+        swapped[ins[i]], swapped[outs[j]] = False, True
+        return swapped
+
+    def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
+        """Concentration steps, updating the moments by the rows that come and go."""
+        h = self.size(sample)
+        large = sample.n > _SWAP_LIMIT
+        # On large data the steps creep on long after they stop mattering.
+        least_gain = (0.02 if final else 0.3) / sample.n if large else 1e-12
+        objective, inside = self._concentrate(sample, params, h)
+        moments = sample.moments(inside.astype(float)[None])[0]
+        previous = None
+        for step in range(1, _MAX_STEPS + 1):
+            fitted = self.solve(moments, params)
+            ahead = large and previous is not None and sample.y is not None
+            trial = fitted + _MOMENTUM * (fitted - previous) if ahead else fitted
+            value, chosen = self._concentrate(sample, trial, h)
+            previous = fitted
+            if value < objective * (1 - least_gain):
+                params, objective = trial, value
+            elif ahead:
+                previous = None
+                continue
+            else:
+                if value <= objective:
+                    params, objective = trial, value
+                swapped = None if large or not final else self.swap(sample, fitted, moments, inside)
+                if swapped is None:
+                    return Optimum(params, objective, True, step)
+                chosen = swapped
+            moments = _updated(sample, moments, inside, chosen)
+            inside = chosen
+        return Optimum(params, objective, False, _MAX_STEPS)
+
+    def _concentrate(self, sample: Sample, params: Floats, h: int) -> tuple[float, Bools]:
+        errors = self.errors(sample, params[None])[0]
+        inside = smallest(errors, h)
+        return float(np.minimum(errors, 1e300, out=errors) @ inside), inside
+
+
+def _updated(sample: Sample, moments: Floats, before: Bools, after: Bools) -> Floats:
+    changed = np.flatnonzero(before != after)
+    rows = sample.columns[:, changed]
+    result = moments + (rows * np.where(after[changed], 1.0, -1.0)) @ rows.T
+    if (result.diagonal() < 1e-3 * moments.diagonal()).any():  # A huge row left: digits are lost.
+        result = sample.moments(after.astype(float)[None])[0]
+    return result
