@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.special import chdtri
+from scipy import special
 
 from robfit.core import mcd
 from robfit.core.arrays import Floats
@@ -41,10 +41,11 @@ def lts_cell(n: int, p: int) -> Cell:
     problems = clean_problems(n, p, scale_replicates(n, p))
     cell: Cell = {"lts_raw": [], "lts": []}
     for breakdown in BREAKDOWNS:
-        factor = 1 / np.mean([lts.raw_fit(one, breakdown, 1).scale for one in problems])
+        factor = 1 / np.mean([lts.raw_fit(one, breakdown, 1).scale * one.unit for one in problems])
         fits = [lts.reweighted_fit(one, lts.raw_fit(one, breakdown, factor), 1) for one in problems]
         cell["lts_raw"].append(float(factor))
-        cell["lts"].append(float(1 / np.mean([fit.scale for fit in fits])))
+        scales = [fit.scale * one.unit for fit, one in zip(fits, problems, strict=True)]
+        cell["lts"].append(float(1 / np.mean(scales)))
     return cell
 
 
@@ -85,8 +86,8 @@ def null_cell(n: int, p: int) -> Cell:
     quantiles = np.quantile(values, 1 - TAILS, axis=0).T
     return {
         "gate": list(quantiles[0] / normal_maximum(n, TAILS)),
-        "ols_mm": list(quantiles[1] / chdtri(first.df, TAILS)),
-        "mm_s": list(quantiles[2] / chdtri(second.df, TAILS)),
+        "ols_mm": list(quantiles[1] / special.chdtri(first.df, TAILS)),
+        "mm_s": list(quantiles[2] / special.chdtri(second.df, TAILS)),
     }
 
 

@@ -1,1 +1,64 @@
-__version__ = "0.1.0"
+"""Robust linear regression and outlier diagnostics.
+
+The public interface is `__all__`, `robfit.sklearn`, and the attributes of results that
+docs/python.md lists. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from robfit.messages import RobfitError
+from robfit.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from robfit.analysis.bootstrapping import BootstrapResult
+    from robfit.analysis.comparison import Comparison
+    from robfit.analysis.fitting import Diagnosis, FitResult
+    from robfit.analysis.grouped import GroupedResult
+    from robfit.analysis.mixture import MixtureResult
+    from robfit.analysis.prediction import Prediction
+    from robfit.analysis.simulation import Simulation
+    from robfit.api import (
+        bootstrap,
+        compare,
+        diagnose,
+        fit,
+        fit_mixture,
+        load_dataset,
+        predict,
+        simulate,
+    )
+    from robfit.report.page import write_report
+
+__all__ = [
+    "BootstrapResult",
+    "Comparison",
+    "Diagnosis",
+    "FitResult",
+    "GroupedResult",
+    "MixtureResult",
+    "Prediction",
+    "RobfitError",
+    "Simulation",
+    "bootstrap",
+    "compare",
+    "diagnose",
+    "fit",
+    "fit_mixture",
+    "load_dataset",
+    "predict",
+    "simulate",
+    "write_report",
+]
+_HOMES = {"write_report": "robfit.report.page"}
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `robfit --help` needs neither numpy nor pandas.
+    if name in __all__:
+        return getattr(import_module(_HOMES.get(name, "robfit.api")), name)
+    raise AttributeError(f"module 'robfit' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -2,9 +2,12 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from types import ModuleType
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 class RobfitError(ValueError):
@@ -84,3 +87,8 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
             f"{purpose} needs {package}, from the robfit[{extra}] extra. "
             f'In robfit\'s source folder, run: pip install ".[{extra}]"'
         ) from error
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that no text can steer a terminal."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

@@ -13,7 +13,7 @@ from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.messages import RobfitError
 
-_ON_THE_LINE = 100  # Rounding errors, as measured on a typical row.
+ON_THE_LINE = 100  # Rounding errors, as measured on a typical row.
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,14 +32,15 @@ class MethodSpec:
     @classmethod
     def parse(cls, text: str) -> "MethodSpec":
         """From a list item such as `mm:efficiency=0.85` or `lts:raw`."""
-        name, *settings = (part.strip() for part in text.split(":"))
-        pairs = (setting.partition("=") for setting in settings)
-        options = {
-            key.strip().lstrip("-").replace("-", "_"): value if equals else True
-            for key, equals, value in pairs
-        }
+        name, options, suffix = split_method(text)
         spec = cls.of(name, options)
-        return replace(spec, label=":".join([spec.label, *settings]))
+        return replace(spec, label=spec.label + suffix)
+
+    def published(self) -> "MethodSpec":
+        """The paper's own variant of the method, if it has one."""
+        if "as_published" not in self.options:
+            return self
+        return replace(self, options={**self.options, "as_published": True})
 
     @property
     def is_default(self) -> bool:
@@ -67,17 +68,39 @@ class MethodSpec:
             return _as_exact(problem, fit) if fit.scale <= problem.rounding(fit.coef) else fit
 
 
-def parse_methods(methods: str | Iterable[str]) -> list[MethodSpec]:
-    """A comma-separated list, in which `all` stands for every method."""
+def split_method(text: str) -> tuple[str, dict[str, object], str]:
+    """A list item's name, its options, and those options as text again."""
+    name, *settings = (part.strip() for part in text.split(":"))
+    pairs = (setting.partition("=") for setting in settings)
+    options: dict[str, object] = {
+        key.strip().lstrip("-").replace("-", "_"): value if equals else True
+        for key, equals, value in pairs
+    }
+    return name, options, "".join(f":{setting}" for setting in settings)
+
+
+def method_list(methods: str | Iterable[str], everything: Iterable[str] = METHODS) -> list[str]:
+    """The items of a comma-separated list, in which `all` stands for every method."""
     items = [item.strip() for item in (methods.split(",") if isinstance(methods, str) else methods)]
-    texts = [text for item in items if item for text in (METHODS if item == "all" else [item])]
+    texts = [text for item in items if item for text in (everything if item == "all" else [item])]
     if not texts:
-        raise RobfitError("--methods is empty. Give names such as ols,mm, or all.")
-    return list({spec.label: spec for spec in map(MethodSpec.parse, texts)}.values())
+        raise RobfitError("--methods is empty. Give a list of names, or all.")
+    return list(dict.fromkeys(texts))
+
+
+def parse_methods(methods: str | Iterable[str], as_published: bool = False) -> list[MethodSpec]:
+    specs = list(
+        {spec.label: spec for spec in map(MethodSpec.parse, method_list(methods))}.values()
+    )
+    if not as_published:
+        return specs
+    if not any("as_published" in spec.options for spec in specs):
+        raise RobfitError("--as-published changes only campbell1 and campbell2; list one of them.")
+    return [spec.published() for spec in specs]
 
 
 def on_the_line(problem: Problem, coef: Floats, residuals: Floats) -> Bools:
-    return np.abs(residuals) <= _ON_THE_LINE * problem.rounding(coef) * (1 + np.abs(problem.y))
+    return np.abs(residuals) <= ON_THE_LINE * problem.rounding(coef) * (1 + np.abs(problem.y))
 
 
 def _as_exact(problem: Problem, fit: Fit) -> Fit:

@@ -16,7 +16,8 @@ from robfit.messages import RobfitError, plural
 T = TypeVar("T")
 
 _MOST_INFLATION = 1e5  # Beyond this, orthogonalise: Gram matrices would lose too many digits.
-_FAR = 100.0  # Rows further out, in spreads, are pulled in for the rank test.
+_FAR = 30.0  # Rows further out, in spreads, are pulled in for the rank test.
+_RANGE = 1e120
 _SOLVER_NOISE = 1e-12
 
 
@@ -33,6 +34,7 @@ class Problem:
     weights: Floats | None
     kept: Ints  # Which of the given predictors are not aliased.
     continuous: Bools
+    has_far_rows: bool
     seed: int
     _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
@@ -76,17 +78,30 @@ class Problem:
         return find_groups(self.predictors, self.scaling)
 
     @cached_property
-    def measured(self) -> Floats:
+    def is_measured(self) -> Bools:
         """The continuous predictors: those in which a distance between rows means something."""
         keep = self.continuous.copy()
         for group in self.groups:
             if group.is_baseline:
                 keep[list(group.columns)] = False
-        return self.predictors if keep.all() else self.predictors[:, keep]
+        return keep
+
+    @property
+    def measured(self) -> Floats:
+        return self.predictors if self.is_measured.all() else self.predictors[:, self.is_measured]
 
     def residuals(self, coef: Floats) -> Floats:
         fitted = self.x @ coef
         return np.subtract(self.y, fitted, out=fitted)
+
+    @property
+    def row_units(self) -> Floats | float:
+        """One working residual in the target's units, row by row."""
+        return self.unit if self.weights is None else self.unit / np.sqrt(self.weights)
+
+    def fitted(self, coef: Floats) -> Floats:
+        """In the target's units."""
+        return self.scaling.y_centre + self.x @ coef * self.row_units
 
     def working(self, coef: Floats) -> Floats:
         """Working coefficients from the user's."""
@@ -139,7 +154,9 @@ def prepare(
         return x if root_weights is None else x * root_weights[:, None]
 
     x = working_columns()
+    y = (target - y_centre) / y_spread
     damping = _damping(x)
+    _check_range(y, [*spreads[kept], y_spread])
     root = linalg.inverse_root(linalg.gram(x, damping), _MOST_INFLATION)
     shared: dict[Hashable, Any] = {}
     if root is None:
@@ -157,7 +174,6 @@ def prepare(
         shared["factor"] = linalg.full_rank(root)
     if n <= x.shape[1]:
         raise too_few_rows(n, k + intercept)
-    y = (target - y_centre) / y_spread
     return Problem(
         x=x,
         y=y if root_weights is None else y * root_weights,
@@ -168,6 +184,7 @@ def prepare(
         weights=weights,
         kept=kept,
         continuous=np.ones(len(kept), bool) if continuous is None else continuous[kept],
+        has_far_rows=damping is not None or scaling.mixing is not None,
         seed=seed,
         _shared=shared,
     )
@@ -180,10 +197,19 @@ def too_few_rows(n: int, p: int) -> RobfitError:
     )
 
 
+def _check_range(working: Floats, spreads: list[float]) -> None:
+    if not np.abs(working).max() < _RANGE or not all(1 / _RANGE < s < _RANGE for s in spreads):
+        raise RobfitError(
+            "The data hold values too large or too small to compute with. "
+            "Change their units, or declare fill values missing with --na."
+        )
+
+
 def _damping(x: Floats) -> Floats | None:
     """Weights that stop a few huge rows from making unrelated columns look collinear."""
     if max(x.max(), -x.min()) <= _FAR:
         return None
+    _check_range(x, [])
     reach = np.maximum(x.max(axis=1), -x.min(axis=1))
     damping: Floats = (_FAR / np.maximum(reach, _FAR)) ** 2
     return damping

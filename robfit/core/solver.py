@@ -115,7 +115,7 @@ class _Newton:
             if size < min(self._last_size, _LONGEST_NEWTON_MOVE):
                 residuals = self._y - self._x @ (coef + move)
                 if size < 0.01 or self._descends(u, residuals / scale):
-                    slow = 0.5 < size / self._last_size
+                    slow = size / self._last_size > 0.5
                     self._drift += size + slow * _STALE_HESSIAN_DRIFT / 3
                     self._last_size = size
                     return coef + move, residuals, size

@@ -1,7 +1,8 @@
 """Medians of many small fits: Padua's, Theil and Sen's, and the generalised median estimator."""
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -97,15 +98,18 @@ def _exact_fits(problem: Problem, blocks: Ints) -> Floats:
     return np.concatenate(fits)
 
 
-def _weighted_fits(problem: Problem, weightings: Iterable[Ints]) -> Floats:
-    def sound_fits() -> Iterator[Floats]:
-        for counts in weightings:
-            weights = counts.astype(float)
-            factored = linalg.factor(problem.x, weights)
-            if not factored.null.size:
-                yield factored.solve((weights * problem.y) @ problem.x)
-
-    return np.array(list(sound_fits()))
+def _weighted_fits(problem: Problem, weightings: Iterator[Ints]) -> Floats:
+    """Least squares under each weighting that leaves the design its full rank."""
+    # In orthonormal columns, and from the residuals, the normal equations lose no digits.
+    root, start = problem.factor.root, problem.least_squares
+    sample = Sample(problem.x @ root, problem.residuals(start), slice(None))
+    fits = []
+    size = 1 + _BATCH_VALUES // max(problem.n, problem.p**2)
+    while batch := list(itertools.islice(weightings, size)):
+        moments = sample.moments(np.array(batch, float))
+        sound = np.linalg.eigvalsh(moments[:, :-1, :-1])[:, 0] > 1e-12
+        fits.append(start + linalg.solve_moments(moments[sound]) @ root.T)
+    return np.concatenate(fits)
 
 
 def _median_slope(problem: Problem) -> tuple[float, tuple[Notice, ...]]:

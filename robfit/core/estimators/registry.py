@@ -29,7 +29,6 @@ class Method:
     exact_fit: bool = False  # It finds a line on which most rows lie exactly.
     order_free: bool = True  # Its answer does not depend on which rows the seed draws.
     smooth: bool = True  # The jackknife is consistent for it.
-    sandwich: bool = False  # Its standard errors come from each row's own residual.
     no_weights: str = ""  # Why it refuses --weights, if it does.
     needs_intercept: bool = False
 
@@ -126,7 +125,6 @@ _ALL = (
         0.5,
         0.5,
         exact_fit=True,
-        sandwich=True,
     ),
     Method(
         "s",
@@ -136,7 +134,6 @@ _ALL = (
         0.5,
         0.5,
         exact_fit=True,
-        sandwich=True,
     ),
     Method(
         "lts",

@@ -85,6 +85,7 @@ def fit_telbs(problem: Problem, efficiency: float | None, tuning: float | None) 
         covariance=lambda: m_covariance(
             problem, loss.loss, u * loss.room, step.scale, corrected=False
         ),
+        loss=loss.loss,
     )
 
 

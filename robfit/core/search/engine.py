@@ -89,10 +89,7 @@ def search(data: Sample, criterion: Criterion, rng: Generator) -> Optimum:
 def elemental_fits(sample: Sample, criterion: Criterion, subsets: Ints) -> Floats:
     """One candidate through each subset of rows."""
     rows = sample.columns.mT
-    if rows.ndim == 2:
-        picked = rows[subsets]
-    else:
-        picked = rows[np.arange(len(rows))[:, None, None], subsets]
+    picked = rows[subsets] if rows.ndim == 2 else rows[np.arange(len(rows))[:, None, None], subsets]
     return criterion.solve(picked.mT.copy() @ picked)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Bools, Floats, Ints, smallest
+from robfit.core.arrays import Bools, Floats, smallest
 from robfit.core.search.engine import Criterion, Optimum
 from robfit.core.search.sample import Sample
 
@@ -19,18 +19,6 @@ def subset_size(n: int, p: int, breakdown: float = 0.5) -> int:
     """h: the most resistant value at breakdown 0.5, rising in a straight line to n at 0."""
     half = (n + p + 1) // 2
     return min(n, int(half + (n - half) * (1 - 2 * breakdown) + 1e-9))
-
-
-def trim(errors: Floats, h: int | Ints) -> tuple[Floats, Floats]:
-    """The sum of the h smallest errors along the last axis, and weights that select them."""
-    if isinstance(h, int):
-        parted = np.partition(errors, h - 1, axis=-1)
-        total, bound = parted[..., :h].sum(axis=-1), parted[..., h - 1, None]
-        return total, (errors <= bound).astype(float)
-    bound = np.sort(errors, axis=-1)[np.arange(len(h)), :, h - 1][..., None]
-    weights = (errors <= bound).astype(float)
-    surplus = weights.sum(axis=-1) - h[:, None]
-    return np.vecdot(np.minimum(errors, bound), weights) - surplus * bound[..., 0], weights
 
 
 @dataclass(frozen=True)
@@ -48,7 +36,9 @@ class TrimmedSquares(Criterion):
         return np.square(residuals, out=residuals)
 
     def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
-        return trim(self.errors(sample, params), self.size(sample))
+        errors, h = self.errors(sample, params), self.size(sample)
+        parted = np.partition(errors, h - 1, axis=-1)
+        return parted[:, :h].sum(axis=-1), np.less_equal(errors, parted[:, h - 1, None], out=errors)
 
     def swap(self, sample: Sample, params: Floats, moments: Floats, inside: Bools) -> Bools | None:
         """The subset after the exchange of two rows that gains most (Hawkins 1994), if any."""

@@ -1,0 +1,1 @@
+"""Inference, diagnostics, comparison, resampling and simulation."""

@@ -1,0 +1,1 @@
+"""The command line. numpy and pandas are imported only once a command runs."""

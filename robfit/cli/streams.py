@@ -1,0 +1,75 @@
+"""Standard output and standard error."""
+
+import contextlib
+import os
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import TextIO
+
+from robfit.messages import RobfitError, printable
+
+PLAIN_WIDTH = 80
+_WIDEST = 120
+_COLOURS = {"error": "red", "warning": "yellow", "note": "cyan", "failed": "red"}
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    return stream is not None and stream.isatty() and os.environ.get("TERM") != "dumb"
+
+
+def wants_colour(stream: TextIO | None) -> bool:
+    return is_terminal(stream) and not os.environ.get("NO_COLOR")
+
+
+def width() -> int:
+    columns = shutil.get_terminal_size((PLAIN_WIDTH, 24)).columns
+    return max(min(columns, _WIDEST), 20)
+
+
+def say(kind: str, message: str) -> None:
+    from rich.style import Style
+
+    if sys.stderr is None:
+        return
+    label = (
+        Style(color=_COLOURS[kind], bold=True).render(kind) if wants_colour(sys.stderr) else kind
+    )
+    try:
+        print(f"{label}: {printable(message)}", file=sys.stderr, flush=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def write(chunks: Iterable[str], *, for_people: bool) -> None:
+    """Data is always UTF-8; text for people follows the locale, and escapes what it lacks."""
+    if sys.stdout is None:
+        return
+    encoding = sys.stdout.encoding if for_people else "utf-8"
+    try:
+        for chunk in chunks:
+            sys.stdout.buffer.write(chunk.encode(encoding, "backslashreplace"))
+        sys.stdout.buffer.flush()
+    except OSError as error:
+        _discard(sys.stdout)
+        # A reader that has seen enough is no fault, and must not change a gate's exit code.
+        if not isinstance(error, BrokenPipeError):
+            raise RobfitError(f"Cannot write to standard output: {error.strerror}.") from error
+
+
+def _discard(stream: TextIO) -> None:
+    """Or else Python would fail again when it flushes the stream at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+@contextlib.contextmanager
+def progress_bar(title: str, quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
+    if quiet or not is_terminal(sys.stderr):
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

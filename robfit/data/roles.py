@@ -1,0 +1,229 @@
+"""Which column is the target, which are predictors, and which only label the rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robfit.data.columns import Column
+from robfit.data.formula import Factor, Formula, Term, parse_formula
+from robfit.data.options import ModelOptions, items
+from robfit.data.recipe import too_many_columns
+from robfit.data.table import Table
+from robfit.messages import Notice, RobfitError, listing, note, quoted
+
+Labels = Callable[[], "np.ndarray[Any, np.dtype[np.object_]] | None"]
+_MOSTLY_UNIQUE = 0.75
+
+
+@dataclass(frozen=True, slots=True)
+class Roles:
+    table: Table
+    target: Factor
+    terms: tuple[Term, ...]
+    intercept: bool
+    inputs: dict[str, tuple[Column, str]]  # By the name that terms use: the column and its kind.
+    weights: Column | None
+    labels: Labels
+    notices: tuple[Notice, ...]
+
+
+def header_hints(model: ModelOptions) -> list[str]:
+    """The column names that the user has typed."""
+    typed = [model.target, model.weights, model.label]
+    lists = items(model.predictors) + items(model.exclude) + items(model.categorical)
+    hints = [name for name in typed if name] + [part for item in lists for part in item.split(",")]
+    hints += parse_formula(model.formula).columns if model.formula is not None else []
+    return [hint for hint in hints if hint.strip()]
+
+
+def assign_roles(table: Table, model: ModelOptions, by: int | None = None) -> Roles:
+    column = cache(lambda place: Column(table, place))
+    formula = None if model.formula is None else parse_formula(model.formula)
+    target = _target(table, model, formula)
+    targets = {table.find(name) for name in target.columns}
+    weights = None if model.weights is None else table.find(model.weights)
+    label = None if model.label is None else table.find(model.label)
+    categorical, excluded = table.find_all(model.categorical), table.find_all(model.exclude)
+    if weights in targets:
+        raise RobfitError("The target cannot also be the weights. Choose another --weights column.")
+    taken = {*targets, *excluded, weights, label, by}
+    spare = [j for j in range(len(table.names)) if j not in taken]
+    notices: list[Notice] = []
+    labelling = [] if label is None else [column(label)]
+
+    def usable() -> list[int]:
+        if len(spare) > table.options.max_columns + 10:
+            raise too_many_columns(len(spare), table.options.max_columns)
+        kept = []
+        for j in spare:
+            reason = None if j in categorical else _reason_to_skip(column(j), notices)
+            kept += [j] * (reason is None)
+            labelling.extend([column(j)] * (reason == "label"))
+        return kept
+
+    if formula is not None:
+        assert model.formula is not None
+        if parse_formula(model.formula, ["\0"]) != formula:  # It has a dot.
+            formula = parse_formula(model.formula, [table.names[j] for j in usable()])
+        terms = tuple(tuple(_as_named(table, f) for f in term) for term in formula.terms)
+    else:
+        chosen = usable() if model.predictors is None else table.find_all(model.predictors)
+        terms = tuple((Factor(table.names[j]),) for j in chosen if j not in excluded)
+    inputs = _inputs(table, column, target, terms, categorical)
+    used = {source.place for source, _ in inputs.values()}
+    _check_clashes(table, target, terms, used, {"--exclude": excluded, "--by": [by]}, categorical)
+    notices += _repeats(table, used)
+    labelling = [one for one in labelling if one.place not in used or one.place == label]
+    labelling = labelling or label_candidates(table, [j for j in spare if j not in used])
+    return Roles(
+        table,
+        target,
+        terms,
+        not model.no_intercept and (formula is None or formula.intercept),
+        inputs,
+        None if weights is None else column(weights),
+        row_labels(table, labelling, chosen_by_user=label is not None),
+        tuple(notices),
+    )
+
+
+def _target(table: Table, model: ModelOptions, formula: Formula | None) -> Factor:
+    if formula is not None and formula.target is not None:
+        target = _as_named(table, formula.target)
+        if model.target is not None and table.find(model.target) != table.find(target.columns[0]):
+            raise RobfitError("--target and --formula name different targets. Drop --target.")
+        return target
+    if model.target is not None:
+        return Factor(table.names[table.find(model.target)])
+    if table.bundled:
+        return Factor(table.names[-1])
+    raise RobfitError(
+        f"Say which column to explain with --target. The columns are {listing(table.names, 24)}."
+    )
+
+
+def _as_named(table: Table, factor: Factor) -> Factor:
+    return factor if factor.is_code else Factor(table.names[table.find(factor.text)])
+
+
+def _reason_to_skip(column: Column, notices: list[Notice]) -> str | None:
+    """Why a column that the user did not name is no predictor: "empty", "label" or None."""
+    table, name = column.table, quoted(column.name)
+    unnamed = table.is_unnamed(column.place)
+    if column.kind == "empty":
+        if not unnamed:
+            notices.append(Notice("empty_column", f"Column {name} has no values and was left out."))
+        return "empty"
+    why, is_warning = None, False
+    if column.kind == "date":
+        why = "holds dates"
+    elif column.kind == "text":
+        known, distinct = int((column.categories.codes >= 0).sum()), len(column.categories.levels)
+        if distinct == known:
+            why = "holds unique text"
+        elif distinct > _MOSTLY_UNIQUE * known:
+            why, is_warning = "holds text that hardly repeats", True
+    elif unnamed and table.has_header and _is_index(column):
+        why = "is an unnamed index"
+    if why is None:
+        if column.kind == "number" and _counts_rows(column):
+            message = (
+                f"Column {name} just counts the rows. If it is an ID, use --label or --exclude."
+            )
+            notices.append(note("row_counter", message))
+        return None
+    message = f"Column {name} {why}, so it labels rows and is no predictor (see --predictors)."
+    notices.append(Notice("label_column", message, is_warning))
+    return "label"
+
+
+def _is_index(column: Column) -> bool:
+    if any(Column(column.table, j).kind != "empty" for j in range(column.place)):
+        return column.table.headings[column.place] != "" and _counts_rows(column)
+    return bool((column.numbers == np.round(column.numbers)).all())
+
+
+def _counts_rows(column: Column) -> bool:
+    values = column.numbers
+    if len(values) < 3 or values[0] % 1 or values[-1] != values[0] + len(values) - 1:
+        return False
+    return bool((np.diff(values) == 1).all())
+
+
+def label_candidates(table: Table, spare: list[int]) -> list[Column]:
+    """Columns outside the model that can name the rows."""
+    texts = [j for j in spare if table.values(j).dtype.kind not in "fiub"]
+    columns = [Column(table, j) for j in texts[:20]]
+    return [c for c in columns if c.kind != "number" and _reason_to_skip(c, []) == "label"]
+
+
+def row_labels(table: Table, candidates: list[Column], *, chosen_by_user: bool) -> Labels:
+    if not chosen_by_user:
+        candidates = sorted(candidates, key=lambda c: ["text", "date", "number"].index(c.kind))
+    if candidates:
+        return candidates[0].labels
+    index = table.frame.index
+    if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
+        return lambda: None
+    return lambda: np.array([str(label) for label in index], object)
+
+
+def _inputs(
+    table: Table,
+    column: Callable[[int], Column],
+    target: Factor,
+    terms: tuple[Term, ...],
+    categorical: list[int],
+) -> dict[str, tuple[Column, str]]:
+    inputs = {}
+    for factor in (target, *(factor for term in terms for factor in term)):
+        for key, name in factor.inputs.items():
+            source = column(table.find(name))
+            if source.kind == "empty":
+                raise RobfitError(
+                    f"Column {quoted(name)} has no values: all its rows are missing. "
+                    "Check the file, or leave the column out."
+                )
+            is_category = key != name or source.kind == "text" or source.place in categorical
+            inputs[key] = source, "category" if is_category else source.kind
+    for name in target.columns:
+        if name not in inputs or inputs[name][1] == "category":
+            source = column(table.find(name))
+            raise RobfitError(
+                f"The target {quoted(name)} must be numeric, but it is categorical, with values "
+                f"such as {listing(map(quoted, source.categories.levels[:3]))}. "
+                "Choose another --target, or check --decimal and --na."
+            )
+    return inputs
+
+
+def _check_clashes(
+    table: Table,
+    target: Factor,
+    terms: tuple[Term, ...],
+    used: set[int],
+    reserved: dict[str, Any],
+    categorical: list[int],
+) -> None:
+    if (target,) in terms:
+        raise RobfitError(f"The target {quoted(target.text)} cannot also be a predictor.")
+    for option, places in reserved.items():
+        for j in used.intersection(places):
+            raise RobfitError(
+                f"Column {quoted(table.names[j])} is in the model, so {option} cannot name it."
+            )
+    for j in set(categorical) - used:
+        raise RobfitError(
+            f"--categorical names {quoted(table.names[j])}, which is not a predictor. "
+            "Add it to the model, or drop it from --categorical."
+        )
+
+
+def _repeats(table: Table, used: set[int]) -> list[Notice]:
+    repeated = [quoted(table.names[j]) for j in sorted(used) if table.is_repeated(j)]
+    message = f"The header has duplicate names; those columns are called {listing(repeated)} here."
+    return [Notice("duplicate_names", message)] if repeated else []

@@ -1,0 +1,1 @@
+"""Figures, through matplotlib. Nothing here is imported until a plot is asked for."""

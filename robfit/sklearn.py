@@ -1,0 +1,72 @@
+"""robfit's estimators for scikit-learn."""
+
+import warnings
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from robfit.api import fit
+from robfit.core.arrays import Floats
+from robfit.messages import import_extra
+
+if not TYPE_CHECKING:
+    import_extra("sklearn", "sklearn", "RobustRegressor")
+
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+__all__ = ["RobustRegressor"]
+
+
+class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Linear regression by any robfit method; `options` holds that method's own.
+
+    After `fit` it has `coef_`, `intercept_`, `scale_`, `weights_` and `outliers_`. An aliased
+    column gets coefficient 0. robfit's warnings are issued as `UserWarning`.
+    """
+
+    def __init__(
+        self,
+        method: str = "mm",
+        *,
+        fit_intercept: bool = True,
+        options: dict[str, Any] | None = None,
+        random_state: int | np.random.RandomState | None = 0,
+    ) -> None:
+        self.method = method
+        self.fit_intercept = fit_intercept
+        self.options = options
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any) -> Self:
+        x, target = validate_data(
+            self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
+        )
+        names = list(getattr(self, "feature_names_in_", (f"x{j}" for j in range(x.shape[1]))))
+        target_name = "y" + "_" * max(map(len, names))
+        seed = self.random_state
+        if not isinstance(seed, int | np.integer):
+            seed = int(check_random_state(seed).randint(2**31 - 1))
+        result = fit(
+            dict(zip(names, x.T, strict=True)) | {target_name: target.astype(float)},
+            target_name,
+            self.method,
+            predictors=names,
+            no_intercept=not self.fit_intercept,
+            seed=seed,
+            **(self.options or {}),
+        )
+        for notice in result.warnings:
+            warnings.warn(notice.message, UserWarning, stacklevel=2)
+        model = result.model
+        self.coef_ = np.zeros(x.shape[1])
+        self.coef_[model.problem.kept] = model.coef[model.problem.intercept :]
+        self.intercept_ = float(model.coef[0]) if self.fit_intercept else 0.0
+        self.scale_, self.weights_, self.outliers_ = model.scale, model.fit.weights, model.outliers
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        predicted: Floats = validate_data(self, X, reset=False) @ self.coef_ + self.intercept_
+        return predicted
