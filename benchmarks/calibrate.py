@@ -20,6 +20,7 @@ from robfit.core.estimators import lts
 from robfit.core.null_tests import contrasts, gate_sizes, normal_maximum
 from robfit.core.problem import Problem, prepare
 from robfit.core.scales import trimmed_variance
+from robfit.core.search.trimmed import subset_size
 
 TABLES = Path(__file__).parent.parent / "robfit" / "core" / "calibration.json"
 TAILS = np.array([0.9, 0.5, 0.2, 0.1, 0.05, 0.01])
@@ -33,7 +34,12 @@ def clean_problems(n: int, p: int, count: int) -> list[Problem]:
 
 
 def scale_replicates(n: int, p: int) -> int:
-    return int(np.clip(20_000 / n / (1 + p / 4), 30, 1000))
+    return int(np.clip(30_000 / n / (1 + p / 3), 30, 1500))
+
+
+def at_nominal(factor: float, n: int, p: int, breakdown: float) -> float:
+    """h is a whole number, so the share that was really trimmed differs a little."""
+    return float(factor ** (breakdown * (n - p) / (n - subset_size(n, p, breakdown))))
 
 
 def lts_cell(n: int, p: int) -> Cell:
@@ -43,9 +49,9 @@ def lts_cell(n: int, p: int) -> Cell:
     for breakdown in BREAKDOWNS:
         factor = 1 / np.mean([lts.raw_fit(one, breakdown, 1).scale * one.unit for one in problems])
         fits = [lts.reweighted_fit(one, lts.raw_fit(one, breakdown, factor), 1) for one in problems]
-        cell["lts_raw"].append(float(factor))
+        cell["lts_raw"].append(at_nominal(factor, n, p, breakdown))
         scales = [fit.scale * one.unit for fit, one in zip(fits, problems, strict=True)]
-        cell["lts"].append(float(1 / np.mean(scales)))
+        cell["lts"].append(at_nominal(1 / np.mean(scales), n, p, breakdown))
     return cell
 
 
@@ -68,10 +74,9 @@ def mcd_cell(n: int, k: int) -> Cell:
         raw = [(z, mcd.raw_subset(z, breakdown, rng)) for z in samples]
         factor = np.nanmean([volume(z, inside, inside.mean()) for z, inside in raw]) ** -0.5
         kept = [(z, mcd.reweighted_subset(z, inside, factor)) for z, inside in raw]
-        cell["mcd_raw"].append(float(factor))
-        cell["mcd"].append(
-            np.nanmean([volume(z, rows, mcd.KEPT_SHARE) for z, rows in kept]) ** -0.5
-        )
+        cell["mcd_raw"].append(at_nominal(factor, n, k, breakdown))
+        volumes = [volume(z, rows, mcd.KEPT_SHARE) for z, rows in kept]
+        cell["mcd"].append(at_nominal(np.nanmean(volumes) ** -0.5, n, k, breakdown))
     return cell
 
 

@@ -7,13 +7,15 @@ import numpy as np
 
 from robfit.analysis.model import FULL_LEVERAGE, Model
 from robfit.core import linalg
-from robfit.core.arrays import Floats
+from robfit.core.arrays import Bools, Floats
+from robfit.core.scales import mad
 from robfit.core.sparse import Group
 from robfit.messages import Notice, listing, note, plural, quoted
 
 _ABSURD_SPREADS = 1e6
 _CODE_SPREADS = 30
 _FILL_CODE = re.compile(r"-?9{3,}(\.9+)?|-?9\.9{2,}\d*e\+\d+|-?32767|-32768|65535|-?214748364[78]")
+_RUINED_SCALE = 10  # Residuals this many times the target's own spread.
 _MANY_OUTLIERS = 0.4
 _RARE_LEVEL = 5
 
@@ -109,23 +111,26 @@ def _levels(model: Model) -> Iterator[Notice]:
 
 def _fill_values(model: Model) -> Iterator[Notice]:
     """Codes such as 999999 or 1e20 that stand for "no value"."""
-    problem, scaling = model.problem, model.problem.scaling
-    names = [model.design.target, *model.design.terms[problem.intercept :]]
-    centres, spreads = [scaling.y_centre, *scaling.centres], [scaling.y_spread, *scaling.spreads]
-    columns = [problem.target, *(problem.predictors.T if problem.has_far_rows else ())]
-    for place, values in enumerate(columns):
-        for value in {float(values.min()), float(values.max())}:
-            distance = abs(value - centres[place]) / spreads[place]
+    problem, scaling, recipe = model.problem, model.problem.scaling, model.design.recipe
+    suspects = [(recipe.target.name, problem.target, scaling.y_centre, scaling.y_spread)]
+    if problem.has_far_rows:
+        predictors = zip(recipe.columns, problem.predictors.T, scaling.centres, scaling.spreads, strict=True)
+        # A spline's columns are tiny on most rows by design.
+        suspects += [(c.name, x, mid, size) for c, x, mid, size in predictors if "bs(" not in c.name]
+    for name, values, centre, spread in suspects:
+        for value in sorted({float(values.min()), float(values.max())}):
+            distance = abs(value - centre) / spread
             is_code = distance > _CODE_SPREADS and _FILL_CODE.fullmatch(f"{value:.15g}")
             if is_code or distance > _ABSURD_SPREADS:
-                yield _fill_notice(model, names[place], value, values == value, place == 0)
+                yield _fill_notice(model, name, value, values == value, values is problem.target)
 
 
 def _fill_notice(
-    model: Model, name: str, value: float, rows: np.ndarray, in_target: bool
+    model: Model, name: str, value: float, rows: Bools, in_target: bool
 ) -> Notice:
     resists = model.spec.method.vertical_breakdown > 0 and in_target
-    harmless = model.outliers[rows].all() and (resists or model.fit.weights[rows].max() < 1e-12)
+    rejected = model.outliers[rows].all() and (resists or model.fit.weights[rows].max() < 1e-12)
+    harmless = rejected and mad(model.fit.residuals) < _RUINED_SCALE
     fate = "The fit rejected it." if harmless else "It distorts this fit; --method mm resists it."
     message = (
         f"{quoted(name)} is {value:.15g} in {model.design.name_rows(np.flatnonzero(rows))}, far "

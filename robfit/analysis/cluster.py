@@ -18,6 +18,7 @@ from robfit.version import __version__
 distributed = import_extra("distributed", "cluster", "--scheduler")
 
 _CONNECT_SECONDS = 5
+_FETCH_SECONDS = 5
 _WORKERLESS_SECONDS = 15
 _MOST_BUNDLES = 200
 
@@ -90,9 +91,15 @@ def _as_finished(client: Any, pending: set[Any], address: str) -> Finished:
     """The scheduler reruns a lost worker's share; only losing every worker ends the run."""
     staffed_at = time.monotonic()
     while pending:
-        done = {future for future in pending if future.done()}
-        pending -= done
-        yield from (future.result() for future in done)
+        done = False
+        for future in [future for future in pending if future.done()]:
+            try:
+                finished = future.result(timeout=_FETCH_SECONDS)
+            except TimeoutError:  # Its worker was lost just after finishing it.
+                break
+            pending.remove(future)
+            done = True
+            yield finished
         if done or client.nthreads():
             staffed_at = time.monotonic()
         elif time.monotonic() - staffed_at > _WORKERLESS_SECONDS:

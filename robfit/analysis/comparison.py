@@ -147,7 +147,7 @@ def _judge(mm: Model, s: Model) -> Verdict:
     problem, flagged = mm.problem, mm.summary["n_outliers"]
     if not mm.fit.scale:
         blank = {"statistic": None, "df": None, "p_value": None}
-        tests = tuple({"test": name} | blank for name in _TEST_NAMES)
+        tests: tuple[dict[str, Any], ...] = tuple({"test": name} | blank for name in _TEST_NAMES)
         if not flagged:
             return Verdict(tests, "ols", "Least squares is fine: every row lies on one line.")
         text = "Least squares is not reliable here: most rows lie exactly on a line that mm finds."

@@ -132,14 +132,14 @@ def predict_rows(
     refuse_leftovers(options, "predict")
     needed = [name for variable in recipe.variables for name in variable.columns]
     table = read_table(data, reading, needed + recipe.target.columns)
-    if absent := [quoted(name) for name in dict.fromkeys(needed) if table.match(name) is None]:
+    if absent := [quoted(name) for name in dict.fromkeys(needed) if not table.has(name)]:
         raise RobfitError(
             f"The model needs {listing(absent)}, missing from {table.name}, whose columns are "
             f"{listing(table.names, 24)}. Add or rename the column."
         )
     notices = [*table.notices, *(Notice("model_warning", text) for text in predictor.warnings)]
     fitted, variance, observed = np.full((3, table.n), np.nan)
-    has_target = all(table.match(name) is not None for name in recipe.target.columns)
+    has_target = all(table.has(name) for name in recipe.target.columns)
     if gate != Gate() and not has_target:
         raise no_target(predictor)
     with np.errstate(all="ignore"):
@@ -172,7 +172,7 @@ def _complete(
     table: Table, recipe: Recipe, variables: tuple[Variable, ...], fate: str, notices: list[Notice]
 ) -> tuple[Ints, Inputs]:
     inputs = {
-        key: (Column(table, table.find(name)), recipe.kinds[key])
+        key: (Column(table, table.place(name)), recipe.kinds[key])
         for variable in variables
         for key, name in variable.inputs.items()
     }
@@ -234,7 +234,7 @@ def _labels(table: Table, label: str | None, needed: list[str]) -> "pd.Series[An
     if label is not None:
         candidates = [Column(table, table.find(label))]
     else:
-        used = {table.find(name) for name in needed}
+        used = {table.place(name) for name in needed}
         candidates = label_candidates(table, [j for j in range(len(table.names)) if j not in used])
     labels = row_labels(table, candidates, chosen_by_user=label is not None)()
     return pd.Series(np.full(table.n, None) if labels is None else labels, dtype=object)

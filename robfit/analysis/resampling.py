@@ -43,7 +43,8 @@ class ErrorDraws:
             errors = self.residuals * rng.choice([-1.0, 1.0], size=problem.n)
         else:
             errors = rng.choice(self.residuals, size=problem.n)
-        return self.fitted + errors * problem.row_units
+        target: Floats = self.fitted + errors * problem.row_units
+        return target
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -200,12 +200,12 @@ def _plant(
     n = cell["n"]
     rows = np.arange(n) if n == problem.n else rng.choice(problem.n, n, replace=n > problem.n)
     weights = None if problem.weights is None else problem.weights[rows]
-    x, errors = problem.predictors[rows], rng.normal(size=n)
+    x, errors = problem.predictors[rows], rng.standard_normal(int(n))
     distances = _some_rows(cell, rng) * rng.uniform(*_PLANTED_DISTANCE, n)
     if "y" in cell["direction"]:
         errors += distances
     if "x" in cell["direction"]:
         column = rng.choice(np.flatnonzero(problem.is_measured))
         x[:, column] += distances * problem.scaling.spreads[column] / NORMAL_MAD
-    y = fitted[rows] + scale * errors / np.sqrt(1.0 if weights is None else weights)
+    y = fitted[rows] + scale * (errors if weights is None else errors / np.sqrt(weights))
     return Draw(x, y, like=problem, weights=weights)

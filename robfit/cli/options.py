@@ -11,6 +11,7 @@ import typer
 
 Command = TypeVar("Command", bound=Callable[..., None])
 Group = list[inspect.Parameter]
+FILE_OPTIONS = ("output", "plot", "save", "clean", "replicates")
 
 
 def option(
@@ -53,7 +54,18 @@ def takes(*groups: Group | inspect.Parameter) -> Callable[[Command], Command]:
 
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """Only the options that the user typed."""
-    return {name: value for name, value in options.items() if value not in (None, False)}
+    return {
+        name: value if name in FILE_OPTIONS else _as_utf8(value)
+        for name, value in options.items()
+        if value not in (None, False)
+    }
+
+
+def _as_utf8(value: Any) -> Any:
+    """An ASCII locale leaves accented names undecoded."""
+    if isinstance(value, str):
+        return value.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    return list(map(_as_utf8, value)) if isinstance(value, list) else value
 
 
 def complete_methods(incomplete: str) -> list[str]:

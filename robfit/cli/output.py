@@ -10,6 +10,7 @@ import typer
 
 from robfit.analysis.result import Result
 from robfit.cli import streams
+from robfit.cli.options import FILE_OPTIONS
 from robfit.data.files import check_outputs, write_atomically
 from robfit.messages import Notice, RobfitError, choose, flag, import_extra, plural, quoted
 from robfit.report import machine, markdown, terminal
@@ -19,14 +20,13 @@ from robfit.report.views import view
 _FORMATS = {".json": "json", ".csv": "csv", ".md": "markdown", ".markdown": "markdown"}
 _FORMATS |= {".txt": "table", "": "table"}
 _IMAGES = ("png", "svg", "pdf")
-_FILE_OPTIONS = ("output", "plot", "save", "clean", "replicates")
 
 
 class Output:
     """Takes the output options out of `options`, and checks them before any work is done."""
 
     def __init__(self, options: dict[str, Any], *inputs: str, format: str | None = None) -> None:
-        named = {name: options.pop(name) for name in _FILE_OPTIONS if name in options}
+        named = {name: options.pop(name) for name in FILE_OPTIONS if name in options}
         if named.get("output") == "-":
             del named["output"]
         self.files = {name: Path(path) for name, path in named.items()}

@@ -9,6 +9,8 @@ import numpy as np
 
 from robfit.core.arrays import Floats
 
+_LEAST_SPARE_ROWS = 4  # With fewer, the statistics jump about from one n to the next.
+
 
 @cache
 def _tables() -> dict[str, Any]:
@@ -36,14 +38,15 @@ def _log_ratios(name: str, n: int, p: int) -> Floats:
 
 
 @cache
-def scale_factor(name: str, n: int, p: int, breakdown: float) -> float:
-    """What makes an LTS or MCD scale unbiased on normal data."""
+def scale_factor(name: str, n: int, p: int, h: int) -> float:
+    """What makes an LTS or MCD scale on h of n rows unbiased on normal data."""
+    breakdown = (n - h) / (n - p)
     at_quarter, at_half = _log_ratios(name, n, p)
     return float(np.exp(np.interp(breakdown, [0, 0.25, 0.5], [0, at_quarter, at_half])))
 
 
 def covers(name: str, n: int, p: int) -> bool:
-    return bool(roominess(n, p) >= _tables()[name]["roominess"][0])
+    return n - p >= _LEAST_SPARE_ROWS and bool(roominess(n, p) >= _tables()[name]["roominess"][0])
 
 
 def quantile_factors(name: str, n: int, p: int, tails: Floats) -> Floats:

@@ -13,6 +13,7 @@ STEPPED_ROUNDS = 50
 _SMOOTH_ROUNDS = 1000
 _STEP_WEIGHTS = np.array([1.0, 1.0, 0.25, 0.11, 0.06, 0.0])
 _SINGULAR = 1e-13
+_FURTHEST = 1e5  # In spreads. Rows further out are pulled in, or rounding would hide the rest.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -62,7 +63,10 @@ def _standardised(predictors: Floats, target: Floats) -> Floats:
     """[1, X, y], robustly scaled."""
     columns = np.vstack([predictors.T, target]).T
     centres, spreads = centres_and_spreads(columns)
-    return Scaling(True, centres, np.where(spreads > 0, spreads, 1), None, 0, 1).columns(columns)
+    z = Scaling(True, centres, np.where(spreads > 0, spreads, 1), None, 0, 1).columns(columns)
+    if max(z.max(), -z.min()) > _FURTHEST:
+        z[:, 1:] *= _FURTHEST / np.maximum(np.abs(z).max(axis=1, keepdims=True), _FURTHEST)
+    return z
 
 
 def _distances(z: Floats, weights: Floats) -> Floats:

@@ -100,7 +100,8 @@ def parse_methods(methods: str | Iterable[str], as_published: bool = False) -> l
 
 
 def on_the_line(problem: Problem, coef: Floats, residuals: Floats) -> Bools:
-    return np.abs(residuals) <= ON_THE_LINE * problem.rounding(coef) * (1 + np.abs(problem.y))
+    on: Bools = np.abs(residuals) <= ON_THE_LINE * problem.rounding(coef) * (1 + np.abs(problem.y))
+    return on
 
 
 def _as_exact(problem: Problem, fit: Fit) -> Fit:

@@ -76,6 +76,10 @@ def full_rank(root: Floats) -> Factor:
     return Factor(root, np.arange(len(root)), np.empty((len(root), 0)))
 
 
+def qr_triangle(matrices: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
 def factor_by_qr(x: Floats, weights: Floats | None, offsets: Floats | float = 0.0) -> Factor:
     """Keep, in order, each column that earlier ones do not explain to within rounding.
 
@@ -85,7 +89,7 @@ def factor_by_qr(x: Floats, weights: Floats | None, offsets: Floats | float = 0.
     triangle: Floats = np.empty((0, p))
     for rows in row_blocks(x):
         block = x[rows] if weights is None else x[rows] * np.sqrt(weights[rows, None])
-        triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+        triangle = qr_triangle(np.vstack([triangle, block]))
     lengths = np.linalg.norm(triangle, axis=0)
     noise = _ROUNDING * lengths + np.minimum(_ROUNDING * offsets * len(x) ** 0.5, 1e-4 * lengths)
     basis, recipes = np.zeros((p, len(triangle))), np.zeros((p, p))

@@ -87,10 +87,11 @@ class Bisquare(Loss):
         return r.shape[-1] - cubes, 6 * (squares - cubes)
 
     def _taper(self, r: Floats, scale: Floats | float = 1.0) -> Floats:
-        taper = r * (1 / (self.c * scale))
+        taper: Floats = r * (1 / (self.c * scale))
         np.square(taper, out=taper)
         taper.clip(0.0, 1.0, out=taper)
-        return np.subtract(1, taper, out=taper)
+        np.subtract(1, taper, out=taper)
+        return taper
 
 
 class Welsh(Loss):
@@ -106,7 +107,8 @@ class Welsh(Loss):
         return (1 - self._square(u)) * self.weight(u)
 
     def _square(self, u: Floats) -> Floats:
-        return np.square(np.clip(u / self.c, -40, 40))
+        square: Floats = np.square(np.clip(u / self.c, -40, 40))
+        return square
 
 
 class Sech(Loss):
@@ -124,7 +126,8 @@ class Sech(Loss):
     def slope(self, u: Floats) -> Floats:
         size = self._size(u)
         sech = np.where(size < 300, 1 / np.cosh(size), 0.0)
-        return sech * (2 * sech * sech - 1)
+        slope: Floats = sech * (2 * sech * sech - 1)
+        return slope
 
     def _size(self, u: Floats) -> Floats:
         return np.clip(np.abs(u) / self.c, 1e-10, 300)
@@ -141,7 +144,8 @@ class _Piecewise(Loss):
         for low, high, piece in zip(self.knots, self.knots[1:], self.pieces, strict=False):
             integral = np.polyint(piece)
             total += np.polyval(integral, size.clip(low, high)) - np.polyval(integral, low)
-        return np.minimum(total / self.area, 1.0)
+        rho: Floats = np.minimum(total / self.area, 1.0)
+        return rho
 
     def weight(self, u: Floats) -> Floats:
         return self._by_piece(u, lambda piece, size: np.maximum(np.polyval(piece, size), 0) / size)

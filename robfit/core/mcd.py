@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Bools, Floats
+from robfit.core.arrays import Floats
 from robfit.core.calibration import scale_factor
 from robfit.core.scales import NORMAL_MAD, chi2_quantile, trimmed_variance
 from robfit.core.scaling import Scaling, centres_and_spreads, mostly_tied
@@ -42,7 +42,8 @@ class _Determinant(TrimmedSquares):
         lower = np.linalg.cholesky(ridged)
         volume = np.exp(np.log(np.einsum("...ii->...i", lower)[..., 1:]).mean(axis=-1))
         whitening = np.linalg.inv(lower)[..., 1:, :] * volume[..., None, None]
-        return whitening.reshape(*moments.shape[:-2], -1)
+        params: Floats = whitening.reshape(*moments.shape[:-2], -1)
+        return params
 
     def errors(self, sample: Sample, params: Floats) -> Floats:
         whitening = params.reshape(len(params), sample.p - 1, sample.p)
@@ -51,9 +52,6 @@ class _Determinant(TrimmedSquares):
         first, second, _ = triangle(sample.p)
         forms = (whitening.mT.copy() @ whitening)[:, first, second]
         return np.abs((forms * np.where(first == second, 1.0, 2.0)) @ sample.products)
-
-    def swap(self, sample: Sample, params: Floats, moments: Floats, inside: Bools) -> Bools | None:
-        return None
 
 
 def robust_distances(columns: Floats, rng: np.random.Generator) -> Distances | None:
@@ -102,12 +100,12 @@ def _reweighted_squares(z: Floats, breakdown: float, rng: np.random.Generator) -
     n, k = len(z), z.shape[1] - 1
     if n <= k + 1:
         return None
-    inside = raw_subset(z, breakdown, rng)
-    kept = reweighted_subset(z, inside, scale_factor("mcd_raw", n, k, breakdown))
+    inside, h = raw_subset(z, breakdown, rng), subset_size(n, k, breakdown)
+    kept = reweighted_subset(z, inside, scale_factor("mcd_raw", n, k, h))
     squares = None if kept is None else _squares_from(z, kept)
     if squares is None:
         return None
-    return squares * trimmed_variance(KEPT_SHARE, k) / scale_factor("mcd", n, k, breakdown) ** 2
+    return squares * trimmed_variance(KEPT_SHARE, k) / scale_factor("mcd", n, k, h) ** 2
 
 
 def _squares_from(z: Floats, inside: Floats) -> Floats | None:

@@ -51,7 +51,7 @@ def reweight(
     `rescale(residuals, last scale)` re-estimates the scale at each step; a scale at or under
     `floor` is an exact fit. `near` says that `coef` is close enough to start with Newton steps.
     """
-    residuals = y - x @ coef
+    residuals: Floats = y - x @ coef
     newton = _Newton(x, y, loss)
     # A loss with several minima stays on the reweighting path for longer, to end where it would.
     newton_range = 0.2 if loss.convex else 0.02

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robfit.core.arrays import Floats, Ints
+from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.scaling import Scaling, probe
 
 
@@ -26,7 +26,7 @@ def find_groups(predictors: Floats, scaling: Scaling) -> tuple[Group, ...]:
     suspects = np.flatnonzero((zeros >= 0.5) | (zeros + (few == 1).mean(axis=0) > 1 - 1e-9))
     groups = []
     factors: list[list[int]] = []
-    covers = []
+    covers: list[Bools] = []
     for j in suspects.tolist():
         rows = np.flatnonzero(predictors[:, j])
         change = np.zeros(k + scaling.intercept)

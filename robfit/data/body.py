@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from array import array
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from robfit.messages import Notice, RobfitError, listing, note, plural, quoted
 
 TIDY_DELIMITER = "\t"
 _MOST_FOOTER_LINES = 30
+_ODD_START = re.compile(r"[#`]|[-=+:]{2}")  # Perhaps a comment, a fence or a ruled line.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -50,12 +52,11 @@ def tidy_body(records: Iterable[Record], layout: Layout) -> Body:
         cells = record.cells
         if record.first_line < layout.data_line:
             continue
-        ordinary = len(cells) == width and cells[-1] and cells[0][:1] not in "#-=+:`"
+        ordinary = len(cells) == width and cells[-1] and not _ODD_START.match(cells[0])
         if not ordinary and record.is_blank:
             continue
-        if (cells == layout.header and not all(map(read_number, cells))) or (
-            not ordinary and _is_comment(cells, width)
-        ):
+        repeats_header = cells == layout.header and not all(map(read_number, cells))
+        if repeats_header or (not ordinary and _is_comment(cells, width)):
             remarks.append(record.first_line)
         elif not ordinary and len(held) < _MOST_FOOTER_LINES and _is_footnote(cells, layout):
             held.append(record)

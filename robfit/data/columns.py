@@ -87,7 +87,7 @@ class Column:
     def numbers(self) -> Floats:
         """NaN where missing."""
         if self._values.dtype.kind == "m":
-            return (self._values / pd.Timedelta(days=1)).to_numpy(float, na_value=np.nan)
+            return np.asarray(self._values.to_numpy() / np.timedelta64(1, "D"), float)
         if self._is_numeric or self._values.dtype.kind == "b":
             values: Floats = self._values.to_numpy(float, na_value=np.nan)
             if self.place in self.table.column_notices:

@@ -140,7 +140,8 @@ class Expression:
                 yield states[-1]
 
         with np.errstate(all="ignore"):
-            return self._value(self._root, inputs, each_state())
+            values: Floats = self._value(self._root, inputs, each_state())
+            return values
 
     def width(self, states: list[State]) -> int:
         """How many columns it makes with these stored states, which must be complete."""

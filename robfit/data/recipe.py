@@ -118,7 +118,8 @@ class Recipe:
 
 def _part(values: Values, part: int) -> Floats:
     if isinstance(values, Categories):
-        return (values.codes == part).astype(float)
+        ones: Floats = (values.codes == part).astype(float)
+        return ones
     return values if values.ndim == 1 else values[:, part]
 
 

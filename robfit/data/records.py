@@ -34,10 +34,10 @@ class Splitter:
     """`delimiter` is one character; a space stands for any run of them, two for wide gaps only."""
 
     delimiter: str
-    cuts: tuple[int, ...] = ()  # For columns of fixed width.
+    gaps: tuple[tuple[int, int], ...] = ()  # Between columns of fixed width.
 
     def records(self, lines: Iterable[str], start: int = 1) -> Iterator[Record]:
-        if self.cuts or self.delimiter == "  ":
+        if self.gaps or self.delimiter == "  ":
             for number, line in enumerate(lines, start):
                 yield Record(number, number, self._split(line.rstrip()))
             return
@@ -55,11 +55,12 @@ class Splitter:
             raise RobfitError(f"Line {first} cannot be read: {error}. Check its quotes.") from error
 
     def _split(self, line: str) -> list[str]:
-        if not self.cuts:
+        if not self.gaps:
             return _WIDE_GAP.split(line.strip())
-        if any(line[cut : cut + 1].strip() for cut in self.cuts):
+        cuts = [line.ljust(end).find(" ", start, end) for start, end in self.gaps]
+        if -1 in cuts:
             return [line.strip()]
-        return [line[a:b].strip() for a, b in pairwise([0, *self.cuts, None])]
+        return [line[a:b].strip() for a, b in pairwise([0, *cuts, None])]
 
 
 def common_width(records: Sequence[Record]) -> int:
@@ -89,19 +90,19 @@ def find_splitter(lines: Sequence[str], hints: Sequence[str]) -> Splitter:
         lines = lines[: _SNIFFED_LINES * 3 // 4] + lines[-_SNIFFED_LINES // 4 :]
     text = "".join(lines)
     splitters = [Splitter(mark) for mark in (",", ";", "\t", "|", " ", "  ") if mark in text]
-    if len(text) < 100_000 and (cuts := _blank_columns(lines[len(lines) // 3 :], lines)):
-        splitters.append(Splitter(" ", cuts))
+    if len(text) < 100_000 and (gaps := _gaps(lines[len(lines) // 3 :], lines)):
+        splitters.append(Splitter(" ", gaps))
     splitters.append(Splitter("\x1f"))  # A single column.
     return max(splitters, key=lambda splitter: _score(splitter, lines, hints))
 
 
-def _blank_columns(body: Sequence[str], lines: Sequence[str]) -> tuple[int, ...]:
-    """The last place in each gap that runs down the whole table."""
+def _gaps(body: Sequence[str], lines: Sequence[str]) -> tuple[tuple[int, int], ...]:
+    """The ranges of spaces that run down the whole table."""
     width = max((len(line.rstrip()) for line in body), default=0)
-    gaps = [i for i in range(width) if not any(line[i : i + 1].strip() for line in body)]
-    clear = {i for i in gaps if not any(line[i : i + 1].strip() for line in lines)} or set(gaps)
-    indent = next((i for i in range(width) if i not in clear), 0)
-    return tuple(i for i in sorted(clear) if i + 1 not in clear and i > indent)
+    blank = [i for i in range(width) if not any(line[i : i + 1].strip() for line in body)]
+    clear = {i for i in blank if not any(line[i : i + 1].strip() for line in lines)} or set(blank)
+    picture = "".join(" " if i in clear else "x" for i in range(width))
+    return tuple(gap.span() for gap in re.finditer(r"(?<=x) +", picture))
 
 
 def _score(splitter: Splitter, lines: Sequence[str], hints: Sequence[str]) -> float:

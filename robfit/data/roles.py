@@ -44,7 +44,7 @@ def assign_roles(table: Table, model: ModelOptions, by: int | None = None) -> Ro
     column = cache(lambda place: Column(table, place))
     formula = None if model.formula is None else parse_formula(model.formula)
     target = _target(table, model, formula)
-    targets = {table.find(name) for name in target.columns}
+    targets = {table.place(name) for name in target.columns}
     weights = None if model.weights is None else table.find(model.weights)
     label = None if model.label is None else table.find(model.label)
     categorical, excluded = table.find_all(model.categorical), table.find_all(model.exclude)
@@ -94,7 +94,7 @@ def assign_roles(table: Table, model: ModelOptions, by: int | None = None) -> Ro
 def _target(table: Table, model: ModelOptions, formula: Formula | None) -> Factor:
     if formula is not None and formula.target is not None:
         target = _as_named(table, formula.target)
-        if model.target is not None and table.find(model.target) != table.find(target.columns[0]):
+        if model.target is not None and table.find(model.target) != table.place(target.columns[0]):
             raise RobfitError("--target and --formula name different targets. Drop --target.")
         return target
     if model.target is not None:
@@ -182,7 +182,7 @@ def _inputs(
     inputs = {}
     for factor in (target, *(factor for term in terms for factor in term)):
         for key, name in factor.inputs.items():
-            source = column(table.find(name))
+            source = column(table.place(name))
             if source.kind == "empty":
                 raise RobfitError(
                     f"Column {quoted(name)} has no values: all its rows are missing. "
@@ -192,7 +192,7 @@ def _inputs(
             inputs[key] = source, "category" if is_category else source.kind
     for name in target.columns:
         if name not in inputs or inputs[name][1] == "category":
-            source = column(table.find(name))
+            source = column(table.place(name))
             raise RobfitError(
                 f"The target {quoted(name)} must be numeric, but it is categorical, with values "
                 f"such as {listing(map(quoted, source.categories.levels[:3]))}. "

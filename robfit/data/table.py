@@ -76,6 +76,13 @@ class Table:
         line = "" if self.lines is None else f"line {self.lines[row]}"
         return f"{line} (row {row + 1})" if line else f"row {row + 1}"
 
+    def place(self, name: str) -> int:
+        """Like `find`, but a name that robfit gave a column is never ambiguous."""
+        return self._places[name] if name in self._places else self.find(name)
+
+    def has(self, name: str) -> bool:
+        return name in self._places or self.match(name) is not None
+
     def match(self, name: str) -> int | None:
         """The column that `name` means: exactly, in another case or spacing, or by position."""
         text = " ".join(unicodedata.normalize("NFC", name).split())
@@ -109,7 +116,7 @@ class Table:
 
     def find_all(self, names: Names | None) -> list[int]:
         """Columns from a list, whose items may themselves be comma-separated."""
-        found = []
+        found: list[int] = []
         for item in items(names):
             whole = self.match(item) if "," in item else None
             parts = [part for part in item.split(",") if part.strip()]

@@ -61,7 +61,7 @@ def _is_sum(table: Table) -> bool:
             if np.isnan(values[-1]):
                 blanks += 1
             elif abs(values[-1] - total) <= 1e-3 * abs(total):
-                sums += np.count_nonzero(values[:-1]) >= _LEAST_ROWS_FOR_A_SUM and total != 0
+                sums += bool(np.count_nonzero(values[:-1]) >= _LEAST_ROWS_FOR_A_SUM and total)
             else:
                 return False
     return sums >= 2 or (sums == 1 and blanks > 0)

@@ -69,7 +69,8 @@ def _shortened(column: Column, excess: int) -> Column:
     """Only labels give way: the row number beside them still says which row is meant."""
     if column.numeric or excess <= 0:
         return column
-    most = min(max(_width(column) - excess, _NARROWEST_LABEL), _WIDEST_LABEL)
+    fitting = _width(column) - excess
+    most = fitting if fitting >= _NARROWEST_LABEL else _WIDEST_LABEL
     cells = [c if cell_len(c) <= most else set_cell_size(c, most - 3) + "..." for c in column.cells]
     return Column(column.heading, cells, numeric=False)
 

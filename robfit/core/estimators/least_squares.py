@@ -45,7 +45,7 @@ def line_through(
 ) -> Floats:
     """Least squares among the lines whose value at the working row `point` is `level`."""
     ones = problem.x[:, 0] / point[0]
-    slopes = np.empty(0)
+    slopes: Floats = np.empty(0)
     if problem.p > 1:
         centred = problem.x[:, 1:] - ones[:, None] * point[1:]
         slopes = linalg.least_squares(centred, problem.y - ones * level, weights)

@@ -66,7 +66,8 @@ def reweighted_fit(problem: Problem, raw: Fit, factor: float) -> Fit:
 
 def fit_lts(problem: Problem, breakdown: float, raw: bool) -> Fit:
     n, p = problem.n, problem.p
-    fit = raw_fit(problem, breakdown, scale_factor("lts_raw", n, p, breakdown))
+    h = subset_size(n, p, breakdown)
+    fit = raw_fit(problem, breakdown, scale_factor("lts_raw", n, p, h))
     if raw or fit.scale <= problem.rounding(fit.coef):
         return fit
-    return reweighted_fit(problem, fit, scale_factor("lts", n, p, breakdown))
+    return reweighted_fit(problem, fit, scale_factor("lts", n, p, h))

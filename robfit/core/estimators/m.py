@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from robfit.core import linalg
+from robfit.core.arrays import Floats
 from robfit.core.estimators.least_squares import plain_fit
 from robfit.core.fit import Fit
 from robfit.core.losses import Bisquare, Huber, Loss, with_efficiency
@@ -10,7 +13,7 @@ from robfit.core.problem import Problem
 from robfit.core.sandwich import m_covariance
 from robfit.core.scales import RESIDUAL_SCALES
 from robfit.core.solver import Solution, reweight
-from robfit.messages import Notice
+from robfit.messages import Notice, note
 
 _SCALES_NEAR_ONE = (1 / 3, 3.0)
 
@@ -31,16 +34,18 @@ def tuned(family: type[Loss], tuning: float | None, efficiency: float | None) ->
 
 
 def _fit_m(problem: Problem, loss: Loss, scale: str) -> Fit:
-    measure = RESIDUAL_SCALES[scale]
-    solution = reweight(
-        problem.x,
-        problem.y,
-        problem.least_squares,
-        loss,
-        rescale=lambda residuals, _: measure(residuals),
-        floor=problem.rounding(0 * problem.least_squares),
-    )
-    return m_fit(problem, loss, solution)
+    measure, floor = RESIDUAL_SCALES[scale], problem.rounding(np.zeros(problem.p))
+
+    def solve(loss: Loss, start: Floats) -> Solution:
+        return reweight(problem.x, problem.y, start, loss, rescale=lambda r, _: measure(r), floor=floor)
+
+    fit = m_fit(problem, loss, solve(loss, problem.least_squares))
+    if 2 * np.count_nonzero(fit.weights) >= problem.n or not fit.scale:
+        return fit
+    # A centred scale can be so small beside a shifted start that hardly a row is left.
+    fit = m_fit(problem, loss, solve(loss, solve(Huber(1.345), problem.least_squares).coef))
+    message = "From least squares, most rows were rejected, so the fit started from Huber's instead."
+    return replace(fit, notices=(note("restarted", message),))
 
 
 def m_fit(problem: Problem, loss: Loss, solution: Solution) -> Fit:

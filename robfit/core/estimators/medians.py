@@ -90,7 +90,7 @@ def _exact_fits(problem: Problem, blocks: Ints) -> Floats:
     rows = np.column_stack([problem.x, problem.y])
     fits = []
     for batch in np.array_split(blocks, 1 + blocks.size * p // _BATCH_VALUES):
-        triangles = np.linalg.qr(rows[batch], mode="r")
+        triangles = linalg.qr_triangle(rows[batch])
         left, right = triangles[:, :p, :p], triangles[:, :p, p:]
         pivots = np.abs(np.einsum("kii->ki", left))
         sound = (pivots > 1e-10 * np.linalg.norm(left, axis=1)).all(axis=1)

@@ -93,7 +93,7 @@ class GroupFitter:
         h, residuals = subset_size(m, p), y - x @ line
         squares = residuals * residuals
         variance = np.partition(squares, h - 1)[:h].sum() / (h - p) / trimmed_variance(h / m)
-        raw_scale = max(variance**0.5 * scale_factor("lts_raw", m, p, 0.5), self._least_scale)
+        raw_scale = max(variance**0.5 * scale_factor("lts_raw", m, p, h), self._least_scale)
         kept = squares <= (CUTOFF * raw_scale) ** 2
         near = x[kept]
         root = linalg.inverse_root(near.T @ near, 1e12) if len(near) > p else None

@@ -17,7 +17,8 @@ def full_rank(mixture: Mixture, starts: Starts, outliers: Bools) -> Bools:
     grams = mixture.sample.moments(weights.reshape(-1, mixture.sample.n))[:, :-1, :-1]
     unit = np.einsum("kii->ki", grams) ** -0.5
     correlations = np.nan_to_num(grams * unit[:, None] * unit[..., None], posinf=0, neginf=0)
-    sound: Bools = (np.linalg.eigvalsh(correlations)[:, 0] > 1e-12).reshape(len(starts), -1).all(1)
+    least = np.linalg.eigvalsh(correlations)[:, 0].reshape(len(starts), -1).min(axis=1)
+    sound: Bools = least > 1e-12
     return sound
 
 
@@ -47,8 +48,9 @@ def most_reached(mixture: Mixture, starts: Starts) -> int:
     for place in range(len(starts)):
         coef, scale = starts.coef[place][:, None], starts.scale[place][:, None]
         scales = np.minimum(scale, starts.scale[:, None])
-        near = mixture.line_distances(coef, starts.coef[:, None], scales) < _SAME_LINE
-        votes[place] = np.count_nonzero(near.any(axis=1).all(axis=1) & near.any(axis=2).all(axis=1))
+        gaps = mixture.line_distances(coef, starts.coef[:, None], scales)
+        furthest = np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
+        votes[place] = np.count_nonzero(furthest < _SAME_LINE)
     tightness = np.vecdot(starts.share, np.log(starts.scale))
     return int(np.lexsort((tightness, -votes, has_twin_lines(mixture, starts)))[0])
 

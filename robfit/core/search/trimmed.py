@@ -10,7 +10,7 @@ from robfit.core.search.engine import Criterion, Optimum
 from robfit.core.search.sample import Sample
 
 _MAX_STEPS = 500
-_SWAP_ROWS = 40  # Rows tried on each side of the trimming boundary.
+_SWAP_ROWS = 24  # Rows tried on each side of the trimming boundary.
 _SWAP_LIMIT = 500  # With more rows, one swap hardly changes the objective.
 _MOMENTUM = 0.6
 
@@ -41,26 +41,32 @@ class TrimmedSquares(Criterion):
         return parted[:, :h].sum(axis=-1), np.less_equal(errors, parted[:, h - 1, None], out=errors)
 
     def swap(self, sample: Sample, params: Floats, moments: Floats, inside: Bools) -> Bools | None:
-        """The subset after the exchange of two rows that gains most (Hawkins 1994), if any."""
-        root = linalg.inverse_root(moments[:-1, :-1])
+        """The subset after the exchange of two rows that gains most (Hawkins 1994), if any.
+
+        Without a target, the gain is in the determinant.
+        """
+        root = linalg.inverse_root(moments[: sample.p, : sample.p])
         if root is None or inside.all():
             return None
-        residuals = sample.target - sample.x @ params
         white = sample.x @ root
         leverage = np.vecdot(white, white)
         room = np.where(inside, 1 - leverage, 1 + leverage)
-        effect = np.where(room > 1e-8, residuals**2 / room, 0)
+        residuals = None if sample.y is None else sample.y - sample.x @ params
+        effect = leverage if residuals is None else np.where(room > 1e-8, residuals**2 / room, 0)
         ins, outs = np.flatnonzero(inside), np.flatnonzero(~inside)
         ins = ins[np.argsort(-effect[ins])[:_SWAP_ROWS]]
         outs = outs[np.argsort(effect[outs])[:_SWAP_ROWS]]
         cross = white[ins] @ white[outs].T
-        leaving, joining = residuals[ins, None], residuals[outs]
         determinant = room[ins, None] * room[outs] + cross**2
-        change = joining**2 * room[ins, None] - leaving**2 * room[outs]
-        change += 2 * leaving * joining * cross
-        change = np.where(determinant > 1e-8, change / determinant, 0)
+        change, whole = determinant - 1, 1.0
+        if residuals is not None:
+            leaving, joining = residuals[ins, None], residuals[outs]
+            change = joining**2 * room[ins, None] - leaving**2 * room[outs]
+            change += 2 * leaving * joining * cross
+            change = np.where(determinant > 1e-8, change / determinant, 0)
+            whole = float(residuals[inside] @ residuals[inside])
         i, j = np.unravel_index(np.argmin(change), change.shape)
-        if not change[i, j] < -1e-10 * np.sum(residuals[inside] ** 2):
+        if not change[i, j] < -1e-9 * whole:
             return None
         swapped = inside.copy()
         swapped[ins[i]], swapped[outs[j]] = False, True
@@ -74,25 +80,28 @@ class TrimmedSquares(Criterion):
         least_gain = (0.02 if final else 0.3) / sample.n if large else 1e-12
         objective, inside = self._concentrate(sample, params, h)
         moments = sample.moments(inside.astype(float)[None])[0]
-        previous = None
+        previous: Floats | None = None
+        swapped_at = np.inf
         for step in range(1, _MAX_STEPS + 1):
             fitted = self.solve(moments, params)
-            ahead = large and previous is not None and sample.y is not None
-            trial = fitted + _MOMENTUM * (fitted - previous) if ahead else fitted
+            trial = fitted if previous is None else fitted + _MOMENTUM * (fitted - previous)
             value, chosen = self._concentrate(sample, trial, h)
-            previous = fitted
+            overshot = previous is not None
+            previous = fitted if large and sample.y is not None else None
             if value < objective * (1 - least_gain):
                 params, objective = trial, value
-            elif ahead:
+            elif overshot:
                 previous = None
                 continue
             else:
                 if value <= objective:
                     params, objective = trial, value
-                swapped = None if large or not final else self.swap(sample, fitted, moments, inside)
+                # A swap that gained nothing, as among exactly fitted rows, is the last.
+                may_swap = final and not large and objective < swapped_at
+                swapped = self.swap(sample, fitted, moments, inside) if may_swap else None
                 if swapped is None:
                     return Optimum(params, objective, True, step)
-                chosen = swapped
+                chosen, swapped_at = swapped, objective * (1 - least_gain)
             moments = _updated(sample, moments, inside, chosen)
             inside = chosen
         return Optimum(params, objective, False, _MAX_STEPS)

@@ -98,7 +98,7 @@ def _bootstrap(result: BootstrapResult) -> Figure:
         bounds = [term["conf_low"], term["conf_high"]]
         low, high = min(*bounds, term["estimate"]), max(*bounds, term["estimate"])
         margin = max((high - low) / 2, 1e-9 * abs(high)) or 1.0
-        one.hist(values, 40, (low - margin, high + margin), color=style.SKY)
+        one.hist(values, 40, range=(low - margin, high + margin), color=style.SKY)
         one.axvline(term["estimate"], color="black", label="estimate")
         for bound, label in zip(
             bounds, (f"{result.model.level * 100:g}% interval", None), strict=True

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from robfit.core.arrays import Bools, Floats, Ints
 from robfit.messages import printable
@@ -92,7 +93,7 @@ def points(axes: Axes, x: Floats, y: Floats, flagged: Bools) -> tuple[Floats, Fl
         if len(places) < count:
             label = f"{label or 'other'}: {len(places):,} of {count:,} shown"
         if count:
-            axes.scatter(shown_x[places], shown_y[places], s=size, label=label, **style)  # type: ignore[arg-type]
+            axes.scatter(shown_x[places], shown_y[places], s=size, label=label, **style)
     return shown_x, shown_y
 
 
@@ -136,7 +137,9 @@ def plain_log_ticks(axes: Axes) -> None:
             narrow = axis.get_scale() == "log" and high < 20 * low
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter(
-                lambda value, _, narrow=narrow: (
-                    f"{value:g}" * (narrow and f"{value:e}"[0] in "2357")
-                )
+                FuncFormatter(_some_minor_ticks) if narrow else NullFormatter()
             )
+
+
+def _some_minor_ticks(value: float, _place: int) -> str:
+    return f"{value:g}" if f"{value:e}"[0] in "2357" else ""

@@ -1,0 +1,47 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import robfit
+from robfit.data.datasets import catalogue
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parent.parent
+
+
+def reference(name):
+    return json.loads((DATA / f"{name}.json").read_text())
+
+
+def dataset(name):
+    return robfit.load_dataset(name) if name in catalogue() else pd.read_csv(DATA / f"{name}.csv")
+
+
+def linear_data(n=60, k=2, seed=0, noise=1.0):
+    """y = 1 + 2 x1 + 3 x2 + ... + noise."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.normal(size=(n, k)), columns=[f"x{j + 1}" for j in range(k)])
+    frame["y"] = 1 + frame.to_numpy() @ np.arange(2, k + 2) + noise * rng.normal(size=n)
+    return frame
+
+
+def estimates(result):
+    return result.terms["estimate"].to_numpy()
+
+
+def flagged(result):
+    rows = result.rows
+    return rows["row"][rows["outlier"].fillna(False).astype(bool)].tolist()
+
+
+def codes(notices):
+    return [notice.code for notice in notices]
+
+
+def strict_json(text):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(text, parse_constant=refuse)
