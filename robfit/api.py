@@ -155,7 +155,7 @@ def bootstrap(
     """Estimate bias, variance and intervals by resampling. `progress` gets (done, total)."""
     source = _Input(data, target, seed, options)
     spec, level = MethodSpec.of(method, options), PROBABILITY.check("level", level)
-    plan, runner = Plan.of(spec, kind, reps, interval), Runner(jobs, scheduler, progress)
+    plan, runner = Plan.of(spec, kind, reps, interval), Runner.of(jobs, scheduler, progress)
     return resample_model(Model.of(source.design(), spec, level, Gate()), plan, runner)
 
 
@@ -189,7 +189,7 @@ def simulate(
     **options: Any,
 ) -> Simulation:
     """Rerun a published study, or plant outliers in your own data, to compare methods."""
-    source, runner = _Input(study, target, seed, options), Runner(jobs, scheduler, progress)
+    source, runner = _Input(study, target, seed, options), Runner.of(jobs, scheduler, progress)
     notices: tuple[Notice, ...] = ()
     if isinstance(study, str) and study in STUDIES and not os.path.isfile(study):
         chosen = STUDIES[study]

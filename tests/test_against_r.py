@@ -68,8 +68,12 @@ def test_wald_test_is_anova_on_lmrob():
 def test_intervals_are_predict_on_lmrob():
     theirs = MORE["predict"]
     rows = robfit.fit("stackloss").predict(pd.DataFrame(theirs["new"])).rows
-    np.testing.assert_allclose(rows[["fitted", "conf_low", "conf_high"]], theirs["confidence"], 1e-4)
-    np.testing.assert_allclose(rows[["fitted", "pred_low", "pred_high"]], theirs["prediction"], 1e-4)
+    np.testing.assert_allclose(
+        rows[["fitted", "conf_low", "conf_high"]], theirs["confidence"], 1e-4
+    )
+    np.testing.assert_allclose(
+        rows[["fitted", "pred_low", "pred_high"]], theirs["prediction"], 1e-4
+    )
 
 
 @pytest.mark.parametrize("formula", MORE["formulas"])

@@ -25,7 +25,10 @@ def test_jackknife_of_least_squares():
 
 @pytest.mark.parametrize(
     ("kind", "variances"),
-    [("residual", np.full(40, RESIDUALS @ RESIDUALS / 37)), ("wild", RESIDUALS**2 / (1 - LEVERAGE))],
+    [
+        ("residual", np.full(40, RESIDUALS @ RESIDUALS / 37)),
+        ("wild", RESIDUALS**2 / (1 - LEVERAGE)),
+    ],
 )
 def test_fixed_design_bootstraps_of_least_squares(kind, variances):
     terms = robfit.bootstrap(DATA, "y", "ols", kind=kind, reps=4000, jobs=1).terms
@@ -44,7 +47,9 @@ def test_fast_bootstrap_against_the_sandwich(method):
 def test_fast_bootstrap_follows_full_refits_resample_by_resample():
     data = linear_data(700)
     data.loc[:69, "y"] += 4
-    fast, full = (robfit.bootstrap(data, "y", kind=k, reps=60).replicates for k in ("fast", "pairs"))
+    fast, full = (
+        robfit.bootstrap(data, "y", kind=k, reps=60).replicates for k in ("fast", "pairs")
+    )
     assert ((fast - full).std() < 0.2 * full.std()).all()
 
 
@@ -65,7 +70,9 @@ def test_bca_against_scipy():
     y = np.random.default_rng(0).exponential(size=30)
     theirs = stats.bootstrap((y,), np.mean, n_resamples=2000)
     jackknife = (y.sum() - y)[:, None] / 29
-    found = intervals.bca(y.mean(keepdims=True), theirs.bootstrap_distribution[:, None], jackknife, 0.95)
+    found = intervals.bca(
+        y.mean(keepdims=True), theirs.bootstrap_distribution[:, None], jackknife, 0.95
+    )
     np.testing.assert_allclose(found[:, 0], theirs.confidence_interval)
     terms = robfit.bootstrap({"y": y}, "y", "ols", interval="bca", reps=4000, jobs=1).terms
     np.testing.assert_allclose(terms[["conf_low", "conf_high"]].iloc[0], found[:, 0], rtol=0.08)

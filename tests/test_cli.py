@@ -50,8 +50,13 @@ def test_json_fields_are_the_contract(cli):
     document = cli("diagnose", "data.csv", "-y", "y", "--format", "json").json
     assert document == api.diagnose("data.csv", "y").to_dict()
     assert set("method options seed target n n_dropped terms summary rows".split()) <= set(document)
-    assert " ".join(document["terms"][0]) == "term estimate std_error statistic p_value conf_low conf_high"
-    assert " ".join(document["summary"]) == "scale objective r_squared converged iterations n_outliers"
+    assert (
+        " ".join(document["terms"][0])
+        == "term estimate std_error statistic p_value conf_low conf_high"
+    )
+    assert (
+        " ".join(document["summary"]) == "scale objective r_squared converged iterations n_outliers"
+    )
     assert " ".join(document["rows"][0]) == (
         "row label observed fitted residual weight leverage studentized cooks_distance s_h "
         "robust_distance campbell_weight class outlier"
@@ -186,14 +191,24 @@ def test_output_files(cli):
     assert Path("a.md").read_text().startswith("## ")
 
 
-HOSTILE = ["[bold red]x[/]", "\x1b[31mred\x1b]0;t\x07", "a|b*c*_d_<i>`e`", "=1+1", "@A1", "-2+3", "www.a.org"]
+HOSTILE = [
+    "[bold red]x[/]",
+    "\x1b[31mred\x1b]0;t\x07",
+    "a|b*c*_d_<i>`e`",
+    "=1+1",
+    "@A1",
+    "-2+3",
+    "www.a.org",
+]
 
 
 @pytest.fixture
 def hostile(cli):
     data = linear_data(40).rename(columns={"x1": HOSTILE[0], "x2": "=cmd|x"})
     data.loc[: len(HOSTILE) - 1, "y"] += 50
-    data.assign(name=HOSTILE + [f"n{i}" for i in range(40 - len(HOSTILE))]).to_csv("h.csv", index=False)
+    data.assign(name=HOSTILE + [f"n{i}" for i in range(40 - len(HOSTILE))]).to_csv(
+        "h.csv", index=False
+    )
 
 
 def test_users_text_stays_text(cli, hostile, monkeypatch):
@@ -201,7 +216,9 @@ def test_users_text_stays_text(cli, hostile, monkeypatch):
     shown = cli("diagnose", "h.csv", "-y", "y").out
     assert "\x1b" not in shown
     assert HOSTILE[0] in shown
-    page = MarkdownIt("js-default", {"html": True}).render(cli("diagnose", "h.csv", "-y", "y", "--format", "markdown").out)
+    page = MarkdownIt("js-default", {"html": True}).render(
+        cli("diagnose", "h.csv", "-y", "y", "--format", "markdown").out
+    )
     assert "a|b*c*_d_&lt;i&gt;`e`" in page
     rows = csv.DictReader(io.StringIO(cli("diagnose", "h.csv", "-y", "y", "--format", "csv").out))
     assert [row["label"] for row in rows][3:6] == ["'=1+1", "'@A1", "'-2+3"]

@@ -15,7 +15,9 @@ def test_least_squares_is_rejected(name):
 
 @pytest.mark.parametrize("n", [25, 200])
 def test_least_squares_is_usually_fine_on_clean_data(n):
-    verdicts = [robfit.compare(linear_data(n, seed=seed), "y", "ols").verdict for seed in range(200)]
+    verdicts = [
+        robfit.compare(linear_data(n, seed=seed), "y", "ols").verdict for seed in range(200)
+    ]
     assert 181 <= sum(text.startswith("Least squares is fine") for text in verdicts) <= 197
 
 

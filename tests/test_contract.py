@@ -9,7 +9,9 @@ from robfit.core.estimators.registry import METHODS
 
 
 def methods(condition=lambda method: True):
-    return pytest.mark.parametrize("name", [n for n, method in METHODS.items() if condition(method)])
+    return pytest.mark.parametrize(
+        "name", [n for n, method in METHODS.items() if condition(method)]
+    )
 
 
 def fit(data, name, **options):
@@ -91,7 +93,9 @@ def test_scale_is_consistent_at_the_normal(name):
 
 @methods(lambda method: method.order_free)
 def test_row_order(data, name):
-    np.testing.assert_allclose(fit(data.sample(frac=1, random_state=1), name), fit(data, name), 1e-5)
+    np.testing.assert_allclose(
+        fit(data.sample(frac=1, random_state=1), name), fit(data, name), 1e-5
+    )
 
 
 @methods()

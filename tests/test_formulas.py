@@ -91,7 +91,10 @@ def test_groups_equal_their_own_fits_and_one_may_fail():
 
 def test_wald_test_of_a_factor_is_the_f_test_for_least_squares():
     data = dataset("education")
-    full, reduced = robfit.fit(data, "y", "ols", test="region"), robfit.fit(data, "y", "ols", exclude="region")
+    full, reduced = (
+        robfit.fit(data, "y", "ols", test="region"),
+        robfit.fit(data, "y", "ols", exclude="region"),
+    )
     drop = reduced.summary["objective"] - full.summary["objective"]
     test = full.to_dict()["test"]
     assert (test["df"], test["statistic"]) == (3, pytest.approx(drop / full.summary["scale"] ** 2))

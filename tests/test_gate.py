@@ -36,7 +36,9 @@ def test_other_methods_are_calibrated_on_the_design():
     design = linear_data(25, noise=0)
     cutoff = robfit.diagnose(linear_data(25), "y", "huber", alpha=0.1).to_dict()["cutoff"]
     noises = np.random.default_rng(1).normal(size=(300, 25))
-    fits = (robfit.diagnose(design.assign(y=noise), "y", "huber", cutoff=cutoff) for noise in noises)
+    fits = (
+        robfit.diagnose(design.assign(y=noise), "y", "huber", cutoff=cutoff) for noise in noises
+    )
     assert np.mean([fit.summary["n_outliers"] > 0 for fit in fits]) == pytest.approx(0.1, abs=0.06)
 
 

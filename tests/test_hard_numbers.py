@@ -27,7 +27,9 @@ def test_cases(cli, name, seed):
     found = {term["term"]: term["estimate"] for term in outcome.json["terms"]}
     for term, value in expect["coefficients"].items():
         assert found[term] == pytest.approx(value, abs=expect["atol"][term])
-    assert expect.get("warning_mentions", "") in " ".join(w["message"] for w in outcome.json["warnings"])
+    assert expect.get("warning_mentions", "") in " ".join(
+        w["message"] for w in outcome.json["warnings"]
+    )
     assert outcome.json["summary"]["scale"] > 0 or not expect.get("positive_scale")
 
 
@@ -174,7 +176,9 @@ def test_barely_enough_rows(method, n):
 def test_zero_and_missing_weights_drop_their_rows():
     data = linear_data(30).assign(w=[0, np.nan] + [1.5] * 28)
     result = robfit.diagnose(data, "y", weights="w")
-    np.testing.assert_allclose(estimates(result), estimates(robfit.fit(linear_data(30)[2:], "y")), 1e-6)
+    np.testing.assert_allclose(
+        estimates(result), estimates(robfit.fit(linear_data(30)[2:], "y")), 1e-6
+    )
     assert codes(result.warnings) == ["missing_rows", "zero_weights"]
     assert (result.to_dict()["n_dropped"], result.rows["row"][0]) == (2, 3)
 

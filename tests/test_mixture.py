@@ -19,7 +19,9 @@ def lines(result):
 def two_lines(n=300, seed=0):
     rng = np.random.default_rng(seed)
     x, first = rng.normal(size=n), np.arange(n) < 0.65 * n
-    return pd.DataFrame({"x": x, "y": np.where(first, 4 + 3 * x, -2 - x) + 0.5 * rng.normal(size=n)})
+    return pd.DataFrame(
+        {"x": x, "y": np.where(first, 4 + 3 * x, -2 - x) + 0.5 * rng.normal(size=n)}
+    )
 
 
 def test_em_reaches_the_known_maxima():
@@ -32,16 +34,23 @@ def test_em_reaches_the_known_maxima():
 
 @pytest.mark.parametrize("name", ["tone_outliers_0_4", "tone_outliers_3_4p5"])
 def test_cat_flags_the_added_rows(name):
-    assert set(THEIRS[name]["planted_rows"]) <= set(flagged(robfit.fit_mixture(dataset(name), "tuned")))
+    assert set(THEIRS[name]["planted_rows"]) <= set(
+        flagged(robfit.fit_mixture(dataset(name), "tuned"))
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("name", [name for name in THEIRS if name.startswith("sim")])
 def test_cat_agrees_with_its_authors(name, seed):
     options = {"exclude": "component,outlier", "components": THEIRS[name]["K"], "seed": seed}
-    result, theirs = robfit.fit_mixture(DATA / f"{name}.csv", "y", **options), THEIRS[name]["cat"][0]
+    result, theirs = (
+        robfit.fit_mixture(DATA / f"{name}.csv", "y", **options),
+        THEIRS[name]["cat"][0],
+    )
     found = lines(result)
-    np.testing.assert_allclose(found[align(found, np.array(theirs["coef"]))], theirs["coef"], atol=0.15)
+    np.testing.assert_allclose(
+        found[align(found, np.array(theirs["coef"]))], theirs["coef"], atol=0.15
+    )
     assert len(set(flagged(result)) ^ set(theirs["outlier_rows"])) <= 4
 
 
@@ -62,7 +71,9 @@ def started(family, equal_variance=False):
     data.loc[:5, "y"] += 9
     sample = Sample(np.column_stack([np.ones(120), data.x]), data.y.to_numpy(), slice(None))
     coef = np.random.default_rng(0).normal(size=(8, 2, 2))
-    return em.Mixture(sample, family, equal_variance, 1e-6), em.Starts.begin(coef, np.full((8, 2), 3.0))
+    return em.Mixture(sample, family, equal_variance, 1e-6), em.Starts.begin(
+        coef, np.full((8, 2), 3.0)
+    )
 
 
 def assert_rises(runs):

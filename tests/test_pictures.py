@@ -42,7 +42,9 @@ def test_every_command_draws(cli, arguments, words):
     assert words in svg_text("plot.svg")
 
 
-@pytest.mark.parametrize("name", ["exact_fit_majority", "fill_value_y", "rare_levels_seed_mm", "tiny_y_mm"])
+@pytest.mark.parametrize(
+    "name", ["exact_fit_majority", "fill_value_y", "rare_levels_seed_mm", "tiny_y_mm"]
+)
 def test_hard_cases_draw(cli, name):
     assert cli("diagnose", DATA / "cases" / f"{name}.csv", "-y", "y", "--plot", "p.svg").code == 0
     assert "Outlier map" in svg_text("p.svg")
@@ -61,7 +63,9 @@ def test_formats_and_size(cli):
 def nasty(cli):
     data = linear_data(40, 1).rename(columns={"x1": NASTY})
     data.loc[0, "y"] += 30
-    data.assign(name=["<img src=x onerror=alert(1)>", *map("n{}".format, range(39))]).to_csv("n.csv", index=False)
+    data.assign(name=["<img src=x onerror=alert(1)>", *map("n{}".format, range(39))]).to_csv(
+        "n.csv", index=False
+    )
 
 
 def test_names_stay_text_in_plots(cli, nasty):

@@ -49,22 +49,32 @@ def test_a_fit_loads_only_what_it_needs():
 )
 def test_completion(words, offer):
     shell = {"_ROBFIT_COMPLETE": "complete_bash", "COMP_WORDS": f"robfit {words}"}
-    assert offer in run(env=os.environ | shell | {"COMP_CWORD": str(len(words.split()))}).stdout.split()
+    assert (
+        offer
+        in run(env=os.environ | shell | {"COMP_CWORD": str(len(words.split()))}).stdout.split()
+    )
 
 
 def test_ascii_locale(tmp_path):
-    linear_data().rename(columns={"x1": "größe", "y": "höhe"}).to_csv(tmp_path / "d.csv", index=False)
+    linear_data().rename(columns={"x1": "größe", "y": "höhe"}).to_csv(
+        tmp_path / "d.csv", index=False
+    )
     plain = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
     table = run("fit", "d.csv", "-y", "höhe", env=plain, cwd=tmp_path)
     assert (table.returncode, table.stderr) == (0, "")
-    assert "größe" in run("fit", "d.csv", "-y", "höhe", "--format", "csv", env=plain, cwd=tmp_path).stdout
+    assert (
+        "größe"
+        in run("fit", "d.csv", "-y", "höhe", "--format", "csv", env=plain, cwd=tmp_path).stdout
+    )
 
 
 @pytest.mark.parametrize(("gate", "code"), [([], 0), (["--fail-on-outliers"], 1)])
 def test_a_closed_pipe_ends_quietly_and_keeps_the_verdict(gate, code):
     reading, writing = os.pipe()
     os.close(reading)
-    done = subprocess.run([*ROBFIT, "diagnose", "hbk", *gate], stdout=writing, stderr=subprocess.PIPE)
+    done = subprocess.run(
+        [*ROBFIT, "diagnose", "hbk", *gate], stdout=writing, stderr=subprocess.PIPE
+    )
     os.close(writing)
     assert done.returncode == code
     assert len(done.stderr.splitlines()) == code
@@ -72,7 +82,9 @@ def test_a_closed_pipe_ends_quietly_and_keeps_the_verdict(gate, code):
 
 def test_a_full_disk_leaves_the_old_file(tmp_path):
     (tmp_path / "out.json").write_text("old")
-    done = run("diagnose", "hbk", "-o", "out.json", cwd=tmp_path, preexec_fn=limited("RLIMIT_FSIZE", 999))
+    done = run(
+        "diagnose", "hbk", "-o", "out.json", cwd=tmp_path, preexec_fn=limited("RLIMIT_FSIZE", 999)
+    )
     assert done.returncode == 2
     assert done.stderr.startswith("error: Cannot write 'out.json'")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
@@ -118,7 +130,9 @@ def test_ctrl_c_stops_the_workers_without_a_traceback(tmp_path):
 
 def test_a_bomb_is_refused_under_a_memory_cap(tmp_path):
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"1,2\n" * 5_000_000) * 150)
-    done = run("fit", "bomb.gz", "-y", "y", cwd=tmp_path, preexec_fn=limited("RLIMIT_DATA", 1_500_000_000))
+    done = run(
+        "fit", "bomb.gz", "-y", "y", cwd=tmp_path, preexec_fn=limited("RLIMIT_DATA", 1_500_000_000)
+    )
     assert done.returncode == 2
     assert "--max-bytes" in done.stderr
 

@@ -65,7 +65,9 @@ VARIANTS = {
     "line breaks": lambda f: text(f.assign(note=[f"a, {i}\nb" for i in range(len(f))])),
     "padding": lambda f: text(f).replace(",", " ,  "),
     "trailing separator": lambda f: text(f).replace("\n", ",\n"),
-    "trailing separator under the header": lambda f: text(f).replace("\n", ",\n").replace(",\n", "\n", 1),
+    "trailing separator under the header": lambda f: (
+        text(f).replace("\n", ",\n").replace(",\n", "\n", 1)
+    ),
     "title": lambda f: "Readings, spring 2024\n\n" + text(f),
     "padded title": lambda f: "Readings,,,\n,,,\n" + text(f),
     "metadata": lambda f: "# by: logger\nRows,30\nTarget,y\nGain,1,2,3\n" + text(f),
@@ -92,7 +94,9 @@ VARIANTS = {
     "trailing minus": lambda f: spelled(f, lambda v: f"{abs(v)}{'-' * (v < 0)}"),
     "bracketed minus": lambda f: spelled(f, lambda v: f"({-v})" if v < 0 else v),
     "header case": lambda f: text(f.rename(columns={"y": " Y "})),
-    "Markdown": lambda f: with_line("|" + text(f, sep="|").replace("\n", "|\n|")[:-1], 1, "|---" * 4 + "|"),
+    "Markdown": lambda f: with_line(
+        "|" + text(f, sep="|").replace("\n", "|\n|")[:-1], 1, "|---" * 4 + "|"
+    ),
 }
 
 
@@ -116,7 +120,9 @@ def test_same_result_as_the_clean_table(fit, variant, n):
     assert ("totals_row" in codes(found.warnings)) == ("totals" in variant)
 
 
-@pytest.mark.parametrize(("encoding", "name"), [("cp1251", "Выручка"), ("cp932", "売上高"), ("cp1250", "Příjem")])
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("cp1251", "Выручка"), ("cp932", "売上高"), ("cp1250", "Příjem")]
+)
 def test_code_pages_are_told_by_the_wanted_name(fit, encoding, name):
     result = fit(text(linear_data().rename(columns={"y": name})).encode(encoding), name)
     assert result.to_dict()["target"] == name
@@ -210,10 +216,15 @@ def test_labels_counters_and_dates(fit):
     assert result.rows["label"][1] == "n1"
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d %b %Y", "%B %d, %Y", "%Y/%m/%d %H:%M"])
+@pytest.mark.parametrize(
+    "form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d %b %Y", "%B %d, %Y", "%Y/%m/%d %H:%M"]
+)
 def test_dates_named_as_predictors_are_days(fit, form):
     days = pd.date_range("1970-01-01", periods=20, freq="3D")
-    result = fit(text(pd.DataFrame({"day": days.strftime(form), "y": 5 + 6 * np.arange(20)})), predictors="day")
+    result = fit(
+        text(pd.DataFrame({"day": days.strftime(form), "y": 5 + 6 * np.arange(20)})),
+        predictors="day",
+    )
     np.testing.assert_allclose(estimates(result), [5, 2])
 
 
@@ -240,7 +251,9 @@ def test_excel_and_parquet(tmp_path):
         frame[:20].to_excel(book, sheet_name="Some", index=False)
     frame.to_parquet(tmp_path / "data.parquet")
     for source in (path, tmp_path / "data.parquet"):
-        np.testing.assert_allclose(estimates(robfit.fit(source, "y")), estimates(robfit.fit(frame, "y")))
+        np.testing.assert_allclose(
+            estimates(robfit.fit(source, "y")), estimates(robfit.fit(frame, "y"))
+        )
     assert len(robfit.fit(path, "y", sheet="some").rows) == 20
     with pytest.raises(robfit.RobfitError, match="Did you mean 'Some'"):
         robfit.fit(path, "y", sheet="Sone")

@@ -29,7 +29,10 @@ def test_a_saved_table_reads_back_equal(
     lines = [title] * bool(title)
     for row in [("x", "name", "y"), *rows]:
         buffer = io.StringIO()
-        cells = (f"{cell:.17e}".replace(".", decimal) if isinstance(cell, float) else cell for cell in row)
+        cells = (
+            f"{cell:.17e}".replace(".", decimal) if isinstance(cell, float) else cell
+            for cell in row
+        )
         csv.writer(buffer, delimiter=delimiter, quoting=quoting).writerow(cells)
         lines.append(buffer.getvalue().removesuffix("\r\n"))
     content, path = line_end.join(lines).encode(encoding), tmp_path / "table"
@@ -40,8 +43,19 @@ def test_a_saved_table_reads_back_equal(
     assert list(zip(x.numbers, names.labels(), y.numbers, strict=True)) == rows
 
 
-PIECES = [*'\n\n\n,,,;\t "#y1205.-e%\r\0', "x,y\n", "1,2\n", "3,7\n", "NA", "1e308", "1/2/24", "Total"]
-MAGIC = st.sampled_from([b"", b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"\xd0\xcf\x11\xe0"])
+PIECES = [
+    *'\n\n\n,,,;\t "#y1205.-e%\r\0',
+    "x,y\n",
+    "1,2\n",
+    "3,7\n",
+    "NA",
+    "1e308",
+    "1/2/24",
+    "Total",
+]
+MAGIC = st.sampled_from(
+    [b"", b"\x1f\x8b", b"PK\x03\x04", b"PAR1", b"\xff\xfe", b"\xd0\xcf\x11\xe0"]
+)
 
 
 @settings(max_examples=400)

@@ -15,7 +15,9 @@ VERSION_1 = DATA / "model-v1.json"
 def test_version_1_still_gives_rs_predictions():
     theirs = reference("more_r")["saved_model"]
     rows = robfit.predict(VERSION_1, pd.DataFrame(theirs["new"])).rows
-    np.testing.assert_allclose(rows[["fitted", "pred_low", "pred_high"]], theirs["prediction"], 1e-8)
+    np.testing.assert_allclose(
+        rows[["fitted", "pred_low", "pred_high"]], theirs["prediction"], 1e-8
+    )
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -32,7 +34,9 @@ def test_a_saved_model_predicts_its_own_fit(tmp_path, method):
 def test_intervals_survive_timestamps_and_weights():
     data = linear_data().assign(w=[1, 4] * 30)
     shifted = data.assign(x1=data.x1.round(2) * 100 + 1.76e12)
-    plain, far = (robfit.fit(d, "y", weights="w").predict(d).rows for d in (data.round({"x1": 2}), shifted))
+    plain, far = (
+        robfit.fit(d, "y", weights="w").predict(d).rows for d in (data.round({"x1": 2}), shifted)
+    )
     np.testing.assert_allclose(far["pred_high"], plain["pred_high"], atol=1e-4)
     widths = (plain["pred_high"] - plain["pred_low"]).to_numpy()
     assert np.median(widths[::2] / widths[1::2]) == pytest.approx(2, abs=0.1)
@@ -49,7 +53,9 @@ def test_tonight_is_gated_against_last_month(cli):
     assert cli(*gate).code == 1
     assert flagged(robfit.predict("model.json", new, alpha=0.05)) == [7]
     new.drop(columns="y").to_csv("new.csv", index=False)
-    assert "lack the target 'y'" in cli("predict", "model.json", "new.csv", "--fail-on-outliers").err
+    assert (
+        "lack the target 'y'" in cli("predict", "model.json", "new.csv", "--fail-on-outliers").err
+    )
     first = cli("predict", "model.json", "new.csv", "--format", "json").json["rows"][0]
     assert (first["residual"], first["outlier"]) == (None, None)
 

@@ -114,9 +114,13 @@ def _fill_values(model: Model) -> Iterator[Notice]:
     problem, scaling, recipe = model.problem, model.problem.scaling, model.design.recipe
     suspects = [(recipe.target.name, problem.target, scaling.y_centre, scaling.y_spread)]
     if problem.has_far_rows:
-        predictors = zip(recipe.columns, problem.predictors.T, scaling.centres, scaling.spreads, strict=True)
+        predictors = zip(
+            recipe.columns, problem.predictors.T, scaling.centres, scaling.spreads, strict=True
+        )
         # A spline's columns are tiny on most rows by design.
-        suspects += [(c.name, x, mid, size) for c, x, mid, size in predictors if "bs(" not in c.name]
+        suspects += [
+            (c.name, x, mid, size) for c, x, mid, size in predictors if "bs(" not in c.name
+        ]
     for name, values, centre, spread in suspects:
         for value in sorted({float(values.min()), float(values.max())}):
             distance = abs(value - centre) / spread
@@ -125,9 +129,7 @@ def _fill_values(model: Model) -> Iterator[Notice]:
                 yield _fill_notice(model, name, value, values == value, values is problem.target)
 
 
-def _fill_notice(
-    model: Model, name: str, value: float, rows: Bools, in_target: bool
-) -> Notice:
+def _fill_notice(model: Model, name: str, value: float, rows: Bools, in_target: bool) -> Notice:
     resists = model.spec.method.vertical_breakdown > 0 and in_target
     rejected = model.outliers[rows].all() and (resists or model.fit.weights[rows].max() < 1e-12)
     harmless = rejected and mad(model.fit.residuals) < _RUINED_SCALE

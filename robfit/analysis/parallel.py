@@ -30,11 +30,13 @@ class Runner:
     scheduler: str | None = None
     progress: Progress | None = None
 
-    def __post_init__(self) -> None:
-        if self.jobs is not None and self.jobs != -1:
-            Number(None, 1, 4096, whole=True).check("jobs", self.jobs)
-        if self.jobs is not None and self.scheduler is not None:
+    @classmethod
+    def of(cls, jobs: int | None, scheduler: str | None, progress: Progress | None) -> "Runner":
+        if jobs is not None and scheduler is not None:
             raise RobfitError("--scheduler uses the cluster's own workers, so drop --jobs.")
+        every_core = jobs is None or str(jobs) == "-1"
+        count = None if every_core else Number(None, 1, 4096, whole=True).check("jobs", jobs)
+        return cls(count, scheduler, progress)
 
     def run(self, task: Task, count: int, batch: int = 1) -> Floats:
         """Batches have fixed bounds, so that rounding cannot depend on who computes them."""
@@ -65,7 +67,7 @@ class Runner:
             if self.jobs != 1 and elapsed > _TRIAL_SECONDS and left > 2 * _POOL_START_SECONDS:
                 import joblib
 
-                jobs = joblib.cpu_count() if self.jobs in (None, -1) else self.jobs
+                jobs = self.jobs or joblib.cpu_count()
                 if jobs > 1:
                     size = max(int(_SECONDS_PER_DISPATCH * done / elapsed), 1)
                     yield from _in_pool(task, bundles(batches[done:], size), jobs)

@@ -37,14 +37,18 @@ def _fit_m(problem: Problem, loss: Loss, scale: str) -> Fit:
     measure, floor = RESIDUAL_SCALES[scale], problem.rounding(np.zeros(problem.p))
 
     def solve(loss: Loss, start: Floats) -> Solution:
-        return reweight(problem.x, problem.y, start, loss, rescale=lambda r, _: measure(r), floor=floor)
+        return reweight(
+            problem.x, problem.y, start, loss, rescale=lambda r, _: measure(r), floor=floor
+        )
 
     fit = m_fit(problem, loss, solve(loss, problem.least_squares))
     if 2 * np.count_nonzero(fit.weights) >= problem.n or not fit.scale:
         return fit
     # A centred scale can be so small beside a shifted start that hardly a row is left.
     fit = m_fit(problem, loss, solve(loss, solve(Huber(1.345), problem.least_squares).coef))
-    message = "From least squares, most rows were rejected, so the fit started from Huber's instead."
+    message = (
+        "From least squares, most rows were rejected, so the fit started from Huber's instead."
+    )
     return replace(fit, notices=(note("restarted", message),))
 
 

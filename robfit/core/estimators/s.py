@@ -20,7 +20,7 @@ _SMOOTH_ROWS_PER_TERM = 100  # With this many, the objective is smooth enough fo
 
 
 @dataclass(frozen=True)
-class _MScale(Criterion):
+class MScale(Criterion):
     loss: Loss
     breakdown: float
     floor: float
@@ -55,7 +55,7 @@ class _MScale(Criterion):
 def _s_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
     def run() -> Solution:
         data = Sample(problem.x, problem.y, slice(None), problem.groups)
-        criterion = _MScale(loss, breakdown, problem.rounding(np.zeros(problem.p)))
+        criterion = MScale(loss, breakdown, problem.rounding(np.zeros(problem.p)))
         best = search(data, criterion, problem.rng())
         residuals = problem.residuals(best.params)
         return Solution(best.params, residuals, best.objective, best.converged, best.iterations)

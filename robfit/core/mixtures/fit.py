@@ -230,7 +230,9 @@ def _cautions(
         )
         notices.append(Notice("exact_component", message))
     if np.unique(mixture.sample.target, return_counts=True)[1].max() > max(mixture.sample.n / 4, 4):
-        message = "Over a quarter of the target's values are tied, so a line may only trace the ties."
+        message = (
+            "Over a quarter of the target's values are tied, so a line may only trace the ties."
+        )
         notices.append(Notice("tied_target", message))
     if not sound:
         message = (

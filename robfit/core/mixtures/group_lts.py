@@ -17,6 +17,7 @@ from robfit.core.search.trimmed import TrimmedSquares, subset_size
 _PADDING = 1e140  # The target of the rows that fill short groups up: never among the closest.
 _BATCHED_ROWS = 2000
 _BATCH_VALUES = 500_000
+_SHARED_LINES = 50
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -46,6 +47,7 @@ class GroupFitter:
 
     def __init__(self, sample: Sample, least_scale: float, rng: np.random.Generator) -> None:
         self._sample, self._least_scale, self._rng = sample, least_scale, rng
+        self._lines = np.empty((0, sample.p))
         self._known: dict[bytes, GroupFit | None] = {}
 
     def fit(self, groups: Bools) -> list[GroupFit | None]:
@@ -69,7 +71,7 @@ class GroupFitter:
 
     @property
     def _candidates(self) -> int:
-        return min(15 * 2 ** min(self._sample.p - 1, 4), 200)
+        return min(30 * 2 ** min(self._sample.p - 1, 4), 200)
 
     def _raw_lines(self, groups: list[Ints]) -> Floats:
         x, y, p = self._sample.x, self._sample.target, self._sample.p
@@ -85,7 +87,13 @@ class GroupFitter:
         count = self._candidates
         subsets = random_subsets(sizes[:, None], p, (len(groups), count), self._rng)
         params = elemental_fits(stack, criterion, subsets)
-        return narrow(stack, criterion, params, [count // 4, 6, 3, 2, 1, 1])[:, 0]
+        params = narrow(stack, criterion, params, [count // 2, count // 4, 10, 6])
+        # Groups overlap, so one group's best line is a fine start for another.
+        for _ in range(2):
+            self._lines = np.vstack([params[:, 0], self._lines])[:_SHARED_LINES]
+            shared = np.broadcast_to(self._lines, (len(groups), *self._lines.shape))
+            params = narrow(stack, criterion, np.hstack([params, shared]), [6, 4, 3])
+        return narrow(stack, criterion, params, [1])[:, 0]
 
     def _reweighted(self, rows: Ints, line: Floats) -> GroupFit | None:
         x, y = self._sample.x[rows], self._sample.target[rows]

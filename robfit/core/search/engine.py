@@ -98,8 +98,7 @@ def narrow(sample: Sample, criterion: Criterion, params: Floats, plan: Sequence[
     for keep in plan:
         objectives, weights = _assess(sample, criterion, params)
         if keep < params.shape[-2]:
-            best = _ranking(objectives)[..., : max(keep, 1)]
-            chosen = (best,) if best.ndim == 1 else (np.arange(len(best))[:, None], best)
+            chosen = _within(_ranking(objectives)[..., : max(keep, 1)])
             params, weights = params[chosen], weights[chosen]
         params = criterion.solve(sample.moments(weights), params)
     return params
@@ -119,11 +118,15 @@ def _assess(sample: Sample, criterion: Criterion, params: Floats) -> tuple[Float
 def _ranking(objectives: Floats) -> Ints:
     """Best first, with repeats of a candidate moved to the end."""
     order = np.argsort(objectives, axis=-1, kind="stable")
-    if objectives.ndim > 1:
-        return order
-    ordered = objectives[order]
-    repeat = np.concatenate([[False], ordered[1:] <= ordered[:-1] * (1 + 1e-9)])
-    return np.concatenate([order[~repeat], order[repeat]])
+    ordered = objectives[_within(order)]
+    repeat = np.zeros(order.shape, bool)
+    repeat[..., 1:] = ordered[..., 1:] <= ordered[..., :-1] * (1 + 1e-9)
+    return order[_within(np.argsort(repeat, axis=-1, kind="stable"))]
+
+
+def _within(places: Ints) -> tuple[Ints, ...]:
+    """An index that takes these places within each of a stack of samples."""
+    return (places,) if places.ndim == 1 else (np.arange(len(places))[:, None], places)
 
 
 def _best_first(optima: list[Optimum]) -> list[Optimum]:
