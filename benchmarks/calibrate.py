@@ -1,7 +1,7 @@
 """Simulate the small-sample tables in robfit/core/calibration.json.
 
 Run `python benchmarks/calibrate.py` after a change to an estimator's definition. It takes about
-half an hour on two cores. All data are clean: normal predictors and normal errors.
+an hour on two cores. All data are clean: normal predictors and normal errors.
 """
 
 import json

@@ -17,7 +17,7 @@ fastest <- function(call, budget = 2) {
     value <- call()
     times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
   }
-  list(seconds = min(times), value = unname(value))
+  list(seconds = min(times), value = if (is.list(value)) value else unname(value))
 }
 trimmed_sum <- function(fit, data) {
   x <- cbind(1, as.matrix(data[-ncol(data)]))
@@ -28,13 +28,15 @@ jobs <- list(
   fit = function(method, ...) {
     data <- read_data(c(...))
     if (method == "lad") loadNamespace("quantreg")
-    fastest(switch(method,
+    timed <- fastest(switch(method,
       mm = function() coef(lmrob(y ~ ., data)),
-      lts = function() coef(ltsReg(y ~ ., data, mcd = FALSE)),
+      lts = function() ltsReg(y ~ ., data, mcd = FALSE),
       huber = function() coef(MASS::rlm(y ~ ., data, maxit = 200)),
       lad = function() coef(quantreg::rq(y ~ ., data = data, method = "pfn")),
       mcd = function() covMcd(data[-ncol(data)])$center
     ))
+    if (method == "lts") timed$value <- trimmed_sum(timed$value, data)
+    timed
   },
   command = function(path) {
     data <- data.table::fread(path)

@@ -29,13 +29,15 @@ from robfit.data.read import read_table
 ROBFIT = Path(sys.executable).with_name("robfit")
 SIZES = [(100, 4), (1000, 5), (10_000, 10), (100_000, 20), (1_000_000, 10)]
 PEERS = {"mm": "lmrob", "lts": "ltsReg", "huber": "rlm", "lad": "rq (pfn)", "mcd": "covMcd"}
-# In standard errors of a mean. LTS and the MCD reweight from whichever local minimum they reach.
-AGREEMENT = {"mm": 0.05, "lts": 1.5, "huber": 0.05, "lad": 0.01, "mcd": 1.5}
+# In standard errors of a mean. The MCD reweights from whichever local minimum it reaches.
+AGREEMENT = {"mm": 0.05, "huber": 0.05, "lad": 0.01, "mcd": 1.5}
 
 
 def ours(method: str, data: pd.DataFrame) -> Any:
     if method != "mcd":
-        return robfit.fit(data, "y", method).terms["estimate"].to_numpy()
+        result = robfit.fit(data, "y", method)
+        estimates = result.terms["estimate"].to_numpy()
+        return np.array(result.summary["objective"]) if method == "lts" else estimates
     x = data.to_numpy()[:, :-1]
     distances = robust_distances(x, np.random.default_rng(0)).values
     inside = distances**2 <= chi2_quantile(0.975, x.shape[1])
@@ -75,7 +77,10 @@ def fits(folder: Path) -> None:
             saved = save_for_r(dirty_data(n, k), folder)
             for method, peer in PEERS.items():
                 mine, theirs = in_python("ours", method, n, k), r("fit", method, *saved)
-                check(peer, mine["value"], theirs["value"], n, AGREEMENT[method])
+                if method != "lts":
+                    check(peer, mine["value"], theirs["value"], n, AGREEMENT[method])
+                elif mine["value"] > 1.01 * theirs["value"]:
+                    raise SystemExit(f"ltsReg on {n:,} rows: its objective is over 1% lower.")
                 other = ""
                 if method == "huber" or (method == "lad" and n <= 100_000):
                     third = in_python("statsmodels", method, n, k)

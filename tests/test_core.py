@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import robfit
-from robfit.core import losses, scales
+from robfit.core import arrays, losses, scales
 
 FAMILIES = [*losses.BOUNDED_LOSSES.values(), losses.Sech, losses.Huber]
 
@@ -60,6 +60,18 @@ def test_m_scale_solves_its_equation(start):
     residuals, loss = np.random.default_rng(0).standard_cauchy(101), losses.Bisquare(1.54764)
     scale = scales.m_scale(residuals, loss, 49.0, start)
     assert loss.rho(residuals / scale).sum() == pytest.approx(49, abs=1e-8)
+
+
+@pytest.mark.parametrize("n", [100_000, 100_001])
+@pytest.mark.parametrize("kind", ["random", "tied", "periodic"])
+def test_order_statistics_of_many_values(kind, n):
+    values = np.random.default_rng(0).normal(size=n)
+    values = {"random": values, "tied": values.round(), "periodic": np.arange(n) % 17 + values / 9}[
+        kind
+    ]
+    assert arrays.median(values) == np.median(values)
+    expected = np.sort(np.argsort(values, kind="stable")[:70_000])
+    np.testing.assert_array_equal(np.flatnonzero(arrays.smallest(values, 70_000)), expected)
 
 
 def test_gastwirth_location():

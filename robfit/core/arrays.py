@@ -12,6 +12,8 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 EPSILON = float(np.finfo(float).eps)
 TINY = 1e-300
+_MANY_VALUES, _SAMPLED_VALUES = 60_000, 6000
+_BRACKET = 0.025  # About four standard errors of a sampled quantile.
 
 
 def read_only(array: Array) -> Array:
@@ -19,10 +21,23 @@ def read_only(array: Array) -> Array:
     return array
 
 
+def _narrowed(values: Floats, rank: int) -> tuple[Floats, int]:
+    """A few of many values, among them those of this rank and the one before; and its new rank."""
+    if len(values) < _MANY_VALUES:
+        return values, rank
+    few = np.sort(values[:: len(values) // _SAMPLED_VALUES | 1])
+    places = (rank / len(values) + np.array([-_BRACKET, _BRACKET])) * len(few)
+    low, high = few[places.astype(int).clip(0, len(few) - 1)]
+    below = values < low
+    between = values.compress((values <= high) ^ below)
+    new_rank = rank - int(np.count_nonzero(below))
+    return (between, new_rank) if 0 < new_rank < len(between) else (values, rank)
+
+
 def median(values: Floats) -> float:
     """Several times as fast as `np.median`, which selects twice and scans for NaN."""
-    middle = len(values) // 2
-    parted = np.partition(values, middle)
+    few, middle = _narrowed(values, len(values) // 2)
+    parted = np.partition(few, middle)
     upper = float(parted[middle])
     return upper if len(values) % 2 else (float(parted[:middle].max()) + upper) / 2
 
@@ -36,7 +51,8 @@ def medians(values: Floats) -> Floats:
 
 def smallest(values: Floats, count: int) -> Bools:
     """Mark exactly `count` smallest values; ties go to the earlier rows."""
-    bound = np.partition(values, count - 1)[count - 1]
+    few, rank = _narrowed(values, count - 1)
+    bound = np.partition(few, rank)[rank]
     chosen: Bools = values <= bound
     surplus = int(np.count_nonzero(chosen)) - count
     if surplus > 0:

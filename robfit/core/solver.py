@@ -74,8 +74,10 @@ def reweight(
             move = linalg.factor(x, weights).solve(gradient)
             coef = coef + move
             moved = coef, y - x @ coef, _size(move, gradient, len(y), scale)
-        coef, residuals, size = moved
-        if size < tolerance or size * scale < floor / 100:
+        last_size, (coef, residuals, size) = size, moved
+        # Newton's moves shrink so fast that the next can be foreseen, and saved.
+        left = size * min(3 * size / last_size, 1) if newton.is_running and last_size else size
+        if left < tolerance or size * scale < floor / 100:
             if rescale is not None:
                 scale = rescale(residuals, scale)
             return Solution(coef, residuals, scale, True, step)
@@ -93,12 +95,17 @@ class _Newton:
         self._x, self._y, self._loss = x, y, loss
         self._root: Floats | None = None
         self._last_size = math.inf
-        self._drift = 0.0
+        self._drift, self._streak = 0.0, 0
         self._pause, self._next_pause = 0, 2
 
     @property
     def on(self) -> bool:
         return self._root is not None
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the last two moves were both Newton's."""
+        return self._streak > 1
 
     def step(
         self, coef: Floats, u: Floats, gradient: Floats, scale: float
@@ -117,9 +124,9 @@ class _Newton:
                 if size < 0.01 or self._descends(u, residuals / scale):
                     slow = size / self._last_size > 0.5
                     self._drift += size + slow * _STALE_HESSIAN_DRIFT / 3
-                    self._last_size = size
+                    self._last_size, self._streak = size, self._streak + 1
                     return coef + move, residuals, size
-        self._root, self._last_size = None, math.inf
+        self._root, self._last_size, self._streak = None, math.inf, 0
         self._pause, self._next_pause = self._next_pause, self._next_pause * 2
         return None
 

@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,26 +34,33 @@ _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
 
 @dataclass(frozen=True, slots=True)
 class _Cells:
-    """Rows of one width, in UTF-8, from `offset` on."""
+    """Rows of one width, in UTF-8."""
 
     source: Source
-    offset: int
+    above: str  # The lines to skip, decoded as Latin-1.
     delimiter: str
     width: int
+    may_be_padded: bool = False  # Allowing for it slows the parser, and numbers do not need it.
 
     def read(self, **settings: Any) -> pd.DataFrame:
+        # Given a path, pandas parses on several cores. An open quote would upset its line count.
+        balanced = not any(line.count('"') % 2 for line in self.above.split("\n"))
+        path = self.source.stored if balanced and self.source.unpack is None else None
+        by_path = isinstance(path, Path)
         with self.source.open() as stream, warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            stream.read(self.offset)
+            stream.read(len(self.above))
             frame: pd.DataFrame = pd.read_csv(
-                stream,
+                path.absolute() if isinstance(path, Path) else stream,
+                skiprows=self.above.count("\n") * by_path,
+                compression=None,
                 sep=self.delimiter,
                 header=None,
                 names=range(self.width),
                 index_col=False,
                 keep_default_na=False,
-                skipinitialspace=True,
+                skipinitialspace=self.may_be_padded,
                 **settings,
             )
         return frame
@@ -112,7 +120,7 @@ def read_records(
         raise RobfitError(f"{source.name} has a header but no data rows. Check the file.")
     # The blank line stops the parser from taking the first cell for a byte-order mark.
     tidy = Source(source.name, b"\n" + body.tidy)
-    table = _Cells(tidy, 0, TIDY_DELIMITER, len(layout.names)).table(source.name, layout, options)
+    table = _Cells(tidy, "", TIDY_DELIMITER, len(layout.names)).table(source.name, layout, options)
     assert table.n == len(body.spans)
     notices = table.notices + body.notices
     return replace(table, lines=body.spans[:, 0], notices=notices), body.spans
@@ -171,8 +179,9 @@ def _read_plain(
         raw = io.TextIOWrapper(stream, "latin-1", newline="")
         above = "".join(itertools.islice(raw, layout.data_line - 1))
     width = len(layout.names)
+    cells = _Cells(source, above, delimiter, width, may_be_padded=not all(layout.numeric))
     try:
-        table = _Cells(source, len(above), delimiter, width).table(source.name, layout, options)
+        table = cells.table(source.name, layout, options)
     except (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError):
         return None
     columns = [table.values(j) for j in range(width)]

@@ -9,7 +9,7 @@ from robfit.data.options import ReadOptions
 from robfit.data.records import Record, common_width, mentions
 from robfit.messages import Notice, RobfitError, note, plural, quoted
 
-_JUDGED_CELLS = 20_000
+_JUDGED_CELLS = 1500
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%°$€£].{0,3}|[kcmµun]?(m|g|s|l|V|A|W|J|N|Pa|Hz|mol)[23²³]?(/\S+)?"
     r"|K|C|F|h|min|sec|deg\w*|ppm|lbs?|ft|in|years?|days?|units?|USD|EUR|bar|psi|count"
@@ -33,7 +33,7 @@ class _Judge:
     def __init__(self, records: Sequence[Record], markers: frozenset[str]) -> None:
         self.width, self._markers = common_width(records), markers
         even = [record.cells for record in records if len(record.cells) == self.width]
-        body = even[len(even) // 3 :][-max(_JUDGED_CELLS // self.width, 3) :]
+        body = even[len(even) // 3 :][-max(_JUDGED_CELLS // self.width, 5) :]
         columns = [
             [read_number(cell) for cell in cells if not is_missing(cell, markers)]
             for cells in zip(*body, strict=True)

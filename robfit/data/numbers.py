@@ -24,6 +24,8 @@ _WRITTEN = re.compile(
     r"(?P<digits>\d(?:[\d.,'’ ]*\d)?\.?|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?"
     rf"(?P<after>(?:[-) ]|{_CURRENCY}|%)*)"
 )
+# The commonest cell, which needs none of the care below. Three decimals could be thousands.
+_PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 _SIGNS = {"|": 1, "+|": 1, "-|": -1, "|-": -1, "(|)": -1}
 _INFINITE = re.compile(r"[-+]?(inf(inity)?|∞|1\.#inf)", re.IGNORECASE)
 
@@ -54,6 +56,8 @@ class Reading:
 
 
 def read_number(cell: str) -> Reading | None:
+    if _PLAIN_DECIMAL.fullmatch(cell):
+        return Reading({".": float(cell)})
     if len(cell) > 400:
         return None
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_MINUSES)

@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from robfit.data.numbers import is_missing, read_number
@@ -67,8 +67,8 @@ def common_width(records: Sequence[Record]) -> int:
     """The table's width. Rows with numbers count for more than titles and remarks do."""
     votes: Counter[int] = Counter()
     for record in records:
-        numbers = sum(read_number(cell) is not None for cell in record.cells[:_SNIFFED_CELLS])
-        votes[len(record.cells)] += 1 + 2 * min(numbers, 2)
+        numbers = filter(None, map(read_number, record.cells[:_SNIFFED_CELLS]))
+        votes[len(record.cells)] += 1 + 2 * len(list(islice(numbers, 2)))
     return votes.most_common(1)[0][0]
 
 

@@ -195,5 +195,5 @@ def _prediction(result: Prediction) -> Figure:
     axes.set(xlabel=f"predicted {target}" if result.has_target else "row", ylabel=target)
     names = {int(i): table["label"][i] or str(i + 1) for i in np.flatnonzero(flagged)[:40]}
     style.name_points(axes, shown_x, shown_y, names)
-    style.legend(axes)
+    style.legend(axes, "upper left")
     return drawing

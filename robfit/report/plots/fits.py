@@ -126,7 +126,7 @@ def influence(axes: Axes, result: FitResult) -> None:
     model = result.model
     name = "cooks_distance" if model.fit.scale else "leverage"
     values = result.diagnostics.rows[name].to_numpy()
-    x, y = style.points(axes, model.design.rows + 1.0, values, model.outliers)
+    x, y = style.points(axes, model.design.rows + 1.0, values, model.outliers, reach=1e5)
     if len(x) < 500:
         axes.vlines(x, 0, y, color=style.GREY, linewidth=0.5, zorder=0)
     axes.locator_params(axis="x", integer=True)

@@ -64,22 +64,24 @@ def thinned(rows: Bools, *coordinates: Floats) -> Ints:
     return np.union1d(sample, ends)
 
 
-def on_scale(values: Floats, bulk: Bools) -> Floats:
+def on_scale(values: Floats, bulk: Bools, reach: float = _OFF_SCALE) -> Floats:
     """Fill values are drawn at the edge, so that they do not squash all else into a dot."""
     known = values[bulk & np.isfinite(values)]
     if not len(known):
         return values
     low, high = np.quantile(known[:: len(known) // 10_000 + 1], [0.02, 0.98])
-    far = np.abs(values - (low + high) / 2) > _OFF_SCALE * (high - low)
+    far = np.abs(values - (low + high) / 2) > reach * (high - low)
     if high == low or not far.any():
         return values
     low, high = np.nanmin(values[~far]), np.nanmax(values[~far])
-    return np.where(far, values.clip(low - (high - low) / 8, high + (high - low) / 8), values)
+    return np.where(far, values.clip(low - (high - low) / 4, high + (high - low) / 4), values)
 
 
-def points(axes: Axes, x: Floats, y: Floats, flagged: Bools) -> tuple[Floats, Floats]:
+def points(
+    axes: Axes, x: Floats, y: Floats, flagged: Bools, reach: float = _OFF_SCALE
+) -> tuple[Floats, Floats]:
     """Draw ordinary and flagged rows; return where they were drawn."""
-    shown_x, shown_y = on_scale(x, ~flagged), on_scale(y, ~flagged)
+    shown_x, shown_y = on_scale(x, ~flagged), on_scale(y, ~flagged, reach)
     known = np.isfinite(x) & np.isfinite(y)
     moved = known & ((shown_x != x) | (shown_y != y))
     size = 16 if len(x) < 1000 else 5
@@ -94,6 +96,8 @@ def points(axes: Axes, x: Floats, y: Floats, flagged: Bools) -> tuple[Floats, Fl
             label = f"{label or 'other'}: {len(places):,} of {count:,} shown"
         if count:
             axes.scatter(shown_x[places], shown_y[places], s=size, label=label, **style)
+    if moved.any():
+        legend(axes)
     return shown_x, shown_y
 
 
@@ -124,9 +128,9 @@ def name_points(axes: Axes, x: Floats, y: Floats, names: dict[int, str]) -> None
                 break
 
 
-def legend(axes: Axes) -> None:
+def legend(axes: Axes, place: Any = "best") -> None:
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(fontsize=8)
+        axes.legend(fontsize=8, loc=place)
 
 
 def plain_log_ticks(axes: Axes) -> None:
