@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [fits] [commands] [reading] [growth] [bootstrap] [mixture]
 
-With no argument it runs them all, in about a quarter of an hour. It stops if answers disagree.
+With no argument it runs them all, in about half an hour. It stops if answers disagree.
 """
 
 import json
@@ -11,6 +11,7 @@ import tempfile
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +77,16 @@ def fits(folder: Path) -> None:
         for n, k in SIZES:
             saved = save_for_r(dirty_data(n, k), folder)
             for method, peer in PEERS.items():
-                mine, theirs = in_python("ours", method, n, k), r("fit", method, *saved)
+                # Short runs take turns, so that a slow spell of the machine hits both sides.
+                turns = [
+                    (in_python("ours", method, n, k), r("fit", method, *saved))
+                    for _ in range(
+                        1 if n > 100_000 and method == "lts" else 3 if n < 100_000 else 2
+                    )
+                ]
+                mine, theirs = (
+                    min(side, key=itemgetter("seconds")) for side in zip(*turns, strict=True)
+                )
                 if method != "lts":
                     check(peer, mine["value"], theirs["value"], n, AGREEMENT[method])
                 elif mine["value"] > 1.01 * theirs["value"]:
@@ -141,7 +151,7 @@ def commands(folder: Path) -> None:
 def reading(folder: Path) -> None:
     path = big_csv(folder)
     calls = (partial(pd.read_csv, path), partial(read_table, path, ReadOptions(), ["y"]))
-    plain, careful = np.min([[fastest(call, 1)[0] for call in calls] for _ in range(5)], axis=0)
+    plain, careful = np.min([[fastest(call, 1)[0] for call in calls] for _ in range(9)], axis=0)
     row = [f"{careful:.2f}", f"{careful / plain - 1:+.0%}"]
     show("Reading a clean 1,000,000-row CSV", ["Seconds", "Against pandas.read_csv"], [row])
 

@@ -248,3 +248,11 @@ def test_clean_on_large_packed_input_and_on_parquet(cli):
     expected = data[1:-1].reset_index(drop=True)
     assert gzip.decompress(Path("out.csv.gz").read_bytes()).decode() == expected.to_csv(index=False)
     pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), expected)
+
+
+def test_clean_writes_a_sheet_as_csv(cli):
+    data = pd.read_csv("data.csv").round(3)
+    data.to_excel("in.xlsx", index=False)
+    assert cli("diagnose", "in.xlsx", "-y", "y", "--clean", "out.xlsx").code == 2
+    cli("diagnose", "in.xlsx", "-y", "y", "--cutoff", "9", "--clean", "out.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("out.csv"), data.drop([4, 9]).reset_index(drop=True))

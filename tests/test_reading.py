@@ -180,6 +180,11 @@ def test_mixed_units_are_refused(fit):
         fit("x,y\n10%,1\n0.2,2\n30%,4\n")
 
 
+def test_numbers_with_units_are_queried(fit):
+    result = fit(spelled(linear_data(30).round(2), "{} kg".format))
+    assert codes(result.warnings) == ["numbers_as_text"]
+
+
 def test_tiny_numbers_keep_their_digits(fit):
     rows = fit("y\n0.00000000000000000123456789\n0.000000000000000002\n0\n").rows
     assert rows["observed"][0] == 1.23456789e-18

@@ -133,12 +133,13 @@ class Model:
             {
                 "term": self.design.terms,
                 "estimate": coef,
-                "std_error": errors,
+                "std_error": errors.copy(),
                 "statistic": statistic,
                 "p_value": 2 * stdtr(self.df, -np.abs(statistic)),
                 "conf_low": coef - margin,
                 "conf_high": coef + margin,
-            }
+            },
+            copy=False,
         )
 
     @cached_property

@@ -42,6 +42,12 @@ def median(values: Floats) -> float:
     return upper if len(values) % 2 else (float(parted[:middle].max()) + upper) / 2
 
 
+def order_statistic(values: Floats, rank: int) -> float:
+    """The value that sorting would put at this place."""
+    few, rank = _narrowed(values, rank)
+    return float(np.partition(few, rank)[rank])
+
+
 def medians(values: Floats) -> Floats:
     """Medians along the last axis."""
     size = values.shape[-1]
@@ -51,8 +57,7 @@ def medians(values: Floats) -> Floats:
 
 def smallest(values: Floats, count: int) -> Bools:
     """Mark exactly `count` smallest values; ties go to the earlier rows."""
-    few, rank = _narrowed(values, count - 1)
-    bound = np.partition(few, rank)[rank]
+    bound = order_statistic(values, count - 1)
     chosen: Bools = values <= bound
     surplus = int(np.count_nonzero(chosen)) - count
     if surplus > 0:

@@ -6,7 +6,7 @@ On many rows, those far from a first fit are merged into two (Portnoy and Koenke
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import TINY, Floats, median, take_rows
+from robfit.core.arrays import TINY, Floats, median, order_statistic, take_rows
 from robfit.core.problem import Problem
 from robfit.core.search.sample import Sample
 
@@ -39,7 +39,7 @@ def _solve_near(
     residuals = problem.residuals(coef)
     standard = residuals / np.sqrt(problem.leverage + TINY)
     ranks = np.clip([quantile * n - size / 2, quantile * n + size / 2], 0, n - 1).astype(int)
-    low, high = (np.partition(standard, rank)[rank] for rank in ranks)
+    low, high = (order_statistic(standard, rank) for rank in ranks)
     below, above = standard < low, standard > high
     for _ in range(4):
         near = np.flatnonzero(~(below | above))

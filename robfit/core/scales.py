@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from robfit.core.arrays import EPSILON, Floats, median
+from robfit.core.arrays import EPSILON, Floats, median, order_statistic
 from robfit.core.losses import Loss
 
 NORMAL_MAD = 0.6745
@@ -69,9 +69,10 @@ def m_scale_guess(residuals: Floats, total: float) -> Floats:
     """A start for `m_scale` along the last axis; zero exactly when the M-scale is zero."""
     rank = residuals.shape[-1] - math.floor(total) - 1
     sizes = np.abs(residuals)
-    sizes.partition(rank, axis=-1)
-    share = (rank + 0.5) / residuals.shape[-1]
-    return sizes[..., rank] / math.sqrt(chi2_quantile(share, 1))
+    if sizes.ndim > 1:
+        sizes.partition(rank, axis=-1)
+    bound = sizes[..., rank] if sizes.ndim > 1 else np.array(order_statistic(sizes, rank))
+    return bound / math.sqrt(chi2_quantile((rank + 0.5) / residuals.shape[-1], 1))
 
 
 def m_scale(residuals: Floats, loss: Loss, total: float, start: float = 0.0) -> float:

@@ -16,15 +16,11 @@ _OTHER_FORMATS = (".zip", ".bz2", ".xz", ".xlsx", ".xls", ".ods")
 
 
 def write_without(path: Path, table: Table, rows: Ints) -> None:
-    if table.without is None:
-        raise RobfitError(
-            "--clean cannot copy a spreadsheet without losing its formats and formulas. "
-            "Save the sheet as CSV, and clean that."
-        )
+    assert table.without is not None  # Only a DataFrame has no file to copy.
     suffix = path.suffix.lower()
     if suffix in _OTHER_FORMATS or (suffix == ".parquet") != (table.lines is None):
         ending = ".parquet" if table.lines is None else ".csv or .csv.gz"
-        raise RobfitError(f"--clean keeps the input's format: end {quoted(path)} in {ending}.")
+        raise RobfitError(f"--clean cannot write this input as {quoted(path)}. End it in {ending}.")
     dropped = np.zeros(table.n, bool)
     dropped[rows] = True
     chunks = table.without(dropped)

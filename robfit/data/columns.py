@@ -16,6 +16,8 @@ from robfit.data.table import Table
 from robfit.messages import Notice, RobfitError, listing, note, plural, quoted
 
 _JUDGED_VALUES = 2000
+_MEASUREMENT = re.compile(r"[<>~≈]? ?-?\d+([.,]\d+)? ?[^\d\s]{0,6}")
+_MOST_CODED_LEVELS = 5
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,6 +46,7 @@ class Column:
     def __init__(self, table: Table, place: int) -> None:
         self.table, self.place, self.name = table, place, table.names[place]
         self.notices: list[Notice] = []
+        self.doubt: Notice | None = None  # About its kind, once that has been judged.
         self._values = table.values(place)
         self._is_numeric = self._values.dtype.kind in "fiu"
 
@@ -76,7 +79,16 @@ class Column:
             return "empty"
         if 2 * sum(read_number(cell) is not None for cell in cells) >= len(cells):
             return "number"
-        return "date" if 2 * sum(map(dates.looks_like_date, cells)) > len(cells) else "text"
+        if 2 * sum(map(dates.looks_like_date, cells)) > len(cells):
+            return "date"
+        measurements = [cell for cell in cells if _MEASUREMENT.fullmatch(cell)]
+        if 4 * len(measurements) >= len(cells) and len(set(measurements)) > _MOST_CODED_LEVELS:
+            message = (
+                f"Column {quoted(self.name)} was read as text, though cells such as "
+                f"{quoted(measurements[0])} look like measurements. If they are, leave only numbers."
+            )
+            self.doubt = Notice("numbers_as_text", message)
+        return "text"
 
     def read(self, kind: str) -> Values:
         if kind == "category":

@@ -1,5 +1,6 @@
 """Text tables. pandas' fast parser reads the cells; odd files are tidied for it first."""
 
+import contextlib
 import io
 import itertools
 import re
@@ -23,13 +24,24 @@ from robfit.data.source import Source, Survey, survey
 from robfit.data.table import Table
 from robfit.messages import Notice, RobfitError, quoted
 
-HEAD_RECORDS = 400
+HEAD_RECORDS = 250
 _HEAD_CHARACTERS = 500_000
 _SMALL_FILE = 200_000  # Up to here the careful pass costs nothing worth saving.
 _COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A", "#DIV/0!"]
 # Before 3.1, pandas' default parser drops the digits that follow many leading zeros.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+
+
+@contextlib.contextmanager
+def _plain_memory_errors() -> Iterator[None]:
+    """pandas reports a lack of memory as a parsing or threading fault."""
+    try:
+        yield
+    except (pd.errors.ParserError, RuntimeError) as error:
+        if re.search("out of memory|start new thread", str(error)):
+            raise MemoryError from error
+        raise
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +59,7 @@ class _Cells:
         balanced = not any(line.count('"') % 2 for line in self.above.split("\n"))
         path = self.source.stored if balanced and self.source.unpack is None else None
         by_path = isinstance(path, Path)
-        with self.source.open() as stream, warnings.catch_warnings():
+        with self.source.open() as stream, warnings.catch_warnings(), _plain_memory_errors():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
             stream.read(len(self.above))

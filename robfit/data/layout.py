@@ -9,7 +9,7 @@ from robfit.data.options import ReadOptions
 from robfit.data.records import Record, common_width, mentions
 from robfit.messages import Notice, RobfitError, note, plural, quoted
 
-_JUDGED_CELLS = 1500
+_JUDGED_CELLS = 800
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%°$€£].{0,3}|[kcmµun]?(m|g|s|l|V|A|W|J|N|Pa|Hz|mol)[23²³]?(/\S+)?"
     r"|K|C|F|h|min|sec|deg\w*|ppm|lbs?|ft|in|years?|days?|units?|USD|EUR|bar|psi|count"

@@ -77,6 +77,8 @@ def assign_roles(table: Table, model: ModelOptions, by: int | None = None) -> Ro
     used = {source.place for source, _ in inputs.values()}
     _check_clashes(table, target, terms, used, {"--exclude": excluded, "--by": [by]}, categorical)
     notices += _repeats(table, used)
+    judged = {*used, *(one.place for one in labelling)} - {label, *categorical}
+    notices += [doubt for j in sorted(judged) if (doubt := column(j).doubt)]
     labelling = [one for one in labelling if one.place not in used or one.place == label]
     labelling = labelling or label_candidates(table, [j for j in spare if j not in used])
     return Roles(

@@ -26,7 +26,7 @@ _UNPACKERS: dict[bytes, Callable[[IO[bytes]], object]] = {
     b"BZh91AY": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -124,6 +124,8 @@ def _from_zip(source: Source, options: ReadOptions) -> Source:
     if len(tables) != 1:
         held = listing(map(quoted, tables)) or "no file"
         raise RobfitError(f"{source.name} holds {held}. Unpack it, and name the one table to read.")
+    if any(member.flag_bits & 1 for member in members):
+        raise RobfitError(f"{source.name} is protected by a password. Unpack it first.")
     return replace(source, unpack=lambda raw: zipfile.ZipFile(raw).open(tables[0]))
 
 
@@ -177,9 +179,12 @@ def survey(source: Source, options: ReadOptions) -> Survey:
     chunk = b""
     for chunk in _limited(source.chunks(), source.name, options, default_size):
         found.size += len(chunk)
-        found.lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+        codes = np.frombuffer(chunk, np.int8)
+        found.lines += int(np.count_nonzero(codes == ord("\n")))
+        if codes.min() > 0 and not decoder.getstate()[0]:  # Plain ASCII.
+            continue
         found.has_nul |= b"\0" in chunk
-        if found.is_utf8 and (decoder.getstate()[0] or not chunk.isascii()):
+        if found.is_utf8:
             try:
                 decoder.decode(chunk)
             except UnicodeDecodeError:

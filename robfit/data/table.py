@@ -139,7 +139,7 @@ def unique_names(wanted: Sequence[str]) -> list[str]:
 
 
 def from_frame(frame: pd.DataFrame, name: str, options: ReadOptions) -> Table:
-    headings = [str(heading) for heading in frame.columns]
+    headings = [str(heading) for heading in frame.columns.tolist()]
     numbered = frame.copy(deep=False)
     numbered.columns = pd.RangeIndex(len(headings))
     return Table(name, headings, numbered, options)

@@ -32,7 +32,7 @@ def without_totals(table: Table) -> Table:
 
 
 def _is_labelled(table: Table) -> bool:
-    for j, cell in enumerate(table.frame.iloc[-1]):
+    for j, cell in enumerate(table.frame.iloc[-1].tolist()):
         if isinstance(cell, str) and _LABEL.fullmatch(cell.strip()):
             # In a column that names several statistics, "mean" is just another level.
             above = table.values(j).iloc[:-_MOST_ROWS].tail(1000)

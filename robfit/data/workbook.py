@@ -1,10 +1,15 @@
 """Spreadsheets, through python-calamine."""
 
+import csv
 import datetime
-from collections.abc import Sequence
+import io
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from robfit.core.arrays import Bools
 from robfit.data.delimited import HEAD_RECORDS, read_records
 from robfit.data.layout import find_layout
 from robfit.data.options import ReadOptions
@@ -31,7 +36,15 @@ def read_workbook(source: Source, options: ReadOptions, hints: Sequence[str]) ->
     ]
     head = [record for record in records if not record.is_blank][:HEAD_RECORDS]
     layout = find_layout(head, f"Sheet {quoted(sheet)} of {source.name}", options, hints)
-    table = read_records(records, source, layout, options)[0]
+    table, spans = read_records(records, source, layout, options)
+
+    def without(dropped: Bools) -> Iterator[bytes]:
+        unwanted, text = set(spans[np.flatnonzero(dropped), 0].tolist()), io.StringIO()
+        kept = (row for line, row in enumerate(rows, 1) if line not in unwanted)
+        csv.writer(text).writerows([_text(cell, options.decimal) for cell in row] for row in kept)
+        yield text.getvalue().encode()
+
+    table = replace(table, without=without)
     if options.sheet is not None or len(book.sheet_names) == 1:
         return table
     message = f"Read sheet {quoted(sheet)} of {len(book.sheet_names)}. Choose another with --sheet."

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import orjson
 import pandas as pd
 
 from robfit.analysis.result import plain, plain_column
@@ -17,13 +18,11 @@ _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
 def _cells(column: "pd.Series[Any]", null: str, text: Callable[[str], str]) -> list[str]:
-    if column.dtype == np.float64:
-        cells = list(map(repr, column.tolist()))
-        for place in np.flatnonzero(~np.isfinite(column.to_numpy())):
-            cells[place] = null
-        return cells
-    if column.dtype == np.int64:
-        return list(map(str, column.tolist()))
+    if column.dtype in (np.float64, np.int64):
+        # orjson prints the shortest exact digits ten times as fast as repr does.
+        numbers = np.ascontiguousarray(column.to_numpy())
+        printed = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+        return printed[1:-1].replace("null", null).split(",")
     values = plain_column(column)
     spelled = {
         value: null

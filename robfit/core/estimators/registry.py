@@ -52,8 +52,8 @@ class Method:
         return RobfitError(f"Method {self.name} has no option {flag(name)}.{hint} {own}")
 
 
-def _efficiency(default: float | None) -> Number:
-    return Number(default, 0.65, 0.999)
+def _efficiency(default: float | None, least: float = 0.3) -> Number:
+    return Number(default, least, 0.999)
 
 
 def _tuning(default: float | None) -> Number:
@@ -63,7 +63,7 @@ def _tuning(default: float | None) -> Number:
 def _m_options(tuning: float, scales: tuple[str, ...]) -> dict[str, Option]:
     return {
         "tuning": _tuning(tuning),
-        "efficiency": _efficiency(None),
+        "efficiency": _efficiency(None, 0.64),  # Huber's loss has none under 2 / pi.
         "scale": Choice(scales[0], scales),
     }
 

@@ -77,7 +77,8 @@ class Sample:
         if self.n <= 1.5 * size:
             return self
         chosen = np.zeros(self.n, bool)
-        chosen[rng.choice(self.n, size, replace=False, shuffle=False)] = True
+        # Drawing with replacement is much quicker; the extra draws make up for the repeats.
+        chosen[rng.integers(self.n, size=int(-self.n * np.log1p(-size / self.n)))] = True
         for group in self.groups:
             if np.count_nonzero(chosen[group.rows]) < per_group:
                 count = min(per_group, len(group.rows))
