@@ -18,6 +18,7 @@ _FILL_CODE = re.compile(r"-?9{3,}(\.9+)?|-?9\.9{2,}\d*e\+\d+|-?32767|-32768|6553
 _RUINED_SCALE = 10  # Residuals this many times the target's own spread.
 _MANY_OUTLIERS = 0.4
 _RARE_LEVEL = 5
+_ROWS_PER_TERM = 5
 
 
 def cautions(model: Model) -> tuple[Notice, ...]:
@@ -66,6 +67,12 @@ def _few_rows(model: Model) -> Iterator[Notice]:
             "few_rows",
             f"{n:,} rows are too few to tell outliers reliably with {plural(p, 'coefficient')}. "
             "Add rows, or use fewer predictors.",
+        )
+    elif model.spec.method.exact_fit and n < _ROWS_PER_TERM * p and model.gate.alpha is None:
+        yield note(
+            "few_rows",
+            f"With under {_ROWS_PER_TERM} rows per coefficient, this method tends to flag clean "
+            "rows too. 'robfit diagnose --alpha 0.05' allows for that.",
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from robfit.core.arrays import EPSILON, TINY, Floats, Ints
 
 _BLOCK_VALUES = 40_000  # A block and its weighted copy stay in the processor's cache.
+_WIDE = 100
 _SAFE_INFLATION = 1e9
 _ROUNDING = 32 * EPSILON  # What fifteen printed digits and a QR factorisation leave behind.
 _RIDGE = 1e-12
@@ -21,10 +22,15 @@ def row_blocks(x: Floats) -> Iterator[slice]:
 def gram(x: Floats, weights: Floats | None = None) -> Floats:
     """X'WX."""
     total = np.zeros((x.shape[1], x.shape[1]))
+    # NumPy's symmetric product halves the work on wide blocks, but is slow on thin ones.
+    symmetric = x.shape[1] > _WIDE and (weights is None or weights.min() >= 0)
     for rows in row_blocks(x):
         block = x[rows]
-        # The copy steers NumPy from its symmetric routine, which is slow on thin blocks.
-        total += (block.T.copy() if weights is None else block.T * weights[rows]) @ block
+        if symmetric:
+            block = block if weights is None else block * np.sqrt(weights[rows, None])
+            total += block.T @ block
+        else:
+            total += (block.T.copy() if weights is None else block.T * weights[rows]) @ block
     return total
 
 

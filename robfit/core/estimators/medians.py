@@ -13,12 +13,13 @@ from robfit.core.estimators.least_squares import plain_fit
 from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.core.search.sample import Sample
-from robfit.core.search.subsets import nonsingular_subsets, subsets_up_to
+from robfit.core.search.subsets import nonsingular_subsets, subset_count, subsets_up_to
 from robfit.messages import Notice, RobfitError, note
 
 _MOST_BLOCKS = 100_000
 _MOST_PAIRS = 5_000_000
 _MOST_WORK = 5e7  # Blocks times rows times terms.
+_MOST_NONSINGULAR_WORK = 2e10
 _BATCH_VALUES = 1_000_000
 _ENOUGH_BLOCKS = 200
 
@@ -64,7 +65,7 @@ def _componentwise_median(problem: Problem, fits: Floats) -> Floats:
 
 def _block_fits(problem: Problem, size: int) -> tuple[Floats, tuple[Notice, ...]]:
     n, p, rng = problem.n, problem.p, problem.rng()
-    total = math.comb(n, size) if min(size, n - size) < 64 else math.inf
+    total = subset_count(n, size)
     most = int(np.clip(_MOST_WORK / (size * max(size, p)), 50, _MOST_BLOCKS))
     if size > n / 2 and size > p:  # Large blocks are cheaper to name by the rows they leave out.
         most = int(np.clip(_MOST_WORK * 10 / (n * p), 200, _MOST_BLOCKS))
@@ -75,7 +76,8 @@ def _block_fits(problem: Problem, size: int) -> tuple[Floats, tuple[Notice, ...]
         fits = _exact_fits(problem, blocks)
     if len(fits) < _ENOUGH_BLOCKS and len(blocks) < total and size == p:
         pool = Sample(problem.x, problem.y, slice(None), problem.groups).subsample(1000, 10, rng)
-        blocks = nonsingular_subsets(pool.x, min(most, 1000), rng)
+        count = int(np.clip(_MOST_NONSINGULAR_WORK / (pool.n * p * p), 25, 1000))
+        blocks = nonsingular_subsets(pool.x, count, rng)
         blocks = blocks if isinstance(pool.rows, slice) else pool.rows[blocks]
         fits = _exact_fits(problem, blocks)
     notices = _skipped(len(blocks), len(fits), "blocks")

@@ -26,7 +26,7 @@ class Effort:
         """Halve the field at each step, down to the finalists."""
         counts = [count]
         while counts[-1] > self.finalists or len(counts) < 5:
-            shrink = 0.5 if counts[-1] > 6 * self.finalists else 0.65
+            shrink = 0.5 if counts[-1] > 6 * self.finalists or self.finalists < 3 else 0.65
             counts.append(max(int(counts[-1] * shrink), self.finalists))
         return counts
 
@@ -49,7 +49,7 @@ def plan_effort(n: int, p: int, *, rough: bool) -> Effort:
         middle_rows=middle_rows,
         starts=max(int(starts), 2),
         survivors=30 if whole and rough else 10,
-        finalists=6 if p < 100 else 2,
+        finalists=6 if p < 100 else 2 if p < 300 else 1,
         restarts=int(restarts),
         restart_rounds=4 if restarts >= 10 else 0,
     )

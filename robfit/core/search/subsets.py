@@ -7,6 +7,8 @@ import numpy as np
 
 from robfit.core.arrays import TINY, Floats, Ints
 
+_SMALL_SUBSET = 64
+
 
 def random_subsets(
     n: int | Ints, size: int, shape: tuple[int, ...], rng: np.random.Generator
@@ -21,9 +23,16 @@ def random_subsets(
     return np.moveaxis(subsets, 0, -1)
 
 
+def subset_count(n: int, size: int) -> float:
+    """Infinite when it is too vast to be worth computing."""
+    return math.comb(n, size) if min(size, n - size) <= _SMALL_SUBSET else math.inf
+
+
 def subsets_up_to(n: int, size: int, most: int, rng: np.random.Generator) -> Ints:
     """Every subset when there are at most `most`, otherwise that many at random."""
-    if math.comb(n, size) > most:
+    if subset_count(n, size) > most:
+        if size > _SMALL_SUBSET:
+            return np.array([rng.choice(n, size, replace=False) for _ in range(most)])
         return random_subsets(n, size, (most,), rng)
     every = itertools.chain.from_iterable(itertools.combinations(range(n), size))
     return np.fromiter(every, int).reshape(-1, size)
