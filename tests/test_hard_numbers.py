@@ -194,3 +194,8 @@ def test_values_beyond_floating_point_are_refused():
     with pytest.raises(robfit.RobfitError, match=r"row 5.*too large.*--na"):
         robfit.fit(data, "y")
     assert robfit.fit(data, "y", na=-1.7e308).to_dict()["n_dropped"] == 1
+
+
+def test_telbs_warns_when_it_drifts_onto_the_giant_stars():
+    assert "masking" in codes(robfit.fit("star", method="telbs").warnings)
+    assert not robfit.fit("brain", method="telbs").warnings

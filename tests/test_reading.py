@@ -199,6 +199,14 @@ def test_no_header(fit):
         fit(content)
 
 
+def test_aligned_columns_with_spaces_in_names_and_gaps(fit):
+    frame = linear_data(20).round(2).rename(columns={"x1": "air flow"})
+    printed = frame.assign(name=[f"New town {i}" for i in range(20)]).to_string()
+    assert list(fit(printed).terms["term"]) == ["Intercept", "air flow", "x2"]
+    frame.loc[4, "x2"] = np.nan
+    assert fit(frame.to_string(index=False, na_rep="")).to_dict()["n_dropped"] == 1
+
+
 def test_years_as_names(fit):
     result = fit(text(linear_data(), header=["2019", "2020", "2021"]), "2021")
     assert list(result.terms["term"]) == ["Intercept", "2019", "2020"]

@@ -85,7 +85,7 @@ class Column:
         if 4 * len(measurements) >= len(cells) and len(set(measurements)) > _MOST_CODED_LEVELS:
             message = (
                 f"Column {quoted(self.name)} was read as text, though cells such as "
-                f"{quoted(measurements[0])} look like measurements. If they are, leave only numbers."
+                f"{quoted(measurements[0])} look like measurements. If so, leave only numbers."
             )
             self.doubt = Notice("numbers_as_text", message)
         return "text"

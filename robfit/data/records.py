@@ -116,5 +116,8 @@ def _score(splitter: Splitter, lines: Sequence[str], hints: Sequence[str]) -> fl
     misfits = [abs(len(record.cells) - width) for record in records if mentions(record, hints)]
     named = 0 if not misfits else {0: 2.0, 1: 1.8}.get(min(misfits), 1.0)
     share = numeric / max(len(cells), 1)
+    body = [record.cells for record in even[len(even) // 2 :]]
+    if splitter.gaps and not all(map(any, zip(*body, strict=True))):
+        return 0  # It has cut through a heading.
     # Splitting a text in the wrong place also gives numbers, so evenness counts for more.
     return named + 2 * len(even) / len(records) + share / 2 + (share > 0) - 0.1 * (width == 1)
