@@ -19,11 +19,12 @@ from robfit.analysis.model import Model
 from robfit.analysis.model_file import load_model
 from robfit.analysis.parallel import Progress, Runner
 from robfit.analysis.prediction import Prediction, predict_rows
-from robfit.analysis.simulation import Simulation, cells_of, parse_specs, run_study
+from robfit.analysis.simulation import Simulation, run_study
 from robfit.analysis.studies import STUDIES, own_data_study
+from robfit.analysis.study_settings import cells_of, parse_specs
 from robfit.analysis.wald import wald_test
 from robfit.core.estimate import MethodSpec, parse_methods
-from robfit.core.mixtures.fit import MixtureSpec
+from robfit.core.mixtures.spec import MixtureSpec
 from robfit.core.options import PROBABILITY, SEED
 from robfit.data.columns import Column
 from robfit.data.datasets import catalogue, dataset_path

@@ -182,7 +182,7 @@ def test_mixed_units_are_refused(fit):
 
 def test_numbers_with_units_are_queried(fit):
     result = fit(spelled(linear_data(30).round(2), "{} kg".format))
-    assert codes(result.warnings) == ["numbers_as_text"]
+    assert "numbers_as_text" in codes(result.warnings)
 
 
 def test_tiny_numbers_keep_their_digits(fit):

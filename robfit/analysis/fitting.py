@@ -13,7 +13,8 @@ from robfit.analysis.cautions import cautions
 from robfit.analysis.diagnostics import Diagnostics, diagnose_rows, worst_first
 from robfit.analysis.model import Model
 from robfit.analysis.model_file import save_model
-from robfit.analysis.prediction import Prediction, Predictor, predict_rows
+from robfit.analysis.prediction import Prediction, predict_rows
+from robfit.analysis.predictor import Predictor
 from robfit.analysis.result import Result
 from robfit.analysis.wald import WaldTest
 from robfit.data.read import Data

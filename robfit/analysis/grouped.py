@@ -9,10 +9,10 @@ import pandas as pd
 
 from robfit.analysis.fitting import FitResult
 from robfit.analysis.result import Result
-from robfit.core.arrays import Ints
 from robfit.data.columns import Column
-from robfit.data.design import Design, DesignBuilder, groups_of
-from robfit.messages import Notice, RobfitError, listing, plural, quoted, rows_phrase
+from robfit.data.design import Design, DesignBuilder
+from robfit.data.gather import gather
+from robfit.messages import Notice, RobfitError, listing, plural, quoted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,36 +89,22 @@ def by_group(
     builder: DesignBuilder, column: Column, analyse: Callable[[Design, int], FitResult]
 ) -> GroupedResult:
     """`analyse` gets each group's design and the number of groups."""
-    parts = dict(groups_of(column))
-    notices = builder.notices + _ungrouped(column, parts.pop(None, None))
+    parts = column.categories.rows_by_level()
+    gathered = gather(column.table, {column.name: (column, "category")})
+    notices = (*builder.notices, *gathered.notices, *gathered.complete(None)[1])
     groups, errors = {}, {}
     for level, rows in parts.items():
         try:
-            groups[str(level)] = analyse(builder.build(rows), len(parts))
+            groups[level] = analyse(builder.build(rows), len(parts))
         except RobfitError as error:
-            errors[str(level)] = str(error)
+            errors[level] = str(error)
     if not groups:
         reason = next(iter(errors.values()), "The column has no values.")
         raise RobfitError(f"No group of {quoted(column.name)} could be fitted. {reason}")
     return GroupedResult(
         column.name,
-        tuple(map(str, parts)),
+        tuple(parts),
         MappingProxyType(groups),
         MappingProxyType(errors),
         notices,
     )
-
-
-def _ungrouped(column: Column, rows: Ints | None) -> tuple[Notice, ...]:
-    if rows is None:
-        return ()
-    if column.table.options.missing == "error":
-        raise RobfitError(
-            f"Column {quoted(column.name)}, {column.table.where(int(rows[0]))}: the value is "
-            "missing. Fill it in, or use --missing drop."
-        )
-    message = (
-        f"Dropped {plural(len(rows), 'row')} with missing values in {quoted(column.name)}: "
-        f"{rows_phrase(rows + 1)}."
-    )
-    return (Notice("missing_rows", message),)

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from robfit.analysis.result import Result
-from robfit.core.mixtures.fit import MixtureFit, MixtureSpec, fit_lines
+from robfit.core.mixtures.fit import MixtureFit, fit_lines
+from robfit.core.mixtures.spec import MixtureSpec
 from robfit.core.options import Number
 from robfit.data.design import Design
 from robfit.messages import Notice, RobfitError, listing, plural

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from robfit.analysis.prediction import Predictor
+from robfit.analysis.predictor import Predictor
 from robfit.core.arrays import Floats
 from robfit.core.scaling import Scaling
 from robfit.data.files import write_atomically

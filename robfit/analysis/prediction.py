@@ -8,61 +8,19 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from robfit.analysis.gate import DEFAULT_CUTOFF, Gate, rough_df, student_maximum
-from robfit.analysis.model import Model
+from robfit.analysis.predictor import Predictor
 from robfit.analysis.result import Result
 from robfit.core.arrays import Floats, Ints
 from robfit.core.estimate import ON_THE_LINE
 from robfit.core.options import PROBABILITY
-from robfit.core.scaling import Scaling
 from robfit.data.columns import Column
 from robfit.data.gather import gather
+from robfit.data.labels import label_candidates, row_labels
 from robfit.data.options import ReadOptions, refuse_leftovers
 from robfit.data.read import Data, read_table
 from robfit.data.recipe import Inputs, Recipe, Variable
-from robfit.data.roles import label_candidates, row_labels
 from robfit.data.table import Table
 from robfit.messages import Notice, RobfitError, listing, note, plural, quoted, rows_phrase
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Predictor:
-    """All of a fit that prediction needs. It stays in working units, which keep the digits."""
-
-    method: str
-    recipe: Recipe
-    scaling: Scaling
-    coef: Floats
-    covariance: Floats | None
-    scale: float  # In the target's units.
-    rounding: float
-    df: int
-    level: float
-    weights: str | None
-    warnings: tuple[str, ...] = ()
-
-    @classmethod
-    def of(cls, model: Model) -> "Predictor":
-        weights = model.design.roles.weights
-        return cls(
-            model.spec.method.name,
-            model.design.recipe,
-            model.problem.scaling,
-            model.fit.coef,
-            None if np.isnan(model.std_errors).any() else model.covariance,
-            model.scale,
-            model.problem.rounding(model.fit.coef),
-            model.df,
-            model.level,
-            None if weights is None else weights.name,
-        )
-
-    def evaluate(self, predictors: Floats) -> tuple[Floats, Floats]:
-        """The fitted values and their variances, in the target's units."""
-        x, spread = self.scaling.columns(predictors), self.scaling.y_spread
-        fitted = self.scaling.y_centre + spread * (x @ self.coef)
-        if self.covariance is None:
-            return fitted, np.full(len(x), np.nan)
-        return fitted, spread**2 * np.maximum(np.vecdot(x @ self.covariance, x), 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

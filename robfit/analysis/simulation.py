@@ -1,8 +1,7 @@
 """Monte Carlo comparison of methods."""
 
-import itertools
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,17 +12,15 @@ from robfit.analysis.parallel import Runner
 from robfit.analysis.resampling import replicate_rng
 from robfit.analysis.result import Result
 from robfit.analysis.studies import EXAMPLE_PROPORTIONS, Cell, Draw, Study
+from robfit.analysis.study_settings import Specs
 from robfit.core.arrays import TINY, Floats
-from robfit.core.estimate import MethodSpec, method_list, parse_methods, split_method
-from robfit.core.estimators.registry import MIXTURE_METHODS
-from robfit.core.mixtures.fit import MixtureSpec, fit_lines
+from robfit.core.estimate import MethodSpec
+from robfit.core.mixtures.fit import fit_lines
 from robfit.core.mixtures.selection import align
+from robfit.core.mixtures.spec import MixtureSpec
 from robfit.core.options import Number
 from robfit.core.problem import Problem, prepare
-from robfit.data.options import items
-from robfit.messages import Notice, RobfitError, flag, listing, plural
-
-Specs = Mapping[str, MethodSpec | MixtureSpec]
+from robfit.messages import Notice, RobfitError, listing, plural
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,51 +73,6 @@ class Simulation(Result):
 
     def fields(self) -> dict[str, Any]:
         return {"study": self.study, "reps": self.reps, "seed": self.seed, "results": self.table}
-
-
-def parse_specs(study: Study, methods: str | Iterable[str] | None, as_published: bool) -> Specs:
-    methods = study.methods if methods is None else methods
-    if study.name != "mixture":
-        return {spec.label: spec for spec in parse_methods(methods, as_published)}
-    if as_published:
-        raise RobfitError("--as-published changes no mixture method. Drop it.")
-    texts = method_list(methods, MIXTURE_METHODS)
-    return {text: MixtureSpec.of(*split_method(text)[:2]) for text in texts}
-
-
-def cells_of(study: Study, given: Mapping[str, object]) -> list[Cell]:
-    """Every combination of the factors' levels: those given, or else the study's own."""
-    chosen = {name: value for name, value in given.items() if value is not None}
-    # The mixture study's scenarios fix the contamination, so there it picks among them.
-    shares = chosen.pop("contamination", None) if study.name == "mixture" else None
-    for name in chosen.keys() - study.factors.keys():
-        raise RobfitError(
-            f"This study has no option {flag(name)}. It varies {listing(map(flag, study.factors))}."
-        )
-    levels = [
-        [factor.option.check(name, level) for level in _levels(name, chosen[name])]
-        if name in chosen
-        else factor.levels
-        for name, factor in study.factors.items()
-    ]
-    plain = (dict(zip(study.factors, one, strict=True)) for one in itertools.product(*levels))
-    cells: list[Cell] = [{**cell, **study.derived(cell)} for cell in plain]
-    if shares is not None:
-        wanted = [
-            Number(None, 0, 1).check("contamination", s) for s in _levels("contamination", shares)
-        ]
-        cells = [cell for cell in cells if cell["contamination"] in wanted]
-        if {cell["contamination"] for cell in cells} != set(wanted):
-            raise RobfitError("--contamination must be a chosen scenario's share: 0, 0.05 or 0.1.")
-    return list({tuple(cell.values()): cell for cell in cells}.values())
-
-
-def _levels(name: str, given: Any) -> list[object]:
-    texts = [part.strip() for item in items(given) for part in item.split(",")]
-    if not texts:
-        raise RobfitError(f"{flag(name)} is empty. Give one or more values.")
-    percent = Number(None, 0, 100)
-    return [percent.check(name, text[:-1]) / 100 if text.endswith("%") else text for text in texts]
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -54,6 +54,7 @@ def _root(
         bool,
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
+    # `main` reads --debug from the raw arguments; this only lets it stand before the command.
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks.")] = False,
 ) -> None:
     """Robust linear regression and outlier diagnostics.

@@ -28,6 +28,13 @@ class Categories:
     def __getitem__(self, rows: Ints | slice) -> "Categories":
         return Categories(self.codes[rows], self.levels)
 
+    def rows_by_level(self) -> dict[str, Ints]:
+        order = np.argsort(self.codes, kind="stable")
+        _missing, *parts = np.split(
+            order, np.searchsorted(self.codes[order], range(len(self.levels)))
+        )
+        return {level: rows for level, rows in zip(self.levels, parts, strict=True) if len(rows)}
+
     def present(self) -> "Categories":
         """Without the levels that no row has."""
         used = np.bincount(self.codes, minlength=len(self.levels)) > 0

@@ -1,6 +1,5 @@
 """A table's rows as a regression problem, with the names and row numbers to report it by."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import Problem, prepare, too_few_rows
-from robfit.data.columns import Categories, Column
+from robfit.data.columns import Categories
 from robfit.data.gather import Gathered, gather
 from robfit.data.recipe import Recipe, learn
 from robfit.data.roles import Roles
@@ -106,20 +105,6 @@ class DesignBuilder:
             )
             notices.append(Notice("zero_weights", message))
         return rows[~zero], weights[~zero]
-
-
-def groups_of(column: Column) -> Iterator[tuple[str | None, Ints]]:
-    """Each level and its rows; rows without a level come last, under None."""
-    values = column.categories
-    order = np.argsort(values.codes, kind="stable")
-    missing, *groups = np.split(
-        order, np.searchsorted(values.codes[order], range(len(values.levels)))
-    )
-    yield from (
-        (level, rows) for level, rows in zip(values.levels, groups, strict=True) if len(rows)
-    )
-    if len(missing):
-        yield None, missing
 
 
 def _dropped_columns(recipe: Recipe, problem: Problem) -> list[Notice]:

@@ -1,5 +1,6 @@
 """Files written whole or not at all."""
 
+import errno
 import os
 import shutil
 import stat
@@ -12,9 +13,13 @@ from robfit.messages import RobfitError, quoted
 def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
     try:
         path = path.expanduser()
-        if path.exists() and not path.is_file():  # A device or a pipe cannot be replaced.
-            with path.open("wb") as stream:
+        # A device or a pipe cannot be replaced, nor should the file behind /dev/stdout be.
+        is_stream = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/"))
+        if is_stream or (path.exists() and not path.is_file()):
+            with path.open("ab") as stream:
                 stream.writelines(chunks)
+        elif path.exists() and not os.access(path, os.W_OK):
+            raise PermissionError(errno.EACCES, "it is read-only")
         else:
             _replace(path.resolve(), chunks)
     except BrokenPipeError:

@@ -35,8 +35,10 @@ class Method:
     def resolve(self, given: Mapping[str, object]) -> dict[str, Any]:
         """Check the options that were given, and fill in the rest."""
         given = {name: value for name, value in given.items() if value is not None}
-        for name in given.keys() - self.options.keys():
-            raise self._lacks(name)
+        for name in sorted(given.keys() - self.options.keys()):
+            is_switch = any(isinstance(one.options.get(name), Switch) for one in METHODS.values())
+            if not (is_switch and given.pop(name) is False):  # A switch that is off asks nothing.
+                raise self._lacks(name)
         if "tuning" in given and "efficiency" in given:
             raise RobfitError("--tuning and --efficiency set the same constant. Give only one.")
         values = {name: option.default for name, option in self.options.items()}

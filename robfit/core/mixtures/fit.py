@@ -1,25 +1,22 @@
 """Fit a mixture of a given number of lines, by any of the methods."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints, medians
-from robfit.core.estimators.registry import METHODS, MIXTURE_METHODS
 from robfit.core.mixtures import families, selection
 from robfit.core.mixtures.em import Mixture, Starts, memberships, run_em
+from robfit.core.mixtures.spec import MixtureSpec
 from robfit.core.mixtures.trimming import cat_starts, run_cat, run_tle
-from robfit.core.options import Number, Option, Switch
 from robfit.core.problem import Problem
 from robfit.core.scales import NORMAL_MAD, centred_mad
 from robfit.core.search.engine import elemental_fits
 from robfit.core.search.sample import Sample
 from robfit.core.search.subsets import nonsingular_subsets
 from robfit.core.search.trimmed import TrimmedSquares
-from robfit.messages import Notice, RobfitError, choose, flag, listing, note, plural
+from robfit.messages import Notice, RobfitError, note, plural
 
 _FAMILIES = {
     "cem": families.Classified(),
@@ -29,38 +26,6 @@ _FAMILIES = {
 }
 _OTHER_DEGREES = (1, 3, 4, 5, 6, 8, 10, 15, 20, 30)
 _START_ROWS, _START_ROWS_PER_PARAMETER = 1000, 50
-
-
-@dataclass(frozen=True, slots=True)
-class MixtureSpec:
-    name: str
-    options: Mapping[str, Any]
-
-    @classmethod
-    def of(cls, name: str, given: Mapping[str, object]) -> "MixtureSpec":
-        if str(name).lower() in METHODS:
-            raise RobfitError(
-                f"{name} fits a single line: use 'robfit fit'. "
-                f"The mixture methods are {listing(MIXTURE_METHODS)}."
-            )
-        name = choose("mixture method", name, MIXTURE_METHODS)
-        known: dict[str, Option] = {
-            "starts": Number(20, 1, 10_000, whole=True),
-            "equal_variance": Switch(),
-        }
-        if name == "tle":
-            known["trim"] = Number(0.05, 0, 0.5, "[)")
-        options = {key: option.default for key, option in known.items()}
-        for key, value in given.items():
-            if value is not None and key not in known:
-                hint = " That is for tle." * (key == "trim")
-                raise RobfitError(
-                    f"Method {name} has no option {flag(key)}.{hint} "
-                    f"Its options are {listing(map(flag, known))}."
-                )
-            if value is not None:
-                options[key] = known[key].check(key, value)
-        return cls(name, options)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -12,10 +12,8 @@ from robfit.core.arrays import Bools, Floats, Ints
 from robfit.messages import printable
 
 # Okabe and Ito's palette stays distinct under colour blindness; shapes back it up.
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = COLOURS = (
-    *("#0072B2", "#E69F00", "#009E73"),
-    *("#D55E00", "#CC79A7", "#56B4E9"),
-)
+BLUE, ORANGE, VERMILION, SKY = "#0072B2", "#E69F00", "#D55E00", "#56B4E9"
+COLOURS = (BLUE, ORANGE, "#009E73", VERMILION, "#CC79A7", SKY)
 GREY = "#7f7f7f"
 MARKERS = "os^DvP<>"
 SETTINGS: dict[Any, Any] = {
