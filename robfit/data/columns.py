@@ -30,9 +30,8 @@ class Categories:
 
     def rows_by_level(self) -> dict[str, Ints]:
         order = np.argsort(self.codes, kind="stable")
-        _missing, *parts = np.split(
-            order, np.searchsorted(self.codes[order], range(len(self.levels)))
-        )
+        starts = np.searchsorted(self.codes[order], range(len(self.levels)))
+        _missing, *parts = np.split(order, starts)
         return {level: rows for level, rows in zip(self.levels, parts, strict=True) if len(rows)}
 
     def present(self) -> "Categories":
