@@ -13,6 +13,7 @@ from robfit.core.problem import Problem
 from robfit.messages import RobfitError
 
 DEFAULT_CUTOFF = 2.5
+_TABLE_MARGIN = 0.8  # The table is simulated; aiming lower keeps alpha a bound despite its error.
 _SIMULATED_ROWS = 1500
 _SIMULATIONS_PER_ALARM = 40
 _MOST_SIMULATIONS = 4000
@@ -42,7 +43,7 @@ class Gate:
 
 def calibrated_cutoff(problem: Problem, spec: MethodSpec, alpha: float) -> float:
     """What the largest of `gate_sizes` exceeds in a share `alpha` of clean normal samples."""
-    n, p, tail = problem.n, problem.p, np.array([alpha])
+    n, p, tail = problem.n, problem.p, np.array([_TABLE_MARGIN * alpha])
     is_default_mm = spec.method.name == "mm" and spec.is_default
     if is_default_mm and calibration.covers("gate", n, p):
         return float(
