@@ -220,6 +220,14 @@ def test_duplicate_names(fit):
         fit(text(linear_data(), header=["x", "y", "y"]))
 
 
+def test_a_result_outlives_its_file(tmp_path):
+    path = tmp_path / "data.csv"
+    linear_data(9000).assign(code=[f"{i:05}" for i in range(9000)]).to_csv(path)
+    fits = robfit.fit(path, "y", "ols", exclude="code"), robfit.fit(path, "y", "ols", label="code")
+    path.unlink()
+    assert [fit.rows["label"][7] for fit in fits] == ["7", "00007"]
+
+
 def test_labels_counters_and_dates(fit):
     days = pd.date_range("2024-01-05", periods=20, freq="3D")
     frame = linear_data(20, 1).assign(id=range(1, 21), day=days.strftime("%d/%m/%Y"))

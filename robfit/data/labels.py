@@ -68,8 +68,12 @@ def label_candidates(table: Table, spare: list[int]) -> list[Column]:
 def row_labels(table: Table, candidates: list[Column], *, chosen_by_user: bool) -> Labels:
     if not chosen_by_user:
         candidates = sorted(candidates, key=lambda c: ["text", "date", "number"].index(c.kind))
+    if candidates and table.values(candidates[0].place).dtype.kind == "i" and not chosen_by_user:
+        numbers = table.values(candidates[0].place)
+        return lambda: np.array(list(map(str, numbers.tolist())), object)
     if candidates:
-        return candidates[0].labels
+        labels = candidates[0].labels()  # Now, while the file is sure to be there.
+        return lambda: labels
     index = table.frame.index
     if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
         return lambda: None

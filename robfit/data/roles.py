@@ -1,18 +1,12 @@
 """Which column is the target, and which are predictors, weights or labels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 from robfit.data.columns import Column
 from robfit.data.formula import Factor, Formula, Term, parse_formula
-from robfit.data.labels import (
-    Labels,
-    label_candidates,
-    reason_to_skip,
-    row_labels,
-)
+from robfit.data.labels import Labels, label_candidates, reason_to_skip, row_labels
 from robfit.data.options import ModelOptions, items
 from robfit.data.recipe import too_many_columns
 from robfit.data.table import Table
@@ -146,7 +140,7 @@ def _check_clashes(
     target: Factor,
     terms: tuple[Term, ...],
     used: set[int],
-    reserved: dict[str, Any],
+    reserved: Mapping[str, Sequence[int | None]],
     categorical: list[int],
 ) -> None:
     if (target,) in terms:

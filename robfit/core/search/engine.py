@@ -58,23 +58,34 @@ def search(data: Sample, criterion: Criterion, rng: Generator) -> Optimum:
     effort = plan_effort(data.n, data.p, rough=criterion.rough)
     sample = data.subsample(effort.middle_rows, 30, rng)
     opening = sample.subsample(effort.opening_rows, 4, rng)
-    params = elemental_fits(opening, criterion, _elemental_rows(opening, effort.starts, rng))
-    criterion = criterion.calibrated(opening, params)
+    drawn = elemental_fits(opening, criterion, _elemental_rows(opening, effort.starts, rng))
+    criterion = criterion.calibrated(opening, drawn)
     halves = criterion.solve(sample.moments(half_samples(sample)))
-    if opening is not data:
-        params = narrow(opening, criterion, params, effort.opening_plan)
-        halves = narrow(sample, criterion, halves, [len(halves)])
-        halves, params = np.vstack([halves, params]), params[:0]
-    params = np.vstack([params, halves, relocate_levels(sample, halves)])
-    params = narrow(sample, criterion, params, effort.plan(len(params)))
-    optima = _optima(sample, criterion, params, final=sample is data)
+    if opening is data:
+        params = np.vstack([drawn, halves, relocate_levels(sample, halves)])
+    else:
+        drawn = narrow(opening, criterion, drawn, effort.opening_plan)
+        params = np.vstack([narrow(sample, criterion, halves, [len(halves)]), drawn])
+        params = np.vstack([params, relocate_levels(sample, params)])
+
+    def optima_from(starts: Floats) -> list[Optimum]:
+        survivors = narrow(sample, criterion, starts, effort.plan(len(starts)))
+        return _optima(sample, criterion, survivors, final=sample is data)
+
+    optima = optima_from(params)
     for _ in range(effort.restart_rounds):
         best = optima[0].objective
-        params = _restarts(sample, criterion, optima, effort.restarts, rng)
-        params = narrow(sample, criterion, params, effort.plan(len(params)))
-        optima = _best_first(optima + _optima(sample, criterion, params, final=sample is data))
+        restarts = _restarts(sample, criterion, optima, effort.restarts, rng)
+        optima = _best_first(optima + optima_from(restarts))
         if not optima[0].objective < best * (1 - 1e-3):
             break
+    return _best_on_all_rows(data, sample, criterion, optima, rng)
+
+
+def _best_on_all_rows(
+    data: Sample, sample: Sample, criterion: Criterion, optima: list[Optimum], rng: Generator
+) -> Optimum:
+    """Carry a sample's optima through ever larger samples."""
     while sample is not data:
         # Whoever trails by more than sampling error cannot win on more rows.
         bound = optima[0].objective * (1 + 6 * sample.n**-0.5 + 2 * data.p / sample.n)
