@@ -80,9 +80,7 @@ def fits(folder: Path) -> None:
                 # Short runs take turns, so that a slow spell of the machine hits both sides.
                 turns = [
                     (in_python("ours", method, n, k), r("fit", method, *saved))
-                    for _ in range(
-                        1 if n > 100_000 and method == "lts" else 3 if n < 100_000 else 2
-                    )
+                    for _ in range(3 if n < 100_000 else 1)
                 ]
                 mine, theirs = (
                     min(side, key=itemgetter("seconds")) for side in zip(*turns, strict=True)
@@ -165,10 +163,7 @@ def growth(folder: Path) -> None:
             ("diagnose -m mm", 100_000),
         ):
             small, large = (
-                min(
-                    process(ROBFIT, *command.split(), big_csv(folder, size), "-y", "y")
-                    for _ in "ab"
-                )
+                process(ROBFIT, *command.split(), big_csv(folder, size), "-y", "y")
                 for size in (n, 10 * n)
             )
             ratios = (f"{large[i] / small[i]:.1f}" for i in (0, 1))
