@@ -21,9 +21,9 @@ SCHEMES = [
     ("mm", "formula", 2000, None),
     ("mm", "fast", 1000, 1000),
     ("mm", "pairs", 200, 300),
-    ("huber", "residual", 300, 400),
-    ("huber", "wild", 300, 400),
-    ("huber", "jackknife", 500, None),
+    ("huber", "residual", 200, 300),
+    ("huber", "wild", 200, 300),
+    ("huber", "jackknife", 300, None),
 ]
 
 

@@ -45,7 +45,7 @@ jobs <- list(
   bootstrap = function(...) {
     data <- read_data(c(...))
     refit <- function() coef(lmrob(y ~ ., data[sample(nrow(data), replace = TRUE), ]))
-    fastest(function() apply(replicate(1000, refit()), 1, sd))
+    fastest(function() apply(replicate(1000, refit()), 1, IQR) / 1.349)
   },
   flexmix = function(...) {
     data <- read_data(c(...))

@@ -188,8 +188,10 @@ def bootstrap(folder: Path) -> None:
         for kind in ("pairs", "fast"):
             run = partial(robfit.bootstrap, data, "y", kind=kind, jobs=1)
             with threadpool_limits(1):
-                seconds, terms = fastest(lambda run=run: run(reps=1000).terms)
-            check("bootstrap", terms["std_error"], theirs["value"], 1000, 0.2)
+                seconds, result = fastest(partial(run, reps=1000))
+            # Quartiles, since one resample in a thousand can tip MM over to the leverage points.
+            low, high = np.quantile(result.replicates.iloc[:, 1:], [0.25, 0.75], axis=0)
+            check("bootstrap", (high - low) / 1.349, theirs["value"], 1000, 0.2)
             peaks = " / ".join(f"{traced(partial(run, reps=reps)):.1f}" for reps in (100, 1000))
             yield [kind, f"{seconds:.2f}", f"{theirs['seconds'] / seconds:.1f}", peaks]
 

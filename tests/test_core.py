@@ -62,7 +62,7 @@ def test_m_scale_solves_its_equation(start):
     assert loss.rho(residuals / scale).sum() == pytest.approx(49, abs=1e-8)
 
 
-@pytest.mark.parametrize("n", [100_000, 100_001])
+@pytest.mark.parametrize("n", [70_001, 100_000])
 @pytest.mark.parametrize("kind", ["random", "tied", "periodic"])
 def test_order_statistics_of_many_values(kind, n):
     values = np.random.default_rng(0).normal(size=n)

@@ -199,3 +199,13 @@ def test_values_beyond_floating_point_are_refused():
 def test_telbs_warns_when_it_drifts_onto_the_giant_stars():
     assert "masking" in codes(robfit.fit("star", method="telbs").warnings)
     assert not robfit.fit("brain", method="telbs").warnings
+
+
+def test_mm_warns_when_its_efficient_step_takes_in_leverage_points():
+    data = linear_data(1000, 1)
+    data["y"] -= data["x1"]
+    data.loc[:149, "x1"] += 9
+    data.loc[150:249, "y"] += 30
+    assert estimates(robfit.fit(data, "y", "s"))[1] == pytest.approx(1, abs=0.3)
+    assert "masking" in codes(robfit.fit(data, "y", efficiency=0.99).warnings)
+    assert not robfit.fit(data, "y", efficiency=0.6).warnings

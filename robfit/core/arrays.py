@@ -12,8 +12,7 @@ Array = TypeVar("Array", bound=NDArray[Any])
 
 EPSILON = float(np.finfo(float).eps)
 TINY = 1e-300
-_MANY_VALUES, _SAMPLED_VALUES = 60_000, 6000
-_BRACKET = 0.025  # About four standard errors of a sampled quantile.
+_MANY_VALUES, _SAMPLED_VALUES = 5000, 6000
 
 
 def read_only(array: Array) -> Array:
@@ -25,9 +24,10 @@ def _narrowed(values: Floats, rank: int) -> tuple[Floats, int]:
     """A few of many values, among them those of this rank and the one before; and its new rank."""
     if len(values) < _MANY_VALUES:
         return values, rank
-    few = np.sort(values[:: len(values) // _SAMPLED_VALUES | 1])
-    places = (rank / len(values) + np.array([-_BRACKET, _BRACKET])) * len(few)
-    low, high = few[places.astype(int).clip(0, len(few) - 1)]
+    few = np.sort(values[:: max(len(values) // _SAMPLED_VALUES, 12) | 1])
+    # The bracket reaches four standard errors of the sampled quantile to each side.
+    place, reach = rank * len(few) // len(values), int(2 * len(few) ** 0.5)
+    low, high = few[max(place - reach, 0)], few[min(place + reach, len(few) - 1)]
     below = values < low
     between = values.compress((values <= high) ^ below)
     new_rank = rank - int(np.count_nonzero(below))

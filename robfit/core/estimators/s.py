@@ -9,6 +9,7 @@ from robfit.core.estimators.lts import raw_lts
 from robfit.core.estimators.m import m_fit
 from robfit.core.fit import Fit, ScaleEquation
 from robfit.core.losses import BOUNDED_LOSSES, Loss, with_breakdown, with_efficiency
+from robfit.core.masking import drift_warning
 from robfit.core.problem import Problem
 from robfit.core.sandwich import mm_covariance
 from robfit.core.scales import m_scale, m_scale_guess
@@ -95,7 +96,11 @@ def fit_mm(
     )
     step = replace(step, converged=step.converged and start.converged)
     equation = ScaleEquation(start_loss, breakdown, start.residuals)
-    return _with_sandwich(problem, final_loss, step, equation, se)
+    # A start can strand a few clean rows, more of them the more terms it has.
+    least = max(problem.p + 2, problem.n // 50)
+    drifted = drift_warning(start.residuals, start.scale, step.residuals, step.scale, least, init)
+    fit = _with_sandwich(problem, final_loss, step, equation, se)
+    return replace(fit, notices=drifted if step.scale > problem.rounding(step.coef) else ())
 
 
 def _with_sandwich(

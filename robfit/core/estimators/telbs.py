@@ -8,6 +8,7 @@ import numpy as np
 from robfit.core.arrays import Floats, Ints, median
 from robfit.core.fit import Fit
 from robfit.core.losses import Loss, Sech, with_efficiency
+from robfit.core.masking import drift_warning
 from robfit.core.problem import Problem
 from robfit.core.sandwich import m_covariance
 from robfit.core.scales import NORMAL_MAD, mad, sn
@@ -15,9 +16,6 @@ from robfit.core.search.engine import Criterion, Optimum, search
 from robfit.core.search.sample import Sample
 from robfit.core.search.trimmed import subset_size
 from robfit.core.solver import reweight
-from robfit.messages import Notice
-
-_FAR, _NEAR = 5.0, 2.5  # In scales.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -77,7 +75,8 @@ def fit_telbs(problem: Problem, efficiency: float | None, tuning: float | None) 
         problem.x, problem.y, start.params, loss, rescale=lambda r, _: sn(r), floor=floor
     )
     u = step.residuals / (step.scale or 1.0)
-    weights = loss.weight(u)
+    weights, before = loss.weight(u), problem.residuals(start.params)
+    drifted = drift_warning(before, mad(before), step.residuals, step.scale, 2, "mm")
     return Fit(
         step.coef,
         step.residuals,
@@ -89,21 +88,8 @@ def fit_telbs(problem: Problem, efficiency: float | None, tuning: float | None) 
             problem, loss.loss, u * loss.room, step.scale, corrected=False
         ),
         loss=loss.loss,
-        notices=_drift_warning(problem.residuals(start.params), u) if step.scale > floor else (),
+        notices=drifted if step.scale > floor else (),
     )
-
-
-def _drift_warning(start_residuals: Floats, u: Floats) -> tuple[Notice, ...]:
-    """As its scale grows, TELBS can slide from a sound start onto a group of leverage points."""
-    was_far = np.abs(start_residuals) > _FAR * mad(start_residuals)
-    count = int(np.count_nonzero(was_far & (np.abs(u) < _NEAR)))
-    if count < 2:
-        return ()
-    message = (
-        f"TELBS moved from its resistant start to fit {count:,} rows that were far from it, so it "
-        "may be masking outliers. Compare with --method mm."
-    )
-    return (Notice("masking", message),)
 
 
 def _discounts(predictors: Floats) -> Floats:
