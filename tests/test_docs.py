@@ -66,9 +66,9 @@ def test_python_examples(examples, capsys, code):
     assert capsys.readouterr().out or "fit_welsh" in names
 
 
-@pytest.mark.parametrize("session", blocks("console"))
-def test_shown_output_is_real(cli, session):
-    command, shown = session.split("\n", 1)
+@pytest.mark.parametrize("transcript", blocks("console"))
+def test_shown_output_is_real(cli, transcript):
+    command, shown = transcript.split("\n", 1)
     assert cli(*command.split()[2:]).out == shown
 
 
