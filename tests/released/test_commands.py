@@ -1,0 +1,72 @@
+"""Scripts written against a release keep working. Things may be added, and nothing taken away."""
+
+import json
+from pathlib import Path
+
+import pytest
+from released import observe
+
+import robfit
+
+RECORD = json.loads(Path(__file__).with_name("0.1.0.json").read_text())
+
+
+@pytest.fixture(autouse=True)
+def saved_model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    observe.save_model()
+
+
+def test_flags_and_arguments():
+    now = observe.flags()
+    for command, released in RECORD["flags"].items():
+        assert set(released.split()) <= set(now[command].split()), command
+        arguments = [word for word in released.split() if not word.startswith("-")]
+        assert now[command].split()[: len(arguments)] == arguments
+
+
+@pytest.mark.parametrize("command", RECORD["layouts"])
+def test_json_fields_and_csv_columns(command):
+    released, now = RECORD["layouts"][command], observe.layout(command)
+    # Notices come and go with the data, and a null may gain a value.
+    promised = [
+        field
+        for field in released["json"].split()
+        if "warnings" not in field and "notes" not in field
+    ]
+    present = now["json"].split()
+    assert [f for f in promised if not any(one.startswith(f) for one in present)] == []
+    columns = released["csv"].split(",")
+    assert now["csv"].split(",")[: len(columns)] == columns
+
+
+@pytest.mark.parametrize("command", RECORD["estimates"])
+def test_estimates_and_flagged_rows(command):
+    released, now = RECORD["estimates"][command], observe.estimates(command)
+    assert now["terms"] == released["terms"]
+    assert now["estimates"] == pytest.approx(released["estimates"], rel=1e-4, abs=1e-6)
+    assert now["outliers"] == released["outliers"]
+
+
+@pytest.mark.parametrize("command", RECORD["exits"])
+def test_exit_codes(command):
+    assert observe.execute(command)[0] == RECORD["exits"][command]
+
+
+def test_notices_have_a_code_and_a_message():
+    document = json.loads(observe.execute("fit star -m huber1 -y log_temp --format json")[1])
+    for notice in (document["notes"][0], document["warnings"][0]):
+        assert {"code", "message"} <= notice.keys()
+
+
+def test_the_other_csv_files():
+    components = observe.execute("mixture tone --format csv --table components")[1]
+    assert components.startswith("component,proportion,scale,term,estimate")
+    observe.execute("bootstrap star --kind fast --replicates draws.csv")
+    assert Path("draws.csv").read_text().startswith("replicate,Intercept,log_temp")
+
+
+def test_python_names_and_positional_arguments():
+    assert all(callable(getattr(robfit, name)) for name in RECORD["names"]["robfit"])
+    for name, released in RECORD["positional"].items():
+        assert observe.positional_parameters(name)[: len(released)] == released
