@@ -1,4 +1,4 @@
-"""Simulate the small-sample tables in robfit/core/calibration.json.
+"""Simulate the small-sample tables in robfit/core/calibration/tables.json.
 
 Run `python benchmarks/calibrate.py` after a change to an estimator's definition. It takes about
 an hour on two cores. All data are clean: normal predictors and normal errors.
@@ -13,16 +13,16 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import special
 
-from robfit.core import mcd
 from robfit.core.arrays import Floats
-from robfit.core.estimate import MethodSpec
+from robfit.core.calibration.statistics import contrasts, gate_sizes, normal_maximum
+from robfit.core.distances import mcd
 from robfit.core.estimators import lts
-from robfit.core.null_tests import contrasts, gate_sizes, normal_maximum
+from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem, prepare
 from robfit.core.scales import trimmed_variance
 from robfit.core.search.trimmed import subset_size
 
-TABLES = Path(__file__).parent.parent / "robfit" / "core" / "calibration.json"
+TABLES = Path(__file__).parent.parent / "robfit" / "core" / "calibration" / "tables.json"
 TAILS = np.array([0.9, 0.5, 0.2, 0.1, 0.05, 0.01])
 BREAKDOWNS = (0.25, 0.5)
 Cell = dict[str, list[float]]

@@ -10,8 +10,8 @@ from common import clean_data, show
 from joblib import Parallel, delayed
 
 from robfit import compare
-from robfit.analysis.gate import Gate
-from robfit.analysis.model import Model
+from robfit.analysis.diagnostics.outlier_rule import OutlierRule
+from robfit.analysis.regression import Regression
 
 ROWS = (20, 30, 50, 100, 300, 1000, 10_000)
 PREDICTORS = (1, 2, 5, 10)
@@ -21,7 +21,7 @@ FILES = 1000
 def alarms(n: int, k: int, seed: int) -> list[bool]:
     result = compare(clean_data(n, k, [2, n, k, seed]), "y", "mm")
     model = result.fits["mm"].model
-    gated = Model(model.design, model.spec, model.fit, model.level, Gate(alpha=0.05))
+    gated = Regression(model.design, model.spec, model.fit, model.level, OutlierRule(alpha=0.05))
     return [gated.outliers.any(), model.outliers.any(), result.judgement.recommended != "ols"]
 
 

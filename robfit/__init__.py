@@ -11,13 +11,13 @@ from robfit.messages import RobfitError
 from robfit.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from robfit.analysis.bootstrapping import BootstrapResult
+    from robfit.analysis.bootstrap.result import BootstrapResult
     from robfit.analysis.comparison import Comparison
-    from robfit.analysis.fitting import Diagnosis, FitResult
+    from robfit.analysis.fit_result import Diagnosis, FitResult
     from robfit.analysis.grouped import GroupedResult
     from robfit.analysis.mixture import MixtureResult
-    from robfit.analysis.prediction import Prediction
-    from robfit.analysis.simulation import Simulation
+    from robfit.analysis.predict.prediction import Prediction
+    from robfit.analysis.simulation.result import Simulation
     from robfit.api import (
         bootstrap,
         compare,

@@ -9,30 +9,30 @@ from typing import Any, overload
 
 import pandas as pd
 
-from robfit.analysis.bootstrapping import BootstrapResult, Plan, resample_model
+from robfit.analysis.bootstrap.result import BootstrapResult, Plan, resample_model
 from robfit.analysis.comparison import DEFAULT_METHODS, Comparison, compare_methods
-from robfit.analysis.fitting import Diagnosis, FitResult
-from robfit.analysis.gate import Gate
+from robfit.analysis.diagnostics.outlier_rule import OutlierRule
+from robfit.analysis.fit_result import Diagnosis, FitResult
 from robfit.analysis.grouped import GroupedResult, by_group
+from robfit.analysis.inference.wald import wald_test
 from robfit.analysis.mixture import MixtureResult, check_components, separate_lines
-from robfit.analysis.model import Model
-from robfit.analysis.model_file import load_model
-from robfit.analysis.parallel import Progress, Runner
-from robfit.analysis.prediction import Prediction, predict_rows
-from robfit.analysis.simulation import Simulation, run_study
-from robfit.analysis.studies import STUDIES, own_data_study
-from robfit.analysis.study_settings import cells_of, parse_specs
-from robfit.analysis.wald import wald_test
-from robfit.core.estimate import MethodSpec, parse_methods
+from robfit.analysis.parallel.runner import Progress, Runner
+from robfit.analysis.predict.model_file import load_model
+from robfit.analysis.predict.prediction import Prediction, predict_rows
+from robfit.analysis.regression import Regression
+from robfit.analysis.simulation.plan import cells_of, parse_specs
+from robfit.analysis.simulation.published import STUDIES, own_data_study
+from robfit.analysis.simulation.result import Simulation, run_study
+from robfit.core.methods.spec import MethodSpec, parse_methods
 from robfit.core.mixtures.spec import MixtureSpec
-from robfit.core.options import PROBABILITY, SEED
 from robfit.data.columns import Column
 from robfit.data.datasets import catalogue, dataset_path
-from robfit.data.design import Design, DesignBuilder
-from robfit.data.options import ModelOptions, Names, ReadOptions, refuse_leftovers
 from robfit.data.read import Data, read_table
-from robfit.data.roles import assign_roles, header_hints
+from robfit.design.design import Design, DesignBuilder
+from robfit.design.roles import assign_roles, header_hints
 from robfit.messages import Notice, RobfitError, listing, quoted, suggestion
+from robfit.options.kinds import PROBABILITY, SEED
+from robfit.options.reading import ModelOptions, Names, ReadOptions, refuse_leftovers
 
 
 class _Input:
@@ -82,7 +82,7 @@ def fit(
     spec, level = MethodSpec.of(method, options), PROBABILITY.check("level", level)
 
     def analyse(design: Design, _groups: int) -> FitResult:
-        model = Model.of(design, spec, level, Gate())
+        model = Regression.of(design, spec, level, OutlierRule())
         return FitResult(model, None if test is None else wald_test(model, test))
 
     return source.analyse(by, analyse)
@@ -112,10 +112,10 @@ def diagnose(
     """Fit a line, and say how each row stands to it."""
     source = _Input(data, target, seed, options)
     spec, level = MethodSpec.of(method, options), PROBABILITY.check("level", level)
-    spec, gate = spec.published() if as_published else spec, Gate.of(cutoff, alpha)
+    spec, gate = spec.published() if as_published else spec, OutlierRule.of(cutoff, alpha)
 
     def analyse(design: Design, groups: int) -> Diagnosis:
-        model = Model.of(design, spec, level, gate.shared_by(groups))
+        model = Regression.of(design, spec, level, gate.shared_by(groups))
         return Diagnosis(model, as_published=as_published)
 
     return source.analyse(by, analyse)
@@ -157,7 +157,7 @@ def bootstrap(
     source = _Input(data, target, seed, options)
     spec, level = MethodSpec.of(method, options), PROBABILITY.check("level", level)
     plan, runner = Plan.of(spec, kind, reps, interval), Runner.of(jobs, scheduler, progress)
-    return resample_model(Model.of(source.design(), spec, level, Gate()), plan, runner)
+    return resample_model(Regression.of(source.design(), spec, level, OutlierRule()), plan, runner)
 
 
 def fit_mixture(
@@ -206,7 +206,7 @@ def simulate(
                 f"{quoted(study, 200)} is neither a file nor a study.{suggestion(study, STUDIES)} "
                 f"The studies are {listing(STUDIES)}."
             )
-        model = Model.of(source.design(), MethodSpec.of("mm"), 0.95, Gate())
+        model = Regression.of(source.design(), MethodSpec.of("mm"), 0.95, OutlierRule())
         chosen, notices = own_data_study(model), model.design.notices
     specs, cells = parse_specs(chosen, methods, as_published), cells_of(chosen, options)
     return run_study(chosen, cells, specs, reps, source.seed, runner, notices)

@@ -4,7 +4,7 @@ import pytest
 from helpers import dataset, estimates, reference
 
 import robfit
-from robfit.core import mcd
+from robfit.core.distances import mcd
 
 R, MORE = reference("r")["data"], reference("more_r")
 

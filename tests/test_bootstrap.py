@@ -5,7 +5,7 @@ from helpers import codes, linear_data
 from scipy import stats
 
 import robfit
-from robfit.analysis import intervals
+from robfit.analysis.bootstrap import intervals
 
 DATA = linear_data(40)
 X = np.column_stack([np.ones(40), DATA.x1, DATA.x2])

@@ -5,7 +5,7 @@ import pytest
 from helpers import codes, estimates, flagged, linear_data
 
 import robfit
-from robfit.core.estimators.registry import METHODS
+from robfit.core.methods.registry import METHODS
 
 
 def methods(condition=lambda method: True):

@@ -13,8 +13,8 @@ import pandas as pd
 import pytest
 from helpers import ROOT
 
-from robfit.core.estimators.registry import METHODS
-from robfit.data.expressions import FUNCTIONS
+from robfit.core.methods.registry import METHODS
+from robfit.design.expressions import FUNCTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The studies take minutes in full, so here they get two replicates.

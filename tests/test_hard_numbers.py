@@ -8,7 +8,7 @@ import pytest
 from helpers import DATA, codes, estimates, flagged, linear_data, reference
 
 import robfit
-from robfit.core.estimators.registry import METHODS
+from robfit.core.methods.registry import METHODS
 
 CASES = {case["name"]: case for case in reference("cases/cases")}
 RESISTANT = ["mm", "s", "lts", "telbs"]

@@ -4,7 +4,7 @@ import pytest
 from helpers import DATA, codes, dataset, flagged, linear_data, reference
 
 import robfit
-from robfit.core.estimators.registry import MIXTURE_METHODS
+from robfit.core.methods.registry import MIXTURE_METHODS
 from robfit.core.mixtures import em, families, trimming
 from robfit.core.mixtures.selection import align
 from robfit.core.search.sample import Sample

@@ -6,7 +6,7 @@ import pytest
 from helpers import linear_data
 
 import robfit
-from robfit.analysis import parallel
+from robfit.analysis.parallel import runner as parallel
 
 
 def bootstrap(**options):
@@ -70,7 +70,7 @@ def test_a_cluster_gives_the_same_result_even_when_it_loses_a_worker(cluster, mo
 
     assert bootstrap(scheduler=address, progress=kill_one) == bootstrap(jobs=1)
     assert killed_at[0] < 1
-    monkeypatch.setattr("robfit.analysis.cluster._WORKERLESS_SECONDS", 1)
+    monkeypatch.setattr("robfit.analysis.parallel.dask_workers._WORKERLESS_SECONDS", 1)
     with pytest.raises(robfit.RobfitError, match="has no workers"):
         bootstrap(scheduler=address, progress=lambda *_: second.kill())
 

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robfit.data.columns import Column
-from robfit.data.options import ReadOptions
 from robfit.data.read import read_table
+from robfit.options.reading import ReadOptions
 
 NUMBERS = st.one_of(st.floats(-1e15, 1e15), st.integers(-9999, 9999).map(lambda cents: cents / 100))
 WORDS = st.text("abé ,;|\t\n\"'#=", max_size=8).map(lambda middle: f"w{middle}w")

@@ -7,7 +7,7 @@ import pytest
 from helpers import DATA, codes, dataset, flagged, linear_data, reference
 
 import robfit
-from robfit.core.estimators.registry import METHODS
+from robfit.core.methods.registry import METHODS
 
 VERSION_1 = DATA / "model-v1.json"
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robfit.analysis.fitting import FitResult
-from robfit.analysis.gate import Gate
-from robfit.analysis.model import Model
+from robfit.analysis.diagnostics.outlier_rule import OutlierRule
+from robfit.analysis.fit_result import FitResult
+from robfit.analysis.regression import Regression
 from robfit.analysis.result import Result
-from robfit.core.estimate import MethodSpec
-from robfit.core.null_tests import contrasts
-from robfit.data.design import Design
+from robfit.core.calibration.statistics import contrasts
+from robfit.core.methods.spec import MethodSpec
+from robfit.design.design import Design
 from robfit.messages import Notice, RobfitError, plural, rows_phrase
 
 DEFAULT_METHODS = "ols,huber,lad,lts,s,mm,telbs,campbell2"
@@ -130,20 +130,22 @@ def compare_methods(design: Design, specs: Sequence[MethodSpec], level: float) -
     fits, errors = {}, {}
     for spec in specs:
         try:
-            fits[spec.label] = FitResult(Model.of(design, spec, level, Gate()))
+            fits[spec.label] = FitResult(Regression.of(design, spec, level, OutlierRule()))
         except (RobfitError, np.linalg.LinAlgError) as error:
             errors[spec.label] = str(error)
     if not fits:
         raise RobfitError(f"Every method failed. {next(iter(errors.values()))}")
     mm, s = (
-        fits[name].model if name in fits else Model.of(design, MethodSpec.of(name), level, Gate())
+        fits[name].model
+        if name in fits
+        else Regression.of(design, MethodSpec.of(name), level, OutlierRule())
         for name in ("mm", "s")
     )
     frozen = MappingProxyType(fits), MappingProxyType(errors)
     return Comparison(design, tuple(specs), *frozen, _judge(mm, s))
 
 
-def _judge(mm: Model, s: Model) -> Verdict:
+def _judge(mm: Regression, s: Regression) -> Verdict:
     problem, flagged = mm.problem, mm.summary["n_outliers"]
     if not mm.fit.scale:
         blank = {"statistic": None, "df": None, "p_value": None}

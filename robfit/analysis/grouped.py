@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from robfit.analysis.fitting import FitResult
+from robfit.analysis.fit_result import FitResult
 from robfit.analysis.result import Result
 from robfit.data.columns import Column
-from robfit.data.design import Design, DesignBuilder
-from robfit.data.gather import gather
+from robfit.design.design import Design, DesignBuilder
+from robfit.design.gather import gather
 from robfit.messages import Notice, RobfitError, listing, plural, quoted
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from robfit.analysis.result import Result
-from robfit.core.mixtures.fit import MixtureFit, fit_lines
+from robfit.core.mixtures.lines import MixtureFit, fit_lines
 from robfit.core.mixtures.spec import MixtureSpec
-from robfit.core.options import Number
-from robfit.data.design import Design
+from robfit.design.design import Design
 from robfit.messages import Notice, RobfitError, listing, plural
+from robfit.options.kinds import Number
 
 _MOST_AUTO_COMPONENTS = 4
 _SURE = 0.8

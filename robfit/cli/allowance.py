@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from robfit.core.options import Number
 from robfit.messages import RobfitError, quoted
+from robfit.options.kinds import Number
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from robfit.cli import (
+from robfit.cli.commands import (
     bootstrap,
     compare,
     datasets,

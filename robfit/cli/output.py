@@ -10,7 +10,7 @@ import typer
 
 from robfit.analysis.result import Result
 from robfit.cli import streams
-from robfit.cli.options import FILE_OPTIONS
+from robfit.cli.flags import FILE_OPTIONS
 from robfit.data.files import check_outputs, write_atomically
 from robfit.messages import Notice, RobfitError, choose, flag, import_extra, plural, quoted
 from robfit.report import machine, markdown, terminal

@@ -58,7 +58,7 @@ def inverse_root(matrix: Floats, most_inflation: float = _SAFE_INFLATION) -> Flo
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Factor:
+class Decomposition:
     """A weighted design, orthogonalised: `x @ root` has orthonormal weighted columns."""
 
     root: Floats
@@ -73,20 +73,22 @@ class Factor:
         return self.root @ (right @ self.root)
 
 
-def factor(x: Floats, weights: Floats | None = None) -> Factor:
+def decompose(x: Floats, weights: Floats | None = None) -> Decomposition:
     root = inverse_root(gram(x, weights))
-    return factor_by_qr(x, weights) if root is None else full_rank(root)
+    return decompose_by_qr(x, weights) if root is None else full_rank(root)
 
 
-def full_rank(root: Floats) -> Factor:
-    return Factor(root, np.arange(len(root)), np.empty((len(root), 0)))
+def full_rank(root: Floats) -> Decomposition:
+    return Decomposition(root, np.arange(len(root)), np.empty((len(root), 0)))
 
 
 def qr_triangle(matrices: Floats) -> Floats:
     return np.asarray(np.linalg.qr(matrices, mode="r"))
 
 
-def factor_by_qr(x: Floats, weights: Floats | None, offsets: Floats | float = 0.0) -> Factor:
+def decompose_by_qr(
+    x: Floats, weights: Floats | None, offsets: Floats | float = 0.0
+) -> Decomposition:
     """Keep, in order, each column that earlier ones do not explain to within rounding.
 
     `offsets` are the sizes that centring took off the columns; their rounding error stays.
@@ -115,16 +117,16 @@ def factor_by_qr(x: Floats, weights: Floats | None, offsets: Floats | float = 0.
             independent.append(j)
         else:
             null.append(recipe)
-    return Factor(
+    return Decomposition(
         recipes[: len(independent)].T, np.array(independent, int), np.reshape(null, (-1, p)).T
     )
 
 
 def least_squares(
-    x: Floats, y: Floats, weights: Floats | None = None, factored: Factor | None = None
+    x: Floats, y: Floats, weights: Floats | None = None, factored: Decomposition | None = None
 ) -> Floats:
     """Weighted least squares. What only rows of weight zero determine is fitted to those rows."""
-    factored = factored or factor(x, weights)
+    factored = factored or decompose(x, weights)
     coef = factored.solve((y if weights is None else weights * y) @ x)
     # One step of refinement wins back the digits that the normal equations lose.
     rest = y - x @ coef

@@ -9,8 +9,8 @@ import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import EPSILON, Bools, Floats, Ints, median, take_rows
+from robfit.core.levels import FactorLevel, find_groups
 from robfit.core.scaling import Scaling, centres_and_spreads
-from robfit.core.sparse import Group, find_groups
 from robfit.messages import RobfitError, plural
 
 T = TypeVar("T")
@@ -62,26 +62,26 @@ class Problem:
         return result
 
     @property
-    def factor(self) -> linalg.Factor:
-        return self.shared("factor", lambda: linalg.factor(self.x))
+    def decomposition(self) -> linalg.Decomposition:
+        return self.shared("factor", lambda: linalg.decompose(self.x))
 
     @cached_property
     def least_squares(self) -> Floats:
-        return linalg.least_squares(self.x, self.y, factored=self.factor)
+        return linalg.least_squares(self.x, self.y, factored=self.decomposition)
 
     @cached_property
     def leverage(self) -> Floats:
-        return np.minimum(linalg.squared_norms(self.x, self.factor.root), 1.0)
+        return np.minimum(linalg.squared_norms(self.x, self.decomposition.root), 1.0)
 
     @cached_property
-    def groups(self) -> tuple[Group, ...]:
+    def factor_levels(self) -> tuple[FactorLevel, ...]:
         return find_groups(self.predictors, self.scaling)
 
     @cached_property
     def is_measured(self) -> Bools:
         """The continuous predictors: those in which a distance between rows means something."""
         keep = self.continuous.copy()
-        for group in self.groups:
+        for group in self.factor_levels:
             if group.is_baseline:
                 keep[list(group.columns)] = False
         return keep
@@ -161,7 +161,7 @@ def prepare(
     shared: dict[Hashable, Any] = {}
     if root is None:
         offsets = np.concatenate([np.zeros(int(intercept)), abs(centres[kept]) / spreads[kept]])
-        factored = linalg.factor_by_qr(x, damping, offsets)
+        factored = linalg.decompose_by_qr(x, damping, offsets)
         independent = factored.independent
         if len(independent) >= n:
             raise too_few_rows(n, k + intercept)

@@ -23,7 +23,9 @@ def m_covariance(
     if mean_slope <= 0:
         return None
     k = 1 + p / n * float(slope.var(ddof=1)) / mean_slope**2 if corrected else 1.0
-    return (scale * k / mean_slope) ** 2 * float(psi @ psi) / (n - p) * problem.factor.inverse
+    return (
+        (scale * k / mean_slope) ** 2 * float(psi @ psi) / (n - p) * problem.decomposition.inverse
+    )
 
 
 def mm_covariance(
@@ -59,4 +61,4 @@ def truncated_covariance(
     own = share * trimmed_variance(share)
     carried = share - own
     inflation = (own + 2 * carried + carried**2 / start_efficiency) / share
-    return scale**2 * inflation * linalg.factor(x, kept).inverse
+    return scale**2 * inflation * linalg.decompose(x, kept).inverse

@@ -71,7 +71,7 @@ def reweight(
         gradient = (weights * residuals) @ x
         moved = newton.step(coef, u, gradient, scale) if size < newton_range or newton.on else None
         if moved is None:
-            move = linalg.factor(x, weights).solve(gradient)
+            move = linalg.decompose(x, weights).solve(gradient)
             coef = coef + move
             moved = coef, y - x @ coef, _size(move, gradient, len(y), scale)
         last_size, (coef, residuals, size) = size, moved

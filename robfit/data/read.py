@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from robfit.data.delimited import read_delimited
-from robfit.data.options import ReadOptions
-from robfit.data.parquet import read_parquet
+from robfit.data.formats.parquet import read_parquet
+from robfit.data.formats.text.delimited import read_delimited
+from robfit.data.formats.workbook import read_workbook
 from robfit.data.source import open_source
 from robfit.data.table import Table, from_frame
 from robfit.data.totals import without_totals
-from robfit.data.workbook import read_workbook
 from robfit.messages import RobfitError
+from robfit.options.reading import ReadOptions
 
 Data = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
 _FOR_LINES = ["delimiter", "encoding", "skip_rows", "no_header", "sheet", "keep_totals"]

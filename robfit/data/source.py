@@ -17,8 +17,8 @@ from typing import IO, cast
 import numpy as np
 
 from robfit.data.datasets import catalogue, dataset_path
-from robfit.data.options import MAX_UNPACKED_BYTES, ReadOptions
 from robfit.messages import RobfitError, listing, quoted, suggestion
+from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
 _CHUNK = 1 << 18
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], object]] = {

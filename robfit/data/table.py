@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from robfit.core.arrays import Bools, Ints
-from robfit.data.options import Names, ReadOptions, items
-from robfit.data.records import fold
+from robfit.data.formats.text.records import fold
 from robfit.messages import Notice, RobfitError, listing, quoted, unknown
+from robfit.options.reading import Names, ReadOptions, items
 
 _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
 

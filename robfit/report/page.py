@@ -10,9 +10,9 @@ from typing import Any
 
 from robfit import api
 from robfit.analysis.comparison import DEFAULT_METHODS, compare_methods
-from robfit.analysis.fitting import Diagnosis
+from robfit.analysis.fit_result import Diagnosis
 from robfit.analysis.result import Result
-from robfit.core.estimate import parse_methods
+from robfit.core.methods.spec import parse_methods
 from robfit.data.files import check_outputs, write_atomically
 from robfit.data.read import Data
 from robfit.messages import Notice, RobfitError, printable

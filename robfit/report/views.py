@@ -5,15 +5,15 @@ from functools import singledispatch
 
 import pandas as pd
 
-from robfit.analysis.bootstrapping import BootstrapResult
+from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.comparison import Comparison
-from robfit.analysis.diagnostics import worst_first
-from robfit.analysis.fitting import Diagnosis, FitResult
+from robfit.analysis.diagnostics.rows import worst_first
+from robfit.analysis.fit_result import Diagnosis, FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.mixture import MixtureResult
-from robfit.analysis.prediction import Prediction
+from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.result import Result
-from robfit.analysis.simulation import Simulation
+from robfit.analysis.simulation.result import Simulation
 from robfit.report.blocks import (
     Block,
     Column,

@@ -3,7 +3,12 @@
 from dataclasses import replace
 
 from robfit.core import linalg
-from robfit.core.campbell import STEPPED_ROUNDS, CampbellWeights, smooth_weights, stepped_weights
+from robfit.core.distances.campbell import (
+    STEPPED_ROUNDS,
+    CampbellWeights,
+    smooth_weights,
+    stepped_weights,
+)
 from robfit.core.estimators.least_squares import line_through, plain_fit
 from robfit.core.fit import Fit
 from robfit.core.problem import Problem

@@ -5,9 +5,9 @@ from scipy.special import ndtri
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats
+from robfit.core.estimators.interior_point import regression_quantile
 from robfit.core.fit import Fit
 from robfit.core.problem import Problem
-from robfit.core.quantile import regression_quantile
 from robfit.core.scales import mad
 
 

@@ -21,7 +21,7 @@ def fit_ols(problem: Problem) -> Fit:
         variance**0.5,
         np.ones(problem.n),
         objective=squares * problem.unit**2,
-        covariance=lambda: variance * problem.factor.inverse,
+        covariance=lambda: variance * problem.decomposition.inverse,
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import smallest
-from robfit.core.calibration import scale_factor
+from robfit.core.calibration.tables import scale_factor
 from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.core.sandwich import truncated_covariance
@@ -20,7 +20,7 @@ CUTOFF = 2.2414  # The normal distribution's central 97.5%.
 
 
 def raw_lts(problem: Problem, breakdown: float) -> Optimum:
-    data = Sample(problem.x, problem.y, slice(None), problem.groups)
+    data = Sample(problem.x, problem.y, slice(None), problem.factor_levels)
     return problem.shared(
         ("lts", breakdown), lambda: search(data, TrimmedSquares(breakdown), problem.rng())
     )

@@ -75,7 +75,9 @@ def _block_fits(problem: Problem, size: int) -> tuple[Floats, tuple[Notice, ...]
         blocks = subsets_up_to(n, size, most, rng)
         fits = _exact_fits(problem, blocks)
     if len(fits) < _ENOUGH_BLOCKS and len(blocks) < total and size == p:
-        pool = Sample(problem.x, problem.y, slice(None), problem.groups).subsample(1000, 10, rng)
+        pool = Sample(problem.x, problem.y, slice(None), problem.factor_levels).subsample(
+            1000, 10, rng
+        )
         count = int(np.clip(_MOST_NONSINGULAR_WORK / (pool.n * p * p), 25, 1000))
         blocks = nonsingular_subsets(pool.x, count, rng)
         blocks = blocks if isinstance(pool.rows, slice) else pool.rows[blocks]
@@ -103,7 +105,7 @@ def _exact_fits(problem: Problem, blocks: Ints) -> Floats:
 def _weighted_fits(problem: Problem, weightings: Iterator[Ints]) -> Floats:
     """Least squares under each weighting that leaves the design its full rank."""
     # In orthonormal columns, and from the residuals, the normal equations lose no digits.
-    root, start = problem.factor.root, problem.least_squares
+    root, start = problem.decomposition.root, problem.least_squares
     sample = Sample(problem.x @ root, problem.residuals(start), slice(None))
     fits = []
     size = 1 + _BATCH_VALUES // max(problem.n, problem.p**2)

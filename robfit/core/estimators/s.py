@@ -7,9 +7,9 @@ import numpy as np
 from robfit.core.arrays import TINY, Floats
 from robfit.core.estimators.lts import raw_lts
 from robfit.core.estimators.m import m_fit
+from robfit.core.estimators.masking import drift_warning
 from robfit.core.fit import Fit, ScaleEquation
 from robfit.core.losses import BOUNDED_LOSSES, Loss, with_breakdown, with_efficiency
-from robfit.core.masking import drift_warning
 from robfit.core.problem import Problem
 from robfit.core.sandwich import mm_covariance
 from robfit.core.scales import m_scale, m_scale_guess
@@ -55,7 +55,7 @@ class MScale(Criterion):
 
 def _s_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
     def run() -> Solution:
-        data = Sample(problem.x, problem.y, slice(None), problem.groups)
+        data = Sample(problem.x, problem.y, slice(None), problem.factor_levels)
         criterion = MScale(loss, breakdown, problem.rounding(np.zeros(problem.p)))
         best = search(data, criterion, problem.rng())
         residuals = problem.residuals(best.params)
@@ -92,7 +92,7 @@ def fit_mm(
         final_loss,
         start.scale,
         floor=problem.rounding(start.coef),
-        near=problem.n > _SMOOTH_ROWS_PER_TERM * problem.p and not problem.groups,
+        near=problem.n > _SMOOTH_ROWS_PER_TERM * problem.p and not problem.factor_levels,
     )
     step = replace(step, converged=step.converged and start.converged)
     equation = ScaleEquation(start_loss, breakdown, start.residuals)

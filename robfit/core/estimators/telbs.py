@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints, median
+from robfit.core.estimators.masking import drift_warning
 from robfit.core.fit import Fit
 from robfit.core.losses import Loss, Sech, with_efficiency
-from robfit.core.masking import drift_warning
 from robfit.core.problem import Problem
 from robfit.core.sandwich import m_covariance
 from robfit.core.scales import NORMAL_MAD, mad, sn
@@ -69,7 +69,7 @@ def fit_telbs(problem: Problem, efficiency: float | None, tuning: float | None) 
         tuning = round(1 / with_efficiency(Sech, efficiency).c, 3)
     loss = _RowLoss(Sech(1 / tuning), 1 - problem.leverage, _discounts(problem.predictors))
     floor = problem.rounding(np.zeros(problem.p))
-    data = Sample(problem.x, problem.y, slice(None), problem.groups)
+    data = Sample(problem.x, problem.y, slice(None), problem.factor_levels)
     start = search(data, _FixedScale(loss, floor), problem.rng())
     step = reweight(
         problem.x, problem.y, start.params, loss, rescale=lambda r, _: sn(r), floor=floor

@@ -6,7 +6,7 @@ import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import Bools, Floats, Ints, median
-from robfit.core.calibration import scale_factor
+from robfit.core.calibration.tables import scale_factor
 from robfit.core.estimators.lts import CUTOFF
 from robfit.core.scales import centred_mad, trimmed_variance
 from robfit.core.search.engine import elemental_fits, narrow, search

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from robfit.core.estimators.registry import METHODS, MIXTURE_METHODS
-from robfit.core.options import Number, Option, Switch
+from robfit.core.methods.registry import METHODS, MIXTURE_METHODS
 from robfit.messages import RobfitError, choose, flag, listing
+from robfit.options.kinds import Number, Option, Switch
 
 
 @dataclass(frozen=True, slots=True)

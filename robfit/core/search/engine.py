@@ -13,7 +13,7 @@ from robfit.core import linalg
 from robfit.core.arrays import Floats, Ints
 from robfit.core.search.effort import plan_effort
 from robfit.core.search.halves import half_samples
-from robfit.core.search.levels import relocate_levels
+from robfit.core.search.relocation import relocate_levels
 from robfit.core.search.sample import Sample
 from robfit.core.search.subsets import nonsingular_subsets, subsets_up_to
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats, Ints, take_rows
-from robfit.core.sparse import Group
+from robfit.core.levels import FactorLevel
 
 _MOST_PRODUCTS = 4_000_000
 
@@ -28,7 +28,7 @@ class Sample:
     x: Floats
     y: Floats | None
     rows: Ints | slice  # Where these rows stand in the whole data.
-    groups: tuple[Group, ...] = ()
+    groups: tuple[FactorLevel, ...] = ()
 
     @property
     def n(self) -> int:

@@ -9,14 +9,14 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from robfit.analysis.bootstrapping import BootstrapResult
+from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.comparison import Comparison
-from robfit.analysis.fitting import Diagnosis, FitResult
+from robfit.analysis.fit_result import Diagnosis, FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.mixture import MixtureResult
-from robfit.analysis.prediction import Prediction
+from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.result import Result
-from robfit.analysis.simulation import Simulation
+from robfit.analysis.simulation.result import Simulation
 from robfit.core.arrays import median
 from robfit.report.plots import fits, style
 

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from robfit.analysis.fitting import FitResult
-from robfit.analysis.model import Model
+from robfit.analysis.fit_result import FitResult
+from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats, median
 from robfit.data.columns import Categories
-from robfit.data.design import Design
+from robfit.design.design import Design
 from robfit.report.plots import style
 
 _MOST_NAMED = 40
@@ -25,7 +25,7 @@ def only_input(design: Design) -> tuple[str, Floats] | None:
     return None if isinstance(values, Categories) else (column.name, values[design.rows])
 
 
-def _worst(model: Model, importance: Floats | None = None) -> dict[int, str]:
+def _worst(model: Regression, importance: Floats | None = None) -> dict[int, str]:
     sizes = np.abs(model.fit.residuals) * model.outliers if importance is None else importance
     rows = np.flatnonzero(sizes > 0)
     rows = rows[np.argsort(-sizes[rows], kind="stable")[:_MOST_NAMED]]
@@ -67,7 +67,7 @@ def line(axes: Axes, result: FitResult) -> None:
     style.legend(axes)
 
 
-def _residual_axis(axes: Axes, model: Model) -> Floats:
+def _residual_axis(axes: Axes, model: Regression) -> Floats:
     if not model.fit.scale:
         axes.set_ylabel("residual")
         return model.fit.residuals * model.problem.row_units
@@ -80,7 +80,7 @@ def _residual_axis(axes: Axes, model: Model) -> Floats:
     return model.studentized
 
 
-def _cutoffs(axes: Axes, model: Model) -> None:
+def _cutoffs(axes: Axes, model: Regression) -> None:
     for bound in (-model.cutoff, model.cutoff) if model.cutoff else (0,):
         axes.axhline(bound, color="black", linewidth=0.7, linestyle=":")
 

@@ -1,0 +1,1 @@
+"""Numbered replicates on one core, on many, or on a Dask cluster."""

@@ -1,0 +1,110 @@
+"""Replicates on a Dask cluster."""
+
+import contextlib
+import logging
+import time
+import uuid
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from robfit.analysis.parallel.runner import Finished, Task, bundles, run_batches
+from robfit.core.arrays import Floats
+from robfit.messages import RobfitError, import_extra, quoted
+from robfit.version import __version__
+
+distributed = import_extra("distributed", "cluster", "--scheduler")
+
+_CONNECT_SECONDS = 5
+_FETCH_SECONDS = 5
+_WORKERLESS_SECONDS = 15
+_MOST_BUNDLES = 200
+
+
+class _Shipment(distributed.WorkerPlugin):  # type: ignore[misc, name-defined]
+    """Carries the task and its data to each worker once, late arrivals included.
+
+    Scattered data would not do: Dask thins out its copies, and loses it with the last holder.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.version = task, __version__
+
+    def setup(self, worker: Any) -> None:
+        if self.version != __version__:
+            raise ImportError(f"a worker has robfit {__version__}, not {self.version}")
+        self._limits = threadpool_limits(1)
+
+    def teardown(self, worker: Any) -> None:
+        self._limits.restore_original_limits()
+
+
+def _run_on_worker(name: str, batches: list[range]) -> tuple[range, Floats]:
+    return run_batches(distributed.get_worker().plugins[name].task, batches)
+
+
+def on_cluster(address: str, task: Task, batches: list[range]) -> Finished:
+    name = f"robfit-{uuid.uuid4().hex}"
+    with _connection(address) as client:
+        try:
+            client.register_plugin(_Shipment(task), name=name)
+            work = bundles(batches, len(batches) // _MOST_BUNDLES + 1)
+            futures = [client.submit(_run_on_worker, name, part, pure=False) for part in work]
+            yield from _as_finished(client, set(futures), address)
+        except RobfitError:
+            raise
+        except Exception as error:
+            raise RobfitError(
+                f"The cluster at {quoted(address)} failed ({type(error).__name__}: "
+                f"{str(error)[:100]}). Its scheduler and workers need robfit {__version__}."
+            ) from error
+        finally:
+            with contextlib.suppress(Exception):
+                if client.status == "running":
+                    client.unregister_worker_plugin(name)
+
+
+@contextlib.contextmanager
+def _connection(address: str) -> Iterator[Any]:
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)  # Its logs hold tracebacks for faults that we report.
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError, RuntimeError) as error:
+                raise RobfitError(
+                    f"Cannot reach a Dask scheduler at {quoted(address)}. Start one with "
+                    "'dask scheduler', and give its address, such as tcp://127.0.0.1:8786."
+                ) from error
+            with contextlib.closing(client):
+                yield client
+    finally:
+        logger.setLevel(level)
+
+
+def _as_finished(client: Any, pending: set[Any], address: str) -> Finished:
+    """The scheduler reruns a lost worker's share; only losing every worker ends the run."""
+    staffed_at = time.monotonic()
+    while pending:
+        done = False
+        for future in [future for future in pending if future.done()]:
+            try:
+                finished = future.result(timeout=_FETCH_SECONDS)
+            except TimeoutError:  # Its worker was lost just after finishing it.
+                break
+            pending.remove(future)
+            done = True
+            yield finished
+        if done or client.nthreads():
+            staffed_at = time.monotonic()
+        elif time.monotonic() - staffed_at > _WORKERLESS_SECONDS:
+            raise RobfitError(
+                f"The scheduler at {quoted(address)} has no workers. "
+                f"Start some with 'dask worker {address}'."
+            )
+        time.sleep(0 if done else 0.1)

@@ -1,0 +1,1 @@
+"""Small-sample corrections: the simulated tables, and the statistics that they describe."""

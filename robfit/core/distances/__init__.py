@@ -1,0 +1,1 @@
+"""How far each row lies from the bulk of the others."""

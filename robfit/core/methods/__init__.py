@@ -1,0 +1,1 @@
+"""What each method is: its traits, its options and how it is run."""
