@@ -14,9 +14,15 @@ from joblib import Parallel, delayed
 from scipy import special
 
 from robfit.core.arrays import Floats
-from robfit.core.calibration.statistics import contrasts, gate_sizes, normal_maximum
+from robfit.core.calibration.statistics import (
+    least_squares_against_mm,
+    mm_against_s,
+    normal_maximum,
+    residual_sizes,
+)
 from robfit.core.distances import mcd
 from robfit.core.estimators import lts
+from robfit.core.methods.registry import MM, S
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem, prepare
 from robfit.core.scales import trimmed_variance
@@ -84,9 +90,9 @@ def null_cell(n: int, p: int) -> Cell:
     """Upper quantiles of the gate's and the Hausman statistics, over their large-sample values."""
     values = []
     for problem in clean_problems(n, p, 2400 if p < 7 else 1200 if p < 12 else 500):
-        mm, s = MethodSpec.of("mm").fit(problem), MethodSpec.of("s").fit(problem)
-        first, second = contrasts(problem, mm, s)
-        largest = gate_sizes(problem, mm, resistant=True).max()
+        mm, s = MethodSpec.of(MM).fit(problem), MethodSpec.of(S).fit(problem)
+        first, second = least_squares_against_mm(problem, mm), mm_against_s(problem, mm, s)
+        largest = residual_sizes(problem, mm, resistant=True).max()
         values.append([largest, first.statistic, second.statistic])
     quantiles = np.quantile(values, 1 - TAILS, axis=0).T
     return {

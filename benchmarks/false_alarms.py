@@ -5,13 +5,15 @@
 Its seeds differ from those of calibrate.py.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from common import clean_data, show
 from joblib import Parallel, delayed
 
 from robfit import compare
 from robfit.analysis.diagnostics.outlier_rule import OutlierRule
-from robfit.analysis.regression import Regression
+from robfit.core.methods.registry import OLS
 
 ROWS = (20, 30, 50, 100, 300, 1000, 10_000)
 PREDICTORS = (1, 2, 5, 10)
@@ -20,9 +22,9 @@ FILES = 1000
 
 def alarms(n: int, k: int, seed: int) -> list[bool]:
     result = compare(clean_data(n, k, [2, n, k, seed]), "y", "mm")
-    model = result.fits["mm"].model
-    gated = Regression(model.design, model.spec, model.fit, model.level, OutlierRule(alpha=0.05))
-    return [gated.outliers.any(), model.outliers.any(), result.judgement.recommended != "ols"]
+    plain = result.fits["mm"].regression
+    gated = replace(plain, rule=OutlierRule(alpha=0.05))
+    return [gated.outliers.any(), plain.outliers.any(), result.judgement.recommended is not OLS]
 
 
 def rates(n: int, k: int) -> np.ndarray:

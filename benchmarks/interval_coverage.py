@@ -29,7 +29,7 @@ SCHEMES = [
 
 def sample(method: str, n: int, dirty: bool, seed: int) -> pd.DataFrame:
     data = clean_data(n, 2, [3, n, seed])
-    bad = np.arange(n // 10 * dirty)
+    bad = np.arange(n // 10 if dirty else 0)
     data.loc[bad, "y"] += 30 * np.random.default_rng(seed).choice([-1, 1], len(bad))
     if method == "mm":
         data.loc[bad[::2], "x1"] += 10
@@ -47,7 +47,7 @@ def covered(method: str, kind: str, reps: int | None, *setting: int) -> dict[str
         widest = "bca" if kind == "fast" or (kind == "pairs" and len(data) < 100) else "normal"
         full = robfit.bootstrap(data, "y", method, kind=kind, reps=reps, interval=widest, jobs=1)
         results = {
-            name: replace(full, plan=replace(full.plan, interval=name))
+            name: replace(full, scheme=replace(full.scheme, interval=name))
             for name in INTERVALS[: INTERVALS.index(widest) + 1]
         }
     slopes = {name: result.terms[1:] for name, result in results.items()}

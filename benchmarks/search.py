@@ -58,8 +58,8 @@ def planted_data(pattern: str, n: int, k: int, share: float) -> tuple[pd.DataFra
 def trial(pattern: str, n: int, k: int, share: float) -> list[bool]:
     data, clean = planted_data(pattern, n, k, share)
     fits = {method: robfit.fit(data, "y", method) for method in ("s", "lts", "mm")}
-    problem = fits["s"].model.problem
-    sample = Sample(problem.x, problem.y, slice(None))
+    problem = fits["s"].regression.problem
+    sample = Sample(problem.x, problem.y)
     start = linalg.least_squares(problem.x, problem.y, 1.0 * clean)
     criteria = {
         "s": (MScale(with_breakdown(Bisquare, 0.5), 0.5, 0), 1),

@@ -148,7 +148,7 @@ def commands(folder: Path) -> None:
 
 def reading(folder: Path) -> None:
     path = big_csv(folder)
-    calls = (partial(pd.read_csv, path), partial(read_table, path, ReadOptions(), ["y"]))
+    calls = (partial(pd.read_csv, path), partial(read_table, path, ReadOptions.of({}), ["y"]))
     plain, careful = np.min([[fastest(call, 1)[0] for call in calls] for _ in range(9)], axis=0)
     row = [f"{careful:.2f}", f"{careful / plain - 1:+.0%}"]
     show("Reading a clean 1,000,000-row CSV", ["Seconds", "Against pandas.read_csv"], [row])

@@ -11,14 +11,15 @@ from robfit.messages import RobfitError
 from robfit.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from robfit.analysis.bootstrap.result import BootstrapResult
-    from robfit.analysis.comparison import Comparison
-    from robfit.analysis.fit_result import Diagnosis, FitResult
-    from robfit.analysis.grouped import GroupedResult
-    from robfit.analysis.mixture import MixtureResult
-    from robfit.analysis.predict.prediction import Prediction
-    from robfit.analysis.simulation.result import Simulation
     from robfit.api import (
+        BootstrapResult,
+        Comparison,
+        Diagnosis,
+        FitResult,
+        GroupedResult,
+        MixtureResult,
+        Prediction,
+        Simulation,
         bootstrap,
         compare,
         diagnose,
@@ -27,8 +28,8 @@ if TYPE_CHECKING:
         load_dataset,
         predict,
         simulate,
+        write_report,
     )
-    from robfit.report.page import write_report
 
 __all__ = [
     "BootstrapResult",
@@ -50,13 +51,12 @@ __all__ = [
     "simulate",
     "write_report",
 ]
-_HOMES = {"write_report": "robfit.report.page"}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on first use, so that `robfit --help` needs neither numpy nor pandas.
     if name in __all__:
-        return getattr(import_module(_HOMES.get(name, "robfit.api")), name)
+        return getattr(import_module("robfit.api"), name)
     raise AttributeError(f"module 'robfit' has no attribute {name!r}")
 
 

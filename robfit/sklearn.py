@@ -8,6 +8,7 @@ import numpy as np
 from robfit.api import fit
 from robfit.core.arrays import Floats
 from robfit.messages import import_extra
+from robfit.options.methods import DEFAULT_METHOD
 
 if not TYPE_CHECKING:
     import_extra("sklearn", "sklearn", "RobustRegressor")
@@ -28,7 +29,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def __init__(
         self,
-        method: str = "mm",
+        method: str = DEFAULT_METHOD,
         *,
         fit_intercept: bool = True,
         options: dict[str, Any] | None = None,
@@ -44,27 +45,31 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
         )
         names = list(getattr(self, "feature_names_in_", (f"x{j}" for j in range(x.shape[1]))))
-        target_name = "y" + "_" * max(map(len, names))
-        seed = self.random_state
-        if not isinstance(seed, int | np.integer):
-            seed = int(check_random_state(seed).randint(2**31 - 1))
+        target_name = "y" + "_" * max(map(len, names))  # Longer than any of them, so it is free.
         result = fit(
             dict(zip(names, x.T, strict=True)) | {target_name: target.astype(float)},
             target_name,
             self.method,
             predictors=names,
             no_intercept=not self.fit_intercept,
-            seed=seed,
+            seed=self._seed(),
             **(self.options or {}),
         )
         for notice in result.warnings:
             warnings.warn(notice.message, UserWarning, stacklevel=2)
-        model = result.model
+        regression, problem = result.regression, result.regression.problem
         self.coef_ = np.zeros(x.shape[1])
-        self.coef_[model.problem.kept] = model.coef[model.problem.intercept :]
-        self.intercept_ = float(model.coef[0]) if self.fit_intercept else 0.0
-        self.scale_, self.weights_, self.outliers_ = model.scale, model.fit.weights, model.outliers
+        self.coef_[problem.kept] = regression.coef[problem.scaling.first_slope :]
+        self.intercept_ = float(regression.coef[0]) if self.fit_intercept else 0.0
+        self.scale_ = regression.scale
+        self.weights_ = regression.fit.weights
+        self.outliers_ = regression.outliers
         return self
+
+    def _seed(self) -> int:
+        if isinstance(self.random_state, int | np.integer):
+            return int(self.random_state)
+        return int(check_random_state(self.random_state).randint(np.iinfo(np.int32).max))
 
     def predict(self, X: Any) -> Floats:
         check_is_fitted(self)

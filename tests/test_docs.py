@@ -14,7 +14,7 @@ import pytest
 from helpers import ROOT
 
 from robfit.core.methods.registry import METHODS
-from robfit.design.expressions import FUNCTIONS
+from robfit.design.transforms import FUNCTIONS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The studies take minutes in full, so here they get two replicates.

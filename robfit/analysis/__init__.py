@@ -1,1 +1,1 @@
-"""Inference, diagnostics, comparison, resampling and simulation."""
+"""A fitted model in the user's units, and what is asked of it."""

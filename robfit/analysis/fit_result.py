@@ -1,144 +1,189 @@
 """The results of `fit` and `diagnose`."""
 
-import os
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from robfit.analysis.diagnostics import findings
-from robfit.analysis.diagnostics.cautions import cautions
-from robfit.analysis.diagnostics.rows import Diagnostics, diagnose_rows, worst_first
+from robfit.analysis.diagnostics.cautions import fit_cautions
+from robfit.analysis.diagnostics.precision import error_cautions
+from robfit.analysis.diagnostics.rows import Diagnostics, diagnose_rows
 from robfit.analysis.inference.wald import WaldTest
 from robfit.analysis.predict.model_file import save_model
-from robfit.analysis.predict.prediction import Prediction, predict_rows
+from robfit.analysis.predict.new_rows import predict_rows
+from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.analysis.regression import Regression
 from robfit.analysis.result import Result
+from robfit.data.cleaning import Origin
+from robfit.data.files import FilePath, as_path
 from robfit.data.read import Data
-from robfit.data.table import Table
+from robfit.design.design import Design
 from robfit.messages import Notice
+from robfit.options.commands import PredictKeywords
+from robfit.options.functions import takes_keywords
+
+_PREVIEW_COLUMNS = ["row", "label", "observed", "fitted", "studentized", "robust_distance", "class"]
+
+
+def design_fields(design: Design) -> dict[str, Any]:
+    """The JSON fields that say what was fitted."""
+    return {
+        "seed": design.problem.seed,
+        "target": design.target,
+        "n": design.problem.n,
+        "n_dropped": design.n_dropped,
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult(Result):
     """Coefficients, their uncertainty, and a summary of the fit."""
 
-    command = "fit"
-    model: Regression
+    regression: Regression
     test: WaldTest | None = None
 
     def __post_init__(self) -> None:
         # Whatever can fail or take long does so now, and not when the result is printed.
-        _ = self.notices, self.model.std_errors
+        _ = self.notices, self.summary, self.regression.uncertainty
+
+    @property
+    def command(self) -> str:
+        return "fit"
 
     @property
     def method(self) -> str:
-        return self.model.spec.method.name
+        """The method's name."""
+        return self.regression.method.name
 
     @property
-    def summary(self) -> MappingProxyType[str, Any]:
-        return MappingProxyType(self.model.summary)
+    def summary(self) -> Mapping[str, Any]:
+        """The scale, objective, R², convergence and number of outliers."""
+        regression, fit = self.regression, self.regression.fit
+        summary = {
+            "scale": regression.scale,
+            "objective": fit.objective,
+            "r_squared": regression.r_squared,
+            "converged": fit.converged,
+            "iterations": fit.iterations,
+            "n_outliers": regression.outlier_count,
+        }
+        return MappingProxyType(summary)
 
     @property
     def terms(self) -> pd.DataFrame:
         """One row for each coefficient."""
-        return self.model.term_table(self.model.std_errors)
+        return self.regression.term_table(self.regression.uncertainty.std_errors)
 
     @property
     def rows(self) -> pd.DataFrame:
         """Diagnostics for each fitted row."""
         return self.diagnostics.rows.copy()
 
-    def predict(self, data: Data, **options: Any) -> Prediction:
-        """Predict new rows; takes the options of `robfit.predict`."""
-        return predict_rows(SavedModel.of(self.model), data, **options)
+    @takes_keywords
+    def predict(self, data: Data, **keywords: Unpack[PredictKeywords]) -> Prediction:
+        """Predict new rows. If they have the target, flag their outliers too.
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+        Parameters
+        ----------
+        data
+            A DataFrame, a mapping of columns, a path, or a bundled data set's name.
+        """
+        return predict_rows(SavedModel.of(self.regression), data, keywords)
+
+    def save(self, path: FilePath) -> None:
         """Write the model as JSON, for `robfit.predict`."""
-        save_model(path, SavedModel.of(self.model), FitResult(self.model).to_dict())
+        plain_fit = FitResult(self.regression).to_dict()
+        save_model(as_path(path, "path"), SavedModel.of(self.regression), plain_fit)
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return diagnose_rows(self.model)
+        return diagnose_rows(self.regression)
 
     @property
-    def source(self) -> Table:
-        return self.model.design.roles.table
+    def origin(self) -> Origin | None:
+        return self.regression.design.origin
 
     @cached_property
     def own_notices(self) -> tuple[Notice, ...]:
-        return cautions(self.model)
+        """Those about this fit, as against the data that other fits may share."""
+        return (*fit_cautions(self.regression), *error_cautions(self.regression))
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        return self.model.design.notices + self.own_notices
+        return self.regression.design.notices + self.own_notices
 
     @property
     def title(self) -> str:
-        design = self.model.design
+        design = self.regression.design
         dropped = f" ({design.n_dropped:,} dropped)" if design.n_dropped else ""
         return f"{self.method} fit of {design.target} on {design.problem.n:,} rows{dropped}"
 
-    @property
-    def findings(self) -> list[str]:
-        sentences = [] if self.test is None else [self.test.sentence(self.model.level)]
-        sentences.append(findings.flagged_sentence(self.model))
-        if self.method != "ols":
-            sentences.append(findings.least_squares_sentence(self.model))
-        return sentences
+    def worded_findings(self) -> list[str]:
+        tested = [] if self.test is None else [self.test.sentence(self.regression.level)]
+        return [
+            *tested,
+            findings.flagged_sentence(self.regression),
+            *findings.least_squares_sentences(self.regression),
+        ]
 
     @property
     def main_table(self) -> pd.DataFrame:
         return self.terms
 
     def fields(self) -> dict[str, Any]:
-        model = self.model
-        return {
+        fields = {
             "method": self.method,
-            "options": dict(model.spec.options),
-            "seed": model.problem.seed,
-            "target": model.design.target,
-            "n": model.problem.n,
-            "n_dropped": model.design.n_dropped,
-            "level": model.level,
+            "options": dict(self.regression.spec.options),
+            **design_fields(self.regression.design),
+            "level": self.regression.level,
             "terms": self.terms,
             "summary": dict(self.summary),
-            **({} if self.test is None else {"test": asdict(self.test)}),
         }
+        if self.test is not None:
+            fields["test"] = asdict(self.test)
+        return fields
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis(FitResult):
     """A fit, and how each row stands to it."""
 
-    command = "diagnose"
     as_published: bool = False
+
+    @property
+    def command(self) -> str:
+        return "diagnose"
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return diagnose_rows(self.model, self.as_published)
+        return diagnose_rows(self.regression, self.as_published)
 
     @property
     def notices(self) -> tuple[Notice, ...]:
         return super().notices + self.diagnostics.notices
 
-    @property
-    def findings(self) -> list[str]:
-        sentences = findings.row_sentences(self.model, self.diagnostics.rows)
-        return sentences + [findings.least_squares_sentence(self.model)] * (self.method != "ols")
+    def worded_findings(self) -> list[str]:
+        return [
+            findings.flagged_sentence(self.regression),
+            *findings.row_sentences(self.regression, self.diagnostics),
+            *findings.least_squares_sentences(self.regression),
+        ]
 
     @property
     def main_table(self) -> pd.DataFrame:
         return self.diagnostics.rows
 
     def preview(self) -> pd.DataFrame:
-        return worst_first(self.main_table)[
-            ["row", "label", "observed", "fitted", "studentized", "robust_distance", "class"]
-        ]
+        return self.diagnostics.flagged[_PREVIEW_COLUMNS]
 
     def fields(self) -> dict[str, Any]:
-        gate = {"cutoff": self.model.cutoff, "alpha": self.model.gate.alpha}
-        return super().fields() | gate | {"rows": self.diagnostics.rows}
+        return super().fields() | {
+            "cutoff": self.regression.cutoff,
+            "alpha": self.regression.rule.alpha,
+            "rows": self.diagnostics.rows,
+        }

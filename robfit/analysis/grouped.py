@@ -1,45 +1,66 @@
 """One fit or diagnosis for each group of rows."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
 
 from robfit.analysis.fit_result import FitResult
-from robfit.analysis.result import Result
+from robfit.analysis.result import Result, python_reasons, stacked
+from robfit.data.cleaning import Origin
 from robfit.data.columns import Column
-from robfit.design.design import Design, DesignBuilder
-from robfit.design.gather import gather
-from robfit.messages import Notice, RobfitError, listing, plural, quoted
+from robfit.design.builder import DesignBuilder
+from robfit.design.complete import Input, gather
+from robfit.design.design import Design
+from robfit.messages import Notice, RobfitError, for_shell, listing, plural, quoted, warning
+
+# Takes one group's design, and the number of groups.
+Analyse = Callable[[Design, int], FitResult]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupedResult(Result):
-    """`groups` holds the results by level, and `errors` the reasons why other levels have none."""
+    """A result for each level of one column."""
 
     by: str
     levels: tuple[str, ...]
-    groups: Mapping[str, FitResult]
-    errors: Mapping[str, str]
+    fitted: dict[str, FitResult]
+    failures: dict[str, str]  # Wordings.
     shared_notices: tuple[Notice, ...]
 
     @property
-    def first(self) -> FitResult:
-        return next(iter(self.groups.values()))
+    def groups(self) -> Mapping[str, FitResult]:
+        """The results by level."""
+        return MappingProxyType(self.fitted)
 
     @property
-    def command(self) -> str:  # type: ignore[override]
-        return self.first.command
+    def errors(self) -> Mapping[str, str]:
+        """Why the other levels have no result."""
+        return python_reasons(self.failures)
 
     @property
     def terms(self) -> pd.DataFrame:
+        """Every group's coefficients."""
         return self._stacked(lambda result: result.terms)
 
     @property
     def rows(self) -> pd.DataFrame:
+        """Every group's diagnostics."""
         return self._stacked(lambda result: result.rows)
+
+    @property
+    def _first(self) -> FitResult:
+        return next(iter(self.fitted.values()))
+
+    @property
+    def command(self) -> str:
+        return self._first.command
+
+    @property
+    def origin(self) -> Origin | None:
+        return self._first.origin
 
     @property
     def main_table(self) -> pd.DataFrame:
@@ -49,62 +70,49 @@ class GroupedResult(Result):
         return self._stacked(lambda result: result.preview())
 
     def _stacked(self, table: Callable[[FitResult], pd.DataFrame]) -> pd.DataFrame:
-        tables = {level: table(result) for level, result in self.groups.items()}
-        return pd.concat(tables, names=["group"]).reset_index(level=0).reset_index(drop=True)
+        return stacked({level: table(result) for level, result in self.fitted.items()}, "group")
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        failures = (
-            Notice("group_failed", f"Group {quoted(level)} failed: {error}")
-            for level, error in self.errors.items()
-        )
-        inner = (
-            replace(notice, message=f"Group {quoted(level)}: {notice.message}")
-            for level, result in self.groups.items()
-            for notice in result.notices
-        )
-        return (*self.shared_notices, *failures, *inner)
+        notices = list(self.shared_notices)
+        for level, reason in self.failures.items():
+            notices.append(warning("group_failed", f"Group {quoted(level)} failed: {reason}"))
+        for level, result in self.fitted.items():
+            notices += [notice.prefixed(f"Group {quoted(level)}") for notice in result.notices]
+        return tuple(notices)
 
     @property
     def title(self) -> str:
-        return f"{self.first.method} fits of {self.first.model.design.target} by {self.by}"
+        return f"{self._first.method} fits of {self._first.regression.design.target} by {self.by}"
 
-    @property
-    def findings(self) -> list[str]:
-        counts = {level: result.summary["n_outliers"] for level, result in self.groups.items()}
+    def worded_findings(self) -> list[str]:
+        counts = {level: result.regression.outlier_count for level, result in self.fitted.items()}
         flagged = [f"{quoted(level)} ({count:,})" for level, count in counts.items() if count]
-        sentence = f"Fitted {len(self.groups):,} of {plural(len(self.levels), 'group')}."
-        return [f"{sentence} Outliers are in {listing(flagged) or 'none of them'}."]
+        fitted = f"Fitted {len(self.fitted):,} of {plural(len(self.levels), 'group')}."
+        return [f"{fitted} Outliers are in {listing(flagged) or 'none of them'}."]
 
     def fields(self) -> dict[str, Any]:
-        def entry(level: str) -> dict[str, Any]:
-            if level in self.errors:
-                return {"error": self.errors[level]}
-            return self.groups[level].fields() | self.groups[level].notice_fields()
+        return {"by": self.by, "groups": [self._group_fields(level) for level in self.levels]}
 
-        return {"by": self.by, "groups": [{"group": level} | entry(level) for level in self.levels]}
+    def _group_fields(self, level: str) -> dict[str, Any]:
+        if level in self.failures:
+            return {"group": level, "error": for_shell(self.failures[level])}
+        result = self.fitted[level]
+        return {"group": level, **result.fields(), **result.notice_fields()}
 
 
-def by_group(
-    builder: DesignBuilder, column: Column, analyse: Callable[[Design, int], FitResult]
-) -> GroupedResult:
-    """`analyse` gets each group's design and the number of groups."""
-    parts = column.categories.rows_by_level()
-    gathered = gather(column.table, {column.name: (column, "category")})
-    notices = (*builder.notices, *gathered.notices, *gathered.complete(None)[1])
-    groups, errors = {}, {}
-    for level, rows in parts.items():
+def by_group(builder: DesignBuilder, column: Column, analyse: Analyse) -> GroupedResult:
+    rows_by_level = column.categories.rows_by_level()
+    gathered = gather(column.table, {}, others=[Input(column, "category")])
+    _, without_a_level = gathered.complete_rows()
+    fitted, failures = {}, {}
+    for level, rows in rows_by_level.items():
         try:
-            groups[level] = analyse(builder.build(rows), len(parts))
+            fitted[level] = analyse(builder.build(rows), len(rows_by_level))
         except RobfitError as error:
-            errors[level] = str(error)
-    if not groups:
-        reason = next(iter(errors.values()), "The column has no values.")
+            failures[level] = error.wording
+    if not fitted:
+        reason = next(iter(failures.values()), "The column has no values.")
         raise RobfitError(f"No group of {quoted(column.name)} could be fitted. {reason}")
-    return GroupedResult(
-        column.name,
-        tuple(parts),
-        MappingProxyType(groups),
-        MappingProxyType(errors),
-        notices,
-    )
+    notices = (*builder.notices, *gathered.notices, *without_a_level)
+    return GroupedResult(column.name, tuple(rows_by_level), fitted, failures, notices)

@@ -1,5 +1,6 @@
-"""The result of `mixture`."""
+"""The result of `mixture`, and the choice of how many lines it has."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -8,79 +9,105 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robfit.analysis.fit_result import design_fields
 from robfit.analysis.result import Result
 from robfit.core.mixtures.lines import MixtureFit, fit_lines
 from robfit.core.mixtures.spec import MixtureSpec
 from robfit.design.design import Design
-from robfit.messages import Notice, RobfitError, listing, plural
-from robfit.options.kinds import Number
+from robfit.messages import Notice, RobfitError, for_python, for_shell, listing, plural
 
-_MOST_AUTO_COMPONENTS = 4
-_SURE = 0.8
+_AUTO_COMPONENTS = (1, 2, 3, 4)
+_SURE = 0.8  # A row less likely than this to be on its line could well be on another.
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """One number of lines that was tried."""
+
+    components: int
+    log_likelihood: float | None = None
+    bic: float | None = None
+    n_outliers: int | None = None
+    admissible: bool = False
+    chosen: bool = False
+    failure: str | None = None  # A wording.
+
+    def fields(self, spell: Callable[[str], str]) -> dict[str, Any]:
+        return {
+            "components": self.components,
+            "log_likelihood": self.log_likelihood,
+            "bic": self.bic,
+            "n_outliers": self.n_outliers,
+            "admissible": self.admissible,
+            "chosen": self.chosen,
+            "error": None if self.failure is None else spell(self.failure),
+        }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MixtureResult(Result):
     """Several lines, each row's place among them, and the rows that belong to none."""
 
-    command = "mixture"
     design: Design
     spec: MixtureSpec
     fit: MixtureFit
-    tried: tuple[dict[str, Any], ...] = ()
+    tried: tuple[Candidate, ...] = ()
+
+    @property
+    def command(self) -> str:
+        return "mixture"
 
     @property
     def method(self) -> str:
-        return self.spec.name
+        """The method's name."""
+        return self.spec.method.name
 
     @property
     def terms(self) -> pd.DataFrame:
         """One row for each component and term."""
-        k, p = self.fit.coef.shape
+        components, p = self.fit.coef.shape
         return pd.DataFrame(
             {
-                "component": np.repeat(np.arange(1, k + 1), p),
+                "component": np.repeat(np.arange(1, components + 1), p),
                 "proportion": np.repeat(self.fit.proportions, p),
                 "scale": np.repeat(self.fit.scales, p),
-                "term": self.design.terms * k,
+                "term": self.design.terms * components,
                 "estimate": self.fit.coef.flatten(),
             }
         )
 
     @property
     def rows(self) -> pd.DataFrame:
+        """Each row's likeliest component, and whether it is an outlier."""
         return self.main_table.copy()
 
     @property
     def candidates(self) -> pd.DataFrame:
         """With `components="auto"`, one row for each number of components tried."""
-        return pd.DataFrame(list(self.tried))
+        return pd.DataFrame([candidate.fields(for_python) for candidate in self.tried])
 
     @property
-    def summary(self) -> MappingProxyType[str, Any]:
+    def summary(self) -> Mapping[str, Any]:
+        """The likelihood, BIC, convergence and number of outliers."""
         fit = self.fit
-        return MappingProxyType(
-            {
-                "log_likelihood": fit.log_likelihood,
-                "bic": fit.bic,
-                "converged": fit.converged,
-                "n_outliers": int(fit.outliers.sum()),
-                "failed_starts": fit.failed_starts,
-                "df": fit.df,
-            }
-        )
+        summary = {
+            "log_likelihood": fit.log_likelihood,
+            "bic": fit.bic,
+            "converged": fit.converged,
+            "n_outliers": int(fit.outliers.sum()),
+            "failed_starts": fit.failed_starts,
+            "df": fit.df,
+        }
+        return MappingProxyType(summary)
 
     @cached_property
     def main_table(self) -> pd.DataFrame:
-        return pd.DataFrame(
-            {
-                "row": self.design.rows + 1,
-                "label": pd.Series(self.design.labels(), dtype=object),
-                "component": self.fit.labels + 1,
-                "probability": self.fit.probabilities,
-                "outlier": self.fit.outliers,
-            }
-        )
+        columns = self.design.identity() | {
+            "component": self.fit.assignments + 1,
+            "probability": self.fit.probabilities,
+            "outlier": self.fit.outliers,
+        }
+        return pd.DataFrame(columns)
 
     def preview(self) -> pd.DataFrame:
         return self.terms
@@ -94,82 +121,74 @@ class MixtureResult(Result):
         lines, n = plural(len(self.fit.coef), "line"), self.design.problem.n
         return f"{self.method} mixture of {lines} for {self.design.target} on {n:,} rows"
 
-    @property
-    def findings(self) -> list[str]:
-        fit, k = self.fit, len(self.fit.coef)
-        sentences = [f"BIC chose {plural(k, 'line')}."] if self.tried else []
-        if k > 1:
+    def worded_findings(self) -> list[str]:
+        fit, components = self.fit, len(self.fit.coef)
+        sentences = []
+        if self.tried:
+            sentences.append(f"BIC chose {plural(components, 'line')}.")
+        if components > 1:
             unsure = int((fit.probabilities[~fit.outliers] < _SURE).sum())
             sentences.append(
                 f"The lines hold {listing(f'{share:.0%}' for share in fit.proportions)} of the "
                 f"rows; {plural(unsure, 'row')} could well belong to more than one."
             )
         flagged = np.flatnonzero(fit.outliers)
-        if not len(flagged):
-            return [*sentences, "No row is an outlier."]
-        count = plural(len(flagged), "outlier")
-        return [*sentences, f"{count}, on none of the lines: {self.design.name_rows(flagged)}."]
+        if len(flagged):
+            count = plural(len(flagged), "outlier")
+            sentences.append(f"{count}, on none of the lines: {self.design.name_rows(flagged)}.")
+        else:
+            sentences.append("No row is an outlier.")
+        return sentences
 
     def fields(self) -> dict[str, Any]:
-        fit, design = self.fit, self.design
-        components = [
-            {
-                "component": place + 1,
-                "proportion": fit.proportions[place],
-                "scale": fit.scales[place],
-                "terms": pd.DataFrame({"term": design.terms, "estimate": coef}),
-            }
-            for place, coef in enumerate(fit.coef)
-        ]
-        return {
+        fields = {
             "method": self.method,
             "options": dict(self.spec.options),
-            "seed": design.problem.seed,
-            "target": design.target,
-            "n": design.problem.n,
-            "n_dropped": design.n_dropped,
-            "components": components,
+            **design_fields(self.design),
+            "components": [self._component_fields(place) for place in range(len(self.fit.coef))],
             "summary": dict(self.summary),
-            **({"candidates": self.tried} if self.tried else {}),
-            "rows": self.main_table,
         }
+        if self.tried:
+            fields["candidates"] = [candidate.fields(for_shell) for candidate in self.tried]
+        return fields | {"rows": self.main_table}
 
-
-def check_components(components: int | str) -> int | None:
-    """None stands for auto."""
-    if str(components).strip().lower() == "auto":
-        return None
-    try:
-        count: int = Number(None, 1, 20, whole=True).check("components", components)
-    except RobfitError as error:
-        raise RobfitError(str(error).replace("must be", "must be auto or")) from None
-    return count
+    def _component_fields(self, place: int) -> dict[str, Any]:
+        return {
+            "component": place + 1,
+            "proportion": self.fit.proportions[place],
+            "scale": self.fit.scales[place],
+            "terms": pd.DataFrame({"term": self.design.terms, "estimate": self.fit.coef[place]}),
+        }
 
 
 def separate_lines(design: Design, spec: MixtureSpec, components: int | None) -> MixtureResult:
+    """Without a number of components, take the admissible fit with the lowest BIC."""
     if components is not None:
         return MixtureResult(design, spec, fit_lines(design.problem, components, spec))
-    fits: dict[int, MixtureFit] = {}
-    problems: dict[int, str] = {}
-    counts = range(1, _MOST_AUTO_COMPONENTS + 1)
-    for k in counts:
+    fits, failures = {}, {}
+    for count in _AUTO_COMPONENTS:
         try:
-            fits[k] = fit_lines(design.problem, k, spec)
+            fits[count] = fit_lines(design.problem, count, spec)
         except RobfitError as error:
-            problems[k] = str(error)
+            failures[count] = error.wording
     if not fits:
-        raise RobfitError(problems[1])
-    best = min(fits, key=lambda k: (not fits[k].admissible, fits[k].bic))
-    tried = tuple(
-        {
-            "components": k,
-            "log_likelihood": fits[k].log_likelihood if k in fits else None,
-            "bic": fits[k].bic if k in fits and fits[k].admissible else None,
-            "n_outliers": int(fits[k].outliers.sum()) if k in fits else None,
-            "admissible": k in fits and fits[k].admissible,
-            "chosen": k == best,
-            "error": problems.get(k),
-        }
-        for k in counts
+        raise RobfitError(next(iter(failures.values())))
+    best = min(fits.values(), key=lambda fit: (not fit.admissible, fit.bic))
+    tried = []
+    for count in _AUTO_COMPONENTS:
+        if count in fits:
+            tried.append(_candidate(fits[count], chosen=fits[count] is best))
+        else:
+            tried.append(Candidate(count, failure=failures[count]))
+    return MixtureResult(design, spec, best, tuple(tried))
+
+
+def _candidate(fit: MixtureFit, *, chosen: bool) -> Candidate:
+    return Candidate(
+        components=len(fit.coef),
+        log_likelihood=fit.log_likelihood,
+        bic=fit.bic if fit.admissible else None,
+        n_outliers=int(fit.outliers.sum()),
+        admissible=fit.admissible,
+        chosen=chosen,
     )
-    return MixtureResult(design, spec, fits[best], tried)

@@ -2,165 +2,133 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr, stdtrit
 
-from robfit.analysis.diagnostics.outlier_rule import DEFAULT_CUTOFF, OutlierRule, calibrated_cutoff
-from robfit.core.arrays import EPSILON, Bools, Floats, median
-from robfit.core.calibration.statistics import gate_sizes
+from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE, OutlierRule, calibrated_cutoff
+from robfit.analysis.inference.r_squared import classical_r_squared, median_r_squared
+from robfit.analysis.inference.student import term_table
+from robfit.analysis.inference.uncertainty import Uncertainty, uncertainty_of
+from robfit.core.arrays import EPSILON, Bools, Floats
+from robfit.core.calibration.statistics import residual_sizes
 from robfit.core.fit import Fit
-from robfit.core.levels import FactorLevel
 from robfit.core.methods.spec import MethodSpec
+from robfit.core.methods.traits import Method
 from robfit.core.problem import Problem
 from robfit.design.design import Design
-from robfit.messages import RobfitError
+from robfit.messages import RobfitError, flag
+from robfit.options.analysis import LEVEL
 
 FULL_LEVERAGE = 1 - 1e-9
+_PASSES_THROUGH = 1e-3  # In scales. A resistant fit may reject even a row of full leverage.
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
     design: Design
     spec: MethodSpec
-    fit: Fit
-    level: float
-    gate: OutlierRule
+    fit: Fit  # In working units.
+    level: float  # The intervals' confidence.
+    rule: OutlierRule
 
     @classmethod
-    def of(cls, design: Design, spec: MethodSpec, level: float, gate: OutlierRule) -> "Regression":
-        if "as_published" in spec.options and gate != OutlierRule():
+    def of(
+        cls,
+        design: Design,
+        spec: MethodSpec,
+        level: float = LEVEL.default,
+        rule: OutlierRule = DEFAULT_RULE,
+    ) -> "Regression":
+        if spec.method.flags_by_weight and rule != DEFAULT_RULE:
             raise RobfitError(
                 f"Method {spec.method.name} flags rows by its own rule, so it cannot use "
-                "--cutoff or --alpha. Drop the option, or use --method mm."
+                f"{flag('cutoff')} or {flag('alpha')}. Drop the option, or use "
+                f"{flag('method', 'mm')}."
             )
-        return cls(design, spec, spec.fit(design.problem), level, gate)
+        return cls(design, spec, spec.fit(design.problem), level, rule)
 
     @property
     def problem(self) -> Problem:
         return self.design.problem
 
     @property
-    def df(self) -> int:
-        return self.problem.n - self.problem.p
+    def method(self) -> Method:
+        return self.spec.method
 
     @property
     def coef(self) -> Floats:
         return self.problem.scaling.coefficients(self.fit.coef)
 
     @property
+    def least_squares_coef(self) -> Floats:
+        return self.problem.scaling.coefficients(self.problem.least_squares)
+
+    @property
     def scale(self) -> float:
         return self.fit.scale * self.problem.unit
 
+    @property
+    def is_exact(self) -> bool:
+        return bool(self.fit.scale == 0)
+
+    @property
+    def fitted(self) -> Floats:
+        return self.problem.fitted(self.fit.coef)
+
+    @property
+    def residuals(self) -> Floats:
+        return self.fit.residuals * self.problem.row_units
+
     @cached_property
     def studentized(self) -> Floats:
-        """NaN where it is undefined: in an exact fit, or on a row that alone sets a coefficient."""
-        if not self.fit.scale:
+        """r / (scale sqrt(1 - h)). NaN in an exact fit, and on a row that alone sets a term."""
+        if self.is_exact:
             return np.full(self.problem.n, np.nan)
-        leverage = self.problem.leverage
-        room = np.subtract(1, leverage)
-        np.sqrt(room.clip(EPSILON, out=room), out=room)
-        room *= self.fit.scale
-        values: Floats = np.divide(self.fit.residuals, room, out=room)
+        leverage, residuals = self.problem.leverage, self.fit.residuals
+        # Every fit needs this, so it works in one array.
+        spread = np.subtract(1, leverage)
+        np.sqrt(spread.clip(EPSILON, out=spread), out=spread)
+        spread *= self.fit.scale
+        studentized: Floats = np.divide(residuals, spread, out=spread)
         full = np.flatnonzero(leverage > FULL_LEVERAGE)
-        values[full[np.abs(self.fit.residuals[full]) < 1e-3 * self.fit.scale]] = np.nan
-        return values
+        passed_through = full[np.abs(residuals[full]) < _PASSES_THROUGH * self.fit.scale]
+        studentized[passed_through] = np.nan
+        return studentized
 
     @cached_property
     def cutoff(self) -> float | None:
+        """None if the fit has flagged rows itself."""
         if self.fit.outliers is not None:
             return None
-        if self.gate.alpha is None:
-            return self.gate.cutoff or DEFAULT_CUTOFF
-        return calibrated_cutoff(self.problem, self.spec, self.gate.alpha)
+        if self.rule.alpha is None:
+            return self.rule.fixed_cutoff
+        return calibrated_cutoff(self.problem, self.spec, self.fit, self.rule.alpha)
 
     @cached_property
     def outliers(self) -> Bools:
         if self.cutoff is None:
             assert self.fit.outliers is not None
             return self.fit.outliers
-        if self.gate.alpha is None:
+        if self.rule.alpha is None:
             return np.abs(self.studentized) > self.cutoff
-        resistant = self.spec.method.leverage_breakdown > 0
-        return gate_sizes(self.problem, self.fit, resistant=resistant) > self.cutoff
-
-    def weighted_rows(self, group: FactorLevel) -> int:
-        """How many of a group's rows have a say in the fit."""
-        return int(np.count_nonzero(self.fit.weights[group.rows] > 0))
-
-    def terms_of(self, group: FactorLevel) -> list[int]:
-        """The coefficients that move with a group."""
-        return [0] * group.is_baseline + [j + self.problem.intercept for j in group.columns]
+        sizes = residual_sizes(self.problem, self.fit, resistant=self.method.resists_leverage)
+        return sizes > self.cutoff
 
     @cached_property
-    def covariance(self) -> Floats | None:
-        """In working units."""
-        with np.errstate(all="ignore"):
-            covariance = self.fit.covariance and self.fit.covariance()
-        if not isinstance(covariance, np.ndarray) or not np.isfinite(covariance).all():
-            return None
-        if self.spec.options.get("se") == "sandwich":
-            # A level's only row has residual zero, so the sandwich misses its error.
-            for group in self.problem.factor_levels:
-                if self.weighted_rows(group) == 1:
-                    row = group.rows[self.fit.weights[group.rows].argmax()]
-                    move = (
-                        group.direction * self.fit.scale / (self.problem.x[row] @ group.direction)
-                    )
-                    covariance = covariance + np.outer(move, move)
-        return covariance
+    def outlier_count(self) -> int:
+        return int(np.count_nonzero(self.outliers))
 
     @cached_property
-    def std_errors(self) -> Floats:
-        if self.covariance is None:
-            return np.full(self.problem.p, np.nan)
-        to_user = self.problem.scaling.to_user
-        sizes = np.abs(to_user).max(axis=1, keepdims=True)
-        variances = np.vecdot(to_user / sizes @ self.covariance, to_user / sizes)
-        errors: Floats = sizes[:, 0] * np.sqrt(np.where(variances > 0, variances, np.nan))
-        for group in self.problem.factor_levels:
-            if not self.weighted_rows(group):
-                errors[self.terms_of(group)] = np.nan
-        return errors
-
-    def term_table(self, errors: Floats) -> pd.DataFrame:
-        coef = self.coef
-        statistic = coef / np.where(errors > 0, errors, np.nan)
-        margin = stdtrit(self.df, (1 + self.level) / 2) * errors
-        return pd.DataFrame(
-            {
-                "term": self.design.terms,
-                "estimate": coef,
-                "std_error": errors.copy(),
-                "statistic": statistic,
-                "p_value": 2 * stdtr(self.df, -np.abs(statistic)),
-                "conf_low": coef - margin,
-                "conf_high": coef + margin,
-            },
-            copy=False,
-        )
+    def uncertainty(self) -> Uncertainty:
+        return uncertainty_of(self.problem, self.fit, self.spec.errors)
 
     @cached_property
     def r_squared(self) -> float | None:
-        problem, residuals = self.problem, self.fit.residuals
-        if self.spec.method.name == "ols":
-            ones = problem.x[:, 0] * problem.intercept
-            centred = problem.y - ones * (ones @ problem.y) / (ones @ ones or 1.0)
-            left, total = float(residuals @ residuals), float(centred @ centred)
-        else:
-            centred = (problem.target - median(problem.target)) / problem.row_units
-            left, total = median(np.abs(residuals)) ** 2, median(np.abs(centred)) ** 2
-        return 1 - left / total if total else None
+        if self.method.is_least_squares:
+            return classical_r_squared(self.problem, self.fit.residuals)
+        return median_r_squared(self.problem, self.fit.residuals)
 
-    @cached_property
-    def summary(self) -> dict[str, Any]:
-        return {
-            "scale": self.scale,
-            "objective": self.fit.objective,
-            "r_squared": self.r_squared,
-            "converged": self.fit.converged,
-            "iterations": self.fit.iterations,
-            "n_outliers": int(np.count_nonzero(self.outliers)),
-        }
+    def term_table(self, std_errors: Floats) -> pd.DataFrame:
+        """The errors are the fit's own, or a bootstrap's."""
+        return term_table(self.design.terms, self.coef, std_errors, self.uncertainty.df, self.level)

@@ -4,19 +4,24 @@ import html
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from robfit.messages import Notice, printable
+from robfit.messages import Notice, for_python, printable
 
 SCHEMA = 1
 _SHOWN_ROWS = 30
 
 
 class Result(ABC):
-    command: ClassVar[str]
+    """Results are frozen, and can be pickled."""
+
+    @property
+    @abstractmethod
+    def command(self) -> str: ...
 
     @property
     @abstractmethod
@@ -28,24 +33,30 @@ class Result(ABC):
 
     @property
     @abstractmethod
-    def findings(self) -> list[str]:
-        """What the result means, in plain sentences."""
-
-    @property
-    @abstractmethod
     def main_table(self) -> pd.DataFrame:
-        """What CSV output holds."""
+        """What CSV output holds. It may be the result's own, so it must not be changed."""
+
+    @abstractmethod
+    def worded_findings(self) -> list[str]:
+        """The findings as wordings, from which `findings` and the reports are made."""
 
     @abstractmethod
     def fields(self) -> dict[str, Any]:
         """The command's own JSON fields, with tables still as DataFrames."""
 
     @property
+    def findings(self) -> list[str]:
+        """What the result means, in plain sentences."""
+        return [for_python(wording) for wording in self.worded_findings()]
+
+    @property
     def warnings(self) -> tuple[Notice, ...]:
+        """Reasons to doubt the result. Each has a `code` and a `message`."""
         return tuple(notice for notice in self.notices if notice.is_warning)
 
     @property
     def notes(self) -> tuple[Notice, ...]:
+        """Remarks that only explain the result."""
         return tuple(notice for notice in self.notices if not notice.is_warning)
 
     def notice_fields(self) -> dict[str, Any]:
@@ -63,11 +74,13 @@ class Result(ABC):
         return content
 
     def preview(self) -> pd.DataFrame:
+        """The table that printing the result shows."""
         return self.main_table
 
     def _sentences(self) -> list[str]:
         warnings = [f"Warning: {notice.message}" for notice in self.warnings]
-        return [*warnings, *(f"Note: {notice.message}" for notice in self.notes), *self.findings]
+        notes = [f"Note: {notice.message}" for notice in self.notes]
+        return [*warnings, *notes, *self.findings]
 
     def __repr__(self) -> str:
         table = self.preview()
@@ -76,18 +89,28 @@ class Result(ABC):
         return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:
-        # The classes stop notebooks from typesetting dollar signs in names as mathematics.
         table = self.preview().to_html(index=False, max_rows=_SHOWN_ROWS, na_rep="", border=0)
         sentences = "".join(f"<p>{html.escape(text)}</p>" for text in self._sentences())
         body = f"<p><strong>{html.escape(self.title)}</strong></p>{table}{sentences}"
+        # The classes stop notebooks from typesetting dollar signs in names as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def python_reasons(wordings: Mapping[str, str]) -> Mapping[str, str]:
+    """Why some groups or methods failed, for a result's `errors`."""
+    return MappingProxyType({key: for_python(wording) for key, wording in wordings.items()})
+
+
+def stacked(tables: Mapping[str, pd.DataFrame], heading: str) -> pd.DataFrame:
+    """One under another, after a column of their keys."""
+    return pd.concat(tables, names=[heading]).reset_index(level=0).reset_index(drop=True)
 
 
 def plain(value: Any) -> Any:
     """Built-in types only, with None for whatever is undefined."""
     if isinstance(value, pd.DataFrame):
-        columns = [plain_column(value[name]) for name in value.columns]
         names = list(value.columns)
+        columns = [plain_column(value[name]) for name in names]
         return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
@@ -95,7 +118,9 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, np.generic):
         value = value.item()
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
 
 
 def plain_column(column: "pd.Series[Any]") -> list[Any]:

@@ -1,46 +1,36 @@
 """The commands, gathered into one program."""
 
+import importlib
+import textwrap
 from typing import Annotated
 
 import typer
 
-from robfit.cli.commands import (
-    bootstrap,
-    compare,
-    datasets,
-    diagnose,
-    fit,
-    methods,
-    mixture,
-    predict,
-    report,
-    simulate,
-)
 from robfit.version import __version__
 
-_MODULES = (
-    fit,
-    diagnose,
-    compare,
-    bootstrap,
-    mixture,
-    simulate,
-    predict,
-    report,
-    datasets,
-    methods,
+# Each is a module of `robfit.cli.commands`, with a `command` and its `EXAMPLES`.
+COMMANDS = (
+    "fit",
+    "diagnose",
+    "compare",
+    "bootstrap",
+    "mixture",
+    "simulate",
+    "predict",
+    "report",
+    "datasets",
+    "methods",
 )
-COMMANDS = {module.__name__.rpartition(".")[2]: module for module in _MODULES}
 EXAMPLES = """
 robfit fit data.csv --target y
 robfit diagnose stackloss --method campbell2
 robfit compare hbk
 """
+_DO_NOT_REWRAP = "\b"  # Typer's mark for a paragraph.
 
 
 def _epilog(examples: str) -> str:
-    # A paragraph that starts with a backspace is not rewrapped.
-    return "\b\nExamples:" + examples.replace("\nrobfit", "\n  robfit").replace("\ncat", "\n  cat")
+    return f"{_DO_NOT_REWRAP}\nExamples:{textwrap.indent(examples, '  ')}"
 
 
 def _print_version(wanted: bool) -> None:
@@ -71,7 +61,7 @@ def build(first_argument: str | None = None) -> typer.Typer:
         context_settings={"help_option_names": ["--help", "-h"]},
     )
     app.callback()(_root)
-    for name, module in COMMANDS.items():
-        if first_argument == name or first_argument not in COMMANDS:
-            app.command(name, epilog=_epilog(module.EXAMPLES))(module.command)
+    for name in [first_argument] if first_argument in COMMANDS else COMMANDS:
+        module = importlib.import_module(f"robfit.cli.commands.{name}")
+        app.command(name, epilog=_epilog(module.EXAMPLES))(module.command)
     return app

@@ -1,97 +1,24 @@
-"""Options that several commands share.
+"""Declared options as typer's flags.
 
 Values stay text here: the library checks them, so the shell and Python get the same errors.
 """
 
 import inspect
-from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any
 
 import typer
 
-Command = TypeVar("Command", bound=Callable[..., None])
-Group = list[inspect.Parameter]
-FILE_OPTIONS = ("output", "plot", "save", "clean", "replicates")
+from robfit.cli.completion import complete_data, complete_methods, complete_mixture_methods
+from robfit.options import analysis, methods, model, reading, shell
+from robfit.options.commands import GROUPS
+from robfit.options.declaration import Option, options_of
+from robfit.options.kinds import Choice, FileName, Function, Switch
 
-
-def option(
-    flags: str,
-    metavar: str | None,
-    about: str,
-    panel: str | None = None,
-    *,
-    repeats: bool = False,
-    complete: Callable[[str], list[str]] | None = None,
-) -> inspect.Parameter:
-    """A switch if there is no `metavar`."""
-    names = flags.split()
-    kind: Any = bool if metavar is None else list[str] | None if repeats else str | None
-    details = typer.Option(
-        *names, metavar=metavar or " ", help=about, rich_help_panel=panel, autocompletion=complete
-    )
-    return inspect.Parameter(
-        names[0].removeprefix("--").replace("-", "_"),
-        inspect.Parameter.KEYWORD_ONLY,
-        default=False if metavar is None else None,
-        annotation=Annotated[kind, details],
-    )
-
-
-def takes(*groups: Group | inspect.Parameter) -> Callable[[Command], Command]:
-    """Show typer these options in place of the command's `**options`."""
-
-    def declare(command: Command) -> Command:
-        own = inspect.signature(command).parameters.values()
-        parameters = [one for one in own if one.kind != one.VAR_KEYWORD]
-        for group in groups:
-            parameters += group if isinstance(group, list) else [group]
-        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        command.__annotations__ = {one.name: one.annotation for one in parameters}
-        return command
-
-    return declare
-
-
-def given(options: dict[str, Any]) -> dict[str, Any]:
-    """Only the options that the user typed."""
-    return {
-        name: value if name in FILE_OPTIONS else _as_utf8(value)
-        for name, value in options.items()
-        if value not in (None, False)
-    }
-
-
-def _as_utf8(value: Any) -> Any:
-    """An ASCII locale leaves accented names undecoded."""
-    if isinstance(value, str):
-        return value.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
-    return list(map(_as_utf8, value)) if isinstance(value, list) else value
-
-
-def complete_methods(incomplete: str) -> list[str]:
-    from robfit.core.methods.registry import METHODS
-
-    done, comma, _ = incomplete.rpartition(",")
-    return [done + comma + name for name in METHODS]
-
-
-def complete_mixture_methods(incomplete: str) -> list[str]:
-    from robfit.core.methods.registry import MIXTURE_METHODS
-
-    return list(MIXTURE_METHODS)
-
-
-def complete_datasets(incomplete: str) -> list[str]:
-    from robfit.data.datasets import catalogue
-
-    return list(catalogue())
-
-
-def complete_data(incomplete: str) -> list[str]:
-    import glob
-
-    return complete_datasets(incomplete) + sorted(glob.glob(glob.escape(incomplete) + "*"))
-
+# What the user typed, by the options' names. A command gets the library's `keywords` apart from
+# the command line's own `flags`.
+Typed = dict[str, Any]
+Command = Callable[..., None]
 
 DataArgument = Annotated[
     str,
@@ -102,85 +29,104 @@ DataArgument = Annotated[
     ),
 ]
 
-LABEL = option("--label", "COLUMN", "The column that names the rows.", "Model")
-MODEL = [
-    option("--target -y", "COLUMN", "The column to explain.", "Model"),
-    option("--predictors -x", "A,B", "Default: every other usable column.", "Model", repeats=True),
-    option("--exclude", "A,B", "Columns to leave out.", "Model", repeats=True),
-    option("--formula", "TEXT", 'For example "y ~ log(x) + a*g".', "Model"),
-    option("--categorical", "A,B", "Numeric columns that are levels.", "Model", repeats=True),
-    LABEL,
-    option("--no-intercept", None, "Fit through the origin.", "Model"),
-    option("--weights", "COLUMN", "The rows' inverse variances.", "Model"),
-]
-LEVEL = option("--level", "P", "The intervals' confidence. Default: 0.95.", "Model")
-BY = option("--by", "COLUMN", "Treat each group of rows on its own.")
-SEED = option("--seed", "N", "Seeds all randomness. Default: 0.", "Method")
-AS_PUBLISHED = option("--as-published", None, "Follow the papers' printed figures.", "Method")
-METHOD = [
-    option(
-        "--method -m",
-        "NAME",
-        "See 'robfit methods'. Default: mm.",
-        "Method",
-        complete=complete_methods,
+# The sections of --help, in order. All other options come first.
+_PANELS: dict[str, tuple[type, ...]] = {
+    "Model": (
+        model.TargetKeyword,
+        model.ColumnKeywords,
+        model.LabelKeyword,
+        analysis.LevelKeyword,
+        analysis.PredictionLevelKeyword,
     ),
-    option("--efficiency", "P", "At normal errors (mm, huber, tukey, telbs).", "Method"),
-    option("--breakdown", "P", "The share of outliers to survive (mm, s, lts).", "Method"),
-    option("--tuning", "C", "The loss's constant (huber, tukey, telbs).", "Method"),
-    option("--scale", "NAME", "mad, centred-mad or gastwirth (huber, tukey).", "Method"),
-    option("--loss", "NAME", "bisquare, hampel, welsh, optimal or lqq (mm).", "Method"),
-    option("--init", "NAME", "Start from s or lts (mm).", "Method"),
-    option("--se", "NAME", "sandwich or classic standard errors (mm, s).", "Method"),
-    option("--quantile", "P", "The quantile to fit (lad).", "Method"),
-    option("--raw", None, "Skip the final refit (lts).", "Method"),
-    option("--block-size", "N", "Rows in each block (padua).", "Method"),
-    option("--resamples", "N", "How many resamples (gme).", "Method"),
-    option("--trim", "P", "The share cut from each tail (trimmed).", "Method"),
-    AS_PUBLISHED,
-    SEED,
-]
-METHODS = option(
-    "--methods",
-    "LIST",
-    "Such as ols,mm,mm:efficiency=0.85, or all.",
-    complete=complete_methods,
-)
-INPUT = [
-    option("--delimiter", "CHAR", "The separator, or tab or space.", "Input"),
-    option("--decimal", "CHAR", "The decimal mark: . or ,", "Input"),
-    option("--encoding", "NAME", "Such as cp1252.", "Input"),
-    option("--skip-rows", "N", "Lines above the header.", "Input"),
-    option("--no-header", None, "Call the columns column1, column2...", "Input"),
-    option("--na", "A,B", "More values that mean missing.", "Input", repeats=True),
-    option("--missing", "drop|error", "For rows with gaps. Default: drop.", "Input"),
-    option("--sheet", "NAME", "A workbook's sheet, by name or number.", "Input"),
-    option("--date-order", "dmy|mdy", "How to read 01/02/2024.", "Input"),
-    option("--keep-totals", None, "The last row is data, not totals.", "Input"),
-    option("--max-columns", "N", "Model columns. Default: 2000.", "Input"),
-    option("--max-line-bytes", "N", "Line length. Default: 10000000.", "Input"),
-    option("--max-bytes", "N", "Decompressed size. Default: 2000000000.", "Input"),
-]
-FORMAT = option("--format", "NAME", "table, json, csv or markdown.", "Output")
-OUTPUT_FILE = option("--output -o", "FILE", "Its extension sets the format.", "Output")
-DEBUG = option("--debug", None, "Show tracebacks.", "Output")
-REPORTING = [
-    option("--plot", "FILE", "Draw a .png, .svg or .pdf.", "Output"),
-    option("--quiet -q", None, "No notes or progress; warnings stay.", "Output"),
-    option("--strict", None, "Exit with 1 on any warning.", "Output"),
-    DEBUG,
-]
-OUTPUT = [FORMAT, OUTPUT_FILE, *REPORTING]
-ALL_ROWS = option("--all", None, "Show every row.")
-FLAGGING = [
-    option("--cutoff", "C", "Flag residuals beyond this. Default: 2.5."),
-    option("--alpha", "P", "Or: the chance that a clean file has any flag."),
-]
-GATE = [
-    option("--fail-on-outliers", None, "Exit with 1 if any row is flagged."),
-    option("--max-outliers", "N|P%", "Exit with 1 if more rows are flagged."),
-]
-PARALLEL = [
-    option("--jobs -j", "N", "Processes to use. Default: all cores."),
-    option("--scheduler", "ADDRESS", "Run on this Dask cluster instead."),
-]
+    "Method": (
+        methods.MethodKeyword,
+        methods.TuningKeywords,
+        methods.PublishedKeyword,
+        analysis.SeedKeyword,
+    ),
+    "Input": (reading.ReadingKeywords,),
+    "Output": (shell.FormatFlags, shell.ReportingFlags, shell.DebugFlag),
+}
+_COMPLETIONS: dict[type | None, Callable[[str], list[str]]] = {
+    methods.MethodKeyword: complete_methods,
+    methods.MethodListKeyword: complete_methods,
+    methods.MixtureMethodKeyword: complete_mixture_methods,
+}
+
+
+def takes(*flag_groups: type, keywords_of: str | None = None) -> Callable[[Command], Command]:
+    """Give a command these flags, and one for each keyword of the named Python function.
+
+    The command's last two parameters must be `keywords` and `flags`.
+    """
+    for_library = _options(GROUPS[keywords_of]) if keywords_of else []
+    for_shell = _options(flag_groups)
+
+    def declare(command: Command) -> Command:
+        *arguments, _keywords, _flags = inspect.signature(command).parameters.values()
+
+        def run(**values: Any) -> None:
+            given = [values[argument.name] for argument in arguments]
+            command(*given, _typed(for_library, values), _typed(for_shell, values))
+
+        parameters = [*arguments, *map(_parameter, [*for_library, *for_shell])]
+        run.__doc__ = command.__doc__
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return declare
+
+
+def _options(groups: Iterable[type]) -> list[Option]:
+    options = (option for group in groups for option in options_of(group).values())
+    return [option for option in options if not isinstance(option.kind, Function)]
+
+
+def _parameter(option: Option) -> inspect.Parameter:
+    value_type: Any = str | None
+    if isinstance(option.kind, Switch):
+        value_type = bool
+    elif option.kind.repeats:
+        value_type = list[str] | None
+    panel = next((name for name, groups in _PANELS.items() if option.group in groups), None)
+    details = typer.Option(
+        *filter(None, [option.flag, option.short]),
+        metavar=option.metavar or " ",
+        help=_help(option),
+        rich_help_panel=panel,
+        autocompletion=_COMPLETIONS.get(option.group),
+    )
+    return inspect.Parameter(
+        option.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=False if isinstance(option.kind, Switch) else None,
+        annotation=Annotated[value_type, details],
+    )
+
+
+def _help(option: Option) -> str:
+    text = option.help
+    if isinstance(option.kind, Choice):
+        text = f"{text.removesuffix('.')}: {option.kind.describe()}."
+    if option.has_telling_default:
+        text += f" Default: {option.default}."
+    return text
+
+
+def _typed(options: list[Option], values: dict[str, Any]) -> Typed:
+    typed = {}
+    for option in options:
+        value = values[option.name]
+        if value is not None and value is not False:
+            typed[option.name] = value if isinstance(option.kind, FileName) else _as_utf8(value)
+    return typed
+
+
+def _as_utf8(value: Any) -> Any:
+    """An ASCII locale leaves accented names undecoded."""
+    if isinstance(value, str):
+        return value.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
+    if isinstance(value, list):
+        return [_as_utf8(item) for item in value]
+    return value

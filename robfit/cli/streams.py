@@ -4,13 +4,15 @@ import contextlib
 import os
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import TextIO
 
 from robfit.messages import RobfitError, printable
+from robfit.options.resampling import Progress
 
 PLAIN_WIDTH = 80
-_WIDEST = 120
+_NARROWEST = 20
+_WIDEST = 120  # Longer lines of prose are hard to read.
 _COLOURS = {"error": "red", "warning": "yellow", "note": "cyan", "failed": "red"}
 
 
@@ -23,8 +25,8 @@ def wants_colour(stream: TextIO | None) -> bool:
 
 
 def width() -> int:
-    columns = shutil.get_terminal_size((PLAIN_WIDTH, 24)).columns
-    return max(min(columns, _WIDEST), 20)
+    columns = shutil.get_terminal_size(fallback=(PLAIN_WIDTH, 0)).columns
+    return max(min(columns, _WIDEST), _NARROWEST)
 
 
 def say(kind: str, message: str) -> None:
@@ -32,9 +34,9 @@ def say(kind: str, message: str) -> None:
 
     if sys.stderr is None:
         return
-    label = (
-        Style(color=_COLOURS[kind], bold=True).render(kind) if wants_colour(sys.stderr) else kind
-    )
+    label = kind
+    if wants_colour(sys.stderr):
+        label = Style(color=_COLOURS[kind], bold=True).render(kind)
     try:
         print(f"{label}: {printable(message)}", file=sys.stderr, flush=True)
     except OSError:
@@ -63,13 +65,13 @@ def _discard(stream: TextIO) -> None:
 
 
 @contextlib.contextmanager
-def progress_bar(title: str, quiet: bool) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(title: str, quiet: bool) -> Iterator[Progress | None]:
     if quiet or not is_terminal(sys.stderr):
         yield None
         return
-    from rich.console import Console
-    from rich.progress import Progress
+    from rich import console, progress
 
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+    on_stderr = console.Console(stderr=True)
+    with progress.Progress(console=on_stderr, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,4 +1,8 @@
-"""Array types and order statistics."""
+"""Array types and order statistics.
+
+Shapes are written with n for rows, p for coefficients and k for predictors: (n, p) is a model
+matrix. A shape that starts with "..." may have leading axes, which hold separate problems.
+"""
 
 from typing import Any, TypeVar
 
@@ -8,11 +12,16 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Objects = NDArray[np.object_]
 Array = TypeVar("Array", bound=NDArray[Any])
 
 EPSILON = float(np.finfo(float).eps)
-TINY = 1e-300
-_MANY_VALUES, _SAMPLED_VALUES = 5000, 6000
+TINY = 1e-300  # Stands in for zero in a divisor.
+COUNT_SLACK = 1e-9  # Added before a share of n is rounded down, since 0.29 * 100 is under 29.
+
+_MANY_VALUES = 5000  # From here on, bracketing a rank is quicker than selecting among all values.
+_SAMPLED_VALUES = 6000
+_LEAST_STRIDE = 12  # A denser sample would cost more to sort than it saves.
 
 
 def read_only(array: Array) -> Array:
@@ -20,18 +29,30 @@ def read_only(array: Array) -> Array:
     return array
 
 
+def odd_stride(stride: int) -> int:
+    """The stride itself or the next odd number, which sees both halves of alternating data."""
+    return stride if stride % 2 else stride + 1
+
+
 def _narrowed(values: Floats, rank: int) -> tuple[Floats, int]:
-    """A few of many values, among them those of this rank and the one before; and its new rank."""
+    """A few of many values, among them those of this rank and the one before; and its new rank.
+
+    A sample only guesses the bracket. If the guess is wrong, all the values are returned.
+    """
     if len(values) < _MANY_VALUES:
         return values, rank
-    few = np.sort(values[:: max(len(values) // _SAMPLED_VALUES, 12) | 1])
-    # The bracket reaches four standard errors of the sampled quantile to each side.
-    place, reach = rank * len(few) // len(values), int(2 * len(few) ** 0.5)
-    low, high = few[max(place - reach, 0)], few[min(place + reach, len(few) - 1)]
+    stride = odd_stride(max(len(values) // _SAMPLED_VALUES, _LEAST_STRIDE))
+    sample = np.sort(values[::stride])
+    place = rank * len(sample) // len(values)
+    reach = int(2 * len(sample) ** 0.5)  # Four standard errors of the sampled quantile.
+    low = sample[max(place - reach, 0)]
+    high = sample[min(place + reach, len(sample) - 1)]
     below = values < low
     between = values.compress((values <= high) ^ below)
     new_rank = rank - int(np.count_nonzero(below))
-    return (between, new_rank) if 0 < new_rank < len(between) else (values, rank)
+    if 0 < new_rank < len(between):
+        return between, new_rank
+    return values, rank
 
 
 def median(values: Floats) -> float:
@@ -39,11 +60,14 @@ def median(values: Floats) -> float:
     few, middle = _narrowed(values, len(values) // 2)
     parted = np.partition(few, middle)
     upper = float(parted[middle])
-    return upper if len(values) % 2 else (float(parted[:middle].max()) + upper) / 2
+    if len(values) % 2 == 1:
+        return upper
+    lower = float(parted[:middle].max())
+    return (lower + upper) / 2
 
 
 def order_statistic(values: Floats, rank: int) -> float:
-    """The value that sorting would put at this place."""
+    """The value that sorting would put at this place, counted from 0."""
     few, rank = _narrowed(values, rank)
     return float(np.partition(few, rank)[rank])
 
@@ -63,6 +87,17 @@ def smallest(values: Floats, count: int) -> Bools:
     if surplus > 0:
         chosen[np.flatnonzero(values == bound)[-surplus:]] = False
     return chosen
+
+
+def largest_size(values: Floats) -> float:
+    """The largest absolute value, without the copy that `np.abs` would make."""
+    return float(max(values.max(), -values.min()))
+
+
+def diagonals(matrices: Floats) -> Floats:
+    """The diagonals of (..., p, p) matrices, as a view that can be written to."""
+    view: Floats = np.einsum("...ii->...i", matrices)
+    return view
 
 
 def take_rows(x: Floats, rows: Ints) -> Floats:

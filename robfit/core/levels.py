@@ -1,6 +1,6 @@
 """Factor levels and other mostly-zero columns, whose coefficients rest on few rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,38 +10,56 @@ from robfit.core.scaling import Scaling, probe
 
 @dataclass(frozen=True, slots=True, eq=False)
 class FactorLevel:
-    """Rows whose fitted values can move, along `direction`, while all others stay."""
+    """Rows whose fitted values can move while all others stay."""
 
     rows: Ints
-    direction: Floats
-    columns: tuple[int, ...]  # The predictor; for a baseline, the factor's other levels.
+    direction: Floats  # (p,): the change of working coefficients that moves them.
+    columns: tuple[int, ...]  # Its predictor; for a baseline, those of the factor's other levels.
     is_baseline: bool = False
 
 
-def find_groups(predictors: Floats, scaling: Scaling) -> tuple[FactorLevel, ...]:
-    """Read the groups off the columns, so that dummies that the user made count too."""
+@dataclass(slots=True, eq=False)
+class _Dummies:
+    """Consecutive columns of 0 and 1 that never share a row, as those of one factor do."""
+
+    covered: Bools
+    columns: list[int] = field(default_factory=list)
+
+
+def find_levels(predictors: Floats, scaling: Scaling) -> tuple[FactorLevel, ...]:
+    """Read the levels off the columns, so that dummies that the user made count too."""
     n, k = predictors.shape
-    few = probe(predictors)
-    zeros = (few == 0).mean(axis=0)
-    suspects = np.flatnonzero((zeros >= 0.5) | (zeros + (few == 1).mean(axis=0) > 1 - 1e-9))
-    groups = []
-    factors: list[list[int]] = []
-    covers: list[Bools] = []
-    for j in suspects.tolist():
+    levels = []
+    factors: list[_Dummies] = []
+    for j in _sparse_columns(predictors):
         rows = np.flatnonzero(predictors[:, j])
-        change = np.zeros(k + scaling.intercept)
-        change[j + scaling.intercept] = 1
-        groups.append(FactorLevel(rows, scaling.direction(change), (j,)))
-        if scaling.intercept and (predictors[rows, j] == 1).all():
-            if not factors or covers[-1][rows].any():
-                factors.append([])
-                covers.append(np.zeros(n, bool))
-            factors[-1].append(j)
-            covers[-1][rows] = True
-    for columns, covered in zip(factors, covers, strict=True):
-        change = np.zeros(k + 1)
-        change[0], change[np.add(columns, 1)] = 1, -1
-        groups.append(
-            FactorLevel(np.flatnonzero(~covered), scaling.direction(change), tuple(columns), True)
-        )
-    return tuple(group for group in groups if len(group.rows))
+        change = np.zeros(scaling.first_slope + k)
+        change[scaling.first_slope + j] = 1
+        levels.append(FactorLevel(rows, scaling.direction(change), (j,)))
+        is_dummy = (predictors[rows, j] == 1).all()
+        if scaling.intercept and is_dummy:
+            if not factors or factors[-1].covered[rows].any():
+                factors.append(_Dummies(np.zeros(n, bool)))
+            factors[-1].columns.append(j)
+            factors[-1].covered[rows] = True
+    levels += [_baseline(dummies, scaling) for dummies in factors]
+    return tuple(level for level in levels if len(level.rows))
+
+
+def _sparse_columns(predictors: Floats) -> list[int]:
+    """Those that are zero in half the rows or more, or hold only 0 and 1."""
+    probed = probe(predictors)
+    is_zero = probed == 0
+    mostly_zero = is_zero.mean(axis=0) >= 0.5
+    binary = (is_zero | (probed == 1)).all(axis=0)
+    columns: list[int] = np.flatnonzero(mostly_zero | binary).tolist()
+    return columns
+
+
+def _baseline(dummies: _Dummies, scaling: Scaling) -> FactorLevel:
+    """It has no column: it moves when the intercept rises and the other levels fall as much."""
+    change = np.zeros(1 + len(scaling.centres))
+    change[0] = 1
+    change[np.add(dummies.columns, 1)] = -1
+    rows = np.flatnonzero(~dummies.covered)
+    return FactorLevel(rows, scaling.direction(change), tuple(dummies.columns), is_baseline=True)

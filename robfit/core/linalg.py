@@ -5,32 +5,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robfit.core.arrays import EPSILON, TINY, Floats, Ints
+from robfit.core.arrays import EPSILON, TINY, Floats, Ints, diagonals
+
+# Limits on the mean variance inflation factor. Inverting a Gram matrix loses about as many of its
+# 16 digits as the factor has.
+SAFE_INFLATION = 1e9  # Leaves enough for coefficients, after a step of refinement.
+ROUGH_INFLATION = 1e12  # Leaves enough for a step that is checked or repeated.
+BREAD_INFLATION = 1e13  # Leaves the three digits that a standard error needs.
 
 _BLOCK_VALUES = 40_000  # A block and its weighted copy stay in the processor's cache.
-_WIDE = 100
-_SAFE_INFLATION = 1e9
+_LEAST_BLOCK_ROWS = 512
+_LEAST_BLOCK_ROWS_PER_COLUMN = 4  # Or adding up the blocks' (p, p) results would dominate.
+_WIDE = 100  # Columns from which NumPy's symmetric product is the faster one.
 _ROUNDING = 32 * EPSILON  # What fifteen printed digits and a QR factorisation leave behind.
+_MOST_OFFSET_NOISE = 1e-4  # As a share of a column: no offset explains away more than this.
 _RIDGE = 1e-12
 
 
 def row_blocks(x: Floats) -> Iterator[slice]:
-    size = max(_BLOCK_VALUES // max(x.shape[1], 1), 4 * x.shape[1], 512)
+    p = x.shape[1]
+    size = max(_BLOCK_VALUES // max(p, 1), _LEAST_BLOCK_ROWS_PER_COLUMN * p, _LEAST_BLOCK_ROWS)
     return (slice(start, start + size) for start in range(0, len(x), size))
 
 
 def gram(x: Floats, weights: Floats | None = None) -> Floats:
-    """X'WX."""
-    total = np.zeros((x.shape[1], x.shape[1]))
-    # NumPy's symmetric product halves the work on wide blocks, but is slow on thin ones.
-    symmetric = x.shape[1] > _WIDE and (weights is None or weights.min() >= 0)
+    """X'WX, of shape (p, p). The weights may be negative."""
+    p = x.shape[1]
+    total = np.zeros((p, p))
+    use_symmetric_product = p > _WIDE and (weights is None or weights.min() >= 0)
     for rows in row_blocks(x):
         block = x[rows]
-        if symmetric:
-            block = block if weights is None else block * np.sqrt(weights[rows, None])
+        if use_symmetric_product:
+            if weights is not None:
+                block = block * np.sqrt(weights[rows, None])
             total += block.T @ block
+        elif weights is None:
+            total += block.T.copy() @ block  # The copy keeps NumPy from its symmetric product.
         else:
-            total += (block.T.copy() if weights is None else block.T * weights[rows]) @ block
+            total += (block.T * weights[rows]) @ block
     return total
 
 
@@ -43,30 +55,38 @@ def squared_norms(x: Floats, transform: Floats) -> Floats:
     return result
 
 
-def inverse_root(matrix: Floats, most_inflation: float = _SAFE_INFLATION) -> Floats | None:
+def inverse_root(matrix: Floats, most_inflation: float = SAFE_INFLATION) -> Floats | None:
     """T with T T' the inverse, or None unless the matrix is safely positive definite."""
     diagonal = matrix.diagonal()
     if not diagonal.min() > 0:
         return None
     unit = diagonal**-0.5
+    correlations = matrix * unit * unit[:, None]
     try:
-        root: Floats = np.linalg.inv(np.linalg.cholesky(matrix * unit * unit[:, None])).T
+        root: Floats = np.linalg.inv(np.linalg.cholesky(correlations)).T
     except np.linalg.LinAlgError:
         return None
     # The mean of the variance inflation factors stands in for the condition number.
-    return root * unit[:, None] if np.vdot(root, root) < most_inflation * len(root) else None
+    if np.vdot(root, root) < most_inflation * len(root):
+        return root * unit[:, None]
+    return None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Decomposition:
-    """A weighted design, orthogonalised: `x @ root` has orthonormal weighted columns."""
+    """A weighted model matrix, orthogonalised: `x @ root` has orthonormal weighted columns."""
 
-    root: Floats
-    independent: Ints
-    null: Floats  # One column for each direction that the weighted rows say nothing about.
+    root: Floats  # (p, rank)
+    independent: Ints  # The columns that earlier ones do not explain.
+    null: Floats  # (p, p - rank): the directions that the weighted rows say nothing about.
+
+    @classmethod
+    def of_full_rank(cls, root: Floats) -> "Decomposition":
+        return cls(root, np.arange(len(root)), np.empty((len(root), 0)))
 
     @property
     def inverse(self) -> Floats:
+        """Of X'WX."""
         return self.root @ self.root.T
 
     def solve(self, right: Floats) -> Floats:
@@ -75,15 +95,24 @@ class Decomposition:
 
 def decompose(x: Floats, weights: Floats | None = None) -> Decomposition:
     root = inverse_root(gram(x, weights))
-    return decompose_by_qr(x, weights) if root is None else full_rank(root)
-
-
-def full_rank(root: Floats) -> Decomposition:
-    return Decomposition(root, np.arange(len(root)), np.empty((len(root), 0)))
+    if root is None:
+        return decompose_by_qr(x, weights)
+    return Decomposition.of_full_rank(root)
 
 
 def qr_triangle(matrices: Floats) -> Floats:
     return np.asarray(np.linalg.qr(matrices, mode="r"))
+
+
+def _weighted_triangle(x: Floats, weights: Floats | None) -> Floats:
+    """R of the weighted rows: its columns have the same lengths and angles as theirs."""
+    triangle: Floats = np.empty((0, x.shape[1]))
+    for rows in row_blocks(x):
+        block = x[rows]
+        if weights is not None:
+            block = block * np.sqrt(weights[rows, None])
+        triangle = qr_triangle(np.vstack([triangle, block]))
+    return triangle
 
 
 def decompose_by_qr(
@@ -93,59 +122,73 @@ def decompose_by_qr(
 
     `offsets` are the sizes that centring took off the columns; their rounding error stays.
     """
-    p = x.shape[1]
-    triangle: Floats = np.empty((0, p))
-    for rows in row_blocks(x):
-        block = x[rows] if weights is None else x[rows] * np.sqrt(weights[rows, None])
-        triangle = qr_triangle(np.vstack([triangle, block]))
+    n, p = x.shape
+    triangle = _weighted_triangle(x, weights)
     lengths = np.linalg.norm(triangle, axis=0)
-    noise = _ROUNDING * lengths + np.minimum(_ROUNDING * offsets * len(x) ** 0.5, 1e-4 * lengths)
-    basis, recipes = np.zeros((p, len(triangle))), np.zeros((p, p))
+    offset_noise = np.minimum(_ROUNDING * offsets * n**0.5, _MOST_OFFSET_NOISE * lengths)
+    noise = _ROUNDING * lengths + offset_noise
+
+    # Gram-Schmidt. Row i of `combinations` says which mix of the columns gives row i of `basis`.
+    basis = np.zeros((p, len(triangle)))
+    combinations = np.zeros((p, p))
     independent: list[int] = []
     null = []
     for j in range(p):
         rank = len(independent)
-        rest, recipe = triangle[:, j].copy(), np.zeros(p)
-        recipe[j] = 1
+        rest = triangle[:, j].copy()
+        combination = np.zeros(p)
+        combination[j] = 1
         for _ in range(2):  # The second pass removes what rounding left of the first.
             shares = basis[:rank] @ rest
             rest -= shares @ basis[:rank]
-            recipe -= shares @ recipes[:rank]
+            combination -= shares @ combinations[:rank]
         length = np.linalg.norm(rest)
-        if length > np.abs(recipe) @ noise:
-            basis[rank], recipes[rank] = rest / length, recipe / length
+        if length > np.abs(combination) @ noise:
+            basis[rank] = rest / length
+            combinations[rank] = combination / length
             independent.append(j)
         else:
-            null.append(recipe)
+            null.append(combination)
     return Decomposition(
-        recipes[: len(independent)].T, np.array(independent, int), np.reshape(null, (-1, p)).T
+        root=combinations[: len(independent)].T,
+        independent=np.array(independent, int),
+        null=np.reshape(null, (-1, p)).T,
     )
 
 
 def least_squares(
-    x: Floats, y: Floats, weights: Floats | None = None, factored: Decomposition | None = None
+    x: Floats,
+    y: Floats,
+    weights: Floats | None = None,
+    decomposition: Decomposition | None = None,
 ) -> Floats:
     """Weighted least squares. What only rows of weight zero determine is fitted to those rows."""
-    factored = factored or decompose(x, weights)
-    coef = factored.solve((y if weights is None else weights * y) @ x)
-    # One step of refinement wins back the digits that the normal equations lose.
-    rest = y - x @ coef
-    coef += factored.solve((rest if weights is None else weights * rest) @ x)
-    if factored.null.size and weights is not None:
+    if decomposition is None:
+        decomposition = decompose(x, weights)
+
+    def fit_to(values: Floats) -> Floats:
+        weighted = values if weights is None else weights * values
+        return decomposition.solve(weighted @ x)
+
+    coef = fit_to(y)
+    coef += fit_to(y - x @ coef)  # Wins back the digits that the normal equations lose.
+    if decomposition.null.size and weights is not None:
         ignored = weights <= 0
-        free, rest = x[ignored] @ factored.null, y[ignored] - x[ignored] @ coef
-        coef += factored.null @ np.linalg.lstsq(free, rest)[0]
+        free_columns = x[ignored] @ decomposition.null
+        residuals = y[ignored] - x[ignored] @ coef
+        coef += decomposition.null @ np.linalg.lstsq(free_columns, residuals)[0]
     return coef
 
 
 def solve_moments(moments: Floats, previous: Floats | None = None) -> Floats:
-    """Coefficients from a stack of Gram matrices of [X, y].
+    """Coefficients (..., p) from Gram matrices (..., p + 1, p + 1) of [X, y].
 
     A faint ridge keeps `previous` in the directions that a candidate's rows leave open.
     """
     p = moments.shape[-1] - 1
-    left, right = moments[..., :p, :p].astype(float), moments[..., :p, p].astype(float)
-    diagonal = np.einsum("...ii->...i", left)
+    left = moments[..., :p, :p].astype(float)
+    right = moments[..., :p, p].astype(float)
+    diagonal = diagonals(left)
     ridge = diagonal * _RIDGE + TINY**0.5
     diagonal += ridge
     if previous is not None:
@@ -155,3 +198,8 @@ def solve_moments(moments: Floats, previous: Floats | None = None) -> Floats:
     except np.linalg.LinAlgError:
         solution = np.linalg.pinv(np.nan_to_num(left, posinf=0, neginf=0)) @ right[..., None]
     return solution[..., 0]
+
+
+def least_eigenvalues(moments: Floats) -> Floats:
+    """Of the X'WX part of each (p + 1, p + 1) Gram matrix of [X, y]; near 0 if it is singular."""
+    return np.linalg.eigvalsh(moments[:, :-1, :-1])[:, 0]

@@ -1,4 +1,8 @@
-"""Loss functions, and their tuning constants solved from efficiency or breakdown."""
+"""Loss functions, and their tuning constants solved from efficiency or breakdown.
+
+A loss takes residuals in scales, called u. Its derivative is psi, up to a constant factor, and a
+row's weight in least squares is psi(u) / u.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,16 +14,30 @@ import numpy as np
 
 from robfit.core.arrays import Floats
 
+# The textbook constants for 95% efficiency.
+HUBER_TUNING = 1.345
+BISQUARE_TUNING = 4.685
+
+_WELSH_REACH = 40  # In units of c. Beyond it the weight is 0 in floating point.
+_SECH_REACH = 300  # Likewise; cosh would soon overflow.
+_SECH_NEAR_ZERO = 1e-10  # Avoids 0 / 0 in the weight.
+
+_QUADRATURE_NODES = 24  # For each smooth piece; enough for every digit.
+_NORMAL_BULK = 3.0
+_NORMAL_REACH = 9.0  # The normal density is under 1e-17 beyond it.
+_TUNING_RANGE = (1e-3, 100.0)
+_BISECTIONS = 40  # They narrow that range to eleven digits.
+
 
 @dataclass(frozen=True)
 class Loss(ABC):
-    """A loss with weight 1 at zero. Unless it is convex, rho runs from 0 to 1."""
+    """A loss with tuning constant `c` and weight 1 at zero. Unless convex, rho runs from 0 to 1."""
 
     c: float
     convex: ClassVar[bool] = False
     # Where the formula changes or the curve flattens, in units of c: quadrature splits there.
     knots: ClassVar[tuple[float, ...]] = (1.0,)
-    # The integral of psi over the positive half-line at c = 1.
+    # The integral of psi over the positive half-line at c = 1, so rho' is psi / (area c²).
     area: ClassVar[float] = 1.0
 
     @abstractmethod
@@ -35,13 +53,15 @@ class Loss(ABC):
     def psi(self, u: Floats) -> Floats:
         return u * self.weight(u)
 
-    def totals(self, r: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
-        """Sums of rho(u) and u rho'(u) along the last axis, at u = r / scale."""
-        u = r / scale
+    def totals(self, residuals: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
+        """Sums of rho(u) and u rho'(u) along the last axis, at u = residuals / scale."""
+        u = residuals / scale
         return self.rho(u).sum(-1), np.vecdot(self.psi(u), u) / (self.area * self.c**2)
 
 
 class Huber(Loss):
+    """Squares up to c, and absolute values beyond."""
+
     convex = True
 
     def rho(self, u: Floats) -> Floats:
@@ -59,7 +79,10 @@ class Huber(Loss):
 
 
 class Bisquare(Loss):
-    """The default loss, so it works in place."""
+    """Tukey's loss. With the taper t = max(1 - (u / c)², 0), rho is 1 - t³ and the weight is t².
+
+    It is the default loss, so it works in place to spare large arrays.
+    """
 
     area = 1 / 6
 
@@ -74,20 +97,22 @@ class Bisquare(Loss):
         return np.square(taper, out=taper)
 
     def slope(self, u: Floats) -> Floats:
+        """t (5 t - 4)."""
         taper = self._taper(u)
         slope = taper * 5
         slope -= 4
         slope *= taper
         return slope
 
-    def totals(self, r: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
-        taper = self._taper(r, scale)
+    def totals(self, residuals: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
+        """As for any loss, using u rho'(u) = 6 (t² - t³)."""
+        taper = self._taper(residuals, scale)
         squares = np.vecdot(taper, taper)
         cubes = np.einsum("...i,...i,...i->...", taper, taper, taper)
-        return r.shape[-1] - cubes, 6 * (squares - cubes)
+        return residuals.shape[-1] - cubes, 6 * (squares - cubes)
 
-    def _taper(self, r: Floats, scale: Floats | float = 1.0) -> Floats:
-        taper: Floats = r * (1 / (self.c * scale))
+    def _taper(self, residuals: Floats, scale: Floats | float = 1.0) -> Floats:
+        taper: Floats = residuals * (1 / (self.c * scale))
         np.square(taper, out=taper)
         taper.clip(0.0, 1.0, out=taper)
         np.subtract(1, taper, out=taper)
@@ -95,6 +120,8 @@ class Bisquare(Loss):
 
 
 class Welsh(Loss):
+    """Its weight is a normal curve of width c."""
+
     knots = (1.0, 3.0, 8.0)
 
     def rho(self, u: Floats) -> Floats:
@@ -107,7 +134,7 @@ class Welsh(Loss):
         return (1 - self._square(u)) * self.weight(u)
 
     def _square(self, u: Floats) -> Floats:
-        square: Floats = np.square(np.clip(u / self.c, -40, 40))
+        square: Floats = np.square(np.clip(u / self.c, -_WELSH_REACH, _WELSH_REACH))
         return square
 
 
@@ -121,27 +148,27 @@ class Sech(Loss):
 
     def weight(self, u: Floats) -> Floats:
         size = self._size(u)
-        return np.where(size < 300, np.tanh(size) / (size * np.cosh(size)), 0.0)
+        return np.where(size < _SECH_REACH, np.tanh(size) / (size * np.cosh(size)), 0.0)
 
     def slope(self, u: Floats) -> Floats:
         size = self._size(u)
-        sech = np.where(size < 300, 1 / np.cosh(size), 0.0)
+        sech = np.where(size < _SECH_REACH, 1 / np.cosh(size), 0.0)
         slope: Floats = sech * (2 * sech * sech - 1)
         return slope
 
     def _size(self, u: Floats) -> Floats:
-        return np.clip(np.abs(u) / self.c, 1e-10, 300)
+        return np.clip(np.abs(u) / self.c, _SECH_NEAR_ZERO, _SECH_REACH)
 
 
 class _Piecewise(Loss):
     """psi(u) = u up to the first knot, then one polynomial between each pair of knots, then 0."""
 
-    pieces: ClassVar[tuple[tuple[float, ...], ...]]  # Highest power first.
+    pieces: ClassVar[tuple[tuple[float, ...], ...]]  # Coefficients, highest power first.
 
     def rho(self, u: Floats) -> Floats:
         size = np.abs(u) / self.c
         total = np.minimum(size, self.knots[0]) ** 2 / 2
-        for low, high, piece in zip(self.knots, self.knots[1:], self.pieces, strict=False):
+        for low, high, piece in self._stretches():
             integral = np.polyint(piece)
             total += np.polyval(integral, size.clip(low, high)) - np.polyval(integral, low)
         rho: Floats = np.minimum(total / self.area, 1.0)
@@ -153,10 +180,14 @@ class _Piecewise(Loss):
     def slope(self, u: Floats) -> Floats:
         return self._by_piece(u, lambda piece, size: np.polyval(np.polyder(piece), size))
 
+    def _stretches(self) -> list[tuple[float, float, tuple[float, ...]]]:
+        return list(zip(self.knots[:-1], self.knots[1:], self.pieces, strict=True))
+
     def _by_piece(self, u: Floats, value: Callable[[Floats, Floats], Floats]) -> Floats:
+        """1 up to the first knot, `value(polynomial, size)` between knots, and 0 past the last."""
         size = np.abs(u) / self.c
         result = (size <= self.knots[0]).astype(float)
-        for low, high, piece in zip(self.knots, self.knots[1:], self.pieces, strict=False):
+        for low, high, piece in self._stretches():
             inside = (size > low) & (size <= high)
             result[inside] = value(np.array(piece), size[inside])
         return result
@@ -197,39 +228,45 @@ BOUNDED_LOSSES: dict[str, type[Loss]] = {
 
 @cache
 def _legendre_rule() -> tuple[Floats, Floats]:
-    nodes, weights = np.polynomial.legendre.leggauss(24)
+    """Gauss-Legendre nodes and weights for the interval from 0 to 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
     return (nodes + 1) / 2, weights / 2
 
 
 def normal_mean(loss: Loss, function: Callable[[Floats], Floats]) -> float:
-    """The mean of an even function of a standard normal variable."""
-    edges = np.sort(np.minimum([0.0, 3.0, 9.0, *(loss.c * knot for knot in loss.knots)], 9.0))
+    """The mean of an even function of a standard normal variable, smooth between the knots."""
+    knots = [loss.c * knot for knot in loss.knots]
+    edges = np.sort(np.minimum([0.0, _NORMAL_BULK, _NORMAL_REACH, *knots], _NORMAL_REACH))
     nodes, weights = _legendre_rule()
     widths = np.diff(edges)[:, None]
-    u = edges[:-1, None] + widths * nodes
+    u = edges[:-1, None] + widths * nodes  # (pieces, nodes)
     return float(np.sum(function(u) * np.exp(-u * u / 2) * widths * weights) * np.sqrt(2 / np.pi))
 
 
 def efficiency_of(loss: Loss) -> float:
     """Asymptotic efficiency against least squares when the errors are normal."""
-    slope = normal_mean(loss, lambda u: u * loss.psi(u))
-    return slope**2 / normal_mean(loss, lambda u: loss.psi(u) ** 2)
+    mean_slope = normal_mean(loss, lambda u: u * loss.psi(u))  # Stein's identity.
+    return mean_slope**2 / normal_mean(loss, lambda u: loss.psi(u) ** 2)
 
 
-def _solve(family: type[Loss], excess: Callable[[Loss], float]) -> Loss:
+def _tuned(family: type[Loss], excess: Callable[[Loss], float]) -> Loss:
+    """The loss at which `excess`, which rises with the tuning constant, is zero."""
     # Bisection, because importing scipy.optimize would double the start-up time.
-    low, high = 1e-3, 100.0
-    for _ in range(40):
+    low, high = _TUNING_RANGE
+    for _ in range(_BISECTIONS):
         middle = (low * high) ** 0.5
-        low, high = (low, middle) if excess(family(middle)) > 0 else (middle, high)
+        if excess(family(middle)) > 0:
+            high = middle
+        else:
+            low = middle
     return family((low * high) ** 0.5)
 
 
 @cache
 def with_efficiency(family: type[Loss], efficiency: float) -> Loss:
-    return _solve(family, lambda loss: efficiency_of(loss) - efficiency)
+    return _tuned(family, lambda loss: efficiency_of(loss) - efficiency)
 
 
 @cache
 def with_breakdown(family: type[Loss], breakdown: float) -> Loss:
-    return _solve(family, lambda loss: breakdown - normal_mean(loss, loss.rho))
+    return _tuned(family, lambda loss: breakdown - normal_mean(loss, loss.rho))

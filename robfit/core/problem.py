@@ -8,32 +8,35 @@ from typing import Any, TypeVar
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import EPSILON, Bools, Floats, Ints, median, take_rows
-from robfit.core.levels import FactorLevel, find_groups
+from robfit.core.arrays import EPSILON, Bools, Floats, Ints, largest_size, median, take_rows
+from robfit.core.levels import FactorLevel, find_levels
 from robfit.core.scaling import Scaling, centres_and_spreads
-from robfit.messages import RobfitError, plural
+from robfit.messages import RobfitError, TooFewRows, flag, plural
 
-T = TypeVar("T")
+Work = TypeVar("Work")
 
+LEAST_ROWS = 2  # With fewer, no column has a spread.
+ON_THE_LINE = 100  # A residual within this many of `Problem.rounding` is zero.
 _MOST_INFLATION = 1e5  # Beyond this, orthogonalise: Gram matrices would lose too many digits.
 _FAR = 30.0  # Rows further out, in spreads, are pulled in for the rank test.
-_RANGE = 1e120
-_SOLVER_NOISE = 1e-12
+_LARGEST = 1e120  # Sums of squares of anything larger could overflow.
+_SOLVER_NOISE = 1e-12  # What the solver leaves of a residual that should be zero.
+_DECOMPOSITION = "decomposition"
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """`x` and `y` are what estimators fit. The user's own values stay for those that need them."""
 
-    x: Floats
-    y: Floats
+    x: Floats  # (n, p): the working columns, each row times the root of its weight.
+    y: Floats  # (n,): the working target, likewise.
     scaling: Scaling
     unit: float  # One working residual, in the user's units at weight 1.
-    predictors: Floats
+    predictors: Floats  # (n, k), in the user's units, without aliased columns.
     target: Floats
-    weights: Floats | None
+    weights: Floats | None  # Inverse variances.
     kept: Ints  # Which of the given predictors are not aliased.
-    continuous: Bools
+    continuous: Bools  # (k,): which predictors involve no factor.
     has_far_rows: bool
     seed: int
     _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
@@ -54,53 +57,60 @@ class Problem:
         """A fresh generator, so that no result depends on what was fitted before it."""
         return np.random.default_rng(self.seed)
 
-    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def shared(self, key: Hashable, compute: Callable[[], Work]) -> Work:
         """Do work that several methods need only once."""
         if key not in self._shared:
             self._shared[key] = compute()
-        result: T = self._shared[key]
+        result: Work = self._shared[key]
         return result
 
     @property
     def decomposition(self) -> linalg.Decomposition:
-        return self.shared("factor", lambda: linalg.decompose(self.x))
+        return self.shared(_DECOMPOSITION, lambda: linalg.decompose(self.x))
 
     @cached_property
     def least_squares(self) -> Floats:
-        return linalg.least_squares(self.x, self.y, factored=self.decomposition)
+        """The working coefficients of ordinary least squares."""
+        return linalg.least_squares(self.x, self.y, decomposition=self.decomposition)
 
     @cached_property
     def leverage(self) -> Floats:
+        """The diagonal of the hat matrix."""
         return np.minimum(linalg.squared_norms(self.x, self.decomposition.root), 1.0)
 
     @cached_property
     def factor_levels(self) -> tuple[FactorLevel, ...]:
-        return find_groups(self.predictors, self.scaling)
+        return find_levels(self.predictors, self.scaling)
 
     @cached_property
     def is_measured(self) -> Bools:
-        """The continuous predictors: those in which a distance between rows means something."""
-        keep = self.continuous.copy()
-        for group in self.factor_levels:
-            if group.is_baseline:
-                keep[list(group.columns)] = False
-        return keep
+        """The predictors in which a distance between rows means something: all but dummies."""
+        measured = self.continuous.copy()
+        for level in self.factor_levels:
+            if level.is_baseline:
+                measured[list(level.columns)] = False
+        return measured
 
     @property
     def measured(self) -> Floats:
-        return self.predictors if self.is_measured.all() else self.predictors[:, self.is_measured]
+        if self.is_measured.all():
+            return self.predictors
+        return self.predictors[:, self.is_measured]
 
     def residuals(self, coef: Floats) -> Floats:
+        """In working units."""
         fitted = self.x @ coef
         return np.subtract(self.y, fitted, out=fitted)
 
     @property
     def row_units(self) -> Floats | float:
         """One working residual in the target's units, row by row."""
-        return self.unit if self.weights is None else self.unit / np.sqrt(self.weights)
+        if self.weights is None:
+            return self.unit
+        return self.unit / np.sqrt(self.weights)
 
     def fitted(self, coef: Floats) -> Floats:
-        """In the target's units."""
+        """In the target's units, from working coefficients."""
         return self.scaling.y_centre + self.x @ coef * self.row_units
 
     def working(self, coef: Floats) -> Floats:
@@ -109,11 +119,16 @@ class Problem:
         change[0] -= self.scaling.y_centre
         return self.scaling.direction(change)
 
-    def rounding(self, coef: Floats) -> float:
-        """The size below which a typical working residual is only rounding error."""
+    def rounding(self, coef: Floats | None = None) -> float:
+        """The size below which a typical working residual is only rounding error.
+
+        Large centres, as of timestamps, raise it. Without a line, only the target's counts.
+        """
         scaling = self.scaling
-        slopes = (scaling.to_user @ coef)[self.intercept :]
-        offsets = abs(scaling.y_centre) + float(np.abs(slopes) @ np.abs(scaling.centres))
+        offsets = abs(scaling.y_centre)
+        if coef is not None:
+            slopes = (scaling.to_user @ coef)[scaling.first_slope :]
+            offsets += float(np.abs(slopes) @ np.abs(scaling.centres))
         return _SOLVER_NOISE + 2 * EPSILON * offsets / scaling.y_spread
 
     def resample(self, rows: Ints, seed: int) -> "Problem":
@@ -137,49 +152,32 @@ def prepare(
 ) -> Problem:
     """Centre and scale robustly, drop aliased columns, and orthogonalise if need be."""
     n, k = predictors.shape
-    if n < 2:
-        raise too_few_rows(n, k + intercept)
-    centres, spreads = centres_and_spreads(predictors, shift=intercept)
-    kept = np.flatnonzero(spreads > 0)
-    if len(kept) + intercept == 0:
-        raise RobfitError("The model has no terms. Add a predictor, or keep the intercept.")
-    (y_centre,), (y_spread,) = centres_and_spreads(target[:, None], shift=intercept)
-    y_spread = y_spread or abs(y_centre) or 1.0
-    scaling = Scaling(intercept, centres[kept], spreads[kept], None, y_centre, y_spread)
+    if n < LEAST_ROWS:
+        raise too_few_rows(n, k, intercept)
+    scaling, kept = _robust_scaling(predictors, target, intercept)
     typical_weight = 1.0 if weights is None else median(weights)
     root_weights = None if weights is None else np.sqrt(weights / typical_weight)
 
-    def working_columns() -> Floats:
-        x = scaling.columns(predictors if len(kept) == k else predictors[:, kept])
-        return x if root_weights is None else x * root_weights[:, None]
-
-    x = working_columns()
-    y = (target - y_centre) / y_spread
+    x = _working_columns(_chosen(predictors, kept), scaling, root_weights)
+    y = (target - scaling.y_centre) / scaling.y_spread
     damping = _damping(x)
-    _check_range(y, [*spreads[kept], y_spread])
+    _check_range(y, [*scaling.spreads, scaling.y_spread])
     root = linalg.inverse_root(linalg.gram(x, damping), _MOST_INFLATION)
     shared: dict[Hashable, Any] = {}
     if root is None:
-        offsets = np.concatenate([np.zeros(int(intercept)), abs(centres[kept]) / spreads[kept]])
-        factored = linalg.decompose_by_qr(x, damping, offsets)
-        independent = factored.independent
-        if len(independent) >= n:
-            raise too_few_rows(n, k + intercept)
-        kept = kept[independent[intercept:] - intercept]
-        safe = linalg.inverse_root(linalg.gram(x[:, independent], damping), _MOST_INFLATION)
-        mixing = factored.root[independent] * n**0.5 if safe is None else None
-        scaling = replace(scaling, centres=centres[kept], spreads=spreads[kept], mixing=mixing)
-        x = working_columns()
+        scaling, independent = _without_collinearity(x, damping, scaling)
+        kept = kept[independent]
+        x = _working_columns(_chosen(predictors, kept), scaling, root_weights)
     elif damping is None:
-        shared["factor"] = linalg.full_rank(root)
+        shared[_DECOMPOSITION] = linalg.Decomposition.of_full_rank(root)
     if n <= x.shape[1]:
-        raise too_few_rows(n, k + intercept)
+        raise too_few_rows(n, k, intercept)
     return Problem(
         x=x,
         y=y if root_weights is None else y * root_weights,
         scaling=scaling,
-        unit=float(y_spread * typical_weight**0.5),
-        predictors=predictors if len(kept) == k else predictors[:, kept],
+        unit=float(scaling.y_spread * typical_weight**0.5),
+        predictors=_chosen(predictors, kept),
         target=target,
         weights=weights,
         kept=kept,
@@ -190,24 +188,68 @@ def prepare(
     )
 
 
-def too_few_rows(n: int, p: int) -> RobfitError:
-    return RobfitError(
+def too_few_rows(n: int, predictors: int, intercept: bool) -> TooFewRows:
+    p = predictors + 1 if intercept else predictors
+    return TooFewRows(
         f"Too few rows: {plural(n, 'usable row')} for {plural(p, 'coefficient')}; at least "
-        f"{p + 1:,} rows are needed. Add rows, or choose fewer columns with --predictors."
+        f"{p + 1:,} rows are needed. Add rows, or choose fewer columns with {flag('predictors')}."
     )
 
 
+def _robust_scaling(predictors: Floats, target: Floats, intercept: bool) -> tuple[Scaling, Ints]:
+    """The scaling of the predictors that vary, and their places."""
+    centres, spreads = centres_and_spreads(predictors, shift=intercept)
+    varying = np.flatnonzero(spreads > 0)
+    if not len(varying) and not intercept:
+        raise RobfitError("The model has no terms. Add a predictor, or keep the intercept.")
+    (y_centre,), (y_spread,) = centres_and_spreads(target[:, None], shift=intercept)
+    if y_spread == 0:  # A constant target still needs a unit.
+        y_spread = abs(y_centre) or 1.0
+    return Scaling(intercept, centres[varying], spreads[varying], None, y_centre, y_spread), varying
+
+
+def _chosen(predictors: Floats, columns: Ints) -> Floats:
+    """Choosing all the columns makes no copy."""
+    return predictors if len(columns) == predictors.shape[1] else predictors[:, columns]
+
+
+def _working_columns(predictors: Floats, scaling: Scaling, root_weights: Floats | None) -> Floats:
+    x = scaling.columns(predictors)
+    return x if root_weights is None else x * root_weights[:, None]
+
+
+def _without_collinearity(
+    x: Floats, damping: Floats | None, scaling: Scaling
+) -> tuple[Scaling, Ints]:
+    """The scaling of the predictors that are not aliased, and their places.
+
+    If even those are nearly collinear, the scaling makes them orthogonal.
+    """
+    first = scaling.first_slope
+    offsets = np.concatenate([np.zeros(first), abs(scaling.centres) / scaling.spreads])
+    decomposition = linalg.decompose_by_qr(x, damping, offsets)
+    independent = decomposition.independent
+    mixing = None
+    if linalg.inverse_root(linalg.gram(x[:, independent], damping), _MOST_INFLATION) is None:
+        mixing = decomposition.root[independent] * len(x) ** 0.5
+    kept = independent[first:] - first
+    centres, spreads = scaling.centres[kept], scaling.spreads[kept]
+    return replace(scaling, centres=centres, spreads=spreads, mixing=mixing), kept
+
+
 def _check_range(working: Floats, spreads: list[float]) -> None:
-    if not np.abs(working).max() < _RANGE or not all(1 / _RANGE < s < _RANGE for s in spreads):
+    values_fit = np.abs(working).max() < _LARGEST
+    spreads_fit = all(1 / _LARGEST < spread < _LARGEST for spread in spreads)
+    if not (values_fit and spreads_fit):
         raise RobfitError(
             "The data hold values too large or too small to compute with. "
-            "Change their units, or declare fill values missing with --na."
+            f"Change their units, or declare fill values missing with {flag('na')}."
         )
 
 
 def _damping(x: Floats) -> Floats | None:
     """Weights that stop a few huge rows from making unrelated columns look collinear."""
-    if max(x.max(), -x.min()) <= _FAR:
+    if largest_size(x) <= _FAR:
         return None
     _check_range(x, [])
     reach = np.maximum(x.max(axis=1), -x.min(axis=1))

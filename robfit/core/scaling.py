@@ -4,24 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robfit.core.arrays import EPSILON, Bools, Floats, medians
-from robfit.core.scales import untied_spread
+from robfit.core.arrays import Bools, Floats, medians, odd_stride
+from robfit.core.scales import TIE_ROUNDING, untied_spread
 
 _PROBE_ROWS = 500
-_EXTENDED_PRECISION_WORK = 2e7
+_TIED_SUSPECT = 3  # A value in over a third of the probed rows is counted in all rows.
+_EXTENDED_PRECISION_WORK = 2e7  # Multiplications; extended precision has no fast routines.
 
 
 def probe(values: Floats) -> Floats:
     """Evenly spaced rows: enough to place and size a column."""
-    return values[:: len(values) // _PROBE_ROWS | 1]
+    return values[:: odd_stride(len(values) // _PROBE_ROWS)]
 
 
 def centres_and_spreads(columns: Floats, *, shift: bool = True) -> tuple[Floats, Floats]:
-    """Rough medians and median deviations. Only a constant column has spread 0."""
-    few = probe(columns).T
-    centres = medians(few) if shift else np.zeros(len(few))
-    spreads = medians(np.abs(few - centres[:, None]))
-    for j in np.flatnonzero(spreads <= 4 * EPSILON * np.abs(centres)):
+    """Rough medians and median deviations of (n, k) columns. Only a constant one has spread 0.
+
+    Without `shift`, the centres are zero.
+    """
+    probed = probe(columns).T
+    centres = medians(probed) if shift else np.zeros(len(probed))
+    spreads = medians(np.abs(probed - centres[:, None]))
+    for j in np.flatnonzero(spreads <= TIE_ROUNDING * np.abs(centres)):
         spreads[j] = untied_spread(columns[:, j], float(centres[j]))
     return centres, spreads
 
@@ -30,51 +34,75 @@ def mostly_tied(columns: Floats) -> Bools:
     """Which columns have one value in over half the rows."""
     tied = np.zeros(columns.shape[1], bool)
     for j, column in enumerate(columns.T):
-        few = probe(column)
-        values, counts = np.unique(few, return_counts=True)
-        if counts.max() > len(few) / 3:
-            tied[j] = np.count_nonzero(column == values[counts.argmax()]) > len(column) / 2
+        probed = probe(column)
+        values, counts = np.unique(probed, return_counts=True)
+        if counts.max() > len(probed) / _TIED_SUSPECT:
+            commonest = values[counts.argmax()]
+            tied[j] = np.count_nonzero(column == commonest) > len(column) / 2
     return tied
+
+
+def standardised(columns: Floats, centres: Floats, spreads: Floats) -> Floats:
+    """[1, (columns - centres) / spreads], of shape (n, 1 + k)."""
+    scaling = Scaling(True, centres, spreads, mixing=None, y_centre=0, y_spread=1)
+    return scaling.columns(columns)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Scaling:
-    """Working columns are `[1, (predictors - centres) / spreads] @ mixing`."""
+    """Working columns are `[1, (predictors - centres) / spreads] @ mixing`.
+
+    The working target is `(target - y_centre) / y_spread`. Without an intercept there is no column
+    of ones, and all centres are zero.
+    """
 
     intercept: bool
-    centres: Floats
-    spreads: Floats
-    mixing: Floats | None  # Only nearly collinear columns are mixed: it would smear fill values.
+    centres: Floats  # (k,)
+    spreads: Floats  # (k,)
+    mixing: Floats | None  # (p, p). Only for nearly collinear columns: it would smear fill values.
     y_centre: float
     y_spread: float
 
+    @property
+    def first_slope(self) -> int:
+        """The first predictor's place among the coefficients."""
+        return 1 if self.intercept else 0
+
     def columns(self, predictors: Floats) -> Floats:
-        n, p = len(predictors), len(self.centres) + self.intercept
+        """The working columns (n, p), column-major, of predictors (n, k)."""
+        first = self.first_slope
+        n, p = len(predictors), first + len(self.centres)
         # Mixing cancels leading digits, so spend extra ones on it while that is cheap.
         extended = self.mixing is not None and n * p * p < _EXTENDED_PRECISION_WORK
-        x = np.empty((p, n), np.longdouble if extended else float)
-        x[: self.intercept] = 1
-        np.subtract(predictors.T, self.centres[:, None], out=x[self.intercept :], dtype=x.dtype)
-        x[self.intercept :] /= self.spreads[:, None]
-        return x.T if self.mixing is None else np.asarray(self.mixing.T @ x, float).T
+        columns = np.empty((p, n), np.longdouble if extended else float)
+        columns[:first] = 1
+        np.subtract(predictors.T, self.centres[:, None], out=columns[first:], dtype=columns.dtype)
+        columns[first:] /= self.spreads[:, None]
+        if self.mixing is None:
+            return columns.T
+        return np.asarray(self.mixing.T @ columns, float).T
 
     @property
     def to_user(self) -> Floats:
-        """The linear part of the map from working coefficients to the user's."""
-        matrix = np.diag(np.concatenate([np.ones(int(self.intercept)), 1 / self.spreads]))
+        """The linear part (p, p) of the map from working coefficients to the user's."""
+        matrix = np.diag(np.concatenate([np.ones(self.first_slope), 1 / self.spreads]))
         if self.intercept:
             matrix[0, 1:] = -self.centres / self.spreads
-        return self.y_spread * (matrix if self.mixing is None else matrix @ self.mixing)
+        if self.mixing is not None:
+            matrix = matrix @ self.mixing
+        return self.y_spread * matrix
 
     def coefficients(self, working: Floats) -> Floats:
-        """The user's coefficients, along the last axis."""
+        """The user's coefficients, from working ones (..., p)."""
         coef = working @ self.to_user.T
         coef[..., 0] += self.y_centre
         return coef
 
     def direction(self, change: Floats) -> Floats:
         """The change of working coefficients that makes this change of the user's."""
-        slopes = change[self.intercept :]
-        lead = change[: self.intercept] + slopes @ self.centres
-        plain = np.concatenate([lead, slopes * self.spreads]) / self.y_spread
-        return plain if self.mixing is None else np.linalg.solve(self.mixing, plain)
+        slopes = change[self.first_slope :]
+        intercept = change[: self.first_slope] + slopes @ self.centres  # Empty if there is none.
+        unmixed = np.concatenate([intercept, slopes * self.spreads]) / self.y_spread
+        if self.mixing is None:
+            return unmixed
+        return np.linalg.solve(self.mixing, unmixed)

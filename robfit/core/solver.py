@@ -1,23 +1,41 @@
-"""The one reweighting loop, finished with Newton steps."""
+"""The one reweighting loop, finished with Newton steps.
+
+The size of a move is the root-mean-square change of the fitted values, in scales.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats
 
-MAX_STEPS = 5000
-_MAX_WORK = 2e10  # Rows times columns times steps: large problems give up sooner.
-_TOLERANCE = 1e-8  # Moves are root-mean-square changes of the fitted values, in scales.
+ROUGH_TOLERANCE = 1e-3  # Enough to rank the candidates of a search.
+_TOLERANCE = 1e-8
+_MOST_STEPS = 5000
+_MOST_WORK = 2e10  # Rows times columns times steps: large problems give up sooner...
+_LEAST_STEPS = 100  # ...but not before this.
+_UNDAMPED_STEPS = 20  # After these, a scale that turns back is taken to be oscillating.
+_FLOOR_MARGIN = 100  # A move this many times under the rounding error changes nothing.
+
+# Newton takes over once a move is this small. A loss with several minima stays on the reweighting
+# path for longer, so as to end where that path would.
+_CONVEX_NEWTON_RANGE = 0.2
+_NONCONVEX_NEWTON_RANGE = 0.02
 _LONGEST_NEWTON_MOVE = 0.5
-_STALE_HESSIAN_DRIFT = 0.02
+_SURE_NEWTON_MOVE = 0.01  # A shorter one is taken without checking that the loss falls.
+_STALE_HESSIAN_DRIFT = 0.02  # The Hessian is renewed once the moves add up to this...
+_SLOW_MOVES = 3  # ...or after this many that failed to halve.
+_FORECAST_MARGIN = 3
+_FIRST_PAUSE = 2
 
 
 class Objective(Protocol):
+    """What the solver needs of a loss."""
+
     @property
     def convex(self) -> bool: ...
     def rho(self, u: Floats) -> Floats: ...
@@ -32,6 +50,12 @@ class Solution:
     scale: float
     converged: bool
     iterations: int
+
+
+class _Move(NamedTuple):
+    coef: Floats
+    residuals: Floats
+    size: float
 
 
 def reweight(
@@ -53,82 +77,107 @@ def reweight(
     """
     residuals: Floats = y - x @ coef
     newton = _Newton(x, y, loss)
-    # A loss with several minima stays on the reweighting path for longer, to end where it would.
-    newton_range = 0.2 if loss.convex else 0.02
+    newton_range = _CONVEX_NEWTON_RANGE if loss.convex else _NONCONVEX_NEWTON_RANGE
     size = 0.0 if near else math.inf
     scale_change = 0.0
-    limit = max(100, min(MAX_STEPS, int(_MAX_WORK / x.size)))
+    limit = max(_LEAST_STEPS, min(_MOST_STEPS, int(_MOST_WORK / x.size)))
     for step in range(1, limit + 1):
         if rescale is not None:
             change = rescale(residuals, scale) - scale
             # A median can flip between two rows for ever; meeting halfway settles it.
-            scale_change = change / 2 if step > 20 and change * scale_change < 0 else change
+            oscillates = step > _UNDAMPED_STEPS and change * scale_change < 0
+            scale_change = change / 2 if oscillates else change
             scale = max(scale + scale_change, 0.0)
         if scale <= floor:
             return Solution(coef, residuals, scale, True, step)
+
         u = residuals * (1 / scale)
         weights = loss.weight(u)
         gradient = (weights * residuals) @ x
-        moved = newton.step(coef, u, gradient, scale) if size < newton_range or newton.on else None
-        if moved is None:
-            move = linalg.decompose(x, weights).solve(gradient)
-            coef = coef + move
-            moved = coef, y - x @ coef, _size(move, gradient, len(y), scale)
-        last_size, (coef, residuals, size) = size, moved
-        # Newton's moves shrink so fast that the next can be foreseen, and saved.
-        left = size * min(3 * size / last_size, 1) if newton.is_running and last_size else size
-        if left < tolerance or size * scale < floor / 100:
+        move = None
+        if size < newton_range or newton.has_hessian:
+            move = newton.step(coef, u, gradient, scale)
+        if move is None:
+            shift = linalg.decompose(x, weights).solve(gradient)
+            coef = coef + shift
+            move = _Move(coef, y - x @ coef, _size(shift, gradient, len(y), scale))
+        last_size = size
+        coef, residuals, size = move
+
+        remaining = size
+        if newton.is_running and last_size:
+            # Newton's moves shrink so fast that the next can be foreseen, and saved.
+            remaining = size * min(_FORECAST_MARGIN * size / last_size, 1)
+        if remaining < tolerance or size * scale < floor / _FLOOR_MARGIN:
             if rescale is not None:
                 scale = rescale(residuals, scale)
             return Solution(coef, residuals, scale, True, step)
     return Solution(coef, residuals, scale, False, limit)
 
 
-def _size(move: Floats, gradient: Floats, n: int, scale: float) -> float:
-    return math.sqrt(abs(float(move @ gradient)) / n) / scale
+def _size(shift: Floats, gradient: Floats, n: int, scale: float) -> float:
+    return math.sqrt(abs(float(shift @ gradient)) / n) / scale
 
 
 class _Newton:
-    """Newton steps that reuse the Hessian, and pause for longer after each failure."""
+    """Newton steps that reuse the Hessian, and pause for twice as long after each failure."""
 
     def __init__(self, x: Floats, y: Floats, loss: Objective) -> None:
-        self._x, self._y, self._loss = x, y, loss
-        self._root: Floats | None = None
+        self._x = x
+        self._y = y
+        self._loss = loss
+        self._root: Floats | None = None  # Of the inverse Hessian.
         self._last_size = math.inf
-        self._drift, self._streak = 0.0, 0
-        self._pause, self._next_pause = 0, 2
+        self._drift = 0.0
+        self._moves_in_a_row = 0
+        self._pause = 0
+        self._next_pause = _FIRST_PAUSE
 
     @property
-    def on(self) -> bool:
+    def has_hessian(self) -> bool:
         return self._root is not None
 
     @property
     def is_running(self) -> bool:
         """Whether the last two moves were both Newton's."""
-        return self._streak > 1
+        return self._moves_in_a_row > 1
 
-    def step(
-        self, coef: Floats, u: Floats, gradient: Floats, scale: float
-    ) -> tuple[Floats, Floats, float] | None:
+    def step(self, coef: Floats, u: Floats, gradient: Floats, scale: float) -> _Move | None:
+        """None if the caller should reweight instead."""
         if self._pause:
             self._pause -= 1
             return None
+        move = self._attempt(coef, u, gradient, scale)
+        if move is None:
+            self._give_way()
+            return None
+        was_slow = move.size / self._last_size > 0.5
+        self._drift += move.size + (_STALE_HESSIAN_DRIFT / _SLOW_MOVES if was_slow else 0.0)
+        self._last_size = move.size
+        self._moves_in_a_row += 1
+        return move
+
+    def _attempt(self, coef: Floats, u: Floats, gradient: Floats, scale: float) -> _Move | None:
         if self._root is None or self._drift > _STALE_HESSIAN_DRIFT:
             self._root = linalg.inverse_root(linalg.gram(self._x, self._loss.slope(u)))
             self._drift = 0.0
-        if self._root is not None:
-            move = self._root @ (gradient @ self._root)
-            size = _size(move, gradient, len(u), scale)
-            if size < min(self._last_size, _LONGEST_NEWTON_MOVE):
-                residuals = self._y - self._x @ (coef + move)
-                if size < 0.01 or self._descends(u, residuals / scale):
-                    slow = size / self._last_size > 0.5
-                    self._drift += size + slow * _STALE_HESSIAN_DRIFT / 3
-                    self._last_size, self._streak = size, self._streak + 1
-                    return coef + move, residuals, size
-        self._root, self._last_size, self._streak = None, math.inf, 0
-        self._pause, self._next_pause = self._next_pause, self._next_pause * 2
+        if self._root is None:
+            return None
+        shift = self._root @ (gradient @ self._root)
+        size = _size(shift, gradient, len(u), scale)
+        if not size < min(self._last_size, _LONGEST_NEWTON_MOVE):
+            return None
+        residuals = self._y - self._x @ (coef + shift)
+        if size < _SURE_NEWTON_MOVE or self._descends(u, residuals / scale):
+            return _Move(coef + shift, residuals, size)
         return None
+
+    def _give_way(self) -> None:
+        self._root = None
+        self._last_size = math.inf
+        self._moves_in_a_row = 0
+        self._pause = self._next_pause
+        self._next_pause *= 2
 
     def _descends(self, before: Floats, after: Floats) -> bool:
         return bool(np.sum(self._loss.rho(after) - self._loss.rho(before)) <= 0)

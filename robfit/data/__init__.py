@@ -1,1 +1,1 @@
-"""From bytes to a table to a design."""
+"""From bytes to a table."""

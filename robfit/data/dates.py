@@ -8,39 +8,46 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Floats
-from robfit.messages import RobfitError, quoted
+from robfit.messages import RobfitError, flag, quoted
 
 _TIME = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DAY_AND_MONTH = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d)({_TIME})")
-_DATE = re.compile(
-    rf"{_DAY_AND_MONTH.pattern}|\d{{4}}[-/.]\d\d?[-/.]\d\d?{_TIME}|\d{{4}}-(?:0\d|1[012])"
-    rf"|(?:[a-z]{{3,9}},? )?(?:\d\d?[-. ]+{_MONTH}|{_MONTH} \d\d?)[-, ]+\d{{2,4}}{_TIME}"
-    rf"|{_MONTH}[- ]\d{{4}}",
-    re.IGNORECASE,
+_WEEKDAY = r"(?:[a-z]{3,9},? )?"
+# Its groups are the day and month in either order, the year and the time.
+_YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d)({_TIME})")
+_FORMS = (
+    _YEAR_LAST.pattern,  # 31/01/2024
+    rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?{_TIME}",  # 2024-01-31
+    r"\d{4}-(?:0\d|1[012])",  # 2024-01
+    rf"{_WEEKDAY}(?:\d\d?[-. ]+{_MONTH}|{_MONTH} \d\d?)[-, ]+\d{{2,4}}{_TIME}",  # 31 Jan 2024
+    rf"{_MONTH}[- ]\d{{4}}",  # January 2024
 )
+_DATE = re.compile("|".join(_FORMS), re.IGNORECASE)
+_LONGEST_DATE = 60  # Characters.
+_MONTHS = 12
+_FIRST_SHORT_YEAR = 69  # By the POSIX rule, 69 is 1969 and 68 is 2068.
 
 
 def looks_like_date(cell: str) -> bool:
-    return len(cell) < 60 and _DATE.fullmatch(cell) is not None
+    return len(cell) < _LONGEST_DATE and _DATE.fullmatch(cell) is not None
 
 
 def days(moments: "pd.Series[pd.Timestamp]") -> Floats:
-    since = pd.to_datetime(moments, utc=True).dt.tz_localize(None).to_numpy()
-    return np.asarray((since - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"), float)
+    in_utc = pd.to_datetime(moments, utc=True).dt.tz_localize(None).to_numpy()
+    return np.asarray((in_utc - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"), float)
 
 
 def read_dates(cells: Sequence[str], column: str, order: str | None) -> Floats:
     """NaN marks a cell that is not a date."""
-    matches = [_DAY_AND_MONTH.fullmatch(cell) for cell in cells]
+    matches = [_YEAR_LAST.fullmatch(cell) for cell in cells]
     order = order or _day_order([match for match in matches if match], column)
-    texts = pd.Series(
-        [
-            _year_first(match, order) if match else cell if looks_like_date(cell) else None
-            for cell, match in zip(cells, matches, strict=True)
-        ],
-        dtype=object,
-    )
+    spellings: list[str | None] = []
+    for cell, match in zip(cells, matches, strict=True):
+        if match:
+            spellings.append(_year_first(match, order))
+        else:
+            spellings.append(cell if looks_like_date(cell) else None)
+    texts = pd.Series(spellings, dtype=object)
     values = days(pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")).copy()
     # The lenient parser would mend 2024-13-01 by swapping; it gets only dates with words.
     wordy = np.isnan(values) & texts.str.contains("[A-Za-z]{2}", na=False).to_numpy(bool)
@@ -53,21 +60,22 @@ def read_dates(cells: Sequence[str], column: str, order: str | None) -> Floats:
 
 
 def _day_order(matches: list[re.Match[str]], column: str) -> str:
-    day_first = any(int(match[1]) > 12 for match in matches)
-    month_first = any(int(match[2]) > 12 for match in matches)
-    unclear = next((match for match in matches if int(match[1]) != int(match[2])), None)
+    day_first = any(int(match[1]) > _MONTHS for match in matches)
+    month_first = any(int(match[2]) > _MONTHS for match in matches)
+    unclear = [match[0] for match in matches if int(match[1]) != int(match[2])]
     if day_first == month_first and unclear:
         raise RobfitError(
             f"The dates in column {quoted(column)} are ambiguous: {quoted(unclear[0])} could be "
-            "day/month or month/day. Say which with --date-order dmy or --date-order mdy."
+            f"day/month or month/day. Say which with {flag('date_order', 'dmy')} or "
+            f"{flag('date_order', 'mdy')}."
         )
     return "dmy" if day_first else "mdy"
 
 
 def _year_first(match: re.Match[str], order: str) -> str:
-    day, month = (match[1], match[2]) if order == "dmy" else (match[2], match[1])
-    year = int(match[3])
-    if len(match[3]) == 2:
-        year += 2000 if year < 69 else 1900  # The POSIX rule.
-    time = match[4].lstrip("T ,")
-    return f"{year:04}-{month:0>2}-{day:0>2} {time}".strip()
+    first, second, written_year, time = match.groups()
+    day, month = (first, second) if order == "dmy" else (second, first)
+    year = int(written_year)
+    if len(written_year) == 2:
+        year += 1900 if year >= _FIRST_SHORT_YEAR else 2000
+    return f"{year:04}-{month:0>2}-{day:0>2} {time.lstrip('T ,')}".strip()

@@ -7,15 +7,26 @@ import stat
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from robfit.messages import RobfitError, quoted
+from robfit.messages import LONG_PATH, RobfitError, flag, quoted
+
+FilePath = str | os.PathLike[str]
+_STREAM_PATHS = ("/dev/std", "/dev/fd/", "/proc/")
+_STANDARD_INPUT_DESCRIPTOR = 0
+
+
+def as_path(path: object, name: str) -> Path:
+    """`name` says which argument it is."""
+    if not isinstance(path, str | os.PathLike):
+        raise RobfitError(f"{flag(name)} must be a file's path, not a {type(path).__name__}.")
+    return Path(path)
 
 
 def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
     try:
         path = path.expanduser()
         # A device or a pipe cannot be replaced, nor should the file behind /dev/stdout be.
-        is_stream = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/"))
-        if is_stream or (path.exists() and not path.is_file()):
+        is_stream = str(path).startswith(_STREAM_PATHS) or (path.exists() and not path.is_file())
+        if is_stream:
             with path.open("ab") as stream:
                 stream.writelines(chunks)
         elif path.exists() and not os.access(path, os.W_OK):
@@ -26,7 +37,7 @@ def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
         raise
     except OSError as error:
         raise RobfitError(
-            f"Cannot write {quoted(path, 200)}: {error.strerror}. "
+            f"Cannot write {quoted(path, LONG_PATH)}: {error.strerror}. "
             "Check the folder, its permissions and the free space."
         ) from error
 
@@ -45,26 +56,36 @@ def _replace(path: Path, chunks: Iterable[bytes]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def check_outputs(
-    outputs: Mapping[str, Path | None], inputs: Iterable[str | os.PathLike[str]]
-) -> None:
-    """Refuse, before any work, to write over an input, twice to one file, or into no folder."""
-    reading = [_status(0 if name == "-" else os.path.expanduser(name)) for name in inputs]
-    taken: dict[str, str] = {}
+def check_outputs(outputs: Mapping[str, Path], inputs: Iterable[FilePath]) -> None:
+    """Refuse, before any work, to write over an input, twice to one file, or into no folder.
+
+    `outputs` are by the names of the options that gave them.
+    """
+    input_files = [found for found in map(_input_status, inputs) if found is not None]
+    options_by_place: dict[str, str] = {}
     for option, path in outputs.items():
-        if path is None:
-            continue
-        place, named = os.path.realpath(path.expanduser()), f"{option} {quoted(path, 200)}"
-        found = _status(path.expanduser())
-        if found and not (stat.S_ISREG(found.st_mode) or stat.S_ISDIR(found.st_mode)):
-            continue
-        if found and any(source and os.path.samestat(source, found) for source in reading):
-            raise RobfitError(f"{named} would overwrite the input. Choose another name.")
-        if os.path.isdir(place) or not os.path.isdir(os.path.dirname(place)):
-            fault = "is a folder" if found else "is in a folder that does not exist"
-            raise RobfitError(f"{named} {fault}. Name a file in an existing folder.")
-        if taken.setdefault(place, option) != option:
-            raise RobfitError(f"{named} is also the file for {taken[place]}. Choose another name.")
+        named = f"{flag(option)} {quoted(path, LONG_PATH)}"
+        place = os.path.realpath(path.expanduser())
+        existing = _status(path.expanduser())
+        if existing is not None:
+            if stat.S_ISDIR(existing.st_mode):
+                raise RobfitError(f"{named} is a folder. Name a file in an existing folder.")
+            if not stat.S_ISREG(existing.st_mode):  # A device or a pipe takes any number of writes.
+                continue
+            if any(os.path.samestat(existing, read) for read in input_files):
+                raise RobfitError(f"{named} would overwrite the input. Choose another name.")
+        elif os.path.isdir(place) or not os.path.isdir(os.path.dirname(place)):
+            raise RobfitError(
+                f"{named} is in a folder that does not exist. Name a file in an existing folder."
+            )
+        if place in options_by_place:
+            other = flag(options_by_place[place])
+            raise RobfitError(f"{named} is also the file for {other}. Choose another name.")
+        options_by_place[place] = option
+
+
+def _input_status(name: FilePath) -> os.stat_result | None:
+    return _status(_STANDARD_INPUT_DESCRIPTOR if name == "-" else os.path.expanduser(name))
 
 
 def _status(file: int | str | Path) -> os.stat_result | None:

@@ -5,17 +5,24 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+_SPREADSHEET_ERRORS = {
+    *("#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#spill!"),
+    *("#calc!", "#error!", "#nv", "#wert!", "#zahl!", "#n/d", "#valeur!"),
+}
 # Missing in any column.
 MISSING = frozenset(
-    {"", "na", "n/a", "nan", "null", "<na>", "nat", "\\n", "n.a.", "#n/a", "#na", "#div/0!"}
-    | {"#value!", "#ref!", "#num!", "#name?", "#null!", "#spill!", "#calc!", "#error!", "(null)"}
-    | {"#nv", "#wert!", "#zahl!", "#n/d", "#valeur!"}
+    {"", "na", "n/a", "n.a.", "nan", "nat", "null", "(null)", "<na>", "\\n"} | _SPREADSHEET_ERRORS
 )
 # Missing among numbers; elsewhere these could be the names of levels.
-MISSING_NUMBER = MISSING | {"none", "nil", "missing", "n.a", "n.d.", "nd", "-nan", "?"}
-MISSING_NUMBER |= {"-", "--", "---", "–", "—", "−", ".", "..", "..."}
+_MISSING_NUMBER = MISSING | {
+    *("none", "nil", "missing", "n.a", "n.d.", "nd", "-nan", "?"),
+    *("-", "--", "---", "–", "—", "−", ".", "..", "..."),
+}
 
-_MINUSES = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff"))
+_LONGEST_NUMBER = 400  # Characters. The largest float, written out, has 309 digits.
+_DASHES = "−–—‐‑‒"
+_INVISIBLE = "\u200b\u200e\u200f\ufeff"
+_TO_PLAIN_SIGNS = str.maketrans(_DASHES, "-" * len(_DASHES), _INVISIBLE)
 _CURRENCY = (
     r"(?:US|[ACR]|NZ|HK)?[$€£¥₹₩₽₺₪฿¢]|USD|EUR|GBP|CHF|JPY|CAD|AUD|CNY|INR|SEK|NOK|DKK|kr\.?|zł"
 )
@@ -26,20 +33,24 @@ _WRITTEN = re.compile(
 )
 # The commonest cell, which needs none of the care below. Three decimals could be thousands.
 _PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
-_SIGNS = {"|": 1, "+|": 1, "-|": -1, "|-": -1, "(|)": -1}
 _INFINITE = re.compile(r"[-+]?(inf(inity)?|∞|1\.#inf)", re.IGNORECASE)
+# By what stands before and after the digits. Accountants write 5- or (5).
+_SIGNS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("", "-"): -1, ("(", ")"): -1}
+_SIGN_MARKS = re.compile(r"[-+()]")
 
 
-def _grammar(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"[1-9]\d{{0,2}}(?:[{group}'’ ]\d{{2,3}})*[{group}'’ ]\d{{3}}|\d*"
-    return re.compile(rf"({whole})(?:[{decimal}](\d*))?")
+def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Its two groups are the whole part and the decimals. Indian digits come in pairs."""
+    separator = f"[{thousands}'’ ]"
+    grouped = rf"[1-9]\d{{0,2}}(?:{separator}\d{{2,3}})*{separator}\d{{3}}"
+    return re.compile(rf"({grouped}|\d*)(?:[{decimal}](\d*))?")
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class WrittenNumber:
     """A cell's value under each decimal mark that can read it, and its unit sign."""
 
     values: dict[str, float]
@@ -55,41 +66,67 @@ class Reading:
         return len(set(self.values.values())) > 1
 
 
-def read_number(cell: str) -> Reading | None:
+def read_number(cell: str) -> WrittenNumber | None:
     if _PLAIN_DECIMAL.fullmatch(cell):
-        return Reading({".": float(cell)})
-    if len(cell) > 400:
+        return WrittenNumber({".": float(cell)})
+    if len(cell) > _LONGEST_NUMBER:
         return None
-    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_MINUSES)
-    if not cell.isascii() and any(unicodedata.category(letter) == "No" for letter in cell):
-        return None  # Normalising would turn a raised 2 or a fraction into more digits.
-    text = text.strip().removeprefix("'")
-    match = _WRITTEN.fullmatch(text)
-    if match is None:
-        if not _INFINITE.fullmatch(text):
+    if not cell.isascii():
+        # Normalising would turn a raised 2 or a fraction into more digits.
+        if any(unicodedata.category(letter) == "No" for letter in cell):
             return None
-        return Reading(dict.fromkeys(".,", float("-inf" if text[0] == "-" else "inf")))
+        cell = unicodedata.normalize("NFKC", cell).translate(_TO_PLAIN_SIGNS)
+    text = cell.strip().removeprefix("'")  # Spreadsheets mark text with an apostrophe.
+    written = _WRITTEN.fullmatch(text)
+    if written is not None:
+        return _finite_number(written)
+    if _INFINITE.fullmatch(text):
+        infinity = float("-inf" if text.startswith("-") else "inf")
+        return WrittenNumber(dict.fromkeys(_GRAMMARS, infinity))
+    return None
+
+
+def _finite_number(written: re.Match[str]) -> WrittenNumber | None:
+    before, after, exponent = written["before"], written["after"], written["exponent"] or ""
     sign, unit = 1, ""
-    if match["before"] or match["after"]:
-        around = f"{match['before']}|{match['after']}".replace(" ", "")
-        sign = _SIGNS.get(re.sub(r"[^-+()|]", "", around), 0)
-        unit = re.sub(r"[-+()|]", "", around)
+    if before or after:
+        marks = "".join(_SIGN_MARKS.findall(before)), "".join(_SIGN_MARKS.findall(after))
+        if marks not in _SIGNS:
+            return None
+        sign = _SIGNS[marks]
+        unit = _SIGN_MARKS.sub("", before + after).replace(" ", "")
     values = {}
     for decimal, grammar in _GRAMMARS.items():
-        if parts := grammar.fullmatch(match["digits"]):
-            whole = parts[1] if parts[1].isdigit() else re.sub(r"\D", "", parts[1])
-            if whole == parts[1] or not match["exponent"]:
-                values[decimal] = sign * float(f"{whole}.{parts[2] or 0}{match['exponent'] or ''}")
-    return Reading(values, unit) if sign and values else None
+        parts = grammar.fullmatch(written["digits"])
+        if parts is None:
+            continue
+        whole = parts[1] if parts[1].isdigit() else re.sub(r"\D", "", parts[1])
+        has_thousands = whole != parts[1]
+        if not (has_thousands and exponent):  # Nobody writes both.
+            values[decimal] = sign * float(f"{whole}.{parts[2] or 0}{exponent}")
+    return WrittenNumber(values, unit) if values else None
+
+
+def is_number(cell: str) -> bool:
+    return read_number(cell) is not None
+
+
+def value_of(number: WrittenNumber | None, decimal: str) -> float:
+    """NaN unless it is a number under this decimal mark."""
+    if number is None or decimal not in number.values:
+        return float("nan")
+    return number.values[decimal]
 
 
 def is_missing(cell: str, markers: frozenset[str] = frozenset()) -> bool:
     folded = cell.strip().casefold()
-    return folded in MISSING_NUMBER or folded in markers
+    return folded in _MISSING_NUMBER or folded in markers
 
 
-def proven_decimal(readings: Iterable[Reading | None]) -> str | None:
+def proven_decimal(numbers: Iterable[WrittenNumber | None]) -> str | None:
     """The decimal mark that most of the telling cells need."""
-    needs = [reading.needs for reading in readings if reading is not None]
+    needs = [number.needs for number in numbers if number is not None]
     points, commas = needs.count("."), needs.count(",")
-    return None if not points + commas else "." if points >= commas else ","
+    if points == commas == 0:
+        return None
+    return "." if points >= commas else ","

@@ -1,34 +1,41 @@
-"""A table of named columns, whatever it was read from."""
+"""A table of named columns, whatever it was read from. A column's place counts from 0."""
 
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from robfit.core.arrays import Bools, Ints
-from robfit.data.formats.text.records import fold
-from robfit.messages import Notice, RobfitError, listing, quoted, unknown
-from robfit.options.reading import Names, ReadOptions, items
+from robfit.core.arrays import Ints
+from robfit.data.cleaning import Origin
+from robfit.data.names import fold, fold_separators, tidy, unique_names
+from robfit.messages import Notice, RobfitError, flag, listing, quoted, unknown
+from robfit.options.reading import ReadOptions
 
+# What pandas and Parquet write over a column that has no name.
 _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
+_POSITION = re.compile(r"(?:column ?)?(\d{1,9})", re.IGNORECASE)
+
+
+def holds_numbers(values: "pd.Series[Any]") -> bool:
+    """Whether the column's type is float or integer, so that its cells need no reading."""
+    return values.dtype.kind in "fiu"
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     name: str
     headings: Sequence[str]  # As written: they may be empty or repeat.
-    frame: pd.DataFrame
+    frame: pd.DataFrame  # Its columns are called 0, 1, 2 and so on.
     options: ReadOptions
     notices: tuple[Notice, ...] = ()
     decimal: str | None = None  # The decimal mark that the file's first rows prove.
     lines: Ints | range | None = None  # The line on which each row starts.
     read_text: Callable[[int], "pd.Series[Any]"] | None = None  # A column as it was written.
-    without: Callable[[Bools], Iterator[bytes]] | None = None  # The input less the marked rows.
+    origin: Origin | None = None  # A DataFrame has none.
     column_notices: dict[int, Notice] = field(default_factory=dict)  # Shown if the column is used.
     bundled: bool = False
 
@@ -37,44 +44,48 @@ class Table:
         return len(self.frame)
 
     @cached_property
-    def _headings(self) -> list[str]:
-        cleaned = (" ".join(unicodedata.normalize("NFC", text).split()) for text in self.headings)
-        return ["" if _UNNAMED.fullmatch(text) else text for text in cleaned]
+    def _tidy_headings(self) -> list[str]:
+        return ["" if _UNNAMED.fullmatch(text) else text for text in map(tidy, self.headings)]
 
     @cached_property
     def names(self) -> list[str]:
-        wanted = [text or f"column{j + 1}" for j, text in enumerate(self._headings)]
+        """A distinct name for every column."""
+        wanted = [text or f"column{j + 1}" for j, text in enumerate(self._tidy_headings)]
         return unique_names(wanted)
 
     @cached_property
-    def _counts(self) -> Counter[str]:
-        return Counter(filter(None, self._headings))
+    def _heading_counts(self) -> Counter[str]:
+        return Counter(text for text in self._tidy_headings if text)
 
     @cached_property
     def _places(self) -> dict[str, int]:
         return {name: j for j, name in enumerate(self.names)}
 
     def is_unnamed(self, j: int) -> bool:
-        return not self._headings[j]
+        return not self._tidy_headings[j]
 
     @property
     def has_header(self) -> bool:
-        return bool(self._counts)
+        return bool(self._heading_counts)
 
     def is_repeated(self, j: int) -> bool:
-        return self._counts[self._headings[j]] > 1
+        return self._heading_counts[self._tidy_headings[j]] > 1
 
     def values(self, j: int) -> "pd.Series[Any]":
         return self.frame[j]
 
     def text(self, j: int) -> "pd.Series[Any]":
+        """The cells as they were written. If they were parsed, the file is read again."""
         values = self.values(j)
-        written = pd.api.types.infer_dtype(values) == "string" and not values.hasnans
-        return values if written or self.read_text is None else self.read_text(j).iloc[: self.n]
+        is_as_written = pd.api.types.infer_dtype(values) == "string" and not values.hasnans
+        if is_as_written or self.read_text is None:
+            return values
+        return self.read_text(j).iloc[: self.n]
 
     def where(self, row: int) -> str:
-        line = "" if self.lines is None else f"line {self.lines[row]}"
-        return f"{line} (row {row + 1})" if line else f"row {row + 1}"
+        if self.lines is None:
+            return f"row {row + 1}"
+        return f"line {self.lines[row]} (row {row + 1})"
 
     def place(self, name: str) -> int:
         """Like `find`, but a name that robfit gave a column is never ambiguous."""
@@ -85,57 +96,49 @@ class Table:
 
     def match(self, name: str) -> int | None:
         """The column that `name` means: exactly, in another case or spacing, or by position."""
-        text = " ".join(unicodedata.normalize("NFC", name).split())
-        if text in self._places and self._counts[text] < 2:
+        text = tidy(name)
+        if not text:
+            return None
+        if text in self._places and self._heading_counts[text] < 2:
             return self._places[text]
-        for key in (str, fold, lambda name: re.sub(r"[ _.-]+", " ", fold(name))):
-            found = [j for j, heading in enumerate(self._headings) if key(heading) == key(text)]
-            if len(found) > 1 and text:
+        for spelling in (tidy, fold, fold_separators):
+            wanted = spelling(text)
+            found = [j for j, other in enumerate(self._tidy_headings) if spelling(other) == wanted]
+            if len(found) > 1:
                 raise RobfitError(
                     f"Column name {quoted(name)} is ambiguous: it fits duplicate names in columns "
-                    f"{listing(j + 1 for j in found)}. Give the position, as in --target "
-                    f"{found[0] + 1}, or rename one."
+                    f"{listing(j + 1 for j in found)}. Give the position, as in "
+                    f"{flag('target', found[0] + 1)}, or rename one."
                 )
-            if found and text:
+            if found:
                 return found[0]
-        position = re.fullmatch(r"(?:column ?)?(\d{1,9})", text, re.IGNORECASE)
+        position = _POSITION.fullmatch(text)
         if position and 1 <= int(position[1]) <= len(self.names):
             return int(position[1]) - 1
         return None
 
     def find(self, name: str) -> int:
+        """Like `match`, but a name that fits nothing is an error."""
         found = self.match(name)
         if found is not None:
             return found
         mend = ""
         if not self.has_header:
-            mend = " No header row was found (see --no-header and --skip-rows)."
+            mend = f" No header row was found (see {flag('no_header')} and {flag('skip_rows')})."
         elif len(self.names) == 1:
-            mend = " If the file has more columns, set --delimiter."
-        raise RobfitError(f"{unknown('column', name, self.names)}{mend}")
+            mend = f" If the file has more columns, set {flag('delimiter')}."
+        raise unknown("column", name, self.names, mend)
 
-    def find_all(self, names: Names | None) -> list[int]:
-        """Columns from a list, whose items may themselves be comma-separated."""
-        found: list[int] = []
-        for item in items(names):
+    def find_all(self, items: Iterable[str]) -> list[int]:
+        """An item with commas is one column's name if it can be, and otherwise a list."""
+        found = []
+        for item in items:
             whole = self.match(item) if "," in item else None
-            parts = [part for part in item.split(",") if part.strip()]
-            found += map(self.find, parts) if whole is None else [whole]
+            if whole is not None:
+                found.append(whole)
+            else:
+                found += [self.find(part) for part in item.split(",") if part.strip()]
         return list(dict.fromkeys(found))
-
-
-def unique_names(wanted: Sequence[str]) -> list[str]:
-    """Number the repeats: x, x.1, x.2."""
-    taken, names = set(wanted), []
-    seen: Counter[str] = Counter()
-    for name in wanted:
-        unique = name
-        while seen[name] and (unique := f"{name}.{seen[name]}") in taken:
-            seen[name] += 1
-        seen[name] += 1
-        taken.add(unique)
-        names.append(unique)
-    return names
 
 
 def from_frame(frame: pd.DataFrame, name: str, options: ReadOptions) -> Table:

@@ -3,17 +3,24 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from robfit.design.expressions import Expression
 from robfit.messages import RobfitError, quoted
 
 _MOST_CHARACTERS = 20_000
 _MOST_EXPANDED_TERMS = 20_000
+_LONGEST_CAUSE = 150
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_NOT_A_COLUMN = "\0"  # No formula can name it.
+# A power's base and exponent are capped so that the bound cannot overflow.
+_LARGEST_BASE = 1e6
+_LARGEST_EXPONENT = 40
 
 
 @dataclass(frozen=True, slots=True)
 class Operand:
-    """A column's name, or code to evaluate."""
+    """A column's name, or code to evaluate. A term is a product of these."""
 
     text: str
     is_code: bool = False
@@ -23,10 +30,15 @@ class Operand:
         return Expression(self.text).columns if self.is_code else [self.text]
 
     @property
+    def is_category(self) -> bool:
+        """Whether the formula makes it one, with C()."""
+        return self.is_code and Expression(self.text).is_category
+
+    @property
     def inputs(self) -> dict[str, str]:
         """The columns, each under a key that keeps C(x) apart from the number x."""
-        if self.is_code and Expression(self.text).is_category:
-            return {f"C({self.columns[0]})": self.columns[0]}
+        if self.is_category:
+            return {f"C({name})": name for name in self.columns}
         return {name: name for name in self.columns}
 
 
@@ -38,15 +50,34 @@ class Formula:
     target: Operand | None
     terms: tuple[Term, ...]
     intercept: bool
-
-    @property
-    def columns(self) -> list[str]:
-        factors = [self.target, *(factor for term in self.terms for factor in term)]
-        return list(dict.fromkeys(name for f in factors if f is not None for name in f.columns))
+    columns: tuple[str, ...]  # All that it names.
 
 
 def parse_formula(text: str, others: Sequence[str] = ()) -> Formula:
     """`others` are the columns that a dot stands for."""
+    left, right = _parsed_sides(text, others)
+    if left is not None and (len(left) != 1 or len(left[0]) != 1):
+        raise RobfitError("A formula needs one target left of '~'. Wrap arithmetic in I().")
+    targets = _terms(left or [])
+    terms = _terms(right)
+    # Asking for the columns checks every expression before any is evaluated.
+    named = (name for term in (*targets, *terms) for operand in term for name in operand.columns)
+    return Formula(
+        target=targets[0][0] if targets else None,
+        terms=terms,
+        intercept=any(map(_is_intercept, right)),
+        columns=tuple(dict.fromkeys(named)),
+    )
+
+
+def has_dot(text: str) -> bool:
+    return parse_formula(text, [_NOT_A_COLUMN]) != parse_formula(text)
+
+
+_Side = list[list[Any]]  # formulaic's factors, term by term.
+
+
+def _parsed_sides(text: str, others: Sequence[str]) -> tuple[_Side | None, _Side]:
     import formulaic
 
     # R's users write powers with a caret, which Python would take for another operator.
@@ -56,52 +87,69 @@ def parse_formula(text: str, others: Sequence[str] = ()) -> Formula:
     try:
         context = {"__formulaic_variables_available__": list(others)}
         parsed = formulaic.Formula.from_spec(code, context=context)
-        left, right = getattr(parsed, "lhs", None), getattr(parsed, "rhs", parsed)
-        sides = [[list(term.factors) for term in side] for side in (left or [], right)]
+        right = [list(term.factors) for term in getattr(parsed, "rhs", parsed)]
+        if not hasattr(parsed, "lhs"):
+            return None, right
+        return [list(term.factors) for term in parsed.lhs], right
+    except (AttributeError, TypeError) as error:  # A side is several formulas, as in a | b.
+        raise _unreadable(text, "it has more than one part") from error
     except Exception as error:  # The parser raises many types, and evaluates nothing.
-        cause = re.sub(r"\x1b\[[\d;]*m", "", str(error)).partition("\n")[0].rstrip(".")[:150]
-        if isinstance(error, AttributeError | TypeError):
-            cause = "it has more than one part"
-        raise RobfitError(
-            f'Cannot read the formula {quoted(text)}: {cause}. An example: "y ~ log(x) + a*g".'
-        ) from error
-    if left is not None and [len(term) for term in sides[0]] != [1]:
-        raise RobfitError("A formula needs one target left of '~'. Wrap arithmetic in I().")
-    intercept = any([factor.expr for factor in term] == ["1"] for term in sides[1])
-    targets, terms = (
-        [
-            tuple(Operand(f.expr, f.eval_method.name != "LOOKUP") for f in term)
-            for term in side
-            if [factor.expr for factor in term] != ["1"]
-        ]
-        for side in sides
+        first_line = _COLOUR_CODE.sub("", str(error)).partition("\n")[0]
+        raise _unreadable(text, first_line.rstrip(".")[:_LONGEST_CAUSE]) from error
+
+
+def _unreadable(text: str, cause: str) -> RobfitError:
+    return RobfitError(
+        f'Cannot read the formula {quoted(text)}: {cause}. An example: "y ~ log(x) + a*g".'
     )
-    formula = Formula(targets[0][0] if targets else None, tuple(terms), intercept)
-    _ = formula.columns  # This checks every expression before any is evaluated.
-    return formula
 
 
-def _most_terms(code: str, dot: int) -> float:
+def _is_intercept(factors: list[Any]) -> bool:
+    return [factor.expr for factor in factors] == ["1"]
+
+
+def _terms(side: _Side) -> tuple[Term, ...]:
+    def operand(factor: Any) -> Operand:
+        return Operand(factor.expr, is_code=factor.eval_method.name != "LOOKUP")
+
+    return tuple(tuple(map(operand, factors)) for factors in side if not _is_intercept(factors))
+
+
+@dataclass(slots=True)
+class _Bracket:
+    """Counts of the terms inside one open bracket. A product a*b has (a + 1)(b + 1) - 1."""
+
+    finished: float = 0.0  # Those before the last plus or minus.
+    product: float = 1.0  # Over the current product's earlier operands.
+    operand: float = 0.0  # Those of its latest operand.
+
+    @property
+    def total(self) -> float:
+        return self.finished + self.product * (self.operand + 1) - 1
+
+
+def _most_terms(code: str, terms_in_dot: int) -> float:
     """A bound on the terms that products and powers expand to, without expanding them."""
     code = re.sub(r"`[^`]*`", "x", code)
-    for pattern in (r"\{[^{}]*\}", r"(?<=[\w.])\([^()]*\)"):
-        code = re.sub(pattern, "", code)
-    tokens = re.findall(r"\*\*\s*\d+|[\w.]+|\S", code)
-    # For each open bracket: the terms so far, the current product, and its last operand.
-    stack = [[0.0, 1.0, 0.0]]
-    for token in tokens:
-        level = stack[-1]
+    # What stands in braces or in a function's brackets is arithmetic, and makes no terms.
+    code = re.sub(r"\{[^{}]*\}", "", code)
+    code = re.sub(r"(?<=[\w.])\([^()]*\)", "", code)
+    brackets = [_Bracket()]
+    for token in re.findall(r"\*\*\s*\d+|[\w.]+|\S", code):
+        inner = brackets[-1]
         if token == "(":
-            stack.append([0.0, 1.0, 0.0])
-        elif token == ")" and len(stack) > 1:
-            done, product, last = stack.pop()
-            stack[-1][2] = done + product * (last + 1) - 1
+            brackets.append(_Bracket())
+        elif token == ")" and len(brackets) > 1:
+            brackets.pop()
+            brackets[-1].operand = inner.total
         elif token.startswith("**"):
-            level[2] = max(min(level[2], 1e6), 2.0) ** min(float(token[2:]), 40)
-        elif token in "*:/":
-            level[1:] = level[1] * (level[2] + (token != ":")), 0.0
-        elif token in "+-~":
-            level[:] = level[0] + level[1] * (level[2] + 1) - 1, 1.0, 0.0
+            base = max(min(inner.operand, _LARGEST_BASE), 2.0)
+            inner.operand = base ** min(float(token.removeprefix("**")), _LARGEST_EXPONENT)
+        elif token in ("*", "/", ":"):
+            inner.product *= inner.operand if token == ":" else inner.operand + 1
+            inner.operand = 0.0
+        elif token in ("+", "-", "~"):
+            brackets[-1] = _Bracket(finished=inner.total)
         else:
-            level[2] = dot if token == "." else 1
-    return sum(done + product * (last + 1) for done, product, last in stack)
+            inner.operand = terms_in_dot if token == "." else 1
+    return sum(bracket.total + 1 for bracket in brackets)

@@ -1,80 +1,108 @@
 """Columns that name the rows instead of explaining them."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from robfit.core.arrays import Ints, Objects
+from robfit.data.categories import missing_rows
 from robfit.data.columns import Column
-from robfit.data.table import Table
-from robfit.messages import Notice, note, quoted
+from robfit.data.table import Table, holds_numbers
+from robfit.messages import Notice, flag, notice, quoted
 
-Labels = Callable[[], "np.ndarray[Any, np.dtype[np.object_]] | None"]
 _MOSTLY_UNIQUE = 0.75
+_LEAST_COUNTED_ROWS = 3
+_MOST_TRIED_COLUMNS = 20  # Judging a column of text takes a pass over it.
+_BEST_KINDS_FIRST = ("text", "date", "number")
 
 
-def reason_to_skip(column: Column, notices: list[Notice]) -> str | None:
-    """Why a column that the user did not name is no predictor: "empty", "label" or None."""
-    table, name = column.table, quoted(column.name)
-    unnamed = table.is_unnamed(column.place)
-    if column.kind == "empty":
-        if not unnamed:
-            notices.append(Notice("empty_column", f"Column {name} has no values and was left out."))
-        return "empty"
-    why, is_warning = None, False
-    if column.kind == "date":
-        why = "holds dates"
-    elif column.kind == "text":
-        known, distinct = int((column.categories.codes >= 0).sum()), len(column.categories.levels)
-        if distinct == known:
-            why = "holds unique text"
-        elif distinct > _MOSTLY_UNIQUE * known:
-            why, is_warning = "holds text that hardly repeats", True
-    elif unnamed and table.has_header and _is_index(column):
-        why = "is an unnamed index"
-    if why is None:
-        if column.kind == "number" and _counts_rows(column):
-            message = (
-                f"Column {name} just counts the rows. If it is an ID, use --label or --exclude."
-            )
-            notices.append(note("row_counter", message))
-        return None
-    message = f"Column {name} {why}, so it labels rows and is no predictor (see --predictors)."
-    notices.append(Notice("label_column", message, is_warning))
-    return "label"
+@dataclass(frozen=True, slots=True, eq=False)
+class RowLabels:
+    """The names of a table's rows. Numbers and an index become text only when they are shown."""
+
+    texts: Objects | None = None
+    index: "pd.Index[Any] | None" = None
+
+    def of(self, rows: Ints) -> Objects:
+        """Text, or None for a row without a name."""
+        if self.texts is not None:
+            return self.texts[rows]
+        if self.index is not None:
+            return np.array([str(label) for label in self.index[rows]], object)
+        return np.full(len(rows), None)
 
 
-def _is_index(column: Column) -> bool:
-    if any(Column(column.table, j).kind != "empty" for j in range(column.place)):
-        return column.table.headings[column.place] != "" and _counts_rows(column)
-    return bool((column.numbers == np.round(column.numbers)).all())
+def chosen_labels(column: Column) -> RowLabels:
+    return RowLabels(texts=column.labels())
 
 
-def _counts_rows(column: Column) -> bool:
-    values = column.numbers
-    if len(values) < 3 or values[0] % 1 or values[-1] != values[0] + len(values) - 1:
-        return False
-    return bool((np.diff(values) == 1).all())
-
-
-def label_candidates(table: Table, spare: list[int]) -> list[Column]:
-    """Columns outside the model that can name the rows."""
-    texts = [j for j in spare if table.values(j).dtype.kind not in "fiub"]
-    columns = [Column(table, j) for j in texts[:20]]
-    return [c for c in columns if c.kind != "number" and reason_to_skip(c, []) == "label"]
-
-
-def row_labels(table: Table, candidates: list[Column], *, chosen_by_user: bool) -> Labels:
-    if not chosen_by_user:
-        candidates = sorted(candidates, key=lambda c: ["text", "date", "number"].index(c.kind))
-    if candidates and table.values(candidates[0].place).dtype.kind == "i" and not chosen_by_user:
-        numbers = table.values(candidates[0].place)
-        return lambda: np.array(list(map(str, numbers.tolist())), object)
+def best_labels(table: Table, candidates: list[Column]) -> RowLabels:
+    """From the best of these columns, or else from a DataFrame's own index."""
     if candidates:
-        labels = candidates[0].labels()  # Now, while the file is sure to be there.
-        return lambda: labels
+        best = min(candidates, key=lambda column: _BEST_KINDS_FIRST.index(column.kind))
+        values = table.values(best.place)
+        if values.dtype.kind == "i":
+            return RowLabels(index=pd.Index(values, copy=True))
+        return chosen_labels(best)
     index = table.frame.index
-    if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1):
-        return lambda: None
-    return lambda: np.array([str(label) for label in index], object)
+    only_counts = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+    return RowLabels() if only_counts else RowLabels(index=index)
+
+
+def label_candidates(table: Table, spare: Iterable[int]) -> list[Column]:
+    """Those columns outside the model that hold names or dates."""
+    wordy = [j for j in spare if not holds_numbers(table.values(j))]
+    wordy = [j for j in wordy if table.values(j).dtype.kind != "b"]
+    columns = [Column(table, j) for j in wordy[:_MOST_TRIED_COLUMNS]]
+    return [
+        column
+        for column in columns
+        if column.kind in ("text", "date") and label_notice(column) is not None
+    ]
+
+
+def label_notice(column: Column) -> Notice | None:
+    """Why a column labels the rows unless the user asks for it; None if it is a predictor."""
+
+    def because(reason: str, *, is_warning: bool = False) -> Notice:
+        message = (
+            f"Column {quoted(column.name)} {reason}, so it labels rows and is no predictor "
+            f"(see {flag('predictors')})."
+        )
+        return notice("label_column", message, is_warning=is_warning)
+
+    if column.kind == "date":
+        return because("holds dates")
+    if column.kind == "text":
+        known = np.count_nonzero(~missing_rows(column.categories))
+        distinct = len(column.categories.levels)
+        if distinct == known:
+            return because("holds unique text")
+        if distinct > _MOSTLY_UNIQUE * known:
+            return because("holds text that hardly repeats", is_warning=True)
+    elif _is_unnamed_index(column):
+        return because("is an unnamed index")
+    return None
+
+
+def _is_unnamed_index(column: Column) -> bool:
+    table = column.table
+    if not (table.has_header and table.is_unnamed(column.place)):
+        return False
+    is_first = all(Column(table, j).kind == "empty" for j in range(column.place))
+    if is_first:
+        return bool((column.numbers == np.round(column.numbers)).all())
+    # Further in, only under a heading such as "Unnamed: 0", left by an earlier export.
+    return table.headings[column.place] != "" and counts_rows(column)
+
+
+def counts_rows(column: Column) -> bool:
+    """Whether it holds consecutive whole numbers."""
+    values = column.numbers
+    if len(values) < _LEAST_COUNTED_ROWS or values[0] % 1 != 0:
+        return False
+    ends_agree = values[-1] == values[0] + len(values) - 1  # Spares most columns a full pass.
+    return bool(ends_agree and (np.diff(values) == 1).all())

@@ -1,16 +1,24 @@
 """Which column is the target, and which are predictors, weights or labels."""
 
-from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 from robfit.data.columns import Column
 from robfit.data.table import Table
-from robfit.design.formula import Formula, Operand, Term, parse_formula
-from robfit.design.labels import Labels, label_candidates, reason_to_skip, row_labels
-from robfit.design.recipe import too_many_columns
-from robfit.messages import Notice, RobfitError, listing, quoted
-from robfit.options.reading import ModelOptions, items
+from robfit.design.complete import Input
+from robfit.design.formula import Formula, Operand, Term, has_dot, parse_formula
+from robfit.design.labels import (
+    RowLabels,
+    best_labels,
+    chosen_labels,
+    counts_rows,
+    label_candidates,
+    label_notice,
+)
+from robfit.messages import MANY_CHOICES, Notice, RobfitError, flag, listing, note, quoted, warning
+from robfit.options.model import ModelOptions
+
+_LABEL_ALLOWANCE = 10  # So many spare columns may yet prove to be labels, and not predictors.
+_SHOWN_LEVELS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,145 +27,206 @@ class Roles:
     target: Operand
     terms: tuple[Term, ...]
     intercept: bool
-    inputs: dict[str, tuple[Column, str]]  # By the name that terms use: the column and its kind.
+    inputs: dict[str, Input]  # By the keys of `Operand.inputs`.
     weights: Column | None
-    labels: Labels
+    labels: RowLabels
     notices: tuple[Notice, ...]
 
 
-def header_hints(model: ModelOptions) -> list[str]:
+def header_hints(options: ModelOptions) -> list[str]:
     """The column names that the user has typed."""
-    typed = [model.target, model.weights, model.label]
-    lists = items(model.predictors) + items(model.exclude) + items(model.categorical)
-    hints = [name for name in typed if name] + [part for item in lists for part in item.split(",")]
-    hints += parse_formula(model.formula).columns if model.formula is not None else []
+    hints = [name for name in (options.target, options.weights, options.label) if name]
+    for item in (*(options.predictors or ()), *options.exclude, *options.categorical):
+        hints += item.split(",")
+    if options.formula is not None:
+        hints += parse_formula(options.formula).columns
     return [hint for hint in hints if hint.strip()]
 
 
-def assign_roles(table: Table, model: ModelOptions, by: int | None = None) -> Roles:
-    column = cache(lambda place: Column(table, place))
-    formula = None if model.formula is None else parse_formula(model.formula)
-    target = _target(table, model, formula)
-    targets = {table.place(name) for name in target.columns}
-    weights = None if model.weights is None else table.find(model.weights)
-    label = None if model.label is None else table.find(model.label)
-    categorical, excluded = table.find_all(model.categorical), table.find_all(model.exclude)
-    if weights in targets:
-        raise RobfitError("The target cannot also be the weights. Choose another --weights column.")
-    taken = {*targets, *excluded, weights, label, by}
-    spare = [j for j in range(len(table.names)) if j not in taken]
-    notices: list[Notice] = []
-    labelling = [] if label is None else [column(label)]
+def assign_roles(table: Table, options: ModelOptions, by: int | None = None) -> Roles:
+    """`by` is the place of a column that splits the rows into groups."""
+    return _Assignment(table, options, by).roles()
 
-    def usable() -> list[int]:
-        if len(spare) > table.options.max_columns + 10:
-            raise too_many_columns(len(spare), table.options.max_columns)
-        kept = []
-        for j in spare:
-            reason = None if j in categorical else reason_to_skip(column(j), notices)
-            kept += [j] * (reason is None)
-            labelling.extend([column(j)] * (reason == "label"))
-        return kept
 
-    if formula is not None:
-        assert model.formula is not None
-        if parse_formula(model.formula, ["\0"]) != formula:  # It has a dot.
-            formula = parse_formula(model.formula, [table.names[j] for j in usable()])
-        terms = tuple(tuple(_as_named(table, f) for f in term) for term in formula.terms)
-    else:
-        chosen = usable() if model.predictors is None else table.find_all(model.predictors)
-        terms = tuple((Operand(table.names[j]),) for j in chosen if j not in excluded)
-    inputs = _inputs(table, column, target, terms, categorical)
-    used = {source.place for source, _ in inputs.values()}
-    _check_clashes(table, target, terms, used, {"--exclude": excluded, "--by": [by]}, categorical)
-    notices += _repeats(table, used)
-    judged = {*used, *(one.place for one in labelling)} - {label, *categorical}
-    notices += [doubt for j in sorted(judged) if (doubt := column(j).doubt)]
-    labelling = [one for one in labelling if one.place not in used or one.place == label]
-    labelling = labelling or label_candidates(table, [j for j in spare if j not in used])
-    return Roles(
-        table,
-        target,
-        terms,
-        not model.no_intercept and (formula is None or formula.intercept),
-        inputs,
-        None if weights is None else column(weights),
-        row_labels(table, labelling, chosen_by_user=label is not None),
-        tuple(notices),
+def too_many_columns(count: int, limit: int, detail: str = "") -> RobfitError:
+    return RobfitError(
+        f"The model would have {count:,} columns{detail}; the limit is {limit:,}. Use fewer with "
+        f"{flag('predictors')} or {flag('exclude')}, or raise {flag('max_columns')}."
     )
 
 
-def _target(table: Table, model: ModelOptions, formula: Formula | None) -> Operand:
+class _Assignment:
+    """Starts from the columns that the user named, and settles the others."""
+
+    def __init__(self, table: Table, options: ModelOptions, by: int | None) -> None:
+        self._table = table
+        self._options = options
+        self._by = by
+        self._columns: dict[int, Column] = {}
+        self._notices: list[Notice] = []
+        self._label_columns: list[Column] = []
+
+        self._formula = None if options.formula is None else parse_formula(options.formula)
+        self._target = _target(table, options, self._formula)
+        in_target = {table.place(name) for name in self._target.columns}
+        self._weights = None if options.weights is None else table.find(options.weights)
+        self._label = None if options.label is None else table.find(options.label)
+        self._categorical = table.find_all(options.categorical)
+        self._excluded = table.find_all(options.exclude)
+        if self._weights in in_target:
+            raise RobfitError(
+                f"The target cannot also be the weights. Choose another {flag('weights')} column."
+            )
+        taken = {*in_target, *self._excluded, self._weights, self._label, by}
+        self._spare = [j for j in range(len(table.names)) if j not in taken]
+
+    def roles(self) -> Roles:
+        terms = self._terms()
+        inputs = self._inputs(terms)
+        used = {column.place for column, _ in inputs.values()}
+        self._check_clashes(terms, used)
+        formula_has_intercept = self._formula is None or self._formula.intercept
+        return Roles(
+            table=self._table,
+            target=self._target,
+            terms=terms,
+            intercept=formula_has_intercept and not self._options.no_intercept,
+            inputs=inputs,
+            weights=None if self._weights is None else self._column(self._weights),
+            labels=self._labels(used),
+            notices=(*self._notices, *self._duplicate_names(used), *self._doubts(used)),
+        )
+
+    def _column(self, place: int) -> Column:
+        """Each is made once, so that its cells are read once."""
+        if place not in self._columns:
+            self._columns[place] = Column(self._table, place)
+        return self._columns[place]
+
+    def _terms(self) -> tuple[Term, ...]:
+        table, text = self._table, self._options.formula
+        if text is not None:
+            others = [table.names[j] for j in self._default_predictors()] if has_dot(text) else []
+            terms = parse_formula(text, others).terms
+            return tuple(tuple(_as_named(table, operand) for operand in term) for term in terms)
+        if self._options.predictors is None:
+            places = self._default_predictors()
+        else:
+            places = table.find_all(self._options.predictors)
+        return tuple((Operand(table.names[j]),) for j in places if j not in self._excluded)
+
+    def _default_predictors(self) -> list[int]:
+        limit = self._table.options.max_columns
+        if len(self._spare) > limit + _LABEL_ALLOWANCE:
+            raise too_many_columns(len(self._spare), limit)
+        return [j for j in self._spare if j in self._categorical or self._is_usable(j)]
+
+    def _is_usable(self, place: int) -> bool:
+        """Judges a column that the user did not name, and notes what became of it."""
+        column = self._column(place)
+        name = quoted(column.name)
+        if column.kind == "empty":
+            if not self._table.is_unnamed(place):
+                message = f"Column {name} has no values and was left out."
+                self._notices.append(warning("empty_column", message))
+            return False
+        as_label = label_notice(column)
+        if as_label is not None:
+            self._notices.append(as_label)
+            self._label_columns.append(column)
+            return False
+        if column.kind == "number" and counts_rows(column):
+            message = (
+                f"Column {name} just counts the rows. "
+                f"If it is an ID, use {flag('label')} or {flag('exclude')}."
+            )
+            self._notices.append(note("row_counter", message))
+        return True
+
+    def _inputs(self, terms: tuple[Term, ...]) -> dict[str, Input]:
+        inputs = {}
+        for operand in (self._target, *(operand for term in terms for operand in term)):
+            for key, name in operand.inputs.items():
+                inputs[key] = self._input(name, as_category=operand.is_category)
+        for name in self._target.columns:
+            if name not in inputs or inputs[name].kind == "category":
+                levels = self._column(self._table.place(name)).categories.levels[:_SHOWN_LEVELS]
+                raise RobfitError(
+                    f"The target {quoted(name)} must be numeric, but it is categorical, with "
+                    f"values such as {listing(map(quoted, levels))}. Choose another "
+                    f"{flag('target')}, or check {flag('decimal')} and {flag('na')}."
+                )
+        return inputs
+
+    def _input(self, name: str, *, as_category: bool) -> Input:
+        column = self._column(self._table.place(name))
+        kind = column.kind
+        if kind == "empty":
+            raise RobfitError(
+                f"Column {quoted(name)} has no values: all its rows are missing. "
+                "Check the file, or leave the column out."
+            )
+        if kind == "text" or as_category or column.place in self._categorical:
+            return Input(column, "category")
+        return Input(column, kind)
+
+    def _check_clashes(self, terms: tuple[Term, ...], used: set[int]) -> None:
+        names = self._table.names
+        if (self._target,) in terms:
+            raise RobfitError(f"The target {quoted(self._target.text)} cannot also be a predictor.")
+        for option, places in (("exclude", self._excluded), ("by", [self._by])):
+            if clashes := used.intersection(places):
+                raise RobfitError(
+                    f"Column {quoted(names[min(clashes)])} is in the model, so {flag(option)} "
+                    "cannot name it."
+                )
+        if unused := set(self._categorical) - used:
+            raise RobfitError(
+                f"{flag('categorical')} names {quoted(names[min(unused)])}, which is not a "
+                f"predictor. Add it to the model, or drop it from {flag('categorical')}."
+            )
+
+    def _labels(self, used: set[int]) -> RowLabels:
+        if self._label is not None:
+            return chosen_labels(self._column(self._label))
+        candidates = [column for column in self._label_columns if column.place not in used]
+        if not candidates:
+            candidates = label_candidates(self._table, (j for j in self._spare if j not in used))
+        return best_labels(self._table, candidates)
+
+    def _duplicate_names(self, used: set[int]) -> list[Notice]:
+        table = self._table
+        names = listing(quoted(table.names[j]) for j in sorted(used) if table.is_repeated(j))
+        if not names:
+            return []
+        message = f"The header has duplicate names; those columns are called {names} here."
+        return [warning("duplicate_names", message)]
+
+    def _doubts(self, used: set[int]) -> list[Notice]:
+        """About the columns whose kind robfit judged, and the user did not declare."""
+        judged = used | {column.place for column in self._label_columns}
+        declared = {self._label, *self._categorical}
+        return [doubt for j in sorted(judged - declared) for doubt in self._column(j).doubts()]
+
+
+def _target(table: Table, options: ModelOptions, formula: Formula | None) -> Operand:
     if formula is not None and formula.target is not None:
         target = _as_named(table, formula.target)
-        if model.target is not None and table.find(model.target) != table.place(target.columns[0]):
-            raise RobfitError("--target and --formula name different targets. Drop --target.")
-        return target
-    if model.target is not None:
-        return Operand(table.names[table.find(model.target)])
+        if options.target is None or table.find(options.target) == table.place(target.columns[0]):
+            return target
+        raise RobfitError(
+            f"{flag('target')} and {flag('formula')} name different targets. Drop {flag('target')}."
+        )
+    if options.target is not None:
+        return Operand(table.names[table.find(options.target)])
     if table.bundled:
         return Operand(table.names[-1])
     raise RobfitError(
-        f"Say which column to explain with --target. The columns are {listing(table.names, 24)}."
+        f"Say which column to explain with {flag('target')}. "
+        f"The columns are {listing(table.names, MANY_CHOICES)}."
     )
 
 
-def _as_named(table: Table, factor: Operand) -> Operand:
-    return factor if factor.is_code else Operand(table.names[table.find(factor.text)])
-
-
-def _inputs(
-    table: Table,
-    column: Callable[[int], Column],
-    target: Operand,
-    terms: tuple[Term, ...],
-    categorical: list[int],
-) -> dict[str, tuple[Column, str]]:
-    inputs = {}
-    for factor in (target, *(factor for term in terms for factor in term)):
-        for key, name in factor.inputs.items():
-            source = column(table.place(name))
-            if source.kind == "empty":
-                raise RobfitError(
-                    f"Column {quoted(name)} has no values: all its rows are missing. "
-                    "Check the file, or leave the column out."
-                )
-            is_category = key != name or source.kind == "text" or source.place in categorical
-            inputs[key] = source, "category" if is_category else source.kind
-    for name in target.columns:
-        if name not in inputs or inputs[name][1] == "category":
-            source = column(table.place(name))
-            raise RobfitError(
-                f"The target {quoted(name)} must be numeric, but it is categorical, with values "
-                f"such as {listing(map(quoted, source.categories.levels[:3]))}. "
-                "Choose another --target, or check --decimal and --na."
-            )
-    return inputs
-
-
-def _check_clashes(
-    table: Table,
-    target: Operand,
-    terms: tuple[Term, ...],
-    used: set[int],
-    reserved: Mapping[str, Sequence[int | None]],
-    categorical: list[int],
-) -> None:
-    if (target,) in terms:
-        raise RobfitError(f"The target {quoted(target.text)} cannot also be a predictor.")
-    for option, places in reserved.items():
-        for j in used.intersection(places):
-            raise RobfitError(
-                f"Column {quoted(table.names[j])} is in the model, so {option} cannot name it."
-            )
-    for j in set(categorical) - used:
-        raise RobfitError(
-            f"--categorical names {quoted(table.names[j])}, which is not a predictor. "
-            "Add it to the model, or drop it from --categorical."
-        )
-
-
-def _repeats(table: Table, used: set[int]) -> list[Notice]:
-    repeated = [quoted(table.names[j]) for j in sorted(used) if table.is_repeated(j)]
-    message = f"The header has duplicate names; those columns are called {listing(repeated)} here."
-    return [Notice("duplicate_names", message)] if repeated else []
+def _as_named(table: Table, operand: Operand) -> Operand:
+    """With a column's name as the table spells it."""
+    return operand if operand.is_code else Operand(table.names[table.find(operand.text)])

@@ -1,65 +1,205 @@
-"""Declared ranges for options, checked the same way from the shell and from Python."""
+"""The kinds of value that an option can take, and how each is checked.
+
+The shell gives every value as text, and Python gives it as it is. Both come through here.
+"""
 
 import math
 import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, get_args
 
-from robfit.messages import RobfitError, choose, flag, quoted
+from robfit.messages import RobfitError, choose, flag, listing, quoted
+
+Names = str | int | float | Iterable[object]
 
 
-@dataclass(frozen=True, slots=True)
-class Number:
-    """A number between two bounds; `ends` says which of them are allowed."""
+class Kind(ABC):
+    repeats: ClassVar[bool] = False  # Whether its flag may be given several times.
 
-    default: float | None
-    low: float
-    high: float = math.inf
-    ends: str = "[]"
+    @abstractmethod
+    def check(self, name: str, value: object) -> Any:
+        """The value in its one internal form, or an error that names the option."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What is allowed, to follow "must be"."""
+
+    def refusal(self, name: str, value: object) -> RobfitError:
+        return RobfitError(f"{flag(name)} must be {self.describe()}, not {_shown(value)}.")
+
+
+def _shown(value: object) -> str:
+    if value is None or isinstance(value, str | numbers.Real):
+        return quoted(value)
+    return f"a {type(value).__name__}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Number(Kind):
+    """Give one lower bound, and at most one upper bound."""
+
+    at_least: float = -math.inf
+    above: float = -math.inf
+    at_most: float = math.inf
+    below: float = math.inf
     whole: bool = False
 
     def check(self, name: str, value: object) -> Any:
+        number = self.parse(value)
+        if number is None:
+            raise self.refusal(name, value)
+        return number
+
+    def parse(self, value: object) -> float | None:
+        """None unless it is an allowed number, or text that spells one."""
+        if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+            return None
         try:
-            is_number = isinstance(value, str | numbers.Real) and not isinstance(value, bool)
-            number = float(value) if is_number else math.nan  # type: ignore[arg-type]
+            number = float(value)
         except (ValueError, OverflowError):
-            number = math.nan
-        above = number > self.low or (number == self.low and self.ends[0] == "[")
-        below = number < self.high or (number == self.high and self.ends[1] == "]")
-        if not (above and below and math.isfinite(number)) or (self.whole and number % 1):
-            raise RobfitError(f"{flag(name)} must be {self.describe()}, not {quoted(value)}.")
-        if self.whole:
-            return int(value) if isinstance(value, numbers.Integral) else int(number)
+            return None
+        if not (self.at_least <= number <= self.at_most and self.above < number < self.below):
+            return None
+        if not self.whole:
+            return number
+        if not number.is_integer():
+            return None
+        # A large seed would lose digits on its way through a float.
+        return int(value) if isinstance(value, numbers.Integral) else int(number)
+
+    def describe(self) -> str:
+        bounds = {
+            "of at least": self.at_least,
+            "above": self.above,
+            "at most": self.at_most,
+            "below": self.below,
+        }
+        limits = [f"{words} {at:,.10g}" for words, at in bounds.items() if math.isfinite(at)]
+        noun = "a whole number" if self.whole else "a number"
+        return f"{noun} {' and '.join(limits)}"
+
+
+PROBABILITY = Number(above=0, below=1)
+PERCENTAGE = Number(at_least=0, at_most=100)
+COUNT = Number(at_least=1, whole=True)
+
+
+@dataclass(frozen=True)
+class WordOrNumber(Kind):
+    """A number, or a word that leaves the choice to robfit and becomes None."""
+
+    word: str
+    number: Number
+
+    def check(self, name: str, value: object) -> float | None:
+        if str(value).strip().lower() == self.word:
+            return None
+        number = self.number.parse(value)
+        if number is None:
+            raise self.refusal(name, value)
         return number
 
     def describe(self) -> str:
-        text = f"a {'whole ' * self.whole}number "
-        text += f"{'of at least' if self.ends[0] == '[' else 'above'} {self.low:,.10g}"
-        if self.high < math.inf:
-            text += f" and {'at most' if self.ends[1] == ']' else 'below'} {self.high:,.10g}"
-        return text
+        return f"{self.word} or {self.number.describe()}"
 
 
-@dataclass(frozen=True, slots=True)
-class Choice:
-    default: str
+@dataclass(frozen=True)
+class Choice(Kind):
     choices: tuple[str, ...]
 
-    def check(self, name: str, value: object) -> Any:
+    def check(self, name: str, value: object) -> str:
         return choose(flag(name), value, self.choices)
 
+    def describe(self) -> str:
+        return listing(self.choices, last="or")
 
-@dataclass(frozen=True, slots=True)
-class Switch:
-    default: bool = False
 
-    def check(self, name: str, value: object) -> Any:
+def one_of(literal: object) -> Choice:
+    """The choice among the values of a `Literal` type."""
+    return Choice(get_args(literal))
+
+
+class Switch(Kind):
+    """On or off. Text is refused, since Python takes "false" for true."""
+
+    def check(self, name: str, value: object) -> bool:
+        # NumPy's booleans and the numbers 0 and 1 are equal to these too.
+        if not (isinstance(value, Hashable) and value in {True, False}):
+            raise self.refusal(name, value)
+        return bool(value)
+
+    def describe(self) -> str:
+        return "True or False"
+
+
+class MethodSwitch(Switch):
+    """A method's switch may be text, since lists of methods write it so: `lts:raw=no`."""
+
+    def check(self, name: str, value: object) -> bool:
         word = choose(f"{flag(name)} value", value, ("true", "false", "yes", "no", "1", "0"))
         return word in ("true", "yes", "1")
 
 
-Option = Number | Choice | Switch
+class Text(Kind):
+    def check(self, name: str, value: object) -> str:
+        if not isinstance(value, str):
+            raise self.refusal(name, value)
+        return value
 
-SEED = Number(0, 0, whole=True)
-PROBABILITY = Number(None, 0, 1, "()")
-COUNT = Number(None, 1, whole=True)
+    def describe(self) -> str:
+        return "text"
+
+
+class FileName(Text):
+    """Passed on exactly as the shell gave it, whatever its encoding."""
+
+
+class Name(Kind):
+    """A column or a sheet. A DataFrame's may be any value that can be a key."""
+
+    def check(self, name: str, value: object) -> str:
+        if not isinstance(value, Hashable):
+            raise self.refusal(name, value)
+        return str(value)
+
+    def describe(self) -> str:
+        return "a name or a position"
+
+
+class Items(Kind):
+    """One item or several. Commas are left in, since a column's name may hold one."""
+
+    repeats = True
+
+    def check(self, name: str, value: object) -> tuple[str, ...]:
+        if callable(value) or isinstance(value, bytes):
+            raise self.refusal(name, value)
+        if isinstance(value, str) or not isinstance(value, Iterable):
+            return (str(value),)
+        return tuple(str(item) for item in value)
+
+    def describe(self) -> str:
+        return "one item, a list, or text with commas between items"
+
+
+class Markers(Items):
+    """Values that hold for all columns: of a mapping by column, only the keys would be read."""
+
+    def check(self, name: str, value: object) -> tuple[str, ...]:
+        if isinstance(value, Mapping):
+            raise self.refusal(name, value)
+        return super().check(name, value)
+
+
+class Function(Kind):
+    """Python only: there is no flag for it."""
+
+    def check(self, name: str, value: object) -> object:
+        if not callable(value):
+            raise self.refusal(name, value)
+        return value
+
+    def describe(self) -> str:
+        return "a function"

@@ -1,112 +1,125 @@
-"""What the user can say about reading a table and about the model."""
+"""What the user can say about reading a table."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Annotated, Literal
 
-from robfit.messages import RobfitError, choose, flag, listing, quoted
-from robfit.options.kinds import COUNT, Number
+from typing_extensions import TypedDict
 
-MAX_COLUMNS = 2_000
-MAX_LINE_BYTES = 10_000_000
+from robfit.messages import RobfitError, flag, listing
+from robfit.options.declaration import Keywords, Option, checked, options_of
+from robfit.options.kinds import COUNT, Markers, Name, Names, Number, Switch, Text, one_of
+
+GapPolicy = Literal["drop", "error"]
+DateOrder = Literal["dmy", "mdy"]
+
 MAX_UNPACKED_BYTES = 2_000_000_000
-
-Names = str | Iterable[object]
-_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|"}
-_DELIMITER_NAMES |= {"space": " ", "spaces": " ", "whitespace": " "}
+_DELIMITER_NAMES = {
+    "tab": "\t",
+    "\\t": "\t",
+    "comma": ",",
+    "semicolon": ";",
+    "pipe": "|",
+    "space": " ",
+    "spaces": " ",
+    "whitespace": " ",
+}
 _DECIMAL_NAMES = {"point": ".", "dot": ".", "comma": ","}
 
 
-@dataclass
-class _Options:
+class _Delimiter(Text):
+    def check(self, name: str, value: object) -> str:
+        text = super().check(name, value)
+        delimiter = _DELIMITER_NAMES.get(text.lower(), text)
+        if len(delimiter) != 1 or delimiter in '"\r\n':
+            raise self.refusal(name, value)
+        return delimiter
+
+    def describe(self) -> str:
+        return "a character, tab or space"
+
+
+class _DecimalMark(Text):
+    def check(self, name: str, value: object) -> str:
+        text = super().check(name, value)
+        mark = _DECIMAL_NAMES.get(text.lower(), text)
+        if mark not in (".", ","):
+            raise self.refusal(name, value)
+        return mark
+
+    def describe(self) -> str:
+        return "'.' or ','"
+
+
+class ReadingKeywords(TypedDict, total=False):
+    delimiter: Annotated[str | None, Option(_Delimiter(), metavar="CHAR")]
+    """The separator, or tab or space."""
+    decimal: Annotated[str | None, Option(_DecimalMark(), metavar="CHAR")]
+    """The decimal mark: a point or a comma."""
+    encoding: Annotated[str | None, Option(Text(), metavar="NAME")]
+    """The file's encoding, such as cp1252."""
+    skip_rows: Annotated[
+        int | None, Option(Number(at_least=0, at_most=1e12, whole=True), metavar="N")
+    ]
+    """How many lines stand above the header."""
+    no_header: Annotated[bool, Option(Switch(), default=False)]
+    """There is no header: call the columns column1, column2 and so on."""
+    na: Annotated[Names | None, Option(Markers(), default=(), metavar="A,B")]
+    """More values that mean missing."""
+    missing: Annotated[GapPolicy, Option(one_of(GapPolicy), default="drop", metavar="NAME")]
+    """What to do about rows with gaps."""
+    sheet: Annotated[str | int | None, Option(Name(), metavar="NAME")]
+    """A workbook's sheet, by name or number."""
+    date_order: Annotated[DateOrder | None, Option(one_of(DateOrder), metavar="NAME")]
+    """How to read 01/02/2024."""
+    keep_totals: Annotated[bool, Option(Switch(), default=False)]
+    """The last row is data, not totals."""
+    max_columns: Annotated[int, Option(COUNT, default=2_000, metavar="N")]
+    """The most columns that the model may have."""
+    max_line_bytes: Annotated[int, Option(COUNT, default=10_000_000, metavar="N")]
+    """The longest line to read."""
+    max_bytes: Annotated[int | None, Option(COUNT, metavar="N")]
+    """The most bytes to read. Unless set, 2 GB for compressed files and pipes."""
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    """`ReadingKeywords`, checked."""
+
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    skip_rows: int | None
+    no_header: bool
+    na: frozenset[str]  # In lower case.
+    missing: GapPolicy
+    sheet: str | None
+    date_order: DateOrder | None
+    keep_totals: bool
+    max_columns: int
+    max_line_bytes: int
+    max_bytes: int | None
+
     @classmethod
-    def take(cls, given: dict[str, Any]) -> Self:
-        """Build from the entries of `given` that are ours, and remove them from it."""
-        ours = {field.name: given.pop(field.name, None) for field in fields(cls)}
-        return cls(**{name: value for name, value in ours.items() if value is not None})
+    def of(cls, keywords: Keywords) -> "ReadOptions":
+        values = checked(ReadingKeywords, keywords)
+        values["na"] = _markers(values["na"], values["decimal"])
+        return cls(**values)
 
-    def refuse(self, names: Iterable[str], reason: str) -> None:
-        defaults = type(self)()
-        used = [flag(name) for name in names if getattr(self, name) != getattr(defaults, name)]
-        if used:
-            raise RobfitError(f"{listing(used)} cannot be used {reason}.")
+    def refuse(self, reason: str, names: Iterable[str] | None = None) -> None:
+        """An error if any of these options, by default all, was given."""
+        refuse_changes(self, ReadOptions.of({}), names or options_of(ReadingKeywords), reason)
 
 
-@dataclass
-class ReadOptions(_Options):
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    skip_rows: int | None = None
-    no_header: bool = False
-    na: Names = ()
-    missing: str = "drop"
-    sheet: str | int | None = None
-    date_order: str | None = None
-    keep_totals: bool = False
-    max_columns: int = MAX_COLUMNS
-    max_line_bytes: int = MAX_LINE_BYTES
-    max_bytes: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.delimiter is not None:
-            self.delimiter = _DELIMITER_NAMES.get(self.delimiter.lower(), self.delimiter)
-            if len(self.delimiter) != 1 or self.delimiter in '"\r\n':
-                raise RobfitError(
-                    f"--delimiter must be a character, tab or space, not {quoted(self.delimiter)}."
-                )
-        if self.decimal is not None:
-            self.decimal = _DECIMAL_NAMES.get(self.decimal.lower(), self.decimal)
-            if self.decimal not in (".", ","):
-                raise RobfitError(f"--decimal must be '.' or ',', not {quoted(self.decimal)}.")
-        if self.date_order is not None:
-            self.date_order = choose("--date-order", self.date_order, ("dmy", "mdy"))
-        if self.skip_rows is not None:
-            self.skip_rows = Number(None, 0, 1e12, whole=True).check("skip_rows", self.skip_rows)
-        self.missing = choose("--missing", self.missing, ("drop", "error"))
-        for limit in ("max_columns", "max_line_bytes", "max_bytes"):
-            if getattr(self, limit) is not None:
-                setattr(self, limit, COUNT.check(limit, getattr(self, limit)))
-        given = items(self.na)
-        parts = [] if self.decimal == "," else [p for item in given for p in item.split(",")]
-        self.na = tuple(dict.fromkeys(item.strip().casefold() for item in given + parts))
-
-    @property
-    def markers(self) -> frozenset[str]:
-        return frozenset(items(self.na))
+def _markers(items: tuple[str, ...], decimal: str | None) -> frozenset[str]:
+    """An item with commas counts whole, and as a list too unless the comma marks decimals."""
+    markers = list(items)
+    if decimal != ",":
+        markers += [part for item in items for part in item.split(",")]
+    return frozenset(marker.strip().casefold() for marker in markers)
 
 
-@dataclass
-class ModelOptions(_Options):
-    target: str | None = None
-    predictors: Names | None = None
-    exclude: Names = ()
-    formula: str | None = None
-    categorical: Names = ()
-    label: str | None = None
-    no_intercept: bool = False
-    weights: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.formula is not None:
-            self.refuse(["predictors"], "with --formula, which already names the predictors")
-        for name in ("target", "label", "weights"):
-            value = getattr(self, name)
-            if not isinstance(value, str | int | None):
-                raise RobfitError(f"{name} must be a column's name, not a {type(value).__name__}.")
-            setattr(self, name, None if value is None else str(value))
-
-
-def refuse_leftovers(options: dict[str, Any], command: str) -> None:
-    for name in (name for name, value in options.items() if value is not None):
-        raise RobfitError(f"{command} has no option {flag(name)}.")
-
-
-def items(names: Names | None) -> list[str]:
-    if names is None:
-        return []
-    return [str(name) for name in names] if _is_list(names) else [str(names)]
-
-
-def _is_list(names: object) -> bool:
-    return isinstance(names, Iterable) and not isinstance(names, str)
+def refuse_changes(options: object, defaults: object, names: Iterable[str], reason: str) -> None:
+    changed = [flag(name) for name in names if getattr(options, name) != getattr(defaults, name)]
+    if changed:
+        raise RobfitError(f"{listing(changed)} cannot be used {reason}.")

@@ -6,23 +6,28 @@ from typing import Any
 import pandas as pd
 
 from robfit.analysis.result import SCHEMA
-from robfit.core.methods.registry import METHODS, MIXTURE_METHODS, Method, find_method
+from robfit.core.methods.registry import METHODS
+from robfit.core.methods.traits import Method
+from robfit.core.mixtures.registry import MIXTURE_METHODS
 from robfit.data.datasets import catalogue, dataset_path
-from robfit.messages import flag, listing
-from robfit.options.kinds import Choice, Number, Option
-from robfit.report.blocks import Block, Heading, Table, Text, fixed, words
+from robfit.messages import listing
+from robfit.options.declaration import Option
+from robfit.options.kinds import Choice, Switch
+from robfit.report.blocks import Block, Grid, Heading, Paragraph
+from robfit.report.cells import counts, words
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Listing:
-    command: str
+    """One list in each of the forms of output."""
+
+    document: dict[str, Any]
     table: pd.DataFrame
     blocks: list[Block]
-    entries: list[dict[str, Any]]
 
-    def document(self) -> dict[str, Any]:
-        head = {"schema": SCHEMA, "command": self.command}
-        return head | {self.command: self.entries, "warnings": [], "notes": []}
+
+def _document(command: str, entries: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"schema": SCHEMA, "command": command, command: entries, "warnings": [], "notes": []}
 
 
 def list_datasets() -> Listing:
@@ -31,52 +36,56 @@ def list_datasets() -> Listing:
         header, *rows = dataset_path(name).read_text("utf-8").splitlines()
         entries.append({"name": name, "rows": len(rows), "target": header.split(",")[-1], **facts})
     table = pd.DataFrame(entries)
-    names, sizes = words("name", table["name"]), fixed("rows", table["rows"], 0)
+    names, sizes = words("name", table["name"]), counts("rows", table["rows"])
     blocks: list[Block] = [
-        Table([names, sizes, words("target", table["target"]), words("about", table["about"])]),
-        Table([names, words("credit", table["credit"])]),
-        Text("Use a name as DATA, or print its CSV with: robfit datasets NAME"),
+        Grid([names, sizes, words("target", table["target"]), words("about", table["about"])]),
+        Grid([names, words("credit", table["credit"])]),
+        Paragraph("Use a name as DATA, or print its CSV with: robfit datasets NAME"),
     ]
-    return Listing("datasets", table, blocks, entries)
+    return Listing(_document("datasets", entries), table, blocks)
 
 
-def list_methods(name: str | None) -> Listing:
-    methods = list(METHODS.values()) if name is None else [find_method(name)]
+def list_methods() -> Listing:
+    remarks = [
+        "A method resists outliers in the target (y), the predictors too (x, y), or none.",
+        "For its options: robfit methods NAME",
+        f"For several lines, 'robfit mixture' has {listing(MIXTURE_METHODS)}.",
+    ]
+    return _method_listing(list(METHODS.values()), [Paragraph(text) for text in remarks])
+
+
+def describe_method(method: Method) -> Listing:
+    details: list[Block] = [Heading("Options")] if method.options else []
+    for option in method.options.values():
+        details.append(Paragraph(f"{option.flag}: {_allowed(option)}"))
+    return _method_listing([method], details)
+
+
+def _method_listing(methods: list[Method], details: list[Block]) -> Listing:
     entries = [
         {
             "name": method.name,
             "summary": method.summary,
             "resists": _resists(method),
-            "options": {key: option.default for key, option in method.options.items()},
+            "options": {name: option.default for name, option in method.options.items()},
         }
         for method in methods
     ]
-    table = pd.DataFrame(entries).assign(options=[" ".join(map(flag, m.options)) for m in methods])
-    overview = Table([words(key, table[key]) for key in ("name", "resists", "summary")])
-    blocks: list[Block] = [overview]
-    if name is None:
-        blocks += [
-            Text(
-                "A method resists outliers in the target (y), the predictors too (x, y), or none."
-            ),
-            Text("For its options: robfit methods NAME"),
-            Text(f"For several lines, 'robfit mixture' has {listing(MIXTURE_METHODS)}."),
-        ]
-    elif options := methods[0].options:
-        blocks += [
-            Heading("Options"),
-            *(Text(f"{flag(key)}: {_allowed(option)}") for key, option in options.items()),
-        ]
-    return Listing("methods", table, blocks, entries)
+    flags = [" ".join(option.flag for option in method.options.values()) for method in methods]
+    table = pd.DataFrame(entries).assign(options=flags)
+    overview = Grid([words(key, table[key]) for key in ("name", "resists", "summary")])
+    return Listing(_document("methods", entries), table, [overview, *details])
 
 
 def _resists(method: Method) -> str:
-    return "x, y" if method.leverage_breakdown else "y" if method.vertical_breakdown else "none"
+    if method.resists_leverage:
+        return "x, y"
+    return "y" if method.resists_vertical_outliers else "none"
 
 
 def _allowed(option: Option) -> str:
-    if isinstance(option, Number):
-        return option.describe() + f" (default {option.default})" * (option.default is not None)
-    if isinstance(option, Choice):
-        return f"{', '.join(option.choices)} (default {option.default})"
-    return "a switch"
+    kind = option.kind
+    if isinstance(kind, Switch):
+        return "a switch"
+    values = ", ".join(kind.choices) if isinstance(kind, Choice) else kind.describe()
+    return f"{values} (default {option.default})" if option.has_telling_default else values

@@ -1,4 +1,4 @@
-"""JSON and CSV, streamed in blocks of rows so that a million of them need little memory."""
+"""JSON and CSV, streamed in batches of rows so that a million of them need little memory."""
 
 import json
 import re
@@ -12,71 +12,88 @@ import pandas as pd
 from robfit.analysis.result import plain, plain_column
 from robfit.messages import printable
 
-_BLOCK_ROWS = 20_000
+_BATCH_ROWS = 20_000
+_INDENT = "  "
 _RUNS_AS_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+_WITHIN_A_LINE = re.compile(r"[^\t\r\n]+")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
-
-def _cells(column: "pd.Series[Any]", null: str, text: Callable[[str], str]) -> list[str]:
-    if column.dtype in (np.float64, np.int64):
-        # orjson prints the shortest exact digits ten times as fast as repr does.
-        numbers = np.ascontiguousarray(column.to_numpy())
-        printed = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-        return printed[1:-1].replace("null", null).split(",")
-    values = plain_column(column)
-    spelled = {
-        value: null
-        if value is None
-        else text(value)
-        if isinstance(value, str)
-        else json.dumps(value)
-        for value in set(values)
-    }
-    return [spelled[value] for value in values]
-
-
-def _blocks(table: pd.DataFrame, null: str, text: Callable[[str], str]) -> Iterator[Any]:
-    for start in range(0, len(table), _BLOCK_ROWS):
-        block = table.iloc[start : start + _BLOCK_ROWS]
-        yield zip(*(_cells(column, null, text) for _, column in block.items()), strict=True)
-
-
-def csv_text(text: str) -> str:
-    """Quoted if need be, and marked as text where a spreadsheet would run it."""
-    if _RUNS_AS_FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
-        text = "'" + text
-    text = re.sub(r"[^\t\r\n]+", lambda part: printable(part[0]), text)
-    return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+_WriteText = Callable[[str], str]
 
 
 def to_csv(table: pd.DataFrame) -> Iterator[str]:
-    yield ",".join(map(csv_text, table.columns)) + "\n"
-    for rows in _blocks(table, "", csv_text):
+    yield ",".join(map(_csv_text, table.columns)) + "\n"
+    for rows in _batches(table, null="", write_text=_csv_text):
         yield "\n".join(map(",".join, rows)) + "\n"
 
 
 def to_json(document: Mapping[str, Any]) -> Iterator[str]:
-    yield from _json(document, "\n")
+    yield from _json(document, new_line="\n")
     yield "\n"
 
 
-def _json(value: Any, indent: str) -> Iterator[str]:
-    inner = indent + "  "
+def _csv_text(text: str) -> str:
+    """Quoted if need be, and marked as text where a spreadsheet would run it."""
+    if _RUNS_AS_FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
+        text = "'" + text
+    text = _WITHIN_A_LINE.sub(lambda part: printable(part[0]), text)
+    if _NEEDS_QUOTES.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _json(value: Any, new_line: str) -> Iterator[str]:
+    """`new_line` is a line break with this value's indentation. A table has a row to a line."""
+    inner_line = new_line + _INDENT
     if isinstance(value, pd.DataFrame) and len(value):
-        keys = (json.dumps(name).replace("%", "%%") + ": %s" for name in value.columns)
-        template = inner + "{" + ", ".join(keys) + "}"
-        for place, rows in enumerate(_blocks(value, "null", json.dumps)):
-            yield ("," if place else "[") + ",".join(template % row for row in rows)
-        yield indent + "]"
+        keys = (json.dumps(name).replace("%", "%%") for name in value.columns)
+        row_template = inner_line + "{" + ", ".join(f"{key}: %s" for key in keys) + "}"
+        lead = "["
+        for rows in _batches(value, null="null", write_text=json.dumps):
+            yield lead + ",".join(row_template % row for row in rows)
+            lead = ","
+        yield new_line + "]"
     elif isinstance(value, Mapping) and value:
-        for place, (key, item) in enumerate(value.items()):
-            yield f"{',' if place else '{'}{inner}{json.dumps(key)}: "
-            yield from _json(item, inner)
-        yield indent + "}"
+        lead = "{"
+        for key, item in value.items():
+            yield f"{lead}{inner_line}{json.dumps(key)}: "
+            yield from _json(item, inner_line)
+            lead = ","
+        yield new_line + "}"
     elif isinstance(value, list | tuple) and value:
-        for place, item in enumerate(value):
-            yield ("," if place else "[") + inner
-            yield from _json(item, inner)
-        yield indent + "]"
+        lead = "["
+        for item in value:
+            yield lead + inner_line
+            yield from _json(item, inner_line)
+            lead = ","
+        yield new_line + "]"
     else:
         yield json.dumps(plain(value))
+
+
+def _batches(
+    table: pd.DataFrame, null: str, write_text: _WriteText
+) -> Iterator[Iterator[tuple[str, ...]]]:
+    """Each batch is rows of finished cells."""
+    for start in range(0, len(table), _BATCH_ROWS):
+        batch = table.iloc[start : start + _BATCH_ROWS]
+        columns = [_cells(column, null, write_text) for _, column in batch.items()]
+        yield zip(*columns, strict=True)
+
+
+def _cells(column: "pd.Series[Any]", null: str, write_text: _WriteText) -> list[str]:
+    if column.dtype in (np.float64, np.int64):
+        # orjson prints the shortest exact digits ten times as fast as repr does.
+        numbers = np.ascontiguousarray(column.to_numpy())
+        as_array = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()
+        return as_array.strip("[]").replace("null", null).split(",")
+
+    def written(value: Any) -> str:
+        if value is None:
+            return null
+        return write_text(value) if isinstance(value, str) else json.dumps(value)
+
+    values = plain_column(column)
+    by_value = {value: written(value) for value in set(values)}
+    return [by_value[value] for value in values]

@@ -4,32 +4,39 @@ import re
 from collections.abc import Iterable, Iterator
 
 from robfit.messages import printable
-from robfit.report.blocks import Block, Heading, Table
+from robfit.report.blocks import Block, Grid, Heading
 
-# An underscore inside a word means nothing to Markdown; the last three stop automatic links.
 _SPECIAL = re.compile(
-    r"[\\`*\[\]|~$#]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.|@", re.IGNORECASE
+    r"[\\`*\[\]|~$#]"
+    r"|(?<![^\W_])_|_(?![^\W_])"  # An underscore, except inside a word, where it means nothing.
+    r"|:(?=//)|(?<=www)\.|@",  # What would make an automatic link.
+    re.IGNORECASE,
 )
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
-def escape(text: str) -> str:
+def render(blocks: Iterable[Block]) -> Iterator[str]:
+    for place, block in enumerate(blocks):
+        is_first = place == 0
+        if not is_first:
+            yield "\n"
+        if isinstance(block, Grid):
+            yield from _table(block)
+        elif isinstance(block, Heading):
+            yield f"{'##' if is_first else '###'} {_escape(block.text)}\n"
+        else:
+            yield _escape(block.text) + "\n"
+
+
+def _escape(text: str) -> str:
     return _SPECIAL.sub(r"\\\g<0>", printable(text)).translate(_ENTITIES)
 
 
-def render(blocks: Iterable[Block]) -> Iterator[str]:
-    for place, block in enumerate(blocks):
-        yield "\n" * (place > 0)
-        if isinstance(block, Table):
-            columns = block.columns
-            yield _row(escape(column.heading) for column in columns)
-            yield _row("---:" if column.numeric else ":---" for column in columns)
-            cells = (c.cells if c.numeric else map(escape, c.cells) for c in columns)
-            yield "".join(map(_row, zip(*cells, strict=True)))
-        elif isinstance(block, Heading):
-            yield f"{'###' if place else '##'} {escape(block.text)}\n"
-        else:
-            yield escape(block.text) + "\n"
+def _table(grid: Grid) -> Iterator[str]:
+    yield _row(_escape(column.heading) for column in grid.columns)
+    yield _row("---:" if column.numeric else ":---" for column in grid.columns)
+    columns = [one.cells if one.numeric else map(_escape, one.cells) for one in grid.columns]
+    yield "".join(map(_row, zip(*columns, strict=True)))
 
 
 def _row(cells: Iterable[str]) -> str:

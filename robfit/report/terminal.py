@@ -1,40 +1,48 @@
-"""Documents as text for a terminal. A table that is too wide is split, never cut."""
+"""Documents as text for a terminal. A grid that is too wide is split, never cut."""
 
 import textwrap
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from rich.cells import cell_len, set_cell_size
 from rich.style import Style
 
 from robfit.messages import printable
-from robfit.report.blocks import Block, Column, Heading, Table, Text
+from robfit.report.blocks import Block, Grid, GridColumn, Heading, Paragraph
 
 _GAP = 2
-_NARROWEST_LABEL, _WIDEST_LABEL = 14, 40
-_BOLD, _FAINT = Style(bold=True), Style(dim=True)
+_ELLIPSIS = "..."
+_NARROWEST_SHORTENED = 14
+_WIDEST_SHORTENED = 40  # If the grid must be split anyway.
+_BOLD = Style(bold=True)
+_FAINT = Style(dim=True)
 
 
 def render(blocks: Iterable[Block], width: int, colour: bool) -> Iterator[str]:
-    def styled(text: str, style: Style) -> str:
-        return style.render(text) if colour else text
+    def line(text: str, style: Style) -> str:
+        return (style.render(text) if colour else text) + "\n"
 
     def paragraph(text: str, style: Style) -> Iterator[str]:
-        lines = textwrap.wrap(
+        wrapped = textwrap.wrap(
             printable(text), width, break_long_words=False, break_on_hyphens=False
         )
-        return (styled(line, style) + "\n" for line in lines)
+        return (line(part, style) for part in wrapped)
+
+    def table(grid: Grid) -> Iterator[str]:
+        for place, columns in enumerate(_parts(grid, width)):
+            if place > 0:
+                yield "\n"
+            heading, *rows = _lines(columns)
+            yield line(heading, _BOLD)
+            yield line("-" * max(map(cell_len, [heading, *rows])), _FAINT)
+            yield "".join(row + "\n" for row in rows)
 
     previous: Block | None = None
     for block in blocks:
-        runs_on = isinstance(block, Text) and isinstance(previous, Text) and not previous.faint
-        if previous is not None and not runs_on:
+        if previous is not None and not _runs_on(previous, block):
             yield "\n"
-        if isinstance(block, Table):
-            for place, part in enumerate(_parts(block, width)):
-                heading, *rows = _lines(part)
-                yield "\n" * (place > 0) + styled(heading, _BOLD) + "\n"
-                yield styled("-" * max(map(cell_len, [heading, *rows])), _FAINT) + "\n"
-                yield "".join(row + "\n" for row in rows)
+        if isinstance(block, Grid):
+            yield from table(block)
         elif isinstance(block, Heading):
             yield from paragraph(block.text, _BOLD)
         else:
@@ -42,43 +50,61 @@ def render(blocks: Iterable[Block], width: int, colour: bool) -> Iterator[str]:
         previous = block
 
 
-def _width(column: Column) -> int:
+def _runs_on(previous: Block, block: Block) -> bool:
+    """Sentences follow each other without a blank line."""
+    return isinstance(previous, Paragraph) and not previous.faint and isinstance(block, Paragraph)
+
+
+def _width(column: GridColumn) -> int:
     return max(map(cell_len, [column.heading, *column.cells]))
 
 
-def _parts(table: Table, width: int) -> Iterator[list[Column]]:
-    columns = [
-        Column(
-            printable(c.heading), c.cells if c.numeric else list(map(printable, c.cells)), c.numeric
-        )
-        for c in table.columns
-    ]
+def _parts(grid: Grid, width: int) -> Iterator[list[GridColumn]]:
+    """As many columns as fit at a time, each time after the first."""
+    columns = [_printable(column) for column in grid.columns]
     excess = sum(_width(column) + _GAP for column in columns) - _GAP - width
-    key, *others = (_shortened(c, excess) if c.heading == "label" else c for c in columns)
-    part, used = [key], _width(key)
+    if excess > 0:
+        columns = [_shortened(one, excess) if one.may_shorten else one for one in columns]
+    first, *others = columns
+    part, used = [first], _width(first)
     for column in others:
-        if len(part) > 1 and used + _GAP + _width(column) > width:
+        needed = _GAP + _width(column)
+        if len(part) > 1 and used + needed > width:
             yield part
-            part, used = [key], _width(key)
+            part, used = [first], _width(first)
         part.append(column)
-        used += _GAP + _width(column)
+        used += needed
     yield part
 
 
-def _shortened(column: Column, excess: int) -> Column:
-    """Only labels give way: the row number beside them still says which row is meant."""
-    if column.numeric or excess <= 0:
-        return column
-    fitting = _width(column) - excess
-    most = fitting if fitting >= _NARROWEST_LABEL else _WIDEST_LABEL
-    cells = [c if cell_len(c) <= most else set_cell_size(c, most - 3) + "..." for c in column.cells]
-    return Column(column.heading, cells, numeric=False)
+def _printable(column: GridColumn) -> GridColumn:
+    cells = column.cells if column.numeric else [printable(cell) for cell in column.cells]
+    return replace(column, heading=printable(column.heading), cells=cells)
 
 
-def _lines(columns: list[Column]) -> Iterator[str]:
+def _shortened(column: GridColumn, excess: int) -> GridColumn:
+    most = _width(column) - excess
+    if most < _NARROWEST_SHORTENED:
+        most = _WIDEST_SHORTENED
+
+    def short(cell: str) -> str:
+        if cell_len(cell) <= most:
+            return cell
+        return set_cell_size(cell, most - len(_ELLIPSIS)) + _ELLIPSIS
+
+    return replace(column, cells=[short(cell) for cell in column.cells])
+
+
+def _lines(columns: list[GridColumn]) -> Iterator[str]:
+    rows = zip(*map(_padded, columns), strict=True)
+    return ((" " * _GAP).join(row).rstrip() for row in rows)
+
+
+def _padded(column: GridColumn) -> list[str]:
+    """The heading and cells, with numbers to the right and words to the left."""
+    width = _width(column)
     padded = []
-    for column in columns:
-        size, cells = _width(column), [column.heading, *column.cells]
-        fills = ((cell, " " * (size - cell_len(cell))) for cell in cells)
-        padded.append([fill + cell if column.numeric else cell + fill for cell, fill in fills])
-    return ((" " * _GAP).join(row).rstrip() for row in zip(*padded, strict=True))
+    for cell in (column.heading, *column.cells):
+        padding = " " * (width - cell_len(cell))
+        padded.append(padding + cell if column.numeric else cell + padding)
+    return padded

@@ -1,82 +1,56 @@
-"""The resampling schemes. Each gives one row of coefficients per replicate, NaN if it failed."""
+"""The ways to draw a resample. Each replicate is drawn from its number alone."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from robfit.analysis.bootstrap.linearised import LinearisedFit
+from robfit.analysis.parallel.tasks import replicate_rng
+from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats, Ints
-from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem
-from robfit.messages import RobfitError
 
-
-def replicate_rng(seed: int, *numbers: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=numbers))
+_LEAST_ROOM = 0.01  # So that a row of full leverage is not scaled up without bound.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RowDraws:
     """Rows drawn with replacement or, for a jackknife, all but one of `parts` parts."""
 
-    n: int
-    seed: int
     parts: int | None = None
 
-    def rows(self, number: int) -> Ints:
+    def rows(self, problem: Problem, number: int) -> Ints:
         if self.parts is None:
-            return replicate_rng(self.seed, number).integers(self.n, size=self.n)
-        return np.flatnonzero(np.arange(self.n) % self.parts != number)
+            return replicate_rng(problem.seed, number).integers(problem.n, size=problem.n)
+        return np.flatnonzero(np.arange(problem.n) % self.parts != number)
+
+    def resample(self, problem: Problem, number: int, seed: int) -> Problem:
+        return problem.resample(self.rows(problem, number), seed)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ErrorDraws:
     """New targets on the same predictors: residuals reshuffled, or with random signs if `wild`."""
 
-    fitted: Floats
-    residuals: Floats
+    fitted: Floats  # In the target's units.
+    errors: Floats  # In working units.
     wild: bool
 
-    def target(self, problem: Problem, number: int) -> Floats:
+    @classmethod
+    def of(cls, regression: Regression, *, wild: bool) -> "ErrorDraws":
+        """Residuals are smaller than the errors that they stand for, so they are scaled up."""
+        problem, residuals = regression.problem, regression.fit.residuals
+        if wild:
+            errors = residuals / np.sqrt(np.maximum(1 - problem.leverage, _LEAST_ROOM))
+        else:
+            # Only least squares needs a zero mean; for the others, outliers would drag it.
+            centre = residuals.mean() if regression.method.is_least_squares else 0.0
+            errors = (residuals - centre) * (problem.n / (problem.n - problem.p)) ** 0.5
+        return cls(regression.fitted, errors, wild)
+
+    def resample(self, problem: Problem, number: int, seed: int) -> Problem:
         rng = replicate_rng(problem.seed, number)
         if self.wild:
-            errors = self.residuals * rng.choice([-1.0, 1.0], size=problem.n)
+            errors = self.errors * rng.choice([-1.0, 1.0], size=problem.n)
         else:
-            errors = rng.choice(self.residuals, size=problem.n)
-        target: Floats = self.fitted + errors * problem.row_units
-        return target
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Refits:
-    problem: Problem
-    spec: MethodSpec
-    draws: RowDraws | ErrorDraws
-
-    def __call__(self, numbers: range) -> Floats:
-        return np.array([self._refit(number) for number in numbers])
-
-    def _refit(self, number: int) -> Floats:
-        problem = self.problem
-        seed = problem.seed + number + 1
-        try:
-            if isinstance(self.draws, RowDraws):
-                again = problem.resample(self.draws.rows(number), seed)
-            else:
-                again = problem.with_target(self.draws.target(problem, number), seed)
-            if again.p == problem.p and (fit := self.spec.fit(again)).converged:
-                return again.scaling.coefficients(fit.coef)
-        except (RobfitError, np.linalg.LinAlgError):
-            pass  # The caller counts it as failed.
-        return np.full(problem.p, np.nan)
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class FastRefits:
-    problem: Problem
-    linearised: LinearisedFit
-    draws: RowDraws
-
-    def __call__(self, numbers: range) -> Floats:
-        counts = [np.bincount(self.draws.rows(one), minlength=self.draws.n) for one in numbers]
-        return self.problem.scaling.coefficients(self.linearised.refit(np.array(counts, float)))
+            errors = rng.choice(self.errors, size=problem.n)
+        return problem.with_target(self.fitted + errors * problem.row_units, seed)

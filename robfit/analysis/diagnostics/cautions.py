@@ -1,213 +1,170 @@
-"""Reasons to doubt a fit, found after it is made."""
+"""Reasons to doubt a fit, found after it is made. Each check is a function that yields notices."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from robfit.analysis.diagnostics.fill_values import fill_value_cautions
+from robfit.analysis.inference.uncertainty import rows_with_a_say
 from robfit.analysis.regression import FULL_LEVERAGE, Regression
-from robfit.core import linalg
-from robfit.core.arrays import Bools, Floats
 from robfit.core.levels import FactorLevel
-from robfit.core.scales import mad
-from robfit.messages import Notice, listing, note, plural, quoted
+from robfit.design.recipe import Recipe
+from robfit.messages import Notice, command, either, flag, listing, note, plural, quoted, warning
 
-_ABSURD_SPREADS = 1e6
-_CODE_SPREADS = 30
-_FILL_CODE = re.compile(r"-?9{3,}(\.9+)?|-?9\.9{2,}\d*e\+\d+|-?32767|-32768|65535|-?214748364[78]")
-_RUINED_SCALE = 10  # Residuals this many times the target's own spread.
 _MANY_OUTLIERS = 0.4
-_RARE_LEVEL = 5
+_RARE_LEVEL_ROWS = 5
 _ROWS_PER_TERM = 5
+# Leverage is high if it passes both: a multiple of its mean, and Huber's limit for a safe design.
+_HIGH_LEVERAGE_MULTIPLE = 4
+_HIGH_LEVERAGE = 0.5
 
 
-def cautions(model: Regression) -> tuple[Notice, ...]:
-    checks = (_convergence, _exact_fit, _few_rows, _levels, _fill_values, _leverage, _std_errors)
+def fit_cautions(regression: Regression) -> tuple[Notice, ...]:
+    checks = (
+        _convergence,
+        _many_outliers,
+        _exact_fit,
+        _few_rows,
+        _factor_levels,
+        fill_value_cautions,
+        _leverage,
+        _lost_precision,
+    )
     with np.errstate(all="ignore"):
-        return (*model.fit.notices, *(notice for check in checks for notice in check(model)))
+        found = [notice for check in checks for notice in check(regression)]
+    return (*regression.fit.notices, *found)
 
 
-def _convergence(model: Regression) -> Iterator[Notice]:
-    if not model.fit.converged:
-        yield Notice(
+def _convergence(regression: Regression) -> Iterator[Notice]:
+    if not regression.fit.converged:
+        yield warning(
             "not_converged",
             "The fit did not converge within its step limit, so its numbers may be off. "
-            "Check it with 'robfit compare'.",
+            f"Check it with {command('compare')}.",
         )
 
 
-def _exact_fit(model: Regression) -> Iterator[Notice]:
-    problem, flagged = model.problem, model.summary["n_outliers"]
-    if model.fit.scale:
-        if flagged >= _MANY_OUTLIERS * problem.n and model.gate.cutoff is None:
-            yield Notice(
-                "many_outliers",
-                f"{flagged / problem.n:.0%} of the rows are flagged, near the most that any method "
-                "withstands. The data may hold several lines: try 'robfit mixture'.",
-            )
+def _many_outliers(regression: Regression) -> Iterator[Notice]:
+    if regression.is_exact or regression.rule.cutoff is not None:  # Any share can be asked for.
         return
-    on = problem.target[~model.outliers]
-    mend = "Check that no predictor is derived from the target."
-    if flagged:
-        mend = "If the other rows are real data, try --method ols."
-    if len(on) <= problem.p:
-        mend = f"Any {problem.p} rows can be fitted exactly: add rows, or use --method ols."
-    tied = f", as they are tied at {on[0]:g}" if len(on) > 1 and np.ptp(on) == 0 else ""
-    yield Notice(
+    flagged, n = regression.outlier_count, regression.problem.n
+    if flagged >= _MANY_OUTLIERS * n:
+        yield warning(
+            "many_outliers",
+            f"{flagged / n:.0%} of the rows are flagged, near the most that any method withstands. "
+            f"The data may hold several lines: try {command('mixture', 'fit_mixture')}.",
+        )
+
+
+def _exact_fit(regression: Regression) -> Iterator[Notice]:
+    if not regression.is_exact:
+        return
+    problem = regression.problem
+    on_the_line = problem.target[~regression.outliers]
+    count = len(on_the_line)
+    if count <= problem.p:
+        mend = (
+            f"Any {problem.p} rows can be fitted exactly: add rows, or use {flag('method', 'ols')}."
+        )
+    elif count < problem.n:
+        mend = f"If the other rows are real data, try {flag('method', 'ols')}."
+    else:
+        mend = "Check that no predictor is derived from the target."
+    are_tied = count > 1 and np.ptp(on_the_line) == 0
+    cause = f", as they are tied at {on_the_line[0]:g}" if are_tied else ""
+    yield warning(
         "exact_fit",
-        f"This is an exact fit: {len(on):,} of {problem.n:,} rows lie exactly on the line{tied}. "
+        f"This is an exact fit: {count:,} of {problem.n:,} rows lie exactly on the line{cause}. "
         f"The scale is 0, there are no standard errors, and any other row is an outlier. {mend}",
     )
 
 
-def _few_rows(model: Regression) -> Iterator[Notice]:
-    n, p = model.problem.n, model.problem.p
-    if model.spec.method.name != "ols" and n <= 2 * p + 1:
-        yield Notice(
+def _few_rows(regression: Regression) -> Iterator[Notice]:
+    n, p, method = regression.problem.n, regression.problem.p, regression.method
+    any_half_fits_exactly = n <= 2 * p + 1
+    if any_half_fits_exactly and not method.is_least_squares:
+        yield warning(
             "few_rows",
             f"{n:,} rows are too few to tell outliers reliably with {plural(p, 'coefficient')}. "
             "Add rows, or use fewer predictors.",
         )
-    elif model.spec.method.exact_fit and n < _ROWS_PER_TERM * p and model.gate.alpha is None:
+    elif n < _ROWS_PER_TERM * p and method.finds_exact_fits and regression.rule.alpha is None:
+        mend = either("'robfit diagnose --alpha 0.05'", "robfit.diagnose(..., alpha=0.05)")
         yield note(
             "few_rows",
             f"With under {_ROWS_PER_TERM} rows per coefficient, this method tends to flag clean "
-            "rows too. 'robfit diagnose --alpha 0.05' allows for that.",
+            f"rows too. {mend} allows for that.",
         )
 
 
-def _group_name(model: Regression, group: FactorLevel) -> str:
-    recipe = model.design.recipe
-    column = recipe.columns[group.columns[0]]
-    if not group.is_baseline:
-        return quoted(column.name)
-    variable = recipe.variables[column.parts[0][0]]
-    level = f" ({quoted(variable.levels[0])})" if variable.levels else ""
-    return f"the baseline of {quoted(variable.name)}{level}"
-
-
-def _levels(model: Regression) -> Iterator[Notice]:
+def _factor_levels(regression: Regression) -> Iterator[Notice]:
     rejected, split, rare = [], [], []
-    for group in model.problem.factor_levels:
-        size, flagged = len(group.rows), np.count_nonzero(model.outliers[group.rows])
-        if flagged == size or not model.weighted_rows(group):
-            rejected.append(_group_name(model, group))
-        elif 2 * flagged >= size:
-            split.append(_group_name(model, group))
-        elif 1 < size < _RARE_LEVEL:
-            rare.append(_group_name(model, group))
+    recipe = regression.design.recipe
+    for level in regression.problem.factor_levels:
+        size = len(level.rows)
+        flagged = np.count_nonzero(regression.outliers[level.rows])
+        if flagged == size or rows_with_a_say(level, regression.fit) == 0:
+            rejected.append(_level_name(level, recipe))
+        elif flagged >= size / 2:
+            split.append(_level_name(level, recipe))
+        elif 1 < size < _RARE_LEVEL_ROWS:  # A lone row gets the warning about its leverage.
+            rare.append(_level_name(level, recipe))
+    mend = "Check those rows, or merge the level with another."
     if rejected:
-        yield Notice(
+        yield warning(
             "level_rejected",
             f"All rows of {listing(rejected)} were rejected as outliers, so the data do not "
-            "determine that effect. Check those rows, or merge the level with another.",
+            f"determine that effect. {mend}",
         )
     if split:
-        yield Notice(
+        yield warning(
             "level_rejected",
             f"Half or more of the rows of {listing(split)} are outliers, so that effect may follow "
-            "the wrong ones. Check those rows, or merge the level with another.",
+            f"the wrong ones. {mend}",
         )
     if rare:
         yield note(
             "rare_level",
-            f"Fewer than {_RARE_LEVEL} rows inform {listing(rare)}: such effects are less sure "
-            "than their standard errors say.",
+            f"Fewer than {_RARE_LEVEL_ROWS} rows inform {listing(rare)}: such effects are less "
+            "sure than their standard errors say.",
         )
 
 
-def _fill_values(model: Regression) -> Iterator[Notice]:
-    """Codes such as 999999 or 1e20 that stand for "no value"."""
-    problem, scaling, recipe = model.problem, model.problem.scaling, model.design.recipe
-    suspects = [(recipe.target.name, problem.target, scaling.y_centre, scaling.y_spread)]
-    if problem.has_far_rows:
-        predictors = zip(
-            recipe.columns, problem.predictors.T, scaling.centres, scaling.spreads, strict=True
-        )
-        # A spline's columns are tiny on most rows by design.
-        suspects += [
-            (c.name, x, mid, size) for c, x, mid, size in predictors if "bs(" not in c.name
-        ]
-    for name, values, centre, spread in suspects:
-        for value in sorted({float(values.min()), float(values.max())}):
-            distance = abs(value - centre) / spread
-            is_code = distance > _CODE_SPREADS and _FILL_CODE.fullmatch(f"{value:.15g}")
-            if is_code or distance > _ABSURD_SPREADS:
-                yield _fill_notice(model, name, value, values == value, values is problem.target)
+def _level_name(level: FactorLevel, recipe: Recipe) -> str:
+    column = recipe.columns[level.columns[0]]
+    if not level.is_baseline:
+        return quoted(column.name)
+    variable = recipe.variables_of(column)[0]
+    baseline = f"the baseline of {quoted(variable.name)}"
+    return f"{baseline} ({quoted(variable.levels[0])})" if variable.levels else baseline
 
 
-def _fill_notice(
-    model: Regression, name: str, value: float, rows: Bools, in_target: bool
-) -> Notice:
-    resists = model.spec.method.vertical_breakdown > 0 and in_target
-    rejected = model.outliers[rows].all() and (resists or model.fit.weights[rows].max() < 1e-12)
-    harmless = rejected and mad(model.fit.residuals) < _RUINED_SCALE
-    fate = "The fit rejected it." if harmless else "It distorts this fit; --method mm resists it."
-    message = (
-        f"{quoted(name)} is {value:.15g} in {model.design.name_rows(np.flatnonzero(rows))}, far "
-        f"from its other values. {fate} If it is a code for missing, say --na={value:.15g}."
-    )
-    return Notice("fill_value", message, is_warning=not harmless)
-
-
-def _leverage(model: Regression) -> Iterator[Notice]:
-    problem, method = model.problem, model.spec.method
-    high = np.flatnonzero(
-        problem.leverage > min(max(4 * problem.p / problem.n, 0.5), FULL_LEVERAGE)
-    )
+def _leverage(regression: Regression) -> Iterator[Notice]:
+    problem, design = regression.problem, regression.design
+    bound = max(_HIGH_LEVERAGE_MULTIPLE * problem.p / problem.n, _HIGH_LEVERAGE)
+    high = np.flatnonzero(problem.leverage > min(bound, FULL_LEVERAGE))
     is_full = problem.leverage[high] > FULL_LEVERAGE
-    alone = high[is_full & ~model.outliers[high]]
-    if len(alone):
-        yield Notice(
+    undetectable = high[is_full & ~regression.outliers[high]]
+    if len(undetectable):
+        yield warning(
             "leverage_one",
-            f"The fit must pass through {model.design.name_rows(alone)} (leverage 1, as with a "
+            f"The fit must pass through {design.name_rows(undetectable)} (leverage 1, as with a "
             "level that has one row), so an error there cannot be detected.",
         )
-    if not method.leverage_breakdown and not is_full.all():
+    unusual = high[~is_full]
+    if len(unusual) and not regression.method.resists_leverage:
         yield note(
             "high_leverage",
-            f"Method {method.name} does not resist rows with unusual predictors, such as "
-            f"{model.design.name_rows(high[~is_full])}. Compare with --method mm.",
+            f"Method {regression.method.name} does not resist rows with unusual predictors, such "
+            f"as {design.name_rows(unusual)}. Compare with {flag('method', 'mm')}.",
         )
-    if problem.decomposition.null.size:
-        yield Notice(
+
+
+def _lost_precision(regression: Regression) -> Iterator[Notice]:
+    # Aliased columns are gone by now, so only huge rows can leave a direction undetermined.
+    if regression.problem.decomposition.null.size:
+        yield warning(
             "lost_precision",
             "A few rows are so large that rounding hides the others from least squares and from "
-            "the leverages. Mend them, or declare them missing with --na.",
+            f"the leverages. Mend them, or declare them missing with {flag('na')}.",
         )
-
-
-def _std_errors(model: Regression) -> Iterator[Notice]:
-    if not model.fit.scale:
-        return
-    if model.covariance is None:
-        yield note(
-            "no_standard_errors",
-            f"Method {model.spec.method.name} has no sound standard errors here. "
-            "'robfit bootstrap' estimates them.",
-        )
-    elif _uses_hubers_formula(model) and outliers_lend_precision(model):
-        yield Notice(
-            "optimistic_errors",
-            "These standard errors count rejected rows with unusual predictors as "
-            "information, so they are too small. Use 'robfit bootstrap', or --method mm.",
-        )
-
-
-def _uses_hubers_formula(model: Regression) -> bool:
-    return model.fit.loss is not None and model.spec.options.get("se") != "sandwich"
-
-
-def outliers_lend_precision(model: Regression) -> bool:
-    """Whether some coefficient would be over twice as uncertain without the flagged rows."""
-    problem, flagged = model.problem, model.outliers
-    count = np.count_nonzero(flagged)
-    if not count or problem.leverage @ flagged < max(0.75, 1.5 * count * problem.p / problem.n):
-        return False
-
-    def variances(root: Floats) -> Floats:
-        squares: Floats = np.square(problem.scaling.to_user @ root).sum(axis=1)
-        return squares
-
-    without = variances(linalg.decompose(problem.x, 1.0 * ~flagged).root)
-    return bool((without > 4 * variances(problem.decomposition.root)).any())

@@ -1,65 +1,81 @@
 """A fit's meaning, in sentences for someone who is no statistician."""
 
 import numpy as np
-import pandas as pd
 
-from robfit.analysis.diagnostics.rows import worst_first
+from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE
+from robfit.analysis.diagnostics.precision import errors_per_scale
+from robfit.analysis.diagnostics.rows import BAD_LEVERAGE, GOOD_LEVERAGE, Diagnostics
 from robfit.analysis.regression import Regression
+from robfit.core.arrays import Floats
+from robfit.core.problem import ON_THE_LINE
 from robfit.messages import listing, plural, rows_phrase
 
-_CHANCE_SHARE = 0.0124  # Of normal errors beyond 2.5 standard deviations.
+_CHANCE_SHARE = 0.0124  # Of normal errors beyond the default cutoff.
+_CHANCE_DEVIATIONS = 3  # A count within this many standard deviations of that could be chance.
+_MOST_NAMED_TERMS = 3
+_LEVERAGE_POINTS = {
+    BAD_LEVERAGE: (
+        "bad leverage point",
+        "unusual predictors and off the line, so able to tilt least squares",
+    ),
+    GOOD_LEVERAGE: ("good leverage point", "unusual predictors but on the line"),
+}
 
 
-def flagged_sentence(model: Regression) -> str:
-    flagged, n = np.flatnonzero(model.outliers), model.problem.n
+def flagged_sentence(regression: Regression) -> str:
+    flagged, n = np.flatnonzero(regression.outliers), regression.problem.n
     if not len(flagged):
         return f"No outliers: all {n:,} rows follow the fitted line."
     verb = "is an outlier" if len(flagged) == 1 else "are outliers"
-    sentence = f"{len(flagged):,} of {n:,} rows {verb}: {model.design.name_rows(flagged)}."
+    sentence = f"{len(flagged):,} of {n:,} rows {verb}: {regression.design.name_rows(flagged)}."
     expected = _CHANCE_SHARE * n
-    by_default = model.cutoff is not None and model.gate.cutoff is None and not model.gate.alpha
-    if by_default and expected >= 1 and len(flagged) < expected + 3 * expected**0.5:
+    uses_default_cutoff = regression.cutoff is not None and regression.rule == DEFAULT_RULE
+    could_be_chance = len(flagged) < expected + _CHANCE_DEVIATIONS * expected**0.5
+    if uses_default_cutoff and expected >= 1 and could_be_chance:
         sentence += f" Chance alone would flag about {expected:,.0f}."
     return sentence
 
 
-def least_squares_sentence(model: Regression) -> str:
-    problem = model.problem
-    ols, coef = problem.scaling.coefficients(problem.least_squares), model.coef
-    yardstick = model.std_errors
-    if np.isnan(yardstick).all():
-        spread = max(model.fit.scale, 100 * problem.rounding(model.fit.coef))
-        yardstick = spread * np.linalg.norm(
-            problem.scaling.to_user @ problem.decomposition.root, axis=1
-        )
-    gaps = np.nan_to_num(np.abs(ols - coef) / yardstick)
-    apart = [place for place in np.argsort(-gaps) if gaps[place] > 1]
+def least_squares_sentences(regression: Regression) -> list[str]:
+    """How least squares would differ, unless that is the method."""
+    if regression.method.is_least_squares:
+        return []
+    theirs, ours = regression.least_squares_coef, regression.coef
+    gaps = np.nan_to_num(np.abs(theirs - ours) / _yardsticks(regression))
+    apart = [int(place) for place in np.argsort(-gaps) if gaps[place] > 1]
     if not apart:
-        return "Least squares would give much the same line, within one standard error."
-    apart.sort(key=lambda place: bool(problem.intercept and place == 0))  # Slopes matter more.
-    changes = [
-        f"{ols[place]:.4g} instead of {coef[place]:.4g} for {model.design.terms[place]}"
-        for place in apart
-    ]
-    return f"Least squares would differ, giving {listing(changes, 3)}."
+        return ["Least squares would give much the same line, within one standard error."]
+    if regression.problem.intercept and 0 in apart:  # Slopes matter more.
+        apart.remove(0)
+        apart.append(0)
+    terms = regression.design.terms
+    changes = [f"{theirs[j]:.4g} instead of {ours[j]:.4g} for {terms[j]}" for j in apart]
+    return [f"Least squares would differ, giving {listing(changes, _MOST_NAMED_TERMS)}."]
 
 
-def row_sentences(model: Regression, rows: pd.DataFrame) -> list[str]:
-    sentences = [flagged_sentence(model)]
-    flagged = worst_first(rows)
+def _yardsticks(regression: Regression) -> Floats:
+    """The standard errors or, if there are none, those of least squares at this fit's scale."""
+    errors = regression.uncertainty.std_errors
+    if not np.isnan(errors).all():
+        return errors
+    problem, fit = regression.problem, regression.fit
+    scale = max(fit.scale, ON_THE_LINE * problem.rounding(fit.coef))
+    return scale * errors_per_scale(problem, problem.decomposition)
+
+
+def row_sentences(regression: Regression, diagnostics: Diagnostics) -> list[str]:
+    sentences = []
+    flagged = diagnostics.flagged
     if len(flagged):
         worst = flagged.iloc[0]
-        label = f" ({worst['label']})" if worst["label"] is not None else ""
+        label = "" if worst["label"] is None else f" ({worst['label']})"
         sentences.append(
-            f"Check row {worst['row']}{label} first: {model.design.target} is "
+            f"Check row {worst['row']}{label} first: {regression.design.target} is "
             f"{worst['observed']:.6g} where the line gives {worst['fitted']:.4g}."
         )
-    for kind, meaning in (
-        ("bad_leverage", "unusual predictors and off the line, so able to tilt least squares"),
-        ("good_leverage", "unusual predictors but on the line"),
-    ):
-        numbers = rows["row"][rows["class"] == kind].to_numpy()
+    rows = diagnostics.rows
+    for row_class, (noun, meaning) in _LEVERAGE_POINTS.items():
+        numbers = rows["row"][rows["class"] == row_class].to_numpy()
         if len(numbers):
-            name = plural(len(numbers), f"{kind.replace('_', ' ')} point")
-            sentences.append(f"{name} ({meaning}): {rows_phrase(numbers)}.")
+            sentences.append(f"{plural(len(numbers), noun)} ({meaning}): {rows_phrase(numbers)}.")
     return sentences

@@ -1,4 +1,4 @@
-"""Which rows count as outliers: by a fixed cutoff, or with a bound on false alarms."""
+"""Which rows count as outliers: by a fixed cutoff, or with a bound alpha on false alarms."""
 
 from dataclasses import dataclass, replace
 
@@ -6,81 +6,107 @@ import numpy as np
 from scipy.special import stdtrit
 
 from robfit.core.calibration import tables
-from robfit.core.calibration.statistics import gate_sizes, normal_maximum
+from robfit.core.calibration.statistics import normal_maximum, residual_sizes, tail_of_each
+from robfit.core.fit import Fit
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem
-from robfit.messages import RobfitError
-from robfit.options.kinds import Number
+from robfit.messages import RobfitError, flag
+from robfit.options.analysis import DEFAULT_CUTOFF, OutlierKeywords
+from robfit.options.declaration import Keywords, checked, given
 
-DEFAULT_CUTOFF = 2.5
+_TABLE = "gate"
 _TABLE_MARGIN = 0.8  # The table is simulated; aiming lower keeps alpha a bound despite its error.
-_SIMULATED_ROWS = 1500
-_SIMULATIONS_PER_ALARM = 40
-_MOST_SIMULATIONS = 4000
+
+# Past both of these, refitting to noise is slow, and a t bound is close enough.
+_MOST_SIMULATED_ROWS = 1500
+_MOST_SIMULATED_ROWS_PER_TERM = 50
 _LEAST_SCALE_EFFICIENCY = 0.3  # That of raw LTS, the noisiest scale.
+
+_EXPECTED_ALARMS = 40  # Among the refits. They place the cutoff to within about a sixth of alpha.
+_LEAST_EXPECTED_ALARMS = 4
+_MOST_REFITS = 4000
 
 
 @dataclass(frozen=True, slots=True)
 class OutlierRule:
+    """What the user asked for: at most one of the two."""
+
     cutoff: float | None = None
     alpha: float | None = None
 
     @classmethod
-    def of(cls, cutoff: float | None, alpha: float | None) -> "OutlierRule":
-        if cutoff is not None and alpha is not None:
+    def of(cls, keywords: Keywords) -> "OutlierRule":
+        chosen = given(OutlierKeywords, keywords)
+        if "cutoff" in chosen and "alpha" in chosen:
             raise RobfitError(
-                "--alpha chooses the cutoff itself. Give --alpha or --cutoff, not both."
+                f"{flag('alpha')} chooses the cutoff itself. "
+                f"Give {flag('alpha')} or {flag('cutoff')}, not both."
             )
-        return cls(
-            None if cutoff is None else Number(None, 0, ends="(]").check("cutoff", cutoff),
-            None if alpha is None else Number(None, 1e-6, 0.5).check("alpha", alpha),
-        )
+        values = checked(OutlierKeywords, chosen)
+        return cls(**{name: values[name] for name in chosen})
+
+    @property
+    def fixed_cutoff(self) -> float:
+        return DEFAULT_CUTOFF if self.cutoff is None else self.cutoff
 
     def shared_by(self, parts: int) -> "OutlierRule":
-        """The gate for one of several independent parts of a file."""
-        return replace(self, alpha=1 - (1 - self.alpha) ** (1 / parts)) if self.alpha else self
+        """The rule for one of several independent parts of a file."""
+        if self.alpha is None:
+            return self
+        return replace(self, alpha=1 - (1 - self.alpha) ** (1 / parts))
+
+    def for_new_rows(self, count: int, df: int, *, is_least_squares: bool) -> float:
+        """The cutoff for this many rows that took no part in the fit."""
+        if self.alpha is None:
+            return self.fixed_cutoff
+        return _student_maximum(count, df if is_least_squares else _robust_df(df), self.alpha)
 
 
-def calibrated_cutoff(problem: Problem, spec: MethodSpec, alpha: float) -> float:
-    """What the largest of `gate_sizes` exceeds in a share `alpha` of clean normal samples."""
-    n, p, tail = problem.n, problem.p, np.array([_TABLE_MARGIN * alpha])
-    is_default_mm = spec.method.name == "mm" and spec.is_default
-    if is_default_mm and tables.covers("gate", n, p):
-        return float((normal_maximum(n, tail) * tables.quantile_factors("gate", n, p, tail))[0])
-    if spec.method.name == "ols":  # Exact: the studentized residual is a function of a t variable.
-        t = student_maximum(n, max(n - p - 1, 1), alpha)
+DEFAULT_RULE = OutlierRule()
+
+
+def calibrated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float) -> float:
+    """What the largest of `residual_sizes` exceeds in a share `alpha` of clean normal samples."""
+    n, p = problem.n, problem.p
+    if spec.has_tabulated_cutoff and tables.covers(_TABLE, n, p):
+        tail = np.array([_TABLE_MARGIN * alpha])
+        return float((normal_maximum(n, tail) * tables.quantile_factors(_TABLE, n, p, tail))[0])
+    if spec.method.is_least_squares:
+        # Exact: the studentized residual is a function of the leave-one-out one, a t variable.
+        t = _student_maximum(n, max(n - p - 1, 1), alpha)
         return float(t * ((n - p) / (n - p - 1 + t * t)) ** 0.5)
-    if n > max(_SIMULATED_ROWS, 50 * p):
-        return student_maximum(n, rough_df(n - p), alpha) * (1 + 2 * p / n)
-    return _simulated_cutoff(problem, spec, alpha)
+    if n > max(_MOST_SIMULATED_ROWS, _MOST_SIMULATED_ROWS_PER_TERM * p):
+        overfitting = 1 + 2 * p / n  # A robust scale comes out about this much too small.
+        return _student_maximum(n, _robust_df(n - p), alpha) * overfitting
+    return _simulated_cutoff(problem, spec, fit, alpha)
 
 
-def rough_df(df: float) -> float:
+def _robust_df(df: int) -> float:
     """Degrees of freedom that allow for a robust scale being noisier than a standard deviation."""
     return max(_LEAST_SCALE_EFFICIENCY * df, 1.0)
 
 
-def student_maximum(n: int, df: float, alpha: float) -> float:
-    return -float(stdtrit(df, -np.expm1(np.log1p(-alpha) / n) / 2))
+def _student_maximum(n: int, df: float, alpha: float) -> float:
+    """What the largest of n absolute t variables exceeds with probability alpha."""
+    return -float(stdtrit(df, tail_of_each(n, np.array(alpha))))
 
 
-def _simulated_cutoff(problem: Problem, spec: MethodSpec, alpha: float) -> float:
-    """Refit the method to pure noise on the user's own predictors."""
-    count = min(int(_SIMULATIONS_PER_ALARM / alpha), _MOST_SIMULATIONS)
-    if alpha * count < 4:
+def _simulated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float) -> float:
+    """Refit the method to normal errors about its own line, on the user's own predictors."""
+    refits = min(int(_EXPECTED_ALARMS / alpha), _MOST_REFITS)
+    if alpha * refits < _LEAST_EXPECTED_ALARMS:
         raise RobfitError(
-            f"--alpha is too small to calibrate for method {spec.method.name} on these data. "
-            "Raise it, or use --method mm with its default options."
+            f"{flag('alpha')} is too small to calibrate for method {spec.method.name} on these "
+            f"data. Raise it, or use {flag('method', 'mm')} with its default options."
         )
-    rng, fit = problem.rng(), spec.fit(problem)
+    rng = problem.rng()
     fitted = problem.fitted(fit.coef)
     spread = fit.scale * problem.row_units
-    largest = []
-    for seed in range(count):
-        clean = problem.with_target(fitted + spread * rng.normal(size=problem.n), seed)
+    largest = np.full(refits, np.inf)  # As it stays if a refit is exact.
+    for number in range(refits):
+        clean = problem.with_target(fitted + spread * rng.normal(size=problem.n), seed=number)
         refit = spec.fit(clean)
-        resistant = spec.method.leverage_breakdown > 0
-        largest.append(
-            gate_sizes(clean, refit, resistant=resistant).max() if refit.scale else np.inf
-        )
+        if refit.scale > 0:
+            sizes = residual_sizes(clean, refit, resistant=spec.method.resists_leverage)
+            largest[number] = sizes.max()
     return float(np.quantile(largest, 1 - alpha, method="higher"))

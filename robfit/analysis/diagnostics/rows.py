@@ -1,80 +1,103 @@
 """One line of diagnostics for each row."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from robfit.analysis.regression import Regression
-from robfit.core.arrays import EPSILON, Floats, median
-from robfit.core.distances.mcd import robust_distances
-from robfit.core.estimators.campbell import campbell2_weights
+from robfit.core.arrays import EPSILON, Bools, Floats, Objects, median
+from robfit.core.distances.campbell import stepped_weights
+from robfit.core.distances.mcd import Distances, robust_distances
 from robfit.core.scales import sn
 from robfit.messages import Notice, note
 
-CLASSES = ("regular", "vertical_outlier", "good_leverage", "bad_leverage")
+GOOD_LEVERAGE = "good_leverage"
+BAD_LEVERAGE = "bad_leverage"
+_TIED_LEVERAGE = 1e-9  # A spread under this share of the median is rounding error.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Diagnostics:
     rows: pd.DataFrame
-    distance_cutoff: float | None
+    distance_cutoff: float | None  # None without a continuous predictor.
     notices: tuple[Notice, ...]
 
+    @property
+    def flagged(self) -> pd.DataFrame:
+        """Worst first."""
+        flagged = self.rows[self.rows["outlier"]]
+        is_studentized = flagged["studentized"].notna().all()
+        return worst_first(flagged, flagged["studentized" if is_studentized else "residual"])
 
-def diagnose_rows(model: Regression, as_published: bool = False) -> Diagnostics:
-    problem, fit = model.problem, model.fit
-    undefined = np.full(problem.n, np.nan)
+
+def worst_first(rows: pd.DataFrame, residuals: "pd.Series[float]") -> pd.DataFrame:
+    return rows.iloc[np.argsort(-residuals.abs().to_numpy(), kind="stable")]
+
+
+def diagnose_rows(regression: Regression, as_published: bool = False) -> Diagnostics:
+    problem, fit = regression.problem, regression.fit
     with np.errstate(all="ignore"):
         distances = robust_distances(problem.measured, problem.rng())
-        is_campbell1 = model.spec.method.name == "campbell1"
-        campbell = fit.weights if is_campbell1 else campbell2_weights(problem).weights
-        leverage, studentized = problem.leverage, model.studentized
-        room = np.maximum(1 - leverage, EPSILON)
-        cooks = studentized**2 * leverage / (problem.p * room)
-        if as_published:
-            studentized = studentized * room / model.scale
-    s_h = _standardised_leverage(leverage)
-    far = np.zeros(problem.n, bool) if distances is None else distances.values > distances.cutoff
-    columns = {
-        "row": model.design.rows + 1,
-        "label": pd.Series(model.design.labels(), dtype=object),
+        if regression.method.has_own_campbell_weights:
+            campbell_weights = fit.weights
+        else:
+            campbell_weights = stepped_weights(problem).weights
+        studentized = regression.studentized
+        room = np.maximum(1 - problem.leverage, EPSILON)
+        cooks_distance = studentized**2 * problem.leverage / (problem.p * room)
+        if as_published:  # The TELBS paper prints r sqrt(1 - h) / scale².
+            studentized = studentized * room / regression.scale
+    s_h = _standardised_leverage(problem.leverage)
+    undefined = np.full(problem.n, np.nan)
+    columns = regression.design.identity() | {
         "observed": problem.target,
-        "fitted": problem.fitted(fit.coef),
-        "residual": fit.residuals * problem.row_units,
+        "fitted": regression.fitted,
+        "residual": regression.residuals,
         "weight": fit.weights,
-        "leverage": leverage,
+        "leverage": problem.leverage,
         "studentized": studentized,
-        "cooks_distance": cooks,
+        "cooks_distance": cooks_distance,
         "s_h": undefined if s_h is None else s_h,
         "robust_distance": undefined if distances is None else distances.values,
-        "campbell_weight": campbell,
-        "class": pd.Series(np.array(CLASSES, object)[model.outliers + 2 * far], dtype=object),
-        "outlier": model.outliers,
+        "campbell_weight": campbell_weights,
+        "class": pd.Series(_classes(regression.outliers, distances), dtype=object),
+        "outlier": regression.outliers,
     }
-    notices = []
-    if distances is None:
-        message = "No predictor is continuous, so there are no robust distances or leverage points."
-        notices.append(note("no_distances", message))
-    elif distances.fallback:
-        message = "Tied predictor values rule out the usual MCD; robust distances are approximate."
-        notices.append(note("tied_distances", message))
-    if s_h is None:
-        notices.append(
-            note("tied_leverage", "Most rows have the same leverage, so s_h is undefined.")
-        )
-    cutoff = None if distances is None else distances.cutoff
-    return Diagnostics(pd.DataFrame(columns, copy=False), cutoff, tuple(notices))
+    return Diagnostics(
+        rows=pd.DataFrame(columns, copy=False),
+        distance_cutoff=None if distances is None else distances.cutoff,
+        notices=tuple(_notes(distances, s_h)),
+    )
 
 
 def _standardised_leverage(leverage: Floats) -> Floats | None:
     centre, spread = median(leverage), sn(leverage)
-    return (leverage - centre) / spread if spread > 1e-9 * centre else None
+    return (leverage - centre) / spread if spread > _TIED_LEVERAGE * centre else None
 
 
-def worst_first(rows: pd.DataFrame) -> pd.DataFrame:
-    """The flagged rows, by the size of their residuals."""
-    flagged = rows[rows["outlier"].fillna(False).astype(bool)]
-    has_studentized = "studentized" in flagged and flagged["studentized"].notna().all()
-    sizes = flagged["studentized" if has_studentized else "residual"].abs().to_numpy()
-    return flagged.iloc[np.argsort(-sizes, kind="stable")]
+def _classes(outliers: Bools, distances: Distances | None) -> Objects:
+    classes = np.empty(len(outliers), object)
+    classes[:] = "regular"  # Unlike np.full, this shares one string among the rows.
+    classes[outliers] = "vertical_outlier"
+    if distances is not None:
+        far = distances.values > distances.cutoff
+        classes[far & ~outliers] = GOOD_LEVERAGE
+        classes[far & outliers] = BAD_LEVERAGE
+    return classes
+
+
+def _notes(distances: Distances | None, s_h: Floats | None) -> Iterator[Notice]:
+    if distances is None:
+        yield note(
+            "no_distances",
+            "No predictor is continuous, so there are no robust distances or leverage points.",
+        )
+    elif distances.approximate:
+        yield note(
+            "tied_distances",
+            "Tied predictor values rule out the usual MCD; robust distances are approximate.",
+        )
+    if s_h is None:
+        yield note("tied_leverage", "Most rows have the same leverage, so s_h is undefined.")

@@ -1,14 +1,14 @@
 """A Wald test that several coefficients are all zero."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
 from robfit.analysis.regression import Regression
-from robfit.design.design import Design
-from robfit.messages import RobfitError, listing, unknown
-from robfit.options.reading import Names, items
+from robfit.design.recipe import INTERCEPT, Recipe
+from robfit.messages import RobfitError, command, flag, listing, unknown
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,54 +19,62 @@ class WaldTest:
     p_value: float
 
     def sentence(self, level: float) -> str:
-        verdict = "there is" if self.p_value < 1 - level else "there is no clear"
+        evidence = "evidence" if self.p_value < 1 - level else "no clear evidence"
         return (
             f"Wald test of {listing(self.terms)}: chi-squared {self.statistic:.4g} on {self.df} "
-            f"df, p = {self.p_value:.3g}, so {verdict} evidence of an effect."
+            f"df, p = {self.p_value:.3g}, so there is {evidence} of an effect."
         )
 
 
-def wald_test(model: Regression, names: Names) -> WaldTest:
-    places = sorted({place for name in _split(names) for place in _places(model.design, name)})
+def wald_test(regression: Regression, items: Iterable[str]) -> WaldTest:
+    recipe, uncertainty = regression.design.recipe, regression.uncertainty
+    names = [name for item in items for name in _split_outside_brackets(item)]
+    places = sorted({place for name in names for place in _coefficients_of(name, recipe)})
     if not places:
-        raise RobfitError("--test names no term. Give a list such as a,b.")
-    if model.covariance is None or np.isnan(model.std_errors[places]).any():
+        raise RobfitError(f"{flag('test')} names no term. Give a list such as a,b.")
+    if uncertainty.covariance is None or np.isnan(uncertainty.std_errors[places]).any():
         raise RobfitError(
-            f"--test needs standard errors, and this {model.spec.method.name} fit has none for "
-            "those terms. Try --method mm, or 'robfit bootstrap'."
+            f"{flag('test')} needs standard errors, and this {regression.method.name} fit has none "
+            f"for those terms. Try {flag('method', 'mm')}, or {command('bootstrap')}."
         )
     # An orthonormal basis of the tested combinations keeps collinear terms from losing digits.
-    basis, triangle = np.linalg.qr(model.problem.scaling.to_user[places].T)
-    effects = np.linalg.solve(triangle.T, model.coef[places])
-    statistic = float(effects @ np.linalg.solve(basis.T @ model.covariance @ basis, effects))
-    terms = tuple(model.design.terms[place] for place in places)
+    basis, triangle = np.linalg.qr(regression.problem.scaling.to_user[places].T)
+    effects = np.linalg.solve(triangle.T, regression.coef[places])
+    statistic = float(effects @ np.linalg.solve(basis.T @ uncertainty.covariance @ basis, effects))
+    terms = tuple(recipe.terms[place] for place in places)
     return WaldTest(terms, statistic, len(places), float(chdtrc(len(places), statistic)))
 
 
-def _split(names: Names) -> list[str]:
-    """Split at commas, except inside brackets, as in poly(x, 2)."""
-    parts = []
-    for item in items(names):
-        parts.append("")
-        depth = 0
-        for letter in item:
-            depth += (letter in "([") - (letter in ")]")
-            if letter == "," and depth == 0:
-                parts.append("")
-            else:
-                parts[-1] += letter
+def _split_outside_brackets(item: str) -> list[str]:
+    """Split at commas, except at those such as in poly(x, 2)."""
+    parts = [""]
+    depth = 0
+    for letter in item:
+        if letter in "([":
+            depth += 1
+        elif letter in ")]":
+            depth -= 1
+        if letter == "," and depth == 0:
+            parts.append("")
+        else:
+            parts[-1] += letter
     return [part.strip() for part in parts if part.strip()]
 
 
-def _places(design: Design, name: str) -> list[int]:
+def _coefficients_of(name: str, recipe: Recipe) -> list[int]:
     """One coefficient by its name, or all those of a factor, spline or interaction."""
-    recipe = design.recipe
-    wholes = design.terms[: recipe.intercept] + [
-        ":".join(recipe.variables[place].name for place, _ in column.parts)
-        for column in recipe.columns
-    ]
-    for key in (str, lambda text: sorted("".join(text.casefold().split()).split(":"))):
-        for names in (design.terms, wholes):
-            if found := [place for place, text in enumerate(names) if key(text) == key(name)]:
+    whole_terms = [INTERCEPT] if recipe.intercept else []
+    for column in recipe.columns:
+        whole_terms.append(":".join(variable.name for variable in recipe.variables_of(column)))
+    for spelling in (str, _loose_spelling):
+        for names in (recipe.terms, whole_terms):
+            found = [place for place, text in enumerate(names) if spelling(text) == spelling(name)]
+            if found:
                 return found
-    raise unknown("term", name, list(dict.fromkeys(wholes + design.terms)))
+    raise unknown("term", name, list(dict.fromkeys(whole_terms + recipe.terms)))
+
+
+def _loose_spelling(term: str) -> str:
+    """Without case or spaces, and with a:b the same as b:a."""
+    operands = "".join(term.casefold().split()).split(":")
+    return ":".join(sorted(operands))

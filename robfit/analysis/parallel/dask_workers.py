@@ -10,17 +10,19 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from robfit.analysis.parallel.runner import Finished, Task, bundles, run_batches
+from robfit.analysis.parallel.tasks import Finished, Task, bundles, run_batches
 from robfit.core.arrays import Floats
-from robfit.messages import RobfitError, import_extra, quoted
+from robfit.messages import RobfitError, flag, import_extra, quoted
 from robfit.version import __version__
 
-distributed = import_extra("distributed", "cluster", "--scheduler")
+distributed = import_extra("distributed", "cluster", flag("scheduler"))
 
 _CONNECT_SECONDS = 5
 _FETCH_SECONDS = 5
 _WORKERLESS_SECONDS = 15
-_MOST_BUNDLES = 200
+_POLL_SECONDS = 0.1
+_MOST_BUNDLES = 200  # Enough to share out evenly; each costs the scheduler a little.
+_LONGEST_CAUSE = 100
 
 
 class _Shipment(distributed.WorkerPlugin):  # type: ignore[misc, name-defined]
@@ -30,7 +32,8 @@ class _Shipment(distributed.WorkerPlugin):  # type: ignore[misc, name-defined]
     """
 
     def __init__(self, task: Task) -> None:
-        self.task, self.version = task, __version__
+        self.task = task
+        self.version = __version__
 
     def setup(self, worker: Any) -> None:
         if self.version != __version__:
@@ -45,7 +48,7 @@ def _run_on_worker(name: str, batches: list[range]) -> tuple[range, Floats]:
     return run_batches(distributed.get_worker().plugins[name].task, batches)
 
 
-def on_cluster(address: str, task: Task, batches: list[range]) -> Finished:
+def on_dask_workers(task: Task, batches: list[range], address: str) -> Finished:
     name = f"robfit-{uuid.uuid4().hex}"
     with _connection(address) as client:
         try:
@@ -56,9 +59,10 @@ def on_cluster(address: str, task: Task, batches: list[range]) -> Finished:
         except RobfitError:
             raise
         except Exception as error:
+            cause = f"{type(error).__name__}: {str(error)[:_LONGEST_CAUSE]}"
             raise RobfitError(
-                f"The cluster at {quoted(address)} failed ({type(error).__name__}: "
-                f"{str(error)[:100]}). Its scheduler and workers need robfit {__version__}."
+                f"The cluster at {quoted(address)} failed ({cause}). "
+                f"Its scheduler and workers need robfit {__version__}."
             ) from error
         finally:
             with contextlib.suppress(Exception):
@@ -91,20 +95,21 @@ def _as_finished(client: Any, pending: set[Any], address: str) -> Finished:
     """The scheduler reruns a lost worker's share; only losing every worker ends the run."""
     staffed_at = time.monotonic()
     while pending:
-        done = False
+        made_progress = False
         for future in [future for future in pending if future.done()]:
             try:
                 finished = future.result(timeout=_FETCH_SECONDS)
             except TimeoutError:  # Its worker was lost just after finishing it.
                 break
             pending.remove(future)
-            done = True
+            made_progress = True
             yield finished
-        if done or client.nthreads():
+        if made_progress or client.nthreads():
             staffed_at = time.monotonic()
         elif time.monotonic() - staffed_at > _WORKERLESS_SECONDS:
             raise RobfitError(
                 f"The scheduler at {quoted(address)} has no workers. "
                 f"Start some with 'dask worker {address}'."
             )
-        time.sleep(0 if done else 0.1)
+        if not made_progress:
+            time.sleep(_POLL_SECONDS)

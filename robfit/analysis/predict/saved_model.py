@@ -6,6 +6,7 @@ import numpy as np
 
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats
+from robfit.core.methods.registry import METHODS
 from robfit.core.scaling import Scaling
 from robfit.design.recipe import Recipe
 
@@ -23,24 +24,30 @@ class SavedModel:
     rounding: float
     df: int
     level: float
-    weights: str | None
-    warnings: tuple[str, ...] = ()
+    weights_column: str | None
+    warnings: tuple[str, ...] = ()  # Those of the fit that bear on its predictions.
 
     @classmethod
-    def of(cls, model: Regression) -> "SavedModel":
-        weights = model.design.roles.weights
+    def of(cls, regression: Regression) -> "SavedModel":
+        uncertainty = regression.uncertainty
+        has_every_error = not np.isnan(uncertainty.std_errors).any()
         return cls(
-            model.spec.method.name,
-            model.design.recipe,
-            model.problem.scaling,
-            model.fit.coef,
-            None if np.isnan(model.std_errors).any() else model.covariance,
-            model.scale,
-            model.problem.rounding(model.fit.coef),
-            model.df,
-            model.level,
-            None if weights is None else weights.name,
+            method=regression.method.name,
+            recipe=regression.design.recipe,
+            scaling=regression.problem.scaling,
+            coef=regression.fit.coef,
+            covariance=uncertainty.covariance if has_every_error else None,
+            scale=regression.scale,
+            rounding=regression.problem.rounding(regression.fit.coef),
+            df=uncertainty.df,
+            level=regression.level,
+            weights_column=regression.design.weights_column,
         )
+
+    @property
+    def is_least_squares(self) -> bool:
+        """A file may name a method that only a later release has."""
+        return self.method in METHODS and METHODS[self.method].is_least_squares
 
     def evaluate(self, predictors: Floats) -> tuple[Floats, Floats]:
         """The fitted values and their variances, in the target's units."""

@@ -1,7 +1,5 @@
-from typing import Any
-
-from robfit.cli import flags as shared
-from robfit.cli.flags import DataArgument, given, takes
+from robfit.cli.flags import DataArgument, Typed, takes
+from robfit.options.shell import AllRowsFlag, OutputFlags
 
 EXAMPLES = """
 robfit compare hbk
@@ -9,15 +7,11 @@ robfit compare data.csv -y y --methods ols,mm,mm:efficiency=0.85
 """
 
 
-@takes(
-    *(shared.METHODS, shared.ALL_ROWS, shared.MODEL, shared.LEVEL),
-    *(shared.AS_PUBLISHED, shared.SEED, shared.INPUT, shared.OUTPUT),
-)
-def command(data: DataArgument, **options: Any) -> None:
+@takes(AllRowsFlag, OutputFlags, keywords_of="compare")
+def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     """Set methods side by side, and say which to trust."""
     from robfit import api
     from robfit.cli.output import Output
 
-    options = given(options)
-    output = Output(options, data)
-    output.show(api.compare(data, **options))
+    output = Output(flags, data)
+    output.show(api.compare(data, **keywords))

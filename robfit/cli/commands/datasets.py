@@ -1,10 +1,11 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from robfit.cli import flags as shared
-from robfit.cli.flags import given, takes
+from robfit.cli.completion import complete_datasets
+from robfit.cli.flags import Typed, takes
 from robfit.messages import RobfitError
+from robfit.options.shell import DebugFlag, FormatFlags
 
 EXAMPLES = """
 robfit datasets
@@ -14,24 +15,27 @@ robfit datasets star > star.csv
 NameArgument = Annotated[
     str | None,
     typer.Argument(
-        metavar="[NAME]", help="Print this one.", autocompletion=shared.complete_datasets
+        metavar="[NAME]",
+        help="Print this one.",
+        autocompletion=complete_datasets,
+        default_factory=lambda: None,
+        show_default=False,
     ),
 ]
 
 
-@takes(shared.FORMAT, shared.OUTPUT_FILE, shared.DEBUG)
-def command(name: NameArgument = None, **options: Any) -> None:
+@takes(FormatFlags, DebugFlag)
+def command(name: NameArgument, keywords: Typed, flags: Typed) -> None:
     """List the bundled data sets, or print one as CSV."""
     from robfit.cli.output import Output
     from robfit.data.datasets import dataset_path
     from robfit.report.listings import list_datasets
 
-    options = given(options)
-    is_chosen, output = "format" in options, Output(options)
+    output = Output(flags)
     if name is None:
-        found = list_datasets()
-        output.present(found.document, found.table, lambda: found.blocks)
-    elif output.format == "csv" or (output.format == "table" and not is_chosen):
-        output.write([dataset_path(name).read_text("utf-8")])
-    else:
+        output.show_listing(list_datasets())
+        return
+    asks_for_no_format = output.format == "table" and "format" not in flags
+    if not (output.format == "csv" or asks_for_no_format):
         raise RobfitError(f"A data set prints as CSV only, not as {output.format}.")
+    output.write([dataset_path(name).read_text("utf-8")])

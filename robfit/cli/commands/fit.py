@@ -1,8 +1,11 @@
-from typing import Any
+from typing import TYPE_CHECKING
 
-from robfit.cli import flags as shared
-from robfit.cli.flags import DataArgument, given, option, takes
-from robfit.messages import RobfitError, note
+from robfit.cli.flags import DataArgument, Typed, takes
+from robfit.messages import Notice, RobfitError, note
+from robfit.options.shell import OutputFlags, SaveFlag
+
+if TYPE_CHECKING:
+    from robfit.api import FitResult, GroupedResult
 
 EXAMPLES = """
 robfit fit stackloss
@@ -11,24 +14,29 @@ robfit fit data.csv --formula "y ~ log(x) + g" --save model.json
 """
 
 
-@takes(
-    option("--save", "FILE", "Save the model as JSON, for 'robfit predict'."),
-    option("--test", "A,B", "Test that these terms are all zero.", repeats=True),
-    *(shared.BY, shared.MODEL, shared.LEVEL, shared.METHOD, shared.INPUT, shared.OUTPUT),
-)
-def command(data: DataArgument, **options: Any) -> None:
+@takes(SaveFlag, OutputFlags, keywords_of="fit")
+def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     """Find the line that most rows follow."""
     from robfit import api
     from robfit.cli.output import Output
 
-    options = given(options)
-    if "save" in options and "by" in options:
+    if "save" in flags and "by" in keywords:
         raise RobfitError("--save stores one model, so it cannot be used with --by. Drop one.")
-    output = Output(options, data)
-    result = api.fit(data, **options)
+    output = Output(flags, data)
+    result = api.fit(data, **keywords)
     if "save" in output.files:
         result.save(output.files["save"])
-    if "test" in options and output.format == "csv":  # The table has no place for the test.
-        for level, fit in getattr(result, "groups", {"": result}).items():
-            output.announce([note("test", f"{level}{': ' * bool(level)}{fit.findings[0]}")])
+    if output.format == "csv":  # The table has no place for a test.
+        output.announce(_test_notes(result))
     output.show(result)
+
+
+def _test_notes(result: "FitResult | GroupedResult") -> list[Notice]:
+    from robfit.api import GroupedResult
+
+    if isinstance(result, GroupedResult):
+        groups = result.groups.items()
+        return [one.prefixed(level) for level, fit in groups for one in _test_notes(fit)]
+    if result.test is None:
+        return []
+    return [note("test", result.test.sentence(result.regression.level))]

@@ -1,9 +1,10 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from robfit.cli import flags as shared
-from robfit.cli.flags import given, takes
+from robfit.cli.completion import complete_methods
+from robfit.cli.flags import Typed, takes
+from robfit.options.shell import DebugFlag, FormatFlags
 
 EXAMPLES = """
 robfit methods
@@ -13,16 +14,21 @@ robfit methods mm
 NameArgument = Annotated[
     str | None,
     typer.Argument(
-        metavar="[NAME]", help="Show its options.", autocompletion=shared.complete_methods
+        metavar="[NAME]",
+        help="Show its options.",
+        autocompletion=complete_methods,
+        default_factory=lambda: None,
+        show_default=False,
     ),
 ]
 
 
-@takes(shared.FORMAT, shared.OUTPUT_FILE, shared.DEBUG)
-def command(name: NameArgument = None, **options: Any) -> None:
+@takes(FormatFlags, DebugFlag)
+def command(name: NameArgument, keywords: Typed, flags: Typed) -> None:
     """List the methods, or one method's options."""
     from robfit.cli.output import Output
-    from robfit.report.listings import list_methods
+    from robfit.core.methods.lookup import find_method
+    from robfit.report.listings import describe_method, list_methods
 
-    found = list_methods(name)
-    Output(given(options)).present(found.document, found.table, lambda: found.blocks)
+    listing = list_methods() if name is None else describe_method(find_method(name))
+    Output(flags).show_listing(listing)

@@ -1,9 +1,10 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from robfit.cli import flags as shared
-from robfit.cli.flags import DataArgument, given, takes
+from robfit.cli.flags import DataArgument, Typed, takes
+from robfit.cli.gate import Gate
+from robfit.options.shell import AllRowsFlag, GateFlags, OutputFlags
 
 EXAMPLES = """
 robfit fit data.csv -y y --save model.json
@@ -13,21 +14,19 @@ robfit predict model.json new.csv --alpha 0.05 --fail-on-outliers
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="From 'robfit fit --save'.")]
 
 
-@takes(
-    *(shared.ALL_ROWS, shared.FLAGGING, shared.GATE),
-    *(shared.LEVEL, shared.LABEL, shared.INPUT, shared.OUTPUT),
-)
-def command(model: ModelArgument, data: DataArgument, **options: Any) -> None:
+@takes(AllRowsFlag, GateFlags, OutputFlags, keywords_of="predict")
+def command(model: ModelArgument, data: DataArgument, keywords: Typed, flags: Typed) -> None:
     """Predict new rows from a saved model, and check them against it."""
     from robfit import api
     from robfit.analysis.predict.prediction import no_target
-    from robfit.cli.allowance import Allowance
     from robfit.cli.output import Output
 
-    options = given(options)
-    output, allowance = Output(options, model, data), Allowance.take(options)
-    result = api.predict(model, data, **options)
-    flags = result.main_table["outlier"]
-    if allowance and not flags.count():
-        raise no_target(result.predictor)
-    output.show(result, allowance.failure(int(flags.sum()), flags.count()) if allowance else None)
+    output = Output(flags, model, data)
+    gate = Gate.of(keywords, flags)
+    result = api.predict(model, data, **keywords)
+    failure = None
+    if gate is not None:
+        if result.checked_count == 0:
+            raise no_target(result.model)
+        failure = gate.failure(int(result.outliers.sum()), result.checked_count)
+    output.show(result, failure)

@@ -1,7 +1,5 @@
-from typing import Any
-
-from robfit.cli import flags as shared
-from robfit.cli.flags import DataArgument, given, option, takes
+from robfit.cli.flags import DataArgument, Typed, takes
+from robfit.options.shell import DebugFlag, PageFlag, ReportingFlags
 
 EXAMPLES = """
 robfit report star -o report.html
@@ -9,20 +7,17 @@ robfit report data.csv --target y --alpha 0.05 -o report.html
 """
 
 
-@takes(
-    option("--output -o", "FILE", "The HTML file. Default: standard output."),
-    *(shared.FLAGGING, shared.MODEL, shared.LEVEL, shared.METHOD, shared.INPUT, shared.REPORTING),
-)
-def command(data: DataArgument, **options: Any) -> None:
+@takes(PageFlag, ReportingFlags, DebugFlag, keywords_of="write_report")
+def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     """Write the findings, tables and plots as one HTML page."""
     from robfit import api
+    from robfit.api.report import report_page
     from robfit.cli.output import Output
-    from robfit.report.page import Page
 
-    options = given(options)
-    output = Output(options, data, format="html")
-    page = Page(api.diagnose(data, **options))
+    output = Output(flags, data, fixed_format="html")
+    diagnosis = api.diagnose(data, **keywords)
+    page = report_page(diagnosis)
     output.announce(page.notices)
-    output.plot(page.diagnosis)
+    output.plot(diagnosis)
     output.write(page.render())
     output.conclude(page.notices)

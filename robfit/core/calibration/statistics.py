@@ -1,4 +1,4 @@
-"""Statistics whose distribution on clean normal data is tabulated in `calibration`."""
+"""Statistics whose distribution on clean normal data is in the tables."""
 
 from dataclasses import dataclass
 
@@ -7,60 +7,77 @@ from scipy.special import chdtri, ndtri
 
 from robfit.core.arrays import EPSILON, Floats
 from robfit.core.calibration import tables
+from robfit.core.equations import MEquations
 from robfit.core.fit import Fit
 from robfit.core.losses import Loss, efficiency_of, normal_mean
 from robfit.core.problem import Problem
 
+# The p-values between which a statistic's own is interpolated: dense where they are small.
 _TAILS = np.concatenate([np.linspace(1 - 1e-9, 0.2, 200), np.geomspace(0.19, 1e-12, 400)])
+_LEAST_ROOM = 1e-5  # With less, the fit passes through the row, and its residual is only rounding.
 
 
-def gate_sizes(problem: Problem, fit: Fit, *, resistant: bool) -> Floats:
-    """Each row's residual in standard deviations, fair to rows of any leverage.
+def residual_sizes(problem: Problem, fit: Fit, *, resistant: bool) -> Floats:
+    """Each row's residual in standard deviations, fair to rows of any leverage h.
 
     A resistant fit may leave a row out, and its residual is then a prediction error, with
     variance 1 / (1 - h) where a fitted row's has 1 - h.
     """
     room = np.sqrt(np.maximum(1 - problem.leverage, EPSILON))
     sizes = np.abs(fit.residuals) / fit.scale
-    return sizes * room if resistant else np.where(room > 1e-5, sizes / room, 0.0)
+    if resistant:
+        return sizes * room
+    return np.where(room > _LEAST_ROOM, sizes / room, 0.0)
+
+
+def tail_of_each(n: int, tails: Floats) -> Floats:
+    """How often each of n values may pass a bound, to one side, if any does with these chances."""
+    return -np.expm1(np.log1p(-tails) / n) / 2
 
 
 def normal_maximum(n: int, tails: Floats) -> Floats:
     """What the largest of n absolute normal values exceeds with these probabilities."""
-    return -ndtri(-np.expm1(np.log1p(-tails) / n) / 2)
+    return -ndtri(tail_of_each(n, tails))
 
 
 @dataclass(frozen=True, slots=True)
 class Contrast:
     """A Hausman-type statistic: chi-squared in large samples of clean normal data."""
 
-    name: str
+    table: str
     statistic: float
     df: int
 
     def p_value(self, n: int, p: int) -> float | None:
-        if not tables.covers(self.name, n, p):
+        if not tables.covers(self.table, n, p):
             return None
-        bounds = chdtri(self.df, _TAILS) * tables.quantile_factors(self.name, n, p, _TAILS)
+        bounds = chdtri(self.df, _TAILS) * tables.quantile_factors(self.table, n, p, _TAILS)
         return float(np.exp(np.interp(self.statistic, bounds, np.log(_TAILS))))
 
 
-def contrasts(problem: Problem, mm: Fit, s: Fit) -> tuple[Contrast, Contrast]:
-    """Least squares against MM, and MM's slopes against those of S."""
-    assert mm.loss is not None and s.loss is not None
-    mm_loss, s_loss = mm.loss, s.loss
-    gap = problem.x @ (problem.least_squares - mm.coef) / mm.scale
-    first = float(gap @ gap) / (1 / efficiency_of(mm_loss) - 1)
+def least_squares_against_mm(problem: Problem, mm: Fit) -> Contrast:
+    gaps = problem.x @ (problem.least_squares - mm.coef) / mm.scale
+    variance = 1 / efficiency_of(_loss_of(mm)) - 1
+    return Contrast("ols_mm", float(gaps @ gaps) / variance, problem.p)
 
-    gap = problem.x @ (s.coef - mm.coef) / mm.scale
-    # Skewed errors part the two intercepts without harming either fit.
-    slopes_only = problem.intercept and problem.p > 1
-    if slopes_only:
+
+def mm_against_s(problem: Problem, mm: Fit, s: Fit) -> Contrast:
+    """Of the slopes alone, since skewed errors part the intercepts without harming either fit."""
+    mm_loss, s_loss = _loss_of(mm), _loss_of(s)
+    gaps = problem.x @ (s.coef - mm.coef) / mm.scale
+    df = problem.p
+    if problem.intercept and problem.p > 1:
         ones = problem.x[:, 0]
-        gap -= ones * (mm.weights * ones @ gap) / (mm.weights * ones @ ones)
+        gaps -= ones * (mm.weights * ones @ gaps) / (mm.weights * ones @ ones)
+        df -= 1
     variance = normal_mean(s_loss, lambda u: (_influence(s_loss, u) - _influence(mm_loss, u)) ** 2)
-    second = float((mm.weights * gap) @ gap) / (variance * normal_mean(mm_loss, mm_loss.weight))
-    return Contrast("ols_mm", first, problem.p), Contrast("mm_s", second, problem.p - slopes_only)
+    mean_weight = normal_mean(mm_loss, mm_loss.weight)
+    return Contrast("mm_s", float((mm.weights * gaps) @ gaps) / (variance * mean_weight), df)
+
+
+def _loss_of(fit: Fit) -> Loss:
+    assert isinstance(fit.equations, MEquations)
+    return fit.equations.loss
 
 
 def _influence(loss: Loss, u: Floats) -> Floats:

@@ -1,18 +1,33 @@
-"""Campbell's (1980) robust covariance weights, and Mishra's (2008) stepped variant."""
+"""Campbell's (1980) robust covariance weights, and Mishra's (2008) stepped variant.
+
+Both weigh a row by its Mahalanobis distance in the predictors and the target together.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Bools, Floats, median
+from robfit.core.arrays import Bools, Floats, Ints, largest_size, median
+from robfit.core.problem import Problem
 from robfit.core.scales import NORMAL_MAD, mad, untied_spread
-from robfit.core.scaling import Scaling, centres_and_spreads
+from robfit.core.scaling import centres_and_spreads, standardised
 
-STEPPED_ROUNDS = 50
+# Campbell's b1 and b2: how far the full weight reaches, and how fast it then falls.
+_FULL_WEIGHT_MARGIN = 2**0.5
+_FALL_WIDTH = 1.25
+_OUTLIER_WEIGHT = 0.25
 _SMOOTH_ROUNDS = 1000
-_STEP_WEIGHTS = np.array([1.0, 1.0, 0.25, 0.11, 0.06, 0.0])
-_SINGULAR = 1e-13
+_SETTLED_WEIGHTS = 1e-9
+
+STEPPED_ROUNDS = 50  # As in Mishra's program.
+# For distances within 1, 2, 3, 4 and more MADs of the median distance.
+_BAND_WEIGHTS = np.array([1.0, 0.25, 0.11, 0.06, 0.0])
+_LAST_BAND = len(_BAND_WEIGHTS) - 1
+_SAME_DISTANCE = 1e-10
+
+_SINGULAR = 1e-13  # A variance under this share of the column's size is rounding error.
 _FURTHEST = 1e5  # In spreads. Rows further out are pulled in, or rounding would hide the rest.
 
 
@@ -22,71 +37,94 @@ class CampbellWeights:
     outliers: Bools
     iterations: int
     settled: bool
-    period: int = 0
+    period: int = 0  # Of the cycle that stepped weights entered, if they did.
 
 
-def smooth_weights(predictors: Floats, target: Floats) -> CampbellWeights:
+class _Round(NamedTuple):
+    bands: Ints
+    outliers: Bools
+
+
+def smooth_weights(problem: Problem) -> CampbellWeights:
     """Campbell-I."""
-    z = _standardised(predictors, target)
-    bound = (z.shape[1] - 1) ** 0.5 + 2**0.5
+    z = _scaled_rows(problem)
+    columns = z.shape[1] - 1
+    bound = columns**0.5 + _FULL_WEIGHT_MARGIN
     weights = np.ones(len(z))
     for step in range(1, _SMOOTH_ROUNDS + 1):
         distances = np.maximum(_distances(z, weights), bound)
         previous = weights
-        weights = bound / distances * np.exp(-np.square(distances - bound) / (2 * 1.25**2))
-        if np.abs(weights - previous).max() < 1e-9:
-            return CampbellWeights(weights, weights < 0.25, step, settled=True)
-    return CampbellWeights(weights, weights < 0.25, _SMOOTH_ROUNDS, settled=False)
+        weights = bound / distances * np.exp(-np.square(distances - bound) / (2 * _FALL_WIDTH**2))
+        if np.abs(weights - previous).max() < _SETTLED_WEIGHTS:
+            return CampbellWeights(weights, weights < _OUTLIER_WEIGHT, step, settled=True)
+    return CampbellWeights(weights, weights < _OUTLIER_WEIGHT, _SMOOTH_ROUNDS, settled=False)
 
 
-def stepped_weights(predictors: Floats, target: Floats) -> CampbellWeights:
-    """Campbell-II: the weights after round 50, read off the cycle once they enter one."""
-    z = _standardised(predictors, target)
+def stepped_weights(problem: Problem) -> CampbellWeights:
+    """Campbell-II: the weights after the last round, read off their cycle once they enter one."""
+    return problem.shared("stepped weights", lambda: _stepped(_scaled_rows(problem)))
+
+
+def _stepped(z: Floats) -> CampbellWeights:
     weights = np.ones(len(z))
-    history: list[tuple[np.ndarray, Bools]] = []
+    history: list[_Round] = []
     for step in range(1, STEPPED_ROUNDS + 1):
-        distances = _distances(z, weights)
-        offsets = distances - median(distances)
-        offsets[np.abs(offsets) < 1e-10] = 0
-        spread = mad(offsets) or untied_spread(offsets, 0.0) / NORMAL_MAD or 1.0
-        bands = np.ceil(np.minimum(np.abs(offsets) / spread, 5)).clip(1, 5).astype(np.uint8)
-        weights = _STEP_WEIGHTS[bands]
-        history.append((bands, (bands == 5) & (offsets > 0)))
+        latest = _banded(_distances(z, weights))
+        weights = _BAND_WEIGHTS[latest.bands]
+        history.append(latest)
         for period in range(1, step):
-            if np.array_equal(history[-1 - period][0], bands):
-                bands, outliers = history[-1 - (step - STEPPED_ROUNDS) % period]
-                return CampbellWeights(_STEP_WEIGHTS[bands], outliers, step, period == 1, period)
-    return CampbellWeights(weights, history[-1][1], STEPPED_ROUNDS, settled=False)
+            if np.array_equal(history[-1 - period].bands, latest.bands):
+                rounds_back = (step - STEPPED_ROUNDS) % period
+                last = history[-1 - rounds_back]
+                weights = _BAND_WEIGHTS[last.bands]
+                return CampbellWeights(weights, last.outliers, step, period == 1, period)
+    return CampbellWeights(weights, history[-1].outliers, STEPPED_ROUNDS, settled=False)
 
 
-def _standardised(predictors: Floats, target: Floats) -> Floats:
-    """[1, X, y], robustly scaled."""
-    columns = np.vstack([predictors.T, target]).T
+def _banded(distances: Floats) -> _Round:
+    offsets = distances - median(distances)
+    offsets[np.abs(offsets) < _SAME_DISTANCE] = 0
+    # If most distances are tied, the others set the spread; if all are, any spread will do.
+    spread = mad(offsets) or untied_spread(offsets, 0.0) / NORMAL_MAD or 1.0
+    bands = (np.ceil(np.abs(offsets) / spread) - 1).clip(0, _LAST_BAND).astype(np.uint8)
+    return _Round(bands, outliers=(bands == _LAST_BAND) & (offsets > 0))
+
+
+def _scaled_rows(problem: Problem) -> Floats:
+    """[1, measured predictors, target], robustly scaled."""
+    columns = np.vstack([problem.measured.T, problem.target]).T
     centres, spreads = centres_and_spreads(columns)
-    z = Scaling(True, centres, np.where(spreads > 0, spreads, 1), None, 0, 1).columns(columns)
-    if max(z.max(), -z.min()) > _FURTHEST:
+    z = standardised(columns, centres, np.where(spreads > 0, spreads, 1))
+    if largest_size(z) > _FURTHEST:
         z[:, 1:] *= _FURTHEST / np.maximum(np.abs(z).max(axis=1, keepdims=True), _FURTHEST)
     return z
 
 
 def _distances(z: Floats, weights: Floats) -> Floats:
-    """Mahalanobis distances, split into the predictors' part and the target's.
+    """Mahalanobis distances of rows [1, predictors, target] by Campbell's weighted covariance."""
+    mean = (weights @ z)[1:] / weights.sum()
+    centring = np.vstack([-mean, np.eye(len(mean))])  # `z @ centring` is the rows less their mean.
+    moments = linalg.gram(z, weights * weights)
+    scatter = centring.T @ moments @ centring / max(moments[0, 0] - 1, _SINGULAR)
+    mean_squares = moments.diagonal()[1:] / moments[0, 0]
+    return np.sqrt(linalg.squared_norms(z, centring @ _whitening(scatter, mean_squares)))
+
+
+def _whitening(scatter: Floats, mean_squares: Floats) -> Floats:
+    """What makes centred [predictors, target] uncorrelated, with variance 1.
 
     The predictors get a pseudo-inverse. The target does not: rows off an exact fit must stay far.
     """
-    mean = (weights @ z)[1:] / weights.sum()
-    centring = np.vstack([-mean, np.eye(len(mean))])
-    moments = linalg.gram(z, weights * weights)
-    scatter = centring.T @ moments @ centring / max(moments[0, 0] - 1, _SINGULAR)
-    sizes = moments.diagonal()[1:] / moments[0, 0]
-    varies = scatter.diagonal() > _SINGULAR * sizes
+    varies = scatter.diagonal() > _SINGULAR * mean_squares
     unit = np.where(varies, np.abs(scatter.diagonal()) ** -0.5, 0)[:-1]
     variances, axes = np.linalg.eigh(scatter[:-1, :-1] * unit * unit[:, None])
     real = variances > _SINGULAR
-    root = unit[:, None] * axes[:, real] / np.sqrt(variances[real])
-    explained = scatter[-1, :-1] @ root
-    unexplained = max(scatter[-1, -1] - explained @ explained, _SINGULAR * (sizes[-1] or 1.0))
-    transform = np.zeros((len(mean), root.shape[1] + 1))
-    transform[:-1, :-1] = root
-    transform[:, -1] = np.append(-root @ explained, 1) / unexplained**0.5
-    return np.sqrt(linalg.squared_norms(z, centring @ transform))
+    for_predictors = unit[:, None] * axes[:, real] / np.sqrt(variances[real])
+
+    explained = scatter[-1, :-1] @ for_predictors
+    least_variance = _SINGULAR * (mean_squares[-1] or 1.0)
+    unexplained = max(scatter[-1, -1] - explained @ explained, least_variance)
+    whitening = np.zeros((len(scatter), for_predictors.shape[1] + 1))
+    whitening[:-1, :-1] = for_predictors
+    whitening[:, -1] = np.append(-for_predictors @ explained, 1) / unexplained**0.5
+    return whitening

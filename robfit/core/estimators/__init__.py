@@ -1,1 +1,1 @@
-"""One file per family of estimators; `registry` names them."""
+"""One file for each family of estimators. `robfit.core.methods.registry` names them."""

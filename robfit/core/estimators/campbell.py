@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from robfit.core import linalg
+from robfit.core.arrays import Floats
 from robfit.core.distances.campbell import (
     STEPPED_ROUNDS,
     CampbellWeights,
@@ -13,20 +14,16 @@ from robfit.core.estimators.least_squares import line_through, plain_fit
 from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.core.scaling import mostly_tied
-from robfit.messages import Notice, RobfitError, note
-
-
-def campbell2_weights(problem: Problem) -> CampbellWeights:
-    return problem.shared("campbell2", lambda: stepped_weights(problem.measured, problem.target))
+from robfit.messages import Notice, RobfitError, flag, note, warning
 
 
 def fit_campbell1(problem: Problem, as_published: bool) -> Fit:
-    found = smooth_weights(problem.measured, problem.target)
+    found = smooth_weights(problem)
     return replace(_regress(problem, found, as_published), converged=found.settled)
 
 
 def fit_campbell2(problem: Problem, as_published: bool) -> Fit:
-    found = campbell2_weights(problem)
+    found = stepped_weights(problem)
     fit = _regress(problem, found, as_published)
     if found.settled:
         return fit
@@ -39,25 +36,34 @@ def fit_campbell2(problem: Problem, as_published: bool) -> Fit:
 
 
 def _regress(problem: Problem, found: CampbellWeights, as_published: bool) -> Fit:
-    x, y, weights = problem.x, problem.y, found.weights
-    if not as_published:
-        coef = linalg.least_squares(x, y, weights**2)
-    elif problem.intercept:
-        # Mishra's program takes the slopes through the unweighted means.
-        coef = line_through(problem, x.mean(axis=0), float(y.mean()), weights**2)
-        coef[0] += weights @ problem.residuals(coef) / (weights @ x[:, 0])
+    if as_published:
+        coef = _published_line(problem, found.weights)
     else:
-        raise RobfitError("--as-published needs an intercept. Drop it, or drop --no-intercept.")
-    notices = []
-    if mostly_tied(problem.measured).any():
-        message = (
-            "A predictor has one value in over half the rows, so Campbell's distances may reject "
-            "rows only for differing in it. Check the result against --method mm."
-        )
-        notices.append(Notice("tied_predictor", message))
+        coef = linalg.least_squares(problem.x, problem.y, found.weights**2)
     return replace(
-        plain_fit(problem, coef, weights),
+        plain_fit(problem, coef, found.weights),
         iterations=found.iterations,
         outliers=found.outliers,
-        notices=tuple(notices),
+        notices=_ties_warning(problem),
     )
+
+
+def _published_line(problem: Problem, weights: Floats) -> Floats:
+    """Mishra's program takes the slopes through the unweighted means."""
+    if not problem.intercept:
+        raise RobfitError(
+            f"{flag('as_published')} needs an intercept. Drop it, or drop {flag('no_intercept')}."
+        )
+    coef = line_through(problem, problem.x.mean(axis=0), float(problem.y.mean()), weights**2)
+    coef[0] += weights @ problem.residuals(coef) / (weights @ problem.x[:, 0])
+    return coef
+
+
+def _ties_warning(problem: Problem) -> tuple[Notice, ...]:
+    if not mostly_tied(problem.measured).any():
+        return ()
+    message = (
+        "A predictor has one value in over half the rows, so Campbell's distances may reject "
+        f"rows only for differing in it. Check the result against {flag('method', 'mm')}."
+    )
+    return (warning("tied_predictor", message),)

@@ -1,155 +1,190 @@
-"""Exact regression quantiles: an interior-point method, then a vertex.
+"""The linear programme of a regression quantile: an interior-point method, then a vertex.
 
-On many rows, those far from a first fit are merged into two (Portnoy and Koenker 1997).
+`pull` (p,) is the gradient from rows that were merged away. Their loss is linear, since they keep
+their side of the line.
 """
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import TINY, Floats, median, order_statistic, take_rows
-from robfit.core.problem import Problem
-from robfit.core.search.sample import Sample
+from robfit.core.arrays import Floats, median
 
-_MAX_STEPS = 100
-_TO_BOUNDARY = 0.9995
+_CLIP = 1e3  # Times the median size of the target.
+_MOST_STEPS = 100
+_TO_BOUNDARY = 0.9995  # A step stops just short of the boundary, to stay inside.
+_MOST_INFLATION = 1e14  # The weights grow extreme near the end, but each step corrects the last.
+
+# The duality gap at which to stop, as a share of n times the median residual.
 _EXACT_GAP = 1e-10
-_CLIP = 1e3
+_ROUGH_GAP = 1e-2
+# As shares of the first gap: worth testing, lost in rounding, and diverged.
+_NEARING_GAP = 1e-2
+_ROUNDING_GAP = 1e-15
+_DIVERGED_GAP = 1e8
+
+_NEGLIGIBLE = 1e-9  # Relative to a typical value of the same kind.
+_ROUNDING_LOSS = 1e-13  # As a share of the sum of absolute residuals.
+_SIGNS = np.array([[1.0], [-1.0]])
 
 
-def regression_quantile(problem: Problem, quantile: float) -> tuple[Floats, bool, int]:
-    """The coefficients, whether they are optimal, and the steps taken."""
-    x, y = problem.x, problem.y
-    size = int((problem.n * problem.p) ** (2 / 3))
-    data, rng = Sample(x, y, slice(None), problem.factor_levels), problem.rng()
-    while 3 * size < problem.n:
-        first = data.subsample(size, 20, rng)
-        coef = _solve(first.x, first.target, quantile, gap=1e-2)[0]
-        solved = _solve_near(problem, coef, quantile, size)
-        if solved is not None:
-            return solved
-        size *= 2
-    return _solve(x, y, quantile)
+class QuantileLine(NamedTuple):
+    coef: Floats
+    converged: bool
+    steps: int
 
 
-def _solve_near(
-    problem: Problem, coef: Floats, quantile: float, size: int
-) -> tuple[Floats, bool, int] | None:
-    """Solve on the rows near `coef`, and check that no merged row changes sides."""
-    x, n = problem.x, problem.n
-    residuals = problem.residuals(coef)
-    standard = residuals / np.sqrt(problem.leverage + TINY)
-    ranks = np.clip([quantile * n - size / 2, quantile * n + size / 2], 0, n - 1).astype(int)
-    low, high = (order_statistic(standard, rank) for rank in ranks)
-    below, above = standard < low, standard > high
-    for _ in range(4):
-        near = np.flatnonzero(~(below | above))
-        # A merged row's loss is linear, so it only shifts the dual constraint.
-        pull = (quantile * above + (quantile - 1) * below) @ x
-        near_x = take_rows(x, near)
-        move, converged, steps = _solve(near_x, residuals[near], quantile, pull)
-        after = problem.residuals(coef + move)
-        wrong = (below & (after > 0)) | (above & (after < 0))
-        if not converged or np.count_nonzero(wrong) > size / 2:
-            return None
-        if not wrong.any():
-            return coef + move, True, steps
-        below &= ~wrong
-        above &= ~wrong
-    return None
+@dataclass(frozen=True, slots=True, eq=False)
+class _Point:
+    """A point inside the feasible region, or a move from one."""
+
+    coef: Floats
+    duals: Floats  # (2, n): a and 1 - a.
+    parts: Floats  # (2, n): the negative and positive parts of the residuals.
+
+    @property
+    def gap(self) -> float:
+        return float(np.vdot(self.duals, self.parts))
 
 
-def _solve(
-    x: Floats, y: Floats, quantile: float, pull: Floats | None = None, gap: float = _EXACT_GAP
-) -> tuple[Floats, bool, int]:
+def solve_quantile(
+    x: Floats, y: Floats, quantile: float, pull: Floats | None = None, *, exact: bool = True
+) -> QuantileLine:
     """Only a residual's sign matters, so fill values are clipped unless the fit reaches them."""
-    pull = np.zeros(x.shape[1]) if pull is None else pull
+    if pull is None:
+        pull = np.zeros(x.shape[1])
     bound = _CLIP * (median(np.abs(y)) or 1.0)
-    while True:
+    while True:  # It ends at the latest when the bound passes every value.
         clipped = y.clip(-bound, bound)
-        coef, converged, steps = _interior_point(x, clipped, quantile, pull, gap)
+        line = _interior_point(x, clipped, quantile, pull, _EXACT_GAP if exact else _ROUGH_GAP)
         far = clipped != y
-        if not converged or (np.sign(y[far]) * (x[far] @ coef) < bound / 2).all():
+        stays_clear = (np.sign(y[far]) * (x[far] @ line.coef) < bound / 2).all()
+        if stays_clear or not line.converged:
             break
         bound *= _CLIP
-    if converged and gap == _EXACT_GAP:
-        coef = _vertex(x, clipped, coef, quantile, pull)
-    return coef, converged, steps
+    if exact and line.converged:
+        return line._replace(coef=_vertex(x, clipped, line.coef, quantile, pull))
+    return line
 
 
 def _interior_point(
     x: Floats, y: Floats, quantile: float, pull: Floats, tolerance: float
-) -> tuple[Floats, bool, int]:
-    """Mehrotra's method on: maximise y'a with X'a = (1 - quantile) X'1 - pull, 0 <= a <= 1.
-
-    `bounds` holds a and 1 - a; `parts` holds the negative and positive parts of the residuals.
-    """
+) -> QuantileLine:
+    """Mehrotra's method on: maximise y'a with X'a = (1 - quantile) X'1 - pull, 0 <= a <= 1."""
     n = len(y)
     goal = (1 - quantile) * x.sum(axis=0) - pull
+    # With merged rows, y already holds the residuals from a good line.
     coef = np.zeros(x.shape[1]) if pull.any() else linalg.least_squares(x, y)
     residuals = y - x @ coef
-    bounds = np.array([np.full(n, 1 - quantile), np.full(n, quantile)])
-    parts = np.maximum([-residuals, residuals], 0) + (np.abs(residuals).mean() or 1.0) / 2
-    signs = np.array([[1.0], [-1.0]])
-    infeasible = 1.0 if pull.any() else 0.0
-    first_gap = float(np.vdot(bounds, parts))
-    for step in range(_MAX_STEPS):
-        gap = float(np.vdot(bounds, parts))
-        residuals = parts[1] - parts[0]
-        if infeasible < 1e-9 and gap < first_gap * 1e-2:
-            enough = tolerance * n * median(np.abs(residuals))
-            if gap < max(enough, 1e-15 * first_gap):
-                return coef, True, step
-        if not gap < 1e8 * first_gap:
+    margin = (np.abs(residuals).mean() or 1.0) / 2
+    point = _Point(
+        coef,
+        duals=np.array([np.full(n, 1 - quantile), np.full(n, quantile)]),
+        parts=np.maximum([-residuals, residuals], 0) + margin,
+    )
+    unmet = (
+        1.0 if pull.any() else 0.0
+    )  # The share of the first shortfall from the goal that is left.
+    first_gap = point.gap
+    for step in range(_MOST_STEPS):
+        gap = point.gap
+        if unmet < _NEGLIGIBLE and gap < first_gap * _NEARING_GAP:
+            small_gap = tolerance * n * median(np.abs(point.parts[1] - point.parts[0]))
+            if gap < max(small_gap, _ROUNDING_GAP * first_gap):
+                return QuantileLine(point.coef, True, step)
+        if not gap < _DIVERGED_GAP * first_gap:
             break
-        ratios = parts / bounds
-        weights = 1 / (ratios[0] + ratios[1])
-        root = linalg.inverse_root(linalg.gram(x, weights), 1e14)
-        root = linalg.decompose_by_qr(x, weights).root if root is None else root
-        shortfall = goal - bounds[0] @ x
-        centring: Floats | float = 0.0
-        push = residuals
-        for is_corrector in (False, True):
-            move = root @ (((weights * push) @ x - shortfall) @ root)
-            bounds_move = signs * (weights * (push - x @ move))
-            relative = bounds_move / bounds
-            parts_move = centring - parts * (1 + relative)
-            primal = _TO_BOUNDARY / max(-float(relative.min()), _TO_BOUNDARY)
-            dual = _TO_BOUNDARY / max(-float((parts_move / parts).min()), _TO_BOUNDARY)
-            new_bounds, new_parts = bounds + primal * bounds_move, parts + dual * parts_move
-            if not is_corrector:
-                target = (float(np.vdot(new_bounds, new_parts)) / gap) ** 3 * gap / (2 * n)
-                centring = (target - bounds_move * parts_move) / bounds
-                push = residuals + centring[0] - centring[1]
-        bounds, parts, coef = new_bounds, new_parts, coef + dual * move
-        infeasible *= 1 - primal
-    return coef, False, _MAX_STEPS
+        point, length = _mehrotra_step(x, goal, point, gap)
+        unmet *= 1 - length
+    return QuantileLine(point.coef, False, _MOST_STEPS)
+
+
+def _mehrotra_step(x: Floats, goal: Floats, point: _Point, gap: float) -> tuple[_Point, float]:
+    """The next point, and the share of a full step that the duals took."""
+    residuals = point.parts[1] - point.parts[0]
+    ratios = point.parts / point.duals
+    weights = 1 / (ratios[0] + ratios[1])
+    root = linalg.inverse_root(linalg.gram(x, weights), _MOST_INFLATION)
+    if root is None:
+        root = linalg.decompose_by_qr(x, weights).root
+    shortfall = goal - point.duals[0] @ x
+
+    def newton_step(push: Floats, centring: Floats | float) -> tuple[_Point, _Point, float]:
+        """The full move, the point that it can reach, and the duals' share of the way."""
+        coef_move = root @ (((weights * push) @ x - shortfall) @ root)
+        duals_move = _SIGNS * (weights * (push - x @ coef_move))
+        relative_move = duals_move / point.duals
+        parts_move = centring - point.parts * (1 + relative_move)
+        duals_length = _longest_step(relative_move)
+        parts_length = _longest_step(parts_move / point.parts)
+        reached = _Point(
+            point.coef + parts_length * coef_move,
+            point.duals + duals_length * duals_move,
+            point.parts + parts_length * parts_move,
+        )
+        return _Point(coef_move, duals_move, parts_move), reached, duals_length
+
+    # The predictor heads straight for the optimum. The less it gains, the more the corrector
+    # turns back towards the centre of the region.
+    move, predicted, _ = newton_step(residuals, 0.0)
+    mean_gap_wanted = (predicted.gap / gap) ** 3 * gap / point.duals.size
+    centring = (mean_gap_wanted - move.duals * move.parts) / point.duals
+    _, corrected, length = newton_step(residuals + centring[0] - centring[1], centring)
+    return corrected, length
+
+
+def _longest_step(relative_move: Floats) -> float:
+    """The share of a move, at most 1, that leaves every value positive."""
+    return _TO_BOUNDARY / max(-float(relative_move.min()), _TO_BOUNDARY)
 
 
 def _vertex(x: Floats, y: Floats, coef: Floats, quantile: float, pull: Floats) -> Floats:
     """A solution through p rows that is no worse than `coef`."""
     p = x.shape[1]
     residuals = y - x @ coef
-    basis = np.argpartition(np.abs(residuals), p - 1)[:p]
-    if linalg.inverse_root(x[basis].T @ x[basis], 1e12) is not None:
-        move = np.linalg.solve(x[basis], residuals[basis])
+    nearest = np.argpartition(np.abs(residuals), p - 1)[:p]
+    if linalg.inverse_root(x[nearest].T @ x[nearest], linalg.ROUGH_INFLATION) is not None:
+        move = np.linalg.solve(x[nearest], residuals[nearest])
         after = residuals - x @ move
-        change = np.sum(after * (quantile - (after < 0)) - residuals * (quantile - (residuals < 0)))
-        if change - pull @ move <= 1e-13 * np.abs(residuals).sum():
+        change = np.sum(after * _pulls(after, quantile) - residuals * _pulls(residuals, quantile))
+        if change - pull @ move <= _ROUNDING_LOSS * np.abs(residuals).sum():
             return coef + move
-    # The optimum is not unique: slide along it, picking up one zero residual at a time.
-    free = linalg.decompose(x).root
+    return _slide_to_vertex(x, residuals, coef, quantile, pull)
+
+
+def _pulls(residuals: Floats, quantile: float) -> Floats:
+    """The slope of the check loss."""
+    slopes: Floats = quantile - (residuals < 0)
+    return slopes
+
+
+def _slide_to_vertex(
+    x: Floats, residuals: Floats, coef: Floats, quantile: float, pull: Floats
+) -> Floats:
+    """The optimum is not unique: slide along it, picking up one zero residual at a time."""
+    free = linalg.decompose(x).root  # (p, directions that keep the rows so far on the line)
     while free.shape[1]:
         direction = free[:, 0]
         effect = x @ direction
-        if (quantile - (residuals < 0)) @ effect + pull @ direction < 0:
+        goes_uphill = _pulls(residuals, quantile) @ effect + pull @ direction < 0
+        if goes_uphill:
             direction, effect = -direction, -effect
-        moving = np.abs(effect) > 1e-9 * np.abs(effect).max()
-        lengths = np.where(moving, residuals / effect, np.inf)
-        touching = moving & (np.abs(residuals) <= 1e-9 * median(np.abs(residuals)))
-        ahead = np.where((lengths >= 0) | touching, np.abs(lengths), np.inf)
-        row = int(np.argmin(ahead if np.isfinite(ahead).any() else np.abs(lengths)))
-        coef, residuals = coef + lengths[row] * direction, residuals - lengths[row] * effect
+        row, length = _first_row_reached(residuals, effect)
+        coef = coef + length * direction
+        residuals = residuals - length * effect
         shares = x[row] @ free
         pivot = int(np.argmax(np.abs(shares)))
         free = np.delete(free - np.outer(free[:, pivot], shares / shares[pivot]), pivot, axis=1)
     return coef
+
+
+def _first_row_reached(residuals: Floats, effect: Floats) -> tuple[int, float]:
+    """The row that a moving line meets first, and how far it has moved by then."""
+    moving = np.abs(effect) > _NEGLIGIBLE * np.abs(effect).max()
+    lengths = np.where(moving, residuals / effect, np.inf)
+    touching = moving & (np.abs(residuals) <= _NEGLIGIBLE * median(np.abs(residuals)))
+    ahead = np.where((lengths >= 0) | touching, np.abs(lengths), np.inf)
+    row = int(np.argmin(ahead if np.isfinite(ahead).any() else np.abs(lengths)))
+    return row, float(lengths[row])

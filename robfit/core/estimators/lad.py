@@ -1,51 +1,75 @@
-"""Least absolute deviations and regression quantiles."""
+"""Least absolute deviations and other regression quantiles.
+
+On many rows, those far from a first fit are merged, and only the rest are solved for (Portnoy and
+Koenker 1997). The answer is still exact.
+"""
 
 import numpy as np
-from scipy.special import ndtri
 
-from robfit.core import linalg
-from robfit.core.arrays import Floats
-from robfit.core.estimators.interior_point import regression_quantile
+from robfit.core.arrays import TINY, Floats, order_statistic, take_rows
+from robfit.core.equations import QuantileEquations
+from robfit.core.estimators.interior_point import QuantileLine, solve_quantile
 from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.core.scales import mad
+from robfit.core.search.sample import Sample
+
+_LEAST_SAVING = 3  # Merging pays only if it leaves under a third of the rows.
+_ROWS_PER_LEVEL = 20
+_REPAIRS = 4  # Rounds of taking back merged rows that turned out to change sides.
 
 
 def fit_lad(problem: Problem, quantile: float) -> Fit:
-    coef, converged, iterations = regression_quantile(problem, quantile)
-    residuals = problem.residuals(coef)
+    line = _regression_quantile(problem, quantile)
+    residuals = problem.residuals(line.coef)
     sizes = np.abs(residuals)
     scale = mad(residuals)
     # Twice the check loss, which at the median is the sum of absolute residuals.
     objective = float(sizes.sum() + (2 * quantile - 1) * residuals.sum()) * problem.unit
-    weights = scale / np.maximum(sizes, scale) if scale else np.ones(problem.n)
     return Fit(
-        coef,
-        residuals,
-        scale,
-        weights,
-        converged,
-        iterations,
-        objective,
-        covariance=lambda: _kernel_sandwich(problem, residuals, quantile),
+        coef=line.coef,
+        residuals=residuals,
+        scale=scale,
+        weights=scale / np.maximum(sizes, scale) if scale else np.ones(problem.n),
+        converged=line.converged,
+        iterations=line.steps,
+        objective=objective,
+        equations=QuantileEquations(problem, residuals, quantile),
     )
 
 
-def _kernel_sandwich(problem: Problem, residuals: Floats, quantile: float) -> Floats | None:
-    """Powell's (1991) sandwich with a normal kernel and Hall and Sheather's (1988) bandwidth."""
-    z = ndtri(quantile)
-    density_squared = np.exp(-z * z) / (2 * np.pi)
-    reach = (ndtri(0.975) ** 2 * 1.5 * density_squared / (2 * z * z + 1) / problem.n) ** (1 / 3)
-    while not reach < quantile < 1 - reach:
-        reach /= 2
-    low, high = np.quantile(residuals, [0.25, 0.75])
-    spread = min(float(residuals.std(ddof=1)), (high - low) / 1.34)
-    width = (ndtri(quantile + reach) - ndtri(quantile - reach)) * spread
-    if not width > 0:
-        return None
-    kernel = np.exp(-0.5 * np.minimum((residuals / width) ** 2, 200)) / (width * np.sqrt(2 * np.pi))
-    root = linalg.inverse_root(linalg.gram(problem.x, kernel), 1e13)
-    if root is None:
-        return None
-    bread = root @ root.T
-    return quantile * (1 - quantile) * bread @ linalg.gram(problem.x) @ bread
+def _regression_quantile(problem: Problem, quantile: float) -> QuantileLine:
+    size = int((problem.n * problem.p) ** (2 / 3))  # Portnoy and Koenker's choice.
+    data, rng = Sample.of(problem), problem.rng()
+    while _LEAST_SAVING * size < problem.n:
+        sample = data.subsample(size, _ROWS_PER_LEVEL, rng)
+        first = solve_quantile(sample.x, sample.target, quantile, exact=False)
+        line = _solve_near(problem, first.coef, quantile, size)
+        if line is not None:
+            return line
+        size *= 2
+    return solve_quantile(problem.x, problem.y, quantile)
+
+
+def _solve_near(problem: Problem, coef: Floats, quantile: float, size: int) -> QuantileLine | None:
+    """Solve on the `size` rows nearest to `coef`; None unless every merged row keeps its side."""
+    x, n = problem.x, problem.n
+    residuals = problem.residuals(coef)
+    # The first fit is less sure, so a row is nearer, where the leverage is high.
+    distances = residuals / np.sqrt(problem.leverage + TINY)
+    ranks = np.clip([quantile * n - size / 2, quantile * n + size / 2], 0, n - 1).astype(int)
+    below = distances < order_statistic(distances, ranks[0])
+    above = distances > order_statistic(distances, ranks[1])
+    for _ in range(_REPAIRS):
+        near = np.flatnonzero(~(below | above))
+        merged_pull = (quantile * above + (quantile - 1) * below) @ x
+        move = solve_quantile(take_rows(x, near), residuals[near], quantile, merged_pull)
+        after = problem.residuals(coef + move.coef)
+        changed_sides = (below & (after > 0)) | (above & (after < 0))
+        if not move.converged or np.count_nonzero(changed_sides) > size / 2:
+            return None
+        if not changed_sides.any():
+            return QuantileLine(coef + move.coef, True, move.steps)
+        below &= ~changed_sides
+        above &= ~changed_sides
+    return None

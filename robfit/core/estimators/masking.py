@@ -2,22 +2,25 @@
 
 import numpy as np
 
-from robfit.core.arrays import Floats
-from robfit.messages import Notice
+from robfit.core.solver import Solution
+from robfit.messages import Notice, flag, warning
 
-_FAR, _NEAR = 5.0, 2.5  # In scales.
+# In scales: well past doubt, and within the usual cutoff.
+_FAR = 5.0
+_NEAR = 2.5
 
 
 def drift_warning(
-    start: Floats, start_scale: float, final: Floats, scale: float, least: int, safer: str
+    start: Solution, final: Solution, least_rows: int, safer_method: str
 ) -> tuple[Notice, ...]:
-    """From the residuals before and after: whether `least` rows or more went from far to near."""
-    taken_in = (np.abs(start) > _FAR * start_scale) & (np.abs(final) < _NEAR * scale)
-    count = int(np.count_nonzero(taken_in))
-    if count < least:
+    """A warning if at least `least_rows` went from far to near."""
+    was_far = np.abs(start.residuals) > _FAR * start.scale
+    is_near = np.abs(final.residuals) < _NEAR * final.scale
+    count = int(np.count_nonzero(was_far & is_near))
+    if count < least_rows:
         return ()
     message = (
         f"The fit moved from its resistant start to take in {count:,} rows that were far from it, "
-        f"so it may be masking outliers. Compare with --method {safer}."
+        f"so it may be masking outliers. Compare with {flag('method', safer_method)}."
     )
-    return (Notice("masking", message),)
+    return (warning("masking", message),)

@@ -8,20 +8,35 @@ from dataclasses import replace
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Floats, Ints, median, medians
+from robfit.core.arrays import Floats, Ints, diagonals, median, medians
 from robfit.core.estimators.least_squares import plain_fit
 from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.core.search.sample import Sample
 from robfit.core.search.subsets import nonsingular_subsets, subset_count, subsets_up_to
-from robfit.messages import Notice, RobfitError, note
+from robfit.messages import Notice, RobfitError, flag, note
 
-_MOST_BLOCKS = 100_000
+# How many blocks to fit: as many as a few seconds' work allows, within a range.
 _MOST_PAIRS = 5_000_000
-_MOST_WORK = 5e7  # Blocks times rows times terms.
-_MOST_NONSINGULAR_WORK = 2e10
+_SMALL_BLOCK_WORK = 5e7  # Blocks times their rows squared.
+_SMALL_BLOCK_RANGE = (50, 100_000)
+_LARGE_BLOCK_WORK = 5e8  # Blocks times all rows times terms.
+_LARGE_BLOCK_RANGE = (200, 100_000)
 _BATCH_VALUES = 1_000_000
+
+# When random blocks are nearly all singular, others are built from a pool of rows.
 _ENOUGH_BLOCKS = 200
+_POOL_ROWS = 1000
+_POOL_ROWS_PER_LEVEL = 10
+_BUILT_BLOCK_WORK = 2e10  # Blocks times the pool's rows times terms squared.
+_BUILT_BLOCK_RANGE = (25, 1000)
+
+_SINGULAR_PIVOT = 1e-10  # As a share of its column's length.
+_SINGULAR_EIGENVALUE = 1e-12  # In columns that are orthonormal over all rows.
+
+_MEDIAN_STEPS = 1000
+_SAME_POINT = 1e-12  # In working units.
+_SETTLED_MOVE = 1e-10  # As a share of the median distance.
 
 
 def fit_padua(problem: Problem, block_size: int | None) -> Fit:
@@ -29,91 +44,96 @@ def fit_padua(problem: Problem, block_size: int | None) -> Fit:
     size = p if block_size is None else block_size
     if not p <= size <= n:
         raise RobfitError(
-            f"--block-size must be between {p} (the coefficients) and {n} (the rows), not {size}."
+            f"{flag('block_size')} must be between {p} (the coefficients) and {n} (the rows), "
+            f"not {size}."
         )
     if problem.weights is not None and size == p:
         raise RobfitError(
             f"Weights cannot change a fit through exactly {p} rows. "
-            "Drop --weights, or use padua with a larger --block-size."
+            f"Drop {flag('weights')}, or use padua with a larger {flag('block_size')}."
         )
-    fits, notices = _block_fits(problem, size)
-    return replace(plain_fit(problem, _componentwise_median(problem, fits)), notices=notices)
+    lines, notices = _block_lines(problem, size)
+    return replace(plain_fit(problem, _termwise_median(problem, lines)), notices=notices)
 
 
 def fit_theil_sen(problem: Problem) -> Fit:
-    if problem.p == 2 and problem.intercept:
+    if problem.intercept and problem.p == 2:
         slope, notices = _median_slope(problem)
-        coef = np.array([median(problem.y - slope * problem.x[:, 1]) / problem.x[0, 0], slope])
-        return replace(plain_fit(problem, coef), notices=notices)
-    fits, notices = _block_fits(problem, problem.p)
+        intercept = median(problem.y - slope * problem.x[:, 1]) / problem.x[0, 0]
+        return replace(plain_fit(problem, np.array([intercept, slope])), notices=notices)
+    lines, notices = _block_lines(problem, problem.p)
     # Distances between lines are taken in working units, so no column's units matter.
-    coef, converged, steps = _spatial_median(fits)
+    coef, converged, steps = _spatial_median(lines)
     return replace(plain_fit(problem, coef), converged=converged, iterations=steps, notices=notices)
 
 
 def fit_gme(problem: Problem, resamples: int) -> Fit:
     rng, n = problem.rng(), problem.n
     counts = (np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(resamples))
-    fits = _weighted_fits(problem, counts)
-    notices = _skipped(resamples, len(fits), "resamples")
-    return replace(plain_fit(problem, _componentwise_median(problem, fits)), notices=notices)
+    lines = _weighted_lines(problem, counts)
+    notices = _skipped(resamples, len(lines), "resamples")
+    return replace(plain_fit(problem, _termwise_median(problem, lines)), notices=notices)
 
 
-def _componentwise_median(problem: Problem, fits: Floats) -> Floats:
-    return problem.working(medians(problem.scaling.coefficients(fits).T))
+def _termwise_median(problem: Problem, lines: Floats) -> Floats:
+    """Taken of the user's coefficients, since the intercept depends on the centring."""
+    return problem.working(medians(problem.scaling.coefficients(lines).T))
 
 
-def _block_fits(problem: Problem, size: int) -> tuple[Floats, tuple[Notice, ...]]:
+def _block_lines(problem: Problem, size: int) -> tuple[Floats, tuple[Notice, ...]]:
+    """Working coefficients (blocks, p) of least squares on blocks of this many rows."""
     n, p, rng = problem.n, problem.p, problem.rng()
-    total = subset_count(n, size)
-    most = int(np.clip(_MOST_WORK / (size * max(size, p)), 50, _MOST_BLOCKS))
     if size > n / 2 and size > p:  # Large blocks are cheaper to name by the rows they leave out.
-        most = int(np.clip(_MOST_WORK * 10 / (n * p), 200, _MOST_BLOCKS))
+        most = int(np.clip(_LARGE_BLOCK_WORK / (n * p), *_LARGE_BLOCK_RANGE))
         blocks = subsets_up_to(n, n - size, most, rng) if size < n else np.empty((1, 0), int)
-        fits = _weighted_fits(problem, (1 - np.bincount(out, minlength=n) for out in blocks))
+        weightings = (1 - np.bincount(left_out, minlength=n) for left_out in blocks)
+        lines = _weighted_lines(problem, weightings)
     else:
+        most = int(np.clip(_SMALL_BLOCK_WORK / size**2, *_SMALL_BLOCK_RANGE))
         blocks = subsets_up_to(n, size, most, rng)
-        fits = _exact_fits(problem, blocks)
-    if len(fits) < _ENOUGH_BLOCKS and len(blocks) < total and size == p:
-        pool = Sample(problem.x, problem.y, slice(None), problem.factor_levels).subsample(
-            1000, 10, rng
-        )
-        count = int(np.clip(_MOST_NONSINGULAR_WORK / (pool.n * p * p), 25, 1000))
-        blocks = nonsingular_subsets(pool.x, count, rng)
-        blocks = blocks if isinstance(pool.rows, slice) else pool.rows[blocks]
-        fits = _exact_fits(problem, blocks)
-    notices = _skipped(len(blocks), len(fits), "blocks")
-    if len(blocks) < total:
+        lines = _lines_through(problem, blocks)
+    possible = subset_count(n, size)
+    if size == p and len(blocks) < possible and len(lines) < _ENOUGH_BLOCKS:
+        blocks = _nonsingular_blocks(problem, rng)
+        lines = _lines_through(problem, blocks)
+    notices = _skipped(len(blocks), len(lines), "blocks")
+    if len(blocks) < possible:
         notices += (_sampled(len(blocks), "blocks"),)
-    return fits, notices
+    return lines, notices
 
 
-def _exact_fits(problem: Problem, blocks: Ints) -> Floats:
-    """Least squares on each nonsingular block."""
+def _nonsingular_blocks(problem: Problem, rng: np.random.Generator) -> Ints:
+    pool = Sample.of(problem).subsample(_POOL_ROWS, _POOL_ROWS_PER_LEVEL, rng)
+    count = int(np.clip(_BUILT_BLOCK_WORK / (pool.n * problem.p**2), *_BUILT_BLOCK_RANGE))
+    return pool.in_whole_data(nonsingular_subsets(pool.x, count, rng))
+
+
+def _lines_through(problem: Problem, blocks: Ints) -> Floats:
+    """Least squares on each nonsingular block; `blocks` is (blocks, rows)."""
     p = problem.p
     rows = np.column_stack([problem.x, problem.y])
-    fits = []
+    lines = []
     for batch in np.array_split(blocks, 1 + blocks.size * p // _BATCH_VALUES):
         triangles = linalg.qr_triangle(rows[batch])
         left, right = triangles[:, :p, :p], triangles[:, :p, p:]
-        pivots = np.abs(np.einsum("kii->ki", left))
-        sound = (pivots > 1e-10 * np.linalg.norm(left, axis=1)).all(axis=1)
-        fits.append(np.linalg.solve(left[sound], right[sound])[..., 0])
-    return np.concatenate(fits)
+        pivots = np.abs(diagonals(left))
+        sound = (pivots > _SINGULAR_PIVOT * np.linalg.norm(left, axis=1)).all(axis=1)
+        lines.append(np.linalg.solve(left[sound], right[sound])[..., 0])
+    return np.concatenate(lines)
 
 
-def _weighted_fits(problem: Problem, weightings: Iterator[Ints]) -> Floats:
-    """Least squares under each weighting that leaves the design its full rank."""
+def _weighted_lines(problem: Problem, weightings: Iterator[Ints]) -> Floats:
+    """Least squares under each weighting that leaves the model matrix its full rank."""
     # In orthonormal columns, and from the residuals, the normal equations lose no digits.
     root, start = problem.decomposition.root, problem.least_squares
-    sample = Sample(problem.x @ root, problem.residuals(start), slice(None))
-    fits = []
-    size = 1 + _BATCH_VALUES // max(problem.n, problem.p**2)
-    while batch := list(itertools.islice(weightings, size)):
+    sample = Sample(problem.x @ root, problem.residuals(start))
+    batch_size = 1 + _BATCH_VALUES // max(problem.n, problem.p**2)
+    lines = []
+    while batch := list(itertools.islice(weightings, batch_size)):
         moments = sample.moments(np.array(batch, float))
-        sound = np.linalg.eigvalsh(moments[:, :-1, :-1])[:, 0] > 1e-12
-        fits.append(start + linalg.solve_moments(moments[sound]) @ root.T)
-    return np.concatenate(fits)
+        sound = linalg.least_eigenvalues(moments) > _SINGULAR_EIGENVALUE
+        lines.append(start + linalg.solve_moments(moments[sound]) @ root.T)
+    return np.concatenate(lines)
 
 
 def _median_slope(problem: Problem) -> tuple[float, tuple[Notice, ...]]:
@@ -124,41 +144,51 @@ def _median_slope(problem: Problem) -> tuple[float, tuple[Notice, ...]]:
     else:
         first, second = problem.rng().integers(n, size=(2, _MOST_PAIRS))
         notices = (_sampled(_MOST_PAIRS, "pairs"),)
-    run = x[first] - x[second]
-    return median((y[first] - y[second])[run != 0] / run[run != 0]), notices
+    runs = x[first] - x[second]
+    rises = y[first] - y[second]
+    apart = runs != 0
+    return median(rises[apart] / runs[apart]), notices
 
 
 def _spatial_median(points: Floats) -> tuple[Floats, bool, int]:
-    """Weiszfeld's iteration, as amended by Vardi and Zhang (2000) for landing on a point."""
+    """The point nearest to all in sum, whether it converged, and the steps taken.
+
+    This is Weiszfeld's iteration, as amended by Vardi and Zhang (2000) for landing on a point.
+    """
     centre = medians(points.T)
     if points.shape[1] == 1:
         return centre, True, 0
-    for step in range(1, 1001):
+    for step in range(1, _MEDIAN_STEPS + 1):
         offsets = points - centre
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-        apart = distances > 1e-12
+        apart = distances > _SAME_POINT
         pulls = np.where(apart, 1 / distances, 0)
         force = pulls @ offsets
-        strength, held = float(np.linalg.norm(force)), len(points) - np.count_nonzero(apart)
-        if strength <= held:
+        strength = float(np.linalg.norm(force))
+        points_at_centre = len(points) - np.count_nonzero(apart)
+        if strength <= points_at_centre:
             return centre, True, step
-        move = (1 - held / strength) * force / pulls.sum()
+        move = (1 - points_at_centre / strength) * force / pulls.sum()
         centre = centre + move
-        if np.linalg.norm(move) < 1e-10 * median(distances):
+        if np.linalg.norm(move) < _SETTLED_MOVE * median(distances):
             return centre, True, step
-    return centre, False, 1000
+    return centre, False, _MEDIAN_STEPS
 
 
 def _sampled(count: int, things: str) -> Notice:
-    message = f"There are too many {things} to fit all, so {count:,} were drawn using --seed."
+    message = (
+        f"There are too many {things} to fit all, so {count:,} were drawn using {flag('seed')}."
+    )
     return note("sampled_blocks", message)
 
 
 def _skipped(tried: int, used: int, things: str) -> tuple[Notice, ...]:
-    if not used:
+    if used == tried:
+        return ()
+    if used == 0:
         raise RobfitError(
             f"All {tried:,} {things} of rows are singular, as happens with rare factor levels. "
-            "Merge those levels, or use --method mm."
+            f"Merge those levels, or use {flag('method', 'mm')}."
         )
     message = f"{tried - used:,} of {tried:,} {things} were singular and were skipped."
-    return (note("singular_blocks", message),) if used < tried else ()
+    return (note("singular_blocks", message),)

@@ -5,23 +5,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robfit.core.arrays import TINY, Floats
-from robfit.core.estimators.lts import raw_lts
+from robfit.core.equations import ScaleEquation
+from robfit.core.estimators.lts import least_trimmed_squares
 from robfit.core.estimators.m import m_fit
 from robfit.core.estimators.masking import drift_warning
-from robfit.core.fit import Fit, ScaleEquation
-from robfit.core.losses import BOUNDED_LOSSES, Loss, with_breakdown, with_efficiency
+from robfit.core.fit import Fit
+from robfit.core.losses import BOUNDED_LOSSES, Bisquare, Loss, with_breakdown, with_efficiency
 from robfit.core.problem import Problem
-from robfit.core.sandwich import mm_covariance
 from robfit.core.scales import m_scale, m_scale_guess
-from robfit.core.search.engine import Criterion, Optimum, search
+from robfit.core.search.criterion import Criterion, Optimum
+from robfit.core.search.engine import search
 from robfit.core.search.sample import Sample
-from robfit.core.solver import Solution, reweight
+from robfit.core.solver import ROUGH_TOLERANCE, Solution, reweight
 
+_LEAST_SCALE = TINY**0.25  # Stands in for zero; residuals divided by it can still be squared.
+_RANKING_STEPS = 2  # Newton steps in log s, which rank the candidates well enough.
+_LONGEST_RANKING_STEP = 0.7  # About a doubling.
+_FINAL_TOLERANCE = 1e-7  # The scale's error is about its square.
 _SMOOTH_ROWS_PER_TERM = 100  # With this many, the objective is smooth enough for Newton at once.
+_ROWS_PER_STRAY = 50  # A start can strand one clean row in this many, or a few more than p.
+_STRAYS_BEYOND_TERMS = 2
 
 
 @dataclass(frozen=True)
 class MScale(Criterion):
+    """The scale s at which the sum of rho(r / s) is `breakdown` times the spare rows."""
+
     loss: Loss
     breakdown: float
     floor: float
@@ -31,10 +40,11 @@ class MScale(Criterion):
 
     def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
         residuals, total = sample.residuals(params), self.total(sample)
-        scales = np.maximum(m_scale_guess(residuals, total), TINY**0.25)
-        for _ in range(2):  # Two Newton steps in log s rank the candidates well enough.
+        scales = np.maximum(m_scale_guess(residuals, total), _LEAST_SCALE)
+        for _ in range(_RANKING_STEPS):
             rho_sum, slope = self.loss.totals(residuals, scales[:, None])
-            scales *= np.exp(((rho_sum - total) / (slope + TINY)).clip(-0.7, 0.7))
+            steps = (rho_sum - total) / (slope + TINY)
+            scales *= np.exp(steps.clip(-_LONGEST_RANKING_STEP, _LONGEST_RANKING_STEP))
         residuals *= (1 / scales)[:, None]
         return scales, self.loss.weight(residuals)
 
@@ -48,16 +58,15 @@ class MScale(Criterion):
             rescale=lambda residuals, last: m_scale(residuals, self.loss, total, last),
             floor=self.floor,
             near=True,
-            tolerance=1e-7 if final else 1e-3,
+            tolerance=_FINAL_TOLERANCE if final else ROUGH_TOLERANCE,
         )
         return Optimum(solution.coef, solution.scale, solution.converged, solution.iterations)
 
 
 def _s_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
     def run() -> Solution:
-        data = Sample(problem.x, problem.y, slice(None), problem.factor_levels)
-        criterion = MScale(loss, breakdown, problem.rounding(np.zeros(problem.p)))
-        best = search(data, criterion, problem.rng())
+        criterion = MScale(loss, breakdown, problem.rounding())
+        best = search(Sample.of(problem), criterion, problem.rng())
         residuals = problem.residuals(best.params)
         return Solution(best.params, residuals, best.objective, best.converged, best.iterations)
 
@@ -65,50 +74,40 @@ def _s_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
 
 
 def _lts_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
-    best = raw_lts(problem, breakdown)
+    best = least_trimmed_squares(problem, breakdown)
     residuals = problem.residuals(best.params)
     scale = m_scale(residuals, loss, breakdown * (problem.n - problem.p))
     return Solution(best.params, residuals, scale, best.converged, best.iterations)
 
 
-def fit_s(problem: Problem, breakdown: float, se: str) -> Fit:
-    loss = with_breakdown(BOUNDED_LOSSES["bisquare"], breakdown)
-    start = _s_start(problem, loss, breakdown)
-    fit = _with_sandwich(problem, loss, start, ScaleEquation(loss, breakdown, start.residuals), se)
-    return replace(fit, objective=start.scale * problem.unit)
+_STARTS = {"s": _s_start, "lts": _lts_start}
 
 
-def fit_mm(
-    problem: Problem, efficiency: float, breakdown: float, init: str, loss: str, se: str
-) -> Fit:
+def fit_s(problem: Problem, breakdown: float) -> Fit:
+    loss = with_breakdown(Bisquare, breakdown)
+    solution = _s_start(problem, loss, breakdown)
+    fit = m_fit(problem, loss, solution, ScaleEquation(loss, breakdown, solution.residuals))
+    return replace(fit, objective=solution.scale * problem.unit)
+
+
+def fit_mm(problem: Problem, efficiency: float, breakdown: float, init: str, loss: str) -> Fit:
     """Refine a resistant start while holding its scale fixed."""
     start_loss = with_breakdown(BOUNDED_LOSSES[loss], breakdown)
     final_loss = with_efficiency(BOUNDED_LOSSES[loss], efficiency)
-    start = (_s_start if init == "s" else _lts_start)(problem, start_loss, breakdown)
-    step = reweight(
+    start = _STARTS[init](problem, start_loss, breakdown)
+    is_smooth = problem.n > _SMOOTH_ROWS_PER_TERM * problem.p and not problem.factor_levels
+    final = reweight(
         problem.x,
         problem.y,
         start.coef,
         final_loss,
         start.scale,
         floor=problem.rounding(start.coef),
-        near=problem.n > _SMOOTH_ROWS_PER_TERM * problem.p and not problem.factor_levels,
+        near=is_smooth,
     )
-    step = replace(step, converged=step.converged and start.converged)
-    equation = ScaleEquation(start_loss, breakdown, start.residuals)
-    # A start can strand a few clean rows, more of them the more terms it has.
-    least = max(problem.p + 2, problem.n // 50)
-    drifted = drift_warning(start.residuals, start.scale, step.residuals, step.scale, least, init)
-    fit = _with_sandwich(problem, final_loss, step, equation, se)
-    return replace(fit, notices=drifted if step.scale > problem.rounding(step.coef) else ())
-
-
-def _with_sandwich(
-    problem: Problem, loss: Loss, solution: Solution, equation: ScaleEquation, se: str
-) -> Fit:
-    fit = replace(m_fit(problem, loss, solution), scale_equation=equation)
-    if se == "classic":
+    final = replace(final, converged=final.converged and start.converged)
+    fit = m_fit(problem, final_loss, final, ScaleEquation(start_loss, breakdown, start.residuals))
+    if final.scale <= problem.rounding(final.coef):
         return fit
-    return replace(
-        fit, covariance=lambda: mm_covariance(problem.x, loss, fit.residuals, fit.scale, equation)
-    )
+    least_rows = max(problem.p + _STRAYS_BEYOND_TERMS, problem.n // _ROWS_PER_STRAY)
+    return replace(fit, notices=drift_warning(start, final, least_rows, safer_method=init))

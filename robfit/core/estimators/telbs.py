@@ -1,34 +1,45 @@
-"""TELBS: a hyperbolic-secant loss that also discounts rows far out in the predictors."""
+"""TELBS: a hyperbolic-secant loss that also discounts rows far out in the predictors.
+
+It minimises the sum of rho(u (1 - h)) / L, where h is a row's leverage and L grows with the size
+of its predictors.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from robfit.core.arrays import Floats, Ints, median
+from robfit.core.arrays import Floats, median
+from robfit.core.equations import MEquations
 from robfit.core.estimators.masking import drift_warning
 from robfit.core.fit import Fit
 from robfit.core.losses import Loss, Sech, with_efficiency
 from robfit.core.problem import Problem
-from robfit.core.sandwich import m_covariance
 from robfit.core.scales import NORMAL_MAD, mad, sn
-from robfit.core.search.engine import Criterion, Optimum, search
+from robfit.core.search.criterion import Criterion, Optimum
+from robfit.core.search.engine import search
 from robfit.core.search.sample import Sample
 from robfit.core.search.trimmed import subset_size
-from robfit.core.solver import reweight
+from robfit.core.solver import ROUGH_TOLERANCE, Solution, reweight
+
+_PUBLISHED_DECIMALS = 3  # The paper rounds omega so; its figures come out only if we do too.
+_LEAST_SEARCH_SCALE = 1e3  # In rounding errors, so that a search for an exact fit can move.
+_LEAST_DRIFTED_ROWS = 2
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _RowLoss:
-    """rho(u (1 - h)) / L, row by row."""
+    """The objective's term for each row."""
 
     loss: Loss
-    room: Floats
-    discount: Floats
+    room: Floats  # 1 - h
+    discount: Floats  # 1 / L
     convex: bool = False
 
-    def at(self, rows: Ints | slice) -> "_RowLoss":
-        return _RowLoss(self.loss, self.room[rows], self.discount[rows])
+    def on(self, sample: Sample) -> "_RowLoss":
+        if sample.rows is None:
+            return self
+        return _RowLoss(self.loss, self.room[sample.rows], self.discount[sample.rows])
 
     def rho(self, u: Floats) -> Floats:
         return self.loss.rho(u * self.room) * self.discount
@@ -40,56 +51,78 @@ class _RowLoss:
         return self.loss.slope(u * self.room) * (self.room**2 * self.discount)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _DiscountedEquations(MEquations):
+    row_loss: _RowLoss
+
+    def standardised(self) -> Floats:
+        return self.residuals / self.scale * self.row_loss.room
+
+    def pulls(self) -> Floats:
+        u = self.residuals / self.scale
+        return u * self.row_loss.weight(u)
+
+    def slopes(self) -> Floats:
+        return self.row_loss.slope(self.residuals / self.scale)
+
+
 @dataclass(frozen=True)
 class _FixedScale(Criterion):
+    """The objective at one scale for all candidates, without which they could not be compared."""
+
     loss: _RowLoss
     floor: float
     scale: float = 1.0
 
     def calibrated(self, sample: Sample, params: Floats) -> Self:
+        """At the least MAD that any opening candidate has."""
         rank = subset_size(sample.n, sample.p) - 1
         bounds = np.partition(np.abs(sample.residuals(params)), rank, axis=1)[:, rank]
         least = float(np.nan_to_num(bounds, nan=np.inf).min())
-        return replace(self, scale=max(least / NORMAL_MAD, 1e3 * self.floor))
+        return replace(self, scale=max(least / NORMAL_MAD, _LEAST_SEARCH_SCALE * self.floor))
 
     def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
-        loss, u = self.loss.at(sample.rows), sample.residuals(params) / self.scale
+        loss = self.loss.on(sample)
+        u = sample.residuals(params) / self.scale
         return loss.rho(u).sum(axis=1), loss.weight(u)
 
     def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
-        loss = self.loss.at(sample.rows)
-        step = reweight(sample.x, sample.target, params, loss, self.scale, tolerance=1e-3)
-        return Optimum(step.coef, float(loss.rho(step.residuals / self.scale).sum()))
+        """Always roughly, since the winner is only a start."""
+        loss = self.loss.on(sample)
+        end = reweight(sample.x, sample.target, params, loss, self.scale, tolerance=ROUGH_TOLERANCE)
+        return Optimum(end.coef, float(loss.rho(end.residuals / self.scale).sum()))
 
 
 def fit_telbs(problem: Problem, efficiency: float | None, tuning: float | None) -> Fit:
+    """`tuning` is the paper's omega."""
     if tuning is None:
         assert efficiency is not None
-        # Three decimals, as the paper uses, so that its figures come out.
-        tuning = round(1 / with_efficiency(Sech, efficiency).c, 3)
+        tuning = round(1 / with_efficiency(Sech, efficiency).c, _PUBLISHED_DECIMALS)
     loss = _RowLoss(Sech(1 / tuning), 1 - problem.leverage, _discounts(problem.predictors))
-    floor = problem.rounding(np.zeros(problem.p))
-    data = Sample(problem.x, problem.y, slice(None), problem.factor_levels)
-    start = search(data, _FixedScale(loss, floor), problem.rng())
-    step = reweight(
-        problem.x, problem.y, start.params, loss, rescale=lambda r, _: sn(r), floor=floor
+    floor = problem.rounding()
+    start = _start(problem, _FixedScale(loss, floor))
+    final = reweight(
+        problem.x, problem.y, start.coef, loss, rescale=lambda r, _: sn(r), floor=floor
     )
-    u = step.residuals / (step.scale or 1.0)
-    weights, before = loss.weight(u), problem.residuals(start.params)
-    drifted = drift_warning(before, mad(before), step.residuals, step.scale, 2, "mm")
+    scale = final.scale or 1.0  # The weights of an exact fit are replaced later.
+    weights = loss.weight(final.residuals / scale)
+    is_exact = final.scale <= floor
     return Fit(
-        step.coef,
-        step.residuals,
-        step.scale,
-        weights / (weights.max() or 1.0),
-        step.converged,
-        step.iterations,
-        covariance=lambda: m_covariance(
-            problem, loss.loss, u * loss.room, step.scale, corrected=False
-        ),
-        loss=loss.loss,
-        notices=drifted if step.scale > floor else (),
+        coef=final.coef,
+        residuals=final.residuals,
+        scale=final.scale,
+        weights=weights / (weights.max() or 1.0),
+        converged=final.converged,
+        iterations=final.iterations,
+        equations=_DiscountedEquations(problem, final.residuals, loss.loss, scale, row_loss=loss),
+        notices=() if is_exact else drift_warning(start, final, _LEAST_DRIFTED_ROWS, "mm"),
     )
+
+
+def _start(problem: Problem, criterion: _FixedScale) -> Solution:
+    best = search(Sample.of(problem), criterion, problem.rng())
+    residuals = problem.residuals(best.params)
+    return Solution(best.params, residuals, mad(residuals), best.converged, best.iterations)
 
 
 def _discounts(predictors: Floats) -> Floats:

@@ -1,101 +1,101 @@
-"""Every method's name, options and properties."""
+"""Every method that fits a single line: its name, options and traits."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from robfit.core.estimators import campbell, deletion, lad, least_squares, lts, m, medians, s, telbs
-from robfit.core.fit import Fit
-from robfit.core.losses import BOUNDED_LOSSES
-from robfit.core.scales import RESIDUAL_SCALES
-from robfit.messages import RobfitError, choose, flag, listing, suggestion
-from robfit.options.kinds import Choice, Number, Option, Switch
-
-MIXTURE_METHODS = ("cat", "mle", "cem", "tle", "mixbi", "mixt", "mixl")
+from robfit.core.losses import BISQUARE_TUNING, HUBER_TUNING
+from robfit.core.methods.traits import Equivariance, Errors, Method
+from robfit.options.declaration import Option, options_of
+from robfit.options.kinds import Choice, Number
+from robfit.options.methods import EstimatorKeywords
 
 
-@dataclass(frozen=True, slots=True)
-class Method:
-    name: str
-    summary: str
-    estimator: Callable[..., Fit]
-    options: Mapping[str, Option] = field(default_factory=dict)
-    # The shares of wild targets and of wild predictors that it withstands with few predictors.
-    vertical_breakdown: float = 0.0
-    leverage_breakdown: float = 0.0
-    # What the fit follows: "y_scale" and "x_scale" (units), "regression" (adding a line to the
-    # target) and "affine" (recombining the predictors).
-    equivariance: frozenset[str] = frozenset({"y_scale", "x_scale", "regression", "affine"})
-    exact_fit: bool = False  # It finds a line on which most rows lie exactly.
-    order_free: bool = True  # Its answer does not depend on which rows the seed draws.
-    smooth: bool = True  # The jackknife is consistent for it.
-    no_weights: str = ""  # Why it refuses --weights, if it does.
-    needs_intercept: bool = False
-
-    def resolve(self, given: Mapping[str, object]) -> dict[str, Any]:
-        """Check the options that were given, and fill in the rest."""
-        given = {name: value for name, value in given.items() if value is not None}
-        for name in sorted(given.keys() - self.options.keys()):
-            is_switch = any(isinstance(one.options.get(name), Switch) for one in METHODS.values())
-            if not (is_switch and given.pop(name) is False):  # A switch that is off asks nothing.
-                raise self._lacks(name)
-        if "tuning" in given and "efficiency" in given:
-            raise RobfitError("--tuning and --efficiency set the same constant. Give only one.")
-        values = {name: option.default for name, option in self.options.items()}
-        if given.keys() & {"tuning", "efficiency"}:
-            values.update(dict.fromkeys(values.keys() & {"tuning", "efficiency"}))
-        return values | {name: self.options[name].check(name, given[name]) for name in given}
-
-    def _lacks(self, name: str) -> RobfitError:
-        flags = [flag(option) for option in self.options]
-        own = f"Its options are {listing(flags)}." if flags else "It has no options of its own."
-        takers = [method.name for method in METHODS.values() if name in method.options]
-        hint = f" That is for {listing(takers)}." if takers else suggestion(flag(name), flags)
-        return RobfitError(f"Method {self.name} has no option {flag(name)}.{hint} {own}")
+def taking(*names: str) -> dict[str, Option]:
+    """These options, as they are declared."""
+    return {name: options_of(EstimatorKeywords)[name] for name in names}
 
 
-def _efficiency(default: float | None, least: float = 0.3) -> Number:
-    return Number(default, least, 0.999)
+def _adapted(name: str, **changes: Any) -> dict[str, Option]:
+    """An option with one method's own `default` or `kind`."""
+    return {name: replace(taking(name)[name], **changes)}
 
 
-def _tuning(default: float | None) -> Number:
-    return Number(default, 1e-3, 1e6)
-
-
-def _m_options(tuning: float, scales: tuple[str, ...]) -> dict[str, Option]:
+def _m_options(tuning: float) -> dict[str, Option]:
+    possible = Number(at_least=0.64, at_most=0.999)  # Huber's loss has no efficiency under 2 / pi.
     return {
-        "tuning": _tuning(tuning),
-        "efficiency": _efficiency(None, 0.64),  # Huber's loss has none under 2 / pi.
-        "scale": Choice(scales[0], scales),
+        **_adapted("tuning", default=tuning),
+        **_adapted("efficiency", default=None, kind=possible),
+        **taking("scale"),
     }
 
 
-_BREAKDOWN = Number(0.5, 0.01, 0.5)
-_SE = Choice("sandwich", ("sandwich", "classic"))
-_UNITS_ONLY = frozenset({"y_scale", "x_scale"})
-_NOT_AFFINE = _UNITS_ONLY | {"regression"}
+def _with_gastwirth_scale(method: Method) -> Method:
+    scale = _adapted("scale", default="gastwirth", kind=Choice(("gastwirth",)))
+    return replace(
+        method,
+        name=f"{method.name}-gastwirth",
+        summary=f"{method.name} with Gastwirth's scale",
+        options={**method.options, **scale},
+    )
+
+
+_UNITS_ONLY = Equivariance.TARGET_UNITS | Equivariance.PREDICTOR_UNITS
+_ALL_BUT_RECOMBINING = _UNITS_ONLY | Equivariance.ADDED_LINE
 _EXACT_BLOCKS = "weights cannot change a line that passes exactly through its rows"
 
-_HUBER = Method(
-    "huber",
-    "Huber M-estimate: softens outliers in the target",
-    m.fit_huber,
-    _m_options(1.345, tuple(RESIDUAL_SCALES)),
-    vertical_breakdown=0.2,
+MM = Method(
+    "mm",
+    "Resistant and efficient; the default",
+    s.fit_mm,
+    options=taking("efficiency", "breakdown", "init", "loss", "se"),
+    vertical_breakdown=0.5,
+    leverage_breakdown=0.5,
+    finds_exact_fits=True,
+    has_fast_bootstrap=True,
+    has_tabulated_cutoff=True,
+    share_option="breakdown",
 )
-_TUKEY = Method(
-    "tukey",
-    "Bisquare M-estimate: rejects outliers in the target",
-    m.fit_tukey,
-    _m_options(4.685, tuple(RESIDUAL_SCALES)),
-    vertical_breakdown=0.2,
+S = Method(
+    "s",
+    "Smallest robust scale; MM's start",
+    s.fit_s,
+    options=taking("breakdown", "se"),
+    vertical_breakdown=0.5,
+    leverage_breakdown=0.5,
+    finds_exact_fits=True,
+    has_fast_bootstrap=True,
+    share_option="breakdown",
 )
-_HUBER1 = Method(
-    "huber1",
-    "One Huber step on unscaled residuals",
-    m.fit_huber1,
-    {"tuning": Number(1.5, 0, ends="(]")},
-    equivariance=frozenset({"x_scale", "regression", "affine"}),
+_LTS = Method(
+    "lts",
+    "Least trimmed squares, then a refit",
+    lts.fit_lts,
+    options=taking("breakdown", "raw"),
+    errors=Errors.TRUNCATED,
+    vertical_breakdown=0.5,
+    leverage_breakdown=0.5,
+    finds_exact_fits=True,
+    smooth=False,
+    share_option="breakdown",
+)
+_TELBS = Method(
+    "telbs",
+    "Sech loss that discounts distant rows",
+    telbs.fit_telbs,
+    options=_adapted("efficiency", default=0.85) | taking("tuning"),
+    errors=Errors.HUBER_UNCORRECTED,
+    vertical_breakdown=0.4,
+    leverage_breakdown=0.4,
+    equivariance=Equivariance.TARGET_UNITS | Equivariance.ADDED_LINE,
+    finds_exact_fits=True,
+)
+OLS = Method(
+    "ols",
+    "Ordinary least squares",
+    least_squares.fit_ols,
+    errors=Errors.LEAST_SQUARES,
+    is_least_squares=True,
 )
 _OLS_MEDIAN = Method(
     "ols-median",
@@ -104,155 +104,142 @@ _OLS_MEDIAN = Method(
     equivariance=_UNITS_ONLY,
     needs_intercept=True,
 )
+_OLS_GASTWIRTH = replace(
+    _OLS_MEDIAN,
+    name="ols-gastwirth",
+    summary="Least squares through Gastwirth's centre",
+    estimator=least_squares.fit_ols_gastwirth,
+)
+_HUBER = Method(
+    "huber",
+    "Huber M-estimate: softens outliers in the target",
+    m.fit_huber,
+    options=_m_options(HUBER_TUNING),
+    errors=Errors.HUBER,
+    vertical_breakdown=0.2,
+)
+_TUKEY = Method(
+    "tukey",
+    "Bisquare M-estimate: rejects outliers in the target",
+    m.fit_tukey,
+    options=_m_options(BISQUARE_TUNING),
+    errors=Errors.HUBER,
+    vertical_breakdown=0.2,
+)
+_HUBER1 = Method(
+    "huber1",
+    "One Huber step on unscaled residuals",
+    m.fit_huber1,
+    # Its constant is in the target's units, which may be of any size.
+    options=_adapted("tuning", default=1.5, kind=Number(above=0)),
+    equivariance=Equivariance.ALL & ~Equivariance.TARGET_UNITS,
+)
+_HUBER1_ITERATED = replace(
+    _HUBER1,
+    name="huber1-iterated",
+    summary="huber1, repeated to convergence",
+    estimator=m.fit_huber1_iterated,
+    errors=Errors.HUBER,
+    vertical_breakdown=0.25,
+)
+_LAD = Method(
+    "lad",
+    "Least absolute deviations, or any quantile",
+    lad.fit_lad,
+    options=taking("quantile"),
+    errors=Errors.KERNEL,
+    vertical_breakdown=0.25,
+    smooth=False,
+)
 _CAMPBELL1 = Method(
     "campbell1",
     "Smooth weights from Campbell's covariance",
     campbell.fit_campbell1,
-    {"as_published": Switch()},
+    options=taking("as_published"),
     no_weights="its own weights come from distances between the unweighted rows",
+    flags_by_weight=True,
+    has_own_campbell_weights=True,
+    has_published_variant=True,
 )
-
-_ALL = (
-    Method(
-        "mm",
-        "Resistant and efficient; the default",
-        s.fit_mm,
-        {
-            "efficiency": _efficiency(0.95),
-            "breakdown": _BREAKDOWN,
-            "init": Choice("s", ("s", "lts")),
-            "loss": Choice("bisquare", tuple(BOUNDED_LOSSES)),
-            "se": _SE,
-        },
-        0.5,
-        0.5,
-        exact_fit=True,
-    ),
-    Method(
-        "s",
-        "Smallest robust scale; MM's start",
-        s.fit_s,
-        {"breakdown": _BREAKDOWN, "se": _SE},
-        0.5,
-        0.5,
-        exact_fit=True,
-    ),
-    Method(
-        "lts",
-        "Least trimmed squares, then a refit",
-        lts.fit_lts,
-        {"breakdown": _BREAKDOWN, "raw": Switch()},
-        0.5,
-        0.5,
-        exact_fit=True,
-        smooth=False,
-    ),
-    Method(
-        "telbs",
-        "Sech loss that discounts distant rows",
-        telbs.fit_telbs,
-        {"efficiency": _efficiency(0.85), "tuning": _tuning(None)},
-        0.4,
-        0.4,
-        equivariance=frozenset({"y_scale", "regression"}),
-        exact_fit=True,
-    ),
-    Method("ols", "Ordinary least squares", least_squares.fit_ols),
-    _OLS_MEDIAN,
-    replace(
-        _OLS_MEDIAN,
-        name="ols-gastwirth",
-        summary="Least squares through Gastwirth's centre",
-        estimator=least_squares.fit_ols_gastwirth,
-    ),
-    _HUBER,
-    _TUKEY,
-    replace(
-        _HUBER,
-        name="huber-gastwirth",
-        summary="huber with Gastwirth's scale",
-        options=_m_options(1.345, ("gastwirth",)),
-    ),
-    replace(
-        _TUKEY,
-        name="tukey-gastwirth",
-        summary="tukey with Gastwirth's scale",
-        options=_m_options(4.685, ("gastwirth",)),
-    ),
-    _HUBER1,
-    replace(
-        _HUBER1,
-        name="huber1-iterated",
-        summary="huber1, repeated to convergence",
-        estimator=m.fit_huber1_iterated,
-        vertical_breakdown=0.25,
-    ),
-    Method(
-        "lad",
-        "Least absolute deviations, or any quantile",
-        lad.fit_lad,
-        {"quantile": Number(0.5, 0, 1, "()")},
-        vertical_breakdown=0.25,
-        smooth=False,
-    ),
+_CAMPBELL2 = replace(
     _CAMPBELL1,
-    replace(
-        _CAMPBELL1,
-        name="campbell2",
-        summary="Stepped weights from Campbell's covariance",
-        estimator=campbell.fit_campbell2,
-        vertical_breakdown=0.2,
-        leverage_breakdown=0.2,
-    ),
-    Method(
-        "padua",
-        "Median of fits to blocks of rows",
-        medians.fit_padua,
-        {"block_size": Number(None, 1, whole=True)},
-        0.2,
-        0.2,
-        equivariance=_NOT_AFFINE,
-        smooth=False,
-    ),
-    Method(
-        "theil-sen",
-        "Median of the slopes between rows",
-        medians.fit_theil_sen,
-        {},
-        0.2,
-        0.2,
-        equivariance=_UNITS_ONLY | {"regression"},
-        smooth=False,
-        no_weights=_EXACT_BLOCKS,
-    ),
-    Method(
-        "gme",
-        "Median of least-squares fits to resamples",
-        medians.fit_gme,
-        {"resamples": Number(1000, 1, 1e6, whole=True)},
-        equivariance=_NOT_AFFINE,
-        order_free=False,
-    ),
-    Method(
-        "trimmed",
-        "Least squares without padua's residual tails",
-        deletion.fit_trimmed,
-        {"trim": Number(0.1, 0, 0.5, "[)")},
-        0.1,
-        0.1,
-        equivariance=_NOT_AFFINE,
-        no_weights=f"it starts from padua, and {_EXACT_BLOCKS}",
-    ),
-    Method("deletion", "Least squares without lone outliers", deletion.fit_deletion),
+    name="campbell2",
+    summary="Stepped weights from Campbell's covariance",
+    estimator=campbell.fit_campbell2,
+    vertical_breakdown=0.2,
+    leverage_breakdown=0.2,
+    has_own_campbell_weights=False,
 )
-METHODS = {method.name: method for method in _ALL}
-_ALIASES = {"m": "huber"}
+_PADUA = Method(
+    "padua",
+    "Median of fits to blocks of rows",
+    medians.fit_padua,
+    options=taking("block_size"),
+    vertical_breakdown=0.2,
+    leverage_breakdown=0.2,
+    equivariance=_ALL_BUT_RECOMBINING,
+    smooth=False,
+)
+_THEIL_SEN = Method(
+    "theil-sen",
+    "Median of the slopes between rows",
+    medians.fit_theil_sen,
+    vertical_breakdown=0.2,
+    leverage_breakdown=0.2,
+    equivariance=_ALL_BUT_RECOMBINING,
+    no_weights=_EXACT_BLOCKS,
+    smooth=False,
+)
+_GME = Method(
+    "gme",
+    "Median of least-squares fits to resamples",
+    medians.fit_gme,
+    options=taking("resamples"),
+    equivariance=_ALL_BUT_RECOMBINING,
+    order_free=False,
+)
+_TRIMMED = Method(
+    "trimmed",
+    "Least squares without padua's residual tails",
+    deletion.fit_trimmed,
+    options=taking("trim"),
+    vertical_breakdown=0.1,
+    leverage_breakdown=0.1,
+    equivariance=_ALL_BUT_RECOMBINING,
+    no_weights=f"it starts from padua, and {_EXACT_BLOCKS}",
+    share_option="trim",
+)
+_DELETION = Method(
+    "deletion",
+    "Least squares without lone outliers",
+    deletion.fit_deletion,
+    errors=Errors.TRUNCATED,
+)
 
-
-def find_method(name: str) -> Method:
-    folded = str(name).strip().lower()
-    if folded in MIXTURE_METHODS:
-        raise RobfitError(
-            f"{folded} fits a mixture of several lines. Use: robfit mixture DATA --method {folded}"
-        )
-    return METHODS[choose("method", _ALIASES.get(folded, name), METHODS)]
+METHODS = {
+    method.name: method
+    for method in (
+        MM,
+        S,
+        _LTS,
+        _TELBS,
+        OLS,
+        _OLS_MEDIAN,
+        _OLS_GASTWIRTH,
+        _HUBER,
+        _TUKEY,
+        _with_gastwirth_scale(_HUBER),
+        _with_gastwirth_scale(_TUKEY),
+        _HUBER1,
+        _HUBER1_ITERATED,
+        _LAD,
+        _CAMPBELL1,
+        _CAMPBELL2,
+        _PADUA,
+        _THEIL_SEN,
+        _GME,
+        _TRIMMED,
+        _DELETION,
+    )
+}
+ALIASES = {"m": _HUBER}

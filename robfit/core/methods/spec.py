@@ -1,129 +1,114 @@
-"""Run any method on a problem, with the checks that all methods share."""
+"""A method with its options chosen, and the checks that every fit goes through."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Bools, Floats
 from robfit.core.fit import Fit
-from robfit.core.methods.registry import METHODS, Method, find_method
-from robfit.core.problem import Problem
-from robfit.messages import RobfitError
+from robfit.core.methods.registry import METHODS
+from robfit.core.methods.traits import Errors, Method
+from robfit.core.problem import ON_THE_LINE, Problem
+from robfit.messages import RobfitError, flag
+from robfit.options.declaration import Keywords
+from robfit.options.methods import MEDIAN, method_values
 
-ON_THE_LINE = 100  # Rounding errors, as measured on a typical row.
+# A declared breakdown point holds against the wildest outliers. Real ones are usually withstood
+# up to this share at least.
+_USUAL_TOLERATED_SHARE = 0.3
 
 
 @dataclass(frozen=True, slots=True)
 class MethodSpec:
-    """A method with its options checked."""
+    """The traits that depend on a method's options are here; the others are on `method`."""
 
     method: Method
-    options: Mapping[str, Any]
-    label: str
+    options: dict[str, Any]
+    label: str  # As the user listed it, such as mm:efficiency=0.85.
 
     @classmethod
-    def of(cls, name: str, options: Mapping[str, object] | None = None) -> "MethodSpec":
-        method = find_method(name)
-        return cls(method, method.resolve(options or {}), method.name)
-
-    @classmethod
-    def parse(cls, text: str) -> "MethodSpec":
-        """From a list item such as `mm:efficiency=0.85` or `lts:raw`."""
-        name, options, suffix = split_method(text)
-        spec = cls.of(name, options)
-        return replace(spec, label=spec.label + suffix)
+    def of(cls, method: Method, keywords: Keywords | None = None) -> "MethodSpec":
+        options_by_method = {name: other.options for name, other in METHODS.items()}
+        values = method_values(method.name, options_by_method, keywords or {})
+        return cls(method, values, method.name)
 
     def published(self) -> "MethodSpec":
         """The paper's own variant of the method, if it has one."""
-        if "as_published" not in self.options:
+        if not self.method.has_published_variant:
             return self
-        return replace(self, options={**self.options, "as_published": True})
+        return replace(self, options=self.options | {"as_published": True})
 
     @property
-    def is_default(self) -> bool:
-        return self.options == self.method.resolve({})
+    def errors(self) -> Errors | None:
+        if "se" in self.options:
+            return Errors(self.options["se"])
+        return self.method.errors
+
+    @property
+    def has_tabulated_cutoff(self) -> bool:
+        defaults = MethodSpec.of(self.method).options
+        return self.method.has_tabulated_cutoff and self.options == defaults
+
+    @property
+    def fits_the_centre(self) -> bool:
+        """False for a quantile other than the median."""
+        return bool(self.options.get("quantile", MEDIAN) == MEDIAN)
+
+    @property
+    def tolerated_share(self) -> float:
+        """The share of outliers in a real table beyond which a resistant fit is likely to fail."""
+        if self.method.share_option is not None:
+            return float(self.options[self.method.share_option])
+        return max(self.method.vertical_breakdown, _USUAL_TOLERATED_SHARE)
 
     def fit(self, problem: Problem) -> Fit:
+        self._check_suits(problem)
+        options = {name: value for name, value in self.options.items() if name != "se"}
+        # Wild candidates overflow harmlessly on the way; the result is checked instead.
+        with np.errstate(all="ignore"):
+            fit = self.method.estimator(problem, **options)
+            if not (np.isfinite(fit.coef).all() and np.isfinite(fit.scale)):
+                raise RobfitError(
+                    f"Method {self.method.name} found no finite fit. Check the data for extreme "
+                    f"values, or use {flag('method', 'mm')}."
+                )
+            if fit.scale <= problem.rounding(fit.coef):
+                return _as_exact(problem, fit)
+            return fit
+
+    def _check_suits(self, problem: Problem) -> None:
         method = self.method
         if problem.weights is not None and method.no_weights:
             raise RobfitError(
-                f"Method {method.name} cannot use --weights: {method.no_weights}. Use --method mm."
+                f"Method {method.name} cannot use {flag('weights')}: {method.no_weights}. "
+                f"Use {flag('method', 'mm')}."
             )
         if method.needs_intercept and not problem.intercept:
             raise RobfitError(
-                f"Method {method.name} cannot use --no-intercept: it centres the data, which "
-                "implies an intercept. Use --method ols."
+                f"Method {method.name} cannot use {flag('no_intercept')}: it centres the data, "
+                f"which implies an intercept. Use {flag('method', 'ols')}."
             )
-        # Wild candidates overflow harmlessly on the way; the result is checked instead.
-        with np.errstate(all="ignore"):
-            fit = method.estimator(problem, **self.options)
-            if not (np.isfinite(fit.coef).all() and np.isfinite(fit.scale)):
-                raise RobfitError(
-                    f"Method {method.name} found no finite fit. Check the data for extreme "
-                    "values, or use --method mm."
-                )
-            return _as_exact(problem, fit) if fit.scale <= problem.rounding(fit.coef) else fit
-
-
-def split_method(text: str) -> tuple[str, dict[str, object], str]:
-    """A list item's name, its options, and those options as text again."""
-    name, *settings = (part.strip() for part in text.split(":"))
-    pairs = (setting.partition("=") for setting in settings)
-    options: dict[str, object] = {
-        key.strip().lstrip("-").replace("-", "_"): value if equals else True
-        for key, equals, value in pairs
-    }
-    return name, options, "".join(f":{setting}" for setting in settings)
-
-
-def method_list(methods: str | Iterable[str], everything: Iterable[str] = METHODS) -> list[str]:
-    """The items of a comma-separated list, in which `all` stands for every method."""
-    items = [item.strip() for item in (methods.split(",") if isinstance(methods, str) else methods)]
-    texts = [text for item in items if item for text in (everything if item == "all" else [item])]
-    if not texts:
-        raise RobfitError("--methods is empty. Give a list of names, or all.")
-    return list(dict.fromkeys(texts))
-
-
-def parse_methods(methods: str | Iterable[str], as_published: bool = False) -> list[MethodSpec]:
-    specs = list(
-        {spec.label: spec for spec in map(MethodSpec.parse, method_list(methods))}.values()
-    )
-    if not as_published:
-        return specs
-    if not any("as_published" in spec.options for spec in specs):
-        raise RobfitError("--as-published changes only campbell1 and campbell2; list one of them.")
-    return [spec.published() for spec in specs]
-
-
-def on_the_line(problem: Problem, coef: Floats, residuals: Floats) -> Bools:
-    on: Bools = np.abs(residuals) <= ON_THE_LINE * problem.rounding(coef) * (1 + np.abs(problem.y))
-    return on
 
 
 def _as_exact(problem: Problem, fit: Fit) -> Fit:
     """Most rows lie on the line: the scale is zero, and every other row is an outlier."""
-    on = on_the_line(problem, fit.coef, fit.residuals)
-    weights = on.astype(float)
-    coef = fit.coef + linalg.decompose(problem.x, weights).solve(
-        (weights * fit.residuals) @ problem.x
-    )
+    # A large target carries more rounding error than the typical one.
+    tolerance = ON_THE_LINE * problem.rounding(fit.coef) * (1 + np.abs(problem.y))
+    on_the_line = np.abs(fit.residuals) <= tolerance
+    weights = on_the_line.astype(float)
+    refinement = linalg.decompose(problem.x, weights).solve((weights * fit.residuals) @ problem.x)
+    coef = fit.coef + refinement
     objective = fit.objective
     if objective is not None and objective <= problem.rounding(coef) * problem.unit:
         objective = 0.0
-    residuals = np.where(on, 0.0, problem.residuals(coef))
     return Fit(
-        coef,
-        residuals,
-        0.0,
-        weights,
-        True,
-        fit.iterations,
-        objective,
-        None,
-        ~on,
+        coef=coef,
+        residuals=np.where(on_the_line, 0.0, problem.residuals(coef)),
+        scale=0.0,
+        weights=weights,
+        iterations=fit.iterations,
+        objective=objective,
+        outliers=~on_the_line,
         notices=fit.notices,
     )

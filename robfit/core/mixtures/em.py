@@ -1,4 +1,7 @@
-"""The one EM loop, run for all starts at once."""
+"""The one EM loop, run for all starts at once.
+
+Axes come in the order start, component, and then row or term.
+"""
 
 from dataclasses import dataclass, fields
 
@@ -9,27 +12,40 @@ from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.mixtures.families import Normal
 from robfit.core.search.sample import Sample
 
-MAX_ITERATIONS = 500
-_SETTLED_CHANGE = 1e-5
+_MOST_ITERATIONS = 500
+_SETTLED_GAIN = 1e-8  # In the log-likelihood, for each row.
+_SETTLED_CHANGE = 1e-5  # In the parameters, for a family that has no objective.
 
 
 @dataclass(slots=True, eq=False)
 class Starts:
-    """The state of several runs. Axes are start, then component, then term."""
+    """The state of several runs, which can be indexed like an array of them."""
 
-    coef: Floats
-    scale: Floats
-    share: Floats
-    objective: Floats
+    coef: Floats  # (starts, components, p)
+    scale: Floats  # (starts, components)
+    share: Floats  # (starts, components)
+    objective: Floats  # (starts,)
     failed: Bools
     converged: Bools
 
     @classmethod
-    def begin(cls, coef: Floats, scale: Floats, share: Floats | None = None) -> "Starts":
-        count, k = scale.shape
-        share = np.full((count, k), 1 / k) if share is None else share
-        flags = np.zeros((2, count), bool)
-        return cls(coef, scale, share, np.full(count, -np.inf), flags[0], flags[1])
+    def begin(cls, coef: Floats, scale: Floats) -> "Starts":
+        count, components = scale.shape
+        return cls(
+            coef,
+            scale,
+            share=np.full((count, components), 1 / components),
+            objective=np.full(count, -np.inf),
+            failed=np.zeros(count, bool),
+            converged=np.zeros(count, bool),
+        )
+
+    @property
+    def components(self) -> int:
+        return int(self.scale.shape[1])
+
+    def copy(self) -> "Starts":
+        return self[np.arange(len(self))]
 
     def __len__(self) -> int:
         return len(self.coef)
@@ -49,15 +65,17 @@ class Mixture:
     sample: Sample
     family: Normal
     equal_variance: bool
-    least_scale: float
+    least_scale: float  # Or a line through a few tied rows would have an infinite likelihood.
 
     def residuals(self, coef: Floats) -> Floats:
+        """(starts, components, n)."""
         flat = self.sample.residuals(coef.reshape(-1, self.sample.p))
         return flat.reshape(*coef.shape[:-1], self.sample.n)
 
     def log_joint(self, starts: Starts, residuals: Floats | None = None) -> Floats:
-        """The log of each component's share times its density, at each row."""
-        residuals = self.residuals(starts.coef) if residuals is None else residuals
+        """The log of each component's share times its density: (starts, components, n)."""
+        if residuals is None:
+            residuals = self.residuals(starts.coef)
         density = self.family.log_density(residuals / starts.scale[..., None])
         return density + np.log(starts.share / starts.scale)[..., None]
 
@@ -70,7 +88,7 @@ class Mixture:
 
 
 def memberships(log_joint: Floats) -> tuple[Floats, Floats]:
-    """Each row's posterior probabilities and its log-likelihood."""
+    """The rows' posterior probabilities (..., components, n) and log-likelihoods (..., n)."""
     top = log_joint.max(axis=-2, keepdims=True)
     posterior = np.exp(log_joint - top)
     total = posterior.sum(axis=-2, keepdims=True)
@@ -78,69 +96,89 @@ def memberships(log_joint: Floats) -> tuple[Floats, Floats]:
     return posterior, (top + np.log(total))[..., 0, :]
 
 
+def likeliest_components(log_joint: Floats) -> Bools:
+    """(starts, components, n): true for the one component in which each row is likeliest."""
+    components = np.arange(log_joint.shape[1])[:, None]
+    is_likeliest: Bools = log_joint.argmax(axis=1)[:, None] == components
+    return is_likeliest
+
+
 def run_em(
     mixture: Mixture,
     starts: Starts,
-    fitted: Bools | None = None,
-    tolerance: float = 1e-8,
-    max_iterations: int = MAX_ITERATIONS,
+    fitted_rows: Bools | None = None,
+    tolerance: float = _SETTLED_GAIN,
+    max_iterations: int = _MOST_ITERATIONS,
 ) -> Starts:
-    """Improve every start on its own `fitted` rows, by default all."""
-    result = starts[np.arange(len(starts))]
+    """Improve every start on its own `fitted_rows` (starts, n), by default all."""
+    result = starts.copy()
     result.converged[:] = False
     active = np.flatnonzero(~starts.failed)
-    now = result[active]
-    now.objective[:] = -np.inf
-    rows = np.ones((len(active), mixture.sample.n)) if fitted is None else 1.0 * fitted[active]
-    residuals = mixture.residuals(now.coef)
+    running = result[active]
+    running.objective[:] = -np.inf
+    if fitted_rows is None:
+        row_weights = np.ones((len(active), mixture.sample.n))
+    else:
+        row_weights = fitted_rows[active].astype(float)
+    residuals = mixture.residuals(running.coef)
     for iteration in range(max_iterations + 1):
-        posterior, objective = _expect(mixture, now, residuals, rows)
+        posterior, objective = _expect(mixture, running, residuals, row_weights)
         sizes = posterior.sum(axis=-1)
         if mixture.family.has_objective:
-            now.converged = np.abs(objective - now.objective) < tolerance * sizes.sum(axis=-1)
-        now.objective = objective
-        now.failed = ~(np.isfinite(objective) & (sizes.min(axis=-1) >= mixture.sample.p + 1))
-        done = now.converged | now.failed | (iteration == max_iterations)
+            gain = np.abs(objective - running.objective)
+            running.converged = gain < tolerance * sizes.sum(axis=-1)
+        running.objective = objective
+        has_rows_enough = sizes.min(axis=-1) >= mixture.sample.p + 1
+        running.failed = ~(np.isfinite(objective) & has_rows_enough)
+
+        done = running.converged | running.failed | (iteration == max_iterations)
         if done.any():
-            result[active[done]] = now[done]
-            active, now, rows = active[~done], now[~done], rows[~done]
+            result[active[done]] = running[done]
+            active, running, row_weights = active[~done], running[~done], row_weights[~done]
             posterior, residuals = posterior[~done], residuals[~done]
         if not len(active):
             break
-        residuals = _maximise(mixture, now, posterior, residuals)
+        residuals = _maximise(mixture, running, posterior, residuals)
     return result
 
 
 def _expect(
-    mixture: Mixture, now: Starts, residuals: Floats, rows: Floats
+    mixture: Mixture, starts: Starts, residuals: Floats, row_weights: Floats
 ) -> tuple[Floats, Floats]:
-    log_joint = mixture.log_joint(now, residuals)
+    """The posterior probabilities, zero on rows that are left out, and each start's objective."""
+    log_joint = mixture.log_joint(starts, residuals)
     if mixture.family.hard:
-        components = np.arange(log_joint.shape[1])[:, None]
-        posterior = 1.0 * (log_joint.argmax(axis=1)[:, None] == components)
-        likelihood = log_joint.max(axis=1)
+        posterior: Floats = likeliest_components(log_joint).astype(float)
+        likelihoods = log_joint.max(axis=1)
     else:
-        posterior, likelihood = memberships(log_joint)
-    posterior *= rows[:, None]
-    return posterior, np.vecdot(likelihood, rows)
+        posterior, likelihoods = memberships(log_joint)
+    posterior *= row_weights[:, None]
+    return posterior, np.vecdot(likelihoods, row_weights)
 
 
-def _maximise(mixture: Mixture, now: Starts, posterior: Floats, residuals: Floats) -> Floats:
-    """Update `now` in place, and return its new residuals."""
-    sample, family, old_scale = mixture.sample, mixture.family, now.scale[..., None]
+def _maximise(mixture: Mixture, starts: Starts, posterior: Floats, residuals: Floats) -> Floats:
+    """Update `starts` in place, and return their new residuals."""
+    sample, family = mixture.sample, mixture.family
+    old_scale = starts.scale[..., None]
     weight = family.weight(residuals / old_scale)
     moments = sample.moments((posterior * weight).reshape(-1, sample.n))
-    coef = linalg.solve_moments(moments, now.coef.reshape(-1, sample.p)).reshape(now.coef.shape)
+    coef = linalg.solve_moments(moments, starts.coef.reshape(-1, sample.p))
+    coef = coef.reshape(starts.coef.shape)
     residuals = mixture.residuals(coef)
+
     sizes = posterior.sum(axis=-1)
     share = sizes / sizes.sum(axis=-1, keepdims=True)
     spread = np.vecdot(posterior, family.spread(residuals, weight, old_scale)) / sizes
     if mixture.equal_variance:
         spread[:] = np.vecdot(spread, share)[:, None]
     scale = np.maximum(spread ** (1 / family.scale_power), mixture.least_scale)
+
     if not family.has_objective:
-        moved = mixture.line_distances(coef, now.coef, np.minimum(scale, now.scale))
-        changes = [moved, np.abs(share - now.share), np.abs(scale - now.scale) / scale]
-        now.converged = np.max(changes, axis=(0, 2)) < _SETTLED_CHANGE
-    now.coef, now.scale, now.share = coef, scale, share
+        changes = [
+            mixture.line_distances(coef, starts.coef, np.minimum(scale, starts.scale)),
+            np.abs(share - starts.share),
+            np.abs(scale - starts.scale) / scale,
+        ]
+        starts.converged = np.max(changes, axis=(0, 2)) < _SETTLED_CHANGE
+    starts.coef, starts.scale, starts.share = coef, scale, share
     return residuals

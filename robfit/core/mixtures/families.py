@@ -1,4 +1,7 @@
-"""What sets each kind of mixture apart within the shared EM step."""
+"""The families of errors: what sets each kind of mixture apart within the shared EM step.
+
+Here u is a residual in its component's scales.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,15 +11,18 @@ import numpy as np
 from scipy.special import stdtrit
 
 from robfit.core.arrays import Floats
-from robfit.core.losses import Bisquare
+from robfit.core.losses import BISQUARE_TUNING, Bisquare
 
 _FLAG_QUANTILE = 0.995
+_NORMAL_CUTOFF = 2.5758  # That quantile of the normal distribution.
+_SCALE_TUNING = 1.56  # Bai, Yao and Boyer's, with which the mean of rho is about a half.
+_LEAST_SIZE = 1e-6  # Or a row on the line would get an infinite weight.
 
 
 @dataclass(frozen=True)
 class Normal:
     hard: ClassVar[bool] = False  # Each row belongs wholly to its likeliest component.
-    has_objective: ClassVar[bool] = True
+    has_objective: ClassVar[bool] = True  # EM raises its likelihood at every step.
     scale_power: ClassVar[int] = 2
 
     def log_density(self, u: Floats) -> Floats:
@@ -31,10 +37,17 @@ class Normal:
 
     @property
     def cutoff(self) -> float:
-        return 2.5758
+        """A row is flagged if it is this many scales from every line."""
+        return _NORMAL_CUTOFF
+
+    @property
+    def degrees_of_freedom(self) -> int | None:
+        return None
 
 
 class Classified(Normal):
+    """Classification EM."""
+
     hard = True
 
 
@@ -44,10 +57,10 @@ class Bisquared(Normal):
     has_objective = False
 
     def weight(self, u: Floats) -> Floats:
-        return Bisquare(4.685).weight(u)
+        return Bisquare(BISQUARE_TUNING).weight(u)
 
     def spread(self, residuals: Floats, weight: Floats | float, scale: Floats) -> Floats:
-        return 2 * scale * scale * Bisquare(1.56).rho(residuals / scale)
+        return 2 * scale * scale * Bisquare(_SCALE_TUNING).rho(residuals / scale)
 
 
 @dataclass(frozen=True)
@@ -68,9 +81,13 @@ class Student(Normal):
     def cutoff(self) -> float:
         return float(stdtrit(self.df, _FLAG_QUANTILE))
 
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.df
+
 
 class Laplace(Normal):
-    """Song, Yao and Xing (2014)."""
+    """Song, Yao and Xing (2014), scaled to variance 1."""
 
     scale_power = 1
 
@@ -78,7 +95,7 @@ class Laplace(Normal):
         return -math.sqrt(2) * np.abs(u) - 0.5 * math.log(2)
 
     def weight(self, u: Floats) -> Floats:
-        return 1 / np.maximum(np.abs(u), 1e-6)
+        return 1 / np.maximum(np.abs(u), _LEAST_SIZE)
 
     def spread(self, residuals: Floats, weight: Floats | float, scale: Floats) -> Floats:
         return math.sqrt(2) * np.abs(residuals)

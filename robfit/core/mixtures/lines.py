@@ -5,129 +5,104 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robfit.core.arrays import Bools, Floats, Ints, medians
-from robfit.core.mixtures import families, selection
+from robfit.core.arrays import Bools, Floats, Ints
+from robfit.core.mixtures.cautions import mixture_cautions
 from robfit.core.mixtures.em import Mixture, Starts, memberships, run_em
+from robfit.core.mixtures.registry import BicRows, MixtureMethod
+from robfit.core.mixtures.selection import admissible
 from robfit.core.mixtures.spec import MixtureSpec
-from robfit.core.mixtures.trimming import cat_starts, run_cat, run_tle
 from robfit.core.problem import Problem
-from robfit.core.scales import NORMAL_MAD, centred_mad
-from robfit.core.search.engine import elemental_fits
+from robfit.core.scales import centred_mad
 from robfit.core.search.sample import Sample
-from robfit.core.search.subsets import nonsingular_subsets
-from robfit.core.search.trimmed import TrimmedSquares
-from robfit.messages import Notice, RobfitError, note, plural
+from robfit.messages import Notice, RobfitError, command, flag, plural
 
-_FAMILIES = {
-    "cem": families.Classified(),
-    "mixbi": families.Bisquared(),
-    "mixt": families.Student(2),
-    "mixl": families.Laplace(),
-}
-_OTHER_DEGREES = (1, 3, 4, 5, 6, 8, 10, 15, 20, 30)
-_START_ROWS, _START_ROWS_PER_PARAMETER = 1000, 50
+# The starts run on a sample of the rows, and only the winner on all.
+_LEAST_SAMPLE_ROWS = 1000
+_SAMPLE_ROWS_PER_COEFFICIENT = 50
+_LEVEL_ROWS_PER_COMPONENT = 10
+_LEAST_SCALE = 1e-6  # As a share of the target's own spread.
+_SHARE_DECIMALS = 8  # Components whose shares agree so far are ordered by their coefficients.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class MixtureFit:
     """In the user's units, with the largest component first."""
 
-    coef: Floats
+    coef: Floats  # (components, p)
     scales: Floats
     proportions: Floats
-    labels: Ints
-    probabilities: Floats
-    residuals: Floats  # From each row's own component.
+    assignments: Ints  # (n,): each row's likeliest component, from 0.
+    probabilities: Floats  # (n,): of that component.
+    residuals: Floats  # (n,): from that component.
     outliers: Bools
     log_likelihood: float
     bic: float
     converged: bool
     admissible: bool
     failed_starts: int
-    df: int | None
+    df: int | None  # Of the errors, if they are Student's t.
     notices: tuple[Notice, ...]
 
 
-def fit_lines(problem: Problem, k: int, spec: MixtureSpec) -> MixtureFit:
-    least_rows = k * (2 * problem.p + 1 if spec.name == "cat" else problem.p + 2)
-    if problem.n < least_rows:
-        raise RobfitError(
-            f"Too few rows: {plural(k, 'component')} of {plural(problem.p, 'coefficient')} need "
-            f"at least {least_rows:,} rows, and there are {problem.n:,}. Lower --components."
-        )
+def fit_lines(problem: Problem, components: int, spec: MixtureSpec) -> MixtureFit:
+    method = spec.method
+    _check_rows(problem, components, method)
     spread = centred_mad(problem.y) or float(problem.y.std())
-    if not spread:
+    if spread == 0:
         raise RobfitError("The target is constant, so there are no lines to separate.")
-    data = Sample(problem.x, problem.y, slice(None), problem.factor_levels)
-    family = _FAMILIES.get(spec.name, families.Normal())
-    whole = Mixture(data, family, spec.options["equal_variance"], 1e-6 * spread)
+    whole = Mixture(Sample.of(problem), method.family, spec.equal_variance, _LEAST_SCALE * spread)
     rng = problem.rng()
-    size = max(_START_ROWS, _START_ROWS_PER_PARAMETER * k * problem.p)
-    part = replace(whole, sample=data.subsample(size, 10 * k, rng))
+    size = max(_LEAST_SAMPLE_ROWS, _SAMPLE_ROWS_PER_COEFFICIENT * components * problem.p)
+    sample = whole.sample.subsample(size, _LEVEL_ROWS_PER_COMPONENT * components, rng)
+    sampled = replace(whole, sample=sample)
     with np.errstate(all="ignore"):
-        starts, outliers = _run(part, _begin(part, k, spec, rng), spec, rng)
-        chosen = _select(part, starts, outliers, spec)
-        best, left_out = starts[[chosen]], outliers[[chosen]]
-        if part.sample is not data:
-            best, left_out = _run(whole, best, spec, rng)
-            _select(whole, best, left_out, spec)
-        if spec.name == "mixt":
-            whole, best = _profile_degrees(whole, best, spec)
+        starts = method.begin(sampled, spec.starts, components, rng)
+        starts, left_out = spec.run(sampled, starts, rng)
+        winner = [_best_start(sampled, starts, left_out, method)]
+        best, left_out = starts[winner], left_out[winner]
+        if sample is not whole.sample:
+            best, left_out = spec.run(whole, best, rng)
+            _check_some_succeeded(best)
+        whole, best = _best_family(whole, best, method)
         return _describe(problem, whole, best, left_out[0], spec, int(starts.failed.sum()))
 
 
-def _begin(mixture: Mixture, k: int, spec: MixtureSpec, rng: np.random.Generator) -> Starts:
-    count, sample = spec.options["starts"], mixture.sample
-    if spec.name == "cat":
-        return cat_starts(mixture, count, k, rng)
-    subsets = nonsingular_subsets(sample.x, count * k, rng)
-    coef = elemental_fits(sample, TrimmedSquares(), subsets).reshape(count, k, sample.p)
-    scale = medians(np.abs(mixture.residuals(coef)).min(axis=1)) / NORMAL_MAD
-    return Starts.begin(coef, np.tile(np.maximum(scale, mixture.least_scale)[:, None], k))
-
-
-def _run(
-    mixture: Mixture, starts: Starts, spec: MixtureSpec, rng: np.random.Generator
-) -> tuple[Starts, Bools]:
-    if spec.name == "cat":
-        starts, outliers = run_cat(mixture, starts, rng)
-    elif spec.name == "tle":
-        starts, outliers = run_tle(mixture, starts, spec.options["trim"])
-    else:
-        starts, outliers = run_em(mixture, starts), np.zeros((len(starts), mixture.sample.n), bool)
-    starts.failed |= ~selection.full_rank(mixture, starts, outliers)
-    return starts, outliers
-
-
-def _least_share(spec: MixtureSpec) -> float:
-    return 0.10 if spec.name == "cat" else 0.05
-
-
-def _select(mixture: Mixture, starts: Starts, outliers: Bools, spec: MixtureSpec) -> int:
-    if starts.failed.all():
-        k = starts.scale.shape[1]
+def _check_rows(problem: Problem, components: int, method: MixtureMethod) -> None:
+    least_rows = components * method.least_rows(problem.p)
+    if problem.n < least_rows:
         raise RobfitError(
-            f"No start found {plural(k, 'component')}: each time one was left with too few "
-            "distinct rows. Lower --components, raise --starts, or try 'robfit fit'."
+            f"Too few rows: {plural(components, 'component')} of "
+            f"{plural(problem.p, 'coefficient')} need at least {least_rows:,} rows, and there are "
+            f"{problem.n:,}. Lower {flag('components')}."
         )
-    sound = ~starts.failed & selection.admissible(starts, _least_share(spec))
+
+
+def _check_some_succeeded(starts: Starts) -> None:
+    if starts.failed.all():
+        raise RobfitError(
+            f"No start found {plural(starts.components, 'component')}: each time one was left with "
+            f"too few distinct rows. Lower {flag('components')}, raise {flag('starts')}, or try "
+            f"{command('fit')}."
+        )
+
+
+def _best_start(mixture: Mixture, starts: Starts, left_out: Bools, method: MixtureMethod) -> int:
+    """Among the admissible ones, if there are any."""
+    _check_some_succeeded(starts)
+    sound = ~starts.failed & admissible(starts, method.least_share)
     pool = np.flatnonzero(sound if sound.any() else ~starts.failed)
-    if spec.name == "cat":
-        return int(pool[selection.most_typical_outliers(starts[pool], outliers[pool])])
-    if spec.name == "mixbi":
-        return int(pool[selection.most_reached(mixture, starts[pool])])
-    return int(pool[starts.objective[pool].argmax()])
+    return int(pool[method.choose(mixture, starts[pool], left_out[pool])])
 
 
-def _profile_degrees(mixture: Mixture, best: Starts, spec: MixtureSpec) -> tuple[Mixture, Starts]:
+def _best_family(mixture: Mixture, best: Starts, method: MixtureMethod) -> tuple[Mixture, Starts]:
     fits = [(mixture, best)]
-    for df in _OTHER_DEGREES:
-        other = replace(mixture, family=families.Student(df))
-        fits.append((other, run_em(other, best)))
+    for family in method.rival_families:
+        rival = replace(mixture, family=family)
+        fits.append((rival, run_em(rival, best)))
 
     def merit(fit: tuple[Mixture, Starts]) -> tuple[bool, bool, float]:
-        run = fit[1]
-        return not run.failed[0], selection.admissible(run, _least_share(spec))[0], run.objective[0]
+        _, run = fit
+        return not run.failed[0], admissible(run, method.least_share)[0], run.objective[0]
 
     return max(fits, key=merit)
 
@@ -138,81 +113,52 @@ def _describe(
     best: Starts,
     left_out: Bools,
     spec: MixtureSpec,
-    failed: int,
+    failed_starts: int,
 ) -> MixtureFit:
+    """`best` holds the one winning start."""
     coef = problem.scaling.coefficients(best.coef[0])
-    order = np.lexsort((*coef.T[::-1], -best.share[0].round(8)))
-    residuals, scales = mixture.residuals(best.coef)[0, order], best.scale[0, order]
+    # The last key of a lexical sort counts first.
+    order = np.lexsort((*coef.T[::-1], -best.share[0].round(_SHARE_DECIMALS)))
+    residuals = mixture.residuals(best.coef)[0, order]
+    scales = best.scale[0, order]
     posterior, likelihoods = memberships(mixture.log_joint(best)[0, order])
     likelihoods = likelihoods - math.log(problem.unit)
-    outliers = left_out
-    if spec.name not in ("cat", "tle"):
+    if spec.method.flags_left_out_rows:
+        outliers = left_out
+    else:
         outliers = np.abs(residuals / scales[:, None]).min(axis=0) > mixture.family.cutoff
-    labels = posterior.argmax(axis=0)
-    sound = bool(selection.admissible(best, _least_share(spec))[0])
+    assignments = posterior.argmax(axis=0)
     return MixtureFit(
         coef=coef[order],
         scales=scales * problem.unit,
         proportions=best.share[0, order],
-        labels=labels,
+        assignments=assignments,
         probabilities=posterior.max(axis=0),
-        residuals=residuals[labels, np.arange(problem.n)] * problem.unit,
+        residuals=residuals[assignments, np.arange(problem.n)] * problem.unit,
         outliers=outliers,
         log_likelihood=float(likelihoods[~left_out].sum()),
-        bic=_bic(problem, likelihoods, outliers, len(order), spec),
+        bic=_bic(problem, likelihoods, outliers, best.components, spec),
         converged=bool(best.converged[0]),
-        admissible=sound,
-        failed_starts=failed,
-        df=getattr(mixture.family, "df", None),
-        notices=_cautions(mixture, best, sound, spec, failed),
+        admissible=bool(admissible(best, spec.method.least_share)[0]),
+        failed_starts=failed_starts,
+        df=mixture.family.degrees_of_freedom,
+        notices=tuple(mixture_cautions(mixture, best, spec, failed_starts)),
     )
 
 
 def _bic(
-    problem: Problem, likelihoods: Floats, outliers: Bools, k: int, spec: MixtureSpec
+    problem: Problem, likelihoods: Floats, outliers: Bools, components: int, spec: MixtureSpec
 ) -> float:
-    n = problem.n
-    free = k * (problem.p + 1) + (k - 1) * (not spec.options["equal_variance"])
-    free += spec.name in ("mixt", "cat", "mixbi")
-    if spec.name == "tle":
-        likelihoods, n = likelihoods[~outliers], n - int(outliers.sum())
-    elif spec.name in ("cat", "mixbi"):
-        # The flagged rows differ with k, so score all rows, with a flat density for outliers.
-        share = min(max(int(outliers.sum()), 1), n - 1) / n
+    scales = 1 if spec.equal_variance else components
+    shares = components - 1
+    parameters = components * problem.p + scales + shares
+    if spec.method.rival_families:
+        parameters += 1  # The choice among them.
+    if spec.method.bic_rows is BicRows.KEPT:
+        likelihoods = likelihoods[~outliers]
+    elif spec.method.bic_rows is BicRows.ALL_WITH_FLAT_OUTLIERS:
+        parameters += 1  # Their share.
+        share = min(max(int(outliers.sum()), 1), problem.n - 1) / problem.n
         flat = math.log(share / float(np.ptp(problem.target)))
         likelihoods = np.logaddexp(math.log1p(-share) + likelihoods, flat)
-    return -2 * float(likelihoods.sum()) + free * math.log(n)
-
-
-def _cautions(
-    mixture: Mixture, best: Starts, sound: bool, spec: MixtureSpec, failed: int
-) -> tuple[Notice, ...]:
-    notices = []
-    if best.scale.min() <= 2 * mixture.least_scale:
-        message = (
-            "A component has collapsed onto rows that lie exactly on a line, as with tied or "
-            "rounded data. Its scale, the likelihood and the BIC mean little."
-        )
-        notices.append(Notice("exact_component", message))
-    if np.unique(mixture.sample.target, return_counts=True)[1].max() > max(mixture.sample.n / 4, 4):
-        message = (
-            "Over a quarter of the target's values are tied, so a line may only trace the ties."
-        )
-        notices.append(Notice("tied_target", message))
-    if not sound:
-        message = (
-            f"No start gave an admissible fit: a component holds under {_least_share(spec):.0%} of "
-            "the rows, or has under 1% of another's scale. Try fewer --components, more --starts "
-            "or --equal-variance."
-        )
-        notices.append(Notice("inadmissible", message))
-    if selection.has_twin_lines(mixture, best)[0]:
-        message = "Two components have nearly identical lines. Try fewer --components."
-        notices.append(Notice("identical_lines", message))
-    if not best.converged[0]:
-        message = "The fit did not converge within its step limit. Try fewer --components."
-        notices.append(Notice("not_converged", message))
-    if failed:
-        message = f"{failed} of {spec.options['starts']} starts failed; the others were used."
-        notices.append(note("failed_starts", message))
-    return tuple(notices)
+    return -2 * float(likelihoods.sum()) + parameters * math.log(len(likelihoods))

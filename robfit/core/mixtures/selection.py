@@ -1,62 +1,78 @@
-"""Which finished start to report."""
+"""Which finished start to report. `left_out` marks the rows that each left out: (starts, n)."""
 
 import itertools
 
 import numpy as np
 
-from robfit.core.arrays import Bools, Floats, Ints
+from robfit.core.arrays import Bools, Floats, Ints, diagonals
 from robfit.core.mixtures.em import Mixture, Starts, memberships
 
-LEAST_SCALE_RATIO = 0.01
+LEAST_SCALE_RATIO = 0.01  # A component this much tighter than another has probably collapsed.
 _SAME_LINE = 0.1  # In scales.
+_SINGULAR = 1e-12  # The least eigenvalue of the columns' correlations.
+_TIE_DECIMALS = 9  # Gaps that agree so far differ only by rounding.
 
 
-def full_rank(mixture: Mixture, starts: Starts, outliers: Bools) -> Bools:
+def has_full_rank(mixture: Mixture, starts: Starts, left_out: Bools) -> Bools:
     """Whether each start's components all have rows enough to determine their lines."""
-    weights = memberships(mixture.log_joint(starts))[0] * ~outliers[:, None]
+    posterior, _ = memberships(mixture.log_joint(starts))
+    weights = posterior * ~left_out[:, None]
     grams = mixture.sample.moments(weights.reshape(-1, mixture.sample.n))[:, :-1, :-1]
-    unit = np.einsum("kii->ki", grams) ** -0.5
+    unit = diagonals(grams) ** -0.5
     correlations = np.nan_to_num(grams * unit[:, None] * unit[..., None], posinf=0, neginf=0)
     least = np.linalg.eigvalsh(correlations)[:, 0].reshape(len(starts), -1).min(axis=1)
-    sound: Bools = least > 1e-12
+    sound: Bools = least > _SINGULAR
     return sound
 
 
 def admissible(starts: Starts, least_share: float) -> Bools:
-    scales_ok = starts.scale.min(axis=1) >= LEAST_SCALE_RATIO * starts.scale.max(axis=1)
-    sound: Bools = (starts.share.min(axis=1) >= least_share) & scales_ok
+    """Whether no component is so small or so tight that it could be chance."""
+    large_enough = starts.share.min(axis=1) >= least_share
+    wide_enough = starts.scale.min(axis=1) >= LEAST_SCALE_RATIO * starts.scale.max(axis=1)
+    sound: Bools = large_enough & wide_enough
     return sound
 
 
 def has_twin_lines(mixture: Mixture, starts: Starts) -> Bools:
     twins = np.zeros(len(starts), bool)
-    for a, b in itertools.combinations(range(starts.scale.shape[1]), 2):
+    for a, b in itertools.combinations(range(starts.components), 2):
         scales = np.minimum(starts.scale[:, a], starts.scale[:, b])
         twins |= mixture.line_distances(starts.coef[:, a], starts.coef[:, b], scales) < _SAME_LINE
     return twins
 
 
-def most_typical_outliers(starts: Starts, outliers: Bools) -> int:
+def highest_objective(mixture: Mixture, starts: Starts, left_out: Bools) -> int:
+    return int(starts.objective.argmax())
+
+
+def most_typical_outliers(mixture: Mixture, starts: Starts, left_out: Bools) -> int:
     """CAT's rule: the start whose flags are nearest the average; then the likeliest."""
-    gaps = np.square(outliers - outliers.mean(axis=0)).sum(axis=1)
-    return int(np.lexsort((-starts.objective, gaps.round(9)))[0])
+    gaps = np.square(left_out - left_out.mean(axis=0)).sum(axis=1).round(_TIE_DECIMALS)
+    return _first_by(gaps, -starts.objective)
 
 
-def most_reached(mixture: Mixture, starts: Starts) -> int:
-    """MIXBI's rule: the solution at which most starts end; then the tightest."""
+def most_reached(mixture: Mixture, starts: Starts, left_out: Bools) -> int:
+    """MIXBI's rule: of solutions with distinct lines, that of most starts; then the tightest."""
     votes = np.zeros(len(starts))
     for place in range(len(starts)):
         coef, scale = starts.coef[place][:, None], starts.scale[place][:, None]
         scales = np.minimum(scale, starts.scale[:, None])
+        # (starts, this start's lines, their lines). Each line on either side needs a match.
         gaps = mixture.line_distances(coef, starts.coef[:, None], scales)
-        furthest = np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
-        votes[place] = np.count_nonzero(furthest < _SAME_LINE)
-    tightness = np.vecdot(starts.share, np.log(starts.scale))
-    return int(np.lexsort((tightness, -votes, has_twin_lines(mixture, starts)))[0])
+        worst_match = np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
+        votes[place] = np.count_nonzero(worst_match < _SAME_LINE)
+    mean_log_scale = np.vecdot(starts.share, np.log(starts.scale))
+    return _first_by(has_twin_lines(mixture, starts), -votes, mean_log_scale)
+
+
+def _first_by(*keys: Floats | Bools) -> int:
+    """The place that is lowest in the first key, with ties settled by the later ones."""
+    return int(np.lexsort(keys[::-1])[0])
 
 
 def align(coef: Floats, truth: Floats) -> Ints:
     """The order of the components that brings them closest to known lines."""
     from scipy.optimize import linear_sum_assignment
 
-    return linear_sum_assignment(np.square(truth[:, None] - coef).sum(axis=-1))[1]
+    _, order = linear_sum_assignment(np.square(truth[:, None] - coef).sum(axis=-1))
+    return order

@@ -1,41 +1,39 @@
-"""A mixture method with its options checked."""
+"""A mixture method with its options chosen."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from robfit.core.methods.registry import METHODS, MIXTURE_METHODS
-from robfit.messages import RobfitError, choose, flag, listing
-from robfit.options.kinds import Number, Option, Switch
+from numpy.random import Generator
+
+from robfit.core.arrays import Bools
+from robfit.core.mixtures.em import Mixture, Starts
+from robfit.core.mixtures.registry import MIXTURE_METHODS, MixtureMethod
+from robfit.core.mixtures.selection import has_full_rank
+from robfit.options.declaration import Keywords
+from robfit.options.methods import method_values
 
 
 @dataclass(frozen=True, slots=True)
 class MixtureSpec:
-    name: str
-    options: Mapping[str, Any]
+    method: MixtureMethod
+    options: dict[str, Any]
 
     @classmethod
-    def of(cls, name: str, given: Mapping[str, object]) -> "MixtureSpec":
-        if str(name).lower() in METHODS:
-            raise RobfitError(
-                f"{name} fits a single line: use 'robfit fit'. "
-                f"The mixture methods are {listing(MIXTURE_METHODS)}."
-            )
-        name = choose("mixture method", name, MIXTURE_METHODS)
-        known: dict[str, Option] = {
-            "starts": Number(20, 1, 10_000, whole=True),
-            "equal_variance": Switch(),
-        }
-        if name == "tle":
-            known["trim"] = Number(0.05, 0, 0.5, "[)")
-        options = {key: option.default for key, option in known.items()}
-        for key, value in given.items():
-            if value is not None and key not in known:
-                hint = " That is for tle." * (key == "trim")
-                raise RobfitError(
-                    f"Method {name} has no option {flag(key)}.{hint} "
-                    f"Its options are {listing(map(flag, known))}."
-                )
-            if value is not None:
-                options[key] = known[key].check(key, value)
-        return cls(name, options)
+    def of(cls, method: MixtureMethod, keywords: Keywords) -> "MixtureSpec":
+        options_by_method = {name: other.options for name, other in MIXTURE_METHODS.items()}
+        return cls(method, method_values(method.name, options_by_method, keywords))
+
+    @property
+    def starts(self) -> int:
+        return int(self.options["starts"])
+
+    @property
+    def equal_variance(self) -> bool:
+        return bool(self.options["equal_variance"])
+
+    def run(self, mixture: Mixture, starts: Starts, rng: Generator) -> tuple[Starts, Bools]:
+        """The finished starts, and the rows that each left out."""
+        options = {name: self.options[name] for name in self.method.run_options}
+        finished, left_out = self.method.run(mixture, starts, rng, **options)
+        finished.failed |= ~has_full_rank(mixture, finished, left_out)
+        return finished, left_out

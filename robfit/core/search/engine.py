@@ -1,85 +1,99 @@
 """The staged search: many starts on few rows, survivors on more, finalists on all."""
 
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Self
 
 import numpy as np
 from numpy.random import Generator
 
-from robfit.core import linalg
-from robfit.core.arrays import Floats, Ints
+from robfit.core.arrays import Floats
+from robfit.core.search.candidates import SAME_OBJECTIVE, distinct, elemental_fits, narrow
+from robfit.core.search.criterion import Criterion, Optimum
 from robfit.core.search.effort import plan_effort
 from robfit.core.search.halves import half_samples
 from robfit.core.search.relocation import relocate_levels
 from robfit.core.search.sample import Sample
 from robfit.core.search.subsets import nonsingular_subsets, subsets_up_to
 
-_GROWTH = 10
-_SCORED_AT_ONCE = 40_000  # Residuals per batch, so that the batch stays in the cache.
+# The least rows that each factor level keeps in the opening, middle and later samples.
+_OPENING_ROWS_PER_LEVEL = 4
+_MIDDLE_ROWS_PER_LEVEL = 30
+_LATER_ROWS_PER_LEVEL = 100
 
+_GROWTH = 10  # Each later sample has this many times the rows of the last...
+_LAST_GROWTH = 3  # ...or all of them, if that is under this many times more again.
+_SAMPLING_ERRORS = 6  # How far an optimum may trail and still be carried to a larger sample.
+_RELOCATION_ROUNDS = 3
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Optimum:
-    params: Floats
-    objective: float
-    converged: bool = True
-    iterations: int = 0
-
-
-class Criterion(ABC):
-    """What to minimise. Candidates are rows of `params`; by default, coefficients."""
-
-    # Optima whose weights differ by less than this, on average, merge as rows are added.
-    same_within: ClassVar[float] = 0.02
-    # A rough objective has many local minima, and needs more starts and finalists.
-    rough: ClassVar[bool] = False
-
-    @abstractmethod
-    def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
-        """Each candidate's objective, and the row weights for its next step."""
-
-    @abstractmethod
-    def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
-        """Take one candidate to its local minimum; roughly unless `final`."""
-
-    def solve(self, moments: Floats, previous: Floats | None = None) -> Floats:
-        return linalg.solve_moments(moments, previous)
-
-    def calibrated(self, sample: Sample, params: Floats) -> Self:
-        """The criterion, with any constant that it takes from the opening candidates."""
-        return self
+_WORTHWHILE_GAIN = 1e-3  # Restarts go on while a round lowers the objective by this share.
+_LEADERS = 4
+_TRUSTED_WEIGHT = 0.2  # As a share of the largest.
+_RESTART_ROWS_PER_TERM = (1, 3)  # The fewest and the most.
+_MOST_DRAWN_SHARE = 0.8  # With more, a restart would only repeat its leader.
+_FAINT_WEIGHT = 1e-4
 
 
 def search(data: Sample, criterion: Criterion, rng: Generator) -> Optimum:
     """The best local minimum found."""
     effort = plan_effort(data.n, data.p, rough=criterion.rough)
-    sample = data.subsample(effort.middle_rows, 30, rng)
-    opening = sample.subsample(effort.opening_rows, 4, rng)
-    drawn = elemental_fits(opening, criterion, _elemental_rows(opening, effort.starts, rng))
+    middle = data.subsample(effort.middle_rows, _MIDDLE_ROWS_PER_LEVEL, rng)
+    opening = middle.subsample(effort.opening_rows, _OPENING_ROWS_PER_LEVEL, rng)
+
+    drawn = _random_starts(opening, criterion, effort.starts, rng)
     criterion = criterion.calibrated(opening, drawn)
-    halves = criterion.solve(sample.moments(half_samples(sample)))
+    halves = criterion.solve(middle.moments(half_samples(middle)))
     if opening is data:
-        params = np.vstack([drawn, halves, relocate_levels(sample, halves)])
+        starts = np.vstack([drawn, halves, relocate_levels(middle, halves)])
     else:
         drawn = narrow(opening, criterion, drawn, effort.opening_plan)
-        params = np.vstack([narrow(sample, criterion, halves, [len(halves)]), drawn])
-        params = np.vstack([params, relocate_levels(sample, params)])
+        halves = narrow(middle, criterion, halves, [len(halves)])
+        starts = np.vstack([halves, drawn])
+        starts = np.vstack([starts, relocate_levels(middle, starts)])
 
-    def optima_from(starts: Floats) -> list[Optimum]:
-        survivors = narrow(sample, criterion, starts, effort.plan(len(starts)))
-        return _optima(sample, criterion, survivors, final=sample is data)
+    def optima_from(params: Floats) -> list[Optimum]:
+        finalists = narrow(middle, criterion, params, effort.plan(len(params)))
+        return _local_minima(middle, criterion, finalists, final=middle is data)
 
-    optima = optima_from(params)
+    optima = optima_from(starts)
     for _ in range(effort.restart_rounds):
-        best = optima[0].objective
-        restarts = _restarts(sample, criterion, optima, effort.restarts, rng)
+        best_before = optima[0].objective
+        restarts = _restarts(middle, criterion, optima, effort.restarts, rng)
         optima = _best_first(optima + optima_from(restarts))
-        if not optima[0].objective < best * (1 - 1e-3):
+        if not optima[0].objective < best_before * (1 - _WORTHWHILE_GAIN):
             break
-    return _best_on_all_rows(data, sample, criterion, optima, rng)
+    return _best_on_all_rows(data, middle, criterion, optima, rng)
+
+
+def _random_starts(sample: Sample, criterion: Criterion, count: int, rng: Generator) -> Floats:
+    if sample.levels:
+        subsets = nonsingular_subsets(sample.x, count, rng)
+    else:
+        subsets = subsets_up_to(sample.n, sample.p, count, rng)
+    return elemental_fits(sample, criterion, subsets)
+
+
+def _local_minima(
+    sample: Sample, criterion: Criterion, params: Floats, *, final: bool
+) -> list[Optimum]:
+    # In the end, near neighbours on a rough objective may still reach different minima.
+    nearness = SAME_OBJECTIVE if final and criterion.rough else criterion.same_within
+    starts = distinct(sample, criterion, params, nearness)
+    return _best_first([_polish(sample, criterion, start, final=final) for start in starts])
+
+
+def _restarts(
+    sample: Sample, criterion: Criterion, optima: list[Optimum], count: int, rng: Generator
+) -> Floats:
+    """Fits to a few rows that a leading optimum trusts: likely clean, yet free to go elsewhere."""
+    leaders = np.array([optimum.params for optimum in optima[:_LEADERS]])
+    _, weights = criterion.assess(sample, leaders)
+    trusted = weights > _TRUSTED_WEIGHT * weights.max(axis=1, keepdims=True)  # (leaders, n)
+    parents = np.arange(count) % len(leaders)
+    sizes = np.linspace(*_RESTART_ROWS_PER_TERM, count) * sample.p
+    shares = np.minimum(sizes / trusted.sum(axis=1)[parents], _MOST_DRAWN_SHARE)
+    drawn = rng.random((count, sample.n)) < shares[:, None]
+    # The other trusted rows count faintly, to settle whatever the drawn ones leave open.
+    moments = sample.moments(trusted[parents] * (drawn + _FAINT_WEIGHT))
+    return criterion.solve(moments, leaders[parents])
 
 
 def _best_on_all_rows(
@@ -87,110 +101,31 @@ def _best_on_all_rows(
 ) -> Optimum:
     """Carry a sample's optima through ever larger samples."""
     while sample is not data:
-        # Whoever trails by more than sampling error cannot win on more rows.
-        bound = optima[0].objective * (1 + 6 * sample.n**-0.5 + 2 * data.p / sample.n)
+        # Whoever trails by more than sampling error and overfitting cannot win on more rows.
+        overfitting = 2 * data.p / sample.n
+        bound = optima[0].objective * (1 + _SAMPLING_ERRORS * sample.n**-0.5 + overfitting)
         params = np.array([optimum.params for optimum in optima if not optimum.objective > bound])
-        params = _distinct(sample, criterion, params, criterion.same_within)
-        larger = sample.n * _GROWTH
-        sample = data if data.n < 3 * larger else data.subsample(larger, 100, rng)
-        optima = _best_first([_polish(sample, criterion, one, sample is data) for one in params])
+        params = distinct(sample, criterion, params, criterion.same_within)
+        size = sample.n * _GROWTH
+        final = data.n < _LAST_GROWTH * size
+        sample = data if final else data.subsample(size, _LATER_ROWS_PER_LEVEL, rng)
+        optima = _best_first([_polish(sample, criterion, start, final=final) for start in params])
     return optima[0]
 
 
-def elemental_fits(sample: Sample, criterion: Criterion, subsets: Ints) -> Floats:
-    """One candidate through each subset of rows."""
-    rows = sample.columns.mT
-    picked = rows[subsets] if rows.ndim == 2 else rows[np.arange(len(rows))[:, None, None], subsets]
-    return criterion.solve(picked.mT.copy() @ picked)
-
-
-def narrow(sample: Sample, criterion: Criterion, params: Floats, plan: Sequence[int]) -> Floats:
-    """For each count in `plan`: keep that many best candidates and improve each by one step."""
-    for keep in plan:
-        objectives, weights = _assess(sample, criterion, params)
-        if keep < params.shape[-2]:
-            chosen = _within(_ranking(objectives)[..., : max(keep, 1)])
-            params, weights = params[chosen], weights[chosen]
-        params = criterion.solve(sample.moments(weights), params)
-    return params
-
-
-def _assess(sample: Sample, criterion: Criterion, params: Floats) -> tuple[Floats, Floats]:
-    batch = max(_SCORED_AT_ONCE // sample.n, 8)
-    if params.ndim > 2 or len(params) <= batch:
-        return criterion.assess(sample, params)
-    objectives, weights = np.empty(len(params)), np.empty((len(params), sample.n))
-    for start in range(0, len(params), batch):
-        part = slice(start, start + batch)
-        objectives[part], weights[part] = criterion.assess(sample, params[part])
-    return objectives, weights
-
-
-def _ranking(objectives: Floats) -> Ints:
-    """Best first, with repeats of a candidate moved to the end."""
-    order = np.argsort(objectives, axis=-1, kind="stable")
-    ordered = objectives[_within(order)]
-    repeat = np.zeros(order.shape, bool)
-    repeat[..., 1:] = ordered[..., 1:] <= ordered[..., :-1] * (1 + 1e-9)
-    return order[_within(np.argsort(repeat, axis=-1, kind="stable"))]
-
-
-def _within(places: Ints) -> tuple[Ints, ...]:
-    """An index that takes these places within each of a stack of samples."""
-    return (places,) if places.ndim == 1 else (np.arange(len(places))[:, None], places)
-
-
-def _best_first(optima: list[Optimum]) -> list[Optimum]:
-    return sorted(optima, key=lambda optimum: (math.isnan(optimum.objective), optimum.objective))
-
-
-def _optima(sample: Sample, criterion: Criterion, params: Floats, *, final: bool) -> list[Optimum]:
-    nearness = 1e-9 if final and criterion.rough else criterion.same_within
-    starts = _distinct(sample, criterion, params, nearness)
-    return _best_first([_polish(sample, criterion, start, final) for start in starts])
-
-
-def _restarts(
-    sample: Sample, criterion: Criterion, optima: list[Optimum], count: int, rng: Generator
-) -> Floats:
-    """Fits to a few rows that a leading optimum trusts: likely clean, yet free to go elsewhere."""
-    leaders = np.array([optimum.params for optimum in optima[:4]])
-    parents = np.arange(count) % len(leaders)
-    weights = criterion.assess(sample, leaders)[1]
-    trusted = weights > 0.2 * weights.max(axis=1, keepdims=True)
-    shares = np.linspace(1, 3, count) * sample.p / trusted.sum(axis=1)[parents]
-    drawn = rng.random((count, sample.n)) < np.minimum(shares, 0.8)[:, None]
-    # The other rows count faintly, to settle whatever the drawn ones leave open.
-    return criterion.solve(sample.moments(trusted[parents] * (drawn + 1e-4)), leaders[parents])
-
-
-def _distinct(sample: Sample, criterion: Criterion, params: Floats, nearness: float) -> Floats:
-    """The candidates, best first, without those that will end where a better one does."""
-    if len(params) == 1:
-        return params
-    objectives, weights = criterion.assess(sample, params)
-    first, *others = _ranking(objectives)
-    kept = [first]
-    for index in others:
-        gaps = np.abs(weights[kept] - weights[index]).sum(axis=1)
-        hopeful = objectives[index] <= 1.5 * objectives[first]
-        if hopeful and (gaps > 2 * nearness * weights[index].sum()).all():
-            kept.append(index)
-    return params[kept]
-
-
-def _polish(sample: Sample, criterion: Criterion, params: Floats, final: bool) -> Optimum:
+def _polish(sample: Sample, criterion: Criterion, params: Floats, *, final: bool) -> Optimum:
+    """A local minimum at which no factor level is stuck on outliers."""
     best = criterion.finish(sample, params, final=final)
-    for _ in range(3):
+    for _ in range(_RELOCATION_ROUNDS):
         moved = relocate_levels(sample, best.params[None])
-        rival = criterion.finish(sample, moved[0], final=final) if len(moved) else best
-        if not rival.objective < best.objective * (1 - 1e-9):
+        if not len(moved):
+            break
+        rival = criterion.finish(sample, moved[0], final=final)
+        if not rival.objective < best.objective * (1 - SAME_OBJECTIVE):
             break
         best = rival
     return best
 
 
-def _elemental_rows(sample: Sample, count: int, rng: Generator) -> Ints:
-    if sample.groups:
-        return nonsingular_subsets(sample.x, count, rng)
-    return subsets_up_to(sample.n, sample.p, count, rng)
+def _best_first(optima: list[Optimum]) -> list[Optimum]:
+    return sorted(optima, key=lambda optimum: (math.isnan(optimum.objective), optimum.objective))

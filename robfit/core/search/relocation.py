@@ -10,27 +10,41 @@ _REACH = 3.0  # In median absolute residuals: about two standard deviations.
 
 
 def relocate_levels(sample: Sample, coefs: Floats) -> Floats:
-    """Copies of the candidates that gain from such moves.
+    """Copies of those candidates (candidates, p) that gain from such moves.
 
     Reweighting cannot make them, since the level's good rows have weight zero.
     """
-    if not sample.groups:
+    if not sample.levels:
         return coefs[:0]
     coefs = coefs.copy()
     residuals = sample.residuals(coefs)
-    reach = _REACH * medians(np.abs(residuals))[:, None]
+    reach = _REACH * medians(np.abs(residuals))
     moved = np.zeros(len(coefs), bool)
-    for group in sample.groups:
-        effect = sample.x[group.rows] @ group.direction
-        own = residuals[:, group.rows]
-        ranks = (_TRIED_QUANTILES * len(effect)).astype(int)
-        shifts = np.vstack([np.zeros(len(coefs)), np.sort(own / effect, axis=1)[:, ranks].T])
-        costs = np.array(
-            [np.square(np.minimum(abs(own - s[:, None] * effect), reach)).sum(1) for s in shifts]
-        )
-        shift = shifts[costs.argmin(axis=0), np.arange(len(coefs))]
-        shift[~(np.abs(shift) * np.abs(effect).max() > reach[:, 0] / 2)] = 0
-        residuals[:, group.rows] -= shift[:, None] * effect
-        coefs += shift[:, None] * group.direction
-        moved |= shift != 0
+    for level in sample.levels:
+        effect = sample.x[level.rows] @ level.direction
+        shifts = _best_shifts(residuals[:, level.rows], effect, reach)
+        residuals[:, level.rows] -= shifts[:, None] * effect
+        coefs += shifts[:, None] * level.direction
+        moved |= shifts != 0
     return coefs[moved]
+
+
+def _best_shifts(residuals: Floats, effect: Floats, reach: Floats) -> Floats:
+    """How far each candidate should move one level, whose rows a shift of 1 moves by `effect`.
+
+    `residuals` is (candidates, the level's rows). One beyond `reach` costs as much as one at it.
+    """
+
+    def cost(shifts: Floats) -> Floats:
+        sizes = np.abs(residuals - shifts[:, None] * effect)
+        total: Floats = np.square(np.minimum(sizes, reach[:, None])).sum(axis=1)
+        return total
+
+    candidates = len(residuals)
+    ranks = (_TRIED_QUANTILES * len(effect)).astype(int)
+    onto_rows = np.sort(residuals / effect, axis=1)[:, ranks].T
+    tried = np.vstack([np.zeros(candidates), onto_rows])  # (shifts, candidates)
+    cheapest = np.array([cost(shifts) for shifts in tried]).argmin(axis=0)
+    best = tried[cheapest, np.arange(candidates)]
+    beyond_reweighting = np.abs(best) * np.abs(effect).max() > reach / 2
+    return np.where(beyond_reweighting, best, 0.0)

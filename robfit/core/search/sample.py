@@ -2,33 +2,47 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats, Ints, take_rows
 from robfit.core.levels import FactorLevel
+from robfit.core.problem import Problem
 
-_MOST_PRODUCTS = 4_000_000
+WHOLE_MARGIN = 1.5  # Data that are at most this many times a subsample's size are used whole.
+_MOST_PRODUCTS = 4_000_000  # Values, at 8 bytes each.
+_TERMS_PER_CANDIDATE = 3  # Forming the products costs as much as p / 3 Gram matrices.
+
+
+class ColumnPairs(NamedTuple):
+    first: Ints
+    second: Ints
+    places: Ints  # (size, size): each entry's place among the pairs.
 
 
 @cache
-def triangle(size: int) -> tuple[Ints, Ints, Ints]:
-    """Row and column indices of an upper triangle, and each full entry's place in it."""
+def upper_triangle(size: int) -> ColumnPairs:
     first, second = np.triu_indices(size)
     places = np.empty((size, size), int)
-    places[first, second] = places[second, first] = np.arange(len(first))
-    return first, second, places
+    places[first, second] = np.arange(len(first))
+    places[second, first] = np.arange(len(first))
+    return ColumnPairs(first, second, places)
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Leading axes, if any, hold separate samples of one size. The MCD has no `y`."""
+    """Some or all of a problem's rows. A leading axis makes it a stack of samples of one size."""
 
-    x: Floats
-    y: Floats | None
-    rows: Ints | slice  # Where these rows stand in the whole data.
-    groups: tuple[FactorLevel, ...] = ()
+    x: Floats  # (..., n, p)
+    y: Floats | None  # (..., n). The MCD has none.
+    levels: tuple[FactorLevel, ...] = ()
+    rows: Ints | None = None  # Where these rows stand in the whole data, unless they are all of it.
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Sample":
+        return cls(problem.x, problem.y, problem.factor_levels)
 
     @property
     def n(self) -> int:
@@ -39,58 +53,71 @@ class Sample:
         return int(self.x.shape[-1])
 
     @property
+    def is_stack(self) -> bool:
+        return self.x.ndim > 2
+
+    @property
     def target(self) -> Floats:
         assert self.y is not None
         return self.y
 
     @cached_property
     def columns(self) -> Floats:
-        """[X, y], transposed."""
+        """[X, y], transposed: (..., p + 1, n)."""
         columns = np.ascontiguousarray(self.x.mT)
-        return columns if self.y is None else np.concatenate([columns, self.y[..., None, :]], -2)
+        if self.y is None:
+            return columns
+        return np.concatenate([columns, self.y[..., None, :]], axis=-2)
 
     @cached_property
     def products(self) -> Floats:
-        """The product of each pair of columns."""
-        first, second, _ = triangle(self.columns.shape[-2])
-        products = self.columns[..., first, :]
-        products *= self.columns[..., second, :]
+        """The product of each pair of columns: (..., pairs, n)."""
+        pairs = upper_triangle(self.columns.shape[-2])
+        products = self.columns[..., pairs.first, :]
+        products *= self.columns[..., pairs.second, :]
         return products
 
     def repays_products(self, candidates: int) -> bool:
-        small = self.n * self.p * self.p / 2 < _MOST_PRODUCTS
-        return self.x.ndim > 2 or (small and (candidates > self.p / 3 or "products" in vars(self)))
+        """Whether `products` is the quicker way to serve this many candidates."""
+        if self.is_stack:
+            return True
+        if self.n * self.p * self.p / 2 >= _MOST_PRODUCTS:
+            return False
+        already_formed = "products" in vars(self)
+        return already_formed or candidates > self.p / _TERMS_PER_CANDIDATE
 
     def residuals(self, coefs: Floats) -> Floats:
-        lines = np.concatenate([-coefs, np.ones((*coefs.shape[:-1], 1))], axis=-1)
-        return lines @ self.columns
+        """(..., candidates, n), from coefficients (..., candidates, p)."""
+        for_target = np.ones((*coefs.shape[:-1], 1))
+        return np.concatenate([-coefs, for_target], axis=-1) @ self.columns
 
     def moments(self, weights: Floats) -> Floats:
-        """One weighted Gram matrix of [X, y] for each row of `weights`."""
+        """One Gram matrix of [X, y] for each candidate's weights (..., candidates, n)."""
         if not self.repays_products(weights.shape[-2]):
             return np.array([linalg.gram(self.columns.T, row) for row in weights])
-        places = triangle(self.columns.shape[-2])[2]
-        return (weights @ self.products.mT).take(places, axis=-1)
+        pairs = upper_triangle(self.columns.shape[-2])
+        return (weights @ self.products.mT).take(pairs.places, axis=-1)
 
-    def subsample(self, size: int, per_group: int, rng: np.random.Generator) -> "Sample":
+    def in_whole_data(self, rows: Ints) -> Ints:
+        """Where these rows of the sample stand in the whole data."""
+        return rows if self.rows is None else self.rows[rows]
+
+    def subsample(self, size: int, per_level: int, rng: np.random.Generator) -> "Sample":
         """About `size` random rows, topped up so that no rare factor level is missing."""
-        if self.n <= 1.5 * size:
+        if self.n <= WHOLE_MARGIN * size:
             return self
         chosen = np.zeros(self.n, bool)
         # Drawing with replacement is much quicker; the extra draws make up for the repeats.
-        chosen[rng.integers(self.n, size=int(-self.n * np.log1p(-size / self.n)))] = True
-        for group in self.groups:
-            if np.count_nonzero(chosen[group.rows]) < per_group:
-                count = min(per_group, len(group.rows))
-                chosen[rng.choice(group.rows, count, replace=False)] = True
+        draws = int(-self.n * np.log1p(-size / self.n))
+        chosen[rng.integers(self.n, size=draws)] = True
+        for level in self.levels:
+            if np.count_nonzero(chosen[level.rows]) < per_level:
+                count = min(per_level, len(level.rows))
+                chosen[rng.choice(level.rows, count, replace=False)] = True
         rows = np.flatnonzero(chosen)
-        groups = tuple(
-            replace(group, rows=np.searchsorted(rows, group.rows[chosen[group.rows]]))
-            for group in self.groups
+        levels = tuple(
+            replace(level, rows=np.searchsorted(rows, level.rows[chosen[level.rows]]))
+            for level in self.levels
         )
-        return Sample(
-            take_rows(self.x, rows),
-            None if self.y is None else self.y[rows],
-            rows if isinstance(self.rows, slice) else self.rows[rows],
-            groups,
-        )
+        y = None if self.y is None else self.y[rows]
+        return Sample(take_rows(self.x, rows), y, levels, self.in_whole_data(rows))

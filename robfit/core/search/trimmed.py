@@ -1,24 +1,33 @@
-"""Least trimmed squares as a search criterion."""
+"""Least trimmed squares as a search criterion: the sum of the h smallest squared errors."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Bools, Floats, smallest
-from robfit.core.search.engine import Criterion, Optimum
+from robfit.core.arrays import COUNT_SLACK, Bools, Floats, smallest
+from robfit.core.search.candidates import SAME_OBJECTIVE
+from robfit.core.search.criterion import Criterion, Optimum
 from robfit.core.search.sample import Sample
 
-_MAX_STEPS = 500
+_MOST_STEPS = 500
+_LARGE_DATA = 500  # With more rows, one swap hardly changes the objective.
 _SWAP_ROWS = 24  # Rows tried on each side of the trimming boundary.
-_SWAP_LIMIT = 500  # With more rows, one swap hardly changes the objective.
-_MOMENTUM = 0.6
+_SINGULAR = 1e-8  # A swap that shrinks the determinant this much leaves the line undetermined.
+_MOMENTUM = 0.6  # On large data, each step goes this much further the way it came.
+# On large data the steps creep on long after they stop mattering. They stop at a relative gain of
+# this much over n.
+_FINAL_GAIN = 0.02
+_ROUGH_GAIN = 0.3
+_SMALL_DATA_GAIN = 1e-12
+_LARGEST_ERROR = 1e300  # An infinite error would give NaN even at weight zero.
+_LOST_DIGITS = 1e-3  # A sum that shrinks to this share of itself is worked out afresh.
 
 
 def subset_size(n: int, p: int, breakdown: float = 0.5) -> int:
     """h: the most resistant value at breakdown 0.5, rising in a straight line to n at 0."""
     half = (n + p + 1) // 2
-    return min(n, int(half + (n - half) * (1 - 2 * breakdown) + 1e-9))
+    return min(n, int(half + (n - half) * (1 - 2 * breakdown) + COUNT_SLACK))
 
 
 @dataclass(frozen=True)
@@ -31,91 +40,111 @@ class TrimmedSquares(Criterion):
         return subset_size(sample.n, sample.p, self.breakdown)
 
     def errors(self, sample: Sample, params: Floats) -> Floats:
-        """Squared errors, one row for each candidate."""
+        """Squared errors, (candidates, n)."""
         residuals = sample.residuals(params)
         return np.square(residuals, out=residuals)
 
     def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
-        errors, h = self.errors(sample, params), self.size(sample)
+        h = self.size(sample)
+        errors = self.errors(sample, params)
         parted = np.partition(errors, h - 1, axis=-1)
-        return parted[:, :h].sum(axis=-1), np.less_equal(errors, parted[:, h - 1, None], out=errors)
-
-    def swap(self, sample: Sample, params: Floats, moments: Floats, inside: Bools) -> Bools | None:
-        """The subset after the exchange of two rows that gains most (Hawkins 1994), if any.
-
-        Without a target, the gain is in the determinant.
-        """
-        root = linalg.inverse_root(moments[: sample.p, : sample.p])
-        if root is None or inside.all():
-            return None
-        white = sample.x @ root
-        leverage = np.vecdot(white, white)
-        room = np.where(inside, 1 - leverage, 1 + leverage)
-        residuals = None if sample.y is None else sample.y - sample.x @ params
-        effect = leverage if residuals is None else np.where(room > 1e-8, residuals**2 / room, 0)
-        ins, outs = np.flatnonzero(inside), np.flatnonzero(~inside)
-        ins = ins[np.argsort(-effect[ins])[:_SWAP_ROWS]]
-        outs = outs[np.argsort(effect[outs])[:_SWAP_ROWS]]
-        cross = white[ins] @ white[outs].T
-        determinant = room[ins, None] * room[outs] + cross**2
-        change, whole = determinant - 1, 1.0
-        if residuals is not None:
-            leaving, joining = residuals[ins, None], residuals[outs]
-            change = joining**2 * room[ins, None] - leaving**2 * room[outs]
-            change += 2 * leaving * joining * cross
-            change = np.where(determinant > 1e-8, change / determinant, 0)
-            whole = float(residuals[inside] @ residuals[inside])
-        i, j = np.unravel_index(np.argmin(change), change.shape)
-        if not change[i, j] < -1e-9 * whole:
-            return None
-        swapped = inside.copy()
-        swapped[ins[i]], swapped[outs[j]] = False, True
-        return swapped
+        weights = np.less_equal(errors, parted[:, h - 1, None], out=errors)
+        return parted[:, :h].sum(axis=-1), weights
 
     def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
-        """Concentration steps, updating the moments by the rows that come and go."""
-        h = self.size(sample)
-        large = sample.n > _SWAP_LIMIT
-        # On large data the steps creep on long after they stop mattering.
-        least_gain = (0.02 if final else 0.3) / sample.n if large else 1e-12
-        objective, inside = self._concentrate(sample, params, h)
-        moments = sample.moments(inside.astype(float)[None])[0]
-        previous: Floats | None = None
-        swapped_at = np.inf
-        for step in range(1, _MAX_STEPS + 1):
-            fitted = self.solve(moments, params)
-            trial = fitted if previous is None else fitted + _MOMENTUM * (fitted - previous)
-            value, chosen = self._concentrate(sample, trial, h)
-            overshot = previous is not None
-            previous = fitted if large and sample.y is not None else None
+        """Refit to the h nearest rows until that gains nothing; on small data, then try swaps."""
+        is_large = sample.n > _LARGE_DATA
+        least_gain = _SMALL_DATA_GAIN
+        if is_large:
+            least_gain = (_FINAL_GAIN if final else _ROUGH_GAIN) / sample.n
+        uses_momentum = is_large and sample.y is not None
+        uses_swaps = final and not is_large
+
+        objective, inside = self._nearest_rows(sample, params)
+        moments = _moments_of(sample, inside)
+        last_refit: Floats | None = None
+        swap_goal = np.inf  # What the last swap had to reach for another to be tried.
+        for step in range(1, _MOST_STEPS + 1):
+            refit = self.solve(moments, params)
+            had_momentum = last_refit is not None
+            trial = refit if last_refit is None else refit + _MOMENTUM * (refit - last_refit)
+            last_refit = refit if uses_momentum else None
+            value, chosen = self._nearest_rows(sample, trial)
             if value < objective * (1 - least_gain):
                 params, objective = trial, value
-            elif overshot:
-                previous = None
+            elif had_momentum:  # It overshot: take the step again without.
+                last_refit = None
                 continue
             else:
                 if value <= objective:
                     params, objective = trial, value
-                # A swap that gained nothing, as among exactly fitted rows, is the last.
-                may_swap = final and not large and objective < swapped_at
-                swapped = self.swap(sample, fitted, moments, inside) if may_swap else None
+                swapped = None
+                if uses_swaps and objective < swap_goal:
+                    swapped = _best_swap(sample, refit, moments, inside)
                 if swapped is None:
                     return Optimum(params, objective, True, step)
-                chosen, swapped_at = swapped, objective * (1 - least_gain)
-            moments = _updated(sample, moments, inside, chosen)
+                chosen = swapped
+                swap_goal = objective * (1 - least_gain)
+            moments = _updated_moments(sample, moments, inside, chosen)
             inside = chosen
-        return Optimum(params, objective, False, _MAX_STEPS)
+        return Optimum(params, objective, False, _MOST_STEPS)
 
-    def _concentrate(self, sample: Sample, params: Floats, h: int) -> tuple[float, Bools]:
+    def _nearest_rows(self, sample: Sample, params: Floats) -> tuple[float, Bools]:
+        """One candidate's objective, and the h rows that make it up."""
         errors = self.errors(sample, params[None])[0]
-        inside = smallest(errors, h)
-        return float(np.minimum(errors, 1e300, out=errors) @ inside), inside
+        inside = smallest(errors, self.size(sample))
+        np.minimum(errors, _LARGEST_ERROR, out=errors)
+        return float(errors @ inside), inside
 
 
-def _updated(sample: Sample, moments: Floats, before: Bools, after: Bools) -> Floats:
+def _best_swap(sample: Sample, params: Floats, moments: Floats, inside: Bools) -> Bools | None:
+    """The subset after the exchange of two rows that gains most (Hawkins 1994), if any.
+
+    The gain is in the sum of squares or, without a target, in the determinant.
+    """
+    root = linalg.inverse_root(moments[: sample.p, : sample.p])
+    if root is None or inside.all():
+        return None
+    whitened = sample.x @ root
+    leverage = np.vecdot(whitened, whitened)
+    # What the determinant is multiplied by if this row alone leaves or joins.
+    room = np.where(inside, 1 - leverage, 1 + leverage)
+    residuals = None if sample.y is None else sample.y - sample.x @ params
+    harm = leverage if residuals is None else np.where(room > _SINGULAR, residuals**2 / room, 0)
+    leaving, joining = np.flatnonzero(inside), np.flatnonzero(~inside)
+    leaving = leaving[np.argsort(-harm[leaving])[:_SWAP_ROWS]]
+    joining = joining[np.argsort(harm[joining])[:_SWAP_ROWS]]
+
+    # From here on, arrays are (leaving, joining).
+    cross = whitened[leaving] @ whitened[joining].T
+    determinant = room[leaving, None] * room[joining] + cross**2
+    if residuals is None:
+        change = determinant - 1
+        objective = 1.0
+    else:
+        lost, gained = residuals[leaving, None], residuals[joining]
+        change = gained**2 * room[leaving, None] - lost**2 * room[joining]
+        change += 2 * lost * gained * cross
+        change = np.where(determinant > _SINGULAR, change / determinant, 0)
+        objective = float(residuals[inside] @ residuals[inside])
+    i, j = np.unravel_index(np.argmin(change), change.shape)
+    if not change[i, j] < -SAME_OBJECTIVE * objective:
+        return None
+    swapped = inside.copy()
+    swapped[leaving[i]] = False
+    swapped[joining[j]] = True
+    return swapped
+
+
+def _moments_of(sample: Sample, inside: Bools) -> Floats:
+    moments: Floats = sample.moments(inside.astype(float)[None])[0]
+    return moments
+
+
+def _updated_moments(sample: Sample, moments: Floats, before: Bools, after: Bools) -> Floats:
+    """Add the rows that came and subtract those that went, which are few."""
     changed = np.flatnonzero(before != after)
     rows = sample.columns[:, changed]
-    result = moments + (rows * np.where(after[changed], 1.0, -1.0)) @ rows.T
-    if (result.diagonal() < 1e-3 * moments.diagonal()).any():  # A huge row left: digits are lost.
-        result = sample.moments(after.astype(float)[None])[0]
-    return result
+    updated = moments + (rows * np.where(after[changed], 1.0, -1.0)) @ rows.T
+    a_huge_row_left = (updated.diagonal() < _LOST_DIGITS * moments.diagonal()).any()
+    return _moments_of(sample, after) if a_huge_row_left else updated

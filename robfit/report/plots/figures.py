@@ -1,199 +1,191 @@
 """One figure for each kind of result."""
 
-import io
-import logging
-import warnings
-from functools import singledispatch
+from collections.abc import Callable, Sequence
 
-import matplotlib
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.comparison import Comparison
+from robfit.analysis.diagnostics.slices import Slice, axis_count, mixture_slices
 from robfit.analysis.fit_result import Diagnosis, FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.mixture import MixtureResult
 from robfit.analysis.predict.prediction import Prediction
-from robfit.analysis.result import Result
 from robfit.analysis.simulation.result import Simulation
-from robfit.core.arrays import median
-from robfit.report.plots import fits, style
+from robfit.core.arrays import Floats
+from robfit.report.plots import fit_panels, points, style
+from robfit.report.views.simulation import setting_title
 
-# Without dates, the same result gives the same bytes.
-_METADATA = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_Panel = Callable[[Axes, FitResult], None]
 
+# The sizes of panels, in inches.
+_FIT_PANEL = (4.2, 3.6)
+_HISTOGRAM_PANEL = (4.4, 2.8)
+_SETTING_PANEL = (3.8, 2.9)
+_TERM_PANEL_WIDTH = 4.2
+_HEIGHT_PER_METHOD = 0.24
 
-def image(result: Result, kind: str) -> bytes:
-    logging.getLogger("matplotlib").setLevel(logging.ERROR)
-    with (
-        matplotlib.rc_context(style.SETTINGS),
-        warnings.catch_warnings(),
-        np.errstate(all="ignore"),
-    ):
-        warnings.simplefilter("ignore")  # Such as for letters that the font lacks.
-        drawing = figure(result)
-        for axes in drawing.axes:
-            style.plain_log_ticks(axes)
-        buffer = io.BytesIO()
-        drawing.savefig(buffer, format=kind, dpi=120, metadata=_METADATA[kind])
-    return buffer.getvalue()
+_METHOD_LETTERS = 24
+_BINS = 40
+_LEAST_HISTOGRAM_MARGIN = 1e-9  # As a share of the values, so that the bins can be told apart.
+_LEGEND_COLUMNS = 4
 
 
-@singledispatch
-def figure(result: Result) -> Figure:
-    raise NotImplementedError(type(result).__name__)
+def fit_figure(result: FitResult) -> Figure:
+    chosen = [fit_panels.line, fit_panels.residuals, fit_panels.normal_quantiles]
+    figure, panels = style.panels(result.title, len(chosen), _FIT_PANEL)
+    _draw_each(panels, chosen, result)
+    return figure
 
 
-@figure.register
-def _fit(result: FitResult) -> Figure:
-    drawing, axes = style.panels(result.title, 3, (4.2, 3.6))
-    for one, panel in zip(axes, (fits.line, fits.residuals, fits.normal_quantiles), strict=True):
-        panel(one, result)
-    return drawing
+def diagnosis_figure(result: Diagnosis) -> Figure:
+    chosen = [
+        fit_panels.line,
+        fit_panels.outlier_map,
+        fit_panels.normal_quantiles,
+        fit_panels.influence,
+    ]
+    figure, panels = style.panels(result.title, len(chosen))
+    _draw_each(panels, chosen, result)
+    return figure
 
 
-@figure.register
-def _diagnosis(result: Diagnosis) -> Figure:
-    drawing, axes = style.panels(result.title, 4)
-    chosen = (fits.line, fits.outlier_map, fits.normal_quantiles, fits.influence)
-    for one, panel in zip(axes, chosen, strict=True):
-        panel(one, result)
-    return drawing
+def _draw_each(panels: list[Axes], chosen: Sequence[_Panel], result: FitResult) -> None:
+    for axes, draw in zip(panels, chosen, strict=True):
+        draw(axes, result)
 
 
-@figure.register
-def _grouped(result: GroupedResult) -> Figure:
-    drawing, axes = style.panels(result.title, len(result.groups))
-    for one, (level, group) in zip(axes, result.groups.items(), strict=False):
-        (fits.outlier_map if isinstance(group, Diagnosis) else fits.line)(one, group)
-        one.set_title(style.short(f"{result.by} = {level}"))
-    return drawing
+def grouped_figure(result: GroupedResult) -> Figure:
+    figure, panels = style.panels(result.title, len(result.groups))
+    for axes, (level, group) in zip(panels, result.groups.items(), strict=False):
+        draw = fit_panels.outlier_map if isinstance(group, Diagnosis) else fit_panels.line
+        draw(axes, group)
+        axes.set_title(style.short(f"{result.by} = {level}"))
+    return figure
 
 
-@figure.register
-def _comparison(result: Comparison) -> Figure:
+def comparison_figure(result: Comparison) -> Figure:
     by_term = result.terms.groupby("term", sort=False)
-    level = next(iter(result.fits.values())).model.level
-    title = f"Coefficients of {result.design.target}, with {level * 100:g}% intervals"
-    drawing, axes = style.panels(title, by_term.ngroups, (4.2, 1 + 0.24 * len(result.fits)))
-    for one, (term, rows) in zip(axes, by_term, strict=False):
-        places = np.arange(len(rows))
+    title = f"Coefficients of {result.design.target}, with {result.level * 100:g}% intervals"
+    size = _TERM_PANEL_WIDTH, 1 + _HEIGHT_PER_METHOD * len(result.fits)
+    figure, panels = style.panels(title, by_term.ngroups, size)
+    methods = [fit.regression.method for fit in result.fits.values()]
+    is_least_squares = np.array([method.is_least_squares for method in methods])
+    heights = np.arange(len(methods))
+    for axes, (term, rows) in zip(panels, by_term, strict=False):
         for chosen, colour, marker in (
-            (rows["method"] == "ols", style.ORANGE, "s"),
-            (rows["method"] != "ols", style.BLUE, "o"),
+            (is_least_squares, style.ORANGE, "s"),
+            (~is_least_squares, style.BLUE, "o"),
         ):
-            one.hlines(places[chosen], rows["conf_low"][chosen], rows["conf_high"][chosen], colour)
-            one.plot(rows["estimate"][chosen], places[chosen], marker, color=colour, markersize=5)
-        one.set_yticks(places, [style.short(label, 24) for label in rows["method"]])
-        one.set(title=style.short(term), ylim=(len(rows) - 0.5, -0.5))
-    return drawing
+            shown = rows[chosen]
+            axes.hlines(heights[chosen], shown["conf_low"], shown["conf_high"], colour)
+            axes.plot(shown["estimate"], heights[chosen], marker, color=colour, markersize=5)
+        axes.set_yticks(heights, [style.short(label, _METHOD_LETTERS) for label in result.fits])
+        axes.set(title=style.short(term), ylim=(len(methods) - 0.5, -0.5))
+    return figure
 
 
-@figure.register
-def _bootstrap(result: BootstrapResult) -> Figure:
+def bootstrap_figure(result: BootstrapResult) -> Figure:
     terms = result.terms
-    drawing, axes = style.panels(result.title, len(terms), (4.4, 2.8))
-    for one, (_, term), values in zip(axes, terms.iterrows(), result.used.T, strict=False):
-        bounds = [term["conf_low"], term["conf_high"]]
-        low, high = min(*bounds, term["estimate"]), max(*bounds, term["estimate"])
-        margin = max((high - low) / 2, 1e-9 * abs(high)) or 1.0
-        one.hist(values, 40, range=(low - margin, high + margin), color=style.SKY)
-        one.axvline(term["estimate"], color="black", label="estimate")
-        for bound, label in zip(
-            bounds, (f"{result.model.level * 100:g}% interval", None), strict=True
-        ):
-            one.axvline(bound, color=style.VERMILION, linestyle="--", label=label)
-        beyond = int(((values < low - margin) | (values > high + margin)).sum())
-        one.set(title=style.short(term["term"]), ylabel="resamples")
-        one.set_xlabel(f"{beyond:,} more lie further out" * (beyond > 0))
-    style.legend(axes[0])
-    return drawing
+    figure, panels = style.panels(result.title, len(terms), _HISTOGRAM_PANEL)
+    for j, axes in enumerate(panels):
+        _draw_replicates(axes, terms.iloc[j], result.used[:, j], result.regression.level)
+    style.legend(panels[0])
+    return figure
 
 
-@figure.register
-def _mixture(result: MixtureResult) -> Figure:
-    design, fit, problem = result.design, result.fit, result.design.problem
-    single = fits.only_input(design)
-    names = design.terms[problem.intercept :] or ["row"]
-    drawing, axes = style.panels(result.title, 1 if single else len(names))
-    lines = np.array([problem.fitted(problem.working(coef)) for coef in fit.coef])
-    for j, one in enumerate(axes):
-        name, x, y, curves = names[j], design.rows + 1.0, problem.target, lines
-        if single:
-            name, x = single
-        elif problem.predictors.size:
-            x, slopes = problem.predictors[:, j], fit.coef[:, j + problem.intercept, None]
-            curves = np.array([[median(rest)] for rest in lines - slopes * x]) + slopes * x
-            y = curves[fit.labels, np.arange(problem.n)] + fit.residuals
-        shown_x, shown_y = style.on_scale(x, ~fit.outliers), style.on_scale(y, ~fit.outliers)
-        along = style.thinned(shown_x == x, x)
-        along = along[np.argsort(x[along])]
-        size = 16 if problem.n < 1000 else 5
-        for k, curve in enumerate(curves):
-            colour, marker = style.COLOURS[k % len(style.COLOURS)], style.MARKERS[k % 8]
-            rows = style.thinned((fit.labels == k) & ~fit.outliers)
-            label = f"component {k + 1} ({fit.proportions[k]:.0%})"
-            one.scatter(
-                shown_x[rows], shown_y[rows], size, colour, marker=marker, lw=0, label=label
-            )
-            one.plot(x[along], curve[along], color=colour)
-        if len(rows := style.thinned(fit.outliers, x, y)):
-            one.scatter(
-                shown_x[rows], shown_y[rows], size, "black", marker="x", lw=1, label="outlier"
-            )
-        adjusted = ", adjusted for the rest" * (len(names) > 1 and not single)
-        one.set(xlabel=style.short(name), ylabel=style.short(design.target, 28) + adjusted)
-    style.legend(axes[0])
-    return drawing
+def _draw_replicates(axes: Axes, term: "pd.Series[float]", values: Floats, level: float) -> None:
+    marked = term["conf_low"], term["conf_high"], term["estimate"]
+    low, high = min(marked), max(marked)
+    margin = max((high - low) / 2, _LEAST_HISTOGRAM_MARGIN * abs(high)) or 1.0
+    low, high = low - margin, high + margin
+    axes.hist(values, _BINS, range=(low, high), color=style.SKY)
+    axes.axvline(term["estimate"], color="black", label="estimate")
+    label = f"{level * 100:g}% interval"
+    axes.axvline(term["conf_low"], color=style.VERMILION, linestyle="--", label=label)
+    axes.axvline(term["conf_high"], color=style.VERMILION, linestyle="--")
+    axes.set(title=style.short(term["term"]), ylabel="resamples")
+    beyond = np.count_nonzero((values < low) | (values > high))
+    if beyond:
+        axes.set_xlabel(f"{beyond:,} more lie further out")
 
 
-@figure.register
-def _simulation(result: Simulation) -> Figure:
-    table = result.table
-    others = [name for name in result.factors if name not in ("contamination", "scenario", "cells")]
-    settings = table[table["term"] != "proportion"].groupby(others, sort=False)
-    drawing, axes = style.panels(result.title, settings.ngroups, (3.8, 2.9))
-    for one, (setting, part) in zip(axes, settings, strict=False):
-        for k, (method, rows) in enumerate(part.groupby("method", sort=False)):
-            errors = rows.groupby("contamination")[["mse", "mse_se"]].sum(min_count=1)
-            one.errorbar(
+def mixture_figure(result: MixtureResult) -> Figure:
+    figure, panels = style.panels(result.title, axis_count(result.design))
+    slices = mixture_slices(result.design, result.fit, most=len(panels))
+    for axes, view in zip(panels, slices, strict=True):
+        _draw_components(axes, view, result)
+    style.legend(panels[0])
+    return figure
+
+
+def _draw_components(axes: Axes, view: Slice, result: MixtureResult) -> None:
+    fit, x, y = result.fit, view.axis.values, view.target
+    shown_x, shown_y = points.on_scale(x, ~fit.outliers), points.on_scale(y, ~fit.outliers)
+    along = points.left_to_right(shown_x == x, x)
+    size = points.marker_size(len(x))
+    for component, line in enumerate(view.lines):
+        colour, marker = style.colour(component), style.marker(component)
+        rows = points.thinned((fit.assignments == component) & ~fit.outliers)
+        label = f"component {component + 1} ({fit.proportions[component]:.0%})"
+        axes.scatter(shown_x[rows], shown_y[rows], size, colour, marker=marker, lw=0, label=label)
+        axes.plot(x[along], line[along], color=colour)
+    rows = points.thinned(fit.outliers, x, y)
+    if len(rows):
+        axes.scatter(shown_x[rows], shown_y[rows], size, "black", marker="x", lw=1, label="outlier")
+    y_label = style.target_label(result.design.target, is_adjusted=view.is_adjusted)
+    axes.set(xlabel=style.short(view.axis.name), ylabel=y_label)
+
+
+def simulation_figure(result: Simulation) -> Figure:
+    by_setting = result.coefficient_rows(result.table).groupby(result.other_settings, sort=False)
+    figure, panels = style.panels(result.title, by_setting.ngroups, _SETTING_PANEL)
+    for axes, (values, rows) in zip(panels, by_setting, strict=False):
+        for series, (method, of_method) in enumerate(rows.groupby("method", sort=False)):
+            errors = result.summed_errors(of_method)
+            axes.errorbar(
                 100 * errors.index,
                 errors["mse"],
                 errors["mse_se"],
-                color=style.COLOURS[k % len(style.COLOURS)],
-                marker=style.MARKERS[k % len(style.MARKERS)],
-                linestyle=("-", "--", ":", "-.")[k // len(style.COLOURS) % 4],
+                color=style.colour(series),
+                marker=style.marker(series),
+                linestyle=style.line_style(series),
                 markersize=4,
                 linewidth=1.2,
                 label=str(method),
             )
-        if (part["mse"] > 0).any():
-            one.set_yscale("log")
-        title = ", ".join(f"{name} = {value}" for name, value in zip(others, setting, strict=True))
-        one.set(title=title, xlabel="contamination (%)", ylabel="summed squared error")
-    handles, labels = axes[0].get_legend_handles_labels()
-    drawing.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 4))
-    return drawing
+        if (rows["mse"] > 0).any():
+            axes.set_yscale("log")
+        title = setting_title(result.other_settings, values)
+        axes.set(title=title, xlabel="contamination (%)", ylabel="summed squared error")
+    handles, labels = panels[0].get_legend_handles_labels()
+    columns = min(len(labels), _LEGEND_COLUMNS)
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    return figure
 
 
-@figure.register
-def _prediction(result: Prediction) -> Figure:
-    drawing, (axes,) = style.panels(result.title, 1)
-    table, target = result.table, style.short(result.predictor.recipe.target.name)
-    fitted, flagged = table["fitted"].to_numpy(), table["outlier"].fillna(False).to_numpy(bool)
-    x = fitted if result.has_target else table["row"].to_numpy(float)
-    y = fitted + table["residual"].to_numpy() if result.has_target else fitted
-    shown_x, shown_y = style.points(axes, x, y, flagged)
-    rows = style.thinned(np.isfinite(fitted) & (shown_x == x), x)
-    rows = rows[np.argsort(x[rows])]
-    bounds = table["pred_low"].to_numpy()[rows], table["pred_high"].to_numpy()[rows]
-    label = f"{result.level * 100:g}% prediction interval"
-    axes.vlines(x[rows], *bounds, color=style.SKY, linewidth=1, zorder=0, label=label)
+def prediction_figure(result: Prediction) -> Figure:
+    """The target against its prediction or, without it, the predictions by row."""
+    figure, (axes,) = style.panels(result.title, 1)
+    table, target = result.table, style.short(result.model.recipe.target.name)
+    fitted = table["fitted"].to_numpy()
     if result.has_target:
-        axes.plot(x[rows], x[rows], color=style.BLUE)
-    axes.set(xlabel=f"predicted {target}" if result.has_target else "row", ylabel=target)
-    names = {int(i): table["label"][i] or str(i + 1) for i in np.flatnonzero(flagged)[:40]}
-    style.name_points(axes, shown_x, shown_y, names)
+        x, y, x_label = fitted, fitted + table["residual"].to_numpy(), f"predicted {target}"
+    else:
+        x, y, x_label = table["row"].to_numpy(float), fitted, "row"
+    shown_x, shown_y = points.draw_points(axes, x, y, result.outliers)
+    along = points.left_to_right(np.isfinite(fitted) & (shown_x == x), x)
+    lows, highs = table["pred_low"].to_numpy()[along], table["pred_high"].to_numpy()[along]
+    label = f"{result.level * 100:g}% prediction interval"
+    axes.vlines(x[along], lows, highs, color=style.SKY, linewidth=1, zorder=0, label=label)
+    if result.has_target:
+        axes.plot(x[along], x[along], color=style.BLUE)
+    axes.set(xlabel=x_label, ylabel=target)
+    flagged = np.flatnonzero(result.outliers)[: points.MOST_LABEL_CANDIDATES].tolist()
+    names = {row: table["label"][row] or str(row + 1) for row in flagged}
+    points.name_points(axes, shown_x, shown_y, names)
     style.legend(axes, "upper left")
-    return drawing
+    return figure

@@ -1,33 +1,40 @@
 """Which character encoding a text file uses."""
 
 import codecs
-import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from robfit.data.source import Source, Survey
-from robfit.messages import Notice, RobfitError, note, quoted
+from robfit.data.formats.text.survey import Survey
+from robfit.data.source import Source
+from robfit.messages import Notice, RobfitError, flag, note, quoted
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # Before UTF-16's, with which it begins.
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_WESTERN = "cp1252"
+# The likeliest first.
 _CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1254"),
+    *(_WESTERN, "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1254"),
     *("cp1255", "cp1256", "cp1257", "koi8_r", "cp850", "mac_roman"),
 )
-_STRAY_BYTES = "robfit-stray-bytes"
+_HEAD_BYTES = 64 * 1024
+_COMMON_SHARE = 0.25  # Of the bytes.
+_RARE_SHARE = 0.02
+_BINARY_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")  # Control codes that text lacks.
+_WESTERN_RUN = 1.7  # Accents come alone among plain letters; other scripts come in longer runs.
+_STRAYS_AS_WESTERN = "robfit-stray-bytes"
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    return error.object[error.start : error.end].decode(_WESTERN, "replace"), error.end
 
 
-codecs.register_error(_STRAY_BYTES, _as_western)
+codecs.register_error(_STRAYS_AS_WESTERN, _as_western)
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,60 +49,79 @@ class Encoding:
 
 
 def find_encoding(
-    source: Source, found: Survey, given: str | None, hints: Sequence[str]
+    source: Source, survey: Survey, given: str | None, hints: Sequence[str]
 ) -> Encoding:
     """`hints` are column names that the user asked for, and so expects to be there."""
-    head = source.head(1 << 16)
-    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    head = source.head(_HEAD_BYTES)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
     if given is not None:
-        name = _lookup(given)
-        if name in ("utf-16", "utf-32"):
-            name = marked if marked and marked.startswith(name) else f"{name}-le"
-        return Encoding(name)
-    if marked:
-        return Encoding(marked)
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 50:
-        return Encoding("utf-16-be" if even > odd else "utf-16-le")
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]", head)) > max(len(head) / 50, 1):
+        return Encoding(_given_codec(given, marked))
+    if wide := marked or _unmarked_utf16(head):
+        return Encoding(wide)
+    if len(_BINARY_BYTES.findall(head)) > max(_RARE_SHARE * len(head), 1):
         raise RobfitError(f"{source.name} is not a text table. Save it as CSV, .xlsx or Parquet.")
-    if found.is_utf8:
+    if survey.foreign_chunk is None:
         return Encoding("utf-8")
-    name = _guess(head, found.foreign, hints)
-    described = "UTF-8 with stray cp1252 bytes" if name == "utf-8" else name
+    name = _codec_with_hints(head, hints) or _likeliest_codec(survey.foreign_chunk)
+    described = f"UTF-8 with stray {_WESTERN} bytes" if name == "utf-8" else name
     message = (
-        f"The file is not UTF-8 and was read as {described}. If names look wrong, set --encoding."
+        f"The file is not UTF-8 and was read as {described}. "
+        f"If names look wrong, set {flag('encoding')}."
     )
-    return Encoding(name, _STRAY_BYTES, note("encoding_guessed", message))
+    return Encoding(name, _STRAYS_AS_WESTERN, note("encoding_guessed", message))
 
 
-def _lookup(name: str) -> str:
+def _given_codec(given: str, marked: str | None) -> str:
     try:
-        b"a".decode(name, "ignore")
-        return codecs.lookup(name).name.removesuffix("-sig")
+        b"a".decode(given, "ignore")  # Fails for codecs such as base64, which give no text.
+        name = codecs.lookup(given).name.removesuffix("-sig")
     except (LookupError, ValueError):
         raise RobfitError(
-            f"Unknown --encoding {quoted(name)}. Try utf-8, utf-16, cp1252 or latin-1."
+            f"Unknown {flag('encoding')} {quoted(given)}. Try utf-8, utf-16, cp1252 or latin-1."
         ) from None
+    if name not in ("utf-16", "utf-32"):
+        return name
+    return marked if marked and marked.startswith(name) else f"{name}-le"
 
 
-def _guess(head: bytes, foreign: bytes, hints: Sequence[str]) -> str:
-    for hint in (hint for hint in hints if not hint.isascii()):
+def _unmarked_utf16(head: bytes) -> str | None:
+    """In UTF-16, every other byte of digits and plain letters is zero."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > _COMMON_SHARE * len(head) and min(even, odd) < _RARE_SHARE * len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _codec_with_hints(head: bytes, hints: Sequence[str]) -> str | None:
+    """The first under which a wanted name with special letters appears."""
+    for hint in hints:
+        if hint.isascii():
+            continue
         for name in ("utf-8", *_CODE_PAGES):
             if hint.casefold() in head.decode(name, "ignore").casefold():
                 return name
-    fields = re.split(rb"[,;\t\r\n]", foreign)
+    return None
+
+
+def _likeliest_codec(chunk: bytes) -> str:
+    fields = re.split(rb"[,;\t\r\n]", chunk)
     sample = b" ".join(dict.fromkeys(field for field in fields if not field.isascii()))
     as_utf8 = sample.decode("utf-8", "replace")
-    strays = as_utf8.count("\ufffd")
-    if sum(not letter.isascii() for letter in as_utf8) >= 2 * strays:
+    special_letters = sum(not letter.isascii() for letter in as_utf8)
+    if as_utf8.count("\ufffd") <= special_letters / 2:
         return "utf-8"
-    # Western text has lone accents among plain letters; other scripts come in long runs.
     runs = re.findall(rb"[\x80-\xff]+", sample)
-    with contextlib.suppress(UnicodeDecodeError):
-        if sum(map(len, runs)) < 1.7 * len(runs) and sample.decode("cp1252"):
-            return "cp1252"
+    if sum(map(len, runs)) < _WESTERN_RUN * len(runs) and _decodes(sample, _WESTERN):
+        return _WESTERN
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
-    return "cp1252" if best is None else best.encoding
+    return _WESTERN if best is None else best.encoding
+
+
+def _decodes(sample: bytes, codec: str) -> bool:
+    try:
+        sample.decode(codec)
+    except UnicodeDecodeError:
+        return False
+    return True

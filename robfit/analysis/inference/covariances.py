@@ -1,0 +1,89 @@
+"""Large-sample covariance matrices (p, p) of the working coefficients.
+
+Each is None where the fit does not have one.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from robfit.core import linalg
+from robfit.core.arrays import Floats
+from robfit.core.equations import (
+    LeastSquaresEquations,
+    MEquations,
+    QuantileEquations,
+    TruncatedEquations,
+)
+from robfit.core.scales import trimmed_variance
+
+
+def least_squares(equations: LeastSquaresEquations) -> Floats:
+    problem, residuals = equations.problem, equations.residuals
+    variance = float(residuals @ residuals) / (problem.n - problem.p)
+    return variance * equations.bread()
+
+
+def truncated(equations: TruncatedEquations, scale: float) -> Floats:
+    """Part of the first fit's error carries over, since that fit chooses the rows."""
+    share = 2 * float(ndtr(equations.cutoff)) - 1
+    own = share * trimmed_variance(share)
+    carried = share - own
+    inflation = (own + 2 * carried + carried**2 / equations.start_efficiency) / share
+    return scale**2 * inflation * equations.bread()
+
+
+def huber(equations: MEquations, *, corrected: bool) -> Floats | None:
+    """Huber's (1981) formula; `corrected` adds his small-sample factor K.
+
+    It takes the errors to be unrelated to the predictors, so even rejected rows lend it theirs.
+    """
+    problem, u = equations.problem, equations.standardised()
+    n, p = problem.n, problem.p
+    psi, slopes = equations.loss.psi(u), equations.loss.slope(u)
+    mean_slope = float(slopes.mean())
+    if mean_slope <= 0:
+        return None
+    correction = 1.0
+    if corrected:
+        correction += p / n * float(slopes.var(ddof=1)) / mean_slope**2
+    variance = (equations.scale * correction / mean_slope) ** 2 * float(psi @ psi) / (n - p)
+    return variance * problem.decomposition.inverse
+
+
+def sandwich(equations: MEquations) -> Floats | None:
+    """Croux, Dhaene and Hoorelbeke's (2003), which allows for the scale's error, as `lmrob` does.
+
+    It is nearly the sum of the rows' squared influences, multiplied out so that the (n, p) array of
+    scores is never formed.
+    """
+    bread = equations.bread()
+    if bread is None:
+        return None
+    x, pulls = equations.problem.x, equations.pulls()
+    at_known_scale = bread @ linalg.gram(x, pulls * pulls) @ bread
+    scale_equation = equations.scale_equation
+    if scale_equation is None:
+        return at_known_scale
+
+    rho, mean_rho = scale_equation.rho(equations.scale), scale_equation.breakdown
+    via_scale = bread @ equations.scale_effect() / scale_equation.steepness(equations.scale)
+    along_with_rho = bread @ ((pulls * rho) @ x)
+    crossed = np.outer(via_scale, along_with_rho)
+    common = at_known_scale - crossed - crossed.T
+    scale_square = np.outer(via_scale, via_scale)
+    covariance: Floats = common + (rho @ rho - len(rho) * mean_rho * mean_rho) * scale_square
+    if linalg.inverse_root(covariance, math.inf) is None:
+        # The paper's form can be indefinite in small samples. A true sum of squares cannot.
+        covariance = common + np.sum((rho - mean_rho) ** 2) * scale_square
+    return covariance
+
+
+def kernel(equations: QuantileEquations) -> Floats | None:
+    """Powell's (1991) sandwich."""
+    bread = equations.bread()
+    if bread is None:
+        return None
+    variance_of_pulls = equations.quantile * (1 - equations.quantile)
+    return variance_of_pulls * bread @ linalg.gram(equations.problem.x) @ bread

@@ -1,0 +1,165 @@
+"""Predictions, intervals and outlier flags for new rows."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE, OutlierRule
+from robfit.analysis.inference.student import margins
+from robfit.analysis.predict.prediction import Prediction, no_target
+from robfit.analysis.predict.saved_model import SavedModel
+from robfit.core.arrays import Floats
+from robfit.core.problem import ON_THE_LINE
+from robfit.data.columns import Column
+from robfit.data.read import Data, read_table
+from robfit.data.table import Table
+from robfit.design.complete import Input, gather
+from robfit.design.labels import RowLabels, best_labels, chosen_labels, label_candidates
+from robfit.design.recipe import InputValues, Variable
+from robfit.messages import (
+    MANY_CHOICES,
+    Notice,
+    RobfitError,
+    listing,
+    note,
+    quoted,
+    rows_phrase,
+    warning,
+)
+from robfit.options.analysis import PredictionLevelKeyword
+from robfit.options.declaration import Keywords, checked
+from robfit.options.model import LabelKeyword
+from robfit.options.reading import ReadOptions
+
+
+def predict_rows(model: SavedModel, data: Data, keywords: Keywords) -> Prediction:
+    level = checked(PredictionLevelKeyword, keywords)["level"] or model.level
+    label = checked(LabelKeyword, keywords)["label"]
+    rule = OutlierRule.of(keywords)
+    new = _NewRows(model, data, ReadOptions.of(keywords))
+    if rule != DEFAULT_RULE and not new.has_target:
+        raise no_target(model)
+    with np.errstate(all="ignore"):
+        fitted, line_variance = new.fitted()
+        residuals = new.observed() - fitted
+        error_variance = model.scale**2 / new.weights()
+        for_line = margins(np.sqrt(line_variance), model.df, level)
+        for_row = margins(np.sqrt(line_variance + error_variance), model.df, level)
+        # Without standard errors, a row can still be judged by the scale alone.
+        spreads = np.sqrt(np.nan_to_num(line_variance) + error_variance)
+        rows = np.arange(new.table.n)
+        columns = {
+            "row": rows + 1,
+            "label": pd.Series(new.labels(label).of(rows), dtype=object),
+            "fitted": fitted,
+            "conf_low": fitted - for_line,
+            "conf_high": fitted + for_line,
+            "pred_low": fitted - for_row,
+            "pred_high": fitted + for_row,
+            "residual": residuals,
+            "outlier": _flags(model, rule, fitted, residuals, spreads),
+        }
+    notices = list(new.notices)
+    if model.covariance is None:
+        message = f"This {model.method} fit has no standard errors, so there are no intervals."
+        notices.append(note("no_standard_errors", message))
+    return Prediction(model, pd.DataFrame(columns), new.has_target, level, tuple(notices))
+
+
+class _NewRows:
+    """New data as a model reads them. Values are NaN on rows with gaps, which `notices` names."""
+
+    def __init__(self, model: SavedModel, data: Data, options: ReadOptions) -> None:
+        recipe = model.recipe
+        self._model = model
+        self._needed = [name for one in recipe.variables for name in one.operand.columns]
+        in_target = recipe.target.operand.columns
+        self.table: Table = read_table(data, options, hints=self._needed + in_target)
+        self._check_columns()
+        self.has_target = all(self.table.has(name) for name in in_target)
+        self.notices: list[Notice] = list(self.table.notices)
+        for message in model.warnings:
+            self.notices.append(warning("model_warning", f"When the model was fitted: {message}"))
+
+    def _check_columns(self) -> None:
+        table = self.table
+        absent = [quoted(name) for name in dict.fromkeys(self._needed) if not table.has(name)]
+        if absent:
+            raise RobfitError(
+                f"The model needs {listing(absent)}, missing from {table.name}, whose columns are "
+                f"{listing(table.names, MANY_CHOICES)}. Add or rename the column."
+            )
+
+    def fitted(self) -> tuple[Floats, Floats]:
+        """The fitted values and their variances."""
+        recipe = self._model.recipe
+        fitted, variance = np.full((2, self.table.n), np.nan)
+        inputs = self._complete(recipe.variables, fate="Could not predict")
+        if len(inputs.rows):
+            fitted[inputs.rows], variance[inputs.rows] = self._model.evaluate(recipe.apply(inputs))
+        return fitted, variance
+
+    def observed(self) -> Floats:
+        observed = np.full(self.table.n, np.nan)
+        if self.has_target:
+            target = self._model.recipe.target
+            inputs = self._complete([target], fate="Could not check")
+            if len(inputs.rows):
+                observed[inputs.rows] = inputs.evaluate(target)
+        return observed
+
+    def _complete(self, variables: Iterable[Variable], fate: str) -> InputValues:
+        table, kinds = self.table, self._model.recipe.kinds
+        inputs = {
+            key: Input(Column(table, table.place(name)), kinds[key])
+            for variable in variables
+            for key, name in variable.operand.inputs.items()
+        }
+        gathered = gather(table, inputs)
+        rows, about_gaps = gathered.complete_rows(fate=fate)
+        self.notices += [*gathered.notices, *about_gaps]
+        return gathered.on(rows)
+
+    def weights(self) -> Floats | float:
+        name = self._model.weights_column
+        if name is None:
+            return 1.0
+        place = self.table.match(name)
+        if place is None:
+            message = (
+                f"The new data lack the weights column {quoted(name)}; "
+                "every row was given weight 1."
+            )
+            self.notices.append(warning("missing_weights", message))
+            return 1.0
+        weights = Column(self.table, place).numbers
+        sound = (weights > 0) & np.isfinite(weights)
+        if not sound.all():
+            message = (
+                f"The weight {quoted(name)} is missing or not positive in "
+                f"{rows_phrase(np.flatnonzero(~sound) + 1)}: no prediction interval or flag there."
+            )
+            self.notices.append(warning("missing_weights", message))
+        return np.where(sound, weights, np.nan)
+
+    def labels(self, chosen: str | None) -> RowLabels:
+        table = self.table
+        if chosen is not None:
+            return chosen_labels(Column(table, table.find(chosen)))
+        used = {table.place(name) for name in self._needed}
+        spare = [j for j in range(len(table.names)) if j not in used]
+        return best_labels(table, label_candidates(table, spare))
+
+
+def _flags(
+    model: SavedModel, rule: OutlierRule, fitted: Floats, residuals: Floats, spreads: Floats
+) -> pd.arrays.BooleanArray:
+    """Null where a row cannot be judged."""
+    unknown = np.isnan(residuals) | np.isnan(spreads)
+    count = max(int(np.count_nonzero(~unknown)), 1)
+    cutoff = rule.for_new_rows(count, model.df, is_least_squares=model.is_least_squares)
+    # An exact fit has no spread, and then rounding error must not count as a residual.
+    size = model.scaling.y_spread + np.abs(fitted - model.scaling.y_centre)
+    bounds = np.maximum(cutoff * spreads, ON_THE_LINE * model.rounding * size)
+    return pd.arrays.BooleanArray(np.abs(residuals) > bounds, unknown)

@@ -1,0 +1,14 @@
+import pandas as pd
+
+from robfit.data.datasets import dataset_path
+
+
+def load_dataset(name: str) -> pd.DataFrame:
+    """A bundled data set; its last column is the usual target.
+
+    Parameters
+    ----------
+    name
+        Such as "stackloss", "star" or "hbk".
+    """
+    return pd.read_csv(dataset_path(name))

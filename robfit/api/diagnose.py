@@ -1,0 +1,70 @@
+from typing import Unpack, overload
+
+from robfit.analysis.diagnostics.outlier_rule import OutlierRule
+from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.grouped import GroupedResult
+from robfit.analysis.regression import Regression
+from robfit.api.request import DataRequest, method_spec
+from robfit.data.read import Data
+from robfit.design.design import Design
+from robfit.options.analysis import LEVEL
+from robfit.options.commands import DiagnoseKeywords
+from robfit.options.declaration import given
+from robfit.options.functions import takes_keywords
+from robfit.options.methods import AS_PUBLISHED, DEFAULT_METHOD, TuningKeywords
+
+
+@overload
+def diagnose(
+    data: Data,
+    target: str | int | None = None,
+    method: str = DEFAULT_METHOD,
+    *,
+    by: None = None,
+    **keywords: Unpack[DiagnoseKeywords],
+) -> Diagnosis: ...
+@overload
+def diagnose(
+    data: Data,
+    target: str | int | None = None,
+    method: str = DEFAULT_METHOD,
+    *,
+    by: str | int,
+    **keywords: Unpack[DiagnoseKeywords],
+) -> GroupedResult: ...
+@takes_keywords
+def diagnose(
+    data: Data,
+    target: str | int | None = None,
+    method: str = DEFAULT_METHOD,
+    *,
+    by: str | int | None = None,
+    **keywords: Unpack[DiagnoseKeywords],
+) -> FitResult | GroupedResult:
+    """Fit a line, and say how each row stands to it.
+
+    Parameters
+    ----------
+    data
+        A DataFrame, a mapping of columns, a path, or a bundled data set's name.
+    target
+        The column to explain. A formula or a bundled data set names its own.
+    method
+        How to fit the line, such as "mm", "lts", "huber", "lad" or "ols".
+    by
+        A column whose groups of rows are each diagnosed on their own.
+    """
+    request = DataRequest.of(data, target, keywords)
+    spec = method_spec(method, given(TuningKeywords, keywords))
+    # Here it suits every method, since it also changes the studentized residuals.
+    as_published = AS_PUBLISHED.read(keywords)
+    if as_published:
+        spec = spec.published()
+    level = LEVEL.read(keywords)
+    rule = OutlierRule.of(keywords)
+
+    def analyse(design: Design, groups: int) -> Diagnosis:
+        regression = Regression.of(design, spec, level, rule.shared_by(groups))
+        return Diagnosis(regression, as_published=as_published)
+
+    return request.analyse(analyse, by)

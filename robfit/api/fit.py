@@ -1,0 +1,67 @@
+from typing import Unpack, overload
+
+from robfit.analysis.fit_result import FitResult
+from robfit.analysis.grouped import GroupedResult
+from robfit.analysis.inference.wald import wald_test
+from robfit.analysis.regression import Regression
+from robfit.api.request import DataRequest, method_spec
+from robfit.data.read import Data
+from robfit.design.design import Design
+from robfit.options.analysis import LEVEL, TEST
+from robfit.options.commands import FitKeywords
+from robfit.options.declaration import given
+from robfit.options.functions import takes_keywords
+from robfit.options.methods import DEFAULT_METHOD, EstimatorKeywords
+
+
+@overload
+def fit(
+    data: Data,
+    target: str | int | None = None,
+    method: str = DEFAULT_METHOD,
+    *,
+    by: None = None,
+    **keywords: Unpack[FitKeywords],
+) -> FitResult: ...
+@overload
+def fit(
+    data: Data,
+    target: str | int | None = None,
+    method: str = DEFAULT_METHOD,
+    *,
+    by: str | int,
+    **keywords: Unpack[FitKeywords],
+) -> GroupedResult: ...
+@takes_keywords
+def fit(
+    data: Data,
+    target: str | int | None = None,
+    method: str = DEFAULT_METHOD,
+    *,
+    by: str | int | None = None,
+    **keywords: Unpack[FitKeywords],
+) -> FitResult | GroupedResult:
+    """Find the line that most rows follow.
+
+    Parameters
+    ----------
+    data
+        A DataFrame, a mapping of columns, a path, or a bundled data set's name.
+    target
+        The column to explain. A formula or a bundled data set names its own.
+    method
+        How to fit the line, such as "mm", "lts", "huber", "lad" or "ols".
+    by
+        A column whose groups of rows are each fitted on their own.
+    """
+    request = DataRequest.of(data, target, keywords)
+    spec = method_spec(method, given(EstimatorKeywords, keywords))
+    level = LEVEL.read(keywords)
+    tested_terms = TEST.read(keywords)
+
+    def analyse(design: Design, _groups: int) -> FitResult:
+        regression = Regression.of(design, spec, level)
+        test = None if tested_terms is None else wald_test(regression, tested_terms)
+        return FitResult(regression, test)
+
+    return request.analyse(analyse, by)

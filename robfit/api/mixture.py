@@ -1,0 +1,42 @@
+from typing import Unpack
+
+from robfit.analysis.mixture import MixtureResult, separate_lines
+from robfit.api.request import DataRequest
+from robfit.core.methods.lookup import find_mixture_method
+from robfit.core.mixtures.spec import MixtureSpec
+from robfit.data.read import Data
+from robfit.options.commands import MixtureKeywords
+from robfit.options.declaration import given
+from robfit.options.functions import takes_keywords
+from robfit.options.methods import (
+    COMPONENTS,
+    DEFAULT_MIXTURE_METHOD,
+    MIXTURE_METHOD,
+    MixtureEstimatorKeywords,
+)
+
+
+@takes_keywords
+def fit_mixture(
+    data: Data,
+    target: str | int | None = None,
+    method: str = DEFAULT_MIXTURE_METHOD,
+    **keywords: Unpack[MixtureKeywords],
+) -> MixtureResult:
+    """Find several lines, and the rows that follow none. It refuses weights.
+
+    Parameters
+    ----------
+    data
+        A DataFrame, a mapping of columns, a path, or a bundled data set's name.
+    target
+        The column to explain. A formula or a bundled data set names its own.
+    method
+        How to fit the lines, such as "cat", "mle" or "mixt".
+    """
+    request = DataRequest.of(data, target, keywords)
+    request.model.refuse("with a mixture, whose components have scales of their own", ["weights"])
+    found = find_mixture_method(MIXTURE_METHOD.check(method))
+    spec = MixtureSpec.of(found, given(MixtureEstimatorKeywords, keywords))
+    components = COMPONENTS.read(keywords)
+    return separate_lines(request.design(), spec, components)

@@ -1,0 +1,48 @@
+"""How many outliers a pipeline lets through before robfit exits with 1."""
+
+from dataclasses import dataclass
+
+from robfit.cli.flags import Typed
+from robfit.messages import RobfitError, quoted
+from robfit.options.declaration import checked
+from robfit.options.kinds import PERCENTAGE, Number
+from robfit.options.shell import GateFlags
+
+_ROW_COUNT = Number(at_least=0, whole=True)
+_ROUNDING = 1e-9  # So that 29% of 100 rows is not just under 29.
+_ALPHA_HINT = "Clean data often have a few such rows: --alpha 0.05 bounds the false alarms."
+
+
+@dataclass(frozen=True, slots=True)
+class Gate:
+    most: float
+    is_percentage: bool
+    as_typed: str
+    has_alpha: bool
+
+    @classmethod
+    def of(cls, keywords: Typed, flags: Typed) -> "Gate | None":
+        """None if no gate was asked for."""
+        values = checked(GateFlags, flags)
+        has_alpha = "alpha" in keywords
+        text = values["max_outliers"]
+        if text is None:
+            if values["fail_on_outliers"]:
+                return cls(0, False, "--fail-on-outliers", has_alpha)
+            return None
+        is_percentage = text.strip().endswith("%")
+        most = (PERCENTAGE if is_percentage else _ROW_COUNT).parse(text.strip().removesuffix("%"))
+        if most is None:
+            raise RobfitError(
+                f"--max-outliers must be a count (3) or a share (5%), not {quoted(text)}."
+            )
+        return cls(most, is_percentage, f"--max-outliers {text}", has_alpha)
+
+    def failure(self, flagged: int, rows: int) -> str | None:
+        """Why the gate trips, if it does."""
+        allowed = self.most * rows / 100 + _ROUNDING if self.is_percentage else self.most
+        if flagged <= allowed:
+            return None
+        verb = "is an outlier" if flagged == 1 else "are outliers"
+        reason = f"{flagged:,} of {rows:,} rows {verb} ({self.as_typed})."
+        return reason if self.has_alpha else f"{reason} {_ALPHA_HINT}"

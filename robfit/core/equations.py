@@ -1,0 +1,147 @@
+"""The estimating equations that a fit solves: all that inference needs to know of its method.
+
+Each row has a score, and the scores add up to zero at the fit. The bread turns a score into that
+row's influence on the coefficients. Both are computed only when asked for, and in working units.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from robfit.core import linalg
+from robfit.core.arrays import Floats
+from robfit.core.losses import Loss
+from robfit.core.problem import Problem
+
+_NORMAL_IQR = 1.34
+_BANDWIDTH_QUANTILE = 0.975  # Hall and Sheather's bandwidth is the best for 95% intervals.
+_KERNEL_REACH = 200  # In squared bandwidths. Far rows keep a faint weight, and nothing underflows.
+
+
+@dataclass(frozen=True, eq=False)
+class Equations(ABC):
+    problem: Problem
+    residuals: Floats
+
+    @abstractmethod
+    def pulls(self) -> Floats:
+        """(n,): how hard each row pulls on the line."""
+
+    @abstractmethod
+    def bread(self) -> Floats | None:
+        """(p, p): the inverse of the scores' slope in the coefficients; None if it has none."""
+
+    def scores(self) -> Floats:
+        """(n, p). Row i's influence is `bread() @ scores()[i]`."""
+        return self.pulls()[:, None] * self.problem.x
+
+
+class LeastSquaresEquations(Equations):
+    def pulls(self) -> Floats:
+        return self.residuals
+
+    def bread(self) -> Floats:
+        return self.problem.decomposition.inverse
+
+
+@dataclass(frozen=True, eq=False)
+class TruncatedEquations(Equations):
+    """Least squares on the rows within `cutoff` scales of a first fit, taken as given."""
+
+    kept: Floats  # (n,): 1 or 0.
+    cutoff: float
+    start_efficiency: float  # That of the first fit, at normal errors.
+
+    def pulls(self) -> Floats:
+        return self.kept * self.residuals
+
+    def bread(self) -> Floats:
+        return linalg.decompose(self.problem.x, self.kept).inverse
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ScaleEquation:
+    """The M-scale behind an S or MM fit: the mean of rho is `breakdown` (n - p) / n."""
+
+    loss: Loss
+    breakdown: float
+    residuals: Floats  # Of the resistant start.
+
+    def rho(self, scale: float) -> Floats:
+        return self.loss.rho(self.residuals / scale)
+
+    def steepness(self, scale: float) -> Floats:
+        """How fast the sum of rho falls as log(scale) rises."""
+        return self.loss.totals(self.residuals, scale)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class MEquations(Equations):
+    """sum(psi(r / scale) x) = 0, with the equation of the scale if there is one."""
+
+    loss: Loss
+    scale: float
+    scale_equation: ScaleEquation | None = None
+
+    def standardised(self) -> Floats:
+        """The residuals as the loss sees them."""
+        return self.residuals / self.scale
+
+    def pulls(self) -> Floats:
+        return self.loss.psi(self.standardised())
+
+    def slopes(self) -> Floats:
+        """(n,): the derivatives of the pulls in the residuals, per scale."""
+        return self.loss.slope(self.standardised())
+
+    def bread(self) -> Floats | None:
+        hessian = linalg.gram(self.problem.x, self.slopes())
+        root = linalg.inverse_root(hessian, linalg.BREAD_INFLATION)
+        return None if root is None else self.scale * root @ root.T
+
+    def scale_effect(self) -> Floats:
+        """(p,): how fast the sum of the scores falls as log(scale) rises."""
+        return (self.slopes() * self.standardised()) @ self.problem.x
+
+    def scores(self) -> Floats:
+        """A row also moves the line by moving the scale (Croux, Dhaene and Hoorelbeke 2003)."""
+        scores = super().scores()
+        if self.scale_equation is None:
+            return scores
+        rho = self.scale_equation.rho(self.scale)
+        scale_moves = (rho - rho.mean()) / self.scale_equation.steepness(self.scale)
+        return scores - np.outer(scale_moves, self.scale_effect())
+
+
+@dataclass(frozen=True, eq=False)
+class QuantileEquations(Equations):
+    """The scores add up to zero only to within those of the p rows on the line."""
+
+    quantile: float
+
+    def pulls(self) -> Floats:
+        return np.where(self.residuals < 0, self.quantile - 1, self.quantile)
+
+    def bread(self) -> Floats | None:
+        """From the residuals' density at zero, by a normal kernel (Powell 1991)."""
+        width = self._bandwidth()
+        if not width > 0:
+            return None
+        squares = np.minimum((self.residuals / width) ** 2, _KERNEL_REACH)
+        kernel = np.exp(-0.5 * squares) / (width * np.sqrt(2 * np.pi))
+        root = linalg.inverse_root(linalg.gram(self.problem.x, kernel), linalg.BREAD_INFLATION)
+        return None if root is None else root @ root.T
+
+    def _bandwidth(self) -> float:
+        """Hall and Sheather's (1988) range of quantiles, in the units of the residuals."""
+        z = ndtri(self.quantile)
+        density_squared = np.exp(-z * z) / (2 * np.pi)
+        shape = ndtri(_BANDWIDTH_QUANTILE) ** 2 * 1.5 * density_squared / (2 * z * z + 1)
+        reach = (shape / self.problem.n) ** (1 / 3)
+        while not reach < self.quantile < 1 - reach:
+            reach /= 2
+        low, high = np.quantile(self.residuals, [0.25, 0.75])
+        spread = min(float(self.residuals.std(ddof=1)), (high - low) / _NORMAL_IQR)
+        return float((ndtri(self.quantile + reach) - ndtri(self.quantile - reach)) * spread)

@@ -1,0 +1,69 @@
+"""What a method is. Other code asks these traits, and never looks at a method's name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum, Flag, auto
+
+from robfit.core.fit import Fit
+from robfit.options.declaration import Option
+
+
+class Equivariance(Flag):
+    """The changes to the data that a fit follows exactly."""
+
+    TARGET_UNITS = auto()
+    PREDICTOR_UNITS = auto()
+    ADDED_LINE = auto()  # Adding a linear function of the predictors to the target.
+    RECOMBINED_PREDICTORS = auto()
+    ALL = TARGET_UNITS | PREDICTOR_UNITS | ADDED_LINE | RECOMBINED_PREDICTORS
+
+
+class Errors(Enum):
+    """The kinds of standard errors. The option `se` chooses one by its value."""
+
+    LEAST_SQUARES = "least-squares"
+    TRUNCATED = "truncated"
+    HUBER = "classic"
+    HUBER_UNCORRECTED = "classic-uncorrected"
+    SANDWICH = "sandwich"
+    KERNEL = "kernel"
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    name: str
+    summary: str
+    estimator: Callable[..., Fit]  # Takes a `Problem`, and every option but `se` by keyword.
+    _: KW_ONLY
+    options: Mapping[str, Option] = field(default_factory=dict)
+    errors: Errors | None = None  # Unless it has the option `se`.
+
+    # What it owes; tests/core/methods/test_contract.py holds it to each claim.
+    # The shares of wild targets and of wild predictors that it withstands with few predictors.
+    vertical_breakdown: float = 0.0
+    leverage_breakdown: float = 0.0
+    equivariance: Equivariance = Equivariance.ALL
+    finds_exact_fits: bool = False  # It finds a line on which most rows lie exactly.
+    order_free: bool = True  # Its answer does not depend on which rows the seed draws.
+
+    # What it cannot do.
+    no_weights: str = ""  # Why it refuses weights, if it does.
+    needs_intercept: bool = False
+
+    # How the analyses treat it.
+    is_least_squares: bool = False  # Its theory is exact, and the others are set beside it.
+    smooth: bool = True  # The jackknife is consistent for it.
+    has_fast_bootstrap: bool = False
+    has_tabulated_cutoff: bool = False  # The calibration tables cover its default options.
+    flags_by_weight: bool = False  # It has its own rule for outliers, and takes no cutoff.
+    has_own_campbell_weights: bool = False  # Otherwise the diagnostics show Campbell-II's.
+    has_published_variant: bool = False  # The option `as_published` changes its fit.
+    share_option: str | None = None  # The option that sets the share of outliers it withstands.
+
+    @property
+    def resists_vertical_outliers(self) -> bool:
+        return self.vertical_breakdown > 0
+
+    @property
+    def resists_leverage(self) -> bool:
+        return self.leverage_breakdown > 0

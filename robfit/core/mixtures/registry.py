@@ -1,0 +1,91 @@
+"""Every method that fits several lines: its name, options and traits."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum, auto
+
+from numpy.random import Generator
+
+from robfit.core.arrays import Bools
+from robfit.core.mixtures import families, runs, selection
+from robfit.core.mixtures.em import Mixture, Starts
+from robfit.core.mixtures.group_lts import least_group_rows
+from robfit.options.declaration import Option, options_of
+from robfit.options.methods import MixtureEstimatorKeywords
+
+_DECLARED = options_of(MixtureEstimatorKeywords)
+
+
+class BicRows(Enum):
+    """Which rows the BIC scores, and how."""
+
+    ALL = auto()
+    KEPT = auto()  # The method leaves out as many rows whatever the number of lines.
+    ALL_WITH_FLAT_OUTLIERS = auto()  # It flags other rows for another number of lines.
+
+
+def _rows_for_line_and_scale(p: int) -> int:
+    return p + 2
+
+
+@dataclass(frozen=True, slots=True)
+class MixtureMethod:
+    name: str
+    _: KW_ONLY
+    family: families.Normal = field(default_factory=families.Normal)
+    begin: Callable[[Mixture, int, int, Generator], Starts] = runs.elemental_starts
+    run: Callable[..., tuple[Starts, Bools]] = runs.run_on_all_rows
+    run_options: Mapping[str, Option] = field(default_factory=dict)  # `run` takes them by keyword.
+    choose: Callable[[Mixture, Starts, Bools], int] = selection.highest_objective
+    # The winning start is tried again under each of these, and the likeliest is kept.
+    rival_families: tuple[families.Normal, ...] = ()
+
+    least_rows: Callable[[int], int] = _rows_for_line_and_scale  # For each line of p coefficients.
+    least_share: float = 0.05  # Of the rows, in each component of an admissible fit.
+    flags_left_out_rows: bool = False  # Otherwise it flags rows that are far from every line.
+    bic_rows: BicRows = BicRows.ALL
+
+    @property
+    def options(self) -> dict[str, Option]:
+        shared = {name: _DECLARED[name] for name in ("starts", "equal_variance")}
+        return shared | dict(self.run_options)
+
+
+_OTHER_DEGREES_OF_FREEDOM = (1, 3, 4, 5, 6, 8, 10, 15, 20, 30)
+
+MIXTURE_METHODS = {
+    method.name: method
+    for method in (
+        MixtureMethod(
+            "cat",
+            begin=runs.lts_starts,
+            run=runs.run_cat,
+            choose=selection.most_typical_outliers,
+            least_rows=least_group_rows,
+            least_share=0.10,
+            flags_left_out_rows=True,
+            bic_rows=BicRows.ALL_WITH_FLAT_OUTLIERS,
+        ),
+        MixtureMethod("mle"),
+        MixtureMethod("cem", family=families.Classified()),
+        MixtureMethod(
+            "tle",
+            run=runs.run_tle,
+            run_options={"trim": _DECLARED["trim"]},
+            flags_left_out_rows=True,
+            bic_rows=BicRows.KEPT,
+        ),
+        MixtureMethod(
+            "mixbi",
+            family=families.Bisquared(),
+            choose=selection.most_reached,
+            bic_rows=BicRows.ALL_WITH_FLAT_OUTLIERS,
+        ),
+        MixtureMethod(
+            "mixt",
+            family=families.Student(2),
+            rival_families=tuple(map(families.Student, _OTHER_DEGREES_OF_FREEDOM)),
+        ),
+        MixtureMethod("mixl", family=families.Laplace()),
+    )
+}

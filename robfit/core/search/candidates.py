@@ -1,0 +1,85 @@
+"""Make, rank and thin out many candidates at once.
+
+`params` is (candidates, p), or (samples, candidates, p) on a stack of samples.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from robfit.core.arrays import Floats, Ints
+from robfit.core.search.criterion import Criterion
+from robfit.core.search.sample import Sample
+
+SAME_OBJECTIVE = 1e-9  # Relative. A smaller difference is rounding error.
+_HOPELESS = 1.5  # No candidate recovers from an objective this many times the best.
+_SCORED_AT_ONCE = 40_000  # Residuals per batch, so that the batch stays in the cache.
+_LEAST_BATCH = 8
+
+
+def elemental_fits(sample: Sample, criterion: Criterion, subsets: Ints) -> Floats:
+    """One candidate through each subset of rows; `subsets` is (..., candidates, rows)."""
+    rows = sample.columns.mT
+    if sample.is_stack:
+        each_sample = np.arange(len(rows))[:, None, None]
+        picked = rows[each_sample, subsets]
+    else:
+        picked = rows[subsets]
+    return criterion.solve(picked.mT.copy() @ picked)
+
+
+def narrow(sample: Sample, criterion: Criterion, params: Floats, plan: Sequence[int]) -> Floats:
+    """For each count in `plan`: keep that many best candidates and improve each by one step."""
+    for keep in plan:
+        objectives, weights = _assess_in_batches(sample, criterion, params)
+        if keep < params.shape[-2]:
+            best = _within_each_sample(_ranking(objectives)[..., : max(keep, 1)])
+            params, weights = params[best], weights[best]
+        params = criterion.solve(sample.moments(weights), params)
+    return params
+
+
+def distinct(sample: Sample, criterion: Criterion, params: Floats, nearness: float) -> Floats:
+    """The candidates, best first, without those that will end where a better one does."""
+    if len(params) == 1:
+        return params
+    objectives, weights = criterion.assess(sample, params)
+    best, *others = _ranking(objectives)
+    kept = [best]
+    for candidate in others:
+        gaps = np.abs(weights[kept] - weights[candidate]).sum(axis=1)
+        # Weight that moves from one row to another counts twice in a gap.
+        is_new = (gaps > 2 * nearness * weights[candidate].sum()).all()
+        if is_new and objectives[candidate] <= _HOPELESS * objectives[best]:
+            kept.append(candidate)
+    return params[kept]
+
+
+def _assess_in_batches(
+    sample: Sample, criterion: Criterion, params: Floats
+) -> tuple[Floats, Floats]:
+    batch = max(_SCORED_AT_ONCE // sample.n, _LEAST_BATCH)
+    if sample.is_stack or len(params) <= batch:
+        return criterion.assess(sample, params)
+    objectives = np.empty(len(params))
+    weights = np.empty((len(params), sample.n))
+    for start in range(0, len(params), batch):
+        part = slice(start, start + batch)
+        objectives[part], weights[part] = criterion.assess(sample, params[part])
+    return objectives, weights
+
+
+def _ranking(objectives: Floats) -> Ints:
+    """Best first, with repeats of a candidate moved to the end."""
+    order = np.argsort(objectives, axis=-1, kind="stable")
+    ordered = objectives[_within_each_sample(order)]
+    is_repeat = np.zeros(order.shape, bool)
+    is_repeat[..., 1:] = ordered[..., 1:] <= ordered[..., :-1] * (1 + SAME_OBJECTIVE)
+    return order[_within_each_sample(np.argsort(is_repeat, axis=-1, kind="stable"))]
+
+
+def _within_each_sample(places: Ints) -> tuple[Ints, ...]:
+    """An index that takes these candidates from one sample, or from each of a stack."""
+    if places.ndim == 1:
+        return (places,)
+    return np.arange(len(places))[:, None], places

@@ -1,0 +1,153 @@
+"""Cells through pandas' fast parser: straight from a plain file, or from tidied records."""
+
+import contextlib
+import io
+import itertools
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robfit.core.arrays import Bools, Ints
+from robfit.data.formats.text.body import TIDY_DELIMITER, tidy_body
+from robfit.data.formats.text.layout import Layout
+from robfit.data.formats.text.records import Record
+from robfit.data.source import Source
+from robfit.data.table import Table, holds_numbers
+from robfit.messages import RobfitError
+from robfit.options.reading import ReadOptions
+
+# A column with rarer markers comes back as text, and is then read cell by cell.
+_COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A", "#DIV/0!"]
+# Before 3.1, pandas' default parser drops the digits that follow many leading zeros.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_UNEVEN_FILE = (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError)
+
+
+@contextlib.contextmanager
+def _plain_memory_errors() -> Iterator[None]:
+    """pandas reports a lack of memory as a parsing or threading fault, told only by its words."""
+    try:
+        yield
+    except (pd.errors.ParserError, RuntimeError) as error:
+        if re.search("out of memory|start new thread", str(error)):
+            raise MemoryError from error
+        raise
+
+
+@dataclass(frozen=True, slots=True)
+class _EvenRows:
+    """Rows of one width, in UTF-8."""
+
+    source: Source
+    delimiter: str
+    width: int
+    above: str = ""  # The lines to skip, decoded as Latin-1: one letter for each byte.
+    may_be_padded: bool = False  # Allowing for it slows the parser, and numbers do not need it.
+
+    def table(self, layout: Layout, options: ReadOptions) -> Table:
+        decimal = options.decimal or layout.decimal
+        frame = self._parse(
+            decimal=decimal if decimal and decimal != self.delimiter else ".",
+            dtype={j: object for j, numeric in enumerate(layout.numeric) if not numeric},
+            na_values={j: _COMMON_MISSING for j, numeric in enumerate(layout.numeric) if numeric},
+            **_EXACT_FLOATS,
+        )
+        name, names = self.source.name, layout.names
+        return Table(name, names, frame, options, layout.notices, decimal, read_text=self._text)
+
+    def _text(self, j: int) -> "pd.Series[Any]":
+        return self._parse(usecols=[j], dtype=object, na_filter=False)[j]
+
+    def _path(self) -> Path | None:
+        """Given a path, pandas parses on several cores; but an open quote upsets its line count."""
+        has_open_quote = any(line.count('"') % 2 for line in self.above.split("\n"))
+        stored = self.source.stored
+        if isinstance(stored, Path) and self.source.unpack is None and not has_open_quote:
+            return stored.absolute()
+        return None
+
+    def _parse(self, **settings: Any) -> pd.DataFrame:
+        path = self._path()
+        with self.source.open() as stream, warnings.catch_warnings(), _plain_memory_errors():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            stream.read(len(self.above))
+            frame: pd.DataFrame = pd.read_csv(
+                stream if path is None else path,
+                skiprows=0 if path is None else self.above.count("\n"),
+                compression=None,
+                sep=self.delimiter,
+                header=None,
+                names=range(self.width),
+                index_col=False,
+                keep_default_na=False,
+                skipinitialspace=self.may_be_padded,
+                **settings,
+            )
+        return frame
+
+
+def parse_records(
+    records: Iterable[Record], name: str, layout: Layout, options: ReadOptions
+) -> tuple[Table, Ints]:
+    """The table, and each row's first and last line as (n, 2)."""
+    body = tidy_body(records, layout)
+    if not len(body.spans):
+        raise RobfitError(f"{name} has a header but no data rows. Check the file.")
+    # The blank line stops the parser from taking the first cell for a byte-order mark.
+    tidy = Source(name, b"\n" + body.tidy)
+    table = _EvenRows(tidy, TIDY_DELIMITER, len(layout.names)).table(layout, options)
+    assert table.n == len(body.spans)
+    return replace(table, lines=body.spans[:, 0], notices=table.notices + body.notices), body.spans
+
+
+def parse_plain(
+    source: Source, line_count: int, delimiter: str, layout: Layout, options: ReadOptions
+) -> Table | None:
+    """Read straight from the file; None unless each line turns out to be one whole row."""
+    with source.open() as stream:
+        lines = io.TextIOWrapper(stream, "latin-1", newline="")
+        above = "".join(itertools.islice(lines, layout.data_line - 1))
+    width = len(layout.names)
+    rows = _EvenRows(source, delimiter, width, above, may_be_padded=not all(layout.numeric))
+    try:
+        table = rows.table(layout, options)
+    except _UNEVEN_FILE:
+        return None
+    columns = [table.values(j) for j in range(width)]
+    has_row_for_each_line = table.n == line_count - above.count("\n")
+    has_only_numbers_where_expected = all(
+        holds_numbers(column) for column in itertools.compress(columns, layout.numeric)
+    )
+    if not (has_row_for_each_line and has_only_numbers_where_expected):
+        return None
+    if _has_short_or_blank_rows(rows, columns):
+        return None
+    return replace(table, lines=range(layout.data_line, layout.data_line + table.n))
+
+
+def _has_short_or_blank_rows(rows: _EvenRows, columns: list["pd.Series[Any]"]) -> bool:
+    """The parser pads short rows without a word, so count the delimiters if any row may be one."""
+    ends_empty = _is_empty(columns[-1])
+    if not ends_empty.any():
+        return False
+    if np.logical_and.reduce([_is_empty(column[ends_empty]) for column in columns]).any():
+        return True
+    delimiters = sum(chunk.count(rows.delimiter.encode()) for chunk in rows.source.chunks())
+    delimiters -= rows.above.count(rows.delimiter)
+    for column in columns:
+        if not holds_numbers(column):  # Those inside quoted cells separate nothing.
+            delimiters -= int(column.fillna("").str.count(re.escape(rows.delimiter)).sum())
+    return delimiters != len(ends_empty) * (rows.width - 1)
+
+
+def _is_empty(column: "pd.Series[Any]") -> Bools:
+    empty = column.isna() if holds_numbers(column) else column.isna() | (column == "")
+    return empty.to_numpy(bool)

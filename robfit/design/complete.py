@@ -1,0 +1,116 @@
+"""The values of the columns in use, checked, and the rows that have them all."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robfit.core.arrays import Bools, Floats, Ints
+from robfit.data.categories import Categories, Values, missing_rows
+from robfit.data.columns import Column, InputKind
+from robfit.data.table import Table
+from robfit.design.recipe import InputValues
+from robfit.messages import Notice, RobfitError, flag, listing, plural, quoted, rows_phrase, warning
+
+_LARGEST = 1e100  # Squares and products of anything larger overflow.
+_MOST_NAMED_COLUMNS = 5
+
+
+class Input(NamedTuple):
+    """A column, and how the model reads it."""
+
+    column: Column
+    kind: InputKind
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Gathered:
+    table: Table
+    values: dict[str, Values]
+    missing: dict[str, Bools]  # By column name, only for those that have gaps.
+    notices: tuple[Notice, ...]
+
+    def complete_rows(
+        self, rows: Ints | None = None, fate: str = "Dropped"
+    ) -> tuple[Ints, list[Notice]]:
+        """Those of `rows` (by default all) without a gap, and a warning about the others."""
+        if rows is None:
+            rows = np.arange(self.table.n)
+        gaps = {name: gap[rows] for name, gap in self.missing.items() if gap[rows].any()}
+        if not gaps:
+            return rows, []
+        incomplete = np.logical_or.reduce(list(gaps.values()))
+        if self.table.options.missing == "error":
+            first = int(incomplete.argmax())
+            name = next(name for name, gap in gaps.items() if gap[first])
+            raise RobfitError(
+                f"Column {quoted(name)}, {self.table.where(int(rows[first]))}: the value is "
+                f"missing. Fill it in, or use {flag('missing', 'drop')}."
+            )
+        columns = listing(map(quoted, gaps), _MOST_NAMED_COLUMNS)
+        message = (
+            f"{fate} {int(incomplete.sum()):,} of {plural(len(rows), 'row')} with missing values "
+            f"in {columns}: {rows_phrase(rows[incomplete] + 1)}."
+        )
+        return rows[~incomplete], [warning("missing_rows", message)]
+
+    def on(self, rows: Ints) -> InputValues:
+        if len(rows) == self.table.n:
+            return InputValues(self.table, rows, self.values)
+        values = {key: every[rows] for key, every in self.values.items()}
+        return InputValues(self.table, rows, values)
+
+
+def gather(table: Table, inputs: Mapping[str, Input], others: Iterable[Input] = ()) -> Gathered:
+    """`others` are columns that a complete row must have too, though no term uses them."""
+    missing = {}
+    notices: list[Notice] = []
+    for column, kind in (*inputs.values(), *others):
+        values = column.read(kind)
+        gaps = _gaps(column, values)
+        if gaps is not None:
+            missing[column.name] = gaps
+        if isinstance(values, Categories):
+            notices += _similar_levels(column.name, values)
+        notices += column.notices
+    by_key = {key: column.read(kind) for key, (column, kind) in inputs.items()}
+    return Gathered(table, by_key, missing, tuple(dict.fromkeys(notices)))
+
+
+def _gaps(column: Column, values: Values) -> Bools | None:
+    """None if there are none. A number too large to compute with is an error."""
+    if not isinstance(values, Categories):
+        # One quick pass clears most columns: a gap or a giant would spoil the sum of squares.
+        with np.errstate(all="ignore"):
+            if values @ values < _LARGEST**2:
+                return None
+        _check_range(column, values)
+    gaps = missing_rows(values)
+    return gaps if gaps.any() else None
+
+
+def _check_range(column: Column, values: Floats) -> None:
+    beyond = np.abs(values) > _LARGEST
+    if beyond.any():
+        row = int(beyond.argmax())
+        value = repr(float(values[row]))
+        fault = "is infinite" if np.isinf(values[row]) else "is too large to compute with"
+        raise RobfitError(
+            f"Column {quoted(column.name)}, {column.table.where(row)}: {value} {fault}. "
+            f"Mend it, or treat it as missing with {flag('na', value, attached=True)}."
+        )
+
+
+def _similar_levels(name: str, values: Categories) -> list[Notice]:
+    by_folded: dict[str, str] = {}
+    for level in values.levels:
+        folded = level.casefold()
+        if folded in by_folded:
+            message = (
+                f"Column {quoted(name)} has levels that differ only in case, such as "
+                f"{quoted(by_folded[folded])} and {quoted(level)}. They count as different levels."
+            )
+            return [warning("similar_levels", message)]
+        by_folded[folded] = level
+    return []

@@ -1,0 +1,104 @@
+"""Learn a recipe: expand each term into the model's columns, with dummies for factors."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from robfit.core.arrays import Floats
+from robfit.data.categories import Categories, Values
+from robfit.data.names import unique_names
+from robfit.design.formula import Operand, Term
+from robfit.design.recipe import INTERCEPT, InputValues, ModelColumn, Part, Recipe, Variable
+from robfit.design.roles import Roles, too_many_columns
+from robfit.messages import quoted
+
+
+class _NamedPart(NamedTuple):
+    name: str
+    part: Part
+
+
+# For each of a term's operands, the parts that it offers. Each choice of one apiece is a column.
+_TermParts = list[list[_NamedPart]]
+
+
+def learn_recipe(roles: Roles, inputs: InputValues) -> tuple[Recipe, Floats]:
+    """The recipe for these terms, and the predictors that it makes of these rows."""
+    variables, evaluated = [], []
+    for operand in dict.fromkeys(itertools.chain(*roles.terms)):
+        variable = Variable(operand)
+        values = inputs.evaluate(variable)
+        if isinstance(values, Categories):
+            values = values.present()
+            variable = replace(variable, levels=values.levels)
+        variables.append(variable)
+        evaluated.append(values)
+    parts_by_term = _parts_by_term(roles, variables, evaluated)
+    _check_width(roles.terms, parts_by_term, roles.table.options.max_columns)
+    recipe = Recipe(
+        kinds={key: kind for key, (_, kind) in roles.inputs.items()},
+        target=Variable(roles.target),
+        variables=tuple(variables),
+        columns=_columns(parts_by_term, roles.intercept),
+        intercept=roles.intercept,
+    )
+    return recipe, recipe.matrix(evaluated, len(inputs.rows))
+
+
+def _parts_by_term(
+    roles: Roles, variables: Sequence[Variable], evaluated: Sequence[Values]
+) -> list[_TermParts]:
+    """A factor gives up its first level only where the model already has what it sums to.
+
+    The dummies of g add up to the intercept, and those of x:g add up to x.
+    """
+    places = {variable.operand: place for place, variable in enumerate(variables)}
+    spanned: set[frozenset[Operand]] = {frozenset()} if roles.intercept else set()
+    parts_by_term = []
+    for term in roles.terms:
+        term_parts = []
+        for operand in term:
+            place = places[operand]
+            rest_of_term = frozenset(term) - {operand}
+            has_baseline = rest_of_term in spanned
+            term_parts.append(_parts(place, operand.text, evaluated[place], has_baseline))
+            if variables[place].levels is not None:
+                spanned.add(rest_of_term)
+        spanned.add(frozenset(term))
+        parts_by_term.append(term_parts)
+    return parts_by_term
+
+
+def _parts(place: int, name: str, values: Values, has_baseline: bool) -> list[_NamedPart]:
+    if isinstance(values, Categories):
+        dummies = [
+            _NamedPart(f"{name}[T.{level}]", Part(place, number))
+            for number, level in enumerate(values.levels)
+        ]
+        # A lone level stays, so that it is reported as constant like any other such column.
+        return dummies[1:] if has_baseline and len(dummies) > 1 else dummies
+    if values.ndim == 1:
+        return [_NamedPart(name, Part(place, 0))]
+    return [_NamedPart(f"{name}[{j + 1}]", Part(place, j)) for j in range(values.shape[1])]
+
+
+def _check_width(terms: Sequence[Term], parts_by_term: list[_TermParts], limit: int) -> None:
+    widths = [math.prod(map(len, term_parts)) for term_parts in parts_by_term]
+    if sum(widths) <= limit:
+        return
+    widest = ":".join(operand.text for operand in terms[widths.index(max(widths))])
+    detail = f", {max(widths):,} from {quoted(widest)}" if max(widths) > 1 else ""
+    raise too_many_columns(sum(widths), limit, detail)
+
+
+def _columns(parts_by_term: list[_TermParts], intercept: bool) -> tuple[ModelColumn, ...]:
+    products = [product for parts in parts_by_term for product in itertools.product(*parts)]
+    reserved = [INTERCEPT] if intercept else []
+    wanted = [":".join(named.name for named in product) for product in products]
+    names = unique_names(reserved + wanted)[len(reserved) :]
+    return tuple(
+        ModelColumn(name, tuple(named.part for named in product))
+        for name, product in zip(names, products, strict=True)
+    )

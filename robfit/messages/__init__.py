@@ -1,0 +1,42 @@
+"""Errors, warnings and notes, and the helpers that word them."""
+
+from robfit.messages.errors import RobfitError, TooFewRows, choose, import_extra, unknown
+from robfit.messages.notices import Code, Notice, note, notice, warning
+from robfit.messages.phrases import (
+    LONG_PATH,
+    MANY_CHOICES,
+    listing,
+    plural,
+    printable,
+    quoted,
+    rows_phrase,
+    suggestion,
+)
+from robfit.messages.spelling import command, dashed, either, flag, for_python, for_shell
+
+__all__ = [
+    "LONG_PATH",
+    "MANY_CHOICES",
+    "Code",
+    "Notice",
+    "RobfitError",
+    "TooFewRows",
+    "choose",
+    "command",
+    "dashed",
+    "either",
+    "flag",
+    "for_python",
+    "for_shell",
+    "import_extra",
+    "listing",
+    "note",
+    "notice",
+    "plural",
+    "printable",
+    "quoted",
+    "rows_phrase",
+    "suggestion",
+    "unknown",
+    "warning",
+]

@@ -1,0 +1,111 @@
+"""Warnings, which put a result in doubt, and notes, which only explain it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from robfit.messages.spelling import for_python, for_shell
+
+# Scripts rely on these codes: add to them, but never rename one.
+Code = Literal[
+    # Reading a table.
+    "dates_as_days",
+    "decimal_assumed",
+    "encoding_guessed",
+    "footer",
+    "no_header",
+    "numbers_as_text",
+    "percent",
+    "preamble",
+    "sheet",
+    "skipped_lines",
+    "totals_row",
+    "units_row",
+    # Choosing the model's columns and rows.
+    "aliased",
+    "duplicate_names",
+    "empty_column",
+    "intercept_only",
+    "label_column",
+    "missing_rows",
+    "row_counter",
+    "similar_levels",
+    "zero_weights",
+    # From one method.
+    "campbell_cycle",
+    "masking",
+    "restarted",
+    "sampled_blocks",
+    "singular_blocks",
+    "tied_predictor",
+    "unit_dependent",
+    # About any fit.
+    "exact_fit",
+    "few_rows",
+    "fill_value",
+    "high_leverage",
+    "level_rejected",
+    "leverage_one",
+    "lost_precision",
+    "many_outliers",
+    "no_standard_errors",
+    "not_converged",
+    "optimistic_errors",
+    "rare_level",
+    # Diagnostics.
+    "no_distances",
+    "tied_distances",
+    "tied_leverage",
+    # Resampling and simulation.
+    "failed_replicates",
+    "failed_resamples",
+    "few_resamples",
+    "jackknife_inconsistent",
+    "near_breakdown",
+    # Mixtures.
+    "exact_component",
+    "failed_starts",
+    "identical_lines",
+    "inadmissible",
+    "tied_target",
+    # Other commands.
+    "group_failed",
+    "method_failed",
+    "missing_weights",
+    "model_warning",
+    "no_plots",
+    "test",
+]
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Make one with `warning` or `note`."""
+
+    code: Code
+    message: str  # As Python users read it.
+    is_warning: bool
+    wording: str = field(repr=False)  # For use inside another message.
+
+    @property
+    def shell_message(self) -> str:
+        return for_shell(self.wording)
+
+    def prefixed(self, subject: str) -> "Notice":
+        """The same notice, saying which group or method it is about."""
+        return notice(self.code, f"{subject}: {self.wording}", is_warning=self.is_warning)
+
+    def to_dict(self) -> dict[str, str]:
+        """As the command line's JSON has it."""
+        return {"code": self.code, "message": self.shell_message}
+
+
+def notice(code: Code, wording: str, *, is_warning: bool) -> Notice:
+    return Notice(code, for_python(wording), is_warning, wording)
+
+
+def warning(code: Code, wording: str) -> Notice:
+    return notice(code, wording, is_warning=True)
+
+
+def note(code: Code, wording: str) -> Notice:
+    return notice(code, wording, is_warning=False)

@@ -1,0 +1,49 @@
+"""Counts, lists and the user's own text, as parts of a sentence."""
+
+import difflib
+import re
+from collections.abc import Iterable
+
+LONG_PATH = 200  # Characters of a file's name to show: its end matters most.
+MANY_CHOICES = 24  # Items to show of a list that the user must choose from.
+_LONGEST_COMPARED = 200  # The search for a near name costs the square of its length.
+# Control characters, marks that reorder or break lines, and halves of surrogate pairs.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listing(items: Iterable[object], most: int = 8, last: str = "and") -> str:
+    """Join items for a sentence, counting those beyond `most`."""
+    every = list(items)
+    shown = [str(item) for item in every[:most]]
+    if len(every) > most:
+        return f"{', '.join(shown)} and {len(every) - most:,} more"
+    if len(shown) < 2:
+        return "".join(shown)
+    return f"{', '.join(shown[:-1])} {last} {shown[-1]}"
+
+
+def rows_phrase(numbers: Iterable[object], most: int = 8) -> str:
+    rows = list(numbers)
+    noun = "row" if len(rows) == 1 else "rows"
+    return f"{noun} {listing(rows, most)}"
+
+
+def quoted(text: object, most: int = 60) -> str:
+    shown = str(text)
+    return f"'{shown}'" if len(shown) <= most else f"'{shown[:most]}...'"
+
+
+def suggestion(name: str, valid: Iterable[str]) -> str:
+    """A question that offers the nearest valid name, or nothing when none is near."""
+    by_folded = {choice.casefold(): choice for choice in valid}
+    near = difflib.get_close_matches(name.casefold()[:_LONGEST_COMPARED], by_folded, n=1)
+    return f" Did you mean {quoted(by_folded[near[0]])}?" if near else ""
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that no text can steer a terminal."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

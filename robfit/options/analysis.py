@@ -1,0 +1,54 @@
+"""What the user can ask of a fit: intervals, tests, groups and the rule for outliers."""
+
+from typing import Annotated
+
+from typing_extensions import TypedDict
+
+from robfit.options.declaration import Option, options_of
+from robfit.options.kinds import PROBABILITY, Items, Name, Names, Number
+
+DEFAULT_CUTOFF = 2.5
+
+
+class SeedKeyword(TypedDict, total=False):
+    # Elsewhere a seed of None asks for fresh randomness, which robfit never gives.
+    seed: Annotated[
+        int, Option(Number(at_least=0, whole=True), default=0, metavar="N", none_is_default=False)
+    ]
+    """Seeds all randomness: the same seed gives the same result."""
+
+
+class LevelKeyword(TypedDict, total=False):
+    level: Annotated[float, Option(PROBABILITY, default=0.95, metavar="P")]
+    """The intervals' confidence."""
+
+
+class PredictionLevelKeyword(TypedDict, total=False):
+    level: Annotated[float | None, Option(PROBABILITY, metavar="P")]
+    """The intervals' confidence. Default: that of the fit."""
+
+
+class ByKeyword(TypedDict, total=False):
+    by: Annotated[str | int | None, Option(Name(), metavar="COLUMN")]
+    """Treat each group of rows on its own."""
+
+
+class WaldKeyword(TypedDict, total=False):
+    test: Annotated[Names | None, Option(Items(), metavar="A,B")]
+    """Test that these terms are all zero."""
+
+
+class OutlierKeywords(TypedDict, total=False):
+    cutoff: Annotated[
+        float | None,
+        Option(Number(above=0), default=DEFAULT_CUTOFF, metavar="C", can_clash=True),
+    ]
+    """Flag residuals beyond this many standard deviations."""
+    alpha: Annotated[float | None, Option(Number(at_least=1e-6, at_most=0.5), metavar="P")]
+    """In place of a cutoff: the chance that a clean file has any flag."""
+
+
+SEED = options_of(SeedKeyword)["seed"]
+LEVEL = options_of(LevelKeyword)["level"]
+BY = options_of(ByKeyword)["by"]
+TEST = options_of(WaldKeyword)["test"]

@@ -1,0 +1,110 @@
+"""The keywords that each command takes, beyond those that its function names itself."""
+
+from robfit.messages import RobfitError, listing, quoted, suggestion
+from robfit.options.analysis import (
+    ByKeyword,
+    LevelKeyword,
+    OutlierKeywords,
+    PredictionLevelKeyword,
+    SeedKeyword,
+    WaldKeyword,
+)
+from robfit.options.declaration import Keywords, options_of
+from robfit.options.methods import (
+    ComponentsKeyword,
+    EstimatorKeywords,
+    MethodKeyword,
+    MethodListKeyword,
+    MixtureEstimatorKeywords,
+    MixtureMethodKeyword,
+    PublishedKeyword,
+)
+from robfit.options.model import LabelKeyword, ModelKeywords, TargetKeyword
+from robfit.options.reading import ReadingKeywords
+from robfit.options.resampling import (
+    ParallelKeywords,
+    ReplicatesKeyword,
+    SchemeKeywords,
+    SettingKeywords,
+)
+
+
+class _OneFitKeywords(ModelKeywords, LevelKeyword, EstimatorKeywords, SeedKeyword, ReadingKeywords):
+    pass
+
+
+class FitKeywords(WaldKeyword, _OneFitKeywords):
+    pass
+
+
+class DiagnoseKeywords(OutlierKeywords, _OneFitKeywords):
+    pass
+
+
+class ReportKeywords(MethodKeyword, DiagnoseKeywords):
+    pass
+
+
+class BootstrapKeywords(SchemeKeywords, ParallelKeywords, _OneFitKeywords):
+    pass
+
+
+class CompareKeywords(ModelKeywords, LevelKeyword, PublishedKeyword, SeedKeyword, ReadingKeywords):
+    pass
+
+
+class MixtureKeywords(
+    ComponentsKeyword, MixtureEstimatorKeywords, ModelKeywords, SeedKeyword, ReadingKeywords
+):
+    pass
+
+
+class SimulateKeywords(
+    SettingKeywords,
+    ReplicatesKeyword,
+    ParallelKeywords,
+    ModelKeywords,
+    PublishedKeyword,
+    SeedKeyword,
+    ReadingKeywords,
+):
+    pass
+
+
+class PredictKeywords(OutlierKeywords, PredictionLevelKeyword, LabelKeyword, ReadingKeywords):
+    pass
+
+
+# Every option of each Python function. Its command has the same ones as flags.
+GROUPS: dict[str, tuple[type, ...]] = {
+    "fit": (TargetKeyword, MethodKeyword, ByKeyword, FitKeywords),
+    "diagnose": (TargetKeyword, MethodKeyword, ByKeyword, DiagnoseKeywords),
+    "compare": (TargetKeyword, MethodListKeyword, CompareKeywords),
+    "bootstrap": (TargetKeyword, MethodKeyword, BootstrapKeywords),
+    "fit_mixture": (TargetKeyword, MixtureMethodKeyword, MixtureKeywords),
+    "simulate": (TargetKeyword, MethodListKeyword, SimulateKeywords),
+    "predict": (PredictKeywords,),
+    "write_report": (TargetKeyword, ReportKeywords),
+}
+
+
+def keywords_of(function: str) -> list[str]:
+    return [name for group in GROUPS[function] for name in options_of(group)]
+
+
+def refuse_unknown(function: str, keywords: Keywords) -> None:
+    """An error for any keyword that this function does not take."""
+    own = keywords_of(function)
+    for name, value in keywords.items():
+        if name in own:
+            continue
+        takers = [other for other in GROUPS if name in keywords_of(other)]
+        if takers and value is None:  # It asks nothing, and lets one dict serve several calls.
+            continue
+        hint = suggestion(name, own)
+        if takers:
+            hint = f" That is for {listing(takers)}.{hint}"
+        raise RobfitError(
+            f"{function}() has no keyword {quoted(name)}.{hint} "
+            f"help(robfit.{function}) lists them all."
+        )

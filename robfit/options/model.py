@@ -1,0 +1,68 @@
+"""What the user can say about the model's columns."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Annotated
+
+from typing_extensions import TypedDict
+
+from robfit.messages import flag
+from robfit.options.declaration import Keywords, Option, checked
+from robfit.options.kinds import Items, Name, Names, Switch, Text
+from robfit.options.reading import refuse_changes
+
+
+class TargetKeyword(TypedDict, total=False):
+    target: Annotated[str | int | None, Option(Name(), metavar="COLUMN", short="-y")]
+    """The column to explain."""
+
+
+class LabelKeyword(TypedDict, total=False):
+    label: Annotated[str | int | None, Option(Name(), metavar="COLUMN")]
+    """The column that names the rows."""
+
+
+class ColumnKeywords(TypedDict, total=False):
+    predictors: Annotated[Names | None, Option(Items(), metavar="A,B", short="-x")]
+    """The columns that explain the target. Default: every other usable column."""
+    exclude: Annotated[Names | None, Option(Items(), default=(), metavar="A,B")]
+    """Columns to leave out."""
+    formula: Annotated[str | None, Option(Text(), metavar="TEXT")]
+    """The model as a formula, such as "y ~ log(x) + a*g"."""
+    categorical: Annotated[Names | None, Option(Items(), default=(), metavar="A,B")]
+    """Numeric columns whose values are levels, not amounts."""
+    no_intercept: Annotated[bool, Option(Switch(), default=False)]
+    """Fit through the origin."""
+    weights: Annotated[str | int | None, Option(Name(), metavar="COLUMN")]
+    """The column of the rows' inverse variances."""
+
+
+class ModelKeywords(ColumnKeywords, LabelKeyword):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class ModelOptions:
+    """The target and `ModelKeywords`, checked."""
+
+    target: str | None
+    predictors: tuple[str, ...] | None
+    exclude: tuple[str, ...]
+    formula: str | None
+    categorical: tuple[str, ...]
+    label: str | None
+    no_intercept: bool
+    weights: str | None
+
+    @classmethod
+    def of(cls, target: object, keywords: Keywords) -> "ModelOptions":
+        values = checked(TargetKeyword, {"target": target}) | checked(ModelKeywords, keywords)
+        options = cls(**values)
+        if options.formula is not None:
+            reason = f"with {flag('formula')}, which already names the predictors"
+            options.refuse(reason, ["predictors"])
+        return options
+
+    def refuse(self, reason: str, names: Iterable[str] | None = None) -> None:
+        """An error if any of these options, by default all, was given."""
+        refuse_changes(self, ModelOptions.of(None, {}), names or asdict(self), reason)

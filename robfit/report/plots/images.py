@@ -1,0 +1,56 @@
+"""A result's figure as the bytes of a file."""
+
+import io
+import logging
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from robfit.analysis.bootstrap.result import BootstrapResult
+from robfit.analysis.comparison import Comparison
+from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.grouped import GroupedResult
+from robfit.analysis.mixture import MixtureResult
+from robfit.analysis.predict.prediction import Prediction
+from robfit.analysis.result import Result
+from robfit.analysis.simulation.result import Simulation
+from robfit.report.plots import figures, style
+
+_FIGURES: dict[type[Result], Callable[[Any], Figure]] = {
+    FitResult: figures.fit_figure,
+    Diagnosis: figures.diagnosis_figure,
+    BootstrapResult: figures.bootstrap_figure,
+    GroupedResult: figures.grouped_figure,
+    Comparison: figures.comparison_figure,
+    MixtureResult: figures.mixture_figure,
+    Prediction: figures.prediction_figure,
+    Simulation: figures.simulation_figure,
+}
+# Without dates, the same result gives the same bytes.
+_METADATA = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_DOTS_PER_INCH = 120
+
+
+def figure_of(result: Result) -> Figure:
+    figure = _FIGURES[type(result)](result)
+    for axes in figure.axes:
+        style.plain_log_ticks(axes)
+    return figure
+
+
+def image(result: Result, file_format: str) -> bytes:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    buffer = io.BytesIO()
+    with (
+        matplotlib.rc_context(style.SETTINGS),
+        warnings.catch_warnings(),
+        np.errstate(all="ignore"),
+    ):
+        warnings.simplefilter("ignore")  # Such as for letters that the font lacks.
+        metadata = _METADATA[file_format]
+        figure_of(result).savefig(buffer, format=file_format, dpi=_DOTS_PER_INCH, metadata=metadata)
+    return buffer.getvalue()

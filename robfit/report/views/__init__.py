@@ -1,0 +1,1 @@
+"""Each kind of result, laid out as blocks for reading."""

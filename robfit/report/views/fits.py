@@ -1,0 +1,108 @@
+"""A fit, its bootstrap and its diagnosis."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from robfit.analysis.bootstrap.result import BootstrapResult
+from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.regression import Regression
+from robfit.report.blocks import Block, Grid, GridColumn, Paragraph
+from robfit.report.cells import fixed, fixed_number, measurements, number, numbers, p_values, words
+from robfit.report.views.rows import MOST_ROWS, has_labels, identity, more_rows
+
+
+def fit_body(result: FitResult, all_rows: bool) -> Iterator[Block]:
+    terms, regression = result.terms, result.regression
+    columns = _estimates(terms, regression.level)
+    if terms["std_error"].notna().any():
+        columns.append(p_values(terms["p_value"]))
+    if not regression.method.is_least_squares:
+        least_squares = regression.least_squares_coef.tolist()
+        columns.append(numbers("least sq.", least_squares, terms["std_error"]))
+    yield Grid(columns)
+    yield Paragraph(_summary(regression), faint=True)
+
+
+def _estimates(terms: pd.DataFrame, level: float) -> list[GridColumn]:
+    errors = terms["std_error"]
+    columns = [words("term", terms["term"]), numbers("estimate", terms["estimate"], errors)]
+    if errors.notna().any():
+        columns += [
+            numbers("std error", errors),
+            numbers(f"{level * 100:g}% low", terms["conf_low"], errors),
+            numbers(f"{level * 100:g}% high", terms["conf_high"], errors),
+        ]
+    return columns
+
+
+def _summary(regression: Regression) -> str:
+    scale = f"Residual scale {number(regression.scale)}"
+    if regression.r_squared is None:
+        return f"{scale}."
+    name = "R-squared" if regression.method.is_least_squares else "robust R-squared"
+    return f"{scale}, {name} {fixed_number(regression.r_squared, 3)}."
+
+
+def bootstrap_body(result: BootstrapResult, all_rows: bool) -> Iterator[Block]:
+    terms = result.terms
+    yield Grid(_estimates(terms, result.regression.level))
+    yield Paragraph(f"The intervals are of the {result.scheme.interval} kind.", faint=True)
+    yield Grid(
+        [
+            words("term", terms["term"]),
+            numbers("bias", terms["bias"]),
+            numbers("variance", terms["variance"]),
+            numbers("mse", terms["mse"]),
+            numbers("corrected", terms["corrected"], terms["std_error"]),
+        ]
+    )
+
+
+def diagnosis_body(result: Diagnosis, all_rows: bool) -> Iterator[Block]:
+    flagged = result.diagnostics.flagged
+    rows = result.diagnostics.rows if all_rows else flagged.head(MOST_ROWS)
+    if len(rows):
+        yield Grid(_row_measures(rows, result.regression.scale, every_measure=all_rows))
+        yield from more_rows(len(flagged) - len(rows))
+    rules = [_outlier_rule(result.regression)]
+    distance = result.diagnostics.distance_cutoff
+    if distance is not None:
+        rules.append(
+            f"Leverage point: a robust distance (dist.) of the predictors beyond {distance:.3g}."
+        )
+    yield Paragraph(" ".join(rules), faint=True)
+
+
+def _row_measures(rows: pd.DataFrame, scale: float, *, every_measure: bool) -> list[GridColumn]:
+    columns = [
+        *identity(rows),
+        measurements("observed", rows["observed"], scale),
+        measurements("fitted", rows["fitted"], scale),
+        fixed("stud.", rows["studentized"], 2),
+        fixed("weight", rows["weight"], 2),
+        fixed("dist.", rows["robust_distance"], 2),
+    ]
+    if every_measure or not has_labels(rows):  # A terminal has room for it or for the labels.
+        columns.append(fixed("Cook's", rows["cooks_distance"], 3))
+    columns.append(words("class", (name.replace("_", " ") for name in rows["class"])))
+    if every_measure:
+        columns += [
+            fixed("leverage", rows["leverage"], 3),
+            fixed("S_h", rows["s_h"], 2),
+            fixed("Campbell", rows["campbell_weight"], 2),
+        ]
+    return columns
+
+
+def _outlier_rule(regression: Regression) -> str:
+    if regression.is_exact:
+        return "Rows off the line are flagged."
+    if regression.cutoff is None:
+        return "Campbell's weights flag the rows."
+    if regression.rule.alpha is None:
+        return f"Flagged: a studentized residual (stud.) beyond {regression.cutoff:g}."
+    return (
+        f"Flagged: beyond {regression.cutoff:.3g} standard deviations, which a clean file reaches "
+        f"with probability {regression.rule.alpha:.3g}."
+    )

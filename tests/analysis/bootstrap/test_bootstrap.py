@@ -1,0 +1,97 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import codes, linear_data
+from scipy import stats
+
+import robfit
+from robfit.analysis.bootstrap import intervals
+
+DATA = linear_data(40)
+X = np.column_stack([np.ones(40), DATA.x1, DATA.x2])
+BREAD = np.linalg.inv(X.T @ X)
+RESIDUALS = DATA.y.to_numpy() - X @ BREAD @ X.T @ DATA.y.to_numpy()
+LEVERAGE = np.diag(X @ BREAD @ X.T)
+
+
+def test_jackknife_of_least_squares():
+    moves = -(X @ BREAD) * (RESIDUALS / (1 - LEVERAGE))[:, None]
+    terms = robfit.bootstrap(DATA, "y", "ols", kind="jackknife").terms
+    np.testing.assert_allclose(terms["bias"], 39 * moves.mean(axis=0))
+    np.testing.assert_allclose(terms["variance"], 39 * moves.var(axis=0))
+    np.testing.assert_allclose(terms["mse"], terms["variance"] + terms["bias"] ** 2)
+    np.testing.assert_allclose(terms["corrected"], terms["estimate"] - terms["bias"])
+
+
+@pytest.mark.parametrize(
+    ("kind", "variances"),
+    [
+        ("residual", np.full(40, RESIDUALS @ RESIDUALS / 37)),
+        ("wild", RESIDUALS**2 / (1 - LEVERAGE)),
+    ],
+)
+def test_fixed_design_bootstraps_of_least_squares(kind, variances):
+    terms = robfit.bootstrap(DATA, "y", "ols", kind=kind, reps=4000, jobs=1).terms
+    np.testing.assert_allclose(terms["variance"], variances @ (X @ BREAD) ** 2, rtol=0.07)
+    assert (terms["bias"].abs() < 0.05 * terms["std_error"]).all()
+
+
+@pytest.mark.parametrize("method", ["mm", "s"])
+def test_fast_bootstrap_against_the_sandwich(method):
+    data = linear_data(2000)
+    data.loc[:199, "y"] += 4
+    found = robfit.bootstrap(data, "y", method, kind="fast", reps=3000).terms["std_error"]
+    np.testing.assert_allclose(found, robfit.fit(data, "y", method).terms["std_error"], rtol=0.05)
+
+
+def test_fast_bootstrap_follows_full_refits_resample_by_resample():
+    data = linear_data(700)
+    data.loc[:69, "y"] += 4
+    fast, full = (
+        robfit.bootstrap(data, "y", kind=k, reps=60).replicates for k in ("fast", "pairs")
+    )
+    assert ((fast - full).std() < 0.2 * full.std()).all()
+
+
+def test_interval_kinds():
+    results = {
+        kind: robfit.bootstrap(DATA, "y", "ols", reps=200, interval=kind, level=0.9)
+        for kind in ("percentile", "basic", "normal")
+    }
+    terms = results["normal"].terms
+    low, high = np.quantile(results["basic"].replicates.iloc[:, 1:], [0.05, 0.95], axis=0)
+    np.testing.assert_allclose(results["percentile"].terms["conf_low"], low)
+    np.testing.assert_allclose(results["basic"].terms["conf_low"], 2 * terms["estimate"] - high)
+    margin = stats.t.ppf(0.95, 37) * terms["variance"] ** 0.5
+    np.testing.assert_allclose(terms["conf_high"], terms["estimate"] + margin)
+
+
+def test_bca_against_scipy():
+    y = np.random.default_rng(0).exponential(size=30)
+    theirs = stats.bootstrap((y,), np.mean, n_resamples=2000)
+    jackknife = (y.sum() - y)[:, None] / 29
+    found = intervals.bca(
+        y.mean(keepdims=True), theirs.bootstrap_distribution[:, None], jackknife, 0.95
+    )
+    np.testing.assert_allclose(found[:, 0], theirs.confidence_interval)
+    terms = robfit.bootstrap({"y": y}, "y", "ols", interval="bca", reps=4000, jobs=1).terms
+    np.testing.assert_allclose(terms[["conf_low", "conf_high"]].iloc[0], found[:, 0], rtol=0.08)
+
+
+def test_failed_resamples_are_counted_and_written(cli):
+    DATA.assign(g=["rare"] + ["a"] * 39).to_csv("rare.csv", index=False)
+    options = ["-m", "ols", "--reps", 300, "--replicates", "all.csv", "--format", "json"]
+    result = cli("bootstrap", "rare.csv", "-y", "y", *options).json
+    written = pd.read_csv("all.csv")
+    assert (len(written), written["x1"].count()) == (300, result["resamples"]["used"])
+    assert result["resamples"]["used"] / 300 == pytest.approx(1 - (39 / 40) ** 40, abs=0.08)
+    assert "failed_resamples" in [warning["code"] for warning in result["warnings"]]
+
+
+def test_warnings():
+    heavy = DATA.assign(y=DATA.y + 40 * (DATA.index < 15))
+    assert "kind='fast'" in robfit.bootstrap(heavy, "y", reps=5).warnings[0].message
+    assert not robfit.bootstrap(heavy, "y", kind="fast").warnings
+    assert not robfit.bootstrap(DATA, "y", reps=5).warnings
+    jackknife = robfit.bootstrap(DATA, "y", "lad", kind="jackknife")
+    assert codes(jackknife.warnings) == ["jackknife_inconsistent"]

@@ -1,0 +1,28 @@
+import pytest
+from helpers import dataset, reference
+
+import robfit
+
+R, MORE = reference("r")["data"], reference("more_r")
+
+
+def test_wald_test_is_anova_on_lmrob():
+    test = robfit.fit("stackloss", test="water_temp,acid_conc").to_dict()["test"]
+    assert test["df"] == 2
+    assert test["statistic"] == pytest.approx(MORE["wald"]["statistic"], rel=1e-4)
+    assert test["p_value"] == pytest.approx(MORE["wald"]["p_value"], rel=1e-3)
+
+
+def test_wald_test_of_a_factor_is_the_f_test_for_least_squares():
+    data = dataset("education")
+    full, reduced = (
+        robfit.fit(data, "y", "ols", test="region"),
+        robfit.fit(data, "y", "ols", exclude="region"),
+    )
+    drop = reduced.summary["objective"] - full.summary["objective"]
+    test = full.to_dict()["test"]
+    assert (test["df"], test["statistic"]) == (3, pytest.approx(drop / full.summary["scale"] ** 2))
+    spline = robfit.fit(data, formula="y ~ poly(x2, 2) + x1", test="poly(x2,2),x1")
+    assert spline.to_dict()["test"]["df"] == 3
+    with pytest.raises(robfit.RobfitError, match="needs standard errors"):
+        robfit.fit(data, "y", "campbell2", test="x1")

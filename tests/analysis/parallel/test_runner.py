@@ -1,0 +1,81 @@
+import socket
+import subprocess
+import sys
+
+import pytest
+from helpers import linear_data
+
+import robfit
+from robfit.analysis.parallel import local_workers
+
+
+def bootstrap(**options):
+    return robfit.bootstrap(linear_data(50), "y", reps=200, **options).to_dict()
+
+
+def simulation(**options):
+    return robfit.simulate("heavy-tails", n=20, methods="huber", reps=20, **options).to_dict()
+
+
+def test_many_cores_give_one_cores_result(monkeypatch):
+    pools, in_pool = [], local_workers._in_pool
+    monkeypatch.setattr(local_workers, "_in_pool", lambda *args: pools.append(1) or in_pool(*args))
+    expected = bootstrap(jobs=1), simulation(jobs=1)
+    robfit.bootstrap("star", method="ols", reps=3, jobs=2)
+    assert not pools
+    monkeypatch.setattr(local_workers, "_WORTH_A_POOL_SECONDS", 0)
+    monkeypatch.setattr(local_workers, "_TRIAL_SECONDS", 0)
+    assert (bootstrap(jobs=2), simulation(jobs=2)) == expected
+    assert len(pools) == 2
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    from distributed import Client
+
+    def dask(*arguments):
+        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", *arguments, *local]
+        return subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    processes = [dask("scheduler", "--port", str(port))]
+    processes += [dask("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
+    try:
+        with Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_same_result_even_when_it_loses_a_worker(cluster, monkeypatch):
+    address, (_, first, second) = cluster
+    assert simulation(scheduler=address) == simulation(jobs=1)
+    killed_at = []
+
+    def kill_one(done, total):
+        if not killed_at:
+            first.kill()
+            killed_at.append(done / total)
+
+    assert bootstrap(scheduler=address, progress=kill_one) == bootstrap(jobs=1)
+    assert killed_at[0] < 1
+    monkeypatch.setattr("robfit.analysis.parallel.dask_workers._WORKERLESS_SECONDS", 1)
+    with pytest.raises(robfit.RobfitError, match="has no workers"):
+        bootstrap(scheduler=address, progress=lambda *_: second.kill())
+
+
+def test_an_unreachable_scheduler(cli):
+    outcome = cli("bootstrap", "star", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
+    assert outcome.code == 2
+    assert outcome.err.startswith("error: Cannot reach a Dask scheduler")

@@ -1,0 +1,68 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, dataset, reference
+
+import robfit
+from robfit.core.methods.registry import METHODS
+
+VERSION_1 = DATA / "model-v1.json"
+
+
+def test_version_1_still_gives_rs_predictions():
+    theirs = reference("more_r")["saved_model"]
+    rows = robfit.predict(VERSION_1, pd.DataFrame(theirs["new"])).rows
+    np.testing.assert_allclose(
+        rows[["fitted", "pred_low", "pred_high"]], theirs["prediction"], 1e-8
+    )
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_saved_model_predicts_its_own_fit(tmp_path, method):
+    data = dataset("education")
+    fit = robfit.fit(data, method=method, formula="log(y) ~ region + poly(x2, 2) + center(x3)")
+    fit.save(tmp_path / "model.json")
+    some = data[:5].iloc[:, ::-1]  # One level only, and the columns in another order.
+    rows = robfit.predict(tmp_path / "model.json", some).rows
+    np.testing.assert_allclose(rows["fitted"], fit.rows["fitted"][:5], rtol=1e-10)
+    pd.testing.assert_frame_equal(rows, fit.predict(some).rows)
+
+
+def test_new_data_that_does_not_fit_the_model():
+    data = dataset("education")
+    with pytest.raises(robfit.RobfitError, match=r"row 1: level 'z' was not in the fitted data"):
+        robfit.predict(VERSION_1, data.assign(region="z"))
+    with pytest.raises(robfit.RobfitError, match="needs 'x2', missing from"):
+        robfit.predict(VERSION_1, data.drop(columns="x2"))
+
+
+def changed(*path, to):
+    content = inner = json.loads(VERSION_1.read_text())
+    for key in path[:-1]:
+        inner = inner[key]
+    inner[path[-1]] = to
+    return json.dumps(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (lambda: VERSION_1.read_text()[:900], "damaged: it is not valid JSON"),
+        (lambda: "[]", "not a robfit model"),
+        (lambda: changed("version", to=2), "version 2, newer than"),
+        (lambda: changed("working", to={}), "damaged: 'centres' is missing"),
+        (lambda: changed("working", "coefficients", 1, to=7), "contradict"),
+        (lambda: changed("working", "covariance", to=[1]), "wrong form"),
+        (lambda: changed("design", "variables", 1, "states", to=[{}]), "damaged"),
+        (lambda: changed("design", "variables", 1, "name", to="open('x', 'w')"), "not allowed"),
+        (lambda: changed("design", "columns", 0, "parts", to=[[0, 99]]), "refers to nothing"),
+    ],
+)
+def test_damaged_and_newer_files(cli, content, message):
+    Path("model.json").write_text(content())
+    outcome = cli("predict", "model.json", DATA / "education.csv")
+    assert outcome.code == 2
+    assert message in outcome.err

@@ -1,0 +1,15 @@
+import numpy as np
+from helpers import codes, estimates, linear_data
+
+import robfit
+
+
+def test_groups_equal_their_own_fits_and_one_may_fail():
+    data = linear_data(63).assign(g=["b"] * 30 + ["a"] * 30 + ["tiny"] * 2 + [None])
+    result = robfit.diagnose(data, "y", by="g")
+    alone = robfit.fit(data[30:60].drop(columns="g"), "y")
+    np.testing.assert_allclose(estimates(result.groups["a"]), estimates(alone))
+    assert result.groups["a"].rows["row"].tolist() == list(range(31, 61))
+    assert "Too few rows" in result.to_dict()["groups"][2]["error"]
+    assert codes(result.warnings) == ["missing_rows", "group_failed"]
+    assert result.terms["group"].tolist() == ["a"] * 3 + ["b"] * 3

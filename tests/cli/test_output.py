@@ -1,0 +1,66 @@
+import io
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import strict_json
+from markdown_it import MarkdownIt
+
+from robfit import api
+
+ANALYSES = {
+    "fit": (["fit", "salinity"], "terms"),
+    "diagnose": (["diagnose", "brain", "--all"], "rows"),
+    "compare": (["compare", "stackloss", "--methods", "all"], None),
+    "bootstrap": (["bootstrap", "hbk", "--kind", "fast"], "terms"),
+    "mixture": (["mixture", "tone"], "rows"),
+    "simulate": (["simulate", "magnified", "--n", "15", "--reps", "2"], "results"),
+    "predict": (["predict", "model.json", "data.csv"], "rows"),
+    "by": (["diagnose", "salinity", "-x", "discharge", "--by", "trend"], None),
+    "methods": (["methods"], None),
+    "datasets": (["datasets"], "datasets"),
+}
+
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_every_format(cli, name):
+    arguments, main_table = ANALYSES[name]
+    cli("fit", "data.csv", "-y", "y", "--save", "model.json")
+    document = cli(*arguments, "--format", "json").json
+    assert (document["schema"], document["command"]) == (1, arguments[0])
+    assert {"warnings", "notes"} <= document.keys()
+    table = pd.read_csv(io.StringIO(cli(*arguments, "--format", "csv").out))
+    assert len(table)
+    if main_table:
+        assert list(table.columns) == list(document[main_table][0])
+        assert len(table) == len(document[main_table])
+    assert "<table>" in MarkdownIt("js-default").render(cli(*arguments, "--format", "markdown").out)
+    shown = cli(*arguments).out
+    assert max(map(len, shown.splitlines())) <= 80
+    assert not re.search(r"\x1b|\bnan\b|\.\.\.", shown)
+
+
+def test_json_fields_are_the_contract(cli):
+    document = cli("diagnose", "data.csv", "-y", "y", "--format", "json").json
+    assert document == api.diagnose("data.csv", "y").to_dict()
+    assert {"method", "options", "seed", "target", "n", "n_dropped"} <= set(document)
+    assert (
+        " ".join(document["terms"][0])
+        == "term estimate std_error statistic p_value conf_low conf_high"
+    )
+    assert (
+        " ".join(document["summary"]) == "scale objective r_squared converged iterations n_outliers"
+    )
+    assert " ".join(document["rows"][0]) == (
+        "row label observed fitted residual weight leverage studentized cooks_distance s_h "
+        "robust_distance campbell_weight class outlier"
+    )
+
+
+def test_output_files(cli):
+    for name in ("a.json", "a.csv", "a.md"):
+        assert cli("fit", "star", "-o", name).out == ""
+    assert strict_json(Path("a.json").read_text())["n"] == 47
+    assert Path("a.csv").read_text().startswith("term,estimate")
+    assert Path("a.md").read_text().startswith("## ")

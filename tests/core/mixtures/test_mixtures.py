@@ -1,0 +1,152 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, codes, dataset, flagged, linear_data, reference
+
+import robfit
+from robfit.core.mixtures import em, families
+from robfit.core.mixtures import runs as mixture_runs
+from robfit.core.mixtures.registry import MIXTURE_METHODS
+from robfit.core.mixtures.selection import align
+from robfit.core.search.sample import Sample
+
+THEIRS = reference("mixtures")
+
+
+def lines(result):
+    return result.terms.pivot(index="component", columns="term", values="estimate").to_numpy()
+
+
+def two_lines(n=300, seed=0):
+    rng = np.random.default_rng(seed)
+    x, first = rng.normal(size=n), np.arange(n) < 0.65 * n
+    return pd.DataFrame(
+        {"x": x, "y": np.where(first, 4 + 3 * x, -2 - x) + 0.5 * rng.normal(size=n)}
+    )
+
+
+def test_em_reaches_the_known_maxima():
+    found = robfit.fit_mixture("tone", method="mle").summary["log_likelihood"]
+    assert found in (pytest.approx(141.198, abs=1e-3), pytest.approx(145.417, abs=1e-3))
+    equal = robfit.fit_mixture("tone", method="mle", equal_variance=True).summary
+    assert equal["log_likelihood"] == pytest.approx(107.257, abs=1e-3)
+    assert equal["bic"] == pytest.approx(-2 * 107.2567 + 6 * np.log(150), abs=1e-2)
+
+
+@pytest.mark.parametrize("name", ["tone_outliers_0_4", "tone_outliers_3_4p5"])
+def test_cat_flags_the_added_rows(name):
+    assert set(THEIRS[name]["planted_rows"]) <= set(
+        flagged(robfit.fit_mixture(dataset(name), "tuned"))
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("name", [name for name in THEIRS if name.startswith("sim")])
+def test_cat_agrees_with_its_authors(name, seed):
+    options = {"exclude": "component,outlier", "components": THEIRS[name]["K"], "seed": seed}
+    result, theirs = (
+        robfit.fit_mixture(DATA / f"{name}.csv", "y", **options),
+        THEIRS[name]["cat"][0],
+    )
+    found = lines(result)
+    np.testing.assert_allclose(
+        found[align(found, np.array(theirs["coef"]))], theirs["coef"], atol=0.15
+    )
+    assert len(set(flagged(result)) ^ set(theirs["outlier_rows"])) <= 4
+
+
+@pytest.mark.parametrize("method", MIXTURE_METHODS)
+def test_each_method_finds_the_lines_in_any_units(method):
+    data = two_lines()
+    result = robfit.fit_mixture(data, "y", method)
+    np.testing.assert_allclose(lines(result), [[4, 3], [-2, -1]], atol=0.2)
+    assert result.terms["proportion"][0] == pytest.approx(0.65, abs=0.05)
+    assert result.terms["scale"].tolist() == pytest.approx([0.5] * 4, abs=0.13)
+    scaled = robfit.fit_mixture(data.assign(y=data.y * 1e-9), "y", method)
+    np.testing.assert_allclose(lines(scaled) * 1e9, lines(result), rtol=1e-4)
+    assert flagged(scaled) == flagged(result)
+
+
+def started(family, equal_variance=False):
+    data = two_lines(120)
+    data.loc[:5, "y"] += 9
+    sample = Sample(np.column_stack([np.ones(120), data.x]), data.y.to_numpy())
+    coef = np.random.default_rng(0).normal(size=(8, 2, 2))
+    return em.Mixture(sample, family, equal_variance, 1e-6), em.Starts.begin(
+        coef, np.full((8, 2), 3.0)
+    )
+
+
+def assert_rises(runs):
+    alive = ~np.any([run.failed for run in runs], axis=0)
+    assert alive.any()
+    assert (np.diff([run.objective[alive] for run in runs], axis=0) > -1e-5).all()
+
+
+@pytest.mark.parametrize("equal_variance", [False, True])
+@pytest.mark.parametrize(
+    "family", [families.Normal(), families.Classified(), families.Student(3), families.Laplace()]
+)
+def test_the_objective_never_decreases(family, equal_variance):
+    mixture, starts = started(family, equal_variance)
+    assert_rises([em.run_em(mixture, starts, max_iterations=steps) for steps in range(25)])
+
+
+def test_the_trimmed_likelihood_never_decreases(monkeypatch):
+    runs = []
+    for rounds in range(1, 7):
+        monkeypatch.setattr(mixture_runs, "_TLE_ROUNDS", rounds)
+        finished, outliers = mixture_runs.run_tle(*started(families.Normal()), None, trim=0.1)
+        assert (outliers.sum(axis=1) == 12).all()
+        runs.append(finished)
+    assert_rises(runs)
+
+
+@pytest.mark.parametrize(("data", "expected"), [(two_lines(), 2), (linear_data(200, 1), 1)])
+def test_bic_chooses_the_number_of_lines(data, expected):
+    result = robfit.fit_mixture(data, "y", components="auto")
+    assert result.candidates["chosen"].tolist() == [k == expected for k in (1, 2, 3, 4)]
+
+
+@pytest.mark.parametrize("method", ["cat", "tle", "mixt"])
+def test_large_data_is_finished_on_all_rows(method):
+    data = two_lines(12_000)
+    data.loc[:99, "y"] += 40
+    result = robfit.fit_mixture(data, "y", method)
+    np.testing.assert_allclose(lines(result), [[4, 3], [-2, -1]], atol=0.04)
+    assert flagged(result)[:100] == list(range(1, 101))
+    assert result.summary["converged"]
+
+
+DEGENERATE = {
+    "one exact line": linear_data(60, 1, noise=0),
+    "tied": linear_data(60, 1).round(),
+    "two values": linear_data(60, 1).assign(y=[0.0, 1.0] * 30),
+    "fill value": linear_data(60, 1).assign(y=lambda frame: frame.y.where(frame.index > 1, 1e20)),
+    "rare level": linear_data(60, 1).assign(g=["rare"] + ["a"] * 59),
+    "few rows": linear_data(16, 1),
+}
+
+
+@pytest.mark.parametrize("method", MIXTURE_METHODS)
+@pytest.mark.parametrize("name", DEGENERATE)
+def test_degenerate_data_keeps_its_components_or_says_why(cli, name, method):
+    DEGENERATE[name].to_csv("odd.csv", index=False)
+    outcome = cli("mixture", "odd.csv", "-y", "y", "-m", method, "-k", 3, "--format", "json")
+    if outcome.code == 2:
+        assert "No start found 3 components" in outcome.err
+    else:
+        assert len(outcome.json["components"]) == 3
+        assert outcome.json["warnings"] or name not in ("one exact line", "two values")
+
+
+def test_too_few_rows_and_twin_lines():
+    with pytest.raises(robfit.RobfitError, match="Too few rows: 3 components"):
+        robfit.fit_mixture(linear_data(12), "y", components=3)
+    twins = robfit.fit_mixture(linear_data(60, 1, noise=0), "y", "mle")
+    assert {"identical_lines", "exact_component"} <= set(codes(twins.warnings))
+
+
+def test_csv_can_hold_the_components(cli):
+    shown = cli("mixture", "tone", "--format", "csv", "--table", "components").out
+    assert shown.startswith("component,proportion,scale,term,estimate\n1,")

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from robfit.core import losses
+
+FAMILIES = [*losses.BOUNDED_LOSSES.values(), losses.Sech, losses.Huber]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_rho_psi_and_slope_are_derivatives_of_each_other(family):
+    loss, u, step = family(1.3), np.linspace(-12, 12, 200), 1e-6
+
+    def derivative(function):
+        return (function(u + step) - function(u - step)) / (2 * step)
+
+    np.testing.assert_allclose(derivative(loss.rho) * loss.area * 1.3**2, loss.psi(u), atol=1e-6)
+    np.testing.assert_allclose(derivative(loss.psi), loss.slope(u), atol=1e-6)
+    assert loss.weight(np.zeros(1)) == pytest.approx(1)
+    assert loss.convex or loss.rho(np.array([1e30])) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_tuning_gives_the_efficiency(family):
+    loss = losses.with_efficiency(family, 0.9)
+
+    def mean(function):
+        def weighted(u):
+            return function(np.array([u]))[0] * stats.norm.pdf(u)
+
+        return integrate.quad(weighted, 0, 9, points=[loss.c * k for k in loss.knots])[0] * 2
+
+    assert mean(loss.slope) ** 2 / mean(lambda u: loss.psi(u) ** 2) == pytest.approx(0.9, abs=1e-6)
+
+
+def test_textbook_constants():
+    assert losses.with_efficiency(losses.Huber, 0.95).c == pytest.approx(1.345, abs=1e-3)
+    assert losses.with_efficiency(losses.Bisquare, 0.95).c == pytest.approx(4.685061, abs=1e-5)
+    assert losses.with_breakdown(losses.Bisquare, 0.5).c == pytest.approx(1.54764, abs=1e-5)
+    omegas = (0.405, 0.525, 0.628, 0.721)
+    efficiencies = [losses.efficiency_of(losses.Sech(1 / omega)) for omega in omegas]
+    assert efficiencies == pytest.approx([0.95, 0.9, 0.85, 0.8], abs=2e-3)

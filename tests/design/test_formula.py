@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+from helpers import dataset, estimates, linear_data, reference
+
+import robfit
+
+R, MORE = reference("r")["data"], reference("more_r")
+
+
+@pytest.mark.parametrize("formula", MORE["formulas"])
+def test_formulas_span_the_same_model(formula):
+    result = robfit.fit(dataset("education"), method="ols", formula=formula)
+    np.testing.assert_allclose(result.rows["fitted"], MORE["formulas"][formula], rtol=1e-9)
+    assert not result.warnings
+
+
+def terms(formula, data=None, **options):
+    data = linear_data().assign(g=list("abc") * 20, k=[2, 10] * 30) if data is None else data
+    return list(robfit.fit(data, method="ols", formula=formula, **options).terms["term"])
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("y ~ X1*g", "Intercept x1 g[T.b] g[T.c] x1:g[T.b] x1:g[T.c]"),
+        ("y ~ . - g", "Intercept x1 x2 k"),
+        ("y ~ 0 + C(k) + k:x1", "C(k)[T.2] C(k)[T.10] k:x1"),
+        ("y ~ 1", "Intercept"),
+        ("y ~ (x1 + x2)^2", "Intercept x1 x2 x1:x2"),
+        ("y ~ np.exp(x1) + scale(x2)", "Intercept np.exp(x1) scale(x2)"),
+    ],
+)
+def test_term_names(formula, expected):
+    assert terms(formula) == expected.split()
+
+
+def test_arithmetic_and_quoted_names():
+    data = linear_data().rename(columns={"x1": "air flow"})
+    data["y"] = 2 + 3 * data["air flow"] ** 2 / 4 - 5 * (data.x2 > 0)
+    result = robfit.fit(data, formula="y ~ I(`air flow`^2 / 4) + I(x2 > 0)")
+    np.testing.assert_allclose(estimates(result), [2, 3, -5])
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y ~ open('marker', 'w')",
+        "y ~ I(__import__('pathlib').Path('marker').touch())",
+        "open('marker', 'w') ~ x1",
+        "y ~ {x1.tofile('marker')}",
+        "y ~ np.save('marker', x1)",
+        "y ~ poly(x1, degree=open('marker', 'w'))",
+        "y ~ I([x1 for _ in x2])",
+        "y ~ I(x1.__class__)",
+        "y ~ I((lambda: 1)())",
+        "y ~ I(x1 + 9**9**9**9)",
+        "y ~ poly(x1, 10000000)",
+        "y ~ " + "*".join(f"a{i}" for i in range(40)),
+        "y ~ (x1 + x2 + x3)**99999",
+        "y ~ x1 +",
+        "y ~ x1 | x2",
+        "y + x1 ~ x2",
+        "y ~ 2:x1",
+        "y ~ log(poly(x1, 2))",
+        "",
+    ],
+)
+def test_a_formula_is_only_data(cli, tmp_path, formula):
+    outcome = cli("fit", "data.csv", "--formula", formula)
+    assert outcome.code == 2, outcome.err
+    assert [path.name for path in tmp_path.iterdir()] == ["data.csv"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ log(x1)", r"'log\(x1\)' is not a finite number at row 3, where x1 is -0.53"),
+        ("y ~ lgo(x1)", "Did you mean 'log'"),
+        ("y ~ x11", "Did you mean 'x1'"),
+        ("y ~ log(g)", "'g' is categorical"),
+    ],
+)
+def test_mistakes_are_named(formula, message):
+    with pytest.raises(robfit.RobfitError, match=message):
+        terms(formula)

@@ -1,0 +1,111 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from helpers import DATA, linear_data
+
+import robfit
+
+NASTY = "<script>document.title=1</script>$\\frac$"
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+def svg_text(path):
+    return " ".join(ElementTree.parse(path).getroot().itertext())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("fit star", "least squares"),
+        ("fit stackloss", "adjusted for the rest"),
+        ("fit data.csv -y y --formula y~1", "Q-Q"),
+        ("diagnose brain", "Brachiosaurus"),
+        ("diagnose salinity -x discharge --by trend", "trend = 1"),
+        ("compare hbk", "campbell2"),
+        ("bootstrap star --kind fast", "95% interval"),
+        ("mixture tone", "component 2"),
+        ("mixture salinity -m mle", "discharge"),
+        ("simulate heavy-tails --n 10 --reps 3", "contamination"),
+        ("predict model.json data.csv", "prediction interval"),
+    ],
+)
+def test_every_command_draws(cli, arguments, words):
+    cli("fit", "data.csv", "-y", "y", "--save", "model.json")
+    assert cli(*arguments.split(), "--plot", "plot.svg").code == 0
+    assert words in svg_text("plot.svg")
+
+
+@pytest.mark.parametrize(
+    "name", ["exact_fit_majority", "fill_value_y", "rare_levels_seed_mm", "tiny_y_mm"]
+)
+def test_hard_cases_draw(cli, name):
+    assert cli("diagnose", DATA / "cases" / f"{name}.csv", "-y", "y", "--plot", "p.svg").code == 0
+    assert "Outlier map" in svg_text("p.svg")
+
+
+def test_formats_and_size(cli):
+    linear_data(50_000).to_csv("big.csv", index=False)
+    for suffix, start in (("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")):
+        cli("fit", "big.csv", "-y", "y", "--plot", f"plot.{suffix}")
+        content = Path(f"plot.{suffix}").read_bytes()
+        assert content.startswith(start)
+        assert len(content) < 3_000_000
+
+
+@pytest.fixture
+def nasty(cli):
+    data = linear_data(40, 1).rename(columns={"x1": NASTY})
+    data.loc[0, "y"] += 30
+    data.assign(name=["<img src=x onerror=alert(1)>", *map("n{}".format, range(39))]).to_csv(
+        "n.csv", index=False
+    )
+
+
+def test_names_stay_text_in_plots(cli, nasty):
+    assert cli("diagnose", "n.csv", "-y", "y", "--plot", "plot.svg").code == 0
+    assert NASTY in svg_text("plot.svg")
+
+
+def test_the_report_is_self_contained(tmp_path):
+    robfit.write_report("star", tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    headings = ["Findings", "The fit", "Comparison of methods", "Flagged rows", "Plots"]
+    assert re.findall("<h2>(.*?)</h2>", page) == headings
+    assert set(re.findall(r'(?:src|href)="(.{14})', page)) == {"data:image/png"}
+
+
+_INSPECTOR = """<iframe src="report.html" width="420"></iframe><pre></pre><script>
+onload = () => {
+  const page = frames[0].document;
+  document.querySelector("pre").textContent = JSON.stringify({
+    title: page.title, text: page.body.innerText, scripts: page.scripts.length,
+    widths: [...page.images].map(image => image.naturalWidth),
+    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth});
+};
+</script>"""
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="chromium is not installed")
+def test_the_report_in_a_browser(cli, nasty, tmp_path):
+    assert cli("report", "n.csv", "-y", "y", "-o", "report.html").code == 0
+    (tmp_path / "inspect.html").write_text(_INSPECTOR)
+    flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-sync", "dump-dom"]
+    flags += ["disable-background-networking", "disable-component-update"]
+    flags += ["allow-file-access-from-files", f"user-data-dir={tmp_path / 'profile'}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("no-sandbox")
+    command = [CHROMIUM, *(f"--{flag}" for flag in flags), (tmp_path / "inspect.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    seen = json.loads(html.unescape(re.search("<pre>(.*?)</pre>", dom, re.DOTALL)[1]))
+    assert (seen["title"], seen["scripts"], seen["overflow"]) == ("mm fit of y on 40 rows", 0, 0)
+    assert NASTY in seen["text"]
+    assert "<img src=x onerror=alert(1)>" in seen["text"]
+    assert len(seen["widths"]) == 2
+    assert min(seen["widths"]) > 500
