@@ -16,7 +16,8 @@ from helpers import ROOT
 from robfit.core.methods.registry import METHODS
 from robfit.design.transforms import FUNCTIONS
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+ARCHITECTURE = ROOT / "docs" / "architecture.md"
 # The studies take minutes in full, so here they get two replicates.
 PRELUDE = f"""set -eo pipefail
 robfit() {{
@@ -26,10 +27,10 @@ robfit() {{
 """
 
 
-def blocks(language):
+def blocks(language, pages=PAGES):
     return [
         pytest.param(textwrap.dedent(code), id=page.name)
-        for page in PAGES
+        for page in pages
         for code in re.findall(rf"```{language}\n(.*?) *```", page.read_text("utf-8"), re.DOTALL)
     ]
 
@@ -59,11 +60,26 @@ def test_shell_examples(examples, script):
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("code", blocks("python"))
+@pytest.mark.parametrize("code", blocks("python", [page for page in PAGES if page != ARCHITECTURE]))
 def test_python_examples(examples, capsys, code):
+    exec(code, {})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("code", blocks("python", [ARCHITECTURE]))
+def test_the_example_of_a_method_works_in_the_commands(cli, monkeypatch, code):
     names = {}
     exec(code, names)
-    assert capsys.readouterr().out or "fit_welsh" in names
+    monkeypatch.setitem(METHODS, "welsh", names["WELSH"])
+    options = ["data.csv", "-y", "y", "-m", "welsh", "--tuning", "3", "--format", "json"]
+    result = cli("diagnose", *options).json
+    rows, data = pd.DataFrame(result["rows"]), pd.read_csv("data.csv")
+    u = rows["residual"] / result["summary"]["scale"]
+    pulls = u * np.exp(-0.5 * (u / 3) ** 2)
+    np.testing.assert_allclose([pulls.sum(), pulls @ data.x1, pulls @ data.x2], 0, atol=1e-5)
+    assert {5, 10} <= set(rows["row"][rows["outlier"]])
+    assert all(term["std_error"] > 0 for term in result["terms"])
+    assert cli("bootstrap", *options, "--reps", "5").json["resamples"]["used"] == 5
 
 
 @pytest.mark.parametrize("transcript", blocks("console"))

@@ -34,9 +34,8 @@ class Option:
     metavar: str = ""  # What stands for its value in --help.
     short: str = ""  # A one-letter flag.
     none_is_default: bool = True
-    can_clash: bool = (
-        False  # Giving it may be an error even at its default, so signatures show None.
-    )
+    # Giving it may be an error even at its default value, so signatures show None for it.
+    can_clash: bool = False
 
     # Filled in from the field that declares it.
     name: str = ""

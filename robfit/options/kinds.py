@@ -174,7 +174,7 @@ class Items(Kind):
     repeats = True
 
     def check(self, name: str, value: object) -> tuple[str, ...]:
-        if callable(value) or isinstance(value, bytes):
+        if callable(value) or isinstance(value, bytes | bytearray):
             raise self.refusal(name, value)
         if isinstance(value, str) or not isinstance(value, Iterable):
             return (str(value),)

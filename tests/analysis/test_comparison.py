@@ -45,3 +45,30 @@ def test_rows_show_who_flags_what():
     rows = robfit.compare("hbk", methods="mm,campbell1").rows
     assert rows["row"][rows["mm"]].tolist() == list(range(1, 11))
     assert rows["row"][rows["campbell1"]].tolist() == [11, 12, 13, 14]
+
+
+def test_the_findings_say_how_far_the_methods_agree():
+    findings = robfit.compare("hbk", methods="mm,lts,campbell1").findings
+    assert findings[0].startswith("Half or more of the methods flag rows 1, 2, 3, 4, 5, 6, 7, 8, ")
+    assert findings[0].endswith("Only a minority flags rows 11, 12, 13 and 14.")
+    assert robfit.compare("star", methods="mm").findings[0].startswith("All methods flag rows 11,")
+    assert (
+        robfit.compare(linear_data(30, seed=1), "y", "ols").findings[0]
+        == "No method flags any row."
+    )
+
+
+def test_a_shared_warning_is_given_once():
+    (warning,) = robfit.compare(linear_data(noise=0), "y", "ols,mm").warnings
+    assert warning.message.startswith("ols, mm: This is an exact fit")
+
+
+def test_as_published_and_level_reach_the_fits():
+    fits = robfit.compare("stackloss", methods="ols,campbell2", as_published=True, level=0.8).fits
+    alone = robfit.fit("stackloss", method="campbell2", as_published=True, level=0.8)
+    assert fits["campbell2"].to_dict() == alone.to_dict()
+
+
+def test_when_every_method_fails():
+    with pytest.raises(robfit.RobfitError, match=r"Every method failed\. Method ols-median"):
+        robfit.compare("star", methods="ols-median", no_intercept=True)

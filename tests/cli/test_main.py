@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 from robfit import api
+from robfit.cli import completion
 from robfit.cli.app import COMMANDS
 
 
@@ -63,6 +64,15 @@ def test_help_has_examples(cli, name):
         ("simulate heavy-tails --direction x", "no option --direction"),
         ("simulate heavy-tails --target y", "--target cannot be used"),
         ("datasets stars", "Did you mean 'star'?"),
+        ("datasets star --format json", "prints as CSV only"),
+        ("fit star --save m.json --by log_temp", "cannot be used with --by"),
+        ("fit star -o .", "is a folder"),
+        ("fit star -o a.html", "For HTML, use 'robfit report'"),
+        ("diagnose data.csv -y y --clean c.parquet", "End it in .csv or .csv.gz"),
+        ("compare hbk --methods mm:los=lqq", "Did you mean '--loss'?"),
+        ("mixture tone --table rows", "Add --format csv"),
+        ("mixture tone --weights tuned", "--weights cannot be used with a mixture"),
+        ("predict nosuch.json star", "Make one with 'robfit fit --save'"),
         ("fitt", "fit"),
     ],
 )
@@ -79,3 +89,25 @@ def test_a_bug_exits_with_3(cli, monkeypatch):
     assert (quiet.code, traced.code) == (3, 3)
     assert "Traceback" in traced.err
     assert "Traceback" not in quiet.err
+
+
+def test_running_out_of_memory_is_no_bug(cli, monkeypatch):
+    def exhaust(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(api, "fit", exhaust)
+    outcome = cli("fit", "star")
+    assert (outcome.code, outcome.err.startswith("error: Out of memory")) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("complete", "typed", "offer"),
+    [
+        (completion.complete_methods, "ols,h", "ols,huber"),
+        (completion.complete_mixture_methods, "", "mixt"),
+        (completion.complete_data, "da", "data.csv"),
+        (completion.complete_studies, "", "magnified"),
+    ],
+)
+def test_what_completion_offers(cli, complete, typed, offer):
+    assert offer in complete(typed)

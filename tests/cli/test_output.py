@@ -64,3 +64,13 @@ def test_output_files(cli):
     assert strict_json(Path("a.json").read_text())["n"] == 47
     assert Path("a.csv").read_text().startswith("term,estimate")
     assert Path("a.md").read_text().startswith("## ")
+    assert cli("fit", "star", "-o", "-").out == cli("fit", "star").out
+    cli("fit", "star", "-o", "b.csv", "--format", "json")
+    assert Path("b.csv").read_text() == Path("a.json").read_text()
+
+
+def test_a_replaced_file_keeps_its_permissions(cli):
+    Path("a.csv").touch(0o600)
+    cli("fit", "star", "-o", "a.csv")
+    assert Path("a.csv").stat().st_mode & 0o777 == 0o600
+    assert Path("a.csv").read_text().startswith("term,")

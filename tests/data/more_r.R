@@ -36,6 +36,7 @@ result <- list(
   robustbase = as.character(packageVersion("robustbase")),
   mm = sapply(c("hbk", "coleman", "education"), function(name) numbers(mm(y ~ ., read(name))), simplify = FALSE),
   losses = sapply(c("hampel", "welsh", "optimal", "lqq"), function(psi) numbers(mm(salinity ~ ., salinity, psi = psi)), simplify = FALSE),
+  classic = list(std_error = unname(summary(rlm(salinity ~ ., salinity, method = "MM", acc = 1e-12, maxit = 500))$coefficients[, 2])),
   weighted = list(
     ols = numbers(lm(salinity ~ ., salinity, weights = weights)),
     huber = numbers(rlm(salinity ~ ., salinity, weights = weights, acc = 1e-12, maxit = 1000)),

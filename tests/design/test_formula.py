@@ -3,6 +3,7 @@ import pytest
 from helpers import dataset, estimates, linear_data, reference
 
 import robfit
+from robfit.design.transforms import ELEMENTWISE
 
 R, MORE = reference("r")["data"], reference("more_r")
 
@@ -78,8 +79,35 @@ def test_a_formula_is_only_data(cli, tmp_path, formula):
         ("y ~ lgo(x1)", "Did you mean 'log'"),
         ("y ~ x11", "Did you mean 'x1'"),
         ("y ~ log(g)", "'g' is categorical"),
+        ("y ~ I(3)", "names no column"),
+        ("y ~ C(log(k))", "takes a column's name"),
+        ("y ~ log(x1, 2)", "takes one column"),
+        ("y ~ poly(k, 2)", "below the number of distinct values"),
+        ("y ~ bs(x1, knots=[99])", "knots must lie inside"),
+        ("y ~ bs(x1, df=5, knots=[0])", "df or knots, not both"),
+        ("y ~ scale(log(x1))", "not a finite number at row 3"),
     ],
 )
 def test_mistakes_are_named(formula, message):
     with pytest.raises(robfit.RobfitError, match=message):
         terms(formula)
+
+
+@pytest.mark.parametrize(
+    ("term", "function"),
+    [
+        *((f"{name}(x)", getattr(np, name)) for name in ELEMENTWISE if name != "I"),
+        ("I(-x + 1 / x)", lambda x: 1 / x - x),
+        (
+            "I((x >= 1) + (x <= 0.5) - 2 * (x < 0.3))",
+            lambda x: 1.0 * (x >= 1) + (x <= 0.5) - 2 * (x < 0.3),
+        ),
+        ("center(x)", lambda x: x - x.mean()),
+        ("scale(x)", lambda x: (x - x.mean()) / x.std(ddof=1)),
+        ("poly(x, 1, raw=True)", lambda x: x),
+    ],
+)
+def test_each_function_is_the_one_that_it_names(term, function):
+    x = np.arange(1, 13) / 8
+    result = robfit.fit({"x": x, "y": 2 + 3 * function(x)}, method="ols", formula=f"y ~ {term}")
+    np.testing.assert_allclose(estimates(result), [2, 3])

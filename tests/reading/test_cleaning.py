@@ -29,6 +29,15 @@ def test_clean_on_large_packed_input_and_on_parquet(cli):
     pd.testing.assert_frame_equal(pd.read_parquet("out.parquet"), expected)
 
 
+def test_clean_keeps_the_byte_order_mark_of_a_removed_first_row(cli):
+    data = linear_data(30).round(2)
+    data.loc[0, "y"] += 50
+    data.to_csv("in.csv", header=False, index=False, encoding="utf-8-sig")
+    cli("diagnose", "in.csv", "-y", "3", "--cutoff", "9", "--clean", "out.csv")
+    expected = data[1:].to_csv(header=False, index=False).encode("utf-8-sig")
+    assert Path("out.csv").read_bytes() == expected
+
+
 def test_clean_writes_a_sheet_as_csv(cli):
     data = pd.read_csv("data.csv").round(3)
     data.to_excel("in.xlsx", index=False)

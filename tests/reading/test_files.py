@@ -254,6 +254,16 @@ def test_ambiguous_dates(fit):
     with pytest.raises(robfit.RobfitError, match=r"ambiguous.*date_order='dmy'"):
         fit(content, predictors="day")
     assert estimates(fit(content, predictors="day", date_order="dmy"))[1] == pytest.approx(2)
+    by_month = np.polyfit([0, 31, 121], [1, 3, 9], 1)[0]
+    assert estimates(fit(content, predictors="day", date_order="mdy"))[1] == pytest.approx(by_month)
+
+
+def test_flags_overrule_the_guesses(fit):
+    content = "1,2\n3,5\n4,9\n8,1\n"
+    assert len(fit(content, "2", skip_rows=0).rows) == 3
+    assert len(fit("a,b\n" + content, "2", skip_rows=1, no_header=True).rows) == 4
+    greek = fit(("α,y\n" + content).encode("cp1253"), encoding="cp1253")
+    assert (greek.terms["term"][1], greek.notes) == ("α", ())
 
 
 def test_input_options(fit):
@@ -276,6 +286,7 @@ def test_excel_and_parquet(tmp_path):
             estimates(robfit.fit(source, "y")), estimates(robfit.fit(frame, "y"))
         )
     assert len(robfit.fit(path, "y", sheet="some").rows) == 20
+    assert len(robfit.fit(path, "y", sheet=2).rows) == 20
     with pytest.raises(robfit.RobfitError, match="Did you mean 'Some'"):
         robfit.fit(path, "y", sheet="Sone")
 
@@ -297,6 +308,9 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
         (bytes(range(256)) * 9, {}, "not a text table"),
         ("x,y\né,1".encode("cp1252"), {"encoding": "utf-8"}, "not valid utf-8"),
         (b"x,y\n1,2", {"encoding": "klingon"}, "Unknown `encoding`"),
+        (b"x\n1\n2", {}, "If the file has more columns, set `delimiter`"),
+        (b"x," * 60_000 + b"y\n", {}, "60,001 columns, far past the limit"),
+        (b"x,y\n1e-200,1\n2e-200,2\n4e-200,5", {}, "too large or too small"),
         (b"x,y\n1,2", {"sheet": "a"}, "`sheet` cannot be used"),
         (gzip.compress(b"1" * 11_000_000), {}, "`max_line_bytes`"),
         (b"x,y\n" + b"1" * 60, {"max_line_bytes": 50}, "limit of 50 bytes"),

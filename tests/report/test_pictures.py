@@ -11,6 +11,7 @@ import pytest
 from helpers import DATA, linear_data
 
 import robfit
+from robfit.report.plots.images import figure_of
 
 NASTY = "<script>document.title=1</script>$\\frac$"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -109,3 +110,21 @@ def test_the_report_in_a_browser(cli, nasty, tmp_path):
     assert "<img src=x onerror=alert(1)>" in seen["text"]
     assert len(seen["widths"]) == 2
     assert min(seen["widths"]) > 500
+
+
+def test_a_term_named_proportion_is_drawn_like_any_other():
+    def drawn(data):
+        result = robfit.simulate(data, "y", "ols", direction="y", reps=3)
+        return figure_of(result).axes[0].lines[0].get_ydata().tolist()
+
+    assert drawn(linear_data().rename(columns={"x1": "proportion"})) == drawn(linear_data())
+
+
+def test_flagged_rows_are_drawn_apart_and_fill_values_at_the_edge():
+    data = linear_data(50, 1)
+    data.loc[[3, 4], "y"] += [15, 1e20]
+    axes = figure_of(robfit.diagnose(data, "y", cutoff=5)).axes[0]
+    usual, outliers, off_the_scale = (points.get_offsets() for points in axes.collections)
+    assert (len(usual), outliers.tolist()) == (48, [data.iloc[3].tolist()])
+    assert data.y[3] < off_the_scale[0, 1] < 2 * data.y[3]
+    assert [text.get_text() for text in axes.texts] == ["5", "4"]

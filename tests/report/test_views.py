@@ -1,5 +1,7 @@
 import re
 
+import numpy as np
+import pytest
 from helpers import linear_data
 
 
@@ -19,3 +21,75 @@ def test_wide_numbers_are_whole(cli):
     shown = cli("fit", "wide.csv", "-y", "y").out
     assert re.search(r"176000000[01]\.\d{4}", shown)
     assert max(map(len, shown.splitlines())) <= 80
+
+
+def squeezed(outcome):
+    assert outcome.code == 0, outcome.err
+    return " ".join(outcome.out.split())
+
+
+@pytest.mark.parametrize(
+    ("command", "shown"),
+    [
+        # The figures are R's, from tests/data/r.json and mixtures.json.
+        ("fit star", "log_temp 2.253 0.7691 0.7042 3.802 0.0053 -0.4133"),
+        ("fit stackloss -m ols", "Residual scale 3.243, R-squared 0.914."),
+        ("fit star -m padua", "term estimate least sq."),
+        ("fit star --level 0.8", "80% low 80% high"),
+        ("compare star --methods ols,mm", "ols 6.793 -0.4133 0.5646"),
+        ("compare star --methods mm,ols-median --no-intercept", "ols-median failed. Method"),
+        ("diagnose star -m campbell2", "Campbell's weights flag the rows."),
+        ("diagnose star --cutoff 3", "(stud.) beyond 3. Leverage point"),
+        ("diagnose star --alpha 0.05", "a clean file reaches with probability 0.05."),
+        ("bootstrap star --kind fast --interval basic", "The intervals are of the basic kind."),
+        ("mixture tone -m mle --equal-variance", "Log-likelihood 107.257,"),
+        ("mixture tone -m mle -k auto", "chosen"),
+        ("simulate mixture --n 60 --example 1 --scenario 3 --reps 2", "proportion 2 0.57"),
+        ("simulate heavy-tails --n 10 --reps 2", "n = 10, contamination = 0.35 method Intercept x"),
+        ("methods", "lts x, y Least trimmed squares"),
+        ("methods lad", "lad y Least absolute deviations"),
+        ("methods lts", "at most 0.5 (default 0.5) --raw: a switch"),
+        ("methods mm", "--init: s, lts (default s)"),
+    ],
+)
+def test_what_each_view_shows(cli, command, shown):
+    assert shown in squeezed(cli(*command.split()))
+
+
+@pytest.mark.parametrize(
+    ("command", "usual", "every"),
+    [
+        ("diagnose many.csv -y y --cutoff 9", 50, 300),
+        ("compare many.csv -y y --methods campbell2,mm", 20, None),
+        ("mixture many.csv -y y -m tle -k 1 --trim 0.3", 50, 300),
+        ("predict model.json many.csv", 50, 300),
+    ],
+)
+def test_long_lists_stop_unless_all_rows_are_asked_for(cli, monkeypatch, command, usual, every):
+    monkeypatch.setenv("COLUMNS", "120")
+    data = linear_data(300).assign(name=[f"name{i}" for i in range(300)])
+    data.loc[220:, "y"] += np.arange(100, 180)
+    data.to_csv("many.csv", index=False)
+    cli("fit", "data.csv", "-y", "y", "--save", "model.json")
+
+    def listed(*options):
+        return re.findall(r"^ *(\d+)  name", cli(*command.split(), *options).out, re.MULTILINE)
+
+    assert len(listed()) == usual
+    assert min(map(int, listed())) > 220  # The flagged rows come first.
+    assert "more not shown" in cli(*command.split()).out
+    assert len(set(listed("--all"))) >= (every or 80)
+
+
+def test_a_failed_group_keeps_its_place(cli):
+    linear_data(32).assign(g=["a"] * 2 + ["b"] * 30).to_csv("g.csv", index=False)
+    shown = squeezed(cli("fit", "g.csv", "-y", "y", "--by", "g"))
+    assert re.search(r"g = a Failed\. Too few.* --predictors\. g = b: mm fit of y on 30", shown)
+
+
+def test_only_output_that_travels_carries_the_warnings(cli, tmp_path):
+    command = ["fit", "star", "-m", "telbs"]
+    assert "Warning:" not in cli(*command).out
+    assert "Compare with --method mm." in cli(*command, "--format", "markdown").out
+    cli(*command, "-o", "fit.txt")
+    assert "Warning: The fit moved" in (tmp_path / "fit.txt").read_text()

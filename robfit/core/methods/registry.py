@@ -16,7 +16,7 @@ def taking(*names: str) -> dict[str, Option]:
     return {name: options_of(EstimatorKeywords)[name] for name in names}
 
 
-def _adapted(name: str, **changes: Any) -> dict[str, Option]:
+def adapted(name: str, **changes: Any) -> dict[str, Option]:
     """An option with one method's own `default` or `kind`."""
     return {name: replace(taking(name)[name], **changes)}
 
@@ -24,14 +24,14 @@ def _adapted(name: str, **changes: Any) -> dict[str, Option]:
 def _m_options(tuning: float) -> dict[str, Option]:
     possible = Number(at_least=0.64, at_most=0.999)  # Huber's loss has no efficiency under 2 / pi.
     return {
-        **_adapted("tuning", default=tuning),
-        **_adapted("efficiency", default=None, kind=possible),
+        **adapted("tuning", default=tuning),
+        **adapted("efficiency", default=None, kind=possible),
         **taking("scale"),
     }
 
 
 def _with_gastwirth_scale(method: Method) -> Method:
-    scale = _adapted("scale", default="gastwirth", kind=Choice(("gastwirth",)))
+    scale = adapted("scale", default="gastwirth", kind=Choice(("gastwirth",)))
     return replace(
         method,
         name=f"{method.name}-gastwirth",
@@ -83,7 +83,7 @@ _TELBS = Method(
     "telbs",
     "Sech loss that discounts distant rows",
     telbs.fit_telbs,
-    options=_adapted("efficiency", default=0.85) | taking("tuning"),
+    options=adapted("efficiency", default=0.85) | taking("tuning"),
     errors=Errors.HUBER_UNCORRECTED,
     vertical_breakdown=0.4,
     leverage_breakdown=0.4,
@@ -131,7 +131,7 @@ _HUBER1 = Method(
     "One Huber step on unscaled residuals",
     m.fit_huber1,
     # Its constant is in the target's units, which may be of any size.
-    options=_adapted("tuning", default=1.5, kind=Number(above=0)),
+    options=adapted("tuning", default=1.5, kind=Number(above=0)),
     equivariance=Equivariance.ALL & ~Equivariance.TARGET_UNITS,
 )
 _HUBER1_ITERATED = replace(

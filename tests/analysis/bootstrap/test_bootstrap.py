@@ -95,3 +95,40 @@ def test_warnings():
     assert not robfit.bootstrap(DATA, "y", reps=5).warnings
     jackknife = robfit.bootstrap(DATA, "y", "lad", kind="jackknife")
     assert codes(jackknife.warnings) == ["jackknife_inconsistent"]
+
+
+def test_findings_say_which_effects_are_clear():
+    result = robfit.bootstrap(DATA.assign(y=DATA.y - 3 * DATA.x2), "y", kind="fast", level=0.99)
+    assert result.findings == [
+        "The 99% interval excludes zero for x1: a clear effect.",
+        "The 99% interval includes zero for x2: no clear effect.",
+    ]
+
+
+def test_the_seed_chooses_the_resamples():
+    first, again, other = (
+        robfit.bootstrap(DATA, "y", "ols", reps=5, seed=seed).replicates for seed in (1, 1, 2)
+    )
+    assert first.equals(again)
+    assert not first.equals(other)
+
+
+def test_progress_counts_up_to_the_total():
+    seen = []
+    robfit.bootstrap(DATA, "y", "ols", reps=3, progress=lambda *counts: seen.append(counts))
+    assert seen == [(1, 3), (2, 3), (3, 3)]
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "message"),
+    [
+        (DATA, {"method": "lad", "quantile": 0.2, "kind": "wild"}, "suits only quantile=0.5"),
+        (DATA, {"kind": "jackknife", "interval": "bca"}, "gives only interval='normal'"),
+        (DATA, {"jobs": 2, "scheduler": "tcp://127.0.0.1:1"}, "so drop `jobs`"),
+        (linear_data(noise=0), {"kind": "fast"}, "the fit is exact"),
+        (linear_data(14, 12), {"method": "ols", "reps": 9}, "9 of 9 resamples were singular"),
+    ],
+)
+def test_refusals(data, options, message):
+    with pytest.raises(robfit.RobfitError, match=message):
+        robfit.bootstrap(data, "y", **options)

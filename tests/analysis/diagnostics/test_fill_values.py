@@ -30,3 +30,16 @@ def test_a_fill_value_never_spoils_a_fit_silently(method, fill, column):
     result = robfit.fit(data, "y", method)
     is_right = np.allclose(estimates(result), [1, 2, 3], atol=0.5)
     assert is_right or "fill_value" in codes(result.warnings)
+
+
+@pytest.mark.parametrize("options", [{}, {"formula": "y ~ abs(`lbs(net)`) + x2"}])
+def test_a_columns_name_never_hides_a_fill_value(options):
+    data = linear_data().rename(columns={"x1": "lbs(net)"})
+    data.loc[0, "lbs(net)"] = 1e20
+    assert "fill_value" in codes(robfit.fit(data, "y", **options).notices)
+
+
+def test_a_splines_tiny_values_are_no_sign_of_one():
+    x = np.linspace(0, 1, 201) ** 6
+    result = robfit.fit({"x": x, "y": np.sin(40 * x)}, method="ols", formula="y ~ bs(x, degree=9)")
+    assert "fill_value" not in codes(result.notices)

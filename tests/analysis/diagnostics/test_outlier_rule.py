@@ -45,3 +45,23 @@ def test_other_methods_are_calibrated_on_the_design():
 def test_groups_share_the_files_alpha():
     result = robfit.diagnose(linear_data(80).assign(g=list("ab") * 40), "y", by="g", alpha=0.19)
     assert result.groups["a"].to_dict()["alpha"] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("method", ["huber", "lts"])
+def test_large_samples_get_a_cautious_bound_near_the_normal_one(method):
+    normal = stats.norm.isf((1 - 0.95 ** (1 / 3000)) / 2)
+    result = robfit.diagnose(linear_data(3000), "y", method, alpha=0.05)
+    assert normal < result.to_dict()["cutoff"] < 1.02 * normal
+    assert flagged(result) == []
+
+
+def test_an_alpha_too_small_to_simulate_is_refused():
+    with pytest.raises(robfit.RobfitError, match="too small to calibrate"):
+        robfit.diagnose("star", method="huber", alpha=1e-4)
+
+
+@pytest.mark.parametrize("cutoff", [None, 1.0])
+def test_a_fixed_cutoff_flags_by_studentized_residual(cutoff):
+    rows = robfit.diagnose(linear_data(400), "y", cutoff=cutoff).rows
+    assert rows["outlier"].any()
+    assert (rows["outlier"] == (rows["studentized"].abs() > (cutoff or 2.5))).all()

@@ -22,3 +22,57 @@ def test_mostly_tied_predictor(method, tied):
 def test_s_h_is_null_in_a_balanced_design():
     result = robfit.diagnose(linear_data(20, 0).assign(g=list("ab") * 10), "y")
     assert {row["s_h"] for row in result.to_dict()["rows"]} == {None}
+
+
+def test_least_squares_measures_are_the_textbooks():
+    data = linear_data(20).assign(w=[1, 4] * 10)
+    rows = robfit.diagnose(data, "y", "ols", weights="w").rows
+    root = np.sqrt(data.w.to_numpy())
+    x, y = (
+        np.column_stack([np.ones(20), data.x1, data.x2]) * root[:, None],
+        data.y.to_numpy() * root,
+    )
+    coef, (squares,), *_ = np.linalg.lstsq(x, y)
+    moves = [
+        x @ (coef - np.linalg.lstsq(np.delete(x, i, 0), np.delete(y, i))[0]) for i in range(20)
+    ]
+    np.testing.assert_allclose(rows["leverage"], np.diag(x @ np.linalg.pinv(x)))
+    np.testing.assert_allclose(rows["residual"], (y - x @ coef) / root)
+    np.testing.assert_allclose(rows["fitted"] + rows["residual"], data.y)
+    np.testing.assert_allclose(rows["cooks_distance"], np.square(moves).sum(1) / (3 * squares / 17))
+
+
+def test_each_class_and_what_the_findings_say_of_it():
+    data = linear_data(100, 1).assign(
+        x1=np.linspace(-1, 1, 100), name=[f"n{i}" for i in range(100)]
+    )
+    data["y"] = 2 * data.x1 + np.tile([0.1, -0.1, 0.05, -0.05], 25)
+    data.loc[[50, 60, 70], ["x1", "y"]] = [[0, 5], [9, 18], [9, 0]]
+    result = robfit.diagnose(data, "y")
+    classes = result.rows.groupby("class")["row"].agg(list)
+    assert classes.drop("regular").to_dict() == {
+        "bad_leverage": [71],
+        "good_leverage": [61],
+        "vertical_outlier": [51],
+    }
+    count, worst, bad, good, least_squares = result.findings
+    assert count == "2 of 100 rows are outliers: rows 51 and 71. Chance alone would flag about 1."
+    assert worst.startswith("Check row 71 (n70) first: y is 0 where the line gives 1")
+    assert bad.startswith("1 bad leverage point") and bad.endswith(": row 71.")
+    assert good.startswith("1 good leverage point") and good.endswith(": row 61.")
+    assert least_squares.startswith("Least squares would differ")
+
+
+def test_findings_on_clean_data():
+    data = linear_data(30, noise=0)
+    data["y"] += np.tile([1, -1, 0.5, -0.5, 0], 6)
+    assert robfit.fit(data, "y").findings == [
+        "No outliers: all 30 rows follow the fitted line.",
+        "Least squares would give much the same line, within one standard error.",
+    ]
+    assert len(robfit.fit(data, "y", "ols").findings) == 1
+
+
+def test_campbell1_shows_its_own_weights():
+    rows = robfit.diagnose("stackloss", method="campbell1").rows
+    assert (rows["campbell_weight"] == rows["weight"]).all()

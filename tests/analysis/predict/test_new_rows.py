@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import codes, flagged, linear_data, reference
+from scipy import stats
 
 import robfit
 
@@ -55,3 +56,51 @@ def test_rows_with_gaps_stay_in_the_output():
     assert result.rows["fitted"].isna().tolist() == [False, True, False, False]
     assert result.rows["outlier"].isna().tolist() == [False, True, True, False]
     assert codes(result.warnings) == ["missing_rows"] * 2
+
+
+def new_rows_at(fit, distances):
+    """Rows at the origin, this many standard errors of prediction above the line."""
+    new = pd.DataFrame({"x1": np.zeros(len(distances)), "x2": 0.0})
+    spread = np.hypot(fit.summary["scale"], fit.terms["std_error"][0])
+    return new.assign(y=fit.terms["estimate"][0] + spread * np.array(distances))
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "bound"),
+    [
+        ("mm", {}, 2.5),
+        ("mm", {"cutoff": 4}, 4),
+        ("ols", {"alpha": 0.19}, stats.t.isf(0.05, 57)),
+        ("mm", {"alpha": 0.19}, stats.t.isf(0.05, 0.3 * 57)),
+    ],
+)
+def test_rows_are_flagged_just_past_the_bound(method, options, bound):
+    fit = robfit.fit(linear_data(), "y", method)
+    assert flagged(fit.predict(new_rows_at(fit, [bound - 0.01, -bound - 0.01]), **options)) == [2]
+
+
+def test_the_level_is_the_fits_unless_given():
+    fit = robfit.fit(linear_data(), "y", level=0.8)
+    new = new_rows_at(fit, [0])
+    for rows in (
+        fit.predict(new).rows,
+        robfit.fit(linear_data(), "y").predict(new, level=0.8).rows,
+    ):
+        assert rows["conf_low"][0] == pytest.approx(fit.terms["conf_low"][0])
+
+
+def test_an_exact_fit_flags_only_rows_off_its_line():
+    new = linear_data(5, seed=9, noise=0)
+    new.loc[2, "y"] += 1e-6
+    assert flagged(robfit.fit(linear_data(noise=0), "y").predict(new)) == [3]
+
+
+def test_labels_and_findings():
+    fit = robfit.fit(linear_data(), "y")
+    new = new_rows_at(fit, [0, 9, 0]).assign(name=["a", "b", "c"], batch=[7, 8, 9])
+    assert fit.predict(new).rows["label"].tolist() == ["a", "b", "c"]
+    assert fit.predict(new, label="batch").rows["label"].tolist() == ["7", "8", "9"]
+    assert fit.predict(new).findings == ["1 outlier among 3 checked rows: row 2."]
+    assert "lack the target" in fit.predict(new.drop(columns="y")).findings[0]
+    with pytest.raises(robfit.RobfitError, match="lack the target 'y'"):
+        fit.predict(new.drop(columns="y"), cutoff=3)

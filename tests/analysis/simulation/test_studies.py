@@ -1,9 +1,12 @@
 """Quick, seeded versions of the published studies."""
 
+import numpy as np
 import pytest
 from helpers import linear_data
 
 import robfit
+from robfit.analysis.simulation.published import STUDIES
+from robfit.data.datasets import perturbation_design
 
 
 def test_heavy_tails():
@@ -57,3 +60,82 @@ def test_mixture_study():
     assert cat["mse"].mean() ** 0.5 < 0.2 < mle["mse"].mean() ** 0.5
     assert cat["planted_flagged"].iloc[0] > 0.8
     assert cat["clean_flagged"].iloc[0] < 0.04
+
+
+def one_draw(study, **cell):
+    chosen = STUDIES[study]
+    cell |= chosen.derived(cell)
+    truth = chosen.truth(cell)
+    draw = chosen.draw(cell, truth, np.random.default_rng(0))
+    return draw, truth
+
+
+@pytest.mark.parametrize(("direction", "in_x", "in_y"), [("x", 1, 0), ("y", 0, 1), ("xy", 1, 1)])
+def test_directions(direction, in_x, in_y):
+    draw, _ = one_draw("magnified", n=1000, direction=direction, contamination=0.2)
+    assert np.mean(np.abs(draw.predictors).max(axis=1) > 6) == pytest.approx(0.2 * in_x, abs=0.01)
+    assert np.mean(np.abs(draw.target) > 20) == pytest.approx(0.2 * in_y, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("magnitude", "low", "high"), [("small", 5, 10), ("medium", 20, 25), ("large", 50, 100)]
+)
+def test_magnitudes(magnitude, low, high):
+    draw, _ = one_draw("perturbation", n=40, magnitude=magnitude, contamination=0.125)
+    moves = np.abs(draw.predictors - perturbation_design())
+    assert np.count_nonzero(moves, axis=0).tolist() == [5, 5, 5]
+    assert low <= moves[moves > 0].min() <= moves.max() <= high
+
+
+@pytest.mark.parametrize(("example", "shape"), [(1, (2, 3)), (2, (3, 2))])
+@pytest.mark.parametrize(
+    ("scenario", "planted", "sigma"),
+    [(1, 0, 1), (2, 0, 2), (3, 0.1, 1), (4, 0.1, 2), (5, 0.05, 1), (6, 0.05, 2)],
+)
+def test_examples_and_scenarios(example, shape, scenario, planted, sigma):
+    draw, truth = one_draw("mixture", example=example, n=4000, scenario=scenario)
+    assert (truth.shape, draw.planted.mean()) == (shape, planted)
+    # Where the first predictor is near zero, the lines nearly meet, except for example 2's third.
+    near = ~draw.planted & (np.abs(draw.predictors[:, 0]) < 0.15)
+    residuals = draw.target[near] - 1 - draw.predictors[near, 1:].sum(axis=1)
+    between_lines = 0.3 * 0.7 * 2**2 if example == 2 else 0
+    assert residuals.var() == pytest.approx(sigma**2 + between_lines, rel=0.2)
+
+
+def test_settings_choose_the_cells():
+    def cells(study, *columns, **settings):
+        results = robfit.simulate(study, reps=2, **settings).results
+        return results[list(columns)].drop_duplicates().to_numpy().tolist()
+
+    small = {"methods": "ols", "n": 10, "contamination": "10%,0.1"}
+    assert len(cells("contaminated-normal", "term", coefficients=4, **small)) == 4
+    assert cells("heavy-tails", "n", "contamination", **small) == [[10, 0.1]]
+    mixture = {"methods": "mle", "example": 2, "n": 60}
+    assert cells("mixture", "scenario", contamination=0.05, **mixture) == [[5], [6]]
+
+
+@pytest.mark.parametrize(
+    ("study", "settings", "message"),
+    [
+        ("mixture", {"scenario": 1, "contamination": 0.1}, "a chosen scenario's share"),
+        ("mixture", {"as_published": True}, "changes no mixture method"),
+        ("mixture", {"methods": "mm"}, "mm fits a single line"),
+        ("heavy-tails", {"as_published": True}, "changes only campbell1 and campbell2"),
+        ("heavy-tails", {"n": []}, "`n` is empty"),
+        ("heavy-tails", {"methods": " ,"}, "`methods` is empty"),
+        ("heavy-tails", {"na": 9}, "`na` cannot be used with a built-in study"),
+        (linear_data(noise=0), {"target": "y"}, "no noise to simulate"),
+        (linear_data(9, 0).assign(g=[*"abc"] * 3), {"target": "y", "direction": "x"}, "from y"),
+    ],
+)
+def test_refusals(study, settings, message):
+    with pytest.raises(robfit.RobfitError, match=message):
+        robfit.simulate(study, **settings)
+
+
+def test_own_weights_shape_the_noise():
+    data = linear_data(200, 0).assign(w=[1, 100] * 100)
+    scale = robfit.fit(data, "y", weights="w").summary["scale"]
+    settings = {"weights": "w", "contamination": 0, "reps": 400, "jobs": 1}
+    results = robfit.simulate(data, "y", "ols", **settings).results
+    assert results["mse"][0] == pytest.approx(scale**2 / data.w.sum(), rel=0.2)

@@ -14,3 +14,21 @@ def test_mcd_determinant(name):
     theirs = x[np.array(MORE["mcd_subsets"][name]) - 1]
     assert inside.sum() == len(theirs)
     assert np.linalg.det(np.cov(x[inside > 0].T)) <= np.linalg.det(np.cov(theirs.T)) * (1 + 1e-9)
+
+
+def test_distances_of_normal_rows_are_chi_squared():
+    x = np.random.default_rng(0).normal(size=(5000, 3)) @ [[1, 5, 0], [0, 1, 2], [0, 0, 9]]
+    found = mcd.robust_distances(x, np.random.default_rng(0))
+    assert found.cutoff**2 == pytest.approx(9.348, abs=1e-3)
+    assert np.mean(found.values**2) == pytest.approx(3, rel=0.03)
+    assert not found.approximate
+
+
+@pytest.mark.parametrize("on_a_line", [70, 100])
+def test_a_singular_subset_falls_back_to_more_rows(on_a_line):
+    x = np.random.default_rng(0).normal(size=(100, 2))
+    x[:on_a_line, 1] = x[:on_a_line, 0]
+    x[0] = 30
+    found = mcd.robust_distances(x, np.random.default_rng(0))
+    assert found.approximate
+    assert found.values[0] > found.cutoff > np.median(found.values)

@@ -126,18 +126,45 @@ def test_no_intercept_works_or_is_refused(name):
         np.testing.assert_allclose(fit(data, name, no_intercept=True), [2, 3], atol=0.1)
 
 
-@methods()
-def test_weights_work_or_are_refused(name):
-    data = linear_data(200, noise=0).assign(w=[1, 1e-4] * 100)
-    data["y"] += 0.1 * np.random.default_rng(5).normal(size=200) / data.w**0.5
-    options = {"block_size": 20} if name == "padua" else {}
-    if METHODS[name].no_weights:
-        with pytest.raises(robfit.RobfitError, match="cannot use `weights`: "):
-            fit(data, name, weights="w")
-    else:
-        tolerance = 1.0 if METHODS[name].needs_intercept else 0.1
-        found = fit(data, name, weights="w", **options)
-        np.testing.assert_allclose(found, [1, 2, 3], atol=tolerance)
+def weighted_data():
+    """The errors' standard deviation is 0.1 at weight 1."""
+    data = linear_data(400, noise=0).assign(w=[100, 4, 1e-4, 1e-6] * 100)
+    data["y"] += 0.1 * np.random.default_rng(5).normal(size=400) / data.w**0.5
+    return data
+
+
+def weighted_fit(data, name, **options):
+    if "block_size" in METHODS[name].options:
+        options["block_size"] = 20
+    return robfit.fit(data, "y", name, **options)
+
+
+@methods(lambda method: method.no_weights)
+def test_weights_are_refused(name):
+    with pytest.raises(robfit.RobfitError, match="cannot use `weights`: "):
+        fit(weighted_data(), name, weights="w")
+
+
+@methods(lambda method: not method.no_weights and not method.needs_intercept)
+def test_weights_are_inverse_variances(name):
+    """Without its weights, no method gets the scale right, or comes this close to the line."""
+    result = weighted_fit(weighted_data(), name, weights="w")
+    assert result.summary["scale"] == pytest.approx(0.1, rel=0.15)
+    np.testing.assert_allclose(estimates(result), [1, 2, 3], atol=0.004)
+
+
+@methods(lambda method: not method.no_weights and method.needs_intercept)
+def test_weights_set_the_slopes_through_the_centre(name):
+    data = weighted_data()
+    coef = estimates(weighted_fit(data, name, weights="w"))
+    x = data[["x1", "x2"]].to_numpy()
+    # Least squares through a point leaves weighted residuals orthogonal to the offsets from it.
+    pulls = (data.w * (data.y - coef[0] - x @ coef[1:])).to_numpy()
+    centre = pulls @ x / pulls.sum()
+    assert (np.quantile(x, 1 / 3, axis=0) < centre).all()
+    assert (centre < np.quantile(x, 2 / 3, axis=0)).all()
+    without = estimates(weighted_fit(data.drop(columns="w"), name))
+    assert np.abs(coef - [1, 2, 3])[1:].max() < 0.1 * np.abs(without - [1, 2, 3])[1:].max()
 
 
 @methods()

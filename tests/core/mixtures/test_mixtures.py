@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, codes, dataset, flagged, linear_data, reference
+from scipy import stats
 
 import robfit
 from robfit.core.mixtures import em, families
@@ -150,3 +151,57 @@ def test_too_few_rows_and_twin_lines():
 def test_csv_can_hold_the_components(cli):
     shown = cli("mixture", "tone", "--format", "csv", "--table", "components").out
     assert shown.startswith("component,proportion,scale,term,estimate\n1,")
+
+
+@pytest.mark.parametrize(
+    ("method", "errors"),
+    [("mle", stats.norm()), ("mixl", stats.laplace(scale=0.5**0.5)), ("mixt", None)],
+)
+def test_likelihood_bic_and_flags_follow_from_the_lines(method, errors):
+    data = two_lines()
+    data["y"] += 0.3 * np.random.default_rng(1).standard_t(2, 300)
+    result = robfit.fit_mixture(data, "y", method)
+    errors = errors or stats.t(result.summary["df"])
+    shares, scales = result.terms[["proportion", "scale"]][::2].to_numpy().T
+    u = (
+        data.y.to_numpy()[:, None] - np.column_stack([np.ones(300), data.x]) @ lines(result).T
+    ) / scales
+    joint = errors.pdf(u) * shares / scales
+    likelihood = np.log(joint.sum(axis=1)).sum()
+    parameters = 8 if method == "mixt" else 7
+    assert result.summary["log_likelihood"] == pytest.approx(likelihood)
+    assert result.summary["bic"] == pytest.approx(-2 * likelihood + parameters * np.log(300))
+    np.testing.assert_allclose(result.rows["probability"], joint.max(axis=1) / joint.sum(axis=1))
+    assert (result.rows["component"] == joint.argmax(axis=1) + 1).all()
+    assert (result.rows["outlier"] == (np.abs(u).min(axis=1) > errors.ppf(0.995))).all()
+
+
+@pytest.mark.parametrize(("tails", "fewest", "most"), [(1, 1, 1), (1000, 10, 30)])
+def test_mixt_finds_the_degrees_of_freedom(tails, fewest, most):
+    data = linear_data(600, 1, noise=0)
+    data["y"] += np.random.default_rng(1).standard_t(tails, 600)
+    assert fewest <= robfit.fit_mixture(data, "y", "mixt", components=1).summary["df"] <= most
+
+
+@pytest.mark.parametrize(("trim", "left_out"), [(None, 15), (0.2, 60)])
+def test_tle_leaves_out_its_share_and_scores_the_rest(trim, left_out):
+    summary = robfit.fit_mixture(two_lines(), "y", "tle", trim=trim).summary
+    assert summary["n_outliers"] == left_out
+    expected = -2 * summary["log_likelihood"] + 7 * np.log(300 - left_out)
+    assert summary["bic"] == pytest.approx(expected)
+
+
+def test_more_starts_find_a_higher_maximum():
+    def likelihoods(starts):
+        options = {"method": "mle", "components": 3, "starts": starts}
+        return [
+            robfit.fit_mixture("tone", seed=i, **options).summary["log_likelihood"]
+            for i in range(4)
+        ]
+
+    assert np.mean(likelihoods(60)) > np.mean(likelihoods(2)) + 1
+
+
+def test_a_constant_target_has_no_lines():
+    with pytest.raises(robfit.RobfitError, match="The target is constant"):
+        robfit.fit_mixture(linear_data().assign(y=1.0), "y", components="auto")

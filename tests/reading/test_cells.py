@@ -1,0 +1,30 @@
+"""Single cells and names, as people write them."""
+
+import pytest
+
+from robfit.data.names import unique_names
+from robfit.data.numbers import read_number
+
+
+@pytest.mark.parametrize(
+    ("cell", "values"),
+    [
+        ("1'234.5", {".": 1234.5}),
+        ("12,34,567", {".": 1234567}),
+        ("1.234", {".": 1.234, ",": 1234}),
+        ("(€ 5)", {".": -5, ",": -5}),
+        ("'+1,5e2", {",": 150}),
+        ("１２", {".": 12, ",": 12}),
+    ],
+)
+def test_numbers(cell, values):
+    assert read_number(cell).values == values
+
+
+@pytest.mark.parametrize("cell", ["10²", "1½", "--5", "(5", "-5-", "1,234.5e2", "1.2.3", "5 kg"])
+def test_what_is_no_number(cell):
+    assert read_number(cell) is None
+
+
+def test_repeats_are_numbered_around_names_that_exist():
+    assert unique_names(["x", "x", "x.1", "x"]) == ["x", "x.2", "x.1", "x.3"]
