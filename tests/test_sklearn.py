@@ -22,3 +22,10 @@ def test_in_a_pipeline():
     np.testing.assert_allclose(model.fit(x, dirty).predict(x), data.y, atol=0.5)
     assert model[-1].outliers_[:10].all()
     assert cross_val_score(model, x, data.y).min() > 0.99
+
+
+def test_an_aliased_column_gets_zero_in_its_own_place():
+    data = linear_data(noise=0.01)
+    with pytest.warns(UserWarning, match="aliased"):
+        model = RobustRegressor().fit(np.column_stack([data.x1, data.x1, data.x2]), data.y)
+    assert model.coef_ == pytest.approx([2, 0, 3], abs=0.01)

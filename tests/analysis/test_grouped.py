@@ -13,3 +13,10 @@ def test_groups_equal_their_own_fits_and_one_may_fail():
     assert "Too few rows" in result.to_dict()["groups"][2]["error"]
     assert codes(result.warnings) == ["missing_rows", "group_failed"]
     assert result.terms["group"].tolist() == ["a"] * 3 + ["b"] * 3
+
+
+def test_a_group_counts_only_its_own_dropped_rows():
+    data = linear_data().assign(g=["a", "b"] * 30)
+    data.loc[0, "x1"] = np.nan
+    groups = robfit.fit(data, "y", by="g").to_dict()["groups"]
+    assert [(group["n"], group["n_dropped"]) for group in groups] == [(29, 1), (30, 0)]

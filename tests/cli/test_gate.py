@@ -29,3 +29,11 @@ def test_warnings_trip_strict_and_notes_do_not(cli):
     outcome = cli("fit", "-", "-y", "y", "--strict", "--quiet", stdin=gappy)
     assert outcome.code == 1
     assert "warning: Dropped 1 of 61 rows" in outcome.err
+
+
+def test_a_share_of_new_rows_counts_only_those_that_were_checked(cli):
+    cli("fit", "data.csv", "-y", "y", "--save", "m.json")
+    Path("new.csv").write_text("x1,x2,y\n0,0,1\n0,0,99\n" + "0,0,NA\n" * 8)
+    outcome = cli("predict", "m.json", "new.csv", "--max-outliers", "20%")
+    assert outcome.code == 1
+    assert "1 of 2 rows" in outcome.err

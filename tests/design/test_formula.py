@@ -111,3 +111,10 @@ def test_each_function_is_the_one_that_it_names(term, function):
     x = np.arange(1, 13) / 8
     result = robfit.fit({"x": x, "y": 2 + 3 * function(x)}, method="ols", formula=f"y ~ {term}")
     np.testing.assert_allclose(estimates(result), [2, 3])
+
+
+def test_without_an_intercept_only_the_first_factor_keeps_all_its_levels():
+    data = linear_data().assign(g=["a", "b"] * 30, h=["u", "v", "w"] * 20)
+    result = robfit.fit(data, formula="y ~ 0 + g + h", method="ols")
+    assert result.terms.term.tolist() == ["g[T.a]", "g[T.b]", "h[T.v]", "h[T.w]"]
+    assert not result.warnings

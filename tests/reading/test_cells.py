@@ -2,6 +2,7 @@
 
 import pytest
 
+from robfit.data.dates import read_dates
 from robfit.data.names import unique_names
 from robfit.data.numbers import read_number
 
@@ -28,3 +29,7 @@ def test_what_is_no_number(cell):
 
 def test_repeats_are_numbered_around_names_that_exist():
     assert unique_names(["x", "x", "x.1", "x"]) == ["x", "x.2", "x.1", "x.3"]
+
+
+def test_two_digit_years_turn_at_1969():
+    assert read_dates(["01/01/70", "31/12/69", "01/01/00"], "day", "dmy").tolist() == [0, -1, 10957]

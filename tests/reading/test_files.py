@@ -324,3 +324,17 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
 def test_refusals_and_limits(fit, content, options, message):
     with pytest.raises(robfit.RobfitError, match=message):
         fit(content, **options)
+
+
+def test_mean_is_a_level_in_a_column_of_statistics(tmp_path):
+    data = linear_data(30).assign(statistic=["least", "most", "mean"] * 10)
+    data.to_csv(tmp_path / "long.csv", index=False)
+    assert len(robfit.fit(tmp_path / "long.csv", "y").rows) == 30
+
+
+def test_a_sheets_numbers_are_never_thousands(tmp_path):
+    """Text elsewhere in the sheet proves a decimal comma, under which 1.125 would be 1125."""
+    x = np.arange(1, 13) + 0.125
+    data = pd.DataFrame({"x": x, "y": [f"{2 * value:.2f}".replace(".", ",") for value in x]})
+    data.to_excel(tmp_path / "book.xlsx", index=False)
+    assert estimates(robfit.fit(tmp_path / "book.xlsx", "y", "ols")) == pytest.approx([0, 2])

@@ -39,3 +39,11 @@ def test_users_text_stays_text(cli, hostile, monkeypatch):
     assert "\n'=cmd|x," in cli("fit", "h.csv", "-y", "y", "--format", "csv").out
     document = cli("diagnose", "h.csv", "-y", "y", "--format", "json").json
     assert [row["label"] for row in document["rows"]][:7] == HOSTILE
+
+
+@pytest.mark.parametrize("name", ["http://example.org", "www.example.org", "me@example.org"])
+def test_markdown_makes_no_automatic_links(cli, name):
+    linear_data().rename(columns={"x1": name}).to_csv("links.csv", index=False)
+    out = cli("fit", "links.csv", "-y", "y", "--format", "markdown").out
+    assert name not in out
+    assert name in out.replace("\\", "")

@@ -93,3 +93,14 @@ def test_only_output_that_travels_carries_the_warnings(cli, tmp_path):
     assert "Compare with --method mm." in cli(*command, "--format", "markdown").out
     cli(*command, "-o", "fit.txt")
     assert "Warning: The fit moved" in (tmp_path / "fit.txt").read_text()
+
+
+def test_the_table_of_rows_shows_the_values_that_json_has(cli):
+    arguments = ("diagnose", "stackloss", "-m", "huber", "--all", "--format")
+    lines = [line for line in cli(*arguments, "markdown").out.splitlines() if line.startswith("|")]
+    headings, _, *cells = ([cell.strip() for cell in line.split("|")] for line in lines[-23:])
+    rows = cli(*arguments, "json").json["rows"]
+    fields = {"stud.": "studentized", "weight": "weight", "dist.": "robust_distance"}
+    for heading, field in fields.items():
+        shown = [float(row[headings.index(heading)]) for row in cells]
+        assert shown == pytest.approx([row[field] for row in rows], abs=0.0051)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from scipy import stats
 
 import robfit
 from robfit.analysis.bootstrap import intervals
+from robfit.core.methods.spec import MethodSpec
 
 DATA = linear_data(40)
 X = np.column_stack([np.ones(40), DATA.x1, DATA.x2])
@@ -132,3 +135,22 @@ def test_progress_counts_up_to_the_total():
 def test_refusals(data, options, message):
     with pytest.raises(robfit.RobfitError, match=message):
         robfit.bootstrap(data, "y", **options)
+
+
+def test_outliers_do_not_bias_a_robust_residual_bootstrap():
+    data = linear_data(100)
+    data.loc[:9, "y"] += 100
+    terms = robfit.bootstrap(data, "y", "tukey", kind="residual", reps=60).terms
+    assert abs(terms.bias[0]) < 0.2
+
+
+def test_refits_that_do_not_converge_are_left_out(monkeypatch):
+    fit = MethodSpec.fit
+    monkeypatch.setattr(
+        MethodSpec,
+        "fit",
+        lambda spec, problem: replace(fit(spec, problem), converged=problem.seed % 4 != 1),
+    )
+    result = robfit.bootstrap(DATA, "y", "huber", reps=40)
+    (failures,) = (one for one in result.notices if one.code == "failed_resamples")
+    assert "10 of 40" in failures.message

@@ -66,3 +66,11 @@ def test_damaged_and_newer_files(cli, content, message):
     outcome = cli("predict", "model.json", DATA / "education.csv")
     assert outcome.code == 2
     assert message in outcome.err
+
+
+def test_a_saved_model_reads_the_weights_of_new_rows(tmp_path):
+    data = dataset("stackloss").assign(w=np.arange(1.0, 22))
+    robfit.fit(data, "stack_loss", "ols", weights="w").save(tmp_path / "m.json")
+    rows = robfit.predict(tmp_path / "m.json", data.iloc[[0, 0]].assign(w=[1, 4])).rows
+    own_variance = (rows.pred_high - rows.fitted) ** 2 - (rows.conf_high - rows.fitted) ** 2
+    assert own_variance[0] == pytest.approx(4 * own_variance[1])

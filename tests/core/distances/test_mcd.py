@@ -32,3 +32,17 @@ def test_a_singular_subset_falls_back_to_more_rows(on_a_line):
     found = mcd.robust_distances(x, np.random.default_rng(0))
     assert found.approximate
     assert found.values[0] > found.cutoff > np.median(found.values)
+
+
+def test_small_samples_have_an_unbiased_scatter():
+    """The scatter's determinant follows from how the distances grow with the coordinates."""
+    rng = np.random.default_rng(0)
+    first, second = np.triu_indices(3)
+    scales = []
+    for _ in range(150):
+        x = rng.normal(size=(15, 2))
+        z = np.column_stack([np.ones(15), x])
+        squares = mcd.robust_distances(x, rng).values ** 2
+        *_, xx, xy, yy = np.linalg.lstsq(z[:, first] * z[:, second], squares)[0]
+        scales.append((xx * yy - xy**2 / 4) ** -0.25)
+    assert np.mean(scales) == pytest.approx(1, abs=0.06)

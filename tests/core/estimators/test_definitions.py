@@ -86,3 +86,17 @@ def test_lts_is_the_exhaustive_minimum():
 def test_lts_scale_is_unbiased_in_small_samples(options):
     fits = (robfit.fit(linear_data(20, seed=seed), "y", "lts", **options) for seed in range(150))
     assert np.mean([fit.summary["scale"] for fit in fits]) == pytest.approx(1, abs=0.08)
+
+
+def test_lad_weights_fall_inversely_beyond_one_scale():
+    result = robfit.fit(linear_data(), "y", "lad")
+    sizes = result.rows.residual.abs() / result.summary["scale"]
+    np.testing.assert_allclose(result.rows.weight, 1 / np.maximum(sizes, 1))
+
+
+def test_campbell1_flags_weights_under_a_quarter():
+    data = linear_data(400, k=1)
+    data.loc[:19, "y"] += np.linspace(2, 5, 20)
+    rows = robfit.fit(data, "y", "campbell1").rows
+    assert rows.campbell_weight.between(0.25, 0.6).any()
+    assert (rows.outlier == (rows.campbell_weight < 0.25)).all()

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ import robfit
 from robfit.core.mixtures import em, families
 from robfit.core.mixtures import runs as mixture_runs
 from robfit.core.mixtures.registry import MIXTURE_METHODS
-from robfit.core.mixtures.selection import align
+from robfit.core.mixtures.selection import admissible, align
 from robfit.core.search.sample import Sample
 
 THEIRS = reference("mixtures")
@@ -205,3 +207,23 @@ def test_more_starts_find_a_higher_maximum():
 def test_a_constant_target_has_no_lines():
     with pytest.raises(robfit.RobfitError, match="The target is constant"):
         robfit.fit_mixture(linear_data().assign(y=1.0), "y", components="auto")
+
+
+def test_cats_bic_gives_flagged_rows_a_flat_density():
+    data = two_lines()
+    data.loc[:4, "y"] += 30
+    result = robfit.fit_mixture(data, "y")
+    components = pd.DataFrame(result.to_dict()["components"])
+    means = lines(result) @ [np.ones(len(data)), data.x]
+    densities = stats.norm.pdf(data.y, means, components.scale.to_numpy()[:, None])
+    share = len(flagged(result)) / len(data)
+    mixed = (1 - share) * components.proportion.to_numpy() @ densities + share / np.ptp(data.y)
+    parameters = 4 + 2 + 1 + 1  # Coefficients, scales, a component's share and the flagged share.
+    expected = -2 * np.log(mixed).sum() + parameters * np.log(len(data))
+    assert result.summary["bic"] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(("method", "is_admissible"), [("cat", False), ("mle", True)])
+def test_cat_needs_a_tenth_of_the_rows_on_each_line(method, is_admissible):
+    starts = SimpleNamespace(share=np.array([[0.93, 0.07]]), scale=np.ones((1, 2)))
+    assert admissible(starts, MIXTURE_METHODS[method].least_share)[0] == is_admissible
