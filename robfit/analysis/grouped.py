@@ -10,7 +10,7 @@ import pandas as pd
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.result import Result, python_reasons, stacked
 from robfit.data.cleaning import Origin
-from robfit.data.columns import Column
+from robfit.data.columns.column import Column
 from robfit.design.builder import DesignBuilder
 from robfit.design.complete import Input, gather
 from robfit.design.design import Design

@@ -6,7 +6,7 @@ from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import Analyse, GroupedResult, by_group
 from robfit.core.methods.lookup import find_method
 from robfit.core.methods.spec import MethodSpec
-from robfit.data.columns import Column
+from robfit.data.columns.column import Column
 from robfit.data.read import Data, read_table
 from robfit.design.builder import DesignBuilder
 from robfit.design.design import Design

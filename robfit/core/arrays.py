@@ -4,6 +4,7 @@ Shapes are written with n for rows, p for coefficients and k for predictors: (n,
 matrix. A shape that starts with "..." may have leading axes, which hold separate problems.
 """
 
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -29,7 +30,19 @@ def read_only(array: Array) -> Array:
     return array
 
 
-def odd_stride(stride: int) -> int:
+@lru_cache(maxsize=8)
+def sampled_rows(n: int, count: int) -> Ints:
+    """About `count` of n rows, in order; all if there are not twice as many.
+
+    They are drawn at random, since a stride could keep step with a pattern in the rows. The draw is
+    always the same: it serves rough looks at the data, on which no seed should have a bearing.
+    """
+    if n < 2 * count:
+        return read_only(np.arange(n))
+    return read_only(np.sort(np.random.default_rng(0).choice(n, count, replace=False)))
+
+
+def _odd_stride(stride: int) -> int:
     """The stride itself or the next odd number, which sees both halves of alternating data."""
     return stride if stride % 2 else stride + 1
 
@@ -41,7 +54,7 @@ def _narrowed(values: Floats, rank: int) -> tuple[Floats, int]:
     """
     if len(values) < _MANY_VALUES:
         return values, rank
-    stride = odd_stride(max(len(values) // _SAMPLED_VALUES, _LEAST_STRIDE))
+    stride = _odd_stride(max(len(values) // _SAMPLED_VALUES, _LEAST_STRIDE))
     sample = np.sort(values[::stride])
     place = rank * len(sample) // len(values)
     reach = int(2 * len(sample) ** 0.5)  # Four standard errors of the sampled quantile.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robfit.core.arrays import Bools, Floats, medians, odd_stride
+from robfit.core.arrays import Bools, Floats, medians, sampled_rows
 from robfit.core.scales import TIE_ROUNDING, untied_spread
 
 _PROBE_ROWS = 500
@@ -13,8 +13,9 @@ _EXTENDED_PRECISION_WORK = 2e7  # Multiplications; extended precision has no fas
 
 
 def probe(values: Floats) -> Floats:
-    """Evenly spaced rows: enough to place and size a column."""
-    return values[:: odd_stride(len(values) // _PROBE_ROWS)]
+    """Enough rows to place and size a column."""
+    rows = sampled_rows(len(values), _PROBE_ROWS)
+    return values if len(rows) == len(values) else values[rows]
 
 
 def centres_and_spreads(columns: Floats, *, shift: bool = True) -> tuple[Floats, Floats]:

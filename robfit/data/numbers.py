@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 
 _SPREADSHEET_ERRORS = {
     *("#n/a", "#na", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!", "#spill!"),
@@ -16,8 +18,9 @@ MISSING = frozenset(
 # Missing among numbers; elsewhere these could be the names of levels.
 _MISSING_NUMBER = MISSING | {
     *("none", "nil", "missing", "n.a", "n.d.", "nd", "-nan", "?"),
-    *("-", "--", "---", "–", "—", "−", ".", "..", "..."),
+    *("-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":"),
 }
+YEARS = range(1600, 2201)
 
 _LONGEST_NUMBER = 400  # Characters. The largest float, written out, has 309 digits.
 _DASHES = "−–—‐‑‒"
@@ -33,6 +36,9 @@ _WRITTEN = re.compile(
 )
 # The commonest cell, which needs none of the care below. Three decimals could be thousands.
 _PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,99}(\.[0-9]{1,99})?")
+# As in 41.3*, 41.3†, 41.3 (p) or 41.3[2]. A raised digit could be a power, and a letter a unit.
+_FOOTNOTE_MARK = re.compile(r"^[*†‡]+ ?| ?([*†‡§#ᵃᵇᶜᵈᵉᵖʳ]+|\([a-zA-Z]\)|\[\w{1,2}\])$")
 _INFINITE = re.compile(r"[-+]?(inf(inity)?|∞|1\.#inf)", re.IGNORECASE)
 # By what stands before and after the digits. Accountants write 5- or (5).
 _SIGNS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("", "-"): -1, ("(", ")"): -1}
@@ -108,7 +114,27 @@ def _finite_number(written: re.Match[str]) -> WrittenNumber | None:
 
 
 def is_number(cell: str) -> bool:
-    return read_number(cell) is not None
+    return _PLAIN_NUMBER.fullmatch(cell) is not None or read_number(cell) is not None
+
+
+def number_text(value: float) -> str:
+    """With the fewest digits that give it back, and a whole number without its point."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def is_year(cell: str) -> bool:
+    return cell.isdecimal() and len(cell) == len("2000") and int(cell) in YEARS
+
+
+def without_footnote_mark(cell: str) -> str:
+    return _FOOTNOTE_MARK.sub("", cell)
+
+
+def cell_number(cell: object) -> WrittenNumber | None:
+    """A cell that is already a number is the same under any decimal mark."""
+    if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
+        return read_number(str(cell).strip())
+    return WrittenNumber(dict.fromkeys(_GRAMMARS, float(cell)))
 
 
 def value_of(number: WrittenNumber | None, decimal: str) -> float:
@@ -120,7 +146,12 @@ def value_of(number: WrittenNumber | None, decimal: str) -> float:
 
 def is_missing(cell: str, markers: frozenset[str] = frozenset()) -> bool:
     folded = cell.strip().casefold()
-    return folded in _MISSING_NUMBER or folded in markers
+    return folded in _MISSING_NUMBER or folded in markers or is_asterisks(folded)
+
+
+def is_asterisks(cell: str) -> bool:
+    """As Fortran prints a number that it has no room for."""
+    return cell.startswith("*") and not cell.strip("*")
 
 
 def proven_decimal(numbers: Iterable[WrittenNumber | None]) -> str | None:

@@ -1,21 +1,26 @@
 """Bytes from a file or standard input, unpacked on the fly. Their format is told by content."""
 
-import bz2
-import gzip
 import io
 import lzma
 import sys
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from enum import Enum, auto
-from functools import partial
 from pathlib import Path
 from typing import IO, cast
 
 from robfit.data.datasets import catalogue, dataset_path
+from robfit.data.formats.archives import table_in_tar, table_in_zip
+from robfit.data.formats.signatures import (
+    SIGNATURE_BYTES,
+    FileFormat,
+    Unpack,
+    compression_of,
+    format_of,
+)
 from robfit.data.limits import check_size, within_limits
 from robfit.messages import LONG_PATH, RobfitError, either, listing, quoted, suggestion
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
@@ -23,27 +28,11 @@ from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 STANDARD_INPUT = "-"
 _CHUNK_BYTES = 256 * 1024
 _LONGEST_CAUSE = 120
-
-# The first bytes of each kind of file.
-_SIGNATURE_BYTES = 8
-_UNPACKERS: dict[bytes, Callable[[IO[bytes]], object]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
-_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-_PARQUET = b"PAR1"
-
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_ZIP_ENCRYPTED_BIT = 0x1
-
-
-class FileFormat(Enum):
-    TEXT = auto()
-    WORKBOOK = auto()
-    PARQUET = auto()
+_MOST_LAYERS = 4  # Of compression and archives, one inside another.
+_DAMAGE = (
+    *(OSError, EOFError, NotImplementedError),
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +42,7 @@ class Source:
     name: str  # For messages.
     stored: Path | bytes
     format: FileFormat = FileFormat.TEXT
-    unpack: Callable[[IO[bytes]], object] | None = None
+    layers: tuple[Unpack, ...] = ()  # The outermost first.
     bundled: bool = False
 
     @contextmanager
@@ -61,7 +50,10 @@ class Source:
         stored = self.stored
         try:
             with stored.open("rb") if isinstance(stored, Path) else io.BytesIO(stored) as raw:
-                yield raw if self.unpack is None else cast(IO[bytes], self.unpack(raw))
+                stream: IO[bytes] = raw
+                for unpack in self.layers:
+                    stream = cast(IO[bytes], unpack(stream))
+                yield stream
         except _DAMAGE as error:
             if isinstance(error, OSError) and error.strerror:
                 raise RobfitError(f"Cannot read {self.name}: {error.strerror}.") from error
@@ -84,19 +76,35 @@ class Source:
 
 def open_source(location: str, options: ReadOptions) -> Source:
     source = _locate(location, options)
-    start = source.head(_SIGNATURE_BYTES)
-    for signature, unpack in _UNPACKERS.items():
-        if start.startswith(signature):
-            return replace(source, unpack=unpack)
-    if start.startswith(_ZIP):
-        return _from_zip(source, options)
-    if start.startswith(_OLD_EXCEL):
-        return replace(source, format=FileFormat.WORKBOOK)
-    # A text table's first heading could be PAR1 too.
-    is_text = start.removeprefix(_PARQUET).decode("latin-1").isprintable()
-    if start.startswith(_PARQUET) and not is_text:
-        return replace(source, format=FileFormat.PARQUET)
-    return source
+    for _ in range(_MOST_LAYERS + 1):
+        start = source.head(SIGNATURE_BYTES)
+        unpack, held = compression_of(start), format_of(start)
+        if unpack is None and held is FileFormat.TEXT:
+            return source
+        if unpack is None and held is not FileFormat.TAR:
+            source = _whole(source, options)
+        if unpack is None and held in (FileFormat.ZIP, FileFormat.TAR):
+            table_in = table_in_zip if held is FileFormat.ZIP else table_in_tar
+            with source.open() as stream:
+                unpack = table_in(stream, source.name, options)
+        if unpack is None:
+            return replace(source, format=FileFormat.WORKBOOK if held is FileFormat.ZIP else held)
+        source = replace(source, layers=(*source.layers, unpack))
+    raise RobfitError(f"{source.name} is packed many times over. Unpack it first.")
+
+
+def _whole(source: Source, options: ReadOptions) -> Source:
+    """Within the size limit and out of any packing, for a reader that jumps about in it."""
+    stored = source.stored
+    if not source.layers:
+        size = stored.stat().st_size if isinstance(stored, Path) else len(stored)
+        check_size(size, source.name, options, default_limit=None)
+        return source
+    held = io.BytesIO()
+    for chunk in source.chunks():
+        held.write(chunk)
+        check_size(held.tell(), source.name, options)
+    return Source(source.name, held.getvalue())
 
 
 def _locate(location: str, options: ReadOptions) -> Source:
@@ -135,24 +143,3 @@ def _held_in_memory(stream: IO[bytes], name: str, options: ReadOptions) -> Sourc
     held = io.BytesIO()
     held.writelines(within_limits(_chunks(stream), name, options, MAX_UNPACKED_BYTES))
     return Source(name, held.getvalue())
-
-
-def _from_zip(source: Source, options: ReadOptions) -> Source:
-    with source.open() as stream:
-        members = zipfile.ZipFile(stream).infolist()
-    check_size(sum(member.file_size for member in members), source.name, options)
-    names = [member.filename for member in members if not member.is_dir()]
-    if _WORKBOOK_PARTS.intersection(names):
-        return replace(source, format=FileFormat.WORKBOOK)
-    visible = [name for name in names if not Path(name).name.startswith(".")]
-    tables = [name for name in visible if name.lower().endswith((".csv", ".tsv"))] or visible
-    if len(tables) != 1:
-        held = listing(map(quoted, tables)) or "no file"
-        raise RobfitError(f"{source.name} holds {held}. Unpack it, and name the one table to read.")
-    if any(member.flag_bits & _ZIP_ENCRYPTED_BIT for member in members):
-        raise RobfitError(f"{source.name} is protected by a password. Unpack it first.")
-    return replace(source, unpack=partial(_open_zip_member, tables[0]))
-
-
-def _open_zip_member(name: str, archive: IO[bytes]) -> IO[bytes]:
-    return zipfile.ZipFile(archive).open(name)

@@ -37,6 +37,10 @@ class Table:
     read_text: Callable[[int], "pd.Series[Any]"] | None = None  # A column as it was written.
     origin: Origin | None = None  # A DataFrame has none.
     column_notices: dict[int, Notice] = field(default_factory=dict)  # Shown if the column is used.
+    delimiter: str | None = None  # Of a text file.
+    index_columns: int = 0  # So many first columns were a DataFrame's index.
+    codes: dict[int, "pd.Series[Any]"] = field(default_factory=dict)  # Behind value labels.
+    elsewhere: str = ""  # Where else to look for a column that is not here.
     bundled: bool = False
 
     @property
@@ -91,11 +95,23 @@ class Table:
         """Like `find`, but a name that robfit gave a column is never ambiguous."""
         return self._places[name] if name in self._places else self.find(name)
 
-    def has(self, name: str) -> bool:
-        return name in self._places or self.match(name) is not None
-
     def match(self, name: str) -> int | None:
-        """The column that `name` means: exactly, in another case or spacing, or by position."""
+        """The column that `name` means: by its name, or else by position."""
+        named = self._by_name(name)
+        position = _POSITION.fullmatch(tidy(name))
+        if named is None and position and 1 <= int(position[1]) <= len(self.names):
+            return int(position[1]) - 1
+        return named
+
+    def named(self, name: str) -> int | None:
+        """The column that has this name, perhaps in another case or spacing; never a position."""
+        return self._places[name] if name in self._places else self._by_name(name)
+
+    def as_typed(self, j: int) -> str:
+        """What the user would type for a column."""
+        return str(j + 1) if self.is_repeated(j) else self.names[j]
+
+    def _by_name(self, name: str) -> int | None:
         text = tidy(name)
         if not text:
             return None
@@ -112,9 +128,6 @@ class Table:
                 )
             if found:
                 return found[0]
-        position = _POSITION.fullmatch(text)
-        if position and 1 <= int(position[1]) <= len(self.names):
-            return int(position[1]) - 1
         return None
 
     def find(self, name: str) -> int:
@@ -123,9 +136,14 @@ class Table:
         if found is not None:
             return found
         mend = ""
-        if not self.has_header:
-            mend = f" No header row was found (see {flag('no_header')} and {flag('skip_rows')})."
-        elif len(self.names) == 1:
+        if self.elsewhere:
+            mend = f" {self.elsewhere}"
+        elif not self.has_header:
+            mend = (
+                f" No header row was found, as with {flag('no_header')}. Give a position, or "
+                f"point to the header with {flag('skip_rows')} and {flag('has_header')}."
+            )
+        elif len(self.names) == 1 and self.delimiter is not None:
             mend = f" If the file has more columns, set {flag('delimiter')}."
         raise unknown("column", name, self.names, mend)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import LEAST_ROWS, Problem, prepare, too_few_rows
-from robfit.data.categories import Categories
+from robfit.data.columns.categories import Categories
 from robfit.design.complete import Input, gather
 from robfit.design.design import Design, NamedValues
 from robfit.design.expansion import learn_recipe

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints
-from robfit.data.categories import Categories, Values, missing_rows
-from robfit.data.columns import Column, InputKind
+from robfit.data.columns.categories import Categories, Values, missing_rows
+from robfit.data.columns.column import Column, InputKind
 from robfit.data.table import Table
 from robfit.design.recipe import InputValues
 from robfit.messages import Notice, RobfitError, flag, listing, plural, quoted, rows_phrase, warning

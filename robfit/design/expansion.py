@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from robfit.core.arrays import Floats
-from robfit.data.categories import Categories, Values
+from robfit.data.columns.categories import Categories, Values
 from robfit.data.names import unique_names
 from robfit.design.formula import Operand, Term
 from robfit.design.recipe import INTERCEPT, InputValues, ModelColumn, Part, Recipe, Variable

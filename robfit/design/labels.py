@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Ints, Objects
-from robfit.data.categories import missing_rows
-from robfit.data.columns import Column
+from robfit.data.columns.categories import missing_rows
+from robfit.data.columns.column import Column
 from robfit.data.table import Table, holds_numbers
 from robfit.messages import Notice, flag, notice, quoted
 
@@ -74,6 +74,8 @@ def label_notice(column: Column) -> Notice | None:
         )
         return notice("label_column", message, is_warning=is_warning)
 
+    if column.place < column.table.index_columns:
+        return because("is the file's index")
     if column.kind == "date":
         return because("holds dates")
     if column.kind == "text":

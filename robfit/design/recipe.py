@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints
-from robfit.data.categories import NO_LEVEL, Categories, Values
-from robfit.data.columns import InputKind
+from robfit.data.columns.categories import NO_LEVEL, Categories, Values
+from robfit.data.columns.column import InputKind
 from robfit.data.table import Table
 from robfit.design.expressions import Expression
 from robfit.design.formula import Operand

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from robfit.data.columns import Column
+from robfit.data.columns.column import Column
 from robfit.data.table import Table
 from robfit.design.complete import Input
 from robfit.design.formula import Formula, Operand, Term, has_dot, parse_formula

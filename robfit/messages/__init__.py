@@ -5,6 +5,7 @@ from robfit.messages.notices import Code, Notice, note, notice, warning
 from robfit.messages.phrases import (
     LONG_PATH,
     MANY_CHOICES,
+    inert,
     listing,
     plural,
     printable,
@@ -12,7 +13,16 @@ from robfit.messages.phrases import (
     rows_phrase,
     suggestion,
 )
-from robfit.messages.spelling import command, dashed, either, flag, for_python, for_shell
+from robfit.messages.spelling import (
+    command,
+    dashed,
+    either,
+    flag,
+    flags,
+    for_python,
+    for_shell,
+    list_flag,
+)
 
 __all__ = [
     "LONG_PATH",
@@ -26,9 +36,12 @@ __all__ = [
     "dashed",
     "either",
     "flag",
+    "flags",
     "for_python",
     "for_shell",
     "import_extra",
+    "inert",
+    "list_flag",
     "listing",
     "note",
     "notice",

@@ -9,6 +9,8 @@ MANY_CHOICES = 24  # Items to show of a list that the user must choose from.
 _LONGEST_COMPARED = 200  # The search for a near name costs the square of its length.
 # Control characters, marks that reorder or break lines, and halves of surrogate pairs.
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_RUNS_AS_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 
 
 def plural(count: int, noun: str) -> str:
@@ -42,6 +44,13 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
     by_folded = {choice.casefold(): choice for choice in valid}
     near = difflib.get_close_matches(name.casefold()[:_LONGEST_COMPARED], by_folded, n=1)
     return f" Did you mean {quoted(by_folded[near[0]])}?" if near else ""
+
+
+def inert(cell: str) -> str:
+    """A cell for a CSV file, marked as text where a spreadsheet would run it."""
+    if _RUNS_AS_FORMULA.match(cell) and not _PLAIN_NUMBER.fullmatch(cell):
+        return "'" + cell
+    return cell
 
 
 def printable(text: str) -> str:

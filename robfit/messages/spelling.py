@@ -6,6 +6,8 @@ Errors and notices take a wording, and keep one finished message for each reader
 """
 
 import re
+import shlex
+from collections.abc import Sequence
 
 # Unicode reserves these characters for a program's own use, so real text never holds them.
 _OPEN, _BETWEEN, _CLOSE = "\ufdd0", "\ufdd1", "\ufdd2"
@@ -40,9 +42,26 @@ def flag(option: str, value: str | float | None = None, *, attached: bool = Fals
     if value is True:
         return either(dashed(option), f"{option}=True")
     is_punctuation = not any(letter.isalnum() for letter in str(value))
-    typed = f"'{value}'" if is_punctuation else str(value)
-    separator = "=" if attached else " "
+    typed = shlex.quote(str(value))
+    if is_punctuation and not typed.startswith("'"):  # It must not pass for the sentence's own.
+        typed = f"'{typed}'"
+    separator = "=" if attached or str(value).startswith("-") else " "
     return either(f"{dashed(option)}{separator}{typed}", f"{option}={value!r}")
+
+
+def list_flag(option: str, values: Sequence[str]) -> str:
+    """The wording of an option that takes several values, ready to paste."""
+    if len(values) == 1:
+        return flag(option, values[0])
+    has_commas = any("," in value for value in values)
+    items = values if has_commas else [",".join(values)]
+    shell = " ".join(for_shell(flag(option, item)) for item in items)
+    return either(shell, f"{option}={list(values)!r}")
+
+
+def flags(*wordings: str) -> str:
+    """Several options, to be typed together."""
+    return either(" ".join(map(for_shell, wordings)), ", ".join(map(for_python, wordings)))
 
 
 def command(name: str, function: str | None = None) -> str:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from typing_extensions import TypedDict
 
-from robfit.messages import RobfitError, flag, listing
+from robfit.messages import RobfitError, flag, listing, quoted
 from robfit.options.declaration import Keywords, Option, checked, options_of
 from robfit.options.kinds import COUNT, Markers, Name, Names, Number, Switch, Text, one_of
 
@@ -61,11 +61,15 @@ class ReadingKeywords(TypedDict, total=False):
     skip_rows: Annotated[
         int | None, Option(Number(at_least=0, at_most=1e12, whole=True), metavar="N")
     ]
-    """How many lines stand above the header."""
+    """How many lines stand above the table."""
+    has_header: Annotated[bool, Option(Switch(), default=False)]
+    """The table's first row is its header, even if it looks like data."""
     no_header: Annotated[bool, Option(Switch(), default=False)]
     """There is no header: call the columns column1, column2 and so on."""
     na: Annotated[Names | None, Option(Markers(), default=(), metavar="A,B")]
     """More values that mean missing."""
+    not_na: Annotated[Names | None, Option(Markers(), default=(), metavar="A,B")]
+    """Levels that only look missing, such as NA for Namibia."""
     missing: Annotated[GapPolicy, Option(one_of(GapPolicy), default="drop", metavar="NAME")]
     """What to do about rows with gaps."""
     sheet: Annotated[str | int | None, Option(Name(), metavar="NAME")]
@@ -90,8 +94,10 @@ class ReadOptions:
     decimal: str | None
     encoding: str | None
     skip_rows: int | None
+    has_header: bool
     no_header: bool
     na: frozenset[str]  # In lower case.
+    not_na: frozenset[str]  # Likewise.
     missing: GapPolicy
     sheet: str | None
     date_order: DateOrder | None
@@ -99,11 +105,21 @@ class ReadOptions:
     max_columns: int
     max_line_bytes: int
     max_bytes: int | None
+    # What to assume where a table does not show it; a saved model sets these.
+    usual_decimal: str | None = None
+    usual_date_order: str | None = None
 
     @classmethod
     def of(cls, keywords: Keywords) -> "ReadOptions":
         values = checked(ReadingKeywords, keywords)
         values["na"] = _markers(values["na"], values["decimal"])
+        values["not_na"] = _markers(values["not_na"], None)
+        if values["has_header"] and values["no_header"]:
+            raise RobfitError(f"Give {flag('has_header')} or {flag('no_header')}, not both.")
+        if both := values["na"] & values["not_na"]:
+            raise RobfitError(
+                f"{quoted(min(both))} is in both {flag('na')} and {flag('not_na')}. Keep it in one."
+            )
         return cls(**values)
 
     def refuse(self, reason: str, names: Iterable[str] | None = None) -> None:

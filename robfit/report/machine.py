@@ -10,12 +10,10 @@ import orjson
 import pandas as pd
 
 from robfit.analysis.result import plain, plain_column
-from robfit.messages import printable
+from robfit.messages import inert, printable
 
 _BATCH_ROWS = 20_000
 _INDENT = "  "
-_RUNS_AS_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
-_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _WITHIN_A_LINE = re.compile(r"[^\t\r\n]+")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
@@ -35,9 +33,7 @@ def to_json(document: Mapping[str, Any]) -> Iterator[str]:
 
 def _csv_text(text: str) -> str:
     """Quoted if need be, and marked as text where a spreadsheet would run it."""
-    if _RUNS_AS_FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text):
-        text = "'" + text
-    text = _WITHIN_A_LINE.sub(lambda part: printable(part[0]), text)
+    text = _WITHIN_A_LINE.sub(lambda part: printable(part[0]), inert(text))
     if _NEEDS_QUOTES.search(text):
         return '"' + text.replace('"', '""') + '"'
     return text

@@ -2,7 +2,7 @@
 
 import pytest
 
-from robfit.data.dates import read_dates
+from robfit.data.columns.dates import read_dates
 from robfit.data.names import unique_names
 from robfit.data.numbers import read_number
 
@@ -32,4 +32,4 @@ def test_repeats_are_numbered_around_names_that_exist():
 
 
 def test_two_digit_years_turn_at_1969():
-    assert read_dates(["01/01/70", "31/12/69", "01/01/00"], "day", "dmy").tolist() == [0, -1, 10957]
+    assert read_dates(["01/01/70", "31/12/69", "01/01/00"], "dmy").tolist() == [0, -1, 10957]

@@ -21,7 +21,10 @@ class RowDraws:
     def rows(self, problem: Problem, number: int) -> Ints:
         if self.parts is None:
             return replicate_rng(problem.seed, number).integers(problem.n, size=problem.n)
-        return np.flatnonzero(np.arange(problem.n) % self.parts != number)
+        order = np.arange(problem.n)
+        if self.parts < problem.n:  # Dealt in turn, the parts could follow a pattern in the rows.
+            order = problem.rng().permutation(problem.n)
+        return np.flatnonzero(order % self.parts != number)
 
     def resample(self, problem: Problem, number: int, seed: int) -> Problem:
         return problem.resample(self.rows(problem, number), seed)

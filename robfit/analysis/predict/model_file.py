@@ -11,7 +11,7 @@ from robfit.analysis.inference.uncertainty import degrees_of_freedom
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.core.arrays import Floats
 from robfit.core.scaling import Scaling
-from robfit.data.columns import InputKind
+from robfit.data.columns.column import InputKind
 from robfit.data.files import write_atomically
 from robfit.design.formula import Operand
 from robfit.design.recipe import ModelColumn, Part, Recipe, Variable

@@ -11,7 +11,7 @@ from robfit.analysis.predict.prediction import Prediction, no_target
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.core.arrays import Floats
 from robfit.core.problem import ON_THE_LINE
-from robfit.data.columns import Column
+from robfit.data.columns.column import Column
 from robfit.data.read import Data, read_table
 from robfit.data.table import Table
 from robfit.design.complete import Input, gather
@@ -77,14 +77,14 @@ class _NewRows:
         in_target = recipe.target.operand.columns
         self.table: Table = read_table(data, options, hints=self._needed + in_target)
         self._check_columns()
-        self.has_target = all(self.table.has(name) for name in in_target)
+        self.has_target = all(self.table.match(name) is not None for name in in_target)
         self.notices: list[Notice] = list(self.table.notices)
         for message in model.warnings:
             self.notices.append(warning("model_warning", f"When the model was fitted: {message}"))
 
     def _check_columns(self) -> None:
         table = self.table
-        absent = [quoted(name) for name in dict.fromkeys(self._needed) if not table.has(name)]
+        absent = [quoted(name) for name in dict.fromkeys(self._needed) if table.match(name) is None]
         if absent:
             raise RobfitError(
                 f"The model needs {listing(absent)}, missing from {table.name}, whose columns are "

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from robfit.core.arrays import Floats
-from robfit.data.numbers import is_number, read_number, value_of
+from robfit.data.numbers import cell_number, value_of
 from robfit.data.table import Table, holds_numbers
 from robfit.messages import flag, warning
 
@@ -75,7 +75,7 @@ def _numbers(table: Table, j: int, last_cell: object) -> Floats | None:
     if holds_numbers(column):
         values: Floats = column.to_numpy(float)
         return values
-    if isinstance(last_cell, str) and is_number(last_cell):
+    if cell_number(last_cell) is not None:
         decimal = table.decimal or "."
-        return np.array([value_of(read_number(str(cell)), decimal) for cell in column])
+        return np.array([value_of(cell_number(cell), decimal) for cell in column])
     return None

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from robfit.core.arrays import Bools, Floats, Ints
+from robfit.core.arrays import Bools, Floats, Ints, sampled_rows
 from robfit.report.plots import style
 
 MOST_LABEL_CANDIDATES = 40
@@ -67,7 +67,7 @@ def on_scale(values: Floats, bulk: Bools, reach: float = _OFF_SCALE) -> Floats:
     known = values[bulk & np.isfinite(values)]
     if not len(known):
         return values
-    low, high = np.quantile(known[:: len(known) // _BULK_SAMPLE + 1], _BULK_QUANTILES)
+    low, high = np.quantile(known[sampled_rows(len(known), _BULK_SAMPLE)], _BULK_QUANTILES)
     far = np.abs(values - (low + high) / 2) > reach * (high - low)
     if high == low or not far.any():
         return values

@@ -1,118 +1,132 @@
 """The careful pass over a table's records: keep the data, account for everything else."""
 
-import csv
-import io
 import re
-from array import array
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 
-import numpy as np
-
-from robfit.core.arrays import Ints
 from robfit.data.formats.text.layout import SHOWN_CHARACTERS, Layout
 from robfit.data.formats.text.records import Record
 from robfit.data.numbers import is_missing, is_number
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
-TIDY_DELIMITER = "\t"
-_MOST_FOOTER_LINES = 30
-_ODD_START = re.compile(r"[#`]|[-=+:]{2}")  # Perhaps a comment, a fence or a ruled line.
+_MOST_CLOSING_LINES = 500
+_LEAST_SENTENCE_WORDS = 8  # A row's name has fewer.
+_ODD_START = re.compile(r"[#%!`]|//|[-=+:]{2}")  # Perhaps a comment, a fence or a ruled line.
+_NUMBER_START = re.compile(r"[-+]?\.?\d")
 
 
-@dataclass(frozen=True, slots=True, eq=False)
 class Body:
-    tidy: bytes  # The data rows alone, all of one width.
-    spans: Ints  # (n, 2): each row's first and last line.
-    notices: tuple[Notice, ...]
+    """Iterate over it for the rows of data, all of the table's width; then ask for its notices."""
 
-
-class _TidyRows:
-    """Collects records as rows of the table's width, and refuses those that cannot be."""
-
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, records: Iterable[Record], layout: Layout) -> None:
+        self._records = records
         self._layout = layout
+        self._shape = layout.shape
         self._width = len(layout.names)
         # A row may stop short of the unnamed columns that a trailing delimiter makes.
         named = [j for j, name in enumerate(layout.names) if name]
         self._least_width = named[-1] + 1 if named else self._width
-        self._buffer = io.BytesIO()
-        self._text = io.TextIOWrapper(self._buffer, "utf-8", "replace", newline="")
-        self._writer = csv.writer(self._text, delimiter=TIDY_DELIMITER)
-        self._spans = array("q")
+        self._skipped_lines: list[int] = []
+        self._closing: list[Record] = []  # Unless more data follow them.
 
-    def add(self, record: Record) -> None:
+    def __iter__(self) -> Iterator[Record]:
+        layout, width, closing = self._layout, self._width, self._closing
+        first_numeric = layout.numeric.index(True) if any(layout.numeric) else 0
+        last_row_line = layout.data_line - 1
+        for record in self._records:
+            if record.first_line < layout.data_line:
+                continue
+            cells = record.cells
+            # Nearly every record passes this quick test, and is spared the slower ones.
+            is_ordinary = (
+                len(cells) == width
+                and not _ODD_START.match(cells[0])
+                and _NUMBER_START.match(cells[first_numeric]) is not None
+                and cells != layout.header
+            )
+            if not is_ordinary:
+                if record.is_blank:
+                    continue
+                if self._repeats_header(record) or self._shape.is_comment(record):
+                    self._skipped_lines.append(record.first_line)
+                    continue
+            is_set_apart = bool(closing) or record.first_line > last_row_line + 1
+            if (closing or not is_ordinary) and self._may_close(record, is_set_apart):
+                closing.append(record)
+                continue
+            while closing:
+                yield self._row(closing.pop(0))
+            yield self._row(record)
+            last_row_line = record.last_line
+        for record in closing:
+            _check_quotes(record, width)
+
+    def notices(self) -> Iterator[Notice]:
+        if self._skipped_lines:
+            lines = listing(self._skipped_lines)
+            yield note("skipped_lines", f"Skipped a comment or repeated header at line {lines}.")
+        if self._closing:
+            first = self._closing[0]
+            start = quoted(" ".join(first.cells).strip(), SHOWN_CHARACTERS)
+            message = (
+                f"Left out {plural(len(self._closing), 'line')} of text below the table, from line "
+                f"{first.first_line} ({start})."
+            )
+            yield warning("footer", message)
+
+    def _row(self, record: Record) -> Record:
         cells, width = record.cells, self._width
         if record.last_line > record.first_line:
             _check_quotes(record, width)
-        if len(cells) != width:
-            if len(cells) < self._least_width or any(cells[width:]):
-                raise _ragged(record, self._layout)
-            cells = (cells + [""] * width)[:width]
-        self._writer.writerow(cells)
-        self._spans.extend((record.first_line, record.last_line))
+        if len(cells) == width:
+            return record
+        if self._is_ragged(record):
+            raise self._ragged(record)
+        return record._replace(cells=(cells + [""] * width)[:width])
 
-    def finish(self, notices: Iterable[Notice]) -> Body:
-        self._text.flush()
-        spans = np.array(self._spans, int).reshape(-1, 2)
-        return Body(self._buffer.getvalue(), spans, tuple(notices))
+    def _is_ragged(self, record: Record) -> bool:
+        return record.width < self._least_width or any(record.cells[self._width :])
 
+    def _repeats_header(self, record: Record) -> bool:
+        """A header of several lines may come again in another order."""
+        if record.cells == self._layout.header:
+            return not all(map(is_number, record.cells))
+        if not (self._layout.heading_words.issuperset(record.words) and self._shape.is_text(record)):
+            return False
+        _, words = self._shape.numbers_and_words(record)
+        return words > 0 or self._is_ragged(record)
 
-def tidy_body(records: Iterable[Record], layout: Layout) -> Body:
-    width = len(layout.names)
-    rows = _TidyRows(layout)
-    skipped_lines: list[int] = []
-    footer: list[Record] = []  # Unless more data follows it.
-    for record in records:
-        if record.first_line < layout.data_line:
-            continue
-        cells = record.cells
-        # Nearly every record passes this quick test, and is spared the slower ones.
-        is_ordinary = len(cells) == width and cells[-1] != "" and not _ODD_START.match(cells[0])
-        if not is_ordinary and record.is_blank:
-            continue
-        repeats_header = cells == layout.header and not all(map(is_number, cells))
-        if repeats_header or (not is_ordinary and _is_comment(cells, width)):
-            skipped_lines.append(record.first_line)
-        elif not is_ordinary and len(footer) < _MOST_FOOTER_LINES and _is_footnote(cells, layout):
-            footer.append(record)
-        else:
-            while footer:
-                rows.add(footer.pop(0))
-            rows.add(record)
-    for record in footer:
-        _check_quotes(record, width)
-    return rows.finish(_notices(skipped_lines, footer))
+    def _may_close(self, record: Record, is_set_apart: bool) -> bool:
+        """Whether it is no row of this table. A row with a fault still is one, and is reported."""
+        shape, cells = self._shape, record.cells
+        if self._width == 1 or len(self._closing) >= _MOST_CLOSING_LINES:
+            return False
+        if self._is_ragged(record):
+            if self._closing or shape.is_text(record):
+                return True
+            starts_with_word = not (is_number(cells[0]) or is_missing(cells[0]))
+            return starts_with_word and (shape.numeric[0] or is_set_apart)
+        numbers, words = shape.numbers_and_words(record)
+        if record.filled > 1:
+            return words > max(numbers, 1)
+        # Padded to the table's width, a remark shows only by its place or its length.
+        text = "".join(cells)
+        if cells.index(text) >= self._least_width:
+            return True
+        is_sentence = len(record.words) >= _LEAST_SENTENCE_WORDS
+        return shape.is_text(record) and (words > 0 or is_sentence or is_set_apart)
 
-
-def _notices(skipped_lines: list[int], footer: list[Record]) -> Iterable[Notice]:
-    if skipped_lines:
-        message = f"Skipped a comment or repeated header at line {listing(skipped_lines)}."
-        yield note("skipped_lines", message)
-    if footer:
-        message = (
-            f"Left out {plural(len(footer), 'line')} of text below the table, from line "
-            f"{footer[0].first_line} ({quoted(footer[0].cells[0], SHOWN_CHARACTERS)})."
+    def _ragged(self, record: Record) -> RobfitError:
+        expected = "the header has" if self._layout.header else "the other rows have"
+        mend = f"Mend that line, or set {flag('delimiter')} if the separator was misjudged."
+        if record.width > 1 and self._shape.is_text(record):
+            mend = (
+                "Mend or remove that line. If it is the header of the table to read, say "
+                f"{flag('skip_rows', record.first_line - 1)}."
+            )
+        return RobfitError(
+            f"Ragged row: line {record.first_line} has {plural(record.width, 'field')}, but "
+            f"{expected} {self._width:,}. {mend}"
         )
-        yield warning("footer", message)
-
-
-def _is_comment(cells: list[str], width: int) -> bool:
-    """A row of data may start with # too, as in #N/A or #12."""
-    if not cells[0].startswith("#") or is_missing(cells[0]):
-        return False
-    is_remark_of_other_width = cells[0].startswith("# ") and len(cells) != width
-    return is_remark_of_other_width or not any(map(is_number, cells[1:]))
-
-
-def _is_footnote(cells: list[str], layout: Layout) -> bool:
-    width = len(layout.names)
-    if width == 1 or is_missing(cells[0]):
-        return False
-    if len(cells) != width:
-        return not any(map(is_number, cells))
-    # Padded to the table's width, it shows only as words where a number should be.
-    return layout.numeric[0] and not is_number(cells[0]) and not any(cells[1:])
 
 
 def _check_quotes(record: Record, width: int) -> None:
@@ -126,14 +140,5 @@ def _check_quotes(record: Record, width: int) -> None:
 
 
 def _looks_like_a_row(line: str, width: int) -> bool:
-    splits = (line.split(delimiter) for delimiter in ",;\t|")
+    splits = [line.split(), *(line.split(delimiter) for delimiter in ",;\t|")]
     return any(len(cells) == width and sum(map(is_number, cells)) >= width / 2 for cells in splits)
-
-
-def _ragged(record: Record, layout: Layout) -> RobfitError:
-    expected = "the header has" if layout.header else "the other rows have"
-    return RobfitError(
-        f"Ragged row: line {record.first_line} has {plural(len(record.cells), 'field')}, but "
-        f"{expected} {len(layout.names):,}. Mend that line, or check {flag('delimiter')} and "
-        f"{flag('skip_rows')}."
-    )

@@ -13,7 +13,7 @@ from robfit.data.formats.text.delimiter import find_splitter
 from robfit.data.formats.text.encoding import Encoding, find_encoding
 from robfit.data.formats.text.layout import HEAD_RECORDS, Layout, find_layout
 from robfit.data.formats.text.parsing import parse_plain, parse_records
-from robfit.data.formats.text.records import Record, Splitter
+from robfit.data.formats.text.records import Record, Splitter, is_remark
 from robfit.data.formats.text.survey import Survey, survey_bytes
 from robfit.data.numbers import read_number
 from robfit.data.source import Source
@@ -23,6 +23,7 @@ from robfit.options.reading import ReadOptions
 
 _HEAD_CHARACTERS = 500_000  # The head of a very wide file stops here...
 _LEAST_HEAD_LINES = 6  # ...once it has this many lines.
+_MOST_HEAD_REMARKS = 20_000
 _SMALL_FILE = 200_000  # Bytes. Up to here the careful pass costs nothing worth saving.
 _EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _BYTE_ORDER_MARK = "\ufeff"
@@ -70,9 +71,13 @@ def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -
     delimiter = options.delimiter or head.declared_delimiter
     splitter = Splitter(delimiter) if delimiter else find_splitter(head.lines, hints)
     first_records = list(splitter.records(head.lines, head.skipped + 1))
-    layout = find_layout(first_records, source.name, options, hints)
+    layout = find_layout(first_records, source.name, options, hints, is_spaced=splitter.is_spaced)
     if encoding.notice is not None:
         layout = replace(layout, notices=(encoding.notice, *layout.notices))
+
+    # Between commas, a number with a point is a plain one, whatever other files were like.
+    if layout.decimal is None and splitter.delimiter != ",":
+        layout = replace(layout, decimal=options.usual_decimal)
 
     table, spans = None, None
     decimal = options.decimal or layout.decimal
@@ -84,7 +89,8 @@ def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -
         table, spans = parse_records(records, source.name, layout, options)
     if splitter.delimiter == ";" and decimal is None:
         table = replace(table, column_notices=_doubtful_points(first_records, layout))
-    return replace(table, origin=_TextOrigin(source, encoding, layout.data_line, spans))
+    origin = _TextOrigin(source, encoding, layout.data_line, spans)
+    return replace(table, origin=origin, delimiter=splitter.delimiter)
 
 
 def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
@@ -101,15 +107,18 @@ def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
 
 def _read_head(source: Source, encoding: Encoding, skipped: int) -> _Head:
     lines: list[str] = []
-    size = 0
+    size = remarks = 0
     for line in itertools.islice(_decoded_lines(source, encoding), skipped, None):
         if not lines and not line.strip():
             skipped += 1
             continue
         lines.append(line)
+        if is_remark(line) and remarks < _MOST_HEAD_REMARKS:
+            remarks += 1
+            continue
         size += len(line)
-        is_long_enough = size > _HEAD_CHARACTERS and len(lines) >= _LEAST_HEAD_LINES
-        if len(lines) == HEAD_RECORDS or is_long_enough:
+        is_long_enough = size > _HEAD_CHARACTERS and len(lines) - remarks >= _LEAST_HEAD_LINES
+        if len(lines) - remarks == HEAD_RECORDS or is_long_enough:
             break
     declared = _EXCEL_DELIMITER_LINE.fullmatch(lines[0]) if lines else None
     if declared is None:

@@ -2,22 +2,30 @@
 
 import re
 from collections.abc import Sequence
+from itertools import accumulate
+from statistics import median_high
 
+from robfit.data.formats.text.block import table_width
 from robfit.data.formats.text.records import (
     ANY_SPACES,
     JUDGED_CELLS_PER_RECORD,
     WIDE_SPACES,
+    Gaps,
     Record,
     Splitter,
-    common_width,
+    is_remark,
     mentions,
 )
 from robfit.data.numbers import is_missing, is_number
 
 _DELIMITERS = (",", ";", "\t", "|", ANY_SPACES, WIDE_SPACES)  # A tie goes to the earlier.
 _NO_DELIMITER = "\x1f"  # No text holds it, so each line is one cell.
-_FIRST_LINES = 45
-_LAST_LINES = 15  # Of those offered: they are past any titles.
+_FIRST_LINES = 15
+_STRETCH_LINES = 40
+_LINES_ABOVE_STRETCH = 5
+_RICH_SHARE = 0.8  # Of the digits in the richest stretch.
+_ROW_DIGITS_SHARE = 0.3  # A line with fewer of a typical row's digits is a title or a note.
+_NO_DIGITS = str.maketrans("", "", "0123456789")
 _MOST_ALIGNED_CHARACTERS = 100_000  # Looking for gaps takes a step for each.
 
 # Points for a way of splitting. Cutting a text in the wrong place also gives numbers, so evenness
@@ -34,51 +42,84 @@ _ANY_MENTION_POINTS = 1.0
 
 def find_splitter(lines: Sequence[str], hints: Sequence[str]) -> Splitter:
     """The way of splitting that gives even rows, clean numbers and the wanted names."""
-    lines = [line for line in lines if line.strip()]
-    if len(lines) > _FIRST_LINES + _LAST_LINES:
-        lines = lines[:_FIRST_LINES] + lines[-_LAST_LINES:]
-    text = "".join(lines)
+    lines = _telling_lines([line for line in lines if line.strip()])
+    uncommented = [line for line in lines if not is_remark(line)] or lines
+    text = "".join(uncommented)
     splitters = [Splitter(delimiter) for delimiter in _DELIMITERS if delimiter in text]
-    if len(text) < _MOST_ALIGNED_CHARACTERS and (gaps := _gaps(lines)):
-        splitters.append(Splitter(ANY_SPACES, gaps))
+    if len(text) < _MOST_ALIGNED_CHARACTERS:
+        splitters += [Splitter(ANY_SPACES, gaps) for gaps in _gaps(uncommented)]
     splitters.append(Splitter(_NO_DELIMITER))
     return max(splitters, key=lambda splitter: _score(splitter, lines, hints))
 
 
-def _gaps(lines: Sequence[str]) -> tuple[tuple[int, int], ...]:
-    """The ranges of spaces that run down all the lines, or else down those below any titles."""
+def _digits(text: str) -> int:
+    return len(text) - len(text.translate(_NO_DIGITS))
+
+
+def _telling_lines(lines: list[str]) -> list[str]:
+    """The first stretch that is rich in digits, what stands just above it, and the first lines."""
+    if len(lines) <= _FIRST_LINES + _STRETCH_LINES:
+        return lines
+    totals = [0, *accumulate(0 if is_remark(line) else _digits(line) for line in lines)]
+    by_start = [
+        after - before for before, after in zip(totals, totals[_STRETCH_LINES:], strict=False)
+    ]
+    rich = _RICH_SHARE * max(by_start)
+    start = next(place for place, digits in enumerate(by_start) if digits >= rich)
+    start = max(start - _LINES_ABOVE_STRETCH, _FIRST_LINES)
+    return lines[:_FIRST_LINES] + lines[start : start + _LINES_ABOVE_STRETCH + _STRETCH_LINES]
+
+
+def _gaps(lines: Sequence[str]) -> list[Gaps]:
+    """The ranges of spaces that run down all the lines, and those down the rows alone."""
 
     def is_blank_at(place: int, among: Sequence[str]) -> bool:
         return not any(line[place : place + 1].strip() for line in among)
 
     body = lines[len(lines) // 3 :]
+    typical_digits = median_high(map(_digits, body)) if body else 0
+    body = [line for line in body if _digits(line) >= _ROW_DIGITS_SHARE * typical_digits]
     width = max((len(line.rstrip()) for line in body), default=0)
     blank_in_body = {place for place in range(width) if is_blank_at(place, body)}
     blank_in_all = {place for place in blank_in_body if is_blank_at(place, lines)}
-    blank = blank_in_all or blank_in_body
-    picture = "".join(" " if place in blank else "x" for place in range(width))
-    return tuple(gap.span() for gap in re.finditer(r"(?<=x) +", picture))
+    found = []
+    for blank in (blank_in_all, blank_in_body):
+        picture = "".join(" " if place in blank else "x" for place in range(width))
+        found.append(tuple(gap.span() for gap in re.finditer(r"(?<=x) +", picture)))
+    return [gaps for gaps in dict.fromkeys(found) if gaps]
 
 
 def _score(splitter: Splitter, lines: Sequence[str], hints: Sequence[str]) -> float:
-    records = [record for record in splitter.records(lines) if not record.is_blank]
+    with_comments = [record for record in splitter.records(lines) if not record.is_blank]
+    records = [record for record in with_comments if not record.is_remark] or with_comments
     if not records:
         return 0
-    width = common_width(records)
-    even = [record for record in records if len(record.cells) == width]
+    width = table_width(records)
+    even = [record for record in records if record.width == width]
     if splitter.gaps and _has_empty_column(even[len(even) // 2 :]):
         return 0  # It has cut through a heading.
     cells = [cell for record in even for cell in record.cells[:JUDGED_CELLS_PER_RECORD] if cell]
     numeric_share = sum(is_missing(cell) or is_number(cell) for cell in cells) / max(len(cells), 1)
 
-    score = _header_points(records, width, hints)
-    score += _EVEN_POINTS * len(even) / len(records)
+    score = _header_points(with_comments, width, hints)
+    score += _EVEN_POINTS * _even_share(even, records)
     score += _ALL_NUMBERS_POINTS * numeric_share
     if numeric_share > 0:
         score += _ANY_NUMBER_POINTS
     if width == 1:
         score -= _ONE_COLUMN_PENALTY
     return score
+
+
+def _even_share(even: Sequence[Record], records: Sequence[Record]) -> float:
+    """Of the lines and of their digits alike, so that pages of prose do not outvote a table."""
+
+    def digits_in(some: Sequence[Record]) -> int:
+        return sum(_digits("".join(record.cells)) for record in some)
+
+    of_lines = len(even) / len(records)
+    all_digits = digits_in(records)
+    return (of_lines + digits_in(even) / all_digits) / 2 if all_digits else of_lines
 
 
 def _has_empty_column(records: Sequence[Record]) -> bool:

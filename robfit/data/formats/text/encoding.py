@@ -26,6 +26,7 @@ _COMMON_SHARE = 0.25  # Of the bytes.
 _RARE_SHARE = 0.02
 _BINARY_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")  # Control codes that text lacks.
 _WESTERN_RUN = 1.7  # Accents come alone among plain letters; other scripts come in longer runs.
+_ACCENTS_IN_A_WORD = re.compile(rb"(?<=[a-z])[\xdf-\xff]+(?=[ -~])")  # As in "créée": one run.
 _STRAYS_AS_WESTERN = "robfit-stray-bytes"
 
 
@@ -110,7 +111,7 @@ def _likeliest_codec(chunk: bytes) -> str:
     special_letters = sum(not letter.isascii() for letter in as_utf8)
     if as_utf8.count("\ufffd") <= special_letters / 2:
         return "utf-8"
-    runs = re.findall(rb"[\x80-\xff]+", sample)
+    runs = re.findall(rb"[\x80-\xff]+", _ACCENTS_IN_A_WORD.sub(b"\xe9", sample))
     if sum(map(len, runs)) < _WESTERN_RUN * len(runs) and _decodes(sample, _WESTERN):
         return _WESTERN
     from charset_normalizer import from_bytes

@@ -1,54 +1,66 @@
 """Where the header and the data start among a table's first records."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from robfit.data.formats.text.block import block_start, table_width
+from robfit.data.formats.text.header import HeaderSearch, NumberRow
 from robfit.data.formats.text.records import Record, mentions
 from robfit.data.formats.text.shape import Shape
 from robfit.data.numbers import is_number
-from robfit.messages import Notice, RobfitError, flag, note, notice, plural, quoted
+from robfit.messages import (
+    Notice,
+    RobfitError,
+    flag,
+    flags,
+    listing,
+    note,
+    notice,
+    plural,
+    quoted,
+    warning,
+)
 from robfit.options.reading import ReadOptions
 
-HEAD_RECORDS = 250  # How many records the layout is judged by.
+HEAD_RECORDS = 1000  # How many records, comments apart, the layout is judged by.
 SHOWN_CHARACTERS = 30  # Of a line that was left out.
 
 # A file may be far wider than the model, but past this it is refused unread.
 _COLUMNS_PER_MODEL_COLUMN = 25
 _LEAST_COLUMN_LIMIT = 10_000
 
-_MOST_UNITS_ROWS = 2
+_MOST_ROWS_UNDER_HEADER = 3  # Of units, formats and the like.
 _MOST_NUMERIC_TITLES = 2  # More skipped rows than this that look like data may be data.
-_MOST_DATA_ROWS_ABOVE = 1  # A header without a wanted name is not sought further down.
-_ROW_NAMES_SHARE = 0.9
-_COMMENTED_HEADING = re.compile(r"# ?(?!of )[^\W\d]")  # As numpy.savetxt writes; not "# of cars".
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
     names: list[str]  # Empty for a column without one.
     header: list[str] | None
+    heading_words: frozenset[str]  # Of the header, and of the lines around it.
     data_line: int  # The data are the records from this line on.
-    numeric: list[bool]
-    decimal: str | None
+    shape: Shape
     notices: tuple[Notice, ...]
+    decimal: str | None  # The mark that the first rows prove.
+
+    @property
+    def numeric(self) -> list[bool]:
+        shape = self.shape
+        return [j < shape.width and shape.numeric[j] for j in range(len(self.names))]
 
 
 def find_layout(
-    head: Sequence[Record], name: str, options: ReadOptions, hints: Sequence[str]
+    head: Sequence[Record],
+    name: str,
+    options: ReadOptions,
+    hints: Sequence[str],
+    *,
+    is_spaced: bool = False,
 ) -> Layout:
     """`hints` are column names that the user asked for: the header is where they stand."""
     records = [record for record in head if not record.is_blank]
     _check_size(records, name, options)
-    shape = Shape(records, options.na)
-    if options.no_header:
-        return _without_header(records, shape, options)
-    if options.skip_rows is not None:
-        return _with_header(records, 0, shape)
-    place = _header_place(records, shape, hints)
-    if place is None:
-        return _without_header(records, shape, options)
-    return _with_header(records, place, shape)
+    return _Head(records, options, hints, is_spaced).layout()
 
 
 def _check_size(records: Sequence[Record], name: str, options: ReadOptions) -> None:
@@ -56,7 +68,7 @@ def _check_size(records: Sequence[Record], name: str, options: ReadOptions) -> N
         raise RobfitError(
             f"{name} is empty: it has no rows. Check the file, and any {flag('skip_rows')}."
         )
-    widest = max(len(record.cells) for record in records)
+    widest = max(record.width for record in records)
     if widest > max(_COLUMNS_PER_MODEL_COLUMN * options.max_columns, _LEAST_COLUMN_LIMIT):
         raise RobfitError(
             f"{name} has {widest:,} columns, far past the limit of {options.max_columns:,} for a "
@@ -64,102 +76,156 @@ def _check_size(records: Sequence[Record], name: str, options: ReadOptions) -> N
         )
 
 
-def _header_place(records: Sequence[Record], shape: Shape, hints: Sequence[str]) -> int | None:
-    # A small whole number names a position; a larger one, such as a year, may name a column.
-    wanted_years = [hint for hint in hints if hint.isdecimal() and float(hint) > shape.width]
-    wanted_words = [hint for hint in hints if not is_number(hint)]
-    with_wanted_words: list[int] = []
-    with_any_words: list[int] = []
-    data_rows = 0
-    for place, record in enumerate(records):
-        if data_rows == 0 and shape.is_as_wide(record) and mentions(record, wanted_years):
-            return place
-        if shape.is_data(record):
-            if with_wanted_words and shape.is_as_wide(records[with_wanted_words[-1]]):
-                break
-            data_rows += 1
-        elif mentions(record, wanted_words):
-            with_wanted_words.append(place)
-        elif data_rows <= _MOST_DATA_ROWS_ABOVE and shape.is_as_wide(record):
-            numbers, words = shape.numbers_and_words(record)
-            if words >= max(numbers, 1) or not any(shape.numeric):
-                with_any_words.append(place)
+class _Head:
+    """A table's first records that are not blank. Places count among them."""
 
-    def by_wanted_words(place: int) -> tuple[bool, int, int]:
-        return shape.is_as_wide(records[place]), mentions(records[place], wanted_words), place
+    def __init__(
+        self, records: list[Record], options: ReadOptions, hints: Sequence[str], is_spaced: bool
+    ) -> None:
+        self._records = records
+        self._options = options
+        words = [] if options.no_header else [hint for hint in hints if not is_number(hint)]
+        self._shape = Shape(records, table_width(records, words), options.na)
+        # A small whole number names a position; a larger one, such as a year, may name a column.
+        self._wanted_numbers = [
+            hint for hint in hints if hint.isdecimal() and float(hint) > self._shape.width
+        ]
+        self._start = block_start(records, self._shape, words)
+        rows = records[1 if self._start is None else self._start :]
+        self._search = HeaderSearch(self._shape, rows, words, is_spaced)
 
-    if with_wanted_words:
-        return max(with_wanted_words, key=by_wanted_words)
-    if not any(shape.numeric):  # In a table of words, nothing sets the header apart.
-        return with_any_words[0] if with_any_words else 0
-    not_units = [
-        place
-        for place in with_any_words
-        if not (place - 1 in with_any_words and shape.is_units(records[place]))
-    ]
-    return max(not_units, key=lambda place: (records[place].filled, place), default=None)
+    def layout(self) -> Layout:
+        options, start = self._options, self._start
+        if options.no_header:
+            return self._without_header([])
+        if options.has_header:
+            return self._with_header(0)
+        if start is None:
+            return self._with_header(self._header_of_words())
+        if options.skip_rows is not None and start > 0 and self._starts_with_header():
+            return self._with_header(0)
+        for place, record in enumerate(self._records[: start + 1]):
+            if mentions(record, self._wanted_numbers) and self._shape.is_as_wide(record):
+                return self._with_header(place)
+        found = self._search.place_among(self._records[:start])
+        if found is None:
+            return self._starting_with_numbers(self._first_row())
+        return self._with_header(found)
 
+    def _starts_with_header(self) -> bool:
+        """Whether the line that the user skipped to can be the header."""
+        record = self._records[0]
+        return self._search.fits(record) and not self._shape.is_comment(record)
 
-def _with_header(records: Sequence[Record], place: int, shape: Shape) -> Layout:
-    header, body = records[place], records[place + 1 :]
-    notices = _skipped(records[:place], shape)
-    data_line = header.last_line + 1
-    for _ in range(_MOST_UNITS_ROWS):
-        if len(body) <= 1 or not shape.is_units(body[0]):
-            break
-        units, body = body[0], body[1:]
-        message = f"Line {units.first_line} was taken for a row of units and skipped."
-        notices.append(note("units_row", message))
-        data_line = units.last_line + 1
-    names = _column_names(header.cells, body, shape.width)
-    numeric = [j < shape.width and shape.numeric[j] for j in range(len(names))]
-    return Layout(names, header.cells, data_line, numeric, shape.decimal, tuple(notices))
+    def _header_of_words(self) -> int:
+        """In a table without a row of numbers, only a wanted name sets the header apart."""
+        if self._options.skip_rows is not None:
+            return 0
+        named = self._search.named_place(self._records)
+        wide = (j for j, record in enumerate(self._records) if self._shape.is_as_wide(record))
+        return next(wide, 0) if named is None else named
 
-
-def _without_header(records: Sequence[Record], shape: Shape, options: ReadOptions) -> Layout:
-    start = next((place for place, record in enumerate(records) if not shape.is_title(record)), 0)
-    notices = _skipped(records[:start], shape)
-    if not options.no_header:
+    def _starting_with_numbers(self, place: int) -> Layout:
+        first = self._records[place]
+        numbers = self._number_row(place)
+        line = f"Line {first.first_line}"
+        was_announced = self._options.skip_rows is not None and place == 0
+        if numbers.are_headings(self._shape.width) or (was_announced and numbers.is_series):
+            message = (
+                f"{line} holds numbers, but was taken for the header. "
+                f"If it is data, say {flag('no_header', True)}."
+            )
+            is_sure = numbers.are_headings(self._shape.width) or numbers.stands_apart
+            return self._with_header(
+                place, notice("numeric_header", message, is_warning=not is_sure)
+            )
+        if was_announced and self._options.skip_rows == 0:  # It can only mean "the first line".
+            message = (
+                f"{line} looks like data, but was taken for the header. "
+                f"Say {flag('no_header', True)} if it is data, or {flag('has_header', True)} if not."
+            )
+            return self._with_header(place, warning("numeric_header", message))
+        mend = flag("has_header", True)
+        if place > 0:
+            mend = flags(flag("skip_rows", first.first_line - 1), mend)
+        doubt = ", though it is unlike the other rows" if numbers.is_doubtful else ""
         message = (
-            f"There is no header row, so the columns are column1 to column{shape.width}. "
-            f"If the first row is the header, say {flag('skip_rows', 0)}."
+            f"There is no header row, so the columns are column1 to column{self._shape.width}. "
+            f"{line} was read as data{doubt}; if it is the header, say {mend}."
         )
-        notices.append(note("no_header", message))
-    data_line = records[start].first_line
-    return Layout([""] * shape.width, None, data_line, shape.numeric, shape.decimal, tuple(notices))
+        return self._without_header([notice("no_header", message, is_warning=numbers.is_doubtful)])
 
+    def _number_row(self, place: int) -> NumberRow:
+        return NumberRow.of(self._records[place], self._records[place + 1 :], self._shape)
 
-def _skipped(above: Sequence[Record], shape: Shape) -> list[Notice]:
-    if not above:
-        return []
-    start = quoted(" ".join(above[0].cells).strip(), SHOWN_CHARACTERS)
-    message = (
-        f"Skipped {plural(len(above), 'row')} above the table, from line {above[0].first_line} "
-        f"({start}). Use {flag('skip_rows')} to choose the header."
-    )
-    like_data = sum(shape.is_data(record) and all(record.cells) for record in above)
-    return [notice("preamble", message, is_warning=like_data > _MOST_NUMERIC_TITLES)]
+    def _first_row(self) -> int:
+        """Without a header, faulty rows just above the block are data too, and so are reported."""
+        records, shape = self._records, self._shape
+        if self._start is None:
+            return next((j for j, record in enumerate(records) if not shape.is_title(record)), 0)
+        place = self._start
+        while place > 0 and self._is_row(records[place - 1]):
+            place -= 1
+        return place
 
+    def _is_row(self, record: Record) -> bool:
+        shape = self._shape
+        if record.width != shape.width or shape.is_comment(record) or shape.is_title(record):
+            return False
+        numbers, words = shape.numbers_and_words(record)
+        if self._options.no_header:
+            return not self._search.is_prose(record)
+        return numbers >= words and not shape.is_padded_tag(record)
 
-def _column_names(header: list[str], body: Sequence[Record], width: int) -> list[str]:
-    names = list(header)
-    if names[0] == "#" and len(names) > width:
-        del names[0]
-    elif _COMMENTED_HEADING.match(names[0]):
-        names[0] = names[0].lstrip("# ")
-    if len(names) == width - 1 and _starts_with_row_names(body, width):
-        names.insert(0, "")
-    return names
+    def _with_header(self, place: int, *remarks: Notice) -> Layout:
+        records = self._records
+        header = records[place]
+        notices = [*self._skipped(records[:place], has_header=True), *remarks]
+        last = place
+        while last - place < _MOST_ROWS_UNDER_HEADER and self._belongs_to_header(last + 1):
+            last += 1
+        if last > place:
+            lines = [record.first_line for record in records[place + 1 : last + 1]]
+            subject = f"Line {lines[0]} was" if len(lines) == 1 else f"Lines {listing(lines)} were"
+            notices.append(note("units_row", f"{subject} taken for units or tags, and skipped."))
+        around = records[max(place - _MOST_ROWS_UNDER_HEADER, 0) : last + 1]
+        words = frozenset(word for record in around for word in record.words)
+        names, data_line = self._search.names(header), records[last].last_line + 1
+        return Layout(
+            names, header.cells, words, data_line, self._shape, tuple(notices), self._shape.decimal
+        )
 
+    def _belongs_to_header(self, place: int) -> bool:
+        shape = self._shape
+        if place >= len(self._records) - 1:  # The last record can only be the data.
+            return False
+        record = self._records[place]
+        if shape.is_comment(record):
+            return False
+        if shape.is_units(record) or (record.width < shape.width and shape.is_text(record)):
+            return True
+        # Years under headings such as "Sales", which leave the first cell empty.
+        return not record.cells[0] and self._number_row(place).are_headings(shape.width)
 
-def _starts_with_row_names(body: Sequence[Record], width: int) -> bool:
-    """R and pandas print row names, or rising row numbers, under no heading."""
-    rows = [record.cells for record in body if len(record.cells) == width]
-    has_trailing_delimiter = not any(cells[-1] for cells in rows)
-    if len(rows) <= _ROW_NAMES_SHARE * len(body) or has_trailing_delimiter:
-        return False
-    firsts = [cells[0] for cells in rows]
-    if len(set(firsts)) < len(firsts):
-        return False
-    are_row_numbers = all(map(str.isdecimal, firsts)) and firsts == sorted(firsts, key=float)
-    return are_row_numbers or not any(map(is_number, firsts))
+    def _without_header(self, remarks: list[Notice]) -> Layout:
+        place = self._first_row()
+        notices = (*self._skipped(self._records[:place], has_header=False), *remarks)
+        names, data_line = [""] * self._shape.width, self._records[place].first_line
+        return Layout(
+            names, None, frozenset(), data_line, self._shape, notices, self._shape.decimal
+        )
+
+    def _skipped(self, above: Sequence[Record], *, has_header: bool) -> list[Notice]:
+        if not above:
+            return []
+        start = quoted(" ".join(above[0].cells).strip(), SHOWN_CHARACTERS)
+        message = (
+            f"Skipped {plural(len(above), 'row')} above the table, from line {above[0].first_line} "
+            f"({start}). Use {flag('skip_rows')} to choose where it starts."
+        )
+        like_data = sum(self._shape.is_data(record) and all(record.cells) for record in above)
+        if has_header:
+            may_be_data = like_data > _MOST_NUMERIC_TITLES
+        else:
+            may_be_data = like_data > 0 or all(map(is_number, above[-1].cells))
+        return [notice("preamble", message, is_warning=may_be_data)]

@@ -1,10 +1,12 @@
 """Cells through pandas' fast parser: straight from a plain file, or from tidied records."""
 
 import contextlib
+import csv
 import io
 import itertools
 import re
 import warnings
+from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Bools, Ints
-from robfit.data.formats.text.body import TIDY_DELIMITER, tidy_body
+from robfit.data.formats.text.body import Body
 from robfit.data.formats.text.layout import Layout
 from robfit.data.formats.text.records import Record
 from robfit.data.source import Source
@@ -27,6 +29,7 @@ _COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A",
 # Before 3.1, pandas' default parser drops the digits that follow many leading zeros.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_TIDY_DELIMITER = "\t"
 _UNEVEN_FILE = (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError)
 
 
@@ -69,7 +72,7 @@ class _EvenRows:
         """Given a path, pandas parses on several cores; but an open quote upsets its line count."""
         has_open_quote = any(line.count('"') % 2 for line in self.above.split("\n"))
         stored = self.source.stored
-        if isinstance(stored, Path) and self.source.unpack is None and not has_open_quote:
+        if isinstance(stored, Path) and not self.source.layers and not has_open_quote:
             return stored.absolute()
         return None
 
@@ -98,14 +101,31 @@ def parse_records(
     records: Iterable[Record], name: str, layout: Layout, options: ReadOptions
 ) -> tuple[Table, Ints]:
     """The table, and each row's first and last line as (n, 2)."""
-    body = tidy_body(records, layout)
-    if not len(body.spans):
-        raise RobfitError(f"{name} has a header but no data rows. Check the file.")
-    # The blank line stops the parser from taking the first cell for a byte-order mark.
-    tidy = Source(name, b"\n" + body.tidy)
-    table = _EvenRows(tidy, TIDY_DELIMITER, len(layout.names)).table(layout, options)
-    assert table.n == len(body.spans)
-    return replace(table, lines=body.spans[:, 0], notices=table.notices + body.notices), body.spans
+    body = Body(records, layout)
+    tidy, spans = _written_out(body)
+    if not len(spans):
+        raise no_data_rows(name)
+    table = _EvenRows(Source(name, tidy), _TIDY_DELIMITER, len(layout.names)).table(layout, options)
+    assert table.n == len(spans)
+    return replace(table, lines=spans[:, 0], notices=(*table.notices, *body.notices())), spans
+
+
+def no_data_rows(name: str) -> RobfitError:
+    return RobfitError(f"{name} has a header but no data rows. Check the file.")
+
+
+def _written_out(rows: Iterable[Record]) -> tuple[bytes, Ints]:
+    """The rows as text for the parser, and the first and last line of each."""
+    buffer = io.BytesIO()
+    text = io.TextIOWrapper(buffer, "utf-8", "replace", newline="")
+    text.write("\n")  # This stops the parser from taking the first cell for a byte-order mark.
+    writer = csv.writer(text, delimiter=_TIDY_DELIMITER)
+    spans = array("q")
+    for first_line, last_line, cells in rows:
+        writer.writerow(cells)
+        spans.extend((first_line, last_line))
+    text.flush()
+    return buffer.getvalue(), np.array(spans, int).reshape(-1, 2)
 
 
 def parse_plain(

@@ -2,27 +2,34 @@
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import NamedTuple
 
 from robfit.data.names import fold
-from robfit.data.numbers import is_number
 from robfit.messages import RobfitError
 
 # Two delimiters that stand for more than themselves.
 ANY_SPACES = " "
 WIDE_SPACES = "  "  # Two or more, so that a cell may hold single ones.
 
+Gaps = tuple[tuple[int, int], ...]  # The ranges of spaces between columns of fixed width.
+
 JUDGED_CELLS_PER_RECORD = 40
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _DECORATION = re.compile(r"[-=+|:_ ]*(---|===)[-=+|:_ ]*|```\w*")
 _DECORATION_STARTS = "-=+:`"
 _LARGEST_FIELD = 2**31 - 1  # As the csv module allows: our own limits are the real bounds.
-_VOTES_PER_NUMBER = 2
-_MOST_VOTING_NUMBERS = 2
+
+COMMENT_MARK = re.compile(r"^(?:#+|%+|!+|//+)\s*")
+TAG = re.compile(r"^\w+:\s+")  # As in "Data: y".
+_REMARK = re.compile(r"\s*(?:#+|%+|!+|//+)(?:\s|$)")
+
+
+def is_remark(text: str) -> bool:
+    """Whether it starts as a comment does, with the mark standing apart."""
+    return _REMARK.match(text) is not None
 
 
 class Record(NamedTuple):
@@ -41,15 +48,35 @@ class Record(NamedTuple):
         return text[0] in _DECORATION_STARTS and _DECORATION.fullmatch(text) is not None
 
     @property
+    def is_remark(self) -> bool:
+        return is_remark(self.cells[0])
+
+    @property
+    def words(self) -> list[str]:
+        return " ".join(self.cells).split()
+
+    @property
+    def has_letters(self) -> bool:
+        return any(letter.isalpha() for cell in self.cells for letter in cell)
+
+    @property
+    def width(self) -> int:
+        return len(self.cells)
+
+    @property
     def filled(self) -> int:
         """How many cells are not empty."""
-        return sum(1 for cell in self.cells if cell)
+        return len(self.cells) - self.cells.count("")
 
 
 @dataclass(frozen=True, slots=True)
 class Splitter:
     delimiter: str
-    gaps: tuple[tuple[int, int], ...] = ()  # The ranges of spaces between columns of fixed width.
+    gaps: Gaps = ()
+
+    @property
+    def is_spaced(self) -> bool:
+        return self.delimiter in (ANY_SPACES, WIDE_SPACES)
 
     def records(self, lines: Iterable[str], first_line: int = 1) -> Iterator[Record]:
         if self.gaps or self.delimiter == WIDE_SPACES:
@@ -60,8 +87,15 @@ class Splitter:
 
     def _delimited_records(self, lines: Iterable[str], first_line: int) -> Iterator[Record]:
         csv.field_size_limit(_LARGEST_FIELD)
-        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
         start = first_line
+
+        def without_open_quotes() -> Iterator[str]:
+            """One in a comment would swallow the lines after it."""
+            for number, line in enumerate(lines, first_line):
+                is_open = '"' in line and number == start and line.count('"') % 2 == 1
+                yield line.replace('"', "") if is_open and is_remark(line) else line
+
+        reader = csv.reader(without_open_quotes(), delimiter=self.delimiter, skipinitialspace=True)
         try:
             for cells in reader:
                 end = first_line + reader.line_num - 1
@@ -77,23 +111,16 @@ class Splitter:
 
     def _cut_at_gaps(self, line: str) -> list[str]:
         cuts = [line.ljust(end).find(" ", start, end) for start, end in self.gaps]
-        if -1 in cuts:  # It runs across a gap, as a title does.
-            return [line.strip()]
+        if -1 in cuts:  # It runs across a gap, as a title does, or a row that is out of line.
+            words = line.split()
+            return words if len(words) == len(cuts) + 1 else [line.strip()]
         return [line[start:end].strip() for start, end in pairwise([0, *cuts, None])]
-
-
-def common_width(records: Sequence[Record]) -> int:
-    """The table's width. Rows with numbers count for more than titles and remarks do."""
-    votes: Counter[int] = Counter()
-    for record in records:
-        numbers = filter(is_number, record.cells[:JUDGED_CELLS_PER_RECORD])
-        voting_numbers = len(list(islice(numbers, _MOST_VOTING_NUMBERS)))
-        votes[len(record.cells)] += 1 + _VOTES_PER_NUMBER * voting_numbers
-    width, _ = votes.most_common(1)[0]
-    return width
 
 
 def mentions(record: Record, hints: Sequence[str]) -> int:
     """How many of the wanted column names stand in this record, which may be commented out."""
-    cells = {fold(cell) for cell in record.cells} | {fold(record.cells[0].lstrip("#"))}
-    return sum(fold(hint) in cells for hint in hints)
+    if not hints:
+        return 0
+    first = COMMENT_MARK.sub("", record.cells[0])
+    cells = {fold(cell) for cell in (*record.cells, first, TAG.sub("", first))}
+    return sum(fold(hint) in cells or f"{fold(hint)}," in cells for hint in hints)

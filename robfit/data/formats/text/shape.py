@@ -1,31 +1,34 @@
-"""A table's shape, by which its data are told from its titles, header and units."""
+"""A table's shape, by which its data are told from its titles, comments, header and units."""
 
 import re
 from collections.abc import Sequence
 
-from robfit.data.formats.text.records import Record, common_width
-from robfit.data.numbers import is_missing, is_number, proven_decimal, read_number
+from robfit.data.formats.text.records import COMMENT_MARK, Record
+from robfit.data.numbers import is_missing, is_number, is_year, proven_decimal, read_number
 
 _JUDGED_CELLS = 800
 _LEAST_JUDGED_ROWS = 5
+_TAG_CELLS = 2  # A key and its value.
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%°$€£].{0,3}|[kcmµun]?(m|g|s|l|V|A|W|J|N|Pa|Hz|mol)[23²³]?(/\S+)?"
     r"|K|C|F|h|min|sec|deg\w*|ppm|lbs?|ft|in|years?|days?|units?|USD|EUR|bar|psi|count"
+    r"|\d+[sdn]"  # A width and a type, as in the files of the US Geological Survey.
 )
 
 
-class Shape:
-    """The width, the numeric columns and the decimal mark of the last of some records."""
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None
 
-    def __init__(self, records: Sequence[Record], markers: frozenset[str]) -> None:
+
+class Shape:
+    """The numeric columns and the decimal mark of the records that have the table's width."""
+
+    def __init__(self, records: Sequence[Record], width: int, markers: frozenset[str]) -> None:
         self._markers = markers
-        self.width = common_width(records)
-        even = [record.cells for record in records if len(record.cells) == self.width]
-        below_any_header = even[len(even) // 3 :]
-        judged = below_any_header[-max(_JUDGED_CELLS // self.width, _LEAST_JUDGED_ROWS) :]
+        self.width = width
         self.numeric: list[bool] = []
         in_numeric_columns = []
-        for cells in zip(*judged, strict=True):
+        for cells in zip(*_typical_rows(records, width), strict=True):
             known = [read_number(cell) for cell in cells if not is_missing(cell, markers)]
             numbers = [number for number in known if number is not None]
             is_numeric = bool(numbers) and len(numbers) >= len(known) / 2
@@ -34,40 +37,85 @@ class Shape:
                 in_numeric_columns += numbers
         self.decimal = proven_decimal(in_numeric_columns)
 
-    def numbers_and_words(self, record: Record) -> tuple[int, int]:
-        """How many of each stand in the numeric columns."""
+    def _in_numeric_columns(self, record: Record) -> list[str]:
         cells = record.cells
         if len(cells) == self.width - 1:  # As a header over row names is.
             cells = ["", *cells]
-        known = [
+        return [
             cell
             for cell, is_numeric in zip(cells, self.numeric, strict=False)
             if is_numeric and not is_missing(cell, self._markers)
         ]
+
+    def numbers_and_words(self, record: Record) -> tuple[int, int]:
+        """How many of each stand in the numeric columns."""
+        known = self._in_numeric_columns(record)
         numbers = sum(map(is_number, known))
         return numbers, len(known) - numbers
 
     def is_data(self, record: Record) -> bool:
+        if record.width < self.width or any(record.cells[self.width :]):
+            return False
         numbers, words = self.numbers_and_words(record)
-        return numbers > 0 and words == 0 and len(record.cells) >= self.width
+        return numbers > 0 and words == 0
+
+    def is_comment(self, record: Record) -> bool:
+        """A row of data may start with a mark too, as in #N/A, #12 or "% urban"."""
+        first = record.cells[0]
+        mark = COMMENT_MARK.match(first)
+        if mark is None or is_missing(first) or is_number(first):
+            return False
+        if self.numeric[0] or not any(map(is_number, record.cells[1:])):
+            return True
+        if record.is_remark:
+            return not self.is_data(record)
+        return record.width != self.width and not first[mark.end()].isdigit()
 
     def is_as_wide(self, record: Record) -> bool:
         """Whether the record is about as wide as the table, unlike a title."""
         is_one_phrase = record.filled <= 1 and self.width > 2
-        is_too_narrow = len(record.cells) < self.width - 1
+        is_too_narrow = record.width < self.width - 1
         is_too_wide = record.filled > self.width + 1
         return not (is_one_phrase or is_too_narrow or is_too_wide)
 
+    def is_heading(self, record: Record) -> bool:
+        """Whether it has words, and perhaps years, where the rows have numbers."""
+        numbers, words = self.numbers_and_words(record)
+        if words == 0 or not self.is_as_wide(record):
+            return False
+        years = sum(map(is_year, self._in_numeric_columns(record)))
+        return words >= numbers or years == numbers
+
     def is_title(self, record: Record) -> bool:
         starts_at_the_left = bool(record.cells[0])
-        has_numbers = any(map(is_number, record.cells))
-        return record.filled < self.width and starts_at_the_left and not has_numbers
+        return record.filled < self.width and starts_at_the_left and self.is_text(record)
+
+    def is_text(self, record: Record) -> bool:
+        """Whether it has words, and no number."""
+        has_words = any(not is_missing(cell, self._markers) for cell in record.cells)
+        return has_words and not any(map(is_number, record.cells))
+
+    def is_padded_tag(self, record: Record) -> bool:
+        """A spreadsheet pads a key and its value to the table's width."""
+        return self.width > _TAG_CELLS + 1 and not any(record.cells[_TAG_CELLS:])
 
     def is_units(self, record: Record) -> bool:
         numbers, words = self.numbers_and_words(record)
-        if len(record.cells) < self.width - 1 or words == 0:
+        if record.width < self.width - 1 or words == 0:
             return False
-        units = sum(_UNIT.fullmatch(cell) is not None for cell in record.cells)
+        units = sum(map(is_unit, record.cells))
         # One word that is no unit could be a typing error in the first row of data.
         is_all_words = numbers == 0 and (words > 1 or units > 0)
         return is_all_words or units > numbers + 1
+
+
+def _typical_rows(records: Sequence[Record], width: int) -> list[list[str]]:
+    """The last of those with the table's width, without comments and padded titles."""
+    even = [record for record in records if record.width == width]
+    even = [record for record in even if not record.is_remark] or even
+    fullest = max(record.filled for record in even)
+    full = [record.cells for record in even if record.filled > fullest / 2]
+    if len(full) < _LEAST_JUDGED_ROWS:  # As when only the header is full.
+        full = [record.cells for record in even]
+    below_any_header = full[len(full) // 3 :]
+    return below_any_header[-max(_JUDGED_CELLS // width, _LEAST_JUDGED_ROWS) :]

@@ -24,7 +24,7 @@ class Survey:
 
 def survey_bytes(source: Source, options: ReadOptions) -> Survey:
     # A plain file shows its size; only a packed one can hide it.
-    default_limit = None if source.unpack is None else MAX_UNPACKED_BYTES
+    default_limit = MAX_UNPACKED_BYTES if source.layers else None
     decoder = codecs.getincrementaldecoder("utf-8")()
     size = line_breaks = 0
     has_nul = False

@@ -33,6 +33,14 @@ class Categories:
     def __getitem__(self, rows: Ints | slice) -> "Categories":
         return Categories(self.codes[rows], self.levels)
 
+    @property
+    def is_missing(self) -> Bools:
+        missing: Bools = self.codes == NO_LEVEL
+        return missing
+
+    def without(self, rows: Bools) -> "Categories":
+        return Categories(np.where(rows, NO_LEVEL, self.codes), self.levels)
+
     def rows_by_level(self) -> dict[str, Ints]:
         order = np.argsort(self.codes, kind="stable")
         starts = np.searchsorted(self.codes[order], range(len(self.levels)))
@@ -51,10 +59,7 @@ Values = Floats | Categories
 
 
 def missing_rows(values: Values) -> Bools:
-    if isinstance(values, Categories):
-        missing: Bools = values.codes == NO_LEVEL
-        return missing
-    return np.isnan(values)
+    return values.is_missing if isinstance(values, Categories) else np.isnan(values)
 
 
 def _level_name(text: str) -> str:

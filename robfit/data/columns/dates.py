@@ -18,6 +18,7 @@ _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d)({_TIME})")
 _FORMS = (
     _YEAR_LAST.pattern,  # 31/01/2024
     rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?{_TIME}",  # 2024-01-31
+    r"\d{8}T\d{4}(?:\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:?\d\d)?",  # 20240131T083000
     r"\d{4}-(?:0\d|1[012])",  # 2024-01
     rf"{_WEEKDAY}(?:\d\d?[-. ]+{_MONTH}|{_MONTH} \d\d?)[-, ]+\d{{2,4}}{_TIME}",  # 31 Jan 2024
     rf"{_MONTH}[- ]\d{{4}}",  # January 2024
@@ -37,10 +38,9 @@ def days(moments: "pd.Series[pd.Timestamp]") -> Floats:
     return np.asarray((in_utc - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"), float)
 
 
-def read_dates(cells: Sequence[str], column: str, order: str | None) -> Floats:
+def read_dates(cells: Sequence[str], order: str | None) -> Floats:
     """NaN marks a cell that is not a date."""
     matches = [_YEAR_LAST.fullmatch(cell) for cell in cells]
-    order = order or _day_order([match for match in matches if match], column)
     spellings: list[str | None] = []
     for cell, match in zip(cells, matches, strict=True):
         if match:
@@ -59,20 +59,24 @@ def read_dates(cells: Sequence[str], column: str, order: str | None) -> Floats:
     return values
 
 
-def _day_order(matches: list[re.Match[str]], column: str) -> str:
+def day_order(cells: Sequence[str], column: str, usual: str | None) -> str | None:
+    """The order that the cells prove, or else the usual one. None if it makes no difference."""
+    matches = list(filter(None, map(_YEAR_LAST.fullmatch, cells)))
     day_first = any(int(match[1]) > _MONTHS for match in matches)
     month_first = any(int(match[2]) > _MONTHS for match in matches)
     unclear = [match[0] for match in matches if int(match[1]) != int(match[2])]
-    if day_first == month_first and unclear:
+    if day_first != month_first:
+        return "dmy" if day_first else "mdy"
+    if unclear and usual is None:
         raise RobfitError(
             f"The dates in column {quoted(column)} are ambiguous: {quoted(unclear[0])} could be "
             f"day/month or month/day. Say which with {flag('date_order', 'dmy')} or "
             f"{flag('date_order', 'mdy')}."
         )
-    return "dmy" if day_first else "mdy"
+    return usual
 
 
-def _year_first(match: re.Match[str], order: str) -> str:
+def _year_first(match: re.Match[str], order: str | None) -> str:
     first, second, written_year, time = match.groups()
     day, month = (first, second) if order == "dmy" else (second, first)
     year = int(written_year)

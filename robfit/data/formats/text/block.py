@@ -1,0 +1,82 @@
+"""The block of records that agree with each other. It is found first, and its header after."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice, pairwise
+
+from robfit.data.formats.text.records import JUDGED_CELLS_PER_RECORD, Record, mentions
+from robfit.data.formats.text.shape import Shape
+from robfit.data.numbers import is_number
+
+_VOTES_PER_NUMBER = 2
+_MOST_VOTING_NUMBERS = 4
+_HEADER_REACH = 5  # The data start within this many records of their header.
+# So few rows of numbers can be tags, such as a station's position, above the real table.
+_MOST_TAG_ROWS = 2
+_MOST_TAG_ROWS_WITHOUT_HEADER = 5
+
+
+def table_width(records: Sequence[Record], wanted: Sequence[str] = ()) -> int:
+    """The width of the block with the most numbers; under a wanted name, if any block is."""
+    records = [record for record in records if not record.is_remark] or records
+    if len({record.width for record in records}) == 1:
+        return records[0].width
+    agreeing = [lower for upper, lower in pairwise(records) if upper.width == lower.width]
+    votes: Counter[int] = Counter()
+    for record in agreeing or records:
+        numbers = filter(is_number, record.cells[:JUDGED_CELLS_PER_RECORD])
+        votes[record.width] += 1 + _VOTES_PER_NUMBER * len(
+            list(islice(numbers, _MOST_VOTING_NUMBERS))
+        )
+    named = _widths_under_wanted_names(records, wanted)
+    return max(votes, key=lambda width: (width in named, votes[width]))
+
+
+def _widths_under_wanted_names(records: Sequence[Record], wanted: Sequence[str]) -> set[int]:
+    widths = set()
+    for place, header in enumerate(records):
+        if wanted and mentions(header, wanted):
+            below = records[place + 1 : place + 1 + _HEADER_REACH]
+            widths |= {row.width for row in below if abs(row.width - header.width) <= 1}
+    return widths
+
+
+def block_start(records: Sequence[Record], shape: Shape, wanted: Sequence[str]) -> int | None:
+    """The place of the table's first row of numbers; None if no row fits its shape.
+
+    Rows are given up only for a later header, or if they are few and cut off by text. Any other
+    line among them is a fault, which the careful pass reports.
+    """
+    start = None
+    rows = 0  # In the run that began at `start`.
+    headings: list[Record] = []
+    has_wanted_header = False
+    for place, record in enumerate(records):
+        if shape.is_data(record) and not mentions(record, wanted):
+            start = place if start is None else start
+            rows += 0 if shape.is_padded_tag(record) else 1
+            if has_wanted_header or (not wanted and rows > _MOST_TAG_ROWS_WITHOUT_HEADER):
+                break
+            continue
+        if any(record.cells == heading.cells for heading in headings):
+            continue
+        is_wanted_header = shape.is_as_wide(record) and mentions(record, wanted) > 0
+        if is_wanted_header or _ends_tags(record, shape, rows, has_header=bool(headings)):
+            has_rows_below = any(map(shape.is_data, records[place + 1 :]))
+            if not has_rows_below:
+                break
+            start, rows = None, 0
+        if start is None and (is_wanted_header or shape.is_heading(record)):
+            headings.append(record)
+            has_wanted_header = has_wanted_header or is_wanted_header
+    return start
+
+
+def _ends_tags(record: Record, shape: Shape, rows: int, *, has_header: bool) -> bool:
+    """Whether this record shows that the rows of numbers so far were not the table's."""
+    if shape.is_comment(record):
+        return False
+    if shape.is_heading(record):
+        return rows < _MOST_TAG_ROWS if has_header else rows <= _MOST_TAG_ROWS
+    is_text = record.width != shape.width and not is_number(record.cells[0])
+    return is_text and not has_header and rows <= _MOST_TAG_ROWS_WITHOUT_HEADER

@@ -1,0 +1,192 @@
+"""Whether a header sits on a table's block of rows, and the names that it gives."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from robfit.data.formats.text.records import COMMENT_MARK, TAG, Record, mentions
+from robfit.data.formats.text.shape import Shape, is_unit
+from robfit.data.names import fold
+from robfit.data.numbers import is_number, is_year, read_number, value_of
+
+_ROW_NAMES_SHARE = 0.9
+_JUDGED_ROWS = 100
+_LEAST_SERIES = 3  # Any two numbers are evenly spaced.
+_STEP_DECIMALS = 9
+# As numpy.savetxt writes a header; but "# of cars" and "% urban" are names.
+_COMMENTED_HEADING = re.compile(r"(#+|!|//) ?(?!of )[^\W\d]")
+# A sentence has these words, and no column is called by one.
+_PROSE_WORDS = frozenset(
+    {"and", "are", "been", "by", "for", "has", "have", "is", "not", "of", "the", "these", "this"}
+    | {"was", "were", "with", "The", "These", "This"}
+)
+
+
+@dataclass(frozen=True, slots=True)
+class HeaderSearch:
+    """`rows` are the block's, and `wanted` are names that the user has typed."""
+
+    shape: Shape
+    rows: Sequence[Record]
+    wanted: Sequence[str]
+    is_spaced: bool  # Where spaces separate cells, any sentence can have the table's width.
+
+    def place_among(self, above: Sequence[Record]) -> int | None:
+        named = self.named_place(above)
+        return self._on_the_block(above) if named is None else named
+
+    def named_place(self, above: Sequence[Record]) -> int | None:
+        """The place of the line that has the wanted names."""
+
+        def may_be_header(place: int) -> bool:
+            record = above[place]
+            if self.shape.is_comment(record):
+                return self.fits(record) and not self.is_prose(record)
+            # Right on the block, it is the header even if the rows then prove ragged.
+            return self.shape.is_as_wide(record) or self.fits(record) or place == len(above) - 1
+
+        def merit(place: int) -> tuple[bool, int, int]:
+            return self.fits(above[place]), mentions(above[place], self.wanted), place
+
+        mentioning = (place for place, record in enumerate(above) if mentions(record, self.wanted))
+        return max(filter(may_be_header, mentioning), key=merit, default=None)
+
+    def _on_the_block(self, above: Sequence[Record]) -> int | None:
+        """The best of the lines of words that are stacked on the rows."""
+        best = None
+        is_under_prose = False
+        for place in reversed(range(len(above))):
+            record = above[place]
+            is_comment = self.shape.is_comment(record)
+            if self._could_name_columns(record) and not (is_comment and is_under_prose):
+                if best is None or self._outranks(record, above[best], above[place + 1]):
+                    best = place
+            elif best is not None:
+                break
+            elif is_comment:
+                is_under_prose = is_under_prose or record.has_letters
+            elif self.is_spaced and record.width > 1 and self.shape.is_text(record):
+                break
+        return best
+
+    def _outranks(self, upper: Record, lower: Record, next_record: Record) -> bool:
+        """Names stand above their units, but below a title that a blank line sets apart."""
+        if self.shape.is_comment(upper) and not self.shape.is_comment(lower):
+            return False
+        if next_record.first_line == upper.last_line + 1:
+            return self._distinct_names(upper) >= self._distinct_names(lower)
+        return self._distinct_names(upper) > self._distinct_names(lower)
+
+    def _distinct_names(self, record: Record) -> int:
+        names = set(self.names(record)) - {""}
+        is_all_units = all(map(is_unit, names))
+        return 0 if is_all_units else len(names)
+
+    def _could_name_columns(self, record: Record) -> bool:
+        names = self.names(record)
+        stripped = record._replace(cells=names)
+        if not (self.fits(record) and self.shape.is_heading(stripped)) or self.is_prose(record):
+            return False
+        if self.is_spaced and (not names[0] or COMMENT_MARK.fullmatch(names[0])):
+            # A title that is one word short, unless the first column numbers the rows.
+            return self._has_row_names() and not all(is_year(row.cells[0]) for row in self.rows)
+        return True
+
+    def is_prose(self, record: Record) -> bool:
+        if self.is_spaced:
+            names = self.names(record)
+            return not _PROSE_WORDS.isdisjoint(names) or any(name.endswith(":") for name in names)
+        return record.is_remark and not (_PROSE_WORDS - {"of"}).isdisjoint(record.words)
+
+    def fits(self, record: Record) -> bool:
+        """Whether it has a place for every column, but for those of trailing delimiters."""
+        names, width = self.names(record), self.shape.width
+        if len(names) >= width:
+            return not any(names[width:])
+        return not any(cell for row in self.rows[:_JUDGED_ROWS] for cell in row.cells[len(names) :])
+
+    def names(self, record: Record) -> list[str]:
+        """Its cells, without a comment's mark or a tag such as "Data:" before them."""
+        names, width = list(record.cells), self.shape.width
+        mark = COMMENT_MARK.match(names[0])
+        if mark is not None:
+            unmarked = names[0][mark.end() :]
+            if not unmarked and len(names) > width:
+                del names[0]
+            elif _COMMENTED_HEADING.match(names[0]) or fold(unmarked) in map(fold, self.wanted):
+                names[0] = unmarked
+        surplus = len(names) - width
+        if surplus > 0 and names[surplus - 1].endswith(":"):
+            names = names[surplus:]
+        elif self.is_spaced or mark is not None:
+            names[0] = TAG.sub("", names[0])
+        if self.is_spaced and mark is not None:
+            names = [name.removesuffix(",") for name in names]
+        if len(names) == width - 1 and self._has_row_names():
+            names.insert(0, "")
+        return names
+
+    def _has_row_names(self) -> bool:
+        """R and pandas print row names, or rising row numbers, under no heading."""
+        rows = [record.cells for record in self.rows if record.width == self.shape.width]
+        has_trailing_delimiter = not any(cells[-1] for cells in rows)
+        if len(rows) <= _ROW_NAMES_SHARE * len(self.rows) or has_trailing_delimiter:
+            return False
+        firsts = [cells[0] for cells in rows]
+        if len(set(firsts)) < len(firsts):
+            return False
+        are_row_numbers = all(map(str.isdecimal, firsts)) and firsts == sorted(firsts, key=float)
+        return are_row_numbers or not any(map(is_number, firsts))
+
+
+@dataclass(frozen=True, slots=True)
+class NumberRow:
+    """A first row of numbers, which may be headings: years, wavelengths, or pandas' 0, 1, 2."""
+
+    values: list[float]
+    is_series: bool  # Evenly spaced, or years in order.
+    stands_apart: bool  # Most of them are unlike the column below.
+    are_years: bool
+
+    @classmethod
+    def of(cls, record: Record, below: Sequence[Record], shape: Shape) -> "NumberRow":
+        columns = _numbers_by_column([record, *below[:_JUDGED_ROWS]], shape)
+        values = [first for first, *_ in columns]
+        steps = {round(after - before, _STEP_DECIMALS) for before, after in pairwise(values)}
+        are_years = bool(values) and all(is_year(f"{value:g}") for value in values)
+        is_ordered = bool(steps) and (min(steps) > 0 or max(steps) < 0)
+        is_even = len(values) >= _LEAST_SERIES and len(steps) == 1
+        unlike = sum(_is_unlike(first, rest) for first, *rest in columns)
+        return cls(
+            values, is_ordered and (are_years or is_even), unlike > len(values) / 2, are_years
+        )
+
+    def are_headings(self, width: int) -> bool:
+        """Small whole numbers are never taken for names, since they also stand for positions."""
+        return self.is_series and self.stands_apart and min(self.values) > width
+
+    @property
+    def is_doubtful(self) -> bool:
+        return self.stands_apart and (self.is_series or self.are_years)
+
+
+def _numbers_by_column(records: Sequence[Record], shape: Shape) -> list[list[float]]:
+    """Of the columns that start with a number and have more."""
+    decimal = shape.decimal or "."
+    columns = []
+    for j, first in enumerate(records[0].cells[: shape.width]):
+        if shape.numeric[j] and is_number(first):
+            cells = (record.cells[j] for record in records if j < record.width)
+            numbers = [value_of(read_number(cell), decimal) for cell in cells if is_number(cell)]
+            if len(numbers) > 1:
+                columns.append(numbers)
+    return columns
+
+
+def _is_unlike(value: float, others: list[float]) -> bool:
+    """Whole among fractions, or outside their range."""
+    fractions = sum(not other.is_integer() for other in others)
+    if value.is_integer() and fractions > len(others) / 2:
+        return True
+    return not min(others) <= value <= max(others)
