@@ -1,5 +1,6 @@
 """robfit's estimators for scikit-learn."""
 
+import re
 import warnings
 from typing import TYPE_CHECKING, Any, Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from robfit.api import fit
 from robfit.core.arrays import Floats
+from robfit.data.names import tidy
 from robfit.messages import import_extra
 from robfit.options.methods import DEFAULT_METHOD
 
@@ -44,7 +46,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         x, target = validate_data(
             self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
         )
-        names = list(getattr(self, "feature_names_in_", (f"x{j}" for j in range(x.shape[1]))))
+        names = self._plain_names(x.shape[1])
         target_name = "y" + "_" * max(map(len, names))  # Longer than any of them, so it is free.
         result = fit(
             dict(zip(names, x.T, strict=True)) | {target_name: target.astype(float)},
@@ -65,6 +67,14 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.weights_ = regression.fit.weights
         self.outliers_ = regression.outliers
         return self
+
+    def _plain_names(self, count: int) -> list[str]:
+        """They appear in warnings, but must not be taken for positions, lists or a lack of one."""
+        given = getattr(self, "feature_names_in_", ())
+        names = [re.sub(r"\W+", "_", tidy(name)).strip("_") for name in given]
+        if len(set(names)) == count and all(name[:1].isalpha() for name in names):
+            return names
+        return [f"x{j}" for j in range(count)]
 
     def _seed(self) -> int:
         if isinstance(self.random_state, int | np.integer):

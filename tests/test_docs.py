@@ -14,7 +14,7 @@ import pytest
 from helpers import ROOT
 
 from robfit.core.methods.registry import METHODS
-from robfit.design.transforms import FUNCTIONS
+from robfit.design.formulas.transforms import FUNCTIONS
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 ARCHITECTURE = ROOT / "docs" / "architecture.md"

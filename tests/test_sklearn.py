@@ -29,3 +29,12 @@ def test_an_aliased_column_gets_zero_in_its_own_place():
     with pytest.warns(UserWarning, match="aliased"):
         model = RobustRegressor().fit(np.column_stack([data.x1, data.x1, data.x2]), data.y)
     assert model.coef_ == pytest.approx([2, 0, 3], abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "names", [["", "a"], ["Unnamed: 0", "a"], ["2", "1"], ["a,b", "a"], ["a b", "a  b"], ["y", "Y"]]
+)
+def test_names_never_matter(names):
+    data = linear_data(noise=0.01)
+    model = RobustRegressor().fit(data[["x1", "x2"]].set_axis(names, axis=1), data.y)
+    assert model.coef_ == pytest.approx([2, 3], abs=0.01)

@@ -13,17 +13,17 @@ from robfit.analysis.diagnostics.cautions import fit_cautions
 from robfit.analysis.diagnostics.precision import error_cautions
 from robfit.analysis.diagnostics.rows import Diagnostics, diagnose_rows
 from robfit.analysis.inference.wald import WaldTest
-from robfit.analysis.predict.model_file import save_model
+from robfit.analysis.predict.model_writer import model_bytes
 from robfit.analysis.predict.new_rows import predict_rows
 from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.analysis.regression import Regression
 from robfit.analysis.result import Result
 from robfit.data.cleaning import Origin
-from robfit.data.files import FilePath, as_path
+from robfit.data.files import FilePath, as_path, write_atomically
 from robfit.data.read import Data
 from robfit.design.design import Design
-from robfit.messages import Notice
+from robfit.messages import Notice, note
 from robfit.options.commands import PredictKeywords
 from robfit.options.functions import takes_keywords
 
@@ -46,6 +46,7 @@ class FitResult(Result):
 
     regression: Regression
     test: WaldTest | None = None
+    untested: str | None = None  # A wording: why a group has no test, though one was asked for.
 
     def __post_init__(self) -> None:
         # Whatever can fail or take long does so now, and not when the result is printed.
@@ -93,12 +94,15 @@ class FitResult(Result):
         data
             A DataFrame, a mapping of columns, a path, or a bundled data set's name.
         """
-        return predict_rows(SavedModel.of(self.regression), data, keywords)
+        return predict_rows(SavedModel.of(self.regression, self.warnings), data, keywords)
 
     def save(self, path: FilePath) -> None:
         """Write the model as JSON, for `robfit.predict`."""
-        plain_fit = FitResult(self.regression).to_dict()
-        save_model(as_path(path, "path"), SavedModel.of(self.regression), plain_fit)
+        write_atomically(as_path(path, "path"), [self.saved_bytes()])
+
+    def saved_bytes(self) -> bytes:
+        plain_fit = FitResult(self.regression)
+        return model_bytes(SavedModel.of(self.regression, plain_fit.warnings), plain_fit.to_dict())
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
@@ -115,7 +119,10 @@ class FitResult(Result):
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        return self.regression.design.notices + self.own_notices
+        notices = self.regression.design.notices + self.own_notices
+        if self.untested is None:
+            return notices
+        return (*notices, note("untested", f"There is no test. {self.untested}"))
 
     @property
     def title(self) -> str:
@@ -146,6 +153,8 @@ class FitResult(Result):
         }
         if self.test is not None:
             fields["test"] = asdict(self.test)
+        elif self.untested is not None:
+            fields["test"] = None
         return fields
 
 

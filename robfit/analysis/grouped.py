@@ -14,7 +14,17 @@ from robfit.data.columns.column import Column
 from robfit.design.builder import DesignBuilder
 from robfit.design.complete import Input, gather
 from robfit.design.design import Design
-from robfit.messages import Notice, RobfitError, for_shell, listing, plural, quoted, warning
+from robfit.messages import (
+    Notice,
+    RobfitError,
+    TooFewRows,
+    for_shell,
+    listing,
+    note,
+    plural,
+    quoted,
+    warning,
+)
 
 # Takes one group's design, and the number of groups.
 Analyse = Callable[[Design, int], FitResult]
@@ -75,6 +85,7 @@ class GroupedResult(Result):
     @property
     def notices(self) -> tuple[Notice, ...]:
         notices = list(self.shared_notices)
+        notices += _differing_baselines(self.fitted)
         for level, reason in self.failures.items():
             notices.append(warning("group_failed", f"Group {quoted(level)} failed: {reason}"))
         for level, result in self.fitted.items():
@@ -101,18 +112,39 @@ class GroupedResult(Result):
         return {"group": level, **result.fields(), **result.notice_fields()}
 
 
+def _differing_baselines(fitted: Mapping[str, FitResult]) -> list[Notice]:
+    """A group that lacks a factor's first level measures the others from its own first."""
+    groups: dict[str, dict[str, list[str]]] = {}  # By factor, and then by baseline.
+    for group, result in fitted.items():
+        for factor, baseline in result.regression.design.recipe.baselines().items():
+            groups.setdefault(factor, {}).setdefault(baseline, []).append(quoted(group))
+    notices = []
+    for factor, by_baseline in groups.items():
+        if len(by_baseline) > 1:
+            each = (f"{quoted(one)} (in {listing(names)})" for one, names in by_baseline.items())
+            message = (
+                f"The groups have different baselines for {quoted(factor)}: {listing(each)}. "
+                "Its coefficients cannot be compared between them."
+            )
+            notices.append(note("baselines_differ", message))
+    return notices
+
+
 def by_group(builder: DesignBuilder, column: Column, analyse: Analyse) -> GroupedResult:
     rows_by_level = column.categories.rows_by_level()
     gathered = gather(column.table, {}, others=[Input(column, "category")])
     _, without_a_level = gathered.complete_rows()
     fitted, failures = {}, {}
+    fault: type[RobfitError] = TooFewRows  # If that is all, fewer columns may yet be fitted.
     for level, rows in rows_by_level.items():
         try:
             fitted[level] = analyse(builder.build(rows), len(rows_by_level))
         except RobfitError as error:
             failures[level] = error.wording
+            if not isinstance(error, TooFewRows):
+                fault = RobfitError
     if not fitted:
         reason = next(iter(failures.values()), "The column has no values.")
-        raise RobfitError(f"No group of {quoted(column.name)} could be fitted. {reason}")
+        raise fault(f"No group of {quoted(column.name)} could be fitted. {reason}")
     notices = (*builder.notices, *gathered.notices, *without_a_level)
     return GroupedResult(column.name, tuple(rows_by_level), fitted, failures, notices)

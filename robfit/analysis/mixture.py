@@ -1,6 +1,6 @@
 """The result of `mixture`, and the choice of how many lines it has."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -12,9 +12,20 @@ import pandas as pd
 from robfit.analysis.fit_result import design_fields
 from robfit.analysis.result import Result
 from robfit.core.mixtures.lines import MixtureFit, fit_lines
+from robfit.core.mixtures.selection import has_many_rows
 from robfit.core.mixtures.spec import MixtureSpec
 from robfit.design.design import Design
-from robfit.messages import Notice, RobfitError, for_python, for_shell, listing, plural
+from robfit.design.missing_codes import code_warnings
+from robfit.messages import (
+    Notice,
+    RobfitError,
+    flag,
+    for_python,
+    for_shell,
+    listing,
+    plural,
+    warning,
+)
 
 _AUTO_COMPONENTS = (1, 2, 3, 4)
 _SURE = 0.8  # A row less likely than this to be on its line could well be on another.
@@ -52,6 +63,7 @@ class MixtureResult(Result):
     spec: MixtureSpec
     fit: MixtureFit
     tried: tuple[Candidate, ...] = ()
+    about_the_choice: tuple[Notice, ...] = ()
 
     @property
     def command(self) -> str:
@@ -114,7 +126,11 @@ class MixtureResult(Result):
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        return self.design.notices + self.fit.notices
+        kept = self.design.rows[~self.fit.outliers]
+        lone_codes = code_warnings(
+            one for one in self.design.lone_codes if np.isin(one.rows, kept).any()
+        )
+        return (*self.design.notices, *lone_codes, *self.fit.notices, *self.about_the_choice)
 
     @property
     def title(self) -> str:
@@ -180,7 +196,25 @@ def separate_lines(design: Design, spec: MixtureSpec, components: int | None) ->
             tried.append(_candidate(fits[count], chosen=fits[count] is best))
         else:
             tried.append(Candidate(count, failure=failures[count]))
-    return MixtureResult(design, spec, best, tuple(tried))
+    return MixtureResult(
+        design, spec, best, tuple(tried), _passed_over(design, best, fits.values())
+    )
+
+
+def _passed_over(
+    design: Design, best: MixtureFit, fits: Iterable[MixtureFit]
+) -> tuple[Notice, ...]:
+    """A line that many rows follow exactly has no likelihood to compare, but may well be real."""
+    n, p = design.problem.n, design.problem.p
+    for fit in fits:
+        if fit.bic < best.bic and has_many_rows(fit.proportions, n, p).all():
+            count = len(fit.coef)
+            message = (
+                f"A fit of {count} lines was passed over, as rows lie exactly on one of them, "
+                f"as tied values do. If that line may be real, see {flag('components', count)}."
+            )
+            return (warning("exact_component", message),)
+    return ()
 
 
 def _candidate(fit: MixtureFit, *, chosen: bool) -> Candidate:

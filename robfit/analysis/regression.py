@@ -21,6 +21,7 @@ from robfit.messages import RobfitError, flag
 from robfit.options.analysis import LEVEL
 
 FULL_LEVERAGE = 1 - 1e-9
+_ROUNDING = 1e-14  # Of a working coefficient.
 _PASSES_THROUGH = 1e-3  # In scales. A resistant fit may reject even a row of full leverage.
 
 
@@ -58,7 +59,11 @@ class Regression:
 
     @property
     def coef(self) -> Floats:
-        return self.problem.scaling.coefficients(self.fit.coef)
+        scaling = self.problem.scaling
+        coef = scaling.coefficients(self.fit.coef)
+        if self.is_exact:  # With no errors to compare it with, rounding would pass for an effect.
+            coef[np.abs(coef) < _ROUNDING * np.abs(scaling.to_user).sum(axis=1)] = 0
+        return coef
 
     @property
     def least_squares_coef(self) -> Floats:

@@ -7,6 +7,7 @@ from robfit.analysis.regression import Regression
 from robfit.api.request import DataRequest, method_spec
 from robfit.data.read import Data
 from robfit.design.design import Design
+from robfit.messages import RobfitError, quoted
 from robfit.options.analysis import LEVEL, TEST
 from robfit.options.commands import FitKeywords
 from robfit.options.declaration import given
@@ -59,9 +60,20 @@ def fit(
     level = LEVEL.read(keywords)
     tested_terms = TEST.read(keywords)
 
-    def analyse(design: Design, _groups: int) -> FitResult:
+    def analyse(design: Design, groups: int) -> FitResult:
         regression = Regression.of(design, spec, level)
-        test = None if tested_terms is None else wald_test(regression, tested_terms)
-        return FitResult(regression, test)
+        if tested_terms is None:
+            return FitResult(regression)
+        try:
+            return FitResult(regression, wald_test(regression, tested_terms))
+        except RobfitError as error:
+            if groups == 1:
+                raise
+            return FitResult(regression, untested=error.wording)
 
-    return request.analyse(analyse, by)
+    result = request.analyse(analyse, by)
+    if isinstance(result, GroupedResult):
+        reasons = [group.untested for group in result.groups.values()]
+        if all(reasons):
+            raise RobfitError(f"No group of {quoted(result.by)} could be tested. {reasons[0]}")
+    return result

@@ -8,9 +8,9 @@ from robfit.core.methods.lookup import find_method
 from robfit.core.methods.spec import MethodSpec
 from robfit.data.columns.column import Column
 from robfit.data.read import Data, read_table
-from robfit.design.builder import DesignBuilder
+from robfit.design.builder import DesignBuilder, with_builder
 from robfit.design.design import Design
-from robfit.design.roles import assign_roles, header_hints
+from robfit.design.roles import header_hints
 from robfit.options.analysis import BY, SEED
 from robfit.options.declaration import Keywords
 from robfit.options.methods import METHOD
@@ -34,7 +34,7 @@ class DataRequest:
 
     def design(self) -> Design:
         table = read_table(self.data, self.reading, header_hints(self.model))
-        return DesignBuilder(assign_roles(table, self.model), self.seed).build()
+        return with_builder(table, self.model, self.seed, DesignBuilder.build)
 
     def analyse(self, analyse: Analyse, by: object) -> FitResult | GroupedResult:
         """All the rows together, or each group of the column `by`."""
@@ -43,8 +43,11 @@ class DataRequest:
             return analyse(self.design(), 1)
         table = read_table(self.data, self.reading, [*header_hints(self.model), column])
         place = table.find(column)
-        builder = DesignBuilder(assign_roles(table, self.model, place), self.seed)
-        return by_group(builder, Column(table, place), analyse)
+
+        def each_group(builder: DesignBuilder) -> GroupedResult:
+            return by_group(builder, Column(table, place), analyse)
+
+        return with_builder(table, self.model, self.seed, each_group, by=place)
 
 
 def method_spec(method: object, options: Keywords) -> MethodSpec:

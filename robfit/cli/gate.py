@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from robfit.cli.flags import Typed
-from robfit.messages import RobfitError, quoted
+from robfit.messages import Notice, RobfitError, note, quoted
 from robfit.options.declaration import checked
 from robfit.options.kinds import PERCENTAGE, Number
 from robfit.options.shell import GateFlags
@@ -19,6 +19,7 @@ class Gate:
     is_percentage: bool
     as_typed: str
     has_alpha: bool
+    notices: tuple[Notice, ...] = ()
 
     @classmethod
     def of(cls, keywords: Typed, flags: Typed) -> "Gate | None":
@@ -36,7 +37,11 @@ class Gate:
             raise RobfitError(
                 f"--max-outliers must be a count (3) or a share (5%), not {quoted(text)}."
             )
-        return cls(most, is_percentage, f"--max-outliers {text}", has_alpha)
+        as_typed = f"--max-outliers {text}"
+        if not values["fail_on_outliers"] or most == 0:
+            return cls(most, is_percentage, as_typed, has_alpha)
+        message = f"{as_typed} holds, and --fail-on-outliers has no effect beside it."
+        return cls(most, is_percentage, as_typed, has_alpha, (note("option_overruled", message),))
 
     def failure(self, flagged: int, rows: int) -> str | None:
         """Why the gate trips, if it does."""

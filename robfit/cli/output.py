@@ -10,16 +10,18 @@ import typer
 from robfit.analysis.result import Result
 from robfit.cli import streams
 from robfit.cli.flags import Typed
-from robfit.data.files import check_outputs, write_atomically
-from robfit.messages import Notice, RobfitError, import_extra, plural, quoted
+from robfit.data.files import check_outputs, content_suffix, write_atomically
+from robfit.messages import Notice, RobfitError, plural, quoted
 from robfit.options.declaration import checked
 from robfit.options.shell import FILE_FLAGS, AllRowsFlag, OutputFlags
 from robfit.report import machine, markdown, terminal
 from robfit.report.blocks import Block
 from robfit.report.listings import Listing
+from robfit.report.plots.library import load_matplotlib
 from robfit.report.views.document import view
 
-_STANDARD_OUTPUT = "-"
+_STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+_SIDE_FLAGS = ("clean", "save", "replicates")
 _GATE_TRIPPED = 1
 _FORMATS_BY_SUFFIX = {
     "": "table",
@@ -40,18 +42,25 @@ class Output:
         self.quiet: bool = values["quiet"]
         self._strict: bool = values["strict"]
         self._all_rows: bool = checked(AllRowsFlag, flags)["all"]
-        self.files = {name: Path(flags[name]) for name in FILE_FLAGS if name in flags}
-        if values["output"] == _STANDARD_OUTPUT:
-            del self.files["output"]
+        given = {name: flags[name] for name in FILE_FLAGS if name in flags}
+        piped = [name for name in ("output", *_SIDE_FLAGS) if given.get(name) in _STANDARD_OUTPUT]
+        if len(piped) > 1:
+            raise RobfitError(
+                f"--{piped[0]} and --{piped[1]} both go to standard output. Give one a file."
+            )
+        self.files = {name: Path(text) for name, text in given.items() if name not in piped}
+        # Whatever else is sent to standard output has it to itself, so that it can be piped on.
+        self._stream = sys.stderr if set(piped).intersection(_SIDE_FLAGS) else sys.stdout
+        self._is_for_file = given.get("output", "-") != "-"
         self.format: str = fixed_format or values["format"] or self._format_by_suffix()
         check_outputs(self.files, inputs)
         if "plot" in self.files:
             if self.files["plot"].suffix.lower() not in _IMAGE_SUFFIXES:
                 raise RobfitError(f"--plot {quoted(flags['plot'])} must end in .png, .svg or .pdf.")
-            import_extra("matplotlib", "plot", "--plot")
+            load_matplotlib("--plot")
 
     def _format_by_suffix(self) -> str:
-        suffix = self.files["output"].suffix.lower() if "output" in self.files else ""
+        suffix = content_suffix(self.files["output"]) if "output" in self.files else ""
         if suffix not in _FORMATS_BY_SUFFIX:
             hint = " For HTML, use 'robfit report'." if suffix == ".html" else ""
             raise RobfitError(
@@ -65,16 +74,17 @@ class Output:
     ) -> None:
         """`failure` says why a gate tripped; `csv_table` replaces the result's main table."""
         self.announce(result.notices)
-        self.plot(result)
+        about_plot = self.plot(result)
+        self.announce(about_plot)
         if self.format == "json":
             self.write(machine.to_json(result.document()))
         elif self.format == "csv":
             self.write(machine.to_csv(result.main_table if csv_table is None else csv_table))
         else:
             # Markdown and files travel without standard error, so they carry the warnings.
-            travels = self.format == "markdown" or "output" in self.files
+            travels = self.format == "markdown" or self._is_for_file
             self._write_blocks(view(result, all_rows=self._all_rows, with_warnings=travels))
-        self.conclude(result.notices, failure)
+        self.conclude((*result.notices, *about_plot), failure)
 
     def show_listing(self, listing: Listing) -> None:
         if self.format == "json":
@@ -87,17 +97,24 @@ class Output:
     def _write_blocks(self, blocks: list[Block]) -> None:
         if self.format == "markdown":
             self.write(markdown.render(blocks))
-        elif "output" in self.files:
+        elif self._is_for_file:
             self.write(terminal.render(blocks, streams.PLAIN_WIDTH, colour=False))
         else:
-            self.write(terminal.render(blocks, streams.width(), streams.wants_colour(sys.stdout)))
+            self.write(terminal.render(blocks, streams.width(), streams.wants_colour(self._stream)))
 
     def write(self, chunks: Iterable[str], flag: str = "output") -> None:
         """To the file that this flag named, or else to standard output."""
-        if flag in self.files:
-            write_atomically(self.files[flag], (chunk.encode() for chunk in chunks))
+        if flag in self.files or flag in _SIDE_FLAGS:
+            self.write_bytes((chunk.encode() for chunk in chunks), flag)
         else:
-            streams.write(chunks, for_people=self.format == "table")
+            for_people = self.format == "table" and not self._is_for_file
+            streams.write(chunks, self._stream, for_people=for_people)
+
+    def write_bytes(self, chunks: Iterable[bytes], flag: str) -> None:
+        if flag in self.files:
+            write_atomically(self.files[flag], chunks)
+        else:
+            streams.write_bytes(chunks, sys.stdout)
 
     def announce(self, notices: Sequence[Notice]) -> None:
         for notice in notices:
@@ -106,12 +123,16 @@ class Output:
             elif not self.quiet:
                 streams.say("note", notice.shell_message)
 
-    def plot(self, result: Result) -> None:
-        if "plot" in self.files:
-            from robfit.report.plots.images import image
+    def plot(self, result: Result) -> tuple[Notice, ...]:
+        """Draw it if that was asked for, and return any notices about the drawing."""
+        if "plot" not in self.files:
+            return ()
+        from robfit.report.plots.images import image
 
-            path = self.files["plot"]
-            write_atomically(path, [image(result, path.suffix.lower().removeprefix("."))])
+        path = self.files["plot"]
+        drawn = image(result, path.suffix.lower().removeprefix("."))
+        write_atomically(path, [drawn.content])
+        return drawn.notices
 
     def conclude(self, notices: Sequence[Notice], failure: str | None = None) -> None:
         """Exit with 1 if a gate tripped, or a warning under --strict."""

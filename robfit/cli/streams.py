@@ -43,17 +43,21 @@ def say(kind: str, message: str) -> None:
         _discard(sys.stderr)
 
 
-def write(chunks: Iterable[str], *, for_people: bool) -> None:
+def write(chunks: Iterable[str], stream: TextIO | None, *, for_people: bool) -> None:
     """Data is always UTF-8; text for people follows the locale, and escapes what it lacks."""
-    if sys.stdout is None:
+    encoding = stream.encoding if for_people and stream is not None else "utf-8"
+    write_bytes((chunk.encode(encoding, "backslashreplace") for chunk in chunks), stream)
+
+
+def write_bytes(chunks: Iterable[bytes], stream: TextIO | None) -> None:
+    if stream is None:
         return
-    encoding = sys.stdout.encoding if for_people else "utf-8"
     try:
         for chunk in chunks:
-            sys.stdout.buffer.write(chunk.encode(encoding, "backslashreplace"))
-        sys.stdout.buffer.flush()
+            stream.buffer.write(chunk)
+        stream.buffer.flush()
     except OSError as error:
-        _discard(sys.stdout)
+        _discard(stream)
         # A reader that has seen enough is no fault, and must not change a gate's exit code.
         if not isinstance(error, BrokenPipeError):
             raise RobfitError(f"Cannot write to standard output: {error.strerror}.") from error

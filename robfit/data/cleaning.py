@@ -1,17 +1,18 @@
 """A copy of the input without some of its rows."""
 
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
 from typing import ClassVar
 
 from robfit.core.arrays import Ints
-from robfit.data.files import write_atomically
+from robfit.data.files import content_suffix
 from robfit.messages import RobfitError, flag, quoted
 
-_GZIP_FORMAT = 16 + zlib.MAX_WBITS  # zlib's code for a gzip header.
-_UNWRITABLE_SUFFIXES = (".zip", ".bz2", ".xz", ".xlsx", ".xls", ".ods")
+_UNWRITABLE_SUFFIXES = (
+    *(".zip", ".tar", ".tgz", ".xlsx", ".xls", ".ods"),
+    *(".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"),
+)
 
 
 class Origin(ABC):
@@ -24,19 +25,12 @@ class Origin(ABC):
         """The input read again, less these rows of the table."""
 
 
-def write_without(path: Path, origin: Origin, rows: Ints) -> None:
-    suffix = path.suffix.lower()
+def check_suffix(path: Path, origin: Origin) -> None:
+    """The name of the cleaned file must not promise another format than it gets."""
+    suffix = content_suffix(path)
     asks_for_parquet = suffix == ".parquet"
     if suffix in _UNWRITABLE_SUFFIXES or asks_for_parquet != origin.is_parquet:
         ending = ".parquet" if origin.is_parquet else ".csv or .csv.gz"
         raise RobfitError(
             f"{flag('clean')} cannot write this input as {quoted(path)}. End it in {ending}."
         )
-    chunks = origin.without(rows)
-    write_atomically(path, _gzipped(chunks) if suffix == ".gz" else chunks)
-
-
-def _gzipped(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    packer = zlib.compressobj(wbits=_GZIP_FORMAT)
-    yield from map(packer.compress, chunks)
-    yield packer.flush()

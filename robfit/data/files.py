@@ -1,17 +1,32 @@
-"""Files written whole or not at all."""
+"""Files written whole or not at all, and compressed if their names say so."""
 
+import bz2
+import contextlib
 import errno
+import io
+import lzma
 import os
 import shutil
 import stat
-from collections.abc import Iterable, Mapping
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
+from typing import IO, Any, cast
 
+from robfit.data.formats.signatures import SIGNATURE_BYTES, compression_of
 from robfit.messages import LONG_PATH, RobfitError, flag, quoted
+from robfit.options.reading import MAX_UNPACKED_BYTES
 
 FilePath = str | os.PathLike[str]
 _STREAM_PATHS = ("/dev/std", "/dev/fd/", "/proc/")
 _STANDARD_INPUT_DESCRIPTOR = 0
+_GZIP_FORMAT = 16 + zlib.MAX_WBITS  # zlib's code for a gzip header.
+_PACKERS: dict[str, Callable[[], Any]] = {
+    ".gz": partial(zlib.compressobj, wbits=_GZIP_FORMAT),
+    ".bz2": bz2.BZ2Compressor,
+    ".xz": lzma.LZMACompressor,
+}
 
 
 def as_path(path: object, name: str) -> Path:
@@ -21,25 +36,61 @@ def as_path(path: object, name: str) -> Path:
     return Path(path)
 
 
-def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
+def content_suffix(path: Path) -> str:
+    """In lower case, and .csv for a.csv.gz too."""
+    is_packed = path.suffix.lower() in _PACKERS
+    return (Path(path.stem) if is_packed else path).suffix.lower()
+
+
+def read_unpacked(path: Path) -> bytes:
+    """A file that `write_atomically` wrote. Damaged packing is a ValueError."""
+    stored = _expanded(path).read_bytes()
+    unpack = compression_of(stored[:SIGNATURE_BYTES])
+    if unpack is None:
+        return stored
     try:
-        path = path.expanduser()
+        return cast(IO[bytes], unpack(io.BytesIO(stored))).read(MAX_UNPACKED_BYTES)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise ValueError(error) from error
+
+
+def _expanded(path: Path) -> Path:
+    """Unlike `Path.expanduser`, it leaves an unknown ~user as it is, as a shell does."""
+    return Path(os.path.expanduser(path))
+
+
+def _packed(chunks: Iterable[bytes], packer: Any) -> Iterator[bytes]:
+    yield from map(packer.compress, chunks)
+    yield packer.flush()
+
+
+def write_atomically(path: Path, chunks: Iterable[bytes]) -> None:
+    path = _expanded(path)
+    if path.suffix.lower() in _PACKERS:
+        chunks = _packed(chunks, _PACKERS[path.suffix.lower()]())
+    try:
         # A device or a pipe cannot be replaced, nor should the file behind /dev/stdout be.
         is_stream = str(path).startswith(_STREAM_PATHS) or (path.exists() and not path.is_file())
         if is_stream:
-            with path.open("ab") as stream:
+            # A reader that has seen enough is no fault.
+            with contextlib.suppress(BrokenPipeError), path.open("ab") as stream:
                 stream.writelines(chunks)
         elif path.exists() and not os.access(path, os.W_OK):
             raise PermissionError(errno.EACCES, "it is read-only")
         else:
-            _replace(path.resolve(), chunks)
-    except BrokenPipeError:
-        raise
+            _replace(_final_place(path), chunks)
     except OSError as error:
         raise RobfitError(
             f"Cannot write {quoted(path, LONG_PATH)}: {error.strerror}. "
             "Check the folder, its permissions and the free space."
         ) from error
+
+
+def _final_place(path: Path) -> Path:
+    place = Path(os.path.realpath(path))
+    if place.is_symlink():
+        raise OSError(errno.ELOOP, "its links lead in a circle")
+    return place
 
 
 def _replace(path: Path, chunks: Iterable[bytes]) -> None:
@@ -65,8 +116,10 @@ def check_outputs(outputs: Mapping[str, Path], inputs: Iterable[FilePath]) -> No
     options_by_place: dict[str, str] = {}
     for option, path in outputs.items():
         named = f"{flag(option)} {quoted(path, LONG_PATH)}"
-        place = os.path.realpath(path.expanduser())
-        existing = _status(path.expanduser())
+        place = os.path.realpath(_expanded(path))
+        existing = _status(_expanded(path))
+        if existing is None and os.path.islink(place):
+            raise RobfitError(f"{named} is a link that leads in a circle. Choose another name.")
         if existing is not None:
             if stat.S_ISDIR(existing.st_mode):
                 raise RobfitError(f"{named} is a folder. Name a file in an existing folder.")

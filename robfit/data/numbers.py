@@ -31,7 +31,7 @@ _CURRENCY = (
 )
 _WRITTEN = re.compile(
     rf"(?P<before>(?:[-+( ]|{_CURRENCY}|%)*)"
-    r"(?P<digits>\d(?:[\d.,'’ ]*\d)?\.?|[.,]\d+)(?P<exponent>[eE][-+]?\d+)?"
+    r"(?P<digits>\d(?:[\d.,'’ ]*\d)?\.?|[.,]\d+)(?P<exponent>[eE][-+]?\d+|D[-+]\d\d)?"
     rf"(?P<after>(?:[-) ]|{_CURRENCY}|%)*)"
 )
 # The commonest cell, which needs none of the care below. Three decimals could be thousands.
@@ -94,6 +94,7 @@ def read_number(cell: str) -> WrittenNumber | None:
 
 def _finite_number(written: re.Match[str]) -> WrittenNumber | None:
     before, after, exponent = written["before"], written["after"], written["exponent"] or ""
+    exponent = exponent.replace("D", "E")  # As Fortran writes it.
     sign, unit = 1, ""
     if before or after:
         marks = "".join(_SIGN_MARKS.findall(before)), "".join(_SIGN_MARKS.findall(after))

@@ -1,21 +1,33 @@
 """Make the design of a table's rows, or of any group of them."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import LEAST_ROWS, Problem, prepare, too_few_rows
 from robfit.data.columns.categories import Categories
+from robfit.data.table import Table
+from robfit.design.aliases import Aliases
 from robfit.design.complete import Input, gather
 from robfit.design.design import Design, NamedValues
 from robfit.design.expansion import learn_recipe
+from robfit.design.gaps import Culprits, by_gaps, culprits
+from robfit.design.habits import Habits
+from robfit.design.missing_codes import code_warnings
 from robfit.design.recipe import Recipe
-from robfit.design.roles import Roles
+from robfit.design.roles import Roles, assign_roles
 from robfit.messages import (
     Notice,
     RobfitError,
     TooFewRows,
+    either,
+    flag,
+    for_python,
+    for_shell,
+    list_flag,
     listing,
     note,
     plural,
@@ -23,8 +35,46 @@ from robfit.messages import (
     rows_phrase,
     warning,
 )
+from robfit.options.model import ModelOptions
 
-_MOST_NAMED_COLUMNS = 50
+Built = TypeVar("Built")
+
+_COSTLY_SHARE = 0.25  # If gaps take more of the rows, the user is told how to get them back.
+_WORTHWHILE_GAIN = 1.25
+
+
+def with_builder(
+    table: Table,
+    options: ModelOptions,
+    seed: int,
+    use: Callable[["DesignBuilder"], Built],
+    by: int | None = None,
+) -> Built:
+    """If gaps leave too few rows, try again without the emptiest columns that nobody asked for."""
+    builder = DesignBuilder(assign_roles(table, options, by), seed)
+    try:
+        return use(builder)
+    except TooFewRows as error:
+        emptiest = builder.emptiest_unrequested()
+        if not emptiest:
+            raise
+        roles = assign_roles(table, options, by, left_out=emptiest)
+        notices = (*roles.notices, _left_out(emptiest, table.n))
+        # Advice to exclude more would start the choice afresh, and so not hold.
+        roles = replace(roles, notices=notices, excludable=frozenset())
+        try:
+            return use(DesignBuilder(roles, seed))
+        except TooFewRows:
+            raise error from None
+
+
+def _left_out(gaps: dict[str, int], n: int) -> Notice:
+    columns = listing(f"{quoted(name)} ({count / n:.0%} missing)" for name, count in gaps.items())
+    message = (
+        f"Gaps left too few rows to fit all the columns, so the emptiest were left out: {columns}. "
+        f"Choose the columns yourself with {flag('predictors')} or {flag('exclude')}."
+    )
+    return warning("sparse_columns", message)
 
 
 class DesignBuilder:
@@ -35,26 +85,36 @@ class DesignBuilder:
         self._seed = seed
         weights = [] if roles.weights is None else [Input(roles.weights, "number")]
         self._gathered = gather(roles.table, roles.inputs, weights)
-        self.notices = (*roles.table.notices, *roles.notices, *self._gathered.notices)
+        columns = [column for column, _ in (*roles.inputs.values(), *weights)]
+        typed = [name for operand in roles.operands for name in operand.columns]
+        self._habits = Habits.of(roles.table, columns, typed)
+        self.notices = (
+            *roles.table.notices,
+            *roles.notices,
+            *self._gathered.notices,
+            *code_warnings(code for code in self._gathered.codes if code.repeats),
+        )
 
     def build(self, group: Ints | None = None) -> Design:
         """A group's design carries only the notices that are its own."""
         roles = self._roles
         rows, dropped_for_gaps = self._gathered.complete_rows(group)
+        if group is None and len(rows) < (1 - _COSTLY_SHARE) * roles.table.n:
+            dropped_for_gaps = [self._with_remedy(dropped_for_gaps[0], len(rows))]
         rows, dropped_for_weights = self._with_positive_weights(rows)
         dropped_rows = [*dropped_for_gaps, *dropped_for_weights]
         try:
-            recipe, problem = self._prepare(rows)
+            recipe, predictors, problem = self._prepare(rows)
         except TooFewRows as error:
             if not dropped_rows:
                 raise
             raise TooFewRows(f"{error.wording} {dropped_rows[0].wording}") from None
 
+        aliases = _aliases(recipe, predictors, problem)
         notices = [*self.notices] if group is None else []
-        notices += [*dropped_rows, *_dropped_columns(recipe, problem)]
+        notices += [*dropped_rows, *_dropped_columns(aliases)]
         if roles.intercept and not roles.terms:
-            message = "The model has no predictors, so it estimates only the target's centre."
-            notices.append(note("intercept_only", message))
+            notices.append(_intercept_only(roles))
         offered = roles.table.n if group is None else len(group)
         return Design(
             recipe=replace(recipe, columns=tuple(recipe.columns[j] for j in problem.kept)),
@@ -66,9 +126,38 @@ class DesignBuilder:
             weights_column=None if roles.weights is None else roles.weights.name,
             sole_input=self._sole_input(recipe, rows),
             origin=roles.table.origin,
+            aliases=aliases,
+            habits=self._habits,
+            lone_codes=tuple(code for code in self._gathered.codes if not code.repeats),
         )
 
-    def _prepare(self, rows: Ints) -> tuple[Recipe, Problem]:
+    def emptiest_unrequested(self) -> dict[str, int]:
+        """The default columns to do without, each with its number of gaps."""
+        names = self._culprits(self._roles.unrequested).names
+        return by_gaps({name: self._gathered.missing[name] for name in names})
+
+    def _culprits(self, optional: frozenset[str]) -> Culprits:
+        gathered = self._gathered
+        if optional.isdisjoint(gathered.missing):
+            return Culprits([], 0)
+        widths = {}
+        for key, (column, _) in self._roles.inputs.items():
+            values = gathered.values[key]
+            widths[column.name] = len(values.levels) - 1 if isinstance(values, Categories) else 1
+        # The target's 1 stands in for the intercept's.
+        total = sum(widths.values())
+        return culprits(gathered.missing, {name: widths[name] for name in optional}, total)
+
+    def _with_remedy(self, dropped: Notice, complete: int) -> Notice:
+        table = self._roles.table
+        found = self._culprits(self._roles.excludable)
+        if found.rows_without < _WORTHWHILE_GAIN * complete or not found.names:
+            return dropped
+        exclude = list_flag("exclude", [table.as_typed(table.place(name)) for name in found.names])
+        remedy = f"With {exclude}, {plural(found.rows_without, 'row')} would remain."
+        return warning(dropped.code, f"{dropped.wording} {remedy}")
+
+    def _prepare(self, rows: Ints) -> tuple[Recipe, Floats, Problem]:
         roles = self._roles
         if len(rows) < LEAST_ROWS:
             raise too_few_rows(len(rows), len(roles.terms), roles.intercept)
@@ -84,7 +173,7 @@ class DesignBuilder:
             problem = prepare(
                 predictors, target.copy(), roles.intercept, weights, continuous, self._seed
             )
-        return recipe, problem
+        return recipe, predictors, problem
 
     def _with_positive_weights(self, rows: Ints) -> tuple[Ints, list[Notice]]:
         column = self._roles.weights
@@ -118,13 +207,31 @@ class DesignBuilder:
         return NamedValues(self._roles.inputs[key].column.name, on_rows)
 
 
-def _dropped_columns(recipe: Recipe, problem: Problem) -> list[Notice]:
-    kept = set(problem.kept.tolist())
-    dropped = [quoted(column.name) for j, column in enumerate(recipe.columns) if j not in kept]
-    if not dropped:
+def _aliases(recipe: Recipe, predictors: Floats, problem: Problem) -> Aliases | None:
+    if len(problem.kept) == len(recipe.columns):
+        return None
+    dropped = np.setdiff1d(np.arange(len(recipe.columns)), problem.kept)
+    with np.errstate(all="ignore"):
+        return Aliases.of(
+            tuple(recipe.columns[j] for j in dropped), predictors[:, dropped], problem
+        )
+
+
+def _dropped_columns(aliases: Aliases | None) -> list[Notice]:
+    if aliases is None:
         return []
+    names = listing(quoted(column.name) for column in aliases.columns)
     message = (
-        f"Dropped {listing(dropped, _MOST_NAMED_COLUMNS)}: constant, or aliased (an exact "
-        "combination of earlier terms), so the data cannot show a separate effect."
+        f"Dropped {names}: constant, or aliased (an exact combination of earlier terms), "
+        "so the data cannot show a separate effect."
     )
     return [warning("aliased", message)]
+
+
+def _intercept_only(roles: Roles) -> Notice:
+    message = "The model has no predictors, so it estimates only the target's centre."
+    if roles.unused_date is not None:
+        wording = flag("predictors", roles.unused_date)
+        short = either(for_shell(wording).replace("--predictors", "-x", 1), for_python(wording))
+        message += f" For a trend over time, say {short}."
+    return note("intercept_only", message)

@@ -10,8 +10,20 @@ from robfit.core.arrays import Bools, Floats, Ints
 from robfit.data.columns.categories import Categories, Values, missing_rows
 from robfit.data.columns.column import Column, InputKind
 from robfit.data.table import Table
+from robfit.design.gaps import by_gaps
+from robfit.design.missing_codes import MissingCode, find_codes
 from robfit.design.recipe import InputValues
-from robfit.messages import Notice, RobfitError, flag, listing, plural, quoted, rows_phrase, warning
+from robfit.messages import (
+    Notice,
+    RobfitError,
+    flag,
+    listing,
+    note,
+    plural,
+    quoted,
+    rows_phrase,
+    warning,
+)
 
 _LARGEST = 1e100  # Squares and products of anything larger overflow.
 _MOST_NAMED_COLUMNS = 5
@@ -29,6 +41,7 @@ class Gathered:
     table: Table
     values: dict[str, Values]
     missing: dict[str, Bools]  # By column name, only for those that have gaps.
+    codes: tuple[MissingCode, ...]
     notices: tuple[Notice, ...]
 
     def complete_rows(
@@ -48,7 +61,8 @@ class Gathered:
                 f"Column {quoted(name)}, {self.table.where(int(rows[first]))}: the value is "
                 f"missing. Fill it in, or use {flag('missing', 'drop')}."
             )
-        columns = listing(map(quoted, gaps), _MOST_NAMED_COLUMNS)
+        counted = [f"{quoted(name)} ({count:,})" for name, count in by_gaps(gaps).items()]
+        columns = listing(counted if len(gaps) > 1 else map(quoted, gaps), _MOST_NAMED_COLUMNS)
         message = (
             f"{fate} {int(incomplete.sum()):,} of {plural(len(rows), 'row')} with missing values "
             f"in {columns}: {rows_phrase(rows[incomplete] + 1)}."
@@ -73,9 +87,12 @@ def gather(table: Table, inputs: Mapping[str, Input], others: Iterable[Input] = 
             missing[column.name] = gaps
         if isinstance(values, Categories):
             notices += _similar_levels(column.name, values)
+            notices += _level_called_na(column, values)
         notices += column.notices
     by_key = {key: column.read(kind) for key, (column, kind) in inputs.items()}
-    return Gathered(table, by_key, missing, tuple(dict.fromkeys(notices)))
+    numeric = dict.fromkeys(column for column, kind in inputs.values() if kind == "number")
+    codes = tuple(code for column in numeric for code in find_codes(column))
+    return Gathered(table, by_key, missing, codes, tuple(dict.fromkeys(notices)))
 
 
 def _gaps(column: Column, values: Values) -> Bools | None:
@@ -100,6 +117,19 @@ def _check_range(column: Column, values: Floats) -> None:
             f"Column {quoted(column.name)}, {column.table.where(row)}: {value} {fault}. "
             f"Mend it, or treat it as missing with {flag('na', value, attached=True)}."
         )
+
+
+def _level_called_na(column: Column, values: Categories) -> list[Notice]:
+    are_alike = all(len(level) == len("NA") and level.isupper() for level in values.levels)
+    if not (are_alike and "NA" in column.cells.texts and "NA" not in values.levels):
+        return []
+    if "na" in column.table.options.na:
+        return []
+    message = (
+        f"In column {quoted(column.name)}, NA was read as missing. If it is a level like the "
+        f"others, say {flag('not_na', 'NA')}."
+    )
+    return [note("level_or_missing", message)]
 
 
 def _similar_levels(name: str, values: Categories) -> list[Notice]:

@@ -8,7 +8,10 @@ import pandas as pd
 from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import Problem
 from robfit.data.cleaning import Origin
+from robfit.design.aliases import Aliases
+from robfit.design.habits import Habits
 from robfit.design.labels import RowLabels
+from robfit.design.missing_codes import MissingCode
 from robfit.design.recipe import Recipe
 from robfit.messages import Notice, rows_phrase
 
@@ -31,6 +34,9 @@ class Design:
     weights_column: str | None
     sole_input: NamedValues | None  # The one numeric column that all terms are made from, if any.
     origin: Origin | None
+    aliases: Aliases | None
+    habits: Habits
+    lone_codes: tuple[MissingCode, ...]  # Whether they matter depends on the fit.
 
     @property
     def terms(self) -> list[str]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from robfit.core.arrays import Floats
 from robfit.data.columns.categories import Categories, Values
 from robfit.data.names import unique_names
-from robfit.design.formula import Operand, Term
+from robfit.design.formulas.terms import Operand, Term, term_name
 from robfit.design.recipe import INTERCEPT, InputValues, ModelColumn, Part, Recipe, Variable
 from robfit.design.roles import Roles, too_many_columns
 from robfit.messages import quoted
@@ -50,25 +50,13 @@ def learn_recipe(roles: Roles, inputs: InputValues) -> tuple[Recipe, Floats]:
 def _parts_by_term(
     roles: Roles, variables: Sequence[Variable], evaluated: Sequence[Values]
 ) -> list[_TermParts]:
-    """A factor gives up its first level only where the model already has what it sums to.
-
-    The dummies of g add up to the intercept, and those of x:g add up to x.
-    """
     places = {variable.operand: place for place, variable in enumerate(variables)}
-    spanned: set[frozenset[Operand]] = {frozenset()} if roles.intercept else set()
-    parts_by_term = []
-    for term in roles.terms:
-        term_parts = []
-        for operand in term:
-            place = places[operand]
-            rest_of_term = frozenset(term) - {operand}
-            has_baseline = rest_of_term in spanned
-            term_parts.append(_parts(place, operand.text, evaluated[place], has_baseline))
-            if variables[place].levels is not None:
-                spanned.add(rest_of_term)
-        spanned.add(frozenset(term))
-        parts_by_term.append(term_parts)
-    return parts_by_term
+
+    def parts(term: Term, operand: Operand) -> list[_NamedPart]:
+        has_baseline = (term, operand) in roles.baselines
+        return _parts(places[operand], operand.text, evaluated[places[operand]], has_baseline)
+
+    return [[parts(term, operand) for operand in term] for term in roles.terms]
 
 
 def _parts(place: int, name: str, values: Values, has_baseline: bool) -> list[_NamedPart]:
@@ -88,7 +76,7 @@ def _check_width(terms: Sequence[Term], parts_by_term: list[_TermParts], limit: 
     widths = [math.prod(map(len, term_parts)) for term_parts in parts_by_term]
     if sum(widths) <= limit:
         return
-    widest = ":".join(operand.text for operand in terms[widths.index(max(widths))])
+    widest = term_name(terms[widths.index(max(widths))])
     detail = f", {max(widths):,} from {quoted(widest)}" if max(widths) > 1 else ""
     raise too_many_columns(sum(widths), limit, detail)
 

@@ -54,14 +54,13 @@ def best_labels(table: Table, candidates: list[Column]) -> RowLabels:
 
 def label_candidates(table: Table, spare: Iterable[int]) -> list[Column]:
     """Those columns outside the model that hold names or dates."""
+    spare = list(spare)
+    in_index = [Column(table, j) for j in spare if j < table.index_columns]
     wordy = [j for j in spare if not holds_numbers(table.values(j))]
     wordy = [j for j in wordy if table.values(j).dtype.kind != "b"]
     columns = [Column(table, j) for j in wordy[:_MOST_TRIED_COLUMNS]]
-    return [
-        column
-        for column in columns
-        if column.kind in ("text", "date") and label_notice(column) is not None
-    ]
+    named = [one for one in columns if one.kind in ("text", "date") and label_notice(one)]
+    return named + [column for column in in_index if column.kind == "number"]
 
 
 def label_notice(column: Column) -> Notice | None:

@@ -1,7 +1,8 @@
 """How a table's columns become a model's columns. A saved model replays it on new rows."""
 
+import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,13 @@ from robfit.core.arrays import Floats, Ints
 from robfit.data.columns.categories import NO_LEVEL, Categories, Values
 from robfit.data.columns.column import InputKind
 from robfit.data.table import Table
-from robfit.design.expressions import Expression
-from robfit.design.formula import Operand
-from robfit.design.transforms import State
+from robfit.design.formulas.expressions import Expression
+from robfit.design.formulas.terms import Operand
+from robfit.design.formulas.transforms import State
 from robfit.messages import RobfitError, listing, quoted
 
 INTERCEPT = "Intercept"
+_NUMERIC_LEVEL = re.compile(r"-?[0-9]+([.,][0-9]+)?")
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,10 +31,6 @@ class Variable:
     @property
     def name(self) -> str:
         return self.operand.text
-
-    @property
-    def is_local_basis(self) -> bool:
-        return self.operand.is_code and Expression(self.name).is_local_basis
 
     def width(self) -> int:
         """How many parts it has. Fails if its transforms' states are incomplete."""
@@ -109,6 +107,16 @@ class Recipe:
     def variables_of(self, column: ModelColumn) -> list[Variable]:
         return [self.variables[part.variable] for part in column.parts]
 
+    def baselines(self) -> dict[str, str]:
+        """By factor, the level that the others are measured from, if it has one."""
+        parts = {part for column in self.columns for part in column.parts}
+        in_use = {part.variable for part in parts}
+        return {
+            variable.name: variable.levels[0]
+            for place, variable in enumerate(self.variables)
+            if variable.levels and place in in_use and Part(place, 0) not in parts
+        }
+
     def is_continuous(self, column: ModelColumn) -> bool:
         return all(variable.levels is None for variable in self.variables_of(column))
 
@@ -122,10 +130,10 @@ class Recipe:
                 product *= other
         return transposed.T
 
-    def apply(self, inputs: InputValues) -> Floats:
-        """The predictors for new rows."""
+    def apply(self, inputs: InputValues, more: tuple[ModelColumn, ...] = ()) -> Floats:
+        """The predictors for new rows, and then `more` columns of the same variables."""
         evaluated = [_with_fitted_levels(variable, inputs) for variable in self.variables]
-        return self.matrix(evaluated, len(inputs.rows))
+        return replace(self, columns=self.columns + more).matrix(evaluated, len(inputs.rows))
 
 
 def _part(values: Values, number: int) -> Floats:
@@ -140,7 +148,9 @@ def _with_fitted_levels(variable: Variable, inputs: InputValues) -> Values:
     if variable.levels is None or not isinstance(values, Categories):
         return values
     places = {level: place for place, level in enumerate(variable.levels)}
-    codes = np.array([places.get(level, NO_LEVEL) for level in values.levels], int)[values.codes]
+    by_value = _places_by_value(variable.levels)
+    matched = [places.get(one, by_value.get(_value(one), NO_LEVEL)) for one in values.levels]
+    codes = np.array(matched, int)[values.codes]
     unseen = codes == NO_LEVEL
     if unseen.any():
         first = int(unseen.argmax())
@@ -150,3 +160,13 @@ def _with_fitted_levels(variable: Variable, inputs: InputValues) -> Values:
             f"{listing(map(quoted, variable.levels))}. Remove such rows, or refit with them."
         )
     return Categories(codes, variable.levels)
+
+
+def _places_by_value(levels: Sequence[str]) -> dict[float | None, int]:
+    """If the levels are distinct numbers, then 0.5, 0.50 and 0,5 are one of them."""
+    places = {_value(level): place for place, level in enumerate(levels)}
+    return {} if None in places or len(places) < len(levels) else places
+
+
+def _value(level: str) -> float | None:
+    return float(level.replace(",", ".")) if _NUMERIC_LEVEL.fullmatch(level) else None

@@ -1,20 +1,22 @@
 """Which column is the target, and which are predictors, weights or labels."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from robfit.data.columns.column import Column
 from robfit.data.table import Table
 from robfit.design.complete import Input
-from robfit.design.formula import Formula, Operand, Term, has_dot, parse_formula
+from robfit.design.defaults import Default, Use, default_for
+from robfit.design.formulas.coding import code_factors
+from robfit.design.formulas.formula import Expansion, Formula, expand, parse_formula
+from robfit.design.formulas.terms import Operand, Term
 from robfit.design.labels import (
     RowLabels,
     best_labels,
     chosen_labels,
-    counts_rows,
     label_candidates,
-    label_notice,
 )
-from robfit.messages import MANY_CHOICES, Notice, RobfitError, flag, listing, note, quoted, warning
+from robfit.messages import MANY_CHOICES, Notice, RobfitError, flag, listing, quoted, warning
 from robfit.options.model import ModelOptions
 
 _LABEL_ALLOWANCE = 10  # So many spare columns may yet prove to be labels, and not predictors.
@@ -27,10 +29,18 @@ class Roles:
     target: Operand
     terms: tuple[Term, ...]
     intercept: bool
+    baselines: frozenset[tuple[Term, Operand]]  # Where a factor gives up its first level.
     inputs: dict[str, Input]  # By the keys of `Operand.inputs`.
     weights: Column | None
     labels: RowLabels
+    unrequested: frozenset[str]  # The columns that are predictors only by default.
+    excludable: frozenset[str]  # Those, and the ones that a plain list asked for.
+    unused_date: str | None
     notices: tuple[Notice, ...]
+
+    @property
+    def operands(self) -> list[Operand]:
+        return [self.target, *(operand for term in self.terms for operand in term)]
 
 
 def header_hints(options: ModelOptions) -> list[str]:
@@ -43,9 +53,11 @@ def header_hints(options: ModelOptions) -> list[str]:
     return [hint for hint in hints if hint.strip()]
 
 
-def assign_roles(table: Table, options: ModelOptions, by: int | None = None) -> Roles:
+def assign_roles(
+    table: Table, options: ModelOptions, by: int | None = None, left_out: Collection[str] = ()
+) -> Roles:
     """`by` is the place of a column that splits the rows into groups."""
-    return _Assignment(table, options, by).roles()
+    return _Assignment(table, options, by, left_out).roles()
 
 
 def too_many_columns(count: int, limit: int, detail: str = "") -> RobfitError:
@@ -58,15 +70,18 @@ def too_many_columns(count: int, limit: int, detail: str = "") -> RobfitError:
 class _Assignment:
     """Starts from the columns that the user named, and settles the others."""
 
-    def __init__(self, table: Table, options: ModelOptions, by: int | None) -> None:
+    def __init__(
+        self, table: Table, options: ModelOptions, by: int | None, left_out: Collection[str]
+    ) -> None:
         self._table = table
         self._options = options
         self._by = by
         self._columns: dict[int, Column] = {}
-        self._notices: list[Notice] = []
-        self._label_columns: list[Column] = []
+        self._defaults: dict[int, Default] = {}  # For the columns that the user left to robfit.
 
         self._formula = None if options.formula is None else parse_formula(options.formula)
+        named = () if self._formula is None else self._formula.columns
+        self._in_formula = {table.place(name) for name in named}
         self._target = _target(table, options, self._formula)
         in_target = {table.place(name) for name in self._target.columns}
         self._weights = None if options.weights is None else table.find(options.weights)
@@ -77,25 +92,65 @@ class _Assignment:
             raise RobfitError(
                 f"The target cannot also be the weights. Choose another {flag('weights')} column."
             )
-        taken = {*in_target, *self._excluded, self._weights, self._label, by}
+        taken = {
+            *in_target,
+            *self._excluded,
+            self._weights,
+            self._label,
+            by,
+            *map(table.place, left_out),
+        }
         self._spare = [j for j in range(len(table.names)) if j not in taken]
 
     def roles(self) -> Roles:
-        terms = self._terms()
+        expansion = self._expansion()
+        terms = expansion.terms
         inputs = self._inputs(terms)
         used = {column.place for column, _ in inputs.values()}
         self._check_clashes(terms, used)
-        formula_has_intercept = self._formula is None or self._formula.intercept
+        intercept = expansion.intercept and not self._options.no_intercept
+        coding = code_factors(terms, _factors(terms, inputs), intercept)
+        about_defaults = [
+            default.notice
+            for place, default in self._defaults.items()
+            if default.notice is not None and place not in self._in_formula
+        ]
+        names = self._table.names
+        unrequested = used.intersection(self._defaults) - self._in_formula
         return Roles(
             table=self._table,
             target=self._target,
             terms=terms,
-            intercept=formula_has_intercept and not self._options.no_intercept,
+            intercept=intercept,
+            baselines=coding.baselines,
             inputs=inputs,
             weights=None if self._weights is None else self._column(self._weights),
             labels=self._labels(used),
-            notices=(*self._notices, *self._duplicate_names(used), *self._doubts(used)),
+            unrequested=frozenset(names[j] for j in unrequested),
+            excludable=frozenset(names[j] for j in used.intersection(self._spare) - self._pinned),
+            unused_date=self._unused_date(),
+            notices=(
+                *about_defaults,
+                *expansion.notices,
+                *coding.notices,
+                *self._duplicate_names(used),
+                *self._doubts(used),
+            ),
         )
+
+    @property
+    def _pinned(self) -> set[int]:
+        """Columns that it would be an error to exclude."""
+        return {*self._in_formula, *self._categorical}
+
+    @property
+    def _label_columns(self) -> list[Column]:
+        defaults = self._defaults.items()
+        return [self._column(place) for place, default in defaults if default.use is Use.LABEL]
+
+    def _unused_date(self) -> str | None:
+        dates = [column for column in self._label_columns if column.kind == "date"]
+        return self._table.as_typed(dates[0].place) if dates and self._formula is None else None
 
     def _column(self, place: int) -> Column:
         """Each is made once, so that its cells are read once."""
@@ -103,51 +158,37 @@ class _Assignment:
             self._columns[place] = Column(self._table, place)
         return self._columns[place]
 
-    def _terms(self) -> tuple[Term, ...]:
-        table, text = self._table, self._options.formula
-        if text is not None:
-            others = [table.names[j] for j in self._default_predictors()] if has_dot(text) else []
-            terms = parse_formula(text, others).terms
-            return tuple(tuple(_as_named(table, operand) for operand in term) for term in terms)
+    def _expansion(self) -> Expansion:
+        table, formula = self._table, self._formula
+        if formula is not None:
+            others = [table.names[j] for j in self._default_predictors()] if formula.has_dot else []
+            return expand(formula, lambda operand: _as_named(table, operand), others)
         if self._options.predictors is None:
             places = self._default_predictors()
         else:
             places = table.find_all(self._options.predictors)
-        return tuple((Operand(table.names[j]),) for j in places if j not in self._excluded)
+        terms = tuple((Operand(table.names[j]),) for j in places if j not in self._excluded)
+        return Expansion(terms, intercept=True, notices=())
 
     def _default_predictors(self) -> list[int]:
         limit = self._table.options.max_columns
         if len(self._spare) > limit + _LABEL_ALLOWANCE:
             raise too_many_columns(len(self._spare), limit)
-        return [j for j in self._spare if j in self._categorical or self._is_usable(j)]
-
-    def _is_usable(self, place: int) -> bool:
-        """Judges a column that the user did not name, and notes what became of it."""
-        column = self._column(place)
-        name = quoted(column.name)
-        if column.kind == "empty":
-            if not self._table.is_unnamed(place):
-                message = f"Column {name} has no values and was left out."
-                self._notices.append(warning("empty_column", message))
-            return False
-        as_label = label_notice(column)
-        if as_label is not None:
-            self._notices.append(as_label)
-            self._label_columns.append(column)
-            return False
-        if column.kind == "number" and counts_rows(column):
-            message = (
-                f"Column {name} just counts the rows. "
-                f"If it is an ID, use {flag('label')} or {flag('exclude')}."
-            )
-            self._notices.append(note("row_counter", message))
-        return True
+        judged = [j for j in self._spare if j not in self._categorical]
+        self._defaults = {j: default_for(self._column(j)) for j in judged}
+        unusable = {j for j, default in self._defaults.items() if default.use is not Use.PREDICTOR}
+        return [j for j in self._spare if j not in unusable]
 
     def _inputs(self, terms: tuple[Term, ...]) -> dict[str, Input]:
-        inputs = {}
+        inputs: dict[str, Input] = {}
         for operand in (self._target, *(operand for term in terms for operand in term)):
             for key, name in operand.inputs.items():
-                inputs[key] = self._input(name, as_category=operand.is_category)
+                wanted = self._input(name, operand)
+                if inputs.setdefault(key, wanted).kind != wanted.kind:
+                    raise RobfitError(
+                        f"Column {quoted(name)} has value labels, and the formula uses both its "
+                        f"levels and its codes. Write C({name}) for the levels."
+                    )
         for name in self._target.columns:
             if name not in inputs or inputs[name].kind == "category":
                 levels = self._column(self._table.place(name)).categories.levels[:_SHOWN_LEVELS]
@@ -158,7 +199,7 @@ class _Assignment:
                 )
         return inputs
 
-    def _input(self, name: str, *, as_category: bool) -> Input:
+    def _input(self, name: str, operand: Operand) -> Input:
         column = self._column(self._table.place(name))
         kind = column.kind
         if kind == "empty":
@@ -166,7 +207,11 @@ class _Assignment:
                 f"Column {quoted(name)} has no values: all its rows are missing. "
                 "Check the file, or leave the column out."
             )
-        if kind == "text" or as_category or column.place in self._categorical:
+        if operand.is_category or column.place in self._categorical:
+            return Input(column, "category")
+        if column.has_codes and (operand.is_code or operand == self._target):
+            return Input(column, "number")
+        if kind == "text":
             return Input(column, "category")
         return Input(column, kind)
 
@@ -225,6 +270,15 @@ def _target(table: Table, options: ModelOptions, formula: Formula | None) -> Ope
         f"Say which column to explain with {flag('target')}. "
         f"The columns are {listing(table.names, MANY_CHOICES)}."
     )
+
+
+def _factors(terms: tuple[Term, ...], inputs: dict[str, Input]) -> set[Operand]:
+    operands = {operand for term in terms for operand in term}
+    return {
+        operand
+        for operand in operands
+        if operand.is_category or (not operand.is_code and inputs[operand.text].kind == "category")
+    }
 
 
 def _as_named(table: Table, operand: Operand) -> Operand:

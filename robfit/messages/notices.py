@@ -19,6 +19,7 @@ Code = Literal[
     "numeric_header",
     "percent",
     "preamble",
+    "row_remarks",
     "sheet",
     "skipped_lines",
     "thousands",
@@ -28,11 +29,16 @@ Code = Literal[
     "aliased",
     "duplicate_names",
     "empty_column",
+    "formula",
     "intercept_only",
     "label_column",
+    "level_or_missing",
     "missing_rows",
+    "mixed_column",
+    "numeric_code",
     "row_counter",
     "similar_levels",
+    "sparse_columns",
     "zero_weights",
     # From one method.
     "campbell_cycle",
@@ -55,6 +61,7 @@ Code = Literal[
     "not_converged",
     "optimistic_errors",
     "rare_level",
+    "uneven_weights",
     # Diagnostics.
     "no_distances",
     "tied_distances",
@@ -72,12 +79,18 @@ Code = Literal[
     "inadmissible",
     "tied_target",
     # Other commands.
+    "baselines_differ",
     "group_failed",
     "method_failed",
+    "missing_letters",
     "missing_weights",
     "model_warning",
     "no_plots",
+    "not_estimable",
+    "option_overruled",
+    "read_as_fitted",
     "test",
+    "untested",
 ]
 
 

@@ -1,7 +1,7 @@
 """What the user can say about reading a table."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from typing_extensions import TypedDict
@@ -87,6 +87,17 @@ class ReadingKeywords(TypedDict, total=False):
 
 
 @dataclass(frozen=True, slots=True)
+class Usual:
+    """What to assume where a table does not show otherwise. A saved model supplies it."""
+
+    decimal: str | None = None
+    date_order: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class ReadOptions:
     """`ReadingKeywords`, checked."""
 
@@ -105,9 +116,7 @@ class ReadOptions:
     max_columns: int
     max_line_bytes: int
     max_bytes: int | None
-    # What to assume where a table does not show it; a saved model sets these.
-    usual_decimal: str | None = None
-    usual_date_order: str | None = None
+    usual: Usual = field(default_factory=Usual)
 
     @classmethod
     def of(cls, keywords: Keywords) -> "ReadOptions":

@@ -40,7 +40,7 @@ class ParallelKeywords(TypedDict, total=False):
 
 SchemeName = Literal["pairs", "residual", "wild", "jackknife", "fast"]
 IntervalName = Literal["percentile", "basic", "normal", "bca"]
-_RESAMPLES = Number(at_least=2, at_most=1e8, whole=True)
+_RESAMPLES = Number(at_least=2, at_most=1e7, whole=True)
 
 
 class SchemeKeywords(TypedDict, total=False):

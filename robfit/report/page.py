@@ -10,6 +10,7 @@ from robfit.analysis.fit_result import Diagnosis
 from robfit.analysis.result import Result
 from robfit.messages import Notice, printable, warning
 from robfit.report.blocks import Block, Grid, Paragraph
+from robfit.report.plots.library import load_matplotlib
 from robfit.report.views.comparison import comparison_body
 from robfit.report.views.document import findings
 from robfit.report.views.fits import diagnosis_body, fit_body
@@ -38,8 +39,25 @@ class Page:
     def __init__(self, diagnosis: Diagnosis, comparison: Comparison) -> None:
         self._diagnosis = diagnosis
         self._comparison = comparison
-        self._has_plots = importlib.util.find_spec("matplotlib") is not None
-        self.notices = diagnosis.notices if self._has_plots else (*diagnosis.notices, _NO_PLOTS)
+        self._plots: list[str] = []
+        about_plots = [_NO_PLOTS]
+        if importlib.util.find_spec("matplotlib") is not None:
+            about_plots = [
+                *self._draw(
+                    diagnosis, "The fitted line, outlier map, Q-Q plot and influence by row"
+                ),
+                *self._draw(comparison, "Each method's coefficients, with their intervals"),
+            ]
+        self.notices = (*diagnosis.notices, *about_plots[:1])  # Both have the same names in them.
+
+    def _draw(self, result: Result, description: str) -> tuple[Notice, ...]:
+        load_matplotlib("A report's plot")
+        from robfit.report.plots.images import image
+
+        drawn = image(result, "png")
+        source = f"data:image/png;base64,{base64.b64encode(drawn.content).decode()}"
+        self._plots.append(f'<p><img alt="{_escape(description)}" src="{source}"></p>\n')
+        return drawn.notices
 
     def render(self) -> Iterator[str]:
         diagnosis, comparison = self._diagnosis, self._comparison
@@ -61,10 +79,9 @@ class Page:
         yield "<h2>Flagged rows</h2>\n"
         yield from _blocks(diagnosis_body(diagnosis, all_rows=False))
 
-        if self._has_plots:
+        if self._plots:
             yield "<h2>Plots</h2>\n"
-            yield _image(diagnosis, "The fitted line, outlier map, Q-Q plot and influence by row")
-            yield _image(comparison, "Each method's coefficients, with their intervals")
+            yield from self._plots
         yield _paragraph(f"Made by robfit {__version__}.", "faint")
         yield "</body>\n</html>\n"
 
@@ -118,10 +135,3 @@ def _table(grid: Grid) -> Iterator[str]:
     for texts in zip(*(column.cells for column in grid.columns), strict=True):
         yield row("td", texts)
     yield "</tbody></table></div>\n"
-
-
-def _image(result: Result, description: str) -> str:
-    from robfit.report.plots.images import image
-
-    encoded = base64.b64encode(image(result, "png")).decode()
-    return f'<p><img alt="{_escape(description)}" src="data:image/png;base64,{encoded}"></p>\n'

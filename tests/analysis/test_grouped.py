@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from helpers import codes, estimates, linear_data
 
 import robfit
@@ -20,3 +21,12 @@ def test_a_group_counts_only_its_own_dropped_rows():
     data.loc[0, "x1"] = np.nan
     groups = robfit.fit(data, "y", by="g").to_dict()["groups"]
     assert [(group["n"], group["n_dropped"]) for group in groups] == [(29, 1), (30, 0)]
+
+
+def test_a_group_without_the_tested_term_keeps_its_fit():
+    data = linear_data().assign(site=[*"n" * 30, *"w" * 30], g=[*"ab" * 15, *"a" * 30])
+    north, west = robfit.fit(data, "y", by="site", test="g").to_dict()["groups"]
+    assert north["test"]["df"] == 1
+    assert (west["test"], len(west["terms"])) == (None, 3)
+    with pytest.raises(robfit.RobfitError, match="Unknown term 'nosuch'"):
+        robfit.fit(data, "y", by="site", test="nosuch")

@@ -37,3 +37,9 @@ def test_a_share_of_new_rows_counts_only_those_that_were_checked(cli):
     outcome = cli("predict", "m.json", "new.csv", "--max-outliers", "20%")
     assert outcome.code == 1
     assert "1 of 2 rows" in outcome.err
+
+
+def test_two_gates_say_which_holds(cli):
+    outcome = cli("diagnose", "star", "--fail-on-outliers", "--max-outliers", "5")
+    assert outcome.code == 0
+    assert "--max-outliers 5 holds" in outcome.err

@@ -3,7 +3,7 @@ import pytest
 from helpers import dataset, estimates, linear_data, reference
 
 import robfit
-from robfit.design.transforms import ELEMENTWISE
+from robfit.design.formulas.transforms import ELEMENTWISE
 
 R, MORE = reference("r")["data"], reference("more_r")
 
@@ -60,7 +60,7 @@ def test_arithmetic_and_quoted_names():
         "y ~ (x1 + x2 + x3)**99999",
         "y ~ x1 +",
         "y ~ x1 | x2",
-        "y + x1 ~ x2",
+        "y ~ x1 ~ x2",
         "y ~ 2:x1",
         "y ~ log(poly(x1, 2))",
         "",

@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, linear_data
+from helpers import ROOT, codes, linear_data
 
 import robfit
 from robfit.messages import Code
@@ -40,6 +40,21 @@ def from_second_sheet():
     return robfit.fit("book.xlsx", "y")
 
 
+def from_labelled_file():
+    CLEAN.assign(y=pd.Categorical([*"abc"] * 20)).to_stata("table", write_index=False)
+    return robfit.fit("table", "y")
+
+
+def truly_uneven():
+    line, weights = 1 + 2 * CLEAN.x1 + 3 * CLEAN.x2, np.tile([1, 1, 1e6], 20)
+    return CLEAN.assign(y=line + (CLEAN.y - line) / np.sqrt(weights), w=weights)
+
+
+def uneven_groups(**options):
+    data = CLEAN.assign(site=np.repeat([*"nsw"], 20), g=[*"ab" * 10, *"bc" * 10, *"a" * 20])
+    return robfit.fit(data, "y", by="site", **options)
+
+
 def predicted_by_saved_exact_fit():
     robfit.fit(linear_data(noise=0), "y").save("model.json")
     return robfit.predict("model.json", CLEAN)
@@ -64,6 +79,16 @@ RARE = CLEAN.assign(g=["rare"] + ["usual"] * 59)
 
 # Each is a code, an input that raises it, and words that its message must hold.
 WARNINGS = [
+    ("row_remarks", lambda: from_file(CSV.replace(",", " ") + "1 2 3 checked"), "'checked'"),
+    ("formula", lambda: robfit.fit(CLEAN, formula="y ~ x1^2"), "write I(x1^2)"),
+    ("mixed_column", lambda: with_columns(z=["T", "1", "2"] * 20), "say na='T'"),
+    ("sparse_columns", lambda: with_columns(z=CLEAN.x1[:2] ** 2), "'z' (97% missing)"),
+    (
+        "uneven_weights",
+        lambda: robfit.fit(CLEAN.assign(w=[1e-12, 1e-12, 1] * 20), "y", weights="w"),
+        "The weights in 'w' run from 1e-12 to 1",
+    ),
+    ("not_estimable", lambda: with_columns(z=1).predict(CLEAN.assign(z=2)), "'z' never varied"),
     ("decimal_assumed", lambda: from_file("x;y\n950;1\n1.200;4\n2.100;2\n870;9\n"), "'1.200'"),
     ("footer", lambda: from_file(CSV + "Source: ours\n"), "1 line of text below the table"),
     ("numbers_as_text", lambda: with_columns(z=[f"{i % 9} kg" for i in range(60)]), "'0 kg'"),
@@ -142,6 +167,16 @@ NOTES = [
         lambda: robfit.fit(CLEAN.assign(t=pd.date_range("2024", periods=60)), "y", predictors="t"),
         "days since 1970",
     ),
+    ("footnote_marks", lambda: with_columns(z=["5*", *map(str, range(59))]), "'5*' in row 1"),
+    ("labelled_values", from_labelled_file, "its numeric codes were used"),
+    ("level_or_missing", lambda: with_columns(g=["NA", "EU", "AS"] * 20), "not_na='NA'"),
+    ("numeric_code", lambda: with_columns(zip=[1010, 8001] * 30), "categorical='zip'"),
+    ("numeric_header", lambda: from_file("2001,2002,2003\n" + BODY, "3"), "no_header=True"),
+    ("thousands", lambda: from_file('x,y\n5,1\n"1,200",4\n700,2\n'), "'1,200'"),
+    ("baselines_differ", lambda: uneven_groups(), "'a' (in 'n') and 'b' (in 's')"),
+    ("untested", lambda: uneven_groups(test="g"), "Group 'w': There is no test."),
+    ("read_as_fitted", lambda: robfit.fit(CLEAN, "y", na="-9").predict(CLEAN), "na='-9'"),
+    ("option_overruled", lambda: robfit.bootstrap("star", kind="fast", se="classic"), "no effect"),
     ("encoding_guessed", lambda: from_file(f"é{CSV}".encode("cp1252")), "read as cp1252"),
     ("no_header", lambda: from_file(BODY, "3"), "column1 to column3"),
     ("percent", lambda: with_columns(z=[f"{i % 7}%" for i in range(60)]), "12% is read as 12"),
@@ -176,7 +211,7 @@ NOTES = [
     ("failed_starts", lambda: robfit.fit_mixture(CLEAN[:22], "y", "cem"), "of 20 starts failed"),
 ]
 # These need more than an input, and have tests of their own below.
-OTHERS = {"not_converged", "no_plots", "test"}
+OTHERS = {"not_converged", "no_plots", "missing_letters", "test"}
 
 
 @pytest.fixture(autouse=True)
@@ -197,6 +232,11 @@ def assert_says(notices, code, words):
 
 def test_every_code_is_tested():
     assert {code for code, _, _ in WARNINGS + NOTES} | OTHERS == set(get_args(Code))
+
+
+def test_every_code_is_documented():
+    page = (ROOT / "docs" / "warnings.md").read_text("utf-8")
+    assert sorted(re.findall(r"^\| `(\w+)`", page, re.MULTILINE)) == sorted(get_args(Code))
 
 
 @cases(WARNINGS)
@@ -229,6 +269,8 @@ def test_notes(code, run, words):
         lambda: robfit.fit_mixture(two_lines(0.4), "y", "mle", components=1),
         lambda: robfit.simulate(CLEAN, "y", "ols", reps=2),
         lambda: weighted_prediction(CLEAN.assign(w=3)),
+        lambda: robfit.fit(truly_uneven(), "y", weights="w"),
+        lambda: robfit.fit(CLEAN.assign(g=[*"ab"] * 30, h=[*"uvw"] * 20), "y", by="h"),
     ],
 )
 def test_near_misses_raise_nothing(run):
@@ -257,9 +299,19 @@ def test_no_plots(cli, monkeypatch):
     assert "<img" not in outcome.out
 
 
+@pytest.mark.parametrize("arguments", [["fit", "--plot", "plot.png"], ["report"]])
+def test_missing_letters(cli, arguments):
+    """No font has the private letters at the end of Unicode."""
+    name = "\U0010fffd"
+    CLEAN.rename(columns={"y": name}).to_csv("odd.csv", index=False)
+    outcome = cli(*arguments, "odd.csv", "-y", name, "--strict")
+    assert outcome.code == 1
+    assert outcome.err.count("warning: No installed font has") == 1
+
+
 def test_a_test_is_a_note_beside_csv(cli):
     assert cli("fit", "star", "--test", "log_temp").err == ""
-    alone = cli("fit", "star", "--test", "log_temp", "--format", "csv")
+    alone = cli("fit", "star", "--test", "log_temp", "--format", "csv", "--quiet")
     assert alone.err.startswith("note: Wald test of log_temp: ")
     CLEAN.assign(g=[*"ab"] * 30).to_csv("g.csv", index=False)
     grouped = cli("fit", "g.csv", "-y", "y", "--by", "g", "--test", "x1", "--format", "csv")

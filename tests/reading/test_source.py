@@ -1,7 +1,12 @@
+import bz2
+import gzip
+import io
 import lzma
 import os
+import tarfile
 import threading
 import zipfile
+from functools import partial
 
 import pytest
 from helpers import linear_data
@@ -39,3 +44,42 @@ def test_a_named_parquet_index_is_a_column(tmp_path):
     linear_data().set_index("x1").to_parquet(tmp_path / "data.parquet")
     result = robfit.fit(tmp_path / "data.parquet", "y", predictors="x1")
     assert list(result.terms["term"]) == ["Intercept", "x1"]
+
+
+def tarred(content):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w") as archive:
+        for name, held in (("README", b"Two years"), ("data/table.csv", content)):
+            member = tarfile.TarInfo(name)
+            member.size = len(held)
+            archive.addfile(member, io.BytesIO(held))
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "packers",
+    [
+        [partial(bz2.compress, compresslevel=5)],
+        [tarred],
+        [tarred, gzip.compress],
+        [gzip.compress, tarred, lzma.compress],
+    ],
+)
+def test_layers_of_packing(tmp_path, packers):
+    content = CSV.encode()
+    for pack in packers:
+        content = pack(content)
+    (tmp_path / "data").write_bytes(content)
+    result = robfit.fit(tmp_path / "data", "y")
+    assert (result.terms.term[1], len(result.rows)) == ("x1", 60)
+    with pytest.raises(robfit.RobfitError, match="limit of 999 bytes"):
+        robfit.fit(tmp_path / "data", "y", max_bytes=999)
+
+
+def test_endless_packing_is_refused(tmp_path):
+    content = CSV.encode()
+    for _ in range(9):
+        content = gzip.compress(content)
+    (tmp_path / "data").write_bytes(content)
+    with pytest.raises(robfit.RobfitError, match="packed many times"):
+        robfit.fit(tmp_path / "data", "y")

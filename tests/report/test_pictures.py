@@ -128,3 +128,15 @@ def test_flagged_rows_are_drawn_apart_and_fill_values_at_the_edge():
     assert (len(usual), outliers.tolist()) == (48, [data.iloc[3].tolist()])
     assert data.y[3] < off_the_scale[0, 1] < 2 * data.y[3]
     assert [text.get_text() for text in axes.texts] == ["5", "4"]
+
+
+def test_another_font_supplies_missing_letters():
+    """matplotlib brings STIX, which has the script letters that its default font lacks."""
+    from matplotlib.figure import Figure
+
+    from robfit.report.plots.fonts import fallback_for
+
+    figure = Figure()
+    figure.suptitle("\N{MATHEMATICAL SCRIPT CAPITAL A}")
+    families, missing = fallback_for(figure)
+    assert (len(families), missing) == (1, "")

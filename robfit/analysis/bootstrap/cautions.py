@@ -18,6 +18,9 @@ _LEAST_TAIL_RESAMPLES = 5  # Outside the interval, on both sides together.
 def bootstrap_cautions(
     regression: Regression, scheme: Scheme, requested: int, used: int
 ) -> Iterator[Notice]:
+    if scheme.overrules_se:
+        message = f"The standard errors come from the resamples, so {flag('se')} has no effect."
+        yield note("option_overruled", message)
     failed = requested - used
     if failed:
         yield notice(

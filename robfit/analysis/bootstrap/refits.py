@@ -13,9 +13,10 @@ from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem
-from robfit.messages import RobfitError
+from robfit.messages import RobfitError, flag
 
 _MOST_ACCELERATION_PARTS = 200  # BCa needs only the skew of the jackknife, not a refit per row.
+_MOST_KEPT_VALUES = 100_000_000  # At 8 bytes each, and intervals need copies of them.
 _FAST_BATCH_VALUES = 100_000
 
 
@@ -55,6 +56,11 @@ class _FastRefits:
 
 def resample(regression: Regression, scheme: Scheme, runner: Runner) -> BootstrapResult:
     problem, spec = regression.problem, regression.spec
+    if scheme.reps is not None and scheme.reps * problem.p > _MOST_KEPT_VALUES:
+        raise RobfitError(
+            f"{scheme.reps:,} resamples of {problem.p:,} coefficients are too many to hold. "
+            f"Lower {flag('reps')}: a few thousand are enough."
+        )
     linearised = LinearisedFit.of(problem, regression.fit) if scheme.kind == "fast" else None
 
     def refit_to_rows(draws: RowDraws, count: int) -> Floats:

@@ -1,6 +1,6 @@
 """How to resample, and how to make intervals of the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robfit.core.methods.registry import METHODS
 from robfit.core.methods.spec import MethodSpec
@@ -15,10 +15,13 @@ class Scheme:
     kind: SchemeName
     reps: int | None  # None for the jackknife, which has one for each row.
     interval: IntervalName
+    overrules_se: bool = False  # The user also chose a formula for standard errors.
 
     @classmethod
     def of(cls, spec: MethodSpec, keywords: Keywords) -> "Scheme":
-        scheme = cls(**checked(SchemeKeywords, keywords))
+        scheme = cls(
+            **checked(SchemeKeywords, keywords), overrules_se=keywords.get("se") is not None
+        )
         use_pairs = f"Use {flag('kind', 'pairs')}."
         if scheme.kind == "fast" and not spec.method.has_fast_bootstrap:
             able = [name for name in reversed(METHODS) if METHODS[name].has_fast_bootstrap]
@@ -40,7 +43,7 @@ class Scheme:
             raise RobfitError(
                 f"The jackknife gives only {flag('interval', 'normal')}, not {scheme.interval}."
             )
-        return cls(scheme.kind, reps=None, interval="normal")
+        return replace(scheme, reps=None, interval="normal")
 
     @property
     def is_jackknife(self) -> bool:

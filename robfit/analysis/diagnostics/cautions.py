@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from robfit.analysis.diagnostics.fill_values import fill_value_cautions
+from robfit.analysis.diagnostics.weights import weight_cautions
 from robfit.analysis.inference.uncertainty import rows_with_a_say
 from robfit.analysis.regression import FULL_LEVERAGE, Regression
 from robfit.core.levels import FactorLevel
@@ -20,9 +21,12 @@ _HIGH_LEVERAGE = 0.5
 
 
 def fit_cautions(regression: Regression) -> tuple[Notice, ...]:
+    # Faulty weights explain a crowd of outliers better than several lines do.
+    about_weights = list(weight_cautions(regression))
+    about_outliers = () if about_weights else (_many_outliers,)
     checks = (
         _convergence,
-        _many_outliers,
+        *about_outliers,
         _exact_fit,
         _few_rows,
         _factor_levels,
@@ -32,7 +36,7 @@ def fit_cautions(regression: Regression) -> tuple[Notice, ...]:
     )
     with np.errstate(all="ignore"):
         found = [notice for check in checks for notice in check(regression)]
-    return (*regression.fit.notices, *found)
+    return (*regression.fit.notices, *about_weights, *found)
 
 
 def _convergence(regression: Regression) -> Iterator[Notice]:
@@ -70,8 +74,11 @@ def _exact_fit(regression: Regression) -> Iterator[Notice]:
         mend = f"If the other rows are real data, try {flag('method', 'ols')}."
     else:
         mend = "Check that no predictor is derived from the target."
-    are_tied = count > 1 and np.ptp(on_the_line) == 0
-    cause = f", as they are tied at {on_the_line[0]:g}" if are_tied else ""
+    values, repeats = np.unique(on_the_line, return_counts=True)
+    cause = ""
+    if count > 1 and repeats.max() >= problem.n / 2:
+        tie = f"{values[repeats.argmax()]:g}"
+        cause = f", as the target is mostly {tie} ({repeats.max():,} rows are tied at {tie})"
     yield warning(
         "exact_fit",
         f"This is an exact fit: {count:,} of {problem.n:,} rows lie exactly on the line{cause}. "
@@ -100,7 +107,11 @@ def _few_rows(regression: Regression) -> Iterator[Notice]:
 def _factor_levels(regression: Regression) -> Iterator[Notice]:
     rejected, split, rare = [], [], []
     recipe = regression.design.recipe
+    has_factor = False
     for level in regression.problem.factor_levels:
+        is_factor = not recipe.is_continuous(recipe.columns[level.columns[0]])
+        if regression.is_exact and not is_factor:  # That warning says it all.
+            continue
         size = len(level.rows)
         flagged = np.count_nonzero(regression.outliers[level.rows])
         if flagged == size or rows_with_a_say(level, regression.fit) == 0:
@@ -109,7 +120,10 @@ def _factor_levels(regression: Regression) -> Iterator[Notice]:
             split.append(_level_name(level, recipe))
         elif 1 < size < _RARE_LEVEL_ROWS:  # A lone row gets the warning about its leverage.
             rare.append(_level_name(level, recipe))
-    mend = "Check those rows, or merge the level with another."
+        has_factor = has_factor or (is_factor and _level_name(level, recipe) in rejected + split)
+    mend = (
+        "Check those rows, or merge the level with another." if has_factor else "Check those rows."
+    )
     if rejected:
         yield warning(
             "level_rejected",
@@ -132,6 +146,8 @@ def _factor_levels(regression: Regression) -> Iterator[Notice]:
 
 def _level_name(level: FactorLevel, recipe: Recipe) -> str:
     column = recipe.columns[level.columns[0]]
+    if recipe.is_continuous(column) and not level.is_baseline:
+        return f"{quoted(column.name)} (where it is not 0)"
     if not level.is_baseline:
         return quoted(column.name)
     variable = recipe.variables_of(column)[0]

@@ -55,7 +55,7 @@ class OutlierRule:
             return self
         return replace(self, alpha=1 - (1 - self.alpha) ** (1 / parts))
 
-    def for_new_rows(self, count: int, df: int, *, is_least_squares: bool) -> float:
+    def for_new_rows(self, count: int, df: float, *, is_least_squares: bool) -> float:
         """The cutoff for this many rows that took no part in the fit."""
         if self.alpha is None:
             return self.fixed_cutoff
@@ -81,7 +81,7 @@ def calibrated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float
     return _simulated_cutoff(problem, spec, fit, alpha)
 
 
-def _robust_df(df: int) -> float:
+def _robust_df(df: float) -> float:
     """Degrees of freedom that allow for a robust scale being noisier than a standard deviation."""
     return max(_LEAST_SCALE_EFFICIENCY * df, 1.0)
 
@@ -95,9 +95,10 @@ def _simulated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float
     """Refit the method to normal errors about its own line, on the user's own predictors."""
     refits = min(int(_EXPECTED_ALARMS / alpha), _MOST_REFITS)
     if alpha * refits < _LEAST_EXPECTED_ALARMS:
+        least = flag("alpha", _LEAST_EXPECTED_ALARMS / _MOST_REFITS)
         raise RobfitError(
-            f"{flag('alpha')} is too small to calibrate for method {spec.method.name} on these "
-            f"data. Raise it, or use {flag('method', 'mm')} with its default options."
+            f"{flag('alpha')} is too small to calibrate for method {spec.method.name} with these "
+            f"data and options. The least is {least}."
         )
     rng = problem.rng()
     fitted = problem.fitted(fit.coef)

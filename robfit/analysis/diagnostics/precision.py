@@ -27,10 +27,12 @@ def error_cautions(regression: Regression) -> Iterator[Notice]:
             f"{command('bootstrap')} estimates them.",
         )
     elif uncertainty.counts_rejected_rows and outliers_lend_precision(regression):
+        has_choice = "se" in regression.spec.options
+        mend = flag("se", "sandwich") if has_choice else flag("method", "mm")
         yield warning(
             "optimistic_errors",
             "These standard errors count rejected rows with unusual predictors as information, so "
-            f"they are too small. Use {command('bootstrap')}, or {flag('method', 'mm')}.",
+            f"they are too small. Use {command('bootstrap')}, or {mend}.",
         )
 
 

@@ -8,7 +8,9 @@ from scipy.special import chdtrc
 
 from robfit.analysis.regression import Regression
 from robfit.design.recipe import INTERCEPT, Recipe
-from robfit.messages import RobfitError, command, flag, listing, unknown
+from robfit.messages import RobfitError, command, flag, listing, quoted, unknown
+
+_TINY_P = 1e-300  # Near the end of what a float can hold.
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,9 +22,10 @@ class WaldTest:
 
     def sentence(self, level: float) -> str:
         evidence = "evidence" if self.p_value < 1 - level else "no clear evidence"
+        p_value = f"= {self.p_value:.3g}" if self.p_value > _TINY_P else f"< {_TINY_P:g}"
         return (
             f"Wald test of {listing(self.terms)}: chi-squared {self.statistic:.4g} on {self.df} "
-            f"df, p = {self.p_value:.3g}, so there is {evidence} of an effect."
+            f"df, p {p_value}, so there is {evidence} of an effect."
         )
 
 
@@ -35,7 +38,7 @@ def wald_test(regression: Regression, items: Iterable[str]) -> WaldTest:
     if uncertainty.covariance is None or np.isnan(uncertainty.std_errors[places]).any():
         raise RobfitError(
             f"{flag('test')} needs standard errors, and this {regression.method.name} fit has none "
-            f"for those terms. Try {flag('method', 'mm')}, or {command('bootstrap')}."
+            f"for those terms. Try {regression.spec.other_method}, or {command('bootstrap')}."
         )
     # An orthonormal basis of the tested combinations keeps collinear terms from losing digits.
     basis, triangle = np.linalg.qr(regression.problem.scaling.to_user[places].T)
@@ -71,10 +74,14 @@ def _coefficients_of(name: str, recipe: Recipe) -> list[int]:
             found = [place for place, text in enumerate(names) if spelling(text) == spelling(name)]
             if found:
                 return found
+    if any(
+        _loose_spelling(variable.name) == _loose_spelling(name) for variable in recipe.variables
+    ):
+        raise RobfitError(f"{quoted(name)} has no coefficient of its own in this fit.")
     raise unknown("term", name, list(dict.fromkeys(whole_terms + recipe.terms)))
 
 
 def _loose_spelling(term: str) -> str:
     """Without case or spaces, and with a:b the same as b:a."""
-    operands = "".join(term.casefold().split()).split(":")
+    operands = "".join(term.casefold().replace("^", "**").split()).split(":")
     return ":".join(sorted(operands))

@@ -23,6 +23,7 @@ _WORKERLESS_SECONDS = 15
 _POLL_SECONDS = 0.1
 _MOST_BUNDLES = 200  # Enough to share out evenly; each costs the scheduler a little.
 _LONGEST_CAUSE = 100
+_LOGGERS = ("distributed", "distributed.client")
 
 
 class _Shipment(distributed.WorkerPlugin):  # type: ignore[misc, name-defined]
@@ -59,6 +60,11 @@ def on_dask_workers(task: Task, batches: list[range], address: str) -> Finished:
         except RobfitError:
             raise
         except Exception as error:
+            if client.status != "running":
+                raise RobfitError(
+                    f"The connection to the scheduler at {quoted(address)} was lost during the "
+                    "run. Restart it, and run again."
+                ) from error
             cause = f"{type(error).__name__}: {str(error)[:_LONGEST_CAUSE]}"
             raise RobfitError(
                 f"The cluster at {quoted(address)} failed ({cause}). "
@@ -72,23 +78,40 @@ def on_dask_workers(task: Task, batches: list[range], address: str) -> Finished:
 
 @contextlib.contextmanager
 def _connection(address: str) -> Iterator[Any]:
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)  # Its logs hold tracebacks for faults that we report.
+    with _without_logs(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except Exception as error:  # Whatever else listens there can answer in any way.
+            raise RobfitError(
+                f"Cannot reach a Dask scheduler at {quoted(address)}. {_mend(address)}"
+            ) from error
+        with contextlib.closing(client):
+            yield client
+
+
+def _mend(address: str) -> str:
+    if str(address).startswith(("tls://", "wss://")):
+        return (
+            "An encrypted address needs its certificates in Dask's settings (distributed.comm.tls)."
+        )
+    return (
+        "Start one with 'dask scheduler', and give its own address, not a worker's or the "
+        "dashboard's, such as tcp://127.0.0.1:8786."
+    )
+
+
+@contextlib.contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask's logs hold tracebacks for faults that we report."""
+    levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            try:
-                client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-            except (OSError, ValueError, RuntimeError) as error:
-                raise RobfitError(
-                    f"Cannot reach a Dask scheduler at {quoted(address)}. Start one with "
-                    "'dask scheduler', and give its address, such as tcp://127.0.0.1:8786."
-                ) from error
-            with contextlib.closing(client):
-                yield client
+        for logger in levels:
+            logger.setLevel(logging.CRITICAL)
+        yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _as_finished(client: Any, pending: set[Any], address: str) -> Finished:

@@ -1,77 +1,35 @@
-"""Saved models: versioned JSON (see docs/saved-models.md). Old versions must keep loading."""
+"""Read a saved model of any format version. An old one is first brought up to date."""
 
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from robfit.analysis.inference.uncertainty import degrees_of_freedom
-from robfit.analysis.predict.saved_model import SavedModel
+from robfit.analysis.predict.model_writer import FORMAT, VERSION, Section, checksum
+from robfit.analysis.predict.saved_model import LASTING_WARNINGS, SavedModel
 from robfit.core.arrays import Floats
 from robfit.core.scaling import Scaling
 from robfit.data.columns.column import InputKind
-from robfit.data.files import write_atomically
-from robfit.design.formula import Operand
+from robfit.data.files import read_unpacked
+from robfit.design.aliases import Aliases
+from robfit.design.formulas.terms import Operand
+from robfit.design.habits import Habits
 from robfit.design.recipe import ModelColumn, Part, Recipe, Variable
-from robfit.messages import LONG_PATH, Code, RobfitError, either, quoted
-from robfit.version import __version__
+from robfit.messages import LONG_PATH, RobfitError, either, quoted, warning
 
-FORMAT = "robfit-model"
-VERSION = 1
-
-_Section = dict[str, Any]
 _SAVE = either("'robfit fit --save'", "a fit's save()")
 _COEFFICIENT_ROUNDING = 1e-9
-_LASTING_WARNINGS: tuple[Code, ...] = ("exact_fit", "not_converged", "level_rejected", "fill_value")
 # What reading a section of the wrong form can raise.
 _WRONG_FORM = (TypeError, ValueError, IndexError, AttributeError, OverflowError)
-
-
-def save_model(path: Path, model: SavedModel, fit: _Section) -> None:
-    """`fit` is the fit's JSON output."""
-    recipe, scaling = model.recipe, model.scaling
-    content = {
-        "format": FORMAT,
-        "version": VERSION,
-        "written_by": f"robfit {__version__}",
-        "fit": fit,
-        "design": {
-            "inputs": dict(recipe.kinds),
-            "target": _variable_section(recipe.target),
-            "variables": [_variable_section(variable) for variable in recipe.variables],
-            "columns": [{"name": column.name, "parts": column.parts} for column in recipe.columns],
-            "intercept": recipe.intercept,
-            "weights": model.weights_column,
-        },
-        "working": {
-            "centres": scaling.centres.tolist(),
-            "spreads": scaling.spreads.tolist(),
-            "mixing": None if scaling.mixing is None else scaling.mixing.tolist(),
-            "y_centre": scaling.y_centre,
-            "y_spread": scaling.y_spread,
-            "coefficients": model.coef.tolist(),
-            "covariance": None if model.covariance is None else model.covariance.tolist(),
-            "rounding": model.rounding,
-        },
-    }
-    write_atomically(path, [json.dumps(content, indent=1, allow_nan=False).encode(), b"\n"])
-
-
-def _variable_section(variable: Variable) -> _Section:
-    return {
-        "name": variable.name,
-        "is_expression": variable.operand.is_code,
-        "levels": variable.levels,
-        "states": variable.states,
-    }
 
 
 def load_model(path: Path) -> SavedModel:
     name = quoted(path, LONG_PATH)
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(read_unpacked(path))
     except OSError as error:
         raise RobfitError(
             f"Cannot read the model {name}: {error.strerror}. Make one with {_SAVE}."
@@ -80,20 +38,53 @@ def load_model(path: Path) -> SavedModel:
         raise _damaged(name, "it is not valid JSON") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise RobfitError(f"{name} is not a robfit model file. Make one with {_SAVE}.")
-    version = content.get("version")
+    _refuse_newer(content, name)
+    try:
+        with np.errstate(all="ignore"):
+            return _checked_model(content)
+    except KeyError as error:
+        raise _damaged(name, f"{error} is missing") from error
+    except _WRONG_FORM as error:
+        raise _damaged(name, str(error).rstrip(".")) from error
+
+
+def _refuse_newer(content: Section, name: str) -> None:
+    version, parts = content.get("version"), content.get("parts")
     if type(version) is int and version > VERSION:
         raise RobfitError(
             f"The model {name} has format version {version}, newer than this robfit reads "
             f"({VERSION}). Upgrade robfit."
         )
-    try:
-        _require(version == VERSION, "its version is unknown")
-        with np.errstate(all="ignore"):
-            return _model(content["fit"], content["design"], content["working"])
-    except KeyError as error:
-        raise _damaged(name, f"{error} is missing") from error
-    except _WRONG_FORM as error:
-        raise _damaged(name, str(error).rstrip(".")) from error
+    for part, value in parts.items() if isinstance(parts, dict) else ():
+        if value is not None:
+            raise RobfitError(
+                f"The model {name} has a part that this robfit cannot apply ({quoted(part)}). "
+                "Upgrade robfit."
+            )
+
+
+def _checked_model(content: Section) -> SavedModel:
+    is_version_1 = content.get("version") == 1 and "checksum" not in content
+    if is_version_1:
+        model = _model(_from_version_1(content))
+        _check_estimates(content["fit"]["terms"], model)
+        return model
+    _require(content.get("version") in (1, VERSION), "its version is unknown")
+    _require(content["checksum"] == checksum(content), "it was edited, as its checksum shows")
+    return _model(content)
+
+
+def _from_version_1(content: Section) -> Section:
+    """It knows neither how its data were read nor which columns were dropped."""
+    fit = content["fit"]
+    lasting = [one for one in fit["warnings"] if one["code"] in LASTING_WARNINGS]
+    df = degrees_of_freedom(int(fit["n"]), len(fit["terms"]))
+    return content | {
+        "reading": asdict(Habits()),
+        "working": content["working"] | {"df": df},
+        "aliased": None,
+        "warnings": [one | {"in_python": one["message"]} for one in lasting],
+    }
 
 
 def _damaged(name: str, cause: str) -> RobfitError:
@@ -105,21 +96,22 @@ def _require(condition: object, complaint: str) -> None:
         raise ValueError(complaint)
 
 
-def _array(section: _Section, key: str, *shape: int) -> Floats:
+def _array(section: Section, key: str, *shape: int) -> Floats:
     array = np.array(section[key], float)
     _require(array.shape == shape and np.isfinite(array).all(), f"'{key}' has the wrong form")
     return array
 
 
-def _optional_array(section: _Section, key: str, *shape: int) -> Floats | None:
+def _optional_array(section: Section, key: str, *shape: int) -> Floats | None:
     return None if section[key] is None else _array(section, key, *shape)
 
 
-def _number(section: _Section, key: str) -> float:
+def _number(section: Section, key: str) -> float:
     return float(_array(section, key))
 
 
-def _model(fit: _Section, design: _Section, working: _Section) -> SavedModel:
+def _model(content: Section) -> SavedModel:
+    fit, design, working = content["fit"], content["design"], content["working"]
     recipe = _recipe(design)
     k, p = len(recipe.columns), len(recipe.terms)
     scaling = Scaling(
@@ -131,10 +123,13 @@ def _model(fit: _Section, design: _Section, working: _Section) -> SavedModel:
         y_spread=_number(working, "y_spread"),
     )
     coef = _array(working, "coefficients", p)
-    _check_terms(fit["terms"], recipe, scaling, coef)
+    _require([term["term"] for term in fit["terms"]] == recipe.terms, "its terms do not match")
     scale, level = _number(fit["summary"], "scale"), _number(fit, "level")
     _require(scale >= 0 and 0 < level < 1 and p < fit["n"] < math.inf, "its summary is impossible")
-    lasting = [one["message"] for one in fit["warnings"] if one["code"] in _LASTING_WARNINGS]
+    warnings = (
+        warning(one["code"], either(str(one["message"]), str(one["in_python"])))
+        for one in content["warnings"]
+    )
     return SavedModel(
         method=str(fit["method"]),
         recipe=recipe,
@@ -143,39 +138,59 @@ def _model(fit: _Section, design: _Section, working: _Section) -> SavedModel:
         covariance=_optional_array(working, "covariance", p, p),
         scale=scale,
         rounding=_number(working, "rounding"),
-        df=degrees_of_freedom(int(fit["n"]), p),
+        df=_number(working, "df"),
         level=level,
         weights_column=None if design["weights"] is None else str(design["weights"]),
-        warnings=tuple(map(str, lasting)),
+        habits=_habits(content["reading"]),
+        aliases=None if content["aliased"] is None else _aliases(content["aliased"], recipe),
+        warnings=tuple(warnings),
     )
 
 
-def _check_terms(terms: list[_Section], recipe: Recipe, scaling: Scaling, coef: Floats) -> None:
-    """The estimates stand in the file twice, which shows up a changed digit in either place."""
+def _habits(section: Section) -> Habits:
+    lists: Section = {
+        key: tuple(value) for key, value in section.items() if isinstance(value, list)
+    }
+    return Habits(**(section | lists))
+
+
+def _aliases(section: Section, recipe: Recipe) -> Aliases:
+    columns = _columns(section["columns"], recipe.variables)
+    combinations = _array(section, "combinations", len(recipe.terms), len(columns))
+    return Aliases(columns, combinations, _array(section, "tolerances", len(columns)))
+
+
+def _check_estimates(terms: list[Section], model: SavedModel) -> None:
+    """Without a checksum, only this shows up a changed digit: they stand in the file twice."""
+    scaling, coef = model.scaling, model.coef
     contradiction = "its coefficients contradict each other"
     stated = np.array([term["estimate"] for term in terms], float)
     _require(stated.shape == coef.shape, contradiction)
     slack = _COEFFICIENT_ROUNDING * (np.abs(scaling.to_user) @ np.abs(coef) + np.abs(stated))
     _require((np.abs(scaling.coefficients(coef) - stated) <= slack).all(), contradiction)
-    _require([term["term"] for term in terms] == recipe.terms, "its terms do not match")
 
 
-def _recipe(design: _Section) -> Recipe:
+def _recipe(design: Section) -> Recipe:
     kinds = dict(design["inputs"])
     target = _variable(design["target"], kinds)
     variables = tuple(_variable(section, kinds) for section in design["variables"])
-    widths = [variable.width() for variable in variables]
     _require(target.levels is None and target.width() == 1, "its target is not a number")
+    columns = _columns(design["columns"], variables)
+    return Recipe(kinds, target, variables, columns, bool(design["intercept"]))
+
+
+def _columns(sections: list[Section], variables: tuple[Variable, ...]) -> tuple[ModelColumn, ...]:
+    widths = [variable.width() for variable in variables]
     columns = []
-    for section in design["columns"]:
+    for section in sections:
         parts = tuple(Part(int(variable), int(number)) for variable, number in section["parts"])
         exist = all(variable >= 0 and 0 <= number < widths[variable] for variable, number in parts)
         _require(parts and exist, "a column refers to nothing")
         columns.append(ModelColumn(str(section["name"]), parts))
-    return Recipe(kinds, target, variables, tuple(columns), bool(design["intercept"]))
+    return tuple(columns)
 
 
-def _variable(section: _Section, kinds: dict[str, InputKind]) -> Variable:
+def _variable(section: Section, kinds: dict[str, InputKind]) -> Variable:
     operand = Operand(str(section["name"]), bool(section["is_expression"]))
     levels = None if section["levels"] is None else tuple(map(str, section["levels"]))
     allowed = ("number", "date") if levels is None else ("category",)

@@ -7,16 +7,17 @@ import pandas as pd
 
 from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE, OutlierRule
 from robfit.analysis.inference.student import margins
+from robfit.analysis.predict.new_table import NewTable
 from robfit.analysis.predict.prediction import Prediction, no_target
 from robfit.analysis.predict.saved_model import SavedModel
-from robfit.core.arrays import Floats
+from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import ON_THE_LINE
 from robfit.data.columns.column import Column
-from robfit.data.read import Data, read_table
-from robfit.data.table import Table
+from robfit.data.read import Data
 from robfit.design.complete import Input, gather
 from robfit.design.labels import RowLabels, best_labels, chosen_labels, label_candidates
-from robfit.design.recipe import InputValues, Variable
+from robfit.design.missing_codes import code_warnings
+from robfit.design.recipe import InputValues, ModelColumn, Variable
 from robfit.messages import (
     MANY_CHOICES,
     Notice,
@@ -60,7 +61,7 @@ def predict_rows(model: SavedModel, data: Data, keywords: Keywords) -> Predictio
             "residual": residuals,
             "outlier": _flags(model, rule, fitted, residuals, spreads),
         }
-    notices = list(new.notices)
+    notices = new.notices
     if model.covariance is None:
         message = f"This {model.method} fit has no standard errors, so there are no intervals."
         notices.append(note("no_standard_errors", message))
@@ -73,31 +74,55 @@ class _NewRows:
     def __init__(self, model: SavedModel, data: Data, options: ReadOptions) -> None:
         recipe = model.recipe
         self._model = model
-        self._needed = [name for one in recipe.variables for name in one.operand.columns]
+        needed = [name for one in recipe.variables for name in one.operand.columns]
         in_target = recipe.target.operand.columns
-        self.table: Table = read_table(data, options, hints=self._needed + in_target)
-        self._check_columns()
-        self.has_target = all(self.table.match(name) is not None for name in in_target)
-        self.notices: list[Notice] = list(self.table.notices)
-        for message in model.warnings:
-            self.notices.append(warning("model_warning", f"When the model was fitted: {message}"))
+        self._new = NewTable(data, options, model.habits, needed + in_target)
+        self.table = self._new.table
+        found = {name: self._new.place(name) for name in needed + in_target}
+        self._places = {name: place for name, place in found.items() if place is not None}
+        self._check_columns(needed)
+        self._used = {self._places[name] for name in needed}
+        self.has_target = all(name in self._places for name in in_target)
+        self._notices = [
+            warning("model_warning", f"When the model was fitted: {one.wording}")
+            for one in model.warnings
+        ]
 
-    def _check_columns(self) -> None:
+    @property
+    def notices(self) -> list[Notice]:
+        return [*self._new.notices(), *self._notices]
+
+    def _check_columns(self, needed: list[str]) -> None:
         table = self.table
-        absent = [quoted(name) for name in dict.fromkeys(self._needed) if table.match(name) is None]
+        absent = dict.fromkeys(
+            self._new.true_name(one) for one in needed if one not in self._places
+        )
         if absent:
             raise RobfitError(
-                f"The model needs {listing(absent)}, missing from {table.name}, whose columns are "
-                f"{listing(table.names, MANY_CHOICES)}. Add or rename the column."
+                f"The model needs {listing(map(quoted, absent))}, missing from {table.name}, whose "
+                f"columns are {listing(table.names, MANY_CHOICES)}. Add or rename the column."
             )
 
     def fitted(self) -> tuple[Floats, Floats]:
         """The fitted values and their variances."""
-        recipe = self._model.recipe
+        model = self._model
         fitted, variance = np.full((2, self.table.n), np.nan)
-        inputs = self._complete(recipe.variables, fate="Could not predict")
-        if len(inputs.rows):
-            fitted[inputs.rows], variance[inputs.rows] = self._model.evaluate(recipe.apply(inputs))
+        inputs = self._complete(model.recipe.variables, fate="Could not predict")
+        if not len(inputs.rows):
+            return fitted, variance
+        dropped = () if model.aliases is None else model.aliases.columns
+        predictors, aliased = np.hsplit(
+            model.recipe.apply(inputs, dropped), [len(model.recipe.columns)]
+        )
+        fitted[inputs.rows], variance[inputs.rows] = model.evaluate(predictors)
+        if model.aliases is not None:
+            broken = model.aliases.broken(model.scaling.columns(predictors), aliased)
+            rows = inputs.rows[broken.any(axis=1)]
+            fitted[rows] = variance[rows] = np.nan
+            if len(rows):
+                self._notices.append(
+                    _not_estimable(rows, (dropped[j] for j in np.flatnonzero(broken.any(axis=0))))
+                )
         return fitted, variance
 
     def observed(self) -> Floats:
@@ -112,26 +137,26 @@ class _NewRows:
     def _complete(self, variables: Iterable[Variable], fate: str) -> InputValues:
         table, kinds = self.table, self._model.recipe.kinds
         inputs = {
-            key: Input(Column(table, table.place(name)), kinds[key])
+            key: Input(Column(table, self._places[name]), kinds[key])
             for variable in variables
             for key, name in variable.operand.inputs.items()
         }
         gathered = gather(table, inputs)
         rows, about_gaps = gathered.complete_rows(fate=fate)
-        self.notices += [*gathered.notices, *about_gaps]
+        self._notices += [*gathered.notices, *code_warnings(gathered.codes), *about_gaps]
         return gathered.on(rows)
 
     def weights(self) -> Floats | float:
         name = self._model.weights_column
         if name is None:
             return 1.0
-        place = self.table.match(name)
+        place = self._new.place(name)
         if place is None:
             message = (
                 f"The new data lack the weights column {quoted(name)}; "
                 "every row was given weight 1."
             )
-            self.notices.append(warning("missing_weights", message))
+            self._notices.append(warning("missing_weights", message))
             return 1.0
         weights = Column(self.table, place).numbers
         sound = (weights > 0) & np.isfinite(weights)
@@ -140,16 +165,24 @@ class _NewRows:
                 f"The weight {quoted(name)} is missing or not positive in "
                 f"{rows_phrase(np.flatnonzero(~sound) + 1)}: no prediction interval or flag there."
             )
-            self.notices.append(warning("missing_weights", message))
+            self._notices.append(warning("missing_weights", message))
         return np.where(sound, weights, np.nan)
 
     def labels(self, chosen: str | None) -> RowLabels:
         table = self.table
         if chosen is not None:
             return chosen_labels(Column(table, table.find(chosen)))
-        used = {table.place(name) for name in self._needed}
-        spare = [j for j in range(len(table.names)) if j not in used]
+        spare = [j for j in range(len(table.names)) if j not in self._used]
         return best_labels(table, label_candidates(table, spare))
+
+
+def _not_estimable(rows: Ints, dropped: Iterable[ModelColumn]) -> Notice:
+    message = (
+        f"No prediction for {rows_phrase(rows + 1)}. In the fitted data, "
+        f"{listing(quoted(column.name) for column in dropped)} never varied apart from the other "
+        "terms, as it does here, so its effect is unknown. Refit with such rows, or without it."
+    )
+    return warning("not_estimable", message)
 
 
 def _flags(

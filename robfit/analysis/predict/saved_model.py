@@ -1,5 +1,6 @@
 """A fitted line, apart from the data that it was fitted to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,19 @@ from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats
 from robfit.core.methods.registry import METHODS
 from robfit.core.scaling import Scaling
+from robfit.design.aliases import Aliases
+from robfit.design.habits import Habits
 from robfit.design.recipe import Recipe
+from robfit.messages import Code, Notice
+
+# The warnings of a fit that bear on its predictions.
+LASTING_WARNINGS: tuple[Code, ...] = (
+    "exact_fit",
+    "fill_value",
+    "level_rejected",
+    "not_converged",
+    "uneven_weights",
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -22,13 +35,15 @@ class SavedModel:
     covariance: Floats | None
     scale: float  # In the target's units.
     rounding: float
-    df: int
+    df: float
     level: float
     weights_column: str | None
-    warnings: tuple[str, ...] = ()  # Those of the fit that bear on its predictions.
+    habits: Habits
+    aliases: Aliases | None
+    warnings: tuple[Notice, ...]
 
     @classmethod
-    def of(cls, regression: Regression) -> "SavedModel":
+    def of(cls, regression: Regression, warnings: Iterable[Notice]) -> "SavedModel":
         uncertainty = regression.uncertainty
         has_every_error = not np.isnan(uncertainty.std_errors).any()
         return cls(
@@ -42,6 +57,9 @@ class SavedModel:
             df=uncertainty.df,
             level=regression.level,
             weights_column=regression.design.weights_column,
+            habits=regression.design.habits,
+            aliases=regression.design.aliases,
+            warnings=tuple(one for one in warnings if one.code in LASTING_WARNINGS),
         )
 
     @property

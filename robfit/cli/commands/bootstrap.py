@@ -18,6 +18,6 @@ def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     output = Output(flags, data)
     with progress_bar("Resampling", output.quiet) as progress:
         result = api.bootstrap(data, progress=progress, **keywords)
-    if "replicates" in output.files:
+    if "replicates" in flags:
         output.write(to_csv(result.replicates), "replicates")
     output.show(result)

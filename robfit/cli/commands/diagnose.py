@@ -14,14 +14,17 @@ def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     """Find the rows that do not follow the line."""
     from robfit import api
     from robfit.cli.output import Output
-    from robfit.data.cleaning import write_without
+    from robfit.data.cleaning import check_suffix
 
     output = Output(flags, data)
     gate = Gate.of(keywords, flags)
     result = api.diagnose(data, **keywords)
     rows = result.main_table
     flagged = rows["row"][rows["outlier"]].to_numpy() - 1
-    if "clean" in output.files:
+    if "clean" in flags:
         assert result.origin is not None  # Only a DataFrame has no file to copy.
-        write_without(output.files["clean"], result.origin, flagged)
+        if "clean" in output.files:
+            check_suffix(output.files["clean"], result.origin)
+        output.write_bytes(result.origin.without(flagged), "clean")
+    output.announce(() if gate is None else gate.notices)
     output.show(result, None if gate is None else gate.failure(len(flagged), len(rows)))

@@ -1,6 +1,7 @@
 from typing import TYPE_CHECKING
 
 from robfit.cli.flags import DataArgument, Typed, takes
+from robfit.cli.streams import say
 from robfit.messages import Notice, RobfitError, note
 from robfit.options.shell import OutputFlags, SaveFlag
 
@@ -24,10 +25,11 @@ def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
         raise RobfitError("--save stores one model, so it cannot be used with --by. Drop one.")
     output = Output(flags, data)
     result = api.fit(data, **keywords)
-    if "save" in output.files:
-        result.save(output.files["save"])
-    if output.format == "csv":  # The table has no place for a test.
-        output.announce(_test_notes(result))
+    if "save" in flags:
+        output.write_bytes([result.saved_bytes()], "save")
+    if output.format == "csv":  # The table has no place for a test, and --quiet must not hide it.
+        for one in _test_notes(result):
+            say("note", one.shell_message)
     output.show(result)
 
 

@@ -28,5 +28,6 @@ def command(model: ModelArgument, data: DataArgument, keywords: Typed, flags: Ty
     if gate is not None:
         if result.checked_count == 0:
             raise no_target(result.model)
+        output.announce(gate.notices)
         failure = gate.failure(int(result.outliers.sum()), result.checked_count)
     output.show(result, failure)

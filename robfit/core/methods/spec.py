@@ -47,8 +47,13 @@ class MethodSpec:
 
     @property
     def has_tabulated_cutoff(self) -> bool:
-        defaults = MethodSpec.of(self.method).options
-        return self.method.has_tabulated_cutoff and self.options == defaults
+        defaults = MethodSpec.of(self.method)._estimator_options
+        return self.method.has_tabulated_cutoff and self._estimator_options == defaults
+
+    @property
+    def _estimator_options(self) -> dict[str, Any]:
+        """The choice of standard errors has no bearing on the line."""
+        return {name: value for name, value in self.options.items() if name != "se"}
 
     @property
     def fits_the_centre(self) -> bool:
@@ -62,16 +67,20 @@ class MethodSpec:
             return float(self.options[self.method.share_option])
         return max(self.method.vertical_breakdown, _USUAL_TOLERATED_SHARE)
 
+    @property
+    def other_method(self) -> str:
+        """The wording of one to try where this one fails."""
+        return flag("method", "ols" if self.method.resists_leverage else "mm")
+
     def fit(self, problem: Problem) -> Fit:
         self._check_suits(problem)
-        options = {name: value for name, value in self.options.items() if name != "se"}
         # Wild candidates overflow harmlessly on the way; the result is checked instead.
         with np.errstate(all="ignore"):
-            fit = self.method.estimator(problem, **options)
+            fit = self.method.estimator(problem, **self._estimator_options)
             if not (np.isfinite(fit.coef).all() and np.isfinite(fit.scale)):
                 raise RobfitError(
                     f"Method {self.method.name} found no finite fit. Check the data for extreme "
-                    f"values, or use {flag('method', 'mm')}."
+                    f"values, or use {self.other_method}."
                 )
             if fit.scale <= problem.rounding(fit.coef):
                 return _as_exact(problem, fit)

@@ -5,11 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from robfit.core.mixtures.em import Mixture, Starts
-from robfit.core.mixtures.selection import LEAST_SCALE_RATIO, admissible, has_twin_lines
+from robfit.core.mixtures.selection import (
+    LEAST_SCALE_RATIO,
+    admissible,
+    has_collapsed,
+    has_twin_lines,
+)
 from robfit.core.mixtures.spec import MixtureSpec
 from robfit.messages import Notice, flag, note, warning
 
-_COLLAPSED = 2  # A scale within this many times the least allowed is resting on it.
 _TIED_SHARE = 0.25
 _CHANCE_TIES = 4  # So many mean nothing, however few the rows.
 
@@ -19,7 +23,7 @@ def mixture_cautions(
 ) -> Iterator[Notice]:
     """`best` holds the one winning start."""
     fewer_components = f"Try fewer {flag('components')}"
-    if best.scale.min() <= _COLLAPSED * mixture.least_scale:
+    if has_collapsed(mixture, best).any():
         yield warning(
             "exact_component",
             "A component has collapsed onto rows that lie exactly on a line, as with tied or "
@@ -32,12 +36,12 @@ def mixture_cautions(
             "Over a quarter of the target's values are tied, so a line may only trace the ties.",
         )
     least_share = spec.method.least_share
-    if not admissible(best, least_share)[0]:
+    if not admissible(mixture, best, least_share)[0]:
         yield warning(
             "inadmissible",
             f"No start gave an admissible fit: a component holds under {least_share:.0%} of the "
-            f"rows, or has under {LEAST_SCALE_RATIO:.0%} of another's scale. {fewer_components}, "
-            f"more {flag('starts')} or {flag('equal_variance', True)}.",
+            f"rows, or has few rows and under {LEAST_SCALE_RATIO:.0%} of another's scale. "
+            f"{fewer_components}, more {flag('starts')} or {flag('equal_variance', True)}.",
         )
     if has_twin_lines(mixture, best)[0]:
         yield warning(

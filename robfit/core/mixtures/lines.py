@@ -89,7 +89,7 @@ def _check_some_succeeded(starts: Starts) -> None:
 def _best_start(mixture: Mixture, starts: Starts, left_out: Bools, method: MixtureMethod) -> int:
     """Among the admissible ones, if there are any."""
     _check_some_succeeded(starts)
-    sound = ~starts.failed & admissible(starts, method.least_share)
+    sound = ~starts.failed & admissible(mixture, starts, method.least_share)
     pool = np.flatnonzero(sound if sound.any() else ~starts.failed)
     return int(pool[method.choose(mixture, starts[pool], left_out[pool])])
 
@@ -101,8 +101,8 @@ def _best_family(mixture: Mixture, best: Starts, method: MixtureMethod) -> tuple
         fits.append((rival, run_em(rival, best)))
 
     def merit(fit: tuple[Mixture, Starts]) -> tuple[bool, bool, float]:
-        _, run = fit
-        return not run.failed[0], admissible(run, method.least_share)[0], run.objective[0]
+        model, run = fit
+        return not run.failed[0], admissible(model, run, method.least_share)[0], run.objective[0]
 
     return max(fits, key=merit)
 
@@ -139,7 +139,7 @@ def _describe(
         log_likelihood=float(likelihoods[~left_out].sum()),
         bic=_bic(problem, likelihoods, outliers, best.components, spec),
         converged=bool(best.converged[0]),
-        admissible=bool(admissible(best, spec.method.least_share)[0]),
+        admissible=bool(admissible(mixture, best, spec.method.least_share)[0]),
         failed_starts=failed_starts,
         df=mixture.family.degrees_of_freedom,
         notices=tuple(mixture_cautions(mixture, best, spec, failed_starts)),

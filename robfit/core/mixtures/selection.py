@@ -7,7 +7,10 @@ import numpy as np
 from robfit.core.arrays import Bools, Floats, Ints, diagonals
 from robfit.core.mixtures.em import Mixture, Starts, memberships
 
-LEAST_SCALE_RATIO = 0.01  # A component this much tighter than another has probably collapsed.
+LEAST_SCALE_RATIO = 0.01  # A component this much tighter than another may be chance.
+_MANY_ROWS_SHARE = 0.1
+_MANY_ROWS_PER_PARAMETER = 4
+_COLLAPSED = 2  # A scale within this many times the least allowed is resting on it.
 _SAME_LINE = 0.1  # In scales.
 _SINGULAR = 1e-12  # The least eigenvalue of the columns' correlations.
 _TIE_DECIMALS = 9  # Gaps that agree so far differ only by rounding.
@@ -25,11 +28,25 @@ def has_full_rank(mixture: Mixture, starts: Starts, left_out: Bools) -> Bools:
     return sound
 
 
-def admissible(starts: Starts, least_share: float) -> Bools:
+def has_many_rows(share: Floats, n: int, p: int) -> Bools:
+    """More than chance would put on a very tight line."""
+    many: Bools = (share >= _MANY_ROWS_SHARE) & (share * n >= _MANY_ROWS_PER_PARAMETER * (p + 1))
+    return many
+
+
+def has_collapsed(mixture: Mixture, starts: Starts) -> Bools:
+    """(starts, components): whether the scale rests on the least that is allowed."""
+    collapsed: Bools = starts.scale <= _COLLAPSED * mixture.least_scale
+    return collapsed
+
+
+def admissible(mixture: Mixture, starts: Starts, least_share: float) -> Bools:
     """Whether no component is so small or so tight that it could be chance."""
-    large_enough = starts.share.min(axis=1) >= least_share
-    wide_enough = starts.scale.min(axis=1) >= LEAST_SCALE_RATIO * starts.scale.max(axis=1)
-    sound: Bools = large_enough & wide_enough
+    large_enough = starts.share >= least_share
+    wide_enough = starts.scale >= LEAST_SCALE_RATIO * starts.scale.max(axis=1, keepdims=True)
+    is_well_founded = has_many_rows(starts.share, mixture.sample.n, mixture.sample.p)
+    is_well_founded &= ~has_collapsed(mixture, starts)
+    sound: Bools = (large_enough & (wide_enough | is_well_founded)).all(axis=1)
     return sound
 
 

@@ -188,7 +188,7 @@ class Column:
         texts = ["" if missing else text for text, missing in pairs]
         options = self._options
         self.date_order = options.date_order or dates.day_order(
-            texts, self.name, options.usual_date_order
+            texts, self.name, options.usual.date_order
         )
         values = dates.read_dates(texts, self.date_order)
         self._refuse_unread(values, "a date")

@@ -38,7 +38,7 @@ def read_written(cells: Cells, name: str, table: Table) -> WrittenColumn:
     numbers = with_marked_numbers(cells)
     notices = _footnote_marks(cells, numbers, name)
     options = table.options
-    decimal = options.decimal or proven_decimal(numbers) or table.decimal or options.usual_decimal
+    decimal = options.decimal or proven_decimal(numbers) or table.decimal or options.usual.decimal
     if decimal is None and (unclear := _with_unclear_comma(cells, numbers)):
         if not (table.delimiter == "," and _has_small_whole_number(numbers)):
             raise RobfitError(

@@ -48,9 +48,9 @@ def _frame(stored: Any) -> pd.DataFrame:
 def _series(column: Any) -> "pd.Series[Any]":
     """As pandas types it, or else as text, or else with no values."""
     arrow = library()
-    for convert in (lambda: column.to_pandas(), lambda: column.cast(arrow.string()).to_pandas()):
+    for kind in (column.type, arrow.string()):
         try:
-            return pd.Series(convert())
+            return pd.Series(column.cast(kind).to_pandas())
         except (arrow.ArrowException, TypeError, ValueError, OverflowError):
             continue
     return pd.Series([None] * len(column), dtype=object)

@@ -112,7 +112,7 @@ def _stata(source: Source, options: ReadOptions) -> _Stored:
     labels = {}
     for name in shown.select_dtypes("category"):
         pairs = dict(zip(frame[name], shown[name], strict=True))
-        labels[name] = {code: label for code, label in pairs.items() if isinstance(label, str)}
+        labels[str(name)] = {code: label for code, label in pairs.items() if isinstance(label, str)}
     return _Stored(frame, labels)
 
 

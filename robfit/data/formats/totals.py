@@ -37,12 +37,16 @@ def without_totals(table: Table) -> Table:
     return table
 
 
+def is_totals_label(cell: str) -> bool:
+    return _LABEL.fullmatch(cell.strip()) is not None
+
+
 def _ends_with_label(table: Table) -> bool:
     for j, cell in enumerate(table.frame.iloc[-1].tolist()):
-        if isinstance(cell, str) and _LABEL.fullmatch(cell.strip()):
+        if isinstance(cell, str) and is_totals_label(cell):
             # In a column that names several statistics, "mean" is just another level.
             above = table.values(j).iloc[:-_MOST_TOTALS_ROWS].tail(_ROWS_SEARCHED_FOR_LABELS)
-            return not any(_LABEL.fullmatch(str(other).strip()) for other in above)
+            return not any(is_totals_label(str(other)) for other in above)
     return False
 
 

@@ -4,7 +4,7 @@ import io
 import logging
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -18,7 +18,9 @@ from robfit.analysis.mixture import MixtureResult
 from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.result import Result
 from robfit.analysis.simulation.result import Simulation
+from robfit.messages import Notice, quoted, warning
 from robfit.report.plots import figures, style
+from robfit.report.plots.fonts import Fallback, fallback_for
 
 _FIGURES: dict[type[Result], Callable[[Any], Figure]] = {
     FitResult: figures.fit_figure,
@@ -33,6 +35,7 @@ _FIGURES: dict[type[Result], Callable[[Any], Figure]] = {
 # Without dates, the same result gives the same bytes.
 _METADATA = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _DOTS_PER_INCH = 120
+_SHOWN_LETTERS = 8
 
 
 def figure_of(result: Result) -> Figure:
@@ -42,7 +45,12 @@ def figure_of(result: Result) -> Figure:
     return figure
 
 
-def image(result: Result, file_format: str) -> bytes:
+class Image(NamedTuple):
+    content: bytes
+    notices: tuple[Notice, ...]
+
+
+def image(result: Result, file_format: str) -> Image:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     buffer = io.BytesIO()
     with (
@@ -50,7 +58,26 @@ def image(result: Result, file_format: str) -> bytes:
         warnings.catch_warnings(),
         np.errstate(all="ignore"),
     ):
-        warnings.simplefilter("ignore")  # Such as for letters that the font lacks.
+        warnings.simplefilter("ignore")
+        figure = figure_of(result)
+        # An SVG file holds text, for which its viewer finds the fonts.
+        fallback = Fallback([], "") if file_format == "svg" else fallback_for(figure)
+        if fallback.families:
+            matplotlib.rcParams["font.family"] = [
+                *matplotlib.rcParams["font.family"],
+                *fallback.families,
+            ]
+            figure = figure_of(result)
         metadata = _METADATA[file_format]
-        figure_of(result).savefig(buffer, format=file_format, dpi=_DOTS_PER_INCH, metadata=metadata)
-    return buffer.getvalue()
+        figure.savefig(buffer, format=file_format, dpi=_DOTS_PER_INCH, metadata=metadata)
+    return Image(buffer.getvalue(), _about_letters(fallback.missing))
+
+
+def _about_letters(missing: str) -> tuple[Notice, ...]:
+    if not missing:
+        return ()
+    message = (
+        f"No installed font has the letters {quoted(missing, _SHOWN_LETTERS)}, so the plot shows "
+        "boxes for them. Install one, such as Noto Sans, or draw an .svg file."
+    )
+    return (warning("missing_letters", message),)

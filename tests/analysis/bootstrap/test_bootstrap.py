@@ -154,3 +154,9 @@ def test_refits_that_do_not_converge_are_left_out(monkeypatch):
     result = robfit.bootstrap(DATA, "y", "huber", reps=40)
     (failures,) = (one for one in result.notices if one.code == "failed_resamples")
     assert "10 of 40" in failures.message
+
+
+@pytest.mark.parametrize(("k", "reps"), [(1, 1e8), (20, 1e7)])
+def test_resamples_that_could_not_be_held_are_refused(k, reps):
+    with pytest.raises(robfit.RobfitError, match="reps"):
+        robfit.bootstrap(linear_data(k=k), "y", "ols", reps=reps)

@@ -54,3 +54,21 @@ def test_mm_warns_when_its_efficient_step_takes_in_leverage_points():
     assert estimates(robfit.fit(data, "y", "s"))[1] == pytest.approx(1, abs=0.3)
     assert "masking" in codes(robfit.fit(data, "y", efficiency=0.99).warnings)
     assert not robfit.fit(data, "y", efficiency=0.6).warnings
+
+
+def test_a_target_that_is_mostly_zero():
+    events = np.tile([0, 0, 0, 1, 0, 3], 10)
+    data = linear_data().assign(events=events, y=events * np.linspace(20, 90, 60))
+    result = robfit.fit(data, "y")
+    assert codes(result.warnings) == ["exact_fit"]
+    assert "the target is mostly 0" in result.warnings[0].message
+    assert result.terms.estimate[:3].tolist() == [0, 0, 0]
+
+
+def test_a_number_is_not_called_a_level():
+    events = np.tile([0, 0, 0, 0, 0, 3.5], 10)
+    data = linear_data().assign(events=events)
+    data["y"] += events * np.linspace(20, 900, 60)
+    (caution,) = robfit.fit(data, "y").warnings
+    assert caution.code == "level_rejected"
+    assert "level" not in caution.message

@@ -65,3 +65,8 @@ def test_a_fixed_cutoff_flags_by_studentized_residual(cutoff):
     rows = robfit.diagnose(linear_data(400), "y", cutoff=cutoff).rows
     assert rows["outlier"].any()
     assert (rows["outlier"] == (rows["studentized"].abs() > (cutoff or 2.5))).all()
+
+
+def test_the_standard_errors_have_no_bearing_on_the_cutoff():
+    usual, classic = (robfit.diagnose("stackloss", alpha=0.05, se=se) for se in (None, "classic"))
+    assert classic.to_dict()["cutoff"] == usual.to_dict()["cutoff"]

@@ -79,3 +79,20 @@ def test_an_unreachable_scheduler(cli):
     outcome = cli("bootstrap", "star", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
     assert outcome.code == 2
     assert outcome.err.startswith("error: Cannot reach a Dask scheduler")
+
+
+def test_a_wrong_address_and_a_lost_scheduler(cluster, cli):
+    from distributed import Client
+
+    address, (scheduler, _, _) = cluster
+    with Client(address) as client:
+        worker = next(iter(client.nthreads()))
+    for wrong, words in (
+        (worker, "not a worker's"),
+        (address.replace("tcp", "tls"), "certificates"),
+    ):
+        outcome = cli("bootstrap", "star", "--scheduler", wrong)
+        assert outcome.code == 2
+        assert words in outcome.err
+    with pytest.raises(robfit.RobfitError, match="was lost during the run"):
+        bootstrap(scheduler=address, progress=lambda *_: scheduler.kill())

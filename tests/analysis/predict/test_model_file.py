@@ -1,3 +1,4 @@
+import gzip
 import json
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import robfit
 from robfit.core.methods.registry import METHODS
 
 VERSION_1 = DATA / "model-v1.json"
+VERSION_2 = DATA / "model-v2.json"
 
 
 def test_version_1_still_gives_rs_predictions():
@@ -39,8 +41,8 @@ def test_new_data_that_does_not_fit_the_model():
         robfit.predict(VERSION_1, data.drop(columns="x2"))
 
 
-def changed(*path, to):
-    content = inner = json.loads(VERSION_1.read_text())
+def changed(*path, to, sample=VERSION_1):
+    content = inner = json.loads(sample.read_text())
     for key in path[:-1]:
         inner = inner[key]
     inner[path[-1]] = to
@@ -52,7 +54,7 @@ def changed(*path, to):
     [
         (lambda: VERSION_1.read_text()[:900], "damaged: it is not valid JSON"),
         (lambda: "[]", "not a robfit model"),
-        (lambda: changed("version", to=2), "version 2, newer than"),
+        (lambda: changed("version", to=3), "version 3, newer than"),
         (lambda: changed("working", to={}), "damaged: 'centres' is missing"),
         (lambda: changed("working", "coefficients", 1, to=7), "contradict"),
         (lambda: changed("working", "covariance", to=[1]), "wrong form"),
@@ -74,3 +76,39 @@ def test_a_saved_model_reads_the_weights_of_new_rows(tmp_path):
     rows = robfit.predict(tmp_path / "m.json", data.iloc[[0, 0]].assign(w=[1, 4])).rows
     own_variance = (rows.pred_high - rows.fitted) ** 2 - (rows.conf_high - rows.fitted) ** 2
     assert own_variance[0] == pytest.approx(4 * own_variance[1])
+
+
+def test_version_2_still_gives_rs_predictions():
+    """It is version 1's model, with a marker, and a term in twice x1."""
+    theirs = reference("more_r")["saved_model"]
+    new = pd.DataFrame(theirs["new"])
+    new["twice"] = 2 * new.x1
+    rows = robfit.predict(VERSION_2, new).rows
+    expected = theirs["prediction"]
+    np.testing.assert_allclose(rows[["fitted", "pred_low", "pred_high"]], expected, 1e-8)
+    for odd in (new.assign(twice=0), new.assign(x2=-999)):
+        assert robfit.predict(VERSION_2, odd).rows.fitted.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "message"),
+    [
+        (("design", "variables", 0, "levels"), ["b", "a", "c", "d"], "was edited"),
+        (("design", "variables", 2, "states", 0, "knots", 4), 330.0, "was edited"),
+        (("working", "covariance", 0, 0), 1.0, "was edited"),
+        (("reading", "na"), [], "was edited"),
+        (("version",), 1, "was edited"),
+        (("parts", "spread"), {"columns": ["x1"]}, "cannot apply .'spread'.. Upgrade"),
+    ],
+)
+def test_edits_are_detected(tmp_path, path, value, message):
+    (tmp_path / "m.json").write_text(changed(*path, to=value, sample=VERSION_2))
+    with pytest.raises(robfit.RobfitError, match=message):
+        robfit.predict(tmp_path / "m.json", DATA / "education.csv")
+
+
+def test_reformatting_and_packing_are_no_edits(tmp_path):
+    text = json.dumps(json.loads(VERSION_2.read_text()), sort_keys=True).replace(".0,", ",")
+    (tmp_path / "m.json.gz").write_bytes(gzip.compress(text.encode()))
+    new = dataset("education").assign(twice=lambda data: 2 * data.x1)
+    assert robfit.predict(tmp_path / "m.json.gz", new).rows.fitted.notna().all()

@@ -226,4 +226,25 @@ def test_cats_bic_gives_flagged_rows_a_flat_density():
 @pytest.mark.parametrize(("method", "is_admissible"), [("cat", False), ("mle", True)])
 def test_cat_needs_a_tenth_of_the_rows_on_each_line(method, is_admissible):
     starts = SimpleNamespace(share=np.array([[0.93, 0.07]]), scale=np.ones((1, 2)))
-    assert admissible(starts, MIXTURE_METHODS[method].least_share)[0] == is_admissible
+    mixture = SimpleNamespace(sample=SimpleNamespace(n=100, p=2), least_scale=0)
+    assert admissible(mixture, starts, MIXTURE_METHODS[method].least_share)[0] == is_admissible
+
+
+def with_tight_line(noise):
+    rng = np.random.default_rng(0)
+    x = np.linspace(0, 10, 40)
+    tight, loose = 1 + 2 * x + noise * rng.normal(size=40), 60 - x + 3 * rng.normal(size=40)
+    return {"x": x, "y": np.where(np.arange(40) % 2, tight, loose)}
+
+
+@pytest.mark.parametrize("method", ["cat", "mle"])
+def test_a_tight_line_with_many_rows_is_no_collapse(method):
+    result = robfit.fit_mixture(with_tight_line(0.005), "y", method, components="auto")
+    tight, loose = sorted(lines(result).tolist())
+    assert tight == pytest.approx([1, 2], abs=0.01)
+    assert loose == pytest.approx([60, -1], abs=3)
+
+
+def test_an_exact_line_is_not_passed_over_silently():
+    result = robfit.fit_mixture(with_tight_line(0), "y", components="auto")
+    assert "see components=2" in result.warnings[0].message

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice, pairwise
 
-from robfit.data.formats.text.records import JUDGED_CELLS_PER_RECORD, Record, mentions
+from robfit.data.formats.text.records import JUDGED_CELLS_PER_RECORD, PROSE_WORDS, Record, mentions
 from robfit.data.formats.text.shape import Shape
 from robfit.data.numbers import is_number
 
@@ -14,11 +14,14 @@ _HEADER_REACH = 5  # The data start within this many records of their header.
 # So few rows of numbers can be tags, such as a station's position, above the real table.
 _MOST_TAG_ROWS = 2
 _MOST_TAG_ROWS_WITHOUT_HEADER = 5
+_MOST_TAGS = 60  # If a blank line and a header follow them.
 
 
 def table_width(records: Sequence[Record], wanted: Sequence[str] = ()) -> int:
     """The width of the block with the most numbers; under a wanted name, if any block is."""
-    records = [record for record in records if not record.is_remark] or records
+    records = [
+        one for one in records if not one.is_remark and PROSE_WORDS.isdisjoint(one.cells)
+    ] or records
     if len({record.width for record in records}) == 1:
         return records[0].width
     agreeing = [lower for upper, lower in pairwise(records) if upper.width == lower.width]
@@ -55,13 +58,17 @@ def block_start(records: Sequence[Record], shape: Shape, wanted: Sequence[str]) 
         if shape.is_data(record) and not mentions(record, wanted):
             start = place if start is None else start
             rows += 0 if shape.is_padded_tag(record) else 1
-            if has_wanted_header or (not wanted and rows > _MOST_TAG_ROWS_WITHOUT_HEADER):
+            is_settled = has_wanted_header or (not wanted and headings and rows > _MOST_TAG_ROWS)
+            if is_settled or (not wanted and rows > _MOST_TAGS):
                 break
             continue
         if any(record.cells == heading.cells for heading in headings):
             continue
         is_wanted_header = shape.is_as_wide(record) and mentions(record, wanted) > 0
-        if is_wanted_header or _ends_tags(record, shape, rows, has_header=bool(headings)):
+        is_set_apart = place > 0 and record.first_line > records[place - 1].last_line + 1
+        is_first_header = is_set_apart and not headings and _is_all_words(record, shape)
+        ends_tags = _ends_tags(record, shape, rows, has_header=bool(headings))
+        if is_wanted_header or is_first_header or ends_tags:
             has_rows_below = any(map(shape.is_data, records[place + 1 :]))
             if not has_rows_below:
                 break
@@ -70,6 +77,16 @@ def block_start(records: Sequence[Record], shape: Shape, wanted: Sequence[str]) 
             headings.append(record)
             has_wanted_header = has_wanted_header or is_wanted_header
     return start
+
+
+def _is_all_words(record: Record, shape: Shape) -> bool:
+    is_full = record.filled >= shape.width - 1
+    return (
+        is_full
+        and shape.is_heading(record)
+        and shape.is_text(record)
+        and not shape.is_comment(record)
+    )
 
 
 def _ends_tags(record: Record, shape: Shape, rows: int, *, has_header: bool) -> bool:

@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterable, Iterator
 
 from robfit.data.formats.text.layout import SHOWN_CHARACTERS, Layout
-from robfit.data.formats.text.records import Record
+from robfit.data.formats.text.records import Record, is_remark
+from robfit.data.formats.totals import is_totals_label
 from robfit.data.numbers import is_missing, is_number
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
 _MOST_CLOSING_LINES = 500
 _LEAST_SENTENCE_WORDS = 8  # A row's name has fewer.
 _ODD_START = re.compile(r"[#%!`]|//|[-=+:]{2}")  # Perhaps a comment, a fence or a ruled line.
+_WORD = re.compile(r"\W*[^\W\d]{4,}\W*")  # Shorter ones may be units.
 _NUMBER_START = re.compile(r"[-+]?\.?\d")
 
 
@@ -25,7 +27,9 @@ class Body:
         # A row may stop short of the unnamed columns that a trailing delimiter makes.
         named = [j for j, name in enumerate(layout.names) if name]
         self._least_width = named[-1] + 1 if named else self._width
+        self._may_have_words_after = layout.is_spaced and layout.numeric[-1]
         self._skipped_lines: list[int] = []
+        self._remarks: dict[int, str] = {}  # By line.
         self._closing: list[Record] = []  # Unless more data follow them.
 
     def __iter__(self) -> Iterator[Record]:
@@ -42,6 +46,7 @@ class Body:
                 and not _ODD_START.match(cells[0])
                 and _NUMBER_START.match(cells[first_numeric]) is not None
                 and cells != layout.header
+                and not (self._may_have_words_after and " " in cells[-1])
             )
             if not is_ordinary:
                 if record.is_blank:
@@ -49,6 +54,7 @@ class Body:
                 if self._repeats_header(record) or self._shape.is_comment(record):
                     self._skipped_lines.append(record.first_line)
                     continue
+                record = self._without_remark(record)
             is_set_apart = bool(closing) or record.first_line > last_row_line + 1
             if (closing or not is_ordinary) and self._may_close(record, is_set_apart):
                 closing.append(record)
@@ -57,6 +63,9 @@ class Body:
                 yield self._row(closing.pop(0))
             yield self._row(record)
             last_row_line = record.last_line
+        if not any(map(self._is_closing_text, closing)):
+            while closing:
+                yield self._row(closing.pop(0))
         for record in closing:
             _check_quotes(record, width)
 
@@ -64,6 +73,13 @@ class Body:
         if self._skipped_lines:
             lines = listing(self._skipped_lines)
             yield note("skipped_lines", f"Skipped a comment or repeated header at line {lines}.")
+        if self._remarks:
+            example = quoted(next(iter(self._remarks.values())), SHOWN_CHARACTERS)
+            message = (
+                f"Ignored words after the last column, such as {example}, at line "
+                f"{listing(self._remarks)}. Check that they do not change the numbers' meaning."
+            )
+            yield warning("row_remarks", message)
         if self._closing:
             first = self._closing[0]
             start = quoted(" ".join(first.cells).strip(), SHOWN_CHARACTERS)
@@ -83,6 +99,32 @@ class Body:
             raise self._ragged(record)
         return record._replace(cells=(cells + [""] * width)[:width])
 
+    def _without_remark(self, record: Record) -> Record:
+        """A comment may follow a row; so may a word like "Provisional", where spaces separate."""
+        cells, rest = record.cells[: self._width], record.cells[self._width :]
+        if self._may_have_words_after and record.width == self._width and not is_number(cells[-1]):
+            # Columns of fixed width leave it in the last cell.
+            cells[-1], *rest = cells[-1].split() or [""]
+        if not any(rest):
+            return record
+        row = record._replace(cells=cells)
+        numbers, words = self._shape.numbers_and_words(row)
+        if words >= numbers:
+            return record
+        if is_remark(rest[0]):
+            self._skipped_lines.append(record.first_line)
+            return row
+        if self._may_have_words_after and all(_WORD.fullmatch(word) for word in rest):
+            self._remarks[record.first_line] = " ".join(rest)
+            return row
+        return record
+
+    def _is_closing_text(self, record: Record) -> bool:
+        """Not a row that was cut short, nor a row of totals, which is judged with the others."""
+        if self._is_ragged(record):
+            return record.has_letters or self._shape.is_text(record)
+        return not is_totals_label(record.cells[0])
+
     def _is_ragged(self, record: Record) -> bool:
         return record.width < self._least_width or any(record.cells[self._width :])
 
@@ -90,7 +132,9 @@ class Body:
         """A header of several lines may come again in another order."""
         if record.cells == self._layout.header:
             return not all(map(is_number, record.cells))
-        if not (self._layout.heading_words.issuperset(record.words) and self._shape.is_text(record)):
+        if not (
+            self._layout.heading_words.issuperset(record.words) and self._shape.is_text(record)
+        ):
             return False
         _, words = self._shape.numbers_and_words(record)
         return words > 0 or self._is_ragged(record)
@@ -100,14 +144,17 @@ class Body:
         shape, cells = self._shape, record.cells
         if self._width == 1 or len(self._closing) >= _MOST_CLOSING_LINES:
             return False
+        starts_with_word = not (is_number(cells[0]) or is_missing(cells[0]))
         if self._is_ragged(record):
             if self._closing or shape.is_text(record):
                 return True
-            starts_with_word = not (is_number(cells[0]) or is_missing(cells[0]))
-            return starts_with_word and (shape.numeric[0] or is_set_apart)
+            if starts_with_word:
+                return shape.numeric[0] or is_set_apart
+            return record.width <= self._width / 2 and not record.has_letters  # Such as "-99.9".
         numbers, words = shape.numbers_and_words(record)
         if record.filled > 1:
-            return words > max(numbers, 1)
+            is_statistic = is_set_apart and starts_with_word and shape.numeric[0]
+            return is_statistic or words > max(numbers, 1)
         # Padded to the table's width, a remark shows only by its place or its length.
         text = "".join(cells)
         if cells.index(text) >= self._least_width:
@@ -117,7 +164,7 @@ class Body:
 
     def _ragged(self, record: Record) -> RobfitError:
         expected = "the header has" if self._layout.header else "the other rows have"
-        mend = f"Mend that line, or set {flag('delimiter')} if the separator was misjudged."
+        mend = f"Mend or remove that line, or set {flag('delimiter')} if it was misjudged."
         if record.width > 1 and self._shape.is_text(record):
             mend = (
                 "Mend or remove that line. If it is the header of the table to read, say "

@@ -66,10 +66,13 @@ class _TextOrigin(Origin):
 
 def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
     survey = survey_bytes(source, options)
-    encoding = find_encoding(source, survey, options.encoding, hints)
+    encoding = find_encoding(source, survey, options, hints)
     head = _read_head(source, encoding, options.skip_rows or 0)
     delimiter = options.delimiter or head.declared_delimiter
-    splitter = Splitter(delimiter) if delimiter else find_splitter(head.lines, hints)
+    if delimiter is None:
+        splitter = find_splitter(head.lines, hints, options.usual.delimiter)
+    else:
+        splitter = Splitter(delimiter)
     first_records = list(splitter.records(head.lines, head.skipped + 1))
     layout = find_layout(first_records, source.name, options, hints, is_spaced=splitter.is_spaced)
     if encoding.notice is not None:
@@ -77,7 +80,7 @@ def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -
 
     # Between commas, a number with a point is a plain one, whatever other files were like.
     if layout.decimal is None and splitter.delimiter != ",":
-        layout = replace(layout, decimal=options.usual_decimal)
+        layout = replace(layout, decimal=options.usual.decimal)
 
     table, spans = None, None
     decimal = options.decimal or layout.decimal

@@ -34,18 +34,20 @@ _EVEN_POINTS = 2.0
 _ANY_NUMBER_POINTS = 1.0
 _ALL_NUMBERS_POINTS = 0.5
 _ONE_COLUMN_PENALTY = 0.1
+_GAPS_PENALTY = 0.01  # Later rows may not keep to them, so they must do better than a delimiter.
 # For a record with a wanted name, by how many cells it is off the table's width. A header may
 # lack one, over row names.
 _HEADER_POINTS = {0: 2.0, 1: 1.8}
 _ANY_MENTION_POINTS = 1.0
 
 
-def find_splitter(lines: Sequence[str], hints: Sequence[str]) -> Splitter:
+def find_splitter(lines: Sequence[str], hints: Sequence[str], usual: str | None) -> Splitter:
     """The way of splitting that gives even rows, clean numbers and the wanted names."""
     lines = _telling_lines([line for line in lines if line.strip()])
     uncommented = [line for line in lines if not is_remark(line)] or lines
     text = "".join(uncommented)
-    splitters = [Splitter(delimiter) for delimiter in _DELIMITERS if delimiter in text]
+    delimiters = _DELIMITERS if usual is None else (usual, *_DELIMITERS)
+    splitters = [Splitter(delimiter) for delimiter in delimiters if delimiter in text]
     if len(text) < _MOST_ALIGNED_CHARACTERS:
         splitters += [Splitter(ANY_SPACES, gaps) for gaps in _gaps(uncommented)]
     splitters.append(Splitter(_NO_DELIMITER))
@@ -106,6 +108,8 @@ def _score(splitter: Splitter, lines: Sequence[str], hints: Sequence[str]) -> fl
     score += _ALL_NUMBERS_POINTS * numeric_share
     if numeric_share > 0:
         score += _ANY_NUMBER_POINTS
+    if splitter.gaps:
+        score -= _GAPS_PENALTY
     if width == 1:
         score -= _ONE_COLUMN_PENALTY
     return score

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from robfit.data.formats.text.survey import Survey
 from robfit.data.source import Source
 from robfit.messages import Notice, RobfitError, flag, note, quoted
+from robfit.options.reading import ReadOptions
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",  # Before UTF-16's, with which it begins.
@@ -50,26 +51,39 @@ class Encoding:
 
 
 def find_encoding(
-    source: Source, survey: Survey, given: str | None, hints: Sequence[str]
+    source: Source, survey: Survey, options: ReadOptions, hints: Sequence[str]
 ) -> Encoding:
     """`hints` are column names that the user asked for, and so expects to be there."""
     head = source.head(_HEAD_BYTES)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
-    if given is not None:
-        return Encoding(_given_codec(given, marked))
+    if options.encoding is not None:
+        return Encoding(_given_codec(options.encoding, marked))
     if wide := marked or _unmarked_utf16(head):
         return Encoding(wide)
     if len(_BINARY_BYTES.findall(head)) > max(_RARE_SHARE * len(head), 1):
         raise RobfitError(f"{source.name} is not a text table. Save it as CSV, .xlsx or Parquet.")
     if survey.foreign_chunk is None:
         return Encoding("utf-8")
-    name = _codec_with_hints(head, hints) or _likeliest_codec(survey.foreign_chunk)
+    usual = _usual_code_page(options)
+    candidates = [name for name in (usual, "utf-8", *_CODE_PAGES) if name is not None]
+    name = (
+        _codec_with_hints(head, hints, candidates)
+        or usual
+        or _likeliest_codec(survey.foreign_chunk)
+    )
     described = f"UTF-8 with stray {_WESTERN} bytes" if name == "utf-8" else name
     message = (
         f"The file is not UTF-8 and was read as {described}. "
         f"If names look wrong, set {flag('encoding')}."
     )
     return Encoding(name, _STRAYS_AS_WESTERN, note("encoding_guessed", message))
+
+
+def _usual_code_page(options: ReadOptions) -> str | None:
+    if options.usual.encoding is None:
+        return None
+    name = _given_codec(options.usual.encoding, marked=None)
+    return None if name.startswith("utf") else name
 
 
 def _given_codec(given: str, marked: str | None) -> str:
@@ -93,12 +107,12 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _codec_with_hints(head: bytes, hints: Sequence[str]) -> str | None:
+def _codec_with_hints(head: bytes, hints: Sequence[str], names: Sequence[str]) -> str | None:
     """The first under which a wanted name with special letters appears."""
     for hint in hints:
         if hint.isascii():
             continue
-        for name in ("utf-8", *_CODE_PAGES):
+        for name in names:
             if hint.casefold() in head.decode(name, "ignore").casefold():
                 return name
     return None

@@ -5,22 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from robfit.data.formats.text.records import COMMENT_MARK, TAG, Record, mentions
+from robfit.data.formats.text.records import COMMENT_MARK, PROSE_WORDS, TAG, Record, mentions
 from robfit.data.formats.text.shape import Shape, is_unit
 from robfit.data.names import fold
 from robfit.data.numbers import is_number, is_year, read_number, value_of
 
 _ROW_NAMES_SHARE = 0.9
 _JUDGED_ROWS = 100
+_LONGEST_TAG = 2  # Words, as in "Column names:".
 _LEAST_SERIES = 3  # Any two numbers are evenly spaced.
 _STEP_DECIMALS = 9
 # As numpy.savetxt writes a header; but "# of cars" and "% urban" are names.
 _COMMENTED_HEADING = re.compile(r"(#+|!|//) ?(?!of )[^\W\d]")
-# A sentence has these words, and no column is called by one.
-_PROSE_WORDS = frozenset(
-    {"and", "are", "been", "by", "for", "has", "have", "is", "not", "of", "the", "these", "this"}
-    | {"was", "were", "with", "The", "These", "This"}
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,8 +55,10 @@ class HeaderSearch:
         for place in reversed(range(len(above))):
             record = above[place]
             is_comment = self.shape.is_comment(record)
+            if best is not None and self._is_set_apart(record, above[place + 1], above[best]):
+                break
             if self._could_name_columns(record) and not (is_comment and is_under_prose):
-                if best is None or self._outranks(record, above[best], above[place + 1]):
+                if best is None or self._outranks(record, above[best]):
                     best = place
             elif best is not None:
                 break
@@ -70,16 +68,18 @@ class HeaderSearch:
                 break
         return best
 
-    def _outranks(self, upper: Record, lower: Record, next_record: Record) -> bool:
-        """Names stand above their units, but below a title that a blank line sets apart."""
+    def _is_set_apart(self, record: Record, below: Record, best: Record) -> bool:
+        """A blank line ends the stack, unless all under it are units."""
+        return below.first_line > record.last_line + 1 and self._distinct_names(best) > 0
+
+    def _outranks(self, upper: Record, lower: Record) -> bool:
+        """Names stand above their units."""
         if self.shape.is_comment(upper) and not self.shape.is_comment(lower):
             return False
-        if next_record.first_line == upper.last_line + 1:
-            return self._distinct_names(upper) >= self._distinct_names(lower)
-        return self._distinct_names(upper) > self._distinct_names(lower)
+        return self._distinct_names(upper) >= self._distinct_names(lower)
 
     def _distinct_names(self, record: Record) -> int:
-        names = set(self.names(record)) - {""}
+        names = {name for name in self.names(record) if is_year(name) or not is_number(name)} - {""}
         is_all_units = all(map(is_unit, names))
         return 0 if is_all_units else len(names)
 
@@ -88,16 +88,21 @@ class HeaderSearch:
         stripped = record._replace(cells=names)
         if not (self.fits(record) and self.shape.is_heading(stripped)) or self.is_prose(record):
             return False
-        if self.is_spaced and (not names[0] or COMMENT_MARK.fullmatch(names[0])):
+        is_short = not names[0] and bool(record.cells[0])
+        if is_short or (self.is_spaced and COMMENT_MARK.fullmatch(names[0])):
             # A title that is one word short, unless the first column numbers the rows.
             return self._has_row_names() and not all(is_year(row.cells[0]) for row in self.rows)
         return True
 
     def is_prose(self, record: Record) -> bool:
-        if self.is_spaced:
-            names = self.names(record)
-            return not _PROSE_WORDS.isdisjoint(names) or any(name.endswith(":") for name in names)
-        return record.is_remark and not (_PROSE_WORDS - {"of"}).isdisjoint(record.words)
+        names = self.names(record)
+        is_setting = self.shape.is_comment(record) and any("=" in name for name in names)
+        if is_setting or (
+            self.is_spaced and any(name.endswith(":") or name == "of" for name in names)
+        ):
+            return True
+        is_sentence = not (PROSE_WORDS - {"of"}).isdisjoint(record.words)  # But "Number of cars".
+        return is_sentence and (self.is_spaced or record.is_remark)
 
     def fits(self, record: Record) -> bool:
         """Whether it has a place for every column, but for those of trailing delimiters."""
@@ -117,7 +122,7 @@ class HeaderSearch:
             elif _COMMENTED_HEADING.match(names[0]) or fold(unmarked) in map(fold, self.wanted):
                 names[0] = unmarked
         surplus = len(names) - width
-        if surplus > 0 and names[surplus - 1].endswith(":"):
+        if 0 < surplus <= _LONGEST_TAG and names[surplus - 1].endswith(":"):
             names = names[surplus:]
         elif self.is_spaced or mark is not None:
             names[0] = TAG.sub("", names[0])

@@ -29,7 +29,8 @@ SHOWN_CHARACTERS = 30  # Of a line that was left out.
 _COLUMNS_PER_MODEL_COLUMN = 25
 _LEAST_COLUMN_LIMIT = 10_000
 
-_MOST_ROWS_UNDER_HEADER = 3  # Of units, formats and the like.
+_MOST_ROWS_UNDER_HEADER = 20  # Of units, sources and the like.
+_REPEATED_ROWS_ABOVE_HEADER = 3
 _MOST_NUMERIC_TITLES = 2  # More skipped rows than this that look like data may be data.
 
 
@@ -41,6 +42,7 @@ class Layout:
     data_line: int  # The data are the records from this line on.
     shape: Shape
     notices: tuple[Notice, ...]
+    is_spaced: bool
     decimal: str | None  # The mark that the first rows prove.
 
     @property
@@ -60,7 +62,7 @@ def find_layout(
     """`hints` are column names that the user asked for: the header is where they stand."""
     records = [record for record in head if not record.is_blank]
     _check_size(records, name, options)
-    return _Head(records, options, hints, is_spaced).layout()
+    return _FirstRecords(records, options, hints, is_spaced).layout()
 
 
 def _check_size(records: Sequence[Record], name: str, options: ReadOptions) -> None:
@@ -76,7 +78,7 @@ def _check_size(records: Sequence[Record], name: str, options: ReadOptions) -> N
         )
 
 
-class _Head:
+class _FirstRecords:
     """A table's first records that are not blank. Places count among them."""
 
     def __init__(
@@ -115,7 +117,8 @@ class _Head:
     def _starts_with_header(self) -> bool:
         """Whether the line that the user skipped to can be the header."""
         record = self._records[0]
-        return self._search.fits(record) and not self._shape.is_comment(record)
+        is_short_title = record.width < self._shape.width and self._start != 1
+        return self._search.fits(record) and not (is_short_title or self._shape.is_comment(record))
 
     def _header_of_words(self) -> int:
         """In a table without a row of numbers, only a wanted name sets the header apart."""
@@ -142,7 +145,7 @@ class _Head:
         if was_announced and self._options.skip_rows == 0:  # It can only mean "the first line".
             message = (
                 f"{line} looks like data, but was taken for the header. "
-                f"Say {flag('no_header', True)} if it is data, or {flag('has_header', True)} if not."
+                f"If it is data, say {flag('no_header', True)}; if not, {flag('has_header', True)}."
             )
             return self._with_header(place, warning("numeric_header", message))
         mend = flag("has_header", True)
@@ -182,27 +185,40 @@ class _Head:
         header = records[place]
         notices = [*self._skipped(records[:place], has_header=True), *remarks]
         last = place
-        while last - place < _MOST_ROWS_UNDER_HEADER and self._belongs_to_header(last + 1):
+        while last - place < _MOST_ROWS_UNDER_HEADER and self._belongs_to_header(last + 1, place):
             last += 1
         if last > place:
             lines = [record.first_line for record in records[place + 1 : last + 1]]
             subject = f"Line {lines[0]} was" if len(lines) == 1 else f"Lines {listing(lines)} were"
             notices.append(note("units_row", f"{subject} taken for units or tags, and skipped."))
-        around = records[max(place - _MOST_ROWS_UNDER_HEADER, 0) : last + 1]
+        around = records[max(place - _REPEATED_ROWS_ABOVE_HEADER, 0) : last + 1]
         words = frozenset(word for record in around for word in record.words)
         names, data_line = self._search.names(header), records[last].last_line + 1
+        return self._layout(names, header.cells, words, data_line, notices)
+
+    def _layout(
+        self,
+        names: list[str],
+        header: list[str] | None,
+        words: frozenset[str],
+        data_line: int,
+        notices: Sequence[Notice],
+    ) -> Layout:
+        shape, is_spaced = self._shape, self._search.is_spaced
         return Layout(
-            names, header.cells, words, data_line, self._shape, tuple(notices), self._shape.decimal
+            names, header, words, data_line, shape, tuple(notices), is_spaced, shape.decimal
         )
 
-    def _belongs_to_header(self, place: int) -> bool:
+    def _belongs_to_header(self, place: int, header: int) -> bool:
         shape = self._shape
-        if place >= len(self._records) - 1:  # The last record can only be the data.
+        if self._start is None or place > self._start or place == len(self._records) - 1:
             return False
         record = self._records[place]
         if shape.is_comment(record):
             return False
-        if shape.is_units(record) or (record.width < shape.width and shape.is_text(record)):
+        # One word in a row of its own could be a typing error; not so under other such rows.
+        is_odd = record.width < shape.width or place > header + 2
+        if shape.is_units(record) or (is_odd and shape.is_text(record)):
             return True
         # Years under headings such as "Sales", which leave the first cell empty.
         return not record.cells[0] and self._number_row(place).are_headings(shape.width)
@@ -211,9 +227,7 @@ class _Head:
         place = self._first_row()
         notices = (*self._skipped(self._records[:place], has_header=False), *remarks)
         names, data_line = [""] * self._shape.width, self._records[place].first_line
-        return Layout(
-            names, None, frozenset(), data_line, self._shape, notices, self._shape.decimal
-        )
+        return self._layout(names, None, frozenset(), data_line, notices)
 
     def _skipped(self, above: Sequence[Record], *, has_header: bool) -> list[Notice]:
         if not above:

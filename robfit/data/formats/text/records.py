@@ -25,6 +25,11 @@ _LARGEST_FIELD = 2**31 - 1  # As the csv module allows: our own limits are the r
 COMMENT_MARK = re.compile(r"^(?:#+|%+|!+|//+)\s*")
 TAG = re.compile(r"^\w+:\s+")  # As in "Data: y".
 _REMARK = re.compile(r"\s*(?:#+|%+|!+|//+)(?:\s|$)")
+# A sentence has these words, and no column is called by one.
+PROSE_WORDS = frozenset(
+    {"and", "are", "been", "by", "for", "has", "have", "is", "not", "of", "the", "these", "this"}
+    | {"was", "were", "with", "The", "These", "This"}
+)
 
 
 def is_remark(text: str) -> bool:

@@ -87,7 +87,8 @@ def _likeliest_sheet(book: Book, options: ReadOptions, hints: Sequence[str]) -> 
     """The first visible one that has the wanted names over numbers, or else the nearest to that."""
     wanted = {fold_separators(hint) for hint in hints if not is_number(hint)}
     best, best_merit = None, (False, -1, False)
-    for name in book.visible or book.names:
+    usual = fold(options.usual.sheet or "")
+    for name in sorted(book.visible or book.names, key=lambda name: fold(name) != usual):
         sheet = book.sheet(name)
         head = _head(sheet, options)
         with_numbers = sum(any(map(is_number, record.cells)) for record in head)

@@ -4,12 +4,14 @@ import ast
 import copy
 import re
 from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from robfit.core.arrays import Floats
-from robfit.design.transforms import AS_CATEGORY, ELEMENTWISE, FUNCTIONS, TRANSFORMS, State
+from robfit.design.formulas.tokens import Token, TokenKind, tokens_of
+from robfit.design.formulas.transforms import AS_CATEGORY, ELEMENTWISE, FUNCTIONS, TRANSFORMS, State
 from robfit.messages import RobfitError, listing, quoted, suggestion
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
@@ -29,6 +31,9 @@ _MOST_NODES = 200
 _MOST_BASIS_COLUMNS = 100
 _LARGEST_CONSTANT = 1e300  # A longer whole number would not fit in a float.
 _TRIAL_ROWS = 2
+_ALIAS = re.compile(r"_name_\d+_")
+_CONSTANTS = {"TRUE": "True", "FALSE": "False", "True": "True", "False": "False"}
+_CONSTANTS_IN_SETTINGS = {"T": "True", "F": "False", "None": "None"}
 
 
 class Expression:
@@ -37,9 +42,9 @@ class Expression:
     def __init__(self, code: str) -> None:
         self.code = code
         self.columns: list[str] = []
-        self._names_by_alias: dict[str, str] = {}
+        self._names_by_alias: dict[str, Token] = {}
         try:
-            self._root = ast.parse(re.sub(r"`([^`]*)`", self._alias, code), mode="eval").body
+            self._root = ast.parse(self._as_python(), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal("it is not valid arithmetic") from None
         if len(list(ast.walk(self._root))) > _MOST_NODES:
@@ -49,13 +54,22 @@ class Expression:
             raise self._refusal("it names no column")
 
     @property
-    def is_category(self) -> bool:
-        return isinstance(self._root, ast.Call) and _function_name(self._root) == AS_CATEGORY
+    def text(self) -> str:
+        """With regular spacing, so that one expression has one name."""
+        return _ALIAS.sub(
+            lambda alias: self._names_by_alias[alias[0]].text, ast.unparse(self._root)
+        )
 
     @property
-    def is_local_basis(self) -> bool:
-        calls = _transform_calls(self._root)
-        return any(TRANSFORMS[_function_name(call)].is_local for call in calls)
+    def is_category(self) -> bool:
+        return isinstance(self._root, ast.Call) and _function_name(self._root) in AS_CATEGORY
+
+    @property
+    def is_comparison(self) -> bool:
+        node = self._root
+        if isinstance(node, ast.Call) and _function_name(node) == "I":
+            node = node.args[0]
+        return isinstance(node, ast.Compare)
 
     def evaluate(self, inputs: Mapping[str, Floats], states: list[State]) -> Floats:
         """(n,), or (n, columns) for a basis. Transforms fill `states`, or reuse what is there."""
@@ -84,21 +98,34 @@ class Expression:
             raise incomplete
         return width
 
-    def _alias(self, backquoted: re.Match[str]) -> str:
-        """A name that Python can parse, to stand for one that it cannot."""
-        alias = f"_quoted_{len(self._names_by_alias)}_"
-        self._names_by_alias[alias] = backquoted[1]
-        return alias
+    def _as_python(self) -> str:
+        """Every column gets an alias, since Python cannot parse `air flow`, a.b or yield."""
+        words: list[str] = []
+        for token, following in pairwise(tokens_of(self.code)):
+            is_bare = token.kind is TokenKind.NAME
+            constants = _CONSTANTS | (_CONSTANTS_IN_SETTINGS if words[-1:] == ["="] else {})
+            if token.text == "#":  # Python would drop the rest as a comment.
+                raise SyntaxError
+            if is_bare and token.text in constants:
+                words.append(constants[token.text])
+            elif token.text == "as.factor" and following.text == "(":  # Python reserves "as".
+                words.append("factor")
+            elif token.is_name and not (is_bare and following.text in ("(", "=")):
+                words.append(f"_name_{len(self._names_by_alias)}_")
+                self._names_by_alias[words[-1]] = token
+            else:
+                words.append("**" if token.text == "^" else token.text)
+        return " ".join(words)
 
-    def _column(self, name: str) -> str:
-        return self._names_by_alias.get(name, name)
+    def _column(self, alias: str) -> str:
+        return self._names_by_alias[alias].name
 
     def _refusal(self, reason: str) -> RobfitError:
         return RobfitError(f"The formula cannot use {quoted(self.code)}: {reason}.")
 
     def _check(self, node: ast.expr) -> None:
         match node:
-            case ast.Name(id=name):
+            case ast.Name(id=name) if name in self._names_by_alias:
                 self.columns.append(self._column(name))
             case ast.Constant(value=int() | float() as number) if abs(number) < _LARGEST_CONSTANT:
                 pass
@@ -121,14 +148,15 @@ class Expression:
     def _check_call(self, node: ast.Call) -> None:
         name = _function_name(node)
         if name not in FUNCTIONS:
+            name = _ALIAS.sub("...", name)
             hint = suggestion(name, FUNCTIONS)
             allowed = listing(FUNCTIONS, len(FUNCTIONS))
             raise self._refusal(f"{quoted(name)} is not allowed.{hint} The functions are {allowed}")
-        stands_alone = name == AS_CATEGORY or (name in TRANSFORMS and TRANSFORMS[name].is_basis)
+        stands_alone = name in AS_CATEGORY or (name in TRANSFORMS and TRANSFORMS[name].is_basis)
         if stands_alone and node is not self._root:
             raise self._refusal(f"{name}() cannot stand inside other arithmetic")
-        if name == AS_CATEGORY and not isinstance(node.args[0], ast.Name):
-            raise self._refusal("C() takes a column's name")
+        if name in AS_CATEGORY and not isinstance(node.args[0], ast.Name):
+            raise self._refusal(f"{name}() takes a column's name")
         self._settings(node)
 
     def _settings(self, node: ast.Call) -> dict[str, Any]:
@@ -142,7 +170,9 @@ class Expression:
         if has_surplus_or_repeat or given.keys() - set(allowed):
             raise self._refusal(f"{name}() takes {listing(['one column', *allowed])}")
         try:
-            settings = {key: ast.literal_eval(value) for key, value in given.items()}
+            settings = {key: _literal(value) for key, value in given.items()}
+            if isinstance(settings.get("knots"), int | float):
+                settings["knots"] = [settings["knots"]]
             if "knots" in settings:
                 settings["knots"] = sorted(float(knot) for knot in settings["knots"])
         except (ValueError, TypeError, OverflowError):
@@ -184,6 +214,13 @@ class Expression:
 
     def _transform(self, node: ast.Call, x: Floats, state: State) -> Floats:
         return TRANSFORMS[_function_name(node)].apply(x, state, **self._settings(node))
+
+
+def _literal(node: ast.expr) -> Any:
+    """R's c(1, 2) is a list."""
+    if isinstance(node, ast.Call) and _function_name(node) == "c" and not node.keywords:
+        return [ast.literal_eval(item) for item in node.args]
+    return ast.literal_eval(node)
 
 
 def _function_name(node: ast.Call) -> str:

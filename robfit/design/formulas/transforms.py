@@ -14,7 +14,7 @@ from robfit.core.arrays import Floats
 
 State = dict[str, Any]
 
-AS_CATEGORY = "C"
+AS_CATEGORY = ("C", "factor")
 ELEMENTWISE: dict[str, Callable[[Floats], Floats]] = {
     "I": np.positive,
     "abs": np.abs,
@@ -35,7 +35,6 @@ class Transform:
     apply: Callable[..., Floats]  # Takes the values, the state and the settings.
     settings: tuple[str, ...] = ()  # In positional order.
     is_basis: bool = False  # It makes several columns, so it cannot be part of other arithmetic.
-    is_local: bool = False  # Each of its columns is near zero on most rows by design.
 
 
 def _center(x: Floats, state: State) -> Floats:
@@ -84,6 +83,6 @@ TRANSFORMS = {
     "center": Transform(_center),
     "scale": Transform(_scale),
     "poly": Transform(_poly, ("degree", "raw"), is_basis=True),
-    "bs": Transform(_spline, ("df", "knots", "degree"), is_basis=True, is_local=True),
+    "bs": Transform(_spline, ("df", "knots", "degree"), is_basis=True),
 }
-FUNCTIONS = (*ELEMENTWISE, *TRANSFORMS, AS_CATEGORY)
+FUNCTIONS = (*ELEMENTWISE, *TRANSFORMS, *AS_CATEGORY)

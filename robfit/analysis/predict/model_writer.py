@@ -1,0 +1,82 @@
+"""A saved model as JSON, in the current format. docs/saved-models.md describes it."""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+from robfit.analysis.predict.saved_model import SavedModel
+from robfit.design.aliases import Aliases
+from robfit.design.recipe import ModelColumn, Variable
+from robfit.version import __version__
+
+FORMAT = "robfit-model"
+VERSION = 2
+# Parts that change what a prediction means. A release that cannot apply one refuses the file.
+OPTIONAL_PARTS = ("target_transform", "spread", "absorbed")
+
+Section = dict[str, Any]
+
+
+def model_bytes(model: SavedModel, fit: Section) -> bytes:
+    """`fit` is the fit's JSON output."""
+    recipe, scaling = model.recipe, model.scaling
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"robfit {__version__}",
+        "fit": fit,
+        "reading": asdict(model.habits),
+        "design": {
+            "inputs": dict(recipe.kinds),
+            "target": _variable(recipe.target),
+            "variables": list(map(_variable, recipe.variables)),
+            "columns": list(map(_column, recipe.columns)),
+            "intercept": recipe.intercept,
+            "weights": model.weights_column,
+        },
+        "working": {
+            "centres": scaling.centres.tolist(),
+            "spreads": scaling.spreads.tolist(),
+            "mixing": None if scaling.mixing is None else scaling.mixing.tolist(),
+            "y_centre": scaling.y_centre,
+            "y_spread": scaling.y_spread,
+            "coefficients": model.coef.tolist(),
+            "covariance": None if model.covariance is None else model.covariance.tolist(),
+            "rounding": model.rounding,
+            "df": model.df,
+        },
+        "aliased": None if model.aliases is None else _aliases(model.aliases),
+        "parts": dict.fromkeys(OPTIONAL_PARTS),
+        "warnings": [{**one.to_dict(), "in_python": one.message} for one in model.warnings],
+    }
+    content["checksum"] = checksum(content)
+    return json.dumps(content, indent=1, allow_nan=False).encode() + b"\n"
+
+
+def checksum(content: Section) -> str:
+    """Of the values, not their layout: a tool may reorder keys, or write 1.0 as 1."""
+    values = {key: value for key, value in content.items() if key != "checksum"}
+    as_floats = json.loads(json.dumps(values), parse_int=float)
+    return "sha256:" + hashlib.sha256(json.dumps(as_floats, sort_keys=True).encode()).hexdigest()
+
+
+def _variable(variable: Variable) -> Section:
+    return {
+        "name": variable.name,
+        "is_expression": variable.operand.is_code,
+        "levels": variable.levels,
+        "states": variable.states,
+    }
+
+
+def _column(column: ModelColumn) -> Section:
+    return {"name": column.name, "parts": column.parts}
+
+
+def _aliases(aliases: Aliases) -> Section:
+    return {
+        "columns": list(map(_column, aliases.columns)),
+        "combinations": aliases.combinations.tolist(),
+        "tolerances": aliases.tolerances.tolist(),
+    }

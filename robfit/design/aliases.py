@@ -1,0 +1,54 @@
+"""Columns that were dropped as combinations of the others, and the rows where that still holds.
+
+A new row that breaks such a tie has no prediction: the fit cannot tell the columns' effects apart.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robfit.core import linalg
+from robfit.core.arrays import Bools, Floats
+from robfit.core.problem import Problem
+from robfit.design.recipe import ModelColumn
+
+_ROUNDING = 1e-11
+_SLACK = 10  # Times the largest departure from the tie among the fitted rows.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Aliases:
+    columns: tuple[ModelColumn, ...]
+    combinations: Floats  # (p, dropped): each dropped column in terms of the working columns.
+    tolerances: Floats  # (dropped,), as shares of the combination's size.
+
+    @classmethod
+    def of(cls, columns: tuple[ModelColumn, ...], dropped: Floats, problem: Problem) -> "Aliases":
+        """`dropped` has those columns' values on the fitted rows."""
+        x = problem.scaling.columns(problem.predictors)
+        # A fill value would otherwise be all that the combination fits.
+        damping = 1 / _reach(x) ** 2
+        decomposition = linalg.decompose(x, damping)
+        combinations = np.zeros((problem.p, len(columns)))
+        for _ in range(2):  # The second round removes the first one's rounding error.
+            left = (dropped - x @ combinations) * damping[:, None]
+            combinations += np.column_stack([decomposition.solve(one @ x) for one in left.T])
+        departures, sizes = _departures(x, dropped, combinations)
+        relative = np.divide(departures, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+        return cls(columns, combinations, np.maximum(_SLACK * relative.max(axis=0), _ROUNDING))
+
+    def broken(self, x: Floats, dropped: Floats) -> Bools:
+        """(rows, dropped): where new working columns and dropped ones break the tie."""
+        departures, sizes = _departures(x, dropped, self.combinations)
+        is_broken: Bools = departures > self.tolerances * sizes
+        return is_broken
+
+
+def _departures(x: Floats, dropped: Floats, combinations: Floats) -> tuple[Floats, Floats]:
+    """How far each row is from each tie, and the size that its rounding error grows with."""
+    return np.abs(dropped - x @ combinations), np.outer(_reach(x), np.abs(combinations).sum(axis=0))
+
+
+def _reach(x: Floats) -> Floats:
+    reach: Floats = np.maximum(np.abs(x).max(axis=1), 1)
+    return reach

@@ -1,0 +1,113 @@
+"""What becomes of a column that the user did not name: a predictor, a label, or neither."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from robfit.core.arrays import Floats
+from robfit.core.scaling import probe
+from robfit.data.columns.column import Column
+from robfit.data.numbers import YEARS
+from robfit.design.labels import counts_rows, label_notice
+from robfit.messages import Notice, flag, note, plural, quoted, warning
+
+# Fewer words than this among numbers are typing errors, which the user should mend.
+_LEAST_CODES = 3
+_LEAST_CODE_SHARE = 0.01
+
+_LEAST_JUDGED_ROWS = 20
+_LEAST_ID_DIGITS = 8
+_POSTCODES = (10_000, 99_999)
+_POSTCODE_SPAN = 0.01  # Those of one district differ only in their last digits.
+_POSTCODE_REPEATS = 3
+_NAME_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_ID_WORDS = {"id", "uid", "key", "serial"}
+_CODE_WORDS = {"zip", "zipcode", "postcode", "postal", "plz", "fips", "code"}
+
+
+class Use(Enum):
+    PREDICTOR = auto()
+    LABEL = auto()
+    NONE = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Default:
+    use: Use
+    notice: Notice | None = None
+
+
+def default_for(column: Column) -> Default:
+    table = column.table
+    if column.kind == "empty":
+        if table.is_unnamed(column.place):
+            return Default(Use.NONE)
+        message = f"Column {quoted(column.name)} has no values and was left out."
+        return Default(Use.NONE, warning("empty_column", message))
+    if column.kind == "number" and (mixed := _mixed_codes(column)):
+        return Default(Use.NONE, mixed)
+    if as_label := label_notice(column):
+        return Default(Use.LABEL, as_label)
+    return Default(Use.PREDICTOR, _doubt_as_amount(column) if column.kind == "number" else None)
+
+
+def _mixed_codes(column: Column) -> Notice | None:
+    rows = column.rows_with_words()
+    if len(rows) < max(_LEAST_CODES, _LEAST_CODE_SHARE * column.table.n):
+        return None
+    typed = column.table.as_typed(column.place)
+    example = column.cells.text_of(rows[0])
+    if len(np.unique(column.cells.codes[rows])) == 1:
+        mend = f"If that means missing, say {flag('na', example)}."
+    else:
+        mend = f"To use its values as levels, say {flag('categorical', typed)}."
+    message = (
+        f"Left out column {quoted(column.name)}, which mixes numbers with "
+        f"{plural(len(rows), 'cell')} such as {quoted(example)} in row {rows[0] + 1}. {mend}"
+    )
+    return warning("mixed_column", message)
+
+
+def _doubt_as_amount(column: Column) -> Notice | None:
+    """A note for whole numbers that may only identify a row or a place."""
+    values = column.numbers
+    if values[0] % 1 > 0:  # This spares most columns a closer look.
+        return None
+    name, typed = quoted(column.name), column.table.as_typed(column.place)
+    if counts_rows(column):
+        if int(values[0]) in YEARS and int(values[-1]) in YEARS:
+            return None
+        message = (
+            f"Column {name} just counts the rows. "
+            f"If it is an ID, use {flag('label')} or {flag('exclude')}."
+        )
+        return note("row_counter", message)
+    some = probe(values)
+    some = some[np.isfinite(some)]
+    if not len(some) or (some % 1 != 0).any():
+        return None
+    words = {word.lower() for word in _NAME_WORDS.findall(column.name)}
+    are_distinct = len(np.unique(some)) == len(some)
+    if not (words & (_ID_WORDS | _CODE_WORDS) or _look_like_codes(some, are_distinct)):
+        return None
+    other_use = flag("label" if are_distinct else "categorical", typed)
+    message = (
+        f"Column {name} was used as an amount, but looks like an ID or a code. "
+        f"If it is one, say {other_use} or {flag('exclude', typed)}."
+    )
+    return note("numeric_code", message)
+
+
+def _look_like_codes(values: Floats, are_distinct: bool) -> bool:
+    """Long numbers of one length in no order, or a few five-digit ones that lie close together."""
+    low, high = float(values.min()), float(values.max())
+    if len(values) < _LEAST_JUDGED_ROWS or low <= 0:
+        return False
+    if are_distinct:
+        is_sorted = bool((np.diff(values) > 0).all())  # As times are.
+        return len(f"{low:.0f}") == len(f"{high:.0f}") >= _LEAST_ID_DIGITS and not is_sorted
+    often_repeat = 1 < len(np.unique(values)) <= len(values) / _POSTCODE_REPEATS
+    have_five_digits = _POSTCODES[0] <= low and high <= _POSTCODES[1]
+    return often_repeat and have_five_digits and high - low < _POSTCODE_SPAN * high

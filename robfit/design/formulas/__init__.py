@@ -1,0 +1,1 @@
+"""Model formulas. They mean what they mean in R, or are refused."""

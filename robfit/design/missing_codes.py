@@ -1,0 +1,123 @@
+"""Numbers such as -200 or 1e20 that stand for "no value". They are pointed out, never dropped."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from robfit.core.arrays import Floats, Ints
+from robfit.data.columns.column import Column
+from robfit.messages import Notice, flag, listing, quoted, rows_phrase, warning
+
+# A value needs less other evidence if it is written as codes usually are: a run of nines, the
+# limit of an integer type, or a survey's code for "refused".
+_USUAL_CODE = re.compile(r"-?9{3,}(\.9+)?|-?9\.9{2,}\d*e\+\d+|-?32767|-32768|65535|-?214748364[78]")
+_SURVEY_CODE = re.compile(r"9|77+|88+|9+[789]")
+_NINES = re.compile(r"-0?[9.]+")
+
+_LEAST_REPEATS = 3
+_MOST_CODES_TOGETHER = 3  # Such as 97, 98 and 99.
+_MANY_VALUES = 8  # With fewer, a far value that repeats may be a dose of an experiment.
+_FEW_VALUES = 5
+# A gap from the other values, in multiples of their own range.
+_FAR = 2
+_ABSURD = 1e5
+_OUTER_SHARE = 0.1  # Of the distinct values, left out of that range at its far end.
+_ODD_STEP = 1.5  # Times the usual step between neighbouring values.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MissingCode:
+    column: str
+    text: str  # As the user would type it.
+    rows: Ints  # Places in the table.
+
+    @property
+    def repeats(self) -> bool:
+        return len(self.rows) >= _LEAST_REPEATS
+
+    @property
+    def mend(self) -> str:
+        return f"If it is a code for missing, say {flag('na', self.text, attached=True)}."
+
+
+def find_codes(column: Column) -> list[MissingCode]:
+    values = column.numbers
+    if not _has_odd_end(values):
+        return []
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    found: list[float] = []
+    for _ in range(2):  # A code at one end may hide one at the other.
+        for upwards in (True, False):
+            order = slice(None, None, 1 if upwards else -1)
+            while size := _codes_at_start(distinct[order], counts[order], column):
+                found += distinct[order][:size].tolist()
+                distinct, counts = distinct[order][size:][order], counts[order][size:][order]
+    return [
+        MissingCode(column.name, column.as_typed(value), np.flatnonzero(values == value))
+        for value in sorted(found)
+    ]
+
+
+def code_warnings(codes: Iterable[MissingCode]) -> list[Notice]:
+    """One for each value, however many columns hold it."""
+    by_text: dict[str, list[MissingCode]] = {}
+    for code in codes:
+        by_text.setdefault(code.text, []).append(code)
+    notices = []
+    for text, alike in by_text.items():
+        first = alike[0]
+        rows = np.unique(np.concatenate([code.rows for code in alike]))
+        subject = listing(quoted(code.column) for code in alike)
+        verb, own = ("is", "its") if len(alike) == 1 else ("are", "their")
+        message = (
+            f"{subject} {verb} exactly {text} in {rows_phrase(rows + 1)}, far from {own} other "
+            f"values. {first.mend} "
+            "Until then it counts as a measurement."
+        )
+        notices.append(warning("fill_value", message))
+    return notices
+
+
+def _has_odd_end(values: Floats) -> bool:
+    """A quick test that spares most columns a sort: an extreme repeats, or stands nearly alone."""
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    if not low < high:
+        return False
+    middle = (low + high) / 2
+    in_halves = np.count_nonzero(values < middle), np.count_nonzero(values > middle)
+    at_ends = np.count_nonzero(values == low), np.count_nonzero(values == high)
+    return bool(min(in_halves) <= _LEAST_REPEATS * _MOST_CODES_TOGETHER or max(at_ends) > 1)
+
+
+def _codes_at_start(values: Floats, counts: Ints, column: Column) -> int:
+    """How many of the first distinct values, counted from one end, are codes."""
+    for size in range(1, min(_MOST_CODES_TOGETHER, len(values) - 1) + 1):
+        rest = values[size:]
+        gap = abs(float(values[size - 1] - rest[0]))
+        candidates = zip(values[:size].tolist(), counts[:size].tolist(), strict=True)
+        if all(_is_code(value, count, rest, gap, column) for value, count in candidates):
+            is_true_zero = values[0] == 0 and counts[0] > counts.sum() / 2
+            return 0 if is_true_zero else size
+    return 0
+
+
+def _is_code(value: float, count: int, rest: Floats, gap: float, column: Column) -> bool:
+    """`rest` are the other distinct values, the nearest first."""
+    text = column.as_typed(value).replace(",", ".")
+    is_usual = _USUAL_CODE.fullmatch(text) is not None
+    if len(rest) == 1:
+        return is_usual and count >= _LEAST_REPEATS and gap > _FAR * abs(rest[0])
+    extent = abs(float(rest[0] - rest[-1 - int(_OUTER_SHARE * len(rest))]))
+    is_far = gap > _FAR * extent
+    if gap > _ABSURD * extent:
+        return True
+    if count < _LEAST_REPEATS:
+        return is_far and is_usual and (len(rest) >= _FEW_VALUES or value < 0)
+    is_round = value.is_integer() or _NINES.fullmatch(text) is not None
+    is_lone_negative = value < 0 <= min(rest[0], rest[-1]) and is_round
+    if len(rest) >= _MANY_VALUES:
+        usual_step = float(np.median(np.abs(np.diff(rest[:_MANY_VALUES]))))
+        return is_far or (is_lone_negative and gap > _ODD_STEP * usual_step)
+    return is_far and (is_usual or is_lone_negative or _SURVEY_CODE.fullmatch(text) is not None)

@@ -1,0 +1,91 @@
+import re
+import shlex
+
+import numpy as np
+import pytest
+from helpers import codes, estimates, linear_data
+
+import robfit
+
+RNG = np.random.default_rng(0)
+MEASURED = RNG.normal(20, 4, 100).round(1)
+COUNTS = RNG.integers(2, 30, 100).astype(float)
+RATINGS = RNG.integers(1, 6, 100).astype(float)
+
+
+def with_codes(values, *planted):
+    changed = values.copy()
+    changed[: len(planted)] = planted
+    return changed
+
+
+def offered(values):
+    result = robfit.fit({"x": values, "y": linear_data(len(values)).y}, "y", "ols")
+    messages = (one.message for one in result.notices if one.code == "fill_value")
+    return [re.search(r"na='(.*?)'", message)[1] for message in messages]
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        (with_codes(MEASURED, *[-200] * 5), ["-200"]),
+        (with_codes(MEASURED, *[-7999] * 80), ["-7999"]),
+        (with_codes(MEASURED, *[1234.5] * 3), ["1234.5"]),
+        (with_codes(MEASURED + 100, 0, 0, 0), ["0"]),
+        (with_codes(MEASURED, *[-88, -99, 999] * 3), ["-99", "-88", "999"]),
+        (with_codes(COUNTS, -1, -1, -1), ["-1"]),
+        (with_codes(RATINGS, *[98, 99] * 3), ["98", "99"]),
+        (with_codes(RATINGS, -9, -9, -9), ["-9"]),
+        (with_codes(MEASURED, 1e20), ["1e+20"]),
+    ],
+    ids=lambda value: " ".join(value) if isinstance(value, list) else "",
+)
+def test_codes_are_found_from_the_data(values, expected):
+    assert offered(values) == expected
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        with_codes(MEASURED, 250),
+        with_codes(MEASURED + 100, *[0] * 60),
+        np.tile([0.0, 1, 2, 5, 100], 20),
+        np.tile([0.0, 1e6], 50),
+        np.tile(np.arange(-1.0, 19), 5),
+        np.minimum(RNG.lognormal(size=100), 3),
+        np.where(np.arange(100) % 20 > 0, RNG.normal(size=100) / 1e5, 30 * MEASURED),
+    ],
+    ids=["one outlier", "mostly 0", "doses", "two values", "from -1", "capped", "night and day"],
+)
+def test_ordinary_values_are_no_codes(values):
+    assert offered(values) == []
+
+
+@pytest.mark.parametrize("command", ["fit", "compare", "mixture"])
+def test_one_warning_whose_advice_works(cli, command):
+    data = linear_data(noise=0.01)
+    data.loc[:3, "x1"] = data.loc[4:7, "y"] = -200
+    data.to_csv("coded.csv", index=False)
+    (advice,) = re.findall(r"warning: .*say (--na\S+)\. ", cli(command, "coded.csv", "-y", "y").err)
+    flags = ("-y", "y", "-m", "ols", "--format", "json", *shlex.split(advice))
+    terms = cli("fit", "coded.csv", *flags).json["terms"]
+    assert [term["estimate"] for term in terms] == pytest.approx([1, 2, 3], abs=0.01)
+
+
+def test_a_formula_hides_no_code():
+    data = {"x": with_codes(MEASURED, 9999, 9999, 9999), "y": MEASURED}
+    assert "na='9999'" in robfit.fit(data, formula="y ~ log(x)").warnings[0].message
+
+
+def test_new_rows_are_searched_too():
+    fit = robfit.fit({"x": MEASURED, "y": COUNTS}, "y")
+    assert "fill_value" in codes(fit.predict({"x": with_codes(MEASURED, -999)}).warnings)
+
+
+def test_mm_never_recommends_mm():
+    data = linear_data(20).assign(x3=[1e20, *[0, 1] * 9, 0])
+    data.loc[0, "y"] = 5
+    (caution,) = (one for one in robfit.fit(data, "y").notices if one.code == "fill_value")
+    assert caution.is_warning
+    assert "mm" not in caution.message
+    assert estimates(robfit.fit(data, "y", na="1e20"))[1] == pytest.approx(2, abs=1)

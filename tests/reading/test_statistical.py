@@ -1,0 +1,94 @@
+"""Files of Stata, SPSS and SAS."""
+
+import gzip
+import sys
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+import pyreadstat
+import pytest
+from helpers import codes, estimates, linear_data
+
+import robfit
+
+CODED = linear_data(30, 1, noise=0.01).assign(g=[1, 2] * 15)
+CODED["y"] += 5 * (CODED.g == 2)
+LABELS = {"g": {1: "control", 2: "treated"}}
+TRUTH = pytest.approx([1, 2, 5], abs=0.02)
+
+
+def stata(data, path, labels, version=118):
+    data.to_stata(path, write_index=False, value_labels=labels, version=version)
+
+
+def spss(data, path, labels, **options):
+    pyreadstat.write_sav(data, path, variable_value_labels=labels, **options)
+
+
+WRITERS = [stata, partial(stata, version=114), spss, partial(spss, compress=True)]
+
+
+@pytest.mark.parametrize("write", WRITERS)
+def test_value_labels_are_levels(cli, write):
+    write(CODED, "table", LABELS)
+    result = robfit.fit("table", "y")
+    assert result.terms.term.tolist() == ["Intercept", "x1", "g[T.treated]"]
+    assert estimates(result) == TRUTH
+    piped = gzip.compress(Path("table").read_bytes())
+    assert cli("fit", "-", "-y", "y", "--format", "json", stdin=piped).json["n"] == 30
+
+
+@pytest.mark.parametrize("write", [stata, spss])
+def test_a_labelled_target_is_its_codes(cli, write):
+    write(CODED, "table", LABELS)
+    result = robfit.fit("table", "g", "ols", predictors=[])
+    assert estimates(result) == pytest.approx([1.5])
+    assert "labelled_values" in codes(result.notes)
+
+
+@pytest.mark.parametrize("write", [stata, spss])
+def test_a_few_labels_leave_numbers_as_numbers(cli, write):
+    data = CODED.assign(age=[99, *range(40, 98, 2)])
+    write(data, "table", {"age": {99: "refused"}})
+    result = robfit.fit("table", "y")
+    assert result.terms.term.iloc[-1] == "age"
+    assert "99 is 'refused'. If they mean missing, say na='99'" in result.warnings[0].message
+    assert robfit.fit("table", "y", na="99").to_dict()["n_dropped"] == 1
+
+
+@pytest.mark.parametrize("marker", ["9", "refused"])
+def test_a_level_is_missing_by_its_code_or_its_label(cli, marker):
+    spss(CODED.assign(g=[9, *CODED.g[1:]]), "table", {"g": LABELS["g"] | {9: "refused"}})
+    assert estimates(robfit.fit("table", "y", na=marker)) == TRUTH
+
+
+@pytest.mark.parametrize("write", [pyreadstat.write_xport, pyreadstat.write_por])
+def test_portable_files(cli, write):
+    write(CODED, "table")
+    assert estimates(robfit.fit("table", "y")) == pytest.approx([-4, 2, 5], abs=0.03)
+
+
+def test_clean_writes_the_labels_as_csv(cli):
+    stata(CODED.assign(y=CODED.y + 9 * (CODED.index == 0)), "in.dta", LABELS)
+    assert cli("diagnose", "in.dta", "-y", "y", "--clean", "out.dta").code == 2
+    cli("diagnose", "in.dta", "-y", "y", "--cutoff", "9", "--clean", "out.csv")
+    assert pd.read_csv("out.csv").g.tolist() == ["treated", *["control", "treated"] * 14]
+
+
+@pytest.mark.parametrize(
+    "start", [b"<stata_dta>", bytes(12) + b"\xc2\xea\x81\x60", b"$FL2@(#) SPSS DATA FILE"]
+)
+def test_damaged_files(cli, start):
+    outcome = cli("fit", "-", "-y", "y", stdin=start + bytes(300))
+    assert outcome.code == 2
+    assert "damaged" in outcome.err
+
+
+def test_only_spss_needs_the_extra(cli, monkeypatch):
+    stata(CODED, "in.dta", LABELS)
+    spss(CODED, "in.sav", LABELS)
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    assert estimates(robfit.fit("in.dta", "y")) == TRUTH
+    with pytest.raises(robfit.RobfitError, match=r"pip install .*\[stats\]"):
+        robfit.fit("in.sav", "y")

@@ -1,0 +1,118 @@
+"""Parquet, Arrow tables and mappings: their numbers never pass through text."""
+
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+import polars
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from helpers import codes, estimates, linear_data
+
+import robfit
+
+DATA = linear_data(40, noise=0.01).round(3)
+TRUTH = pytest.approx([1, 2, 3], abs=0.01)
+WITH_OUTLIER = DATA.assign(y=DATA.y + 50 * (DATA.index == 3))
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32"])
+def test_a_marker_matches_in_single_precision(dtype):
+    data = DATA.copy()
+    data.loc[:2, "x1"] = -999.9
+    data = data.astype(dtype)
+    assert "na='-999.9'" in robfit.fit(data, "y").warnings[0].message
+    assert estimates(robfit.fit(data, "y", "ols", na="-999.9")) == TRUTH
+
+
+@pytest.mark.parametrize("typed", [lambda value: Decimal(f"{value:.3f}"), float])
+def test_the_decimal_mark_is_only_for_text(typed):
+    data = DATA.assign(x1=pd.Series(list(map(typed, DATA.x1)), dtype=object))
+    assert estimates(robfit.fit(data, "y", decimal=",")) == TRUTH
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(1001, 1041, name="id"),
+        pd.RangeIndex(1001, 1041),
+        pd.Index([1001, *range(2000, 2078, 2)], name="id"),
+    ],
+)
+def test_an_index_labels_the_rows_and_survives_cleaning(cli, index):
+    WITH_OUTLIER.set_axis(index).to_parquet("in.parquet")
+    flags = ("--cutoff", "9", "--clean", "out.parquet", "--format", "json")
+    result = cli("diagnose", "in.parquet", "-y", "y", *flags).json
+    assert [term["estimate"] for term in result["terms"]] == TRUTH
+    assert result["rows"][0]["label"] == "1001"
+    cleaned = pd.read_parquet("out.parquet").index
+    assert (cleaned.tolist(), cleaned.name) == (index.delete(3).tolist(), index.name)
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        pa.array([[row] for row in range(40)]),
+        pa.array([{"a": row} for row in range(40)]),
+        pa.array(range(1, 41), pa.time64("ns")),
+        pa.array([2**30 + row for row in range(40)], pa.date32()),
+        pa.array([bytes([255, row]) for row in range(40)]),
+        pa.array([f"row {row}" for row in range(40)], pa.string_view()),
+    ],
+    ids=lambda odd: str(odd.type),
+)
+def test_an_unused_column_never_matters(cli, odd):
+    try:
+        pq.write_table(pa.table(WITH_OUTLIER).append_column("odd", odd), "in.parquet")
+    except pa.ArrowNotImplementedError:
+        pytest.skip("this pyarrow cannot write that type")
+    flags = ("-x", "x1,x2", "--cutoff", "9", "--clean", "out.parquet", "--format", "json")
+    result = cli("diagnose", "in.parquet", "-y", "y", *flags).json
+    assert [term["estimate"] for term in result["terms"]] == TRUTH
+    assert pq.read_table("out.parquet")["y"].to_pylist() == WITH_OUTLIER.y.drop(3).tolist()
+
+
+def test_a_type_that_pandas_wrote_and_cannot_read(tmp_path):
+    lists = pd.Series([[row] for row in range(40)], dtype=pd.ArrowDtype(pa.list_(pa.int64())))
+    DATA.assign(lists=lists).rename_axis("id").to_parquet(tmp_path / "in.parquet")
+    assert estimates(robfit.fit(tmp_path / "in.parquet", "y")) == TRUTH
+
+
+@pytest.mark.parametrize("cell", ["a" * 10_000, ["a" * 10_000]], ids=["text", "list"])
+def test_repeated_texts_count_towards_the_size_limit(tmp_path, cell):
+    path = tmp_path / "in.parquet"
+    pq.write_table(pa.table({"y": np.arange(500.0), "text": [cell] * 500}), path)
+    with pytest.raises(robfit.RobfitError, match="limit of 1,000,000 bytes"):
+        robfit.fit(path, "y", exclude="text", max_bytes=1_000_000)
+    assert len(robfit.fit(path, "y", exclude="text", max_bytes=5_020_000).rows) == 500
+
+
+@pytest.mark.parametrize("make", [polars.DataFrame, pa.table])
+def test_arrow_tables(make):
+    columns = DATA.to_dict("list") | {"g": ["a", "b", "b", None] * 10}
+    result = robfit.fit(make(columns), "y")
+    assert estimates(result) == pytest.approx([1, 2, 3, 0], abs=0.02)
+    assert "missing_rows" in codes(result.warnings)
+    assert result.predict(make(columns)).rows.fitted[0] == pytest.approx(DATA.y[0], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ({"x": [1, 2, 3], "y": [1, 2]}, "'x' has 3 and 'y' has 2"),
+        ({"x": np.ones((3, 2)), "y": [1, 2, 3]}, "flat list"),
+        (polars.DataFrame({"y": [1]}).lazy(), "polars LazyFrame. Call its collect"),
+        (DATA.y, "not a pandas Series"),
+        ([1, 2], "not a list"),
+    ],
+    ids=range(5),
+)
+def test_what_is_no_table(data, message):
+    with pytest.raises(robfit.RobfitError, match=message):
+        robfit.fit(data, "y")
+
+
+def test_single_values_make_one_row():
+    rows = robfit.fit(DATA, "y").predict({"x1": 3, "x2": 1}).rows
+    assert rows.fitted.tolist() == pytest.approx([10], abs=0.05)
