@@ -7,7 +7,7 @@ import textwrap
 import numpy as np
 import pytest
 from helpers import codes, estimates
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 
 import robfit
@@ -198,6 +198,11 @@ COMMENT = st.tuples(st.sampled_from(["# ", "## ", "% ", "! ", "// "]), PROSE).ma
 AROUND = st.lists(st.one_of(PROSE, COMMENT, st.sampled_from(["", "#", "-----"])), max_size=25)
 
 
+def splits_in_three(line, delimiter):
+    cells = line.split() if delimiter.isspace() else line.split(delimiter)
+    return len(cells) == 3 or (len(cells) > 3 and not any(cells[3:]))
+
+
 @given(
     above=AROUND,
     below=AROUND,
@@ -206,8 +211,10 @@ AROUND = st.lists(st.one_of(PROSE, COMMENT, st.sampled_from(["", "#", "-----"]))
     hints=st.sampled_from([["2"], ["spread"]]),
 )
 def test_the_table_is_found_whatever_surrounds_it(tmp_path, above, below, delimiter, header, hints):
-    # Without a header, a sentence that splits as the rows do would pass for one.
-    assume(header is not None or all(line.count(delimiter) != 2 for line in above))
+    # A sentence that splits as the rows do could not be told from a header, or a faulty row.
+    above, below = (
+        [one for one in some if not splits_in_three(one, delimiter)] for some in (above, below)
+    )
     names = [] if header is None else [header + delimiter.join(NAMES)]
     (tmp_path / "table").write_text("\n".join([*above, *names, rows(delimiter) + "\n".join(below)]))
     table = read_table(tmp_path / "table", ReadOptions.of({}), hints)

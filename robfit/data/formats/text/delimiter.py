@@ -9,6 +9,7 @@ from robfit.data.formats.text.block import table_width
 from robfit.data.formats.text.records import (
     ANY_SPACES,
     JUDGED_CELLS_PER_RECORD,
+    PROSE_WORDS,
     WIDE_SPACES,
     Gaps,
     Record,
@@ -44,14 +45,21 @@ _ANY_MENTION_POINTS = 1.0
 def find_splitter(lines: Sequence[str], hints: Sequence[str], usual: str | None) -> Splitter:
     """The way of splitting that gives even rows, clean numbers and the wanted names."""
     lines = _telling_lines([line for line in lines if line.strip()])
-    uncommented = [line for line in lines if not is_remark(line)] or lines
-    text = "".join(uncommented)
+    rows = [line for line in lines if not (is_remark(line) or _is_prose(line))]
+    if not any(map(_digits, rows)):
+        rows = lines
+    text = "".join(rows)
     delimiters = _DELIMITERS if usual is None else (usual, *_DELIMITERS)
     splitters = [Splitter(delimiter) for delimiter in delimiters if delimiter in text]
     if len(text) < _MOST_ALIGNED_CHARACTERS:
-        splitters += [Splitter(ANY_SPACES, gaps) for gaps in _gaps(uncommented)]
+        splitters += [Splitter(ANY_SPACES, gaps) for gaps in _gaps(rows)]
     splitters.append(Splitter(_NO_DELIMITER))
-    return max(splitters, key=lambda splitter: _score(splitter, lines, hints))
+    return max(splitters, key=lambda splitter: _score(splitter, rows, lines, hints))
+
+
+def _is_prose(line: str) -> bool:
+    """A quote may open a cell of several lines, so a line with one is always kept."""
+    return '"' not in line and not PROSE_WORDS.isdisjoint(line.split())
 
 
 def _digits(text: str) -> int:
@@ -91,9 +99,11 @@ def _gaps(lines: Sequence[str]) -> list[Gaps]:
     return [gaps for gaps in dict.fromkeys(found) if gaps]
 
 
-def _score(splitter: Splitter, lines: Sequence[str], hints: Sequence[str]) -> float:
-    with_comments = [record for record in splitter.records(lines) if not record.is_blank]
-    records = [record for record in with_comments if not record.is_remark] or with_comments
+def _score(
+    splitter: Splitter, rows: Sequence[str], lines: Sequence[str], hints: Sequence[str]
+) -> float:
+    """`rows` are those of the `lines` that may belong to the table."""
+    records = [record for record in splitter.records(rows) if not record.is_blank]
     if not records:
         return 0
     width = table_width(records)
@@ -103,7 +113,9 @@ def _score(splitter: Splitter, lines: Sequence[str], hints: Sequence[str]) -> fl
     cells = [cell for record in even for cell in record.cells[:JUDGED_CELLS_PER_RECORD] if cell]
     numeric_share = sum(is_missing(cell) or is_number(cell) for cell in cells) / max(len(cells), 1)
 
-    score = _header_points(with_comments, width, hints)
+    score = _header_points(
+        [one for one in splitter.records(lines) if not one.is_blank], width, hints
+    )
     score += _EVEN_POINTS * _even_share(even, records)
     score += _ALL_NUMBERS_POINTS * numeric_share
     if numeric_share > 0:

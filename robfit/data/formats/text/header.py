@@ -76,6 +76,8 @@ class HeaderSearch:
         """Names stand above their units."""
         if self.shape.is_comment(upper) and not self.shape.is_comment(lower):
             return False
+        if not PROSE_WORDS.isdisjoint(upper.words) and self._distinct_names(lower) == lower.width:
+            return False  # A title, whose commas happen to match.
         return self._distinct_names(upper) >= self._distinct_names(lower)
 
     def _distinct_names(self, record: Record) -> int:
@@ -91,7 +93,7 @@ class HeaderSearch:
         is_short = not names[0] and bool(record.cells[0])
         if is_short or (self.is_spaced and COMMENT_MARK.fullmatch(names[0])):
             # A title that is one word short, unless the first column numbers the rows.
-            return self._has_row_names() and not all(is_year(row.cells[0]) for row in self.rows)
+            return self._has_row_names() and not is_year(self.rows[0].cells[0])
         return True
 
     def is_prose(self, record: Record) -> bool:
