@@ -15,7 +15,7 @@ from robfit.core.mixtures.lines import MixtureFit, fit_lines
 from robfit.core.mixtures.selection import has_many_rows
 from robfit.core.mixtures.spec import MixtureSpec
 from robfit.design.design import Design
-from robfit.design.missing_codes import code_warnings
+from robfit.design.missing_codes import code_notices
 from robfit.messages import (
     Notice,
     RobfitError,
@@ -127,10 +127,10 @@ class MixtureResult(Result):
     @property
     def notices(self) -> tuple[Notice, ...]:
         kept = self.design.rows[~self.fit.outliers]
-        lone_codes = code_warnings(
-            one for one in self.design.lone_codes if np.isin(one.rows, kept).any()
+        blatant_codes = code_notices(
+            one for one in self.design.blatant_codes if np.isin(one.rows, kept).any()
         )
-        return (*self.design.notices, *lone_codes, *self.fit.notices, *self.about_the_choice)
+        return (*self.design.notices, *blatant_codes, *self.fit.notices, *self.about_the_choice)
 
     @property
     def title(self) -> str:

@@ -16,7 +16,7 @@ from robfit.design.design import Design, NamedValues
 from robfit.design.expansion import learn_recipe
 from robfit.design.gaps import Culprits, by_gaps, culprits
 from robfit.design.habits import Habits
-from robfit.design.missing_codes import code_warnings
+from robfit.design.missing_codes import code_notices
 from robfit.design.recipe import Recipe
 from robfit.design.roles import Roles, assign_roles
 from robfit.messages import (
@@ -92,7 +92,7 @@ class DesignBuilder:
             *roles.table.notices,
             *roles.notices,
             *self._gathered.notices,
-            *code_warnings(code for code in self._gathered.codes if code.repeats),
+            *code_notices(code for code in self._gathered.codes if not code.is_blatant),
         )
 
     def build(self, group: Ints | None = None) -> Design:
@@ -128,7 +128,7 @@ class DesignBuilder:
             origin=roles.table.origin,
             aliases=aliases,
             habits=self._habits,
-            lone_codes=tuple(code for code in self._gathered.codes if not code.repeats),
+            blatant_codes=tuple(code for code in self._gathered.codes if code.is_blatant),
         )
 
     def emptiest_unrequested(self) -> dict[str, int]:

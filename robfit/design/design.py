@@ -36,7 +36,7 @@ class Design:
     origin: Origin | None
     aliases: Aliases | None
     habits: Habits
-    lone_codes: tuple[MissingCode, ...]  # Whether they matter depends on the fit.
+    blatant_codes: tuple[MissingCode, ...]  # Whether they matter depends on the fit.
 
     @property
     def terms(self) -> list[str]:

@@ -8,13 +8,13 @@ import numpy as np
 
 from robfit.core.arrays import Floats, Ints
 from robfit.data.columns.column import Column
-from robfit.messages import Notice, flag, listing, quoted, rows_phrase, warning
+from robfit.messages import Notice, flag, listing, notice, quoted, rows_phrase
 
 # A value needs less other evidence if it is written as codes usually are: a run of nines, the
 # limit of an integer type, or a survey's code for "refused".
 _USUAL_CODE = re.compile(r"-?9{3,}(\.9+)?|-?9\.9{2,}\d*e\+\d+|-?32767|-32768|65535|-?214748364[78]")
 _SURVEY_CODE = re.compile(r"9|77+|88+|9+[789]")
-_NINES = re.compile(r"-0?[9.]+")
+_NINES = re.compile(r"-0?[9.,]+")
 
 _LEAST_REPEATS = 3
 _MOST_CODES_TOGETHER = 3  # Such as 97, 98 and 99.
@@ -32,14 +32,7 @@ class MissingCode:
     column: str
     text: str  # As the user would type it.
     rows: Ints  # Places in the table.
-
-    @property
-    def repeats(self) -> bool:
-        return len(self.rows) >= _LEAST_REPEATS
-
-    @property
-    def mend(self) -> str:
-        return f"If it is a code for missing, say {flag('na', self.text, attached=True)}."
+    is_blatant: bool  # No measurement looks like it, so a fit that rejects it is not in doubt.
 
 
 def find_codes(column: Column) -> list[MissingCode]:
@@ -54,30 +47,40 @@ def find_codes(column: Column) -> list[MissingCode]:
             while size := _codes_at_start(distinct[order], counts[order], column):
                 found += distinct[order][:size].tolist()
                 distinct, counts = distinct[order][size:][order], counts[order][size:][order]
-    return [
-        MissingCode(column.name, column.as_typed(value), np.flatnonzero(values == value))
-        for value in sorted(found)
-    ]
+    codes = []
+    for value in sorted(found):
+        text = column.as_typed(value)
+        distance = np.abs(distinct - value).min()
+        is_blatant = _is_usual(text) or bool(distance > _ABSURD * np.ptp(distinct))
+        codes.append(MissingCode(column.name, text, np.flatnonzero(values == value), is_blatant))
+    return codes
 
 
-def code_warnings(codes: Iterable[MissingCode]) -> list[Notice]:
+def code_notices(
+    codes: Iterable[MissingCode],
+    fate: str = "It counts as a measurement.",
+    *,
+    is_warning: bool = True,
+) -> list[Notice]:
     """One for each value, however many columns hold it."""
     by_text: dict[str, list[MissingCode]] = {}
     for code in codes:
         by_text.setdefault(code.text, []).append(code)
     notices = []
     for text, alike in by_text.items():
-        first = alike[0]
         rows = np.unique(np.concatenate([code.rows for code in alike]))
         subject = listing(quoted(code.column) for code in alike)
         verb, own = ("is", "its") if len(alike) == 1 else ("are", "their")
         message = (
-            f"{subject} {verb} exactly {text} in {rows_phrase(rows + 1)}, far from {own} other "
-            f"values. {first.mend} "
-            "Until then it counts as a measurement."
+            f"{subject} {verb} {text} in {rows_phrase(rows + 1)}, far from {own} other "
+            f"values. {fate} If it is a code for missing, say {flag('na', text, attached=True)}."
         )
-        notices.append(warning("fill_value", message))
+        notices.append(notice("fill_value", message, is_warning=is_warning))
     return notices
+
+
+def _is_usual(text: str) -> bool:
+    return _USUAL_CODE.fullmatch(text.replace(",", ".")) is not None
 
 
 def _has_odd_end(values: Floats) -> bool:
@@ -105,8 +108,8 @@ def _codes_at_start(values: Floats, counts: Ints, column: Column) -> int:
 
 def _is_code(value: float, count: int, rest: Floats, gap: float, column: Column) -> bool:
     """`rest` are the other distinct values, the nearest first."""
-    text = column.as_typed(value).replace(",", ".")
-    is_usual = _USUAL_CODE.fullmatch(text) is not None
+    text = column.as_typed(value)
+    is_usual = _is_usual(text)
     if len(rest) == 1:
         return is_usual and count >= _LEAST_REPEATS and gap > _FAR * abs(rest[0])
     extent = abs(float(rest[0] - rest[-1 - int(_OUTER_SHARE * len(rest))]))

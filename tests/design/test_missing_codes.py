@@ -66,7 +66,7 @@ def test_one_warning_whose_advice_works(cli, command):
     data = linear_data(noise=0.01)
     data.loc[:3, "x1"] = data.loc[4:7, "y"] = -200
     data.to_csv("coded.csv", index=False)
-    (advice,) = re.findall(r"warning: .*say (--na\S+)\. ", cli(command, "coded.csv", "-y", "y").err)
+    (advice,) = re.findall(r"warning: .*say (--na\S+)\.", cli(command, "coded.csv", "-y", "y").err)
     flags = ("-y", "y", "-m", "ols", "--format", "json", *shlex.split(advice))
     terms = cli("fit", "coded.csv", *flags).json["terms"]
     assert [term["estimate"] for term in terms] == pytest.approx([1, 2, 3], abs=0.01)
@@ -74,7 +74,7 @@ def test_one_warning_whose_advice_works(cli, command):
 
 def test_a_formula_hides_no_code():
     data = {"x": with_codes(MEASURED, 9999, 9999, 9999), "y": MEASURED}
-    assert "na='9999'" in robfit.fit(data, formula="y ~ log(x)").warnings[0].message
+    assert "na='9999'" in robfit.fit(data, None, "ols", formula="y ~ log(x)").warnings[0].message
 
 
 def test_new_rows_are_searched_too():

@@ -22,7 +22,7 @@ def test_a_marker_matches_in_single_precision(dtype):
     data = DATA.copy()
     data.loc[:2, "x1"] = -999.9
     data = data.astype(dtype)
-    assert "na='-999.9'" in robfit.fit(data, "y").warnings[0].message
+    assert "na='-999.9'" in robfit.fit(data, "y", "ols").warnings[0].message
     assert estimates(robfit.fit(data, "y", "ols", na="-999.9")) == TRUTH
 
 

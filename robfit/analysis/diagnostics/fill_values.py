@@ -1,35 +1,42 @@
-"""What became of a lone value, such as 999999 or 1e20, that may stand for "no value"."""
+"""What a fit made of the values, such as 999999 or 1e20, that may stand for "no value"."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from robfit.analysis.regression import Regression
 from robfit.core.scales import mad
-from robfit.messages import Notice, flag, notice, quoted
+from robfit.design.missing_codes import MissingCode, code_notices
+from robfit.messages import Notice, flag
 
 _RUINED_SCALE = 10  # Residuals this many times the target's own spread.
 _NO_WEIGHT = 1e-12
 
 
 def fill_value_cautions(regression: Regression) -> Iterator[Notice]:
-    design, fit, method = regression.design, regression.fit, regression.method
-    for code in design.lone_codes:
-        rows = np.flatnonzero(np.isin(design.rows, code.rows))
-        if not len(rows):
+    design = regression.design
+    rejected, kept = [], []
+    for code in design.blatant_codes:
+        fitted = replace(code, rows=np.intersect1d(code.rows, design.rows, assume_unique=True))
+        if not len(fitted.rows):
             continue
-        is_resisted = code.column == design.target and method.resists_vertical_outliers
-        has_no_weight = fit.weights[rows].max() < _NO_WEIGHT
-        was_rejected = regression.outliers[rows].all() and (is_resisted or has_no_weight)
-        is_harmless = was_rejected and mad(fit.residuals) < _RUINED_SCALE
-        if is_harmless:
-            fate = "The fit rejected it."
-        elif method.resists_leverage:
-            fate = "The fit did not reject it, so it may be distorted."
+        if _is_harmless(fitted, regression):
+            rejected.append(fitted)
         else:
-            fate = f"It distorts this fit; {flag('method', 'mm')} resists it."
-        message = (
-            f"{quoted(code.column)} is {code.text} in {design.name_rows(rows)}, far from its other "
-            f"values. {fate} {code.mend}"
-        )
-        yield notice("fill_value", message, is_warning=not is_harmless)
+            kept.append(fitted)
+    if regression.method.resists_leverage:
+        fate = "It may distort this fit."
+    else:
+        fate = f"It distorts this fit; {flag('method', 'mm')} resists it."
+    yield from code_notices(kept, fate)
+    yield from code_notices(rejected, "The fit rejected it.", is_warning=False)
+
+
+def _is_harmless(code: MissingCode, regression: Regression) -> bool:
+    design, fit = regression.design, regression.fit
+    places = np.searchsorted(design.rows, code.rows)
+    is_resisted = code.column == design.target and regression.method.resists_vertical_outliers
+    has_no_weight = fit.weights[places].max() < _NO_WEIGHT
+    was_rejected = regression.outliers[places].all() and (is_resisted or has_no_weight)
+    return bool(was_rejected and mad(fit.residuals) < _RUINED_SCALE)

@@ -16,7 +16,7 @@ from robfit.data.columns.column import Column
 from robfit.data.read import Data
 from robfit.design.complete import Input, gather
 from robfit.design.labels import RowLabels, best_labels, chosen_labels, label_candidates
-from robfit.design.missing_codes import code_warnings
+from robfit.design.missing_codes import code_notices
 from robfit.design.recipe import InputValues, ModelColumn, Variable
 from robfit.messages import (
     MANY_CHOICES,
@@ -143,7 +143,7 @@ class _NewRows:
         }
         gathered = gather(table, inputs)
         rows, about_gaps = gathered.complete_rows(fate=fate)
-        self._notices += [*gathered.notices, *code_warnings(gathered.codes), *about_gaps]
+        self._notices += [*gathered.notices, *code_notices(gathered.codes), *about_gaps]
         return gathered.on(rows)
 
     def weights(self) -> Floats | float:
