@@ -127,8 +127,9 @@ def is_year(cell: str) -> bool:
     return cell.isdecimal() and len(cell) == len("2000") and int(cell) in YEARS
 
 
-def without_footnote_mark(cell: str) -> str:
-    return _FOOTNOTE_MARK.sub("", cell)
+def read_marked_number(cell: str) -> WrittenNumber | None:
+    """Like `read_number`, but it may carry a footnote mark."""
+    return read_number(cell) or read_number(_FOOTNOTE_MARK.sub("", cell))
 
 
 def cell_number(cell: object) -> WrittenNumber | None:

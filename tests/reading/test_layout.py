@@ -74,6 +74,7 @@ WITH_HEADER = {
     "a table of tags": "lat lon height\n12.5 44.1 310\nyear level spread\n",
     "rows of attributes": "year level spread\n" + "Source ours ours\n" * 5 + "Notes - -\n",
     "keys and values": "".join(f"a{j} b {j}\n" for j in range(9)) + "\nyear level spread\n",
+    "units under some names": "year level spread\nm cm\n",
     "formats": "year level spread\n4n 8n 8n\n",
 }
 
@@ -221,3 +222,17 @@ def test_the_table_is_found_whatever_surrounds_it(tmp_path, above, below, delimi
     assert table.names == (NAMES if names else ["column1", "column2", "column3"])
     found = [Column(table, j).numbers for j in range(3)]
     np.testing.assert_array_equal(found, [YEARS, LEVELS, SPREADS])
+
+
+@pytest.mark.parametrize(
+    ("header", "delimiter", "first"),
+    [
+        ('"is active" "The end" spread', " ", "is active"),
+        ("is it  the m  spread", "   ", "is it"),
+        ("# of cars,is it,spread", ",", "# of cars"),
+        ("!flag,level,spread", ",", "!flag"),
+        ("a\tb\tc", "\t", "a"),
+    ],
+)
+def test_a_heading_may_read_like_prose(fit, header, delimiter, first):
+    assert_whole(fit(f"{header}\n" + rows(delimiter)), first)

@@ -12,7 +12,15 @@ from robfit.data.columns import dates
 from robfit.data.columns.categories import Categories, Values
 from robfit.data.columns.cells import Cells
 from robfit.data.columns.written_numbers import read_written, with_marked_numbers
-from robfit.data.numbers import MISSING, is_asterisks, is_number, number_text, read_number, value_of
+from robfit.data.numbers import (
+    MISSING,
+    is_asterisks,
+    is_number,
+    number_text,
+    read_marked_number,
+    read_number,
+    value_of,
+)
 from robfit.data.table import Table, holds_numbers
 from robfit.messages import Notice, RobfitError, flag, note, plural, quoted, warning
 
@@ -21,7 +29,7 @@ InputKind = Literal["number", "date", "category"]  # How a model reads it.
 
 _MEASUREMENT = re.compile(r"[<>~≈]? ?-?\d+([.,]\d+)? ?[^\d\s]{0,6}")  # Such as <0.5 or 12 kg.
 _MEASUREMENT_SHARE = 0.25
-_MOST_CODED_LEVELS = 5  # A few values such as 5mg and 10mg are likelier to be levels.
+_MOST_CODED_LEVELS = 5  # A few values such as 5mg and 10mg, or 3* and 4*, are likely levels.
 
 
 class Column:
@@ -76,6 +84,9 @@ class Column:
             has_levels = has_ratings or any(map(self._is_kept_level, self.cells.texts))
             return "text" if has_levels else "empty"
         if sum(map(is_number, cells)) >= len(cells) / 2:
+            return "number"
+        marked = [cell for cell in cells if read_marked_number(cell) is not None]
+        if len(marked) >= len(cells) / 2 and len(set(marked)) > _MOST_CODED_LEVELS:
             return "number"
         if sum(map(dates.looks_like_date, cells)) > len(cells) / 2:
             return "date"

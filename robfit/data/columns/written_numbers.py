@@ -9,9 +9,8 @@ from robfit.data.columns.cells import Cells
 from robfit.data.numbers import (
     WrittenNumber,
     proven_decimal,
-    read_number,
+    read_marked_number,
     value_of,
-    without_footnote_mark,
 )
 from robfit.data.table import Table
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted
@@ -29,7 +28,7 @@ class WrittenColumn:
 def with_marked_numbers(cells: Cells) -> list[WrittenNumber | None]:
     """Each distinct cell's number, also where it carries a footnote mark."""
     return [
-        read_number(without_footnote_mark(text)) if number is None and not missing else number
+        read_marked_number(text) if number is None and not missing else number
         for text, number, missing in zip(cells.texts, cells.numbers, cells.is_missing, strict=True)
     ]
 

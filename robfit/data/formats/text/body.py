@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from robfit.data.formats.text.layout import SHOWN_CHARACTERS, Layout
 from robfit.data.formats.text.records import Record, is_remark
 from robfit.data.formats.totals import is_totals_label
-from robfit.data.numbers import is_missing, is_number, without_footnote_mark
+from robfit.data.numbers import is_missing, is_number
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
 _MOST_CLOSING_LINES = 500
@@ -108,7 +108,7 @@ class Body:
         if not any(rest):
             return record
         row = record._replace(cells=cells)
-        if not self._shape.is_data(row._replace(cells=list(map(without_footnote_mark, cells)))):
+        if not self._shape.is_data(row):
             return record
         if is_remark(rest[0]):
             self._skipped_lines.append(record.first_line)

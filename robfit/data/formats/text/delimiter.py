@@ -9,7 +9,7 @@ from robfit.data.formats.text.block import table_width
 from robfit.data.formats.text.records import (
     ANY_SPACES,
     JUDGED_CELLS_PER_RECORD,
-    PROSE_WORDS,
+    SENTENCE_WORDS,
     WIDE_SPACES,
     Gaps,
     Record,
@@ -26,6 +26,7 @@ _STRETCH_LINES = 40
 _LINES_ABOVE_STRETCH = 5
 _RICH_SHARE = 0.8  # Of the digits in the richest stretch.
 _ROW_DIGITS_SHARE = 0.3  # A line with fewer of a typical row's digits is a title or a note.
+_ALIGNED = re.compile(r"[^.]  |\t")  # Prose has two spaces only after a full stop.
 _NO_DIGITS = str.maketrans("", "", "0123456789")
 _MOST_ALIGNED_CHARACTERS = 100_000  # Looking for gaps takes a step for each.
 
@@ -48,18 +49,20 @@ def find_splitter(lines: Sequence[str], hints: Sequence[str], usual: str | None)
     rows = [line for line in lines if not (is_remark(line) or _is_prose(line))]
     if not any(map(_digits, rows)):
         rows = lines
-    text = "".join(rows)
+    text = "".join(row for row in rows if _digits(row)) or "".join(rows)
     delimiters = _DELIMITERS if usual is None else (usual, *_DELIMITERS)
     splitters = [Splitter(delimiter) for delimiter in delimiters if delimiter in text]
-    if len(text) < _MOST_ALIGNED_CHARACTERS:
+    if len(text) < _MOST_ALIGNED_CHARACTERS and "\t" not in text:
         splitters += [Splitter(ANY_SPACES, gaps) for gaps in _gaps(rows)]
     splitters.append(Splitter(_NO_DELIMITER))
     return max(splitters, key=lambda splitter: _score(splitter, rows, lines, hints))
 
 
 def _is_prose(line: str) -> bool:
-    """A quote may open a cell of several lines, so a line with one is always kept."""
-    return '"' not in line and not PROSE_WORDS.isdisjoint(line.split())
+    """A quote may open a cell of several lines, so a line with one never counts as prose."""
+    if '"' in line or _ALIGNED.search(line.strip()):
+        return False
+    return not SENTENCE_WORDS.isdisjoint(line.split())
 
 
 def _digits(text: str) -> int:
@@ -82,21 +85,20 @@ def _telling_lines(lines: list[str]) -> list[str]:
 
 def _gaps(lines: Sequence[str]) -> list[Gaps]:
     """The ranges of spaces that run down all the lines, and those down the rows alone."""
-
-    def is_blank_at(place: int, among: Sequence[str]) -> bool:
-        return not any(line[place : place + 1].strip() for line in among)
-
-    body = lines[len(lines) // 3 :]
-    typical_digits = median_high(map(_digits, body)) if body else 0
-    body = [line for line in body if _digits(line) >= _ROW_DIGITS_SHARE * typical_digits]
-    width = max((len(line.rstrip()) for line in body), default=0)
-    blank_in_body = {place for place in range(width) if is_blank_at(place, body)}
-    blank_in_all = {place for place in blank_in_body if is_blank_at(place, lines)}
-    found = []
-    for blank in (blank_in_all, blank_in_body):
-        picture = "".join(" " if place in blank else "x" for place in range(width))
-        found.append(tuple(gap.span() for gap in re.finditer(r"(?<=x) +", picture)))
+    lower = lines[len(lines) // 3 :]
+    least_digits = _ROW_DIGITS_SHARE * median_high(map(_digits, lower)) if lower else 0
+    rows, lower_rows = (
+        [one for one in some if _digits(one) >= least_digits] for some in (lines, lower)
+    )
+    width = max((len(line.rstrip()) for line in lower_rows), default=0)
+    found = _gaps_down(lines, width), _gaps_down(rows, width) or _gaps_down(lower_rows, width)
     return [gaps for gaps in dict.fromkeys(found) if gaps]
+
+
+def _gaps_down(lines: Sequence[str], width: int) -> Gaps:
+    columns = zip(*(line[:width].ljust(width) for line in lines), strict=True)
+    picture = "".join(" " if "".join(column).isspace() else "x" for column in columns)
+    return tuple(gap.span() for gap in re.finditer(r"(?<=x) +", picture))
 
 
 def _score(
@@ -110,7 +112,10 @@ def _score(
     even = [record for record in records if record.width == width]
     if splitter.gaps and _has_empty_column(even[len(even) // 2 :]):
         return 0  # It has cut through a heading.
-    cells = [cell for record in even for cell in record.cells[:JUDGED_CELLS_PER_RECORD] if cell]
+    below_any_header = even[1:] or even
+    cells = [
+        cell for one in below_any_header for cell in one.cells[:JUDGED_CELLS_PER_RECORD] if cell
+    ]
     numeric_share = sum(is_missing(cell) or is_number(cell) for cell in cells) / max(len(cells), 1)
 
     score = _header_points(

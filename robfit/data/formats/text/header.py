@@ -5,7 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from robfit.data.formats.text.records import COMMENT_MARK, PROSE_WORDS, TAG, Record, mentions
+from robfit.data.formats.text.records import (
+    COMMENT_MARK,
+    PROSE_WORDS,
+    SENTENCE_WORDS,
+    TAG,
+    Record,
+    mentions,
+)
 from robfit.data.formats.text.shape import Shape, is_unit
 from robfit.data.names import fold
 from robfit.data.numbers import is_number, is_year, read_number, value_of
@@ -16,7 +23,8 @@ _LONGEST_TAG = 2  # Words, as in "Column names:".
 _LEAST_SERIES = 3  # Any two numbers are evenly spaced.
 _STEP_DECIMALS = 9
 # As numpy.savetxt writes a header; but "# of cars" and "% urban" are names.
-_COMMENTED_HEADING = re.compile(r"(#+|!|//) ?(?!of )[^\W\d]")
+_MARKED_HEADING = re.compile(r"# of |% [a-z]")
+_COMMENTED_HEADING = re.compile(r"(#+ ?|! |// )(?!of )[^\W\d]")
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,7 +73,9 @@ class HeaderSearch:
             elif is_comment:
                 is_under_prose = is_under_prose or record.has_letters
             elif self.is_spaced and record.width > 1 and self.shape.is_text(record):
-                break
+                are_units = sum(map(is_unit, record.cells)) > record.width / 2
+                if not are_units:
+                    break
         return best
 
     def _is_set_apart(self, record: Record, below: Record, best: Record) -> bool:
@@ -97,14 +107,20 @@ class HeaderSearch:
         return True
 
     def is_prose(self, record: Record) -> bool:
+        """A heading such as "is active" is none, if it is one cell."""
         names = self.names(record)
-        is_setting = self.shape.is_comment(record) and any("=" in name for name in names)
-        if is_setting or (
-            self.is_spaced and any(name.endswith(":") or name == "of" for name in names)
-        ):
+        if self.shape.is_comment(record) and any("=" in name for name in names):
             return True
-        is_sentence = not (PROSE_WORDS - {"of"}).isdisjoint(record.words)  # But "Number of cars".
-        return is_sentence and (self.is_spaced or record.is_remark)
+        if self.is_spaced and (names[0].endswith(":") or not PROSE_WORDS.isdisjoint(record.cells)):
+            return True
+        is_apart = bool(self.rows) and self.rows[0].first_line > record.last_line + 1
+        first = record.cells[0]
+        is_heading = COMMENT_MARK.fullmatch(first) or _MARKED_HEADING.match(first)
+        is_commented = record.is_remark and not is_heading
+        is_doubtful = is_apart if self.is_spaced else is_commented
+        has_prose_words = not SENTENCE_WORDS.isdisjoint(record.words)
+        is_sentence = has_prose_words or record.words[-1].endswith(":")
+        return is_doubtful and is_sentence and not mentions(record, self.wanted)
 
     def fits(self, record: Record) -> bool:
         """Whether it has a place for every column, but for those of trailing delimiters."""

@@ -30,6 +30,7 @@ PROSE_WORDS = frozenset(
     {"and", "are", "been", "by", "for", "has", "have", "is", "not", "of", "the", "these", "this"}
     | {"was", "were", "with", "The", "These", "This"}
 )
+SENTENCE_WORDS = PROSE_WORDS - {"of"}  # A heading of several words seldom has these either.
 
 
 def is_remark(text: str) -> bool:
@@ -97,8 +98,8 @@ class Splitter:
         def without_open_quotes() -> Iterator[str]:
             """One in a comment would swallow the lines after it."""
             for number, line in enumerate(lines, first_line):
-                is_open = '"' in line and number == start and line.count('"') % 2 == 1
-                yield line.replace('"', "") if is_open and is_remark(line) else line
+                may_be_open = '"' in line and number == start and is_remark(line)
+                yield line.replace('"', "") if may_be_open and self._stays_open(line) else line
 
         reader = csv.reader(without_open_quotes(), delimiter=self.delimiter, skipinitialspace=True)
         try:
@@ -108,6 +109,10 @@ class Splitter:
                 start = end + 1
         except csv.Error as error:
             raise RobfitError(f"Line {start} cannot be read: {error}. Check its quotes.") from error
+
+    def _stays_open(self, line: str) -> bool:
+        with_next = csv.reader([line, "next"], delimiter=self.delimiter, skipinitialspace=True)
+        return len(list(with_next)) == 1
 
     def _aligned_records(self, lines: Iterable[str], first_line: int) -> Iterator[Record]:
         for number, line in enumerate(lines, first_line):

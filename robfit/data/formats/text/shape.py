@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from robfit.data.formats.text.records import COMMENT_MARK, Record
-from robfit.data.numbers import is_missing, is_number, is_year, proven_decimal, read_number
+from robfit.data.numbers import is_missing, is_number, is_year, proven_decimal, read_marked_number
 
 _JUDGED_CELLS = 800
 _LEAST_JUDGED_ROWS = 5
@@ -29,7 +29,7 @@ class Shape:
         self.numeric: list[bool] = []
         in_numeric_columns = []
         for cells in zip(*_typical_rows(records, width), strict=True):
-            known = [read_number(cell) for cell in cells if not is_missing(cell, markers)]
+            known = [read_marked_number(cell) for cell in cells if not is_missing(cell, markers)]
             numbers = [number for number in known if number is not None]
             is_numeric = bool(numbers) and len(numbers) >= len(known) / 2
             self.numeric.append(is_numeric)
@@ -50,7 +50,7 @@ class Shape:
     def numbers_and_words(self, record: Record) -> tuple[int, int]:
         """How many of each stand in the numeric columns."""
         known = self._in_numeric_columns(record)
-        numbers = sum(map(is_number, known))
+        numbers = sum(is_number(cell) or read_marked_number(cell) is not None for cell in known)
         return numbers, len(known) - numbers
 
     def is_data(self, record: Record) -> bool:
@@ -65,7 +65,11 @@ class Shape:
         mark = COMMENT_MARK.match(first)
         if mark is None or is_missing(first) or is_number(first):
             return False
-        if self.numeric[0] or not any(map(is_number, record.cells[1:])):
+        others = record.cells[1:]
+        has_only_gaps = record.width == self.width > 1 and all(map(is_missing, others))
+        if has_only_gaps and not (self.numeric[0] or first.startswith("#")):
+            return False
+        if self.numeric[0] or not any(map(is_number, others)):
             return True
         if record.is_remark:
             return not self.is_data(record)
