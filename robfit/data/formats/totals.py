@@ -65,7 +65,9 @@ def _ends_with_sums(table: Table) -> bool:
             has_blank = True
         else:
             with np.errstate(all="ignore"):
-                total = np.nansum(values[:-1])
+                total = values[:-1].sum()
+                if np.isnan(total):  # Skipping gaps takes ten times as long.
+                    total = np.nansum(values[:-1])
                 if not abs(values[-1] - total) <= _SUM_ROUNDING * abs(total):
                     return False
             if total != 0 and np.count_nonzero(values[:-1]) >= _LEAST_SUMMED_VALUES:

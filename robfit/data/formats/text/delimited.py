@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from robfit.core.arrays import Ints
 from robfit.data.cleaning import Origin
-from robfit.data.formats.text.delimiter import find_splitter
+from robfit.data.formats.text.delimiter import are_mostly_digits, find_splitter
 from robfit.data.formats.text.encoding import Encoding, find_encoding
 from robfit.data.formats.text.layout import HEAD_RECORDS, Layout, find_layout
 from robfit.data.formats.text.parsing import parse_plain, parse_records
@@ -23,6 +23,7 @@ from robfit.options.reading import ReadOptions
 
 _HEAD_CHARACTERS = 500_000  # The head of a very wide file stops here...
 _LEAST_HEAD_LINES = 6  # ...once it has this many lines.
+_USUAL_HEAD = 250  # Lines. More are judged only if these may all be preamble.
 _MOST_HEAD_REMARKS = 20_000
 _SMALL_FILE = 200_000  # Bytes. Up to here the careful pass costs nothing worth saving.
 _EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
@@ -121,7 +122,10 @@ def _read_head(source: Source, encoding: Encoding, skipped: int) -> _Head:
             continue
         size += len(line)
         is_long_enough = size > _HEAD_CHARACTERS and len(lines) - remarks >= _LEAST_HEAD_LINES
-        if len(lines) - remarks == HEAD_RECORDS or is_long_enough:
+        is_in_table = len(lines) - remarks == _USUAL_HEAD and are_mostly_digits(
+            lines[-_USUAL_HEAD:]
+        )
+        if len(lines) - remarks == HEAD_RECORDS or is_long_enough or is_in_table:
             break
     declared = _EXCEL_DELIMITER_LINE.fullmatch(lines[0]) if lines else None
     if declared is None:

@@ -58,6 +58,11 @@ def find_splitter(lines: Sequence[str], hints: Sequence[str], usual: str | None)
     return max(splitters, key=lambda splitter: _score(splitter, rows, lines, hints))
 
 
+def are_mostly_digits(lines: Sequence[str]) -> bool:
+    text = "".join(lines)
+    return _digits(text) > len(text) / 2
+
+
 def _is_prose(line: str) -> bool:
     """A quote may open a cell of several lines, so a line with one never counts as prose."""
     if '"' in line or _ALIGNED.search(line.strip()):
@@ -73,6 +78,8 @@ def _telling_lines(lines: list[str]) -> list[str]:
     """The first stretch that is rich in digits, what stands just above it, and the first lines."""
     if len(lines) <= _FIRST_LINES + _STRETCH_LINES:
         return lines
+    if are_mostly_digits(lines[:_FIRST_LINES]):
+        return lines[: _FIRST_LINES + _STRETCH_LINES]
     totals = [0, *accumulate(0 if is_remark(line) else _digits(line) for line in lines)]
     by_start = [
         after - before for before, after in zip(totals, totals[_STRETCH_LINES:], strict=False)
@@ -110,8 +117,11 @@ def _score(
         return 0
     width = table_width(records)
     even = [record for record in records if record.width == width]
-    if splitter.gaps and _has_empty_column(even[len(even) // 2 :]):
-        return 0  # It has cut through a heading.
+    if splitter.gaps:
+        # Any short line has the table's width here, which must not count in favour.
+        even = [one for one in even if one.filled > width / 2 or any(map(is_number, one.cells))]
+        if not even or _has_empty_column(even[len(even) // 2 :]):
+            return 0  # It has cut through a heading.
     below_any_header = even[1:] or even
     cells = [
         cell for one in below_any_header for cell in one.cells[:JUDGED_CELLS_PER_RECORD] if cell
