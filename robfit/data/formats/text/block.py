@@ -19,18 +19,16 @@ _MOST_TAGS = 60  # If a blank line and a header follow them.
 
 def table_width(records: Sequence[Record], wanted: Sequence[str] = ()) -> int:
     """The width of the block with the most numbers; under a wanted name, if any block is."""
-    records = [
-        one for one in records if not one.is_remark and PROSE_WORDS.isdisjoint(one.cells)
-    ] or records
+    without_prose = [one for one in records if PROSE_WORDS.isdisjoint(one.cells)]
+    records = [record for record in without_prose if not record.is_remark] or records
     if len({record.width for record in records}) == 1:
         return records[0].width
     agreeing = [lower for upper, lower in pairwise(records) if upper.width == lower.width]
     votes: Counter[int] = Counter()
     for record in agreeing or records:
         numbers = filter(is_number, record.cells[:JUDGED_CELLS_PER_RECORD])
-        votes[record.width] += 1 + _VOTES_PER_NUMBER * len(
-            list(islice(numbers, _MOST_VOTING_NUMBERS))
-        )
+        voting = list(islice(numbers, _MOST_VOTING_NUMBERS))
+        votes[record.width] += 1 + _VOTES_PER_NUMBER * len(voting)
     named = _widths_under_wanted_names(records, wanted)
     return max(votes, key=lambda width: (width in named, votes[width]))
 
@@ -55,7 +53,7 @@ def block_start(records: Sequence[Record], shape: Shape, wanted: Sequence[str]) 
     headings: list[Record] = []
     has_wanted_header = False
     for place, record in enumerate(records):
-        if shape.is_data(record) and not mentions(record, wanted):
+        if shape.is_data(record):
             start = place if start is None else start
             rows += 0 if shape.is_padded_tag(record) else 1
             is_settled = has_wanted_header or (not wanted and headings and rows > _MOST_TAG_ROWS)
@@ -64,7 +62,8 @@ def block_start(records: Sequence[Record], shape: Shape, wanted: Sequence[str]) 
             continue
         if any(record.cells == heading.cells for heading in headings):
             continue
-        is_wanted_header = shape.is_as_wide(record) and mentions(record, wanted) > 0
+        _, words = shape.numbers_and_words(record)
+        is_wanted_header = words > 0 and shape.is_as_wide(record) and mentions(record, wanted) > 0
         is_set_apart = place > 0 and record.first_line > records[place - 1].last_line + 1
         is_first_header = is_set_apart and not headings and _is_all_words(record, shape)
         ends_tags = _ends_tags(record, shape, rows, has_header=bool(headings))

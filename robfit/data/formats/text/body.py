@@ -131,9 +131,8 @@ class Body:
         """A header of several lines may come again in another order."""
         if record.cells == self._layout.header:
             return not all(map(is_number, record.cells))
-        if not (
-            self._layout.heading_words.issuperset(record.words) and self._shape.is_text(record)
-        ):
+        has_only_headings = self._layout.heading_words.issuperset(record.words)
+        if not (has_only_headings and self._shape.is_text(record)):
             return False
         _, words = self._shape.numbers_and_words(record)
         return words > 0 or self._is_ragged(record)

@@ -22,9 +22,8 @@ _JUDGED_ROWS = 100
 _LONGEST_TAG = 2  # Words, as in "Column names:".
 _LEAST_SERIES = 3  # Any two numbers are evenly spaced.
 _STEP_DECIMALS = 9
-# As numpy.savetxt writes a header; but "# of cars" and "% urban" are names.
-_MARKED_HEADING = re.compile(r"# of |% [a-z]")
-_COMMENTED_HEADING = re.compile(r"(#+ ?|! |// )(?!of )[^\W\d]")
+_COMMENTED_HEADING = re.compile(r"(#+ ?|! |// )(?!of )[^\W\d]")  # As numpy.savetxt writes one.
+_MARKED_HEADING = re.compile(r"# of |% [a-z]")  # These marks belong to the name: "% urban".
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,8 +49,10 @@ class HeaderSearch:
             # Right on the block, it is the header even if the rows then prove ragged.
             return self.shape.is_as_wide(record) or self.fits(record) or place == len(above) - 1
 
-        def merit(place: int) -> tuple[bool, int, int]:
-            return self.fits(above[place]), mentions(above[place], self.wanted), place
+        def merit(place: int) -> tuple[bool, bool, int, int]:
+            record = above[place]
+            _, words = self.shape.numbers_and_words(record)
+            return self.fits(record), words > 0, mentions(record, self.wanted), place
 
         mentioning = (place for place, record in enumerate(above) if mentions(record, self.wanted))
         return max(filter(may_be_header, mentioning), key=merit, default=None)
@@ -107,20 +108,23 @@ class HeaderSearch:
         return True
 
     def is_prose(self, record: Record) -> bool:
-        """A heading such as "is active" is none, if it is one cell."""
+        """Whether it is a sentence, a tag or a setting that only happens to fit the table."""
         names = self.names(record)
         if self.shape.is_comment(record) and any("=" in name for name in names):
             return True
         if self.is_spaced and (names[0].endswith(":") or not PROSE_WORDS.isdisjoint(record.cells)):
             return True
-        is_apart = bool(self.rows) and self.rows[0].first_line > record.last_line + 1
+        # One cell may read like prose too, as "is active" does, so that takes more evidence.
+        reads_so = not SENTENCE_WORDS.isdisjoint(record.words) or record.words[-1].endswith(":")
+        return reads_so and self._is_oddly_placed(record) and not mentions(record, self.wanted)
+
+    def _is_oddly_placed(self, record: Record) -> bool:
+        """For a header: apart from its rows where spaces separate, or else in a comment."""
+        if self.is_spaced:
+            return bool(self.rows) and self.rows[0].first_line > record.last_line + 1
         first = record.cells[0]
-        is_heading = COMMENT_MARK.fullmatch(first) or _MARKED_HEADING.match(first)
-        is_commented = record.is_remark and not is_heading
-        is_doubtful = is_apart if self.is_spaced else is_commented
-        has_prose_words = not SENTENCE_WORDS.isdisjoint(record.words)
-        is_sentence = has_prose_words or record.words[-1].endswith(":")
-        return is_doubtful and is_sentence and not mentions(record, self.wanted)
+        mark_is_a_name = COMMENT_MARK.fullmatch(first) or _MARKED_HEADING.match(first)
+        return record.is_remark and not mark_is_a_name
 
     def fits(self, record: Record) -> bool:
         """Whether it has a place for every column, but for those of trailing delimiters."""
@@ -180,10 +184,8 @@ class NumberRow:
         are_years = bool(values) and all(is_year(f"{value:g}") for value in values)
         is_ordered = bool(steps) and (min(steps) > 0 or max(steps) < 0)
         is_even = len(values) >= _LEAST_SERIES and len(steps) == 1
-        unlike = sum(_is_unlike(first, rest) for first, *rest in columns)
-        return cls(
-            values, is_ordered and (are_years or is_even), unlike > len(values) / 2, are_years
-        )
+        stands_apart = sum(_is_unlike(first, rest) for first, *rest in columns) > len(values) / 2
+        return cls(values, is_ordered and (are_years or is_even), stands_apart, are_years)
 
     def are_headings(self, width: int) -> bool:
         """Small whole numbers are never taken for names, since they also stand for positions."""

@@ -138,10 +138,8 @@ class _FirstRecords:
                 f"{line} holds numbers, but was taken for the header. "
                 f"If it is data, say {flag('no_header', True)}."
             )
-            is_sure = numbers.are_headings(self._shape.width) or numbers.stands_apart
-            return self._with_header(
-                place, notice("numeric_header", message, is_warning=not is_sure)
-            )
+            remark = notice("numeric_header", message, is_warning=not numbers.stands_apart)
+            return self._with_header(place, remark)
         if was_announced and self._options.skip_rows == 0:  # It can only mean "the first line".
             message = (
                 f"{line} looks like data, but was taken for the header. "
