@@ -21,6 +21,7 @@ from robfit.report.plots.library import load_matplotlib
 from robfit.report.views.document import view
 
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+_STANDARD_OUTPUT_FILE = Path("/dev/stdout")
 _SIDE_FLAGS = ("clean", "save", "replicates")
 _GATE_TRIPPED = 1
 _FORMATS_BY_SUFFIX = {
@@ -53,7 +54,11 @@ class Output:
         self._stream = sys.stderr if set(piped).intersection(_SIDE_FLAGS) else sys.stdout
         self._is_for_file = given.get("output", "-") != "-"
         self.format: str = fixed_format or values["format"] or self._format_by_suffix()
-        check_outputs(self.files, inputs)
+        # Appending to the input would feed a run its own output.
+        redirected = {
+            name: _STANDARD_OUTPUT_FILE for name in piped if _STANDARD_OUTPUT_FILE.exists()
+        }
+        check_outputs(self.files | redirected, inputs)
         if "plot" in self.files:
             if self.files["plot"].suffix.lower() not in _IMAGE_SUFFIXES:
                 raise RobfitError(f"--plot {quoted(flags['plot'])} must end in .png, .svg or .pdf.")

@@ -46,7 +46,8 @@ def find_codes(column: Column) -> list[MissingCode]:
             order = slice(None, None, 1 if upwards else -1)
             while size := _codes_at_start(distinct[order], counts[order], column):
                 found += distinct[order][:size].tolist()
-                distinct, counts = distinct[order][size:][order], counts[order][size:][order]
+                rest = slice(size, None) if upwards else slice(-size)
+                distinct, counts = distinct[rest], counts[rest]
     codes = []
     for value in sorted(found):
         text = column.as_typed(value)
@@ -114,7 +115,8 @@ def _is_code(value: float, count: int, rest: Floats, gap: float, column: Column)
         return is_usual and count >= _LEAST_REPEATS and gap > _FAR * abs(rest[0])
     extent = abs(float(rest[0] - rest[-1 - int(_OUTER_SHARE * len(rest))]))
     is_far = gap > _FAR * extent
-    if gap > _ABSURD * extent:
+    # A few values may lie close together only through rounding, as 0.3 and 0.1 + 0.2 do.
+    if gap > _ABSURD * (extent if len(rest) >= _FEW_VALUES else max(extent, abs(rest[0]), 1)):
         return True
     if count < _LEAST_REPEATS:
         return is_far and is_usual and (len(rest) >= _FEW_VALUES or value < 0)

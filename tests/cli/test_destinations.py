@@ -65,3 +65,12 @@ def test_a_notebooks_backend_does_not_matter(cli, backend):
         command, env=os.environ | {"MPLBACKEND": backend}, check=True, capture_output=True
     )
     assert Path("plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+@POSIX
+def test_standard_output_may_not_be_the_input(cli):
+    before = Path("data.csv").read_bytes()
+    with open("data.csv", "ab") as same:
+        command = [*ROBFIT, "diagnose", "data.csv", "-y", "y", "--clean", "-"]
+        done = subprocess.run(command, stdout=same, stderr=subprocess.PIPE, timeout=60)
+    assert (done.returncode, Path("data.csv").read_bytes()) == (2, before)

@@ -51,11 +51,21 @@ def test_codes_are_found_from_the_data(values, expected):
         with_codes(MEASURED + 100, *[0] * 60),
         np.tile([0.0, 1, 2, 5, 100], 20),
         np.tile([0.0, 1e6], 50),
+        np.tile([0.3, 0.1 + 0.2, 0.6], 30),
         np.tile(np.arange(-1.0, 19), 5),
         np.minimum(RNG.lognormal(size=100), 3),
         np.where(np.arange(100) % 20 > 0, RNG.normal(size=100) / 1e5, 30 * MEASURED),
     ],
-    ids=["one outlier", "mostly 0", "doses", "two values", "from -1", "capped", "night and day"],
+    ids=[
+        "one outlier",
+        "mostly 0",
+        "doses",
+        "two values",
+        "noise",
+        "from -1",
+        "capped",
+        "night and day",
+    ],
 )
 def test_ordinary_values_are_no_codes(values):
     assert offered(values) == []

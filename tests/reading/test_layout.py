@@ -241,4 +241,4 @@ def test_a_heading_may_read_like_prose(fit, header, delimiter, first):
 @pytest.mark.parametrize("first", ["", "y,NA,NA\n"])
 def test_a_level_that_spells_a_wanted_name_is_no_header(fit, first):
     body = "".join(f"y,{year},{level}\n" for year, level in zip(YEARS, LEVELS, strict=True))
-    assert_whole(fit("agreed,year,y\n" + first + body, "y", "year"), "year")
+    assert_whole(fit("agreed,year,y\n" + first + body, "y", "2"), "year")

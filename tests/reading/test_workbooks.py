@@ -69,6 +69,7 @@ def test_merged_ranges_are_filled_and_a_merged_title_stays_one():
 
 def test_durations_are_days():
     rows = [[datetime.timedelta(hours=6 * step), step] for step in range(1, 13)]
+    rows[0][0] = datetime.time(6)
     assert estimates(fit(book(Data=[["x", "y"], *rows]))) == pytest.approx([0, 4], abs=1e-9)
 
 

@@ -53,7 +53,7 @@ class Book:
             book = self._calamine.CalamineWorkbook.from_filelike(io.BytesIO(closed.content))
             true_lines = closed.true_lines
         stored = book.get_sheet_by_name(name)
-        rows = [list(map(_plain, row)) for row in stored.to_python(skip_empty_area=False)]
+        rows = _plain_rows(stored.to_python(skip_empty_area=False))
         for first, last in stored.merged_cell_ranges or ():
             _fill(rows, first, last)
         by_line, line = {}, 0
@@ -71,6 +71,17 @@ def open_book(source: Source) -> Iterator[Book]:
             yield Book(calamine, stream)
     except (calamine.CalamineError, zipfile.BadZipFile, ParseError) as error:
         raise source.damaged(error) from error
+
+
+def _plain_rows(rows: list[list[object]]) -> list[list[Cell]]:
+    with_durations = {
+        j for row in rows for j, cell in enumerate(row) if isinstance(cell, datetime.timedelta)
+    }
+    for row in rows:
+        for j in with_durations:  # One under a day may come as a time of day.
+            if isinstance(cell := row[j], datetime.time):
+                row[j] = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
+    return [list(map(_plain, row)) for row in rows]
 
 
 def _plain(cell: object) -> Cell:
