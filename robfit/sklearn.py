@@ -47,7 +47,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
         )
         names = self._plain_names(x.shape[1])
-        target_name = "y" + "_" * max(map(len, names))  # Longer than any of them, so it is free.
+        target_name = "y_" if "y" in names else "y"  # No plain name ends in an underscore.
         result = fit(
             dict(zip(names, x.T, strict=True)) | {target_name: target.astype(float)},
             target_name,

@@ -41,6 +41,7 @@ Built = TypeVar("Built")
 
 _COSTLY_SHARE = 0.25  # If gaps take more of the rows, the user is told how to get them back.
 _WORTHWHILE_GAIN = 1.25
+_MOST_NAMED_COLUMNS = 12
 
 
 def with_builder(
@@ -69,7 +70,8 @@ def with_builder(
 
 
 def _left_out(gaps: dict[str, int], n: int) -> Notice:
-    columns = listing(f"{quoted(name)} ({count / n:.0%} missing)" for name, count in gaps.items())
+    shares = (f"{quoted(name)} ({count / n:.0%} missing)" for name, count in gaps.items())
+    columns = listing(shares, _MOST_NAMED_COLUMNS)
     message = (
         f"Gaps left too few rows to fit all the columns, so the emptiest were left out: {columns}. "
         f"Choose the columns yourself with {flag('predictors')} or {flag('exclude')}."
@@ -151,7 +153,8 @@ class DesignBuilder:
     def _with_remedy(self, dropped: Notice, complete: int) -> Notice:
         table = self._roles.table
         found = self._culprits(self._roles.excludable)
-        if found.rows_without < _WORTHWHILE_GAIN * complete or not found.names:
+        leaves_a_predictor = 0 < len(found.names) < len(self._roles.terms)
+        if found.rows_without < _WORTHWHILE_GAIN * complete or not leaves_a_predictor:
             return dropped
         exclude = list_flag("exclude", [table.as_typed(table.place(name)) for name in found.names])
         remedy = f"With {exclude}, {plural(found.rows_without, 'row')} would remain."

@@ -61,6 +61,8 @@ def _mixed_codes(column: Column) -> Notice | None:
     example = column.cells.text_of(rows[0])
     if len(np.unique(column.cells.codes[rows])) == 1:
         mend = f"If that means missing, say {flag('na', example)}."
+    elif len(column.categories.levels) > column.table.n / 2:
+        mend = f"If it names the rows, say {flag('label', typed)}."
     else:
         mend = f"To use its values as levels, say {flag('categorical', typed)}."
     message = (

@@ -54,6 +54,11 @@ def test_a_run_that_works_keeps_its_columns_and_its_advice_works(cli, name):
     assert second.json["n"] == int(promised) == 55
 
 
+def test_nobody_is_told_to_exclude_the_only_predictor():
+    (dropped,) = robfit.fit(GAPPY[["scarce", "y"]], "y", "ols").warnings
+    assert "exclude" not in dropped.message
+
+
 TICKETS = [f"QX {row}" if row % 4 == 0 else str(row * 37 % 101) for row in range(60)]
 
 
@@ -62,6 +67,9 @@ def test_codes_among_numbers_leave_an_unrequested_column_out():
     result = robfit.fit(data, "y")
     assert estimates(result) == pytest.approx([1, 2, 3], abs=0.01)
     assert codes(result.warnings) == ["mixed_column"]
+    assert "label='ticket'" in result.warnings[0].message
+    repeating = robfit.fit(DATA.assign(ticket=TICKETS[:6] * 10), "y")
+    assert "categorical='ticket'" in repeating.warnings[0].message
     assert not robfit.fit(data, formula="y ~ . - ticket").notices
     with pytest.raises(robfit.RobfitError, match="'QX 0' is not a number"):
         robfit.fit(data, "y", predictors="ticket")
