@@ -15,7 +15,7 @@ _EXTENDED_PRECISION_WORK = 2e7  # Multiplications; extended precision has no fas
 def probe(values: Floats) -> Floats:
     """Enough rows to place and size a column."""
     rows = sampled_rows(len(values), _PROBE_ROWS)
-    return values if len(rows) == len(values) else values[rows]
+    return values if len(rows) == len(values) else values.T.take(rows, axis=-1).T
 
 
 def centres_and_spreads(columns: Floats, *, shift: bool = True) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Numbers such as -200 or 1e20 that stand for "no value". They are pointed out, never dropped."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ class MissingCode:
 
 def find_codes(column: Column) -> list[MissingCode]:
     values = column.numbers
-    if not _has_odd_end(values):
+    if not len(values) or not _has_odd_end(values):
         return []
     distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     found: list[float] = []
@@ -86,13 +87,16 @@ def _is_usual(text: str) -> bool:
 
 def _has_odd_end(values: Floats) -> bool:
     """A quick test that spares most columns a sort: an extreme repeats, or stands nearly alone."""
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    if not low < high:
-        return False
-    middle = (low + high) / 2
-    in_halves = np.count_nonzero(values < middle), np.count_nonzero(values > middle)
-    at_ends = np.count_nonzero(values == low), np.count_nonzero(values == high)
-    return bool(min(in_halves) <= _LEAST_REPEATS * _MOST_CODES_TOGETHER or max(at_ends) > 1)
+    lowest, highest = int(values.argmin()), int(values.argmax())
+    low, high = float(values[lowest]), float(values[highest])
+    if math.isnan(low):
+        known = values[~np.isnan(values)]
+        return len(known) > 0 and _has_odd_end(known)
+    # Those are the first rows with each extreme, so a repeat can only follow them.
+    if low in values[lowest + 1 :] or high in values[highest + 1 :]:
+        return True
+    above_middle = int(np.count_nonzero(values > (low + high) / 2))
+    return min(above_middle, len(values) - above_middle) <= _LEAST_REPEATS * _MOST_CODES_TOGETHER
 
 
 def _codes_at_start(values: Floats, counts: Ints, column: Column) -> int:

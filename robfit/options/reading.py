@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Annotated, Literal
 
 from typing_extensions import TypedDict
@@ -133,7 +134,12 @@ class ReadOptions:
 
     def refuse(self, reason: str, names: Iterable[str] | None = None) -> None:
         """An error if any of these options, by default all, was given."""
-        refuse_changes(self, ReadOptions.of({}), names or options_of(ReadingKeywords), reason)
+        refuse_changes(self, _defaults(), names or options_of(ReadingKeywords), reason)
+
+
+@cache
+def _defaults() -> ReadOptions:
+    return ReadOptions.of({})
 
 
 def _markers(items: tuple[str, ...], decimal: str | None) -> frozenset[str]:

@@ -156,6 +156,8 @@ class Column:
 
     @staticmethod
     def _plain(values: "pd.Series[float]") -> Floats:
+        if isinstance(values.dtype, np.dtype):  # Its gaps are NaN already.
+            return values.to_numpy(float)
         return values.to_numpy(float, na_value=np.nan)
 
     @property
@@ -173,10 +175,10 @@ class Column:
 
     def _marked(self, values: Floats) -> Floats:
         """NaN for the user's markers. They match by value, so that -999 also covers -999.0."""
+        if not self._options.na:
+            return values
         decimal = self._options.decimal or "."
         markers = np.array([value_of(read_number(text), decimal) for text in self._options.na])
-        if np.isnan(markers).all():
-            return values
         with np.errstate(over="ignore"):
             as_stored = markers.astype(self._precision).astype(float)
         return np.where(np.isin(values, as_stored), np.nan, values)
