@@ -37,8 +37,12 @@ def read_written(cells: Cells, name: str, table: Table) -> WrittenColumn:
     numbers = with_marked_numbers(cells)
     notices = _footnote_marks(cells, numbers, name)
     options = table.options
-    decimal = options.decimal or proven_decimal(numbers) or table.decimal or options.usual.decimal
-    if decimal is None and (unclear := _with_unclear_comma(cells, numbers)):
+    decimal = options.decimal or proven_decimal(numbers) or table.decimal
+    unclear = _with_unclear_comma(cells, numbers) if decimal is None else None
+    # Between commas, a number with a point is a plain one, whatever other files were like.
+    if decimal is None and (unclear or table.delimiter != ","):
+        decimal = options.usual.decimal
+    if decimal is None and unclear:
         if not (table.delimiter == "," and _has_small_whole_number(numbers)):
             raise RobfitError(
                 f"{quoted(unclear)} in column {quoted(name)} is ambiguous: the comma may separate "

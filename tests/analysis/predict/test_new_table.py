@@ -44,6 +44,8 @@ def test_markers_are_remembered(predictor):
         ("x1;x2\n1,500;0\n", 4),
         ("x1;x2\n1.5;0\n", 4),
         ("x1,x2\n1.500,0\n", 4),
+        ("x1,x2\n1.500,0\n?,0\n", 4),
+        ('x1,x2\n"1,500",0\n', 4),
     ],
 )
 def test_the_decimal_mark_holds_unless_the_file_shows_another(predictor, new, fitted):
