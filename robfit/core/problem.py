@@ -37,7 +37,6 @@ class Problem:
     weights: Floats | None  # Inverse variances.
     kept: Ints  # Which of the given predictors are not aliased.
     continuous: Bools  # (k,): which predictors involve no factor.
-    has_far_rows: bool
     seed: int
     _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
@@ -182,7 +181,6 @@ def prepare(
         weights=weights,
         kept=kept,
         continuous=np.ones(len(kept), bool) if continuous is None else continuous[kept],
-        has_far_rows=damping is not None or scaling.mixing is not None,
         seed=seed,
         _shared=shared,
     )

@@ -23,10 +23,7 @@ from robfit.messages import (
     Notice,
     RobfitError,
     TooFewRows,
-    either,
     flag,
-    for_python,
-    for_shell,
     list_flag,
     listing,
     note,
@@ -234,7 +231,6 @@ def _dropped_columns(aliases: Aliases | None) -> list[Notice]:
 def _intercept_only(roles: Roles) -> Notice:
     message = "The model has no predictors, so it estimates only the target's centre."
     if roles.unused_date is not None:
-        wording = flag("predictors", roles.unused_date)
-        short = either(for_shell(wording).replace("--predictors", "-x", 1), for_python(wording))
-        message += f" For a trend over time, say {short}."
+        trend = flag("predictors", roles.unused_date, short="-x")
+        message += f" For a trend over time, say {trend}."
     return note("intercept_only", message)

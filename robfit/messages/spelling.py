@@ -32,10 +32,13 @@ def dashed(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
-def flag(option: str, value: str | float | None = None, *, attached: bool = False) -> str:
+def flag(
+    option: str, value: str | float | None = None, *, attached: bool = False, short: str = ""
+) -> str:
     """The wording of an option, alone or with a value. The value of a switch is True.
 
     `attached` writes `--na=-1`, for a value that a shell could take for another flag.
+    `short` is a flag such as -x, to show before a value in place of the long one.
     """
     if value is None:
         return either(dashed(option), f"`{option}`")
@@ -46,7 +49,8 @@ def flag(option: str, value: str | float | None = None, *, attached: bool = Fals
     if is_punctuation and not typed.startswith("'"):  # It must not pass for the sentence's own.
         typed = f"'{typed}'"
     separator = "=" if attached or str(value).startswith("-") else " "
-    return either(f"{dashed(option)}{separator}{typed}", f"{option}={value!r}")
+    shown = short if short and separator == " " else dashed(option)
+    return either(f"{shown}{separator}{typed}", f"{option}={value!r}")
 
 
 def list_flag(option: str, values: Sequence[str]) -> str:

@@ -107,23 +107,23 @@ def _few_rows(regression: Regression) -> Iterator[Notice]:
 def _factor_levels(regression: Regression) -> Iterator[Notice]:
     rejected, split, rare = [], [], []
     recipe = regression.design.recipe
-    has_factor = False
+    mend = "Check those rows."
     for level in regression.problem.factor_levels:
         is_factor = not recipe.is_continuous(recipe.columns[level.columns[0]])
         if regression.is_exact and not is_factor:  # That warning says it all.
             continue
         size = len(level.rows)
         flagged = np.count_nonzero(regression.outliers[level.rows])
-        if flagged == size or rows_with_a_say(level, regression.fit) == 0:
+        is_rejected = flagged == size or rows_with_a_say(level, regression.fit) == 0
+        is_split = flagged >= size / 2
+        if is_factor and (is_rejected or is_split):
+            mend = "Check those rows, or merge the level with another."
+        if is_rejected:
             rejected.append(_level_name(level, recipe))
-        elif flagged >= size / 2:
+        elif is_split:
             split.append(_level_name(level, recipe))
         elif 1 < size < _RARE_LEVEL_ROWS:  # A lone row gets the warning about its leverage.
             rare.append(_level_name(level, recipe))
-        has_factor = has_factor or (is_factor and _level_name(level, recipe) in rejected + split)
-    mend = (
-        "Check those rows, or merge the level with another." if has_factor else "Check those rows."
-    )
     if rejected:
         yield warning(
             "level_rejected",

@@ -127,10 +127,12 @@ class Column:
         missing = (MISSING - self._options.not_na) | self._options.na
         categories = Categories.of(self.cells.codes, self.cells.texts, missing)
         if self.has_codes and self._options.na:  # A marker may name a level by its code.
-            return categories.without(
-                np.isnan(self._marked(self._plain(self.table.codes[self.place])))
-            )
+            return categories.without(np.isnan(self._marked(self._codes)))
         return categories
+
+    @property
+    def _codes(self) -> Floats:
+        return self._plain(self.table.codes[self.place])
 
     def labels(self) -> Objects:
         """Each row's text, or None."""
@@ -146,8 +148,7 @@ class Column:
         if self.has_codes:
             message = f"Column {quoted(self.name)} has value labels; its numeric codes were used."
             self.notices.append(note("labelled_values", message))
-            codes = self._marked(self._plain(self.table.codes[self.place]))
-            return np.where(self.categories.is_missing, np.nan, codes)
+            return np.where(self.categories.is_missing, np.nan, self._codes)
         if not (holds_numbers(self._values) or self._values.dtype.kind == "b"):
             return self._marked(self._parse_numbers())
         if self.place in self.table.column_notices:
@@ -169,9 +170,8 @@ class Column:
 
     def as_typed(self, value: float) -> str:
         """The shortest text that stands for one of its values."""
-        return number_text(float(str(self._precision(value)))).replace(
-            ".", self._options.decimal or "."
-        )
+        shortest = float(str(self._precision(value)))
+        return number_text(shortest).replace(".", self._options.decimal or ".")
 
     def _marked(self, values: Floats) -> Floats:
         """NaN for the user's markers. They match by value, so that -999 also covers -999.0."""
