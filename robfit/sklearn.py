@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from robfit.api import fit
 from robfit.core.arrays import Floats
 from robfit.data.names import tidy
-from robfit.messages import import_extra
+from robfit.messages import RobfitError, flag, import_extra
 from robfit.options.methods import DEFAULT_METHOD
 
 if not TYPE_CHECKING:
@@ -46,6 +47,11 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         x, target = validate_data(
             self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
         )
+        if refused := sorted({"transform", "auto"}.intersection(self.options or {})):
+            raise RobfitError(
+                f"RobustRegressor is linear in X, so it cannot take {flag(refused[0])}. Wrap it in "
+                "a TransformedTargetRegressor, or use robfit.fit()."
+            )
         names = self._plain_names(x.shape[1])
         target_name = "y_" if "y" in names else "y"  # No plain name ends in an underscore.
         result = fit(
@@ -57,7 +63,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             seed=self._seed(),
             **(self.options or {}),
         )
-        for notice in result.warnings:
+        for notice in replace(result, checkup=None).warnings:  # Its repairs are not for here.
             warnings.warn(notice.message, UserWarning, stacklevel=2)
         regression, problem = result.regression, result.regression.problem
         self.coef_ = np.zeros(x.shape[1])

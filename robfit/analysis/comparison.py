@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robfit.analysis.fit_result import FitResult
+from robfit.analysis.checks.advice import check_notices
+from robfit.analysis.checks.checkup import Checkup
+from robfit.analysis.diagnostics.cautions import without_advice_on_rows
+from robfit.analysis.fit_result import FitResult, searched_fields
 from robfit.analysis.regression import Regression
 from robfit.analysis.result import Result, python_reasons, stacked
 from robfit.analysis.verdict import Verdict, judge
@@ -32,6 +35,7 @@ class Comparison(Result):
     fitted: dict[str, FitResult]  # By the specs' labels, as is the next.
     failures: dict[str, str]  # Wordings.
     judgement: Verdict
+    checkup: Checkup
 
     @property
     def command(self) -> str:
@@ -50,7 +54,15 @@ class Comparison(Result):
     @property
     def verdict(self) -> str:
         """Which fit to trust, in a sentence or two."""
+        if self.checkup.rival is not None:
+            return "No test can say which fit to trust while a rival line may be the true one."
+        if self.doubts_its_flags:
+            return "No method can be trusted until the model suits the data. Then compare again."
         return self.judgement.text
+
+    @property
+    def doubts_its_flags(self) -> bool:
+        return self.checkup.doubts_the_flags
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -94,18 +106,19 @@ class Comparison(Result):
         for label, fit in self.fitted.items():
             for notice in fit.own_notices:
                 if notice.is_warning:
-                    labels_by_warning.setdefault(notice, []).append(label)
+                    said = without_advice_on_rows(notice) if self.doubts_its_flags else notice
+                    labels_by_warning.setdefault(said, []).append(label)
         named = [notice.prefixed(", ".join(labels)) for notice, labels in labels_by_warning.items()]
         return (*failed, *named)
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        return self.design.notices + self.method_warnings
+        return (*self.design.notices, *check_notices(self.checkup), *self.method_warnings)
 
     @property
     def title(self) -> str:
         methods = plural(len(self.specs), "method")
-        return f"{methods} fitted to {self.design.target} on {self.design.problem.n:,} rows"
+        return f"{methods} fitted to {self.design.modelled} on {self.design.problem.n:,} rows"
 
     @property
     def agreement(self) -> str:
@@ -135,6 +148,9 @@ class Comparison(Result):
             "verdict": self.verdict,
             "recommended": None if recommended is None else recommended.name,
             "rows": self._flags,
+            "model_checks": self.checkup.status,
+            "rival": None if self.checkup.rival is None else self.checkup.rival.fields(),
+            **searched_fields(self.checkup.regression),
         }
 
     def _fit_fields(self, spec: MethodSpec) -> dict[str, Any]:
@@ -146,7 +162,10 @@ class Comparison(Result):
         return [asdict(test) for test in self.judgement.tests]
 
 
-def compare_methods(design: Design, specs: Sequence[MethodSpec], level: float) -> Comparison:
+def compare_methods(
+    design: Design, specs: Sequence[MethodSpec], level: float, checkup: Checkup | None = None
+) -> Comparison:
+    """`checkup` is of a fit to this design that was made already; by default MM is checked."""
     fitted, failures = {}, {}
     for spec in specs:
         try:
@@ -164,5 +183,8 @@ def compare_methods(design: Design, specs: Sequence[MethodSpec], level: float) -
             return fitted[spec.label].regression
         return Regression.of(design, spec, level)
 
-    verdict = judge(default_fit(MM), default_fit(S))
-    return Comparison(design, level, tuple(specs), fitted, failures, verdict)
+    mm = default_fit(MM)
+    verdict = judge(mm, default_fit(S))
+    return Comparison(
+        design, level, tuple(specs), fitted, failures, verdict, checkup or Checkup(mm)
+    )

@@ -1,15 +1,18 @@
 """The results of `fit` and `diagnose`."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Unpack
 
 import pandas as pd
 
+from robfit.analysis.checks import advice
+from robfit.analysis.checks.checkup import Checkup
+from robfit.analysis.checks.rival.rival import Rival
 from robfit.analysis.diagnostics import findings
-from robfit.analysis.diagnostics.cautions import fit_cautions
+from robfit.analysis.diagnostics.cautions import fit_cautions, without_advice_on_rows
 from robfit.analysis.diagnostics.precision import error_cautions
 from robfit.analysis.diagnostics.rows import Diagnostics, diagnose_rows
 from robfit.analysis.inference.wald import WaldTest
@@ -37,7 +40,17 @@ def design_fields(design: Design) -> dict[str, Any]:
         "target": design.target,
         "n": design.problem.n,
         "n_dropped": design.n_dropped,
+        "transform": None if design.transform is None else design.transform.name,
+        "spread": None if design.spread is None else design.spread.names,
     }
+
+
+def searched_fields(regression: Regression) -> dict[str, Any]:
+    """The JSON field that says what robfit chose, if it was asked to."""
+    design = regression.design
+    if not design.was_searched:
+        return {}
+    return {"repair": advice.repair_fields(regression) if design.was_repaired else None}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,10 +60,12 @@ class FitResult(Result):
     regression: Regression
     test: WaldTest | None = None
     untested: str | None = None  # A wording: why a group has no test, though one was asked for.
+    checkup: Checkup | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        # Whatever can fail or take long does so now, and not when the result is printed.
-        _ = self.notices, self.summary, self.regression.uncertainty
+        # Whatever can fail does so now, and not when the result is printed. The checks cannot, and
+        # a loop of fits may never read them.
+        _ = self.own_notices, self.summary, self.regression.uncertainty
 
     @property
     def command(self) -> str:
@@ -101,7 +116,7 @@ class FitResult(Result):
         write_atomically(as_path(path, "path"), [self.saved_bytes()])
 
     def saved_bytes(self) -> bytes:
-        plain_fit = FitResult(self.regression)
+        plain_fit = FitResult(self.regression, checkup=self.checkup)
         return model_bytes(SavedModel.of(self.regression, plain_fit.warnings), plain_fit.to_dict())
 
     @cached_property
@@ -117,9 +132,29 @@ class FitResult(Result):
         """Those about this fit, as against the data that other fits may share."""
         return (*fit_cautions(self.regression), *error_cautions(self.regression))
 
+    @cached_property
+    def check_notices(self) -> tuple[Notice, ...]:
+        return () if self.checkup is None else tuple(advice.check_notices(self.checkup))
+
+    @property
+    def doubts_its_flags(self) -> bool:
+        return self.checkup is not None and self.checkup.doubts_the_flags
+
+    @property
+    def rival(self) -> pd.DataFrame | None:
+        """The coefficients of another line that most rows may follow, if there is one."""
+        return None if self.rival_line is None else self.rival_line.terms
+
+    @property
+    def rival_line(self) -> Rival | None:
+        return None if self.checkup is None else self.checkup.rival
+
     @property
     def notices(self) -> tuple[Notice, ...]:
-        notices = self.regression.design.notices + self.own_notices
+        own = self.own_notices
+        if self.doubts_its_flags:
+            own = tuple(map(without_advice_on_rows, own))
+        notices = self.regression.design.notices + self.check_notices + own
         if self.untested is None:
             return notices
         return (*notices, note("untested", f"There is no test. {self.untested}"))
@@ -128,13 +163,16 @@ class FitResult(Result):
     def title(self) -> str:
         design = self.regression.design
         dropped = f" ({design.n_dropped:,} dropped)" if design.n_dropped else ""
-        return f"{self.method} fit of {design.target} on {design.problem.n:,} rows{dropped}"
+        rival = "" if self.regression.part is None else "rival "
+        return (
+            f"{rival}{self.method} fit of {design.modelled} on {design.problem.n:,} rows{dropped}"
+        )
 
     def worded_findings(self) -> list[str]:
         tested = [] if self.test is None else [self.test.sentence(self.regression.level)]
         return [
             *tested,
-            findings.flagged_sentence(self.regression),
+            findings.flagged_sentence(self.regression, in_doubt=self.doubts_its_flags),
             *findings.least_squares_sentences(self.regression),
         ]
 
@@ -151,6 +189,10 @@ class FitResult(Result):
             "terms": self.terms,
             "summary": dict(self.summary),
         }
+        if self.checkup is not None:
+            fields["model_checks"] = self.checkup.status
+            fields["rival"] = None if self.rival_line is None else self.rival_line.fields()
+        fields |= searched_fields(self.regression)
         if self.test is not None:
             fields["test"] = asdict(self.test)
         elif self.untested is not None:
@@ -163,6 +205,10 @@ class Diagnosis(FitResult):
     """A fit, and how each row stands to it."""
 
     as_published: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _ = self.diagnostics
 
     @property
     def command(self) -> str:
@@ -177,9 +223,10 @@ class Diagnosis(FitResult):
         return super().notices + self.diagnostics.notices
 
     def worded_findings(self) -> list[str]:
+        in_doubt = self.doubts_its_flags
         return [
-            findings.flagged_sentence(self.regression),
-            *findings.row_sentences(self.regression, self.diagnostics),
+            findings.flagged_sentence(self.regression, in_doubt=in_doubt),
+            *([] if in_doubt else findings.row_sentences(self.regression, self.diagnostics)),
             *findings.least_squares_sentences(self.regression),
         ]
 

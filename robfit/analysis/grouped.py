@@ -7,17 +7,21 @@ from typing import Any
 
 import pandas as pd
 
+from robfit.analysis.check_result import ModelCheck
+from robfit.analysis.checks.advice import CHECK_CODES
+from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.result import Result, python_reasons, stacked
 from robfit.data.cleaning import Origin
 from robfit.data.columns.column import Column
 from robfit.design.builder import DesignBuilder
 from robfit.design.complete import Input, gather
-from robfit.design.design import Design
 from robfit.messages import (
+    Code,
     Notice,
     RobfitError,
     TooFewRows,
+    command,
     for_shell,
     listing,
     note,
@@ -26,8 +30,10 @@ from robfit.messages import (
     warning,
 )
 
-# Takes one group's design, and the number of groups.
-Analyse = Callable[[Design, int], FitResult]
+Analyse = Callable[[Draft], FitResult]
+
+_MOST_CHECKED_GROUPS = 20  # The checks take longer than the fit of a small group.
+_SAID_ONCE: tuple[Code, ...] = (*CHECK_CODES, "unrepaired")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,19 +94,29 @@ class GroupedResult(Result):
         notices += _differing_baselines(self.fitted)
         for level, reason in self.failures.items():
             notices.append(warning("group_failed", f"Group {quoted(level)} failed: {reason}"))
-        for level, result in self.fitted.items():
-            notices += [notice.prefixed(f"Group {quoted(level)}") for notice in result.notices]
-        return tuple(notices)
+        return (*notices, *_unchecked(self.fitted), *_of_each_group(self.fitted))
+
+    @property
+    def doubts_its_flags(self) -> bool:
+        return any(result.doubts_its_flags for result in self.fitted.values())
 
     @property
     def title(self) -> str:
-        return f"{self._first.method} fits of {self._first.regression.design.target} by {self.by}"
+        designs = [result.regression.design for result in self.fitted.values()]
+        scales = {design.modelled for design in designs}
+        target = scales.pop() if len(scales) == 1 else designs[0].target
+        return f"{self._first.method} fits of {target} by {self.by}"
 
     def worded_findings(self) -> list[str]:
+        if isinstance(self._first, ModelCheck):
+            failed = [quoted(level) for level, one in self.fitted.items() if one.check_notices]
+            checked = f"Checked {len(self.fitted):,} of {plural(len(self.levels), 'group')}."
+            return [f"{checked} The model is in doubt in {listing(failed) or 'none of them'}."]
         counts = {level: result.regression.outlier_count for level, result in self.fitted.items()}
         flagged = [f"{quoted(level)} ({count:,})" for level, count in counts.items() if count]
         fitted = f"Fitted {len(self.fitted):,} of {plural(len(self.levels), 'group')}."
-        return [f"{fitted} Outliers are in {listing(flagged) or 'none of them'}."]
+        noun = "Flagged rows" if self.doubts_its_flags else "Outliers"
+        return [f"{fitted} {noun} are in {listing(flagged) or 'none of them'}."]
 
     def fields(self) -> dict[str, Any]:
         return {"by": self.by, "groups": [self._group_fields(level) for level in self.levels]}
@@ -110,6 +126,34 @@ class GroupedResult(Result):
             return {"group": level, "error": for_shell(self.failures[level])}
         result = self.fitted[level]
         return {"group": level, **result.fields(), **result.notice_fields()}
+
+
+def _unchecked(fitted: Mapping[str, FitResult]) -> list[Notice]:
+    if all(result.checkup is None or result.checkup.is_wanted for result in fitted.values()):
+        return []
+    message = (
+        f"The model was checked only in the {_MOST_CHECKED_GROUPS} largest groups. "
+        f"{command('check')} checks them all."
+    )
+    return [note("unchecked", message)]
+
+
+def _of_each_group(fitted: Mapping[str, FitResult]) -> list[Notice]:
+    """What the checks find in one group they tend to find in all, so that is said once."""
+    notices = []
+    alike: dict[Code, list[str]] = {}
+    for level, result in fitted.items():
+        for one in result.notices:
+            if one.code in _SAID_ONCE:
+                alike.setdefault(one.code, []).append(quoted(level))
+            if len(alike.get(one.code, ())) <= 1:
+                notices.append((quoted(level), one))
+    merged = []
+    for level, one in notices:
+        others = alike.get(one.code, [])[1:]
+        likewise = f" (and likewise {listing(others)})" if others else ""
+        merged.append(one.prefixed(f"Group {level}{likewise}"))
+    return merged
 
 
 def _differing_baselines(fitted: Mapping[str, FitResult]) -> list[Notice]:
@@ -136,9 +180,11 @@ def by_group(builder: DesignBuilder, column: Column, analyse: Analyse) -> Groupe
     _, without_a_level = gathered.complete_rows()
     fitted, failures = {}, {}
     fault: type[RobfitError] = TooFewRows  # If that is all, fewer columns may yet be fitted.
+    by_size = sorted(rows_by_level, key=lambda level: -len(rows_by_level[level]))
+    checked = set(by_size[:_MOST_CHECKED_GROUPS])
     for level, rows in rows_by_level.items():
         try:
-            fitted[level] = analyse(builder.build(rows), len(rows_by_level))
+            fitted[level] = analyse(Draft(builder, rows, len(rows_by_level), level in checked))
         except RobfitError as error:
             failures[level] = error.wording
             if not isinstance(error, TooFewRows):

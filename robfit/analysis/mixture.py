@@ -135,7 +135,7 @@ class MixtureResult(Result):
     @property
     def title(self) -> str:
         lines, n = plural(len(self.fit.coef), "line"), self.design.problem.n
-        return f"{self.method} mixture of {lines} for {self.design.target} on {n:,} rows"
+        return f"{self.method} mixture of {lines} for {self.design.modelled} on {n:,} rows"
 
     def worded_findings(self) -> list[str]:
         fit, components = self.fit, len(self.fit.coef)

@@ -1,12 +1,17 @@
 """One method's fit to one design, in the user's units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE, OutlierRule, calibrated_cutoff
+from robfit.analysis.diagnostics.outlier_rule import (
+    DEFAULT_RULE,
+    OutlierRule,
+    calibrated_cutoff,
+    unsure_spread_factor,
+)
 from robfit.analysis.inference.r_squared import classical_r_squared, median_r_squared
 from robfit.analysis.inference.student import term_table
 from robfit.analysis.inference.uncertainty import Uncertainty, uncertainty_of
@@ -25,6 +30,13 @@ _ROUNDING = 1e-14  # Of a working coefficient.
 _PASSES_THROUGH = 1e-3  # In scales. A resistant fit may reject even a row of full leverage.
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class FittedPart:
+    kept: Bools
+    problem: Problem  # Of the kept rows, in the working units of all.
+    fit: Fit
+
+
 @dataclass(frozen=True, eq=False)
 class Regression:
     design: Design
@@ -32,6 +44,7 @@ class Regression:
     fit: Fit  # In working units.
     level: float  # The intervals' confidence.
     rule: OutlierRule
+    part: "FittedPart | None" = None  # If some rows took no part in the fit.
 
     @classmethod
     def of(
@@ -47,7 +60,25 @@ class Regression:
                 f"{flag('cutoff')} or {flag('alpha')}. Drop the option, or use "
                 f"{flag('method', 'mm')}."
             )
+        if design.spread is not None and spec.method.no_weights:
+            raise RobfitError(
+                f"Method {spec.method.name} cannot use {flag('spread')}, which weights the rows: "
+                f"{spec.method.no_weights}. Use {flag('method', 'mm')}."
+            )
         return cls(design, spec, spec.fit(design.problem), level, rule)
+
+    def refitted_to(self, kept: Bools) -> "Regression":
+        """The line of these rows alone. The others are still judged by it."""
+        problem = self.problem.subset(np.flatnonzero(kept))
+        fit = self.spec.fit(problem)
+        residuals, weights = self.problem.residuals(fit.coef), np.zeros(len(kept))
+        residuals[kept], weights[kept] = fit.residuals, fit.weights
+        outliers = None
+        if fit.outliers is not None:
+            outliers = ~kept
+            outliers[kept] = fit.outliers
+        whole = replace(fit, residuals=residuals, weights=weights, outliers=outliers)
+        return replace(self, fit=whole, part=FittedPart(kept, problem, fit))
 
     @property
     def problem(self) -> Problem:
@@ -72,6 +103,12 @@ class Regression:
     @property
     def scale(self) -> float:
         return self.fit.scale * self.problem.unit
+
+    @property
+    def typical_miss(self) -> float:
+        """About the scale, but in the target's own units."""
+        transform = self.design.transform
+        return self.scale if transform is None else transform.step(self.fitted, self.scale)
 
     @property
     def is_exact(self) -> bool:
@@ -108,7 +145,10 @@ class Regression:
             return None
         if self.rule.alpha is None:
             return self.rule.fixed_cutoff
-        return calibrated_cutoff(self.problem, self.spec, self.fit, self.rule.alpha)
+        cutoff = calibrated_cutoff(self.problem, self.spec, self.fit, self.rule.alpha)
+        if self.design.spread is None:
+            return cutoff
+        return cutoff * unsure_spread_factor(self.problem.n, self.design.spread.df, self.rule.alpha)
 
     @cached_property
     def outliers(self) -> Bools:
@@ -126,7 +166,8 @@ class Regression:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        return uncertainty_of(self.problem, self.fit, self.spec.errors)
+        fitted = self if self.part is None else self.part
+        return uncertainty_of(fitted.problem, fitted.fit, self.spec.errors)
 
     @cached_property
     def r_squared(self) -> float | None:

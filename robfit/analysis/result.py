@@ -47,7 +47,18 @@ class Result(ABC):
     @property
     def findings(self) -> list[str]:
         """What the result means, in plain sentences."""
-        return [for_python(wording) for wording in self.worded_findings()]
+        closing = [] if self.closing_command is None else [self.closing_command]
+        return [for_python(wording) for wording in (*self.worded_findings(), *closing)]
+
+    @property
+    def closing_command(self) -> str | None:
+        """The wording of a command to paste, which follows the findings."""
+        return None
+
+    @property
+    def doubts_its_flags(self) -> bool:
+        """Whether the model may be at fault, rather than the flagged rows."""
+        return False
 
     @property
     def warnings(self) -> tuple[Notice, ...]:

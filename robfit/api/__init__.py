@@ -1,6 +1,7 @@
 """The functions that the command line and Python users both call, and their results."""
 
 from robfit.analysis.bootstrap.result import BootstrapResult
+from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.comparison import Comparison
 from robfit.analysis.fit_result import Diagnosis, FitResult
 from robfit.analysis.grouped import GroupedResult
@@ -8,6 +9,7 @@ from robfit.analysis.mixture import MixtureResult
 from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.simulation.result import Simulation
 from robfit.api.bootstrap import bootstrap
+from robfit.api.check import check
 from robfit.api.compare import compare
 from robfit.api.datasets import load_dataset
 from robfit.api.diagnose import diagnose
@@ -25,10 +27,12 @@ __all__ = [
     "FitResult",
     "GroupedResult",
     "MixtureResult",
+    "ModelCheck",
     "Prediction",
     "RobfitError",
     "Simulation",
     "bootstrap",
+    "check",
     "compare",
     "diagnose",
     "fit",

@@ -37,4 +37,4 @@ def bootstrap(
     level = LEVEL.read(keywords)
     scheme = Scheme.of(spec, keywords)
     runner = Runner.of(keywords)
-    return resample(Regression.of(request.design(), spec, level), scheme, runner)
+    return resample(Regression.of(request.design(spec), spec, level), scheme, runner)

@@ -1,13 +1,12 @@
 from typing import Unpack, overload
 
 from robfit.analysis.diagnostics.outlier_rule import OutlierRule
+from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import Diagnosis, FitResult
 from robfit.analysis.grouped import GroupedResult
-from robfit.analysis.regression import Regression
 from robfit.api.request import DataRequest, method_spec
 from robfit.data.read import Data
-from robfit.design.design import Design
-from robfit.options.analysis import LEVEL
+from robfit.options.analysis import LEVEL, RIVAL
 from robfit.options.commands import DiagnoseKeywords
 from robfit.options.declaration import given
 from robfit.options.functions import takes_keywords
@@ -62,9 +61,10 @@ def diagnose(
         spec = spec.published()
     level = LEVEL.read(keywords)
     rule = OutlierRule.of(keywords)
+    rival = RIVAL.read(keywords)
 
-    def analyse(design: Design, groups: int) -> Diagnosis:
-        regression = Regression.of(design, spec, level, rule.shared_by(groups))
-        return Diagnosis(regression, as_published=as_published)
+    def analyse(draft: Draft) -> Diagnosis:
+        checkup = draft.fit(spec, level, rule, rival=rival)
+        return Diagnosis(checkup.regression, checkup=checkup, as_published=as_published)
 
     return request.analyse(analyse, by)

@@ -1,14 +1,13 @@
 from typing import Unpack, overload
 
+from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.inference.wald import wald_test
-from robfit.analysis.regression import Regression
 from robfit.api.request import DataRequest, method_spec
 from robfit.data.read import Data
-from robfit.design.design import Design
 from robfit.messages import RobfitError, quoted
-from robfit.options.analysis import LEVEL, TEST
+from robfit.options.analysis import LEVEL, RIVAL, TEST
 from robfit.options.commands import FitKeywords
 from robfit.options.declaration import given
 from robfit.options.functions import takes_keywords
@@ -59,17 +58,19 @@ def fit(
     spec = method_spec(method, given(EstimatorKeywords, keywords))
     level = LEVEL.read(keywords)
     tested_terms = TEST.read(keywords)
+    rival = RIVAL.read(keywords)
 
-    def analyse(design: Design, groups: int) -> FitResult:
-        regression = Regression.of(design, spec, level)
+    def analyse(draft: Draft) -> FitResult:
+        checkup = draft.fit(spec, level, rival=rival)
+        regression = checkup.regression
         if tested_terms is None:
-            return FitResult(regression)
+            return FitResult(regression, checkup=checkup)
         try:
-            return FitResult(regression, wald_test(regression, tested_terms))
+            return FitResult(regression, wald_test(regression, tested_terms), checkup=checkup)
         except RobfitError as error:
-            if groups == 1:
+            if draft.groups == 1:
                 raise
-            return FitResult(regression, untested=error.wording)
+            return FitResult(regression, untested=error.wording, checkup=checkup)
 
     result = request.analyse(analyse, by)
     if isinstance(result, GroupedResult):

@@ -5,6 +5,7 @@ from robfit.api.request import DataRequest
 from robfit.core.methods.lookup import find_mixture_method
 from robfit.core.mixtures.spec import MixtureSpec
 from robfit.data.read import Data
+from robfit.messages import RobfitError, flag
 from robfit.options.commands import MixtureKeywords
 from robfit.options.declaration import given
 from robfit.options.functions import takes_keywords
@@ -14,6 +15,7 @@ from robfit.options.methods import (
     MIXTURE_METHOD,
     MixtureEstimatorKeywords,
 )
+from robfit.options.model import AUTO
 
 
 @takes_keywords
@@ -35,7 +37,13 @@ def fit_mixture(
         How to fit the lines, such as "cat", "mle" or "mixt".
     """
     request = DataRequest.of(data, target, keywords)
-    request.model.refuse("with a mixture, whose components have scales of their own", ["weights"])
+    model = request.invocation.model
+    model.refuse("with a mixture, whose components have scales of their own", ["weights"])
+    if model.transform == AUTO:
+        raise RobfitError(
+            f"{flag('transform', AUTO)} looks for one line, so it cannot be used with a mixture. "
+            f"Name one, such as {flag('transform', 'log')}."
+        )
     found = find_mixture_method(MIXTURE_METHOD.check(method))
     spec = MixtureSpec.of(found, given(MixtureEstimatorKeywords, keywords))
     components = COMPONENTS.read(keywords)

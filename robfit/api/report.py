@@ -41,4 +41,6 @@ def write_report(
 def report_page(diagnosis: Diagnosis) -> Page:
     regression = diagnosis.regression
     specs = parse_methods([COMPARED_METHODS])
-    return Page(diagnosis, compare_methods(regression.design, specs, regression.level))
+    return Page(
+        diagnosis, compare_methods(regression.design, specs, regression.level, diagnosis.checkup)
+    )

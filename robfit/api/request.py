@@ -1,7 +1,9 @@
 """What the commands share: checking their arguments, and reading the data that they name."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 
+from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import Analyse, GroupedResult, by_group
 from robfit.core.methods.lookup import find_method
@@ -13,6 +15,7 @@ from robfit.design.design import Design
 from robfit.design.roles import header_hints
 from robfit.options.analysis import BY, SEED
 from robfit.options.declaration import Keywords
+from robfit.options.invocation import Invocation
 from robfit.options.methods import METHOD
 from robfit.options.model import ModelOptions
 from robfit.options.reading import ReadOptions
@@ -23,31 +26,35 @@ class DataRequest:
     """Nothing is read until it is asked for, so that a bad option fails at once."""
 
     data: Data
-    reading: ReadOptions
-    model: ModelOptions
-    seed: int
+    invocation: Invocation
 
     @classmethod
     def of(cls, data: Data, target: object, keywords: Keywords) -> "DataRequest":
         seed = SEED.read(keywords)
-        return cls(data, ReadOptions.of(keywords), ModelOptions.of(target, keywords), seed)
+        name = os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
+        reading, model = ReadOptions.of(keywords), ModelOptions.of(target, keywords)
+        return cls(data, Invocation(name, reading, model, seed))
 
-    def design(self) -> Design:
-        table = read_table(self.data, self.reading, header_hints(self.model))
-        return with_builder(table, self.model, self.seed, DesignBuilder.build)
+    def design(self, spec: MethodSpec | None = None) -> Design:
+        """Any repair suits this method, or by default MM."""
+        invocation = self.invocation
+        table = read_table(self.data, invocation.reading, header_hints(invocation.model))
+        return with_builder(table, invocation, lambda builder: Draft(builder).design(spec))
 
     def analyse(self, analyse: Analyse, by: object) -> FitResult | GroupedResult:
         """All the rows together, or each group of the column `by`."""
-        column = BY.check(by)
+        invocation, column = self.invocation, BY.check(by)
+        hints = header_hints(invocation.model)
         if column is None:
-            return analyse(self.design(), 1)
-        table = read_table(self.data, self.reading, [*header_hints(self.model), column])
+            table = read_table(self.data, invocation.reading, hints)
+            return with_builder(table, invocation, lambda builder: analyse(Draft(builder)))
+        table = read_table(self.data, invocation.reading, [*hints, column])
         place = table.find(column)
 
         def each_group(builder: DesignBuilder) -> GroupedResult:
             return by_group(builder, Column(table, place), analyse)
 
-        return with_builder(table, self.model, self.seed, each_group, by=place)
+        return with_builder(table, replace(invocation, by=column), each_group, by=place)
 
 
 def method_spec(method: object, options: Keywords) -> MethodSpec:

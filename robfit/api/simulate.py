@@ -44,12 +44,12 @@ def simulate(
     published = _published_study(study)
     if published is None:
         design = request.design()
-        plan = Plan.of(own_data_study(design), listed, request.seed, keywords)
+        plan = Plan.of(own_data_study(design), listed, request.invocation.seed, keywords)
         return run_study(plan, runner, design.notices)
     reason = "with a built-in study, which makes its own data"
-    request.reading.refuse(reason)
-    request.model.refuse(reason)
-    return run_study(Plan.of(published, listed, request.seed, keywords), runner)
+    request.invocation.reading.refuse(reason)
+    request.invocation.model.refuse(reason)
+    return run_study(Plan.of(published, listed, request.invocation.seed, keywords), runner)
 
 
 def _published_study(study: Data) -> Study | None:

@@ -11,6 +11,7 @@ from robfit.version import __version__
 # Each is a module of `robfit.cli.commands`, with a `command` and its `EXAMPLES`.
 COMMANDS = (
     "fit",
+    "check",
     "diagnose",
     "compare",
     "bootstrap",
@@ -23,6 +24,7 @@ COMMANDS = (
 )
 EXAMPLES = """
 robfit fit data.csv --target y
+robfit check data.csv --target y
 robfit diagnose stackloss --method campbell2
 robfit compare hbk
 """

@@ -34,6 +34,9 @@ _PANELS: dict[str, tuple[type, ...]] = {
     "Model": (
         model.TargetKeyword,
         model.ColumnKeywords,
+        model.TransformKeyword,
+        model.RepairKeywords,
+        analysis.RivalKeyword,
         model.LabelKeyword,
         analysis.LevelKeyword,
         analysis.PredictionLevelKeyword,

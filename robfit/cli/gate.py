@@ -43,11 +43,17 @@ class Gate:
         message = f"{as_typed} holds, and --fail-on-outliers has no effect beside it."
         return cls(most, is_percentage, as_typed, has_alpha, (note("option_overruled", message),))
 
-    def failure(self, flagged: int, rows: int) -> str | None:
-        """Why the gate trips, if it does."""
+    def failure(self, flagged: int, rows: int, *, in_doubt: bool) -> str | None:
+        """Why the gate trips, if it does. `in_doubt` says that the model may be at fault."""
         allowed = self.most * rows / 100 + _ROUNDING if self.is_percentage else self.most
         if flagged <= allowed:
             return None
+        if in_doubt:
+            return (
+                f"{flagged:,} of {rows:,} rows {'is' if flagged == 1 else 'are'} flagged "
+                f"({self.as_typed}), but the model is in doubt, as the warning says. Repair it "
+                "before you blame the rows."
+            )
         verb = "is an outlier" if flagged == 1 else "are outliers"
         reason = f"{flagged:,} of {rows:,} rows {verb} ({self.as_typed})."
         return reason if self.has_alpha else f"{reason} {_ALPHA_HINT}"

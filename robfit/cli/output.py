@@ -75,10 +75,15 @@ class Output:
         return _FORMATS_BY_SUFFIX[suffix]
 
     def show(
-        self, result: Result, failure: str | None = None, csv_table: pd.DataFrame | None = None
+        self,
+        result: Result,
+        failure: str | None = None,
+        csv_table: pd.DataFrame | None = None,
+        more_notices: Sequence[Notice] = (),
     ) -> None:
         """`failure` says why a gate tripped; `csv_table` replaces the result's main table."""
-        self.announce(result.notices)
+        notices = (*result.notices, *more_notices)
+        self.announce(notices)
         about_plot = self.plot(result)
         self.announce(about_plot)
         if self.format == "json":
@@ -89,7 +94,7 @@ class Output:
             # Markdown and files travel without standard error, so they carry the warnings.
             travels = self.format == "markdown" or self._is_for_file
             self._write_blocks(view(result, all_rows=self._all_rows, with_warnings=travels))
-        self.conclude((*result.notices, *about_plot), failure)
+        self.conclude((*notices, *about_plot), failure)
 
     def show_listing(self, listing: Listing) -> None:
         if self.format == "json":

@@ -137,6 +137,24 @@ class Problem:
             predictors, self.target[rows], self.intercept, weights, self.continuous, seed
         )
 
+    def subset(self, rows: Ints) -> "Problem":
+        """Some rows, in the same working units. They may leave a coefficient undetermined."""
+        return replace(
+            self,
+            x=take_rows(self.x, rows),
+            y=self.y[rows],
+            predictors=take_rows(self.predictors, rows),
+            target=self.target[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            _shared={},
+        )
+
+    def with_spreads(self, spreads: Floats) -> "Problem":
+        """In the same working units, with each row's error so many times as large as it was."""
+        weights = (1.0 if self.weights is None else self.weights) / spreads**2
+        x = self.x / spreads[:, None]
+        return replace(self, x=x, y=self.y / spreads, weights=weights, _shared={})
+
     def with_target(self, target: Floats, seed: int) -> "Problem":
         return prepare(self.predictors, target, self.intercept, self.weights, self.continuous, seed)
 

@@ -15,6 +15,10 @@ _NORMAL_SN = 1.1926  # Rousseeuw and Croux's (1993) factor.
 _GASTWIRTH_QUANTILES = [1 / 3, 1 / 2, 2 / 3]
 _GASTWIRTH_WEIGHTS = [0.3, 0.4, 0.3]
 
+_TAIL_QUANTILES = [0.05, 0.4, 0.75]
+_WIDE_RATIO = 2.5
+_LOPSIDED = 1.2
+
 _CACHED_VALUES = 32_768  # So many residuals stay in the processor's cache.
 _MOST_STEPS = 200
 _STEPS_FROM_A_START = 6  # From a good start, Newton's method needs fewer.
@@ -52,6 +56,13 @@ def untied_spread(values: Floats, centre: float) -> float:
     distances = np.abs(values - centre)
     distances = distances[distances > TIE_ROUNDING * abs(centre)]
     return median(distances) if len(distances) else 0.0
+
+
+def has_a_long_tail(values: Floats) -> bool:
+    """Whether the values would be more even on a log scale. A group of high ones is no tail."""
+    lower, middle, upper = np.quantile(values, _TAIL_QUANTILES)
+    is_wide = upper > _WIDE_RATIO * lower >= 0
+    return bool(is_wide and upper - middle > _LOPSIDED * (middle - lower))
 
 
 def sn(values: Floats) -> float:

@@ -18,6 +18,9 @@ from robfit.design.gaps import Culprits, by_gaps, culprits
 from robfit.design.habits import Habits
 from robfit.design.missing_codes import code_notices
 from robfit.design.recipe import Recipe
+from robfit.design.repairs.inputs import InputSample, sampled_places, spread_inputs, untypable_names
+from robfit.design.repairs.spread_fit import SpreadInput, SpreadInputs, with_spread
+from robfit.design.repairs.target_transform import TargetTransform, learn_transform
 from robfit.design.roles import Roles, assign_roles
 from robfit.messages import (
     Notice,
@@ -32,7 +35,8 @@ from robfit.messages import (
     rows_phrase,
     warning,
 )
-from robfit.options.model import ModelOptions
+from robfit.options.invocation import Invocation
+from robfit.options.model import AUTO, ModelOptions
 
 Built = TypeVar("Built")
 
@@ -43,13 +47,13 @@ _MOST_NAMED_COLUMNS = 12
 
 def with_builder(
     table: Table,
-    options: ModelOptions,
-    seed: int,
+    invocation: Invocation,
     use: Callable[["DesignBuilder"], Built],
     by: int | None = None,
 ) -> Built:
     """If gaps leave too few rows, try again without the emptiest columns that nobody asked for."""
-    builder = DesignBuilder(assign_roles(table, options, by), seed)
+    options = invocation.model
+    builder = DesignBuilder(assign_roles(table, options, by), invocation)
     try:
         return use(builder)
     except TooFewRows as error:
@@ -61,7 +65,7 @@ def with_builder(
         # Advice to exclude more would start the choice afresh, and so not hold.
         roles = replace(roles, notices=notices, excludable=frozenset())
         try:
-            return use(DesignBuilder(roles, seed))
+            return use(DesignBuilder(roles, invocation))
         except TooFewRows:
             raise error from None
 
@@ -79,12 +83,15 @@ def _left_out(gaps: dict[str, int], n: int) -> Notice:
 class DesignBuilder:
     """Reads the columns once, however many designs are then built."""
 
-    def __init__(self, roles: Roles, seed: int) -> None:
+    def __init__(self, roles: Roles, invocation: Invocation) -> None:
         self._roles = roles
-        self._seed = seed
+        self.invocation = invocation
+        self._changed: dict[ModelOptions, DesignBuilder] = {}
+        self._spread_keys, for_spread = spread_inputs(roles, invocation.model)
+        self._inputs = roles.inputs | for_spread
         weights = [] if roles.weights is None else [Input(roles.weights, "number")]
-        self._gathered = gather(roles.table, roles.inputs, weights)
-        columns = [column for column, _ in (*roles.inputs.values(), *weights)]
+        self._gathered = gather(roles.table, self._inputs, weights)
+        columns = [column for column, _ in (*self._inputs.values(), *weights)]
         typed = [name for operand in roles.operands for name in operand.columns]
         self._habits = Habits.of(roles.table, columns, typed)
         self.notices = (
@@ -93,6 +100,17 @@ class DesignBuilder:
             *self._gathered.notices,
             *code_notices(code for code in self._gathered.codes if not code.is_blatant),
         )
+
+    def changed(self, options: ModelOptions) -> "DesignBuilder":
+        """For a repaired model of the same columns."""
+        if options not in self._changed:
+            roles = self._roles
+            if options.formula != self.invocation.model.formula:
+                # What was said of the columns still holds, though a formula now names them.
+                remade = assign_roles(roles.table, options)
+                roles = replace(remade, labels=roles.labels, notices=roles.notices)
+            self._changed[options] = DesignBuilder(roles, self.invocation.with_model(options))
+        return self._changed[options]
 
     def build(self, group: Ints | None = None) -> Design:
         """A group's design carries only the notices that are its own."""
@@ -103,7 +121,10 @@ class DesignBuilder:
         rows, dropped_for_weights = self._with_positive_weights(rows)
         dropped_rows = [*dropped_for_gaps, *dropped_for_weights]
         try:
-            recipe, predictors, problem = self._prepare(rows)
+            recipe, predictors, observed = self._evaluate(rows)
+            transform, about_transform = self._transform(observed, rows)
+            target = observed if transform is None else transform.apply(observed)
+            problem = self._prepare(rows, recipe, predictors, target)
         except TooFewRows as error:
             if not dropped_rows:
                 raise
@@ -111,7 +132,11 @@ class DesignBuilder:
 
         aliases = _aliases(recipe, predictors, problem)
         notices = [*self.notices] if group is None else []
-        notices += [*dropped_rows, *_dropped_columns(aliases)]
+        notices += [*dropped_rows, *_dropped_columns(aliases), *about_transform]
+        spread, row_spreads = None, None
+        if self._spread_keys:
+            spread, row_spreads = with_spread(problem, self._spread_values(rows))
+            problem = problem.with_spreads(row_spreads)
         if roles.intercept and not roles.terms:
             notices.append(_intercept_only(roles))
         offered = roles.table.n if group is None else len(group)
@@ -128,6 +153,13 @@ class DesignBuilder:
             aliases=aliases,
             habits=self._habits,
             blatant_codes=tuple(code for code in self._gathered.codes if code.is_blatant),
+            observed=observed,
+            transform=transform,
+            spread=spread,
+            row_spreads=row_spreads,
+            inputs=self._input_sample(rows, problem.p),
+            invocation=self.invocation,
+            asked=self.invocation.model,
         )
 
     def emptiest_unrequested(self) -> dict[str, int]:
@@ -157,23 +189,54 @@ class DesignBuilder:
         remedy = f"With {exclude}, {plural(found.rows_without, 'row')} would remain."
         return warning(dropped.code, f"{dropped.wording} {remedy}")
 
-    def _prepare(self, rows: Ints) -> tuple[Recipe, Floats, Problem]:
+    def _evaluate(self, rows: Ints) -> tuple[Recipe, Floats, Floats]:
+        """The recipe, and the predictors and target that it makes of these rows."""
         roles = self._roles
         if len(rows) < LEAST_ROWS:
             raise too_few_rows(len(rows), len(roles.terms), roles.intercept)
         inputs = self._gathered.on(rows)
-        weights = None if roles.weights is None else roles.weights.numbers[rows]
         with np.errstate(all="ignore"):
             recipe, predictors = learn_recipe(roles, inputs)
             target = inputs.evaluate(recipe.target)
-            if isinstance(target, Categories) or target.ndim > 1:
-                raise RobfitError(f"The target {quoted(roles.target.text)} must be one number.")
-            continuous = np.array([recipe.is_continuous(one) for one in recipe.columns], bool)
-            # The copy keeps the result as it is if the user changes their DataFrame later.
-            problem = prepare(
-                predictors, target.copy(), roles.intercept, weights, continuous, self._seed
-            )
-        return recipe, predictors, problem
+        if isinstance(target, Categories) or target.ndim > 1:
+            raise RobfitError(f"The target {quoted(roles.target.text)} must be one number.")
+        # The copy keeps the result as it is if the user changes their DataFrame later.
+        return recipe, predictors, target.copy()
+
+    def _transform(
+        self, observed: Floats, rows: Ints
+    ) -> tuple[TargetTransform | None, list[Notice]]:
+        """One that robfit is to choose is chosen later, from a design without it."""
+        name = self.invocation.model.transform
+        if name is None or name == AUTO:
+            return None, []
+        return learn_transform(name, observed, self._roles.target.text, rows)
+
+    def _prepare(self, rows: Ints, recipe: Recipe, predictors: Floats, target: Floats) -> Problem:
+        roles, seed = self._roles, self.invocation.seed
+        weights = None if roles.weights is None else roles.weights.numbers[rows]
+        continuous = np.array([recipe.is_continuous(one) for one in recipe.columns], bool)
+        with np.errstate(all="ignore"):
+            return prepare(predictors, target, roles.intercept, weights, continuous, seed)
+
+    def _spread_values(self, rows: Ints) -> SpreadInputs:
+        values = self._gathered.on(rows).values
+        return {
+            name: None if key is None else SpreadInput(values[key], self._inputs[key].kind)
+            for name, key in self._spread_keys.items()
+        }
+
+    def _input_sample(self, rows: Ints, terms: int) -> InputSample:
+        places = sampled_places(len(rows), terms, self.invocation.seed)
+        sampled = rows[places]
+        return InputSample(
+            places=places,
+            values={key: values[sampled] for key, values in self._gathered.values.items()},
+            kinds={key: kind for key, (_, kind) in self._inputs.items()},
+            spread_keys=self._spread_keys,
+            terms=self._roles.terms,
+            typed=untypable_names(self._roles.table, self._inputs),
+        )
 
     def _with_positive_weights(self, rows: Ints) -> tuple[Ints, list[Notice]]:
         column = self._roles.weights

@@ -1,6 +1,6 @@
 """A regression problem, with the names and row numbers to report it by."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -13,7 +13,12 @@ from robfit.design.habits import Habits
 from robfit.design.labels import RowLabels
 from robfit.design.missing_codes import MissingCode
 from robfit.design.recipe import Recipe
+from robfit.design.repairs.inputs import InputSample
+from robfit.design.repairs.spread import Spread
+from robfit.design.repairs.target_transform import TargetTransform
 from robfit.messages import Notice, rows_phrase
+from robfit.options.invocation import Invocation
+from robfit.options.model import AUTO, ModelOptions
 
 
 class NamedValues(NamedTuple):
@@ -37,6 +42,13 @@ class Design:
     aliases: Aliases | None
     habits: Habits
     blatant_codes: tuple[MissingCode, ...]  # Whether they matter depends on the fit.
+    observed: Floats  # The target in its own units; the problem has it transformed.
+    transform: TargetTransform | None
+    spread: Spread | None
+    row_spreads: Floats | None  # By that model. The problem's weights allow for them.
+    inputs: InputSample
+    invocation: Invocation  # What gives this very design.
+    asked: ModelOptions  # It differs from the invocation's where the choice was left to robfit.
 
     @property
     def terms(self) -> list[str]:
@@ -45,6 +57,30 @@ class Design:
     @property
     def target(self) -> str:
         return self.recipe.target.name
+
+    @property
+    def modelled(self) -> str:
+        """What the line is fitted to, such as log(y)."""
+        return self.target if self.transform is None else self.transform.label(self.target)
+
+    @property
+    def was_searched(self) -> bool:
+        return self.asked != self.invocation.model
+
+    @property
+    def was_repaired(self) -> bool:
+        """Whether the search changed the model."""
+        transform = None if self.asked.transform == AUTO else self.asked.transform
+        return replace(self.asked, transform=transform, auto=False) != self.invocation.model
+
+    @property
+    def given_weights(self) -> Floats | None:
+        """The user's own, without the model of the spread."""
+        if self.weights_column is None or self.problem.weights is None:
+            return None
+        if self.row_spreads is None:
+            return self.problem.weights
+        return self.problem.weights * self.row_spreads**2
 
     @property
     def row_numbers(self) -> Ints:

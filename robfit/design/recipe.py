@@ -147,10 +147,7 @@ def _with_fitted_levels(variable: Variable, inputs: InputValues) -> Values:
     values = inputs.evaluate(variable)
     if variable.levels is None or not isinstance(values, Categories):
         return values
-    places = {level: place for place, level in enumerate(variable.levels)}
-    by_value = _places_by_value(variable.levels)
-    matched = [places.get(one, by_value.get(_value(one), NO_LEVEL)) for one in values.levels]
-    codes = np.array(matched, int)[values.codes]
+    codes = level_codes(values, variable.levels)
     unseen = codes == NO_LEVEL
     if unseen.any():
         first = int(unseen.argmax())
@@ -160,6 +157,15 @@ def _with_fitted_levels(variable: Variable, inputs: InputValues) -> Values:
             f"{listing(map(quoted, variable.levels))}. Remove such rows, or refit with them."
         )
     return Categories(codes, variable.levels)
+
+
+def level_codes(values: Categories, levels: Sequence[str]) -> Ints:
+    """Each row's place among other levels, or NO_LEVEL."""
+    places = {level: place for place, level in enumerate(levels)}
+    by_value = _places_by_value(levels)
+    matched = [places.get(one, by_value.get(_value(one), NO_LEVEL)) for one in values.levels]
+    codes: Ints = np.array([*matched, NO_LEVEL], int)[values.codes]  # A gap's code is the last.
+    return codes
 
 
 def _places_by_value(levels: Sequence[str]) -> dict[float | None, int]:

@@ -35,6 +35,7 @@ Code = Literal[
     "level_or_missing",
     "missing_rows",
     "mixed_column",
+    "nonpositive_target",
     "numeric_code",
     "row_counter",
     "similar_levels",
@@ -62,6 +63,15 @@ Code = Literal[
     "optimistic_errors",
     "rare_level",
     "uneven_weights",
+    # Checks of the model, and repairs.
+    "cleaned_in_doubt",
+    "collinearity",
+    "heavy_tails",
+    "misfit",
+    "repaired",
+    "rival_line",
+    "unchecked",
+    "unrepaired",
     # Diagnostics.
     "no_distances",
     "tied_distances",

@@ -5,7 +5,7 @@ from typing import Annotated
 from typing_extensions import TypedDict
 
 from robfit.options.declaration import Option, options_of
-from robfit.options.kinds import PROBABILITY, Items, Name, Names, Number
+from robfit.options.kinds import PROBABILITY, Items, Name, Names, Number, Switch
 
 DEFAULT_CUTOFF = 2.5
 
@@ -33,6 +33,11 @@ class ByKeyword(TypedDict, total=False):
     """Treat each group of rows on its own."""
 
 
+class RivalKeyword(TypedDict, total=False):
+    rival: Annotated[bool, Option(Switch(), default=False)]
+    """Fit the rival line that a warning told of."""
+
+
 class WaldKeyword(TypedDict, total=False):
     test: Annotated[Names | None, Option(Items(), metavar="A,B")]
     """Test that these terms are all zero."""
@@ -51,4 +56,5 @@ class OutlierKeywords(TypedDict, total=False):
 SEED = options_of(SeedKeyword)["seed"]
 LEVEL = options_of(LevelKeyword)["level"]
 BY = options_of(ByKeyword)["by"]
+RIVAL = options_of(RivalKeyword)["rival"]
 TEST = options_of(WaldKeyword)["test"]

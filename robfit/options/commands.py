@@ -6,6 +6,7 @@ from robfit.options.analysis import (
     LevelKeyword,
     OutlierKeywords,
     PredictionLevelKeyword,
+    RivalKeyword,
     SeedKeyword,
     WaldKeyword,
 )
@@ -19,7 +20,7 @@ from robfit.options.methods import (
     MixtureMethodKeyword,
     PublishedKeyword,
 )
-from robfit.options.model import LabelKeyword, ModelKeywords, TargetKeyword
+from robfit.options.model import LabelKeyword, MixtureModelKeywords, ModelKeywords, TargetKeyword
 from robfit.options.reading import ReadingKeywords
 from robfit.options.resampling import (
     ParallelKeywords,
@@ -33,11 +34,15 @@ class _OneFitKeywords(ModelKeywords, LevelKeyword, EstimatorKeywords, SeedKeywor
     pass
 
 
-class FitKeywords(WaldKeyword, _OneFitKeywords):
+class FitKeywords(WaldKeyword, RivalKeyword, _OneFitKeywords):
     pass
 
 
-class DiagnoseKeywords(OutlierKeywords, _OneFitKeywords):
+class CheckKeywords(OutlierKeywords, _OneFitKeywords):
+    pass
+
+
+class DiagnoseKeywords(OutlierKeywords, RivalKeyword, _OneFitKeywords):
     pass
 
 
@@ -54,7 +59,7 @@ class CompareKeywords(ModelKeywords, LevelKeyword, PublishedKeyword, SeedKeyword
 
 
 class MixtureKeywords(
-    ComponentsKeyword, MixtureEstimatorKeywords, ModelKeywords, SeedKeyword, ReadingKeywords
+    ComponentsKeyword, MixtureEstimatorKeywords, MixtureModelKeywords, SeedKeyword, ReadingKeywords
 ):
     pass
 
@@ -79,6 +84,7 @@ class PredictKeywords(OutlierKeywords, PredictionLevelKeyword, LabelKeyword, Rea
 GROUPS: dict[str, tuple[type, ...]] = {
     "fit": (TargetKeyword, MethodKeyword, ByKeyword, FitKeywords),
     "diagnose": (TargetKeyword, MethodKeyword, ByKeyword, DiagnoseKeywords),
+    "check": (TargetKeyword, MethodKeyword, ByKeyword, CheckKeywords),
     "compare": (TargetKeyword, MethodListKeyword, CompareKeywords),
     "bootstrap": (TargetKeyword, MethodKeyword, BootstrapKeywords),
     "fit_mixture": (TargetKeyword, MixtureMethodKeyword, MixtureKeywords),

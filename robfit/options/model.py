@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typing_extensions import TypedDict
 
 from robfit.messages import flag
 from robfit.options.declaration import Keywords, Option, checked
-from robfit.options.kinds import Items, Name, Names, Switch, Text
+from robfit.options.kinds import Items, Name, Names, Switch, Text, one_of
 from robfit.options.reading import refuse_changes
+
+TransformName = Literal["log", "sqrt", "inverse", "auto"]
+AUTO = "auto"
+FITTED = "fitted"
 
 
 class TargetKeyword(TypedDict, total=False):
@@ -37,7 +41,23 @@ class ColumnKeywords(TypedDict, total=False):
     """The column of the rows' inverse variances."""
 
 
-class ModelKeywords(ColumnKeywords, LabelKeyword):
+class TransformKeyword(TypedDict, total=False):
+    transform: Annotated[TransformName | None, Option(one_of(TransformName), metavar="NAME")]
+    """The scale on which to fit the target."""
+
+
+class RepairKeywords(TypedDict, total=False):
+    spread: Annotated[Names | None, Option(Items(), default=(), metavar="fitted|A,B")]
+    """Let the rows' scatter vary with the fitted value, or with these columns."""
+    auto: Annotated[bool, Option(Switch(), default=False)]
+    """If the model fails its checks, apply the simplest repair."""
+
+
+class MixtureModelKeywords(ColumnKeywords, TransformKeyword, LabelKeyword):
+    pass
+
+
+class ModelKeywords(ColumnKeywords, TransformKeyword, RepairKeywords, LabelKeyword):
     pass
 
 
@@ -53,6 +73,9 @@ class ModelOptions:
     label: str | None
     no_intercept: bool
     weights: str | None
+    transform: str | None
+    spread: tuple[str, ...]
+    auto: bool
 
     @classmethod
     def of(cls, target: object, keywords: Keywords) -> "ModelOptions":

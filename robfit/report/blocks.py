@@ -30,4 +30,22 @@ class Grid:
     columns: Sequence[GridColumn]
 
 
-Block = Heading | Paragraph | Grid
+@dataclass(frozen=True, slots=True)
+class Item:
+    mark: str
+    text: str
+
+
+@dataclass(frozen=True, slots=True)
+class Items:
+    items: Sequence[Item]
+
+
+@dataclass(frozen=True, slots=True)
+class CommandLine:
+    """It is never wrapped, so that it can be pasted."""
+
+    text: str
+
+
+Block = Heading | Paragraph | Grid | Items | CommandLine

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from robfit.messages import printable
-from robfit.report.blocks import Block, Grid, Heading
+from robfit.report.blocks import Block, CommandLine, Grid, Heading, Items
 
 _SPECIAL = re.compile(
     r"[\\`*\[\]|~$#]"
@@ -22,6 +22,10 @@ def render(blocks: Iterable[Block]) -> Iterator[str]:
             yield "\n"
         if isinstance(block, Grid):
             yield from _table(block)
+        elif isinstance(block, Items):
+            yield from (f"- **{item.mark}** {_escape(item.text)}\n" for item in block.items)
+        elif isinstance(block, CommandLine):
+            yield _fenced(printable(block.text))
         elif isinstance(block, Heading):
             yield f"{'##' if is_first else '###'} {_escape(block.text)}\n"
         else:
@@ -30,6 +34,11 @@ def render(blocks: Iterable[Block]) -> Iterator[str]:
 
 def _escape(text: str) -> str:
     return _SPECIAL.sub(r"\\\g<0>", printable(text)).translate(_ENTITIES)
+
+
+def _fenced(line: str) -> str:
+    """Backquotes within a line cannot close the fence."""
+    return f"```sh\n{line}\n```\n"
 
 
 def _table(grid: Grid) -> Iterator[str]:

@@ -8,7 +8,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.style import Style
 
 from robfit.messages import printable
-from robfit.report.blocks import Block, Grid, GridColumn, Heading, Paragraph
+from robfit.report.blocks import Block, CommandLine, Grid, GridColumn, Heading, Items, Paragraph
 
 _GAP = 2
 _ELLIPSIS = "..."
@@ -23,10 +23,7 @@ def render(blocks: Iterable[Block], width: int, colour: bool) -> Iterator[str]:
         return (style.render(text) if colour else text) + "\n"
 
     def paragraph(text: str, style: Style) -> Iterator[str]:
-        wrapped = textwrap.wrap(
-            printable(text), width, break_long_words=False, break_on_hyphens=False
-        )
-        return (line(part, style) for part in wrapped)
+        return (line(part, style) for part in _wrapped(text, width))
 
     def table(grid: Grid) -> Iterator[str]:
         for place, columns in enumerate(_parts(grid, width)):
@@ -43,11 +40,26 @@ def render(blocks: Iterable[Block], width: int, colour: bool) -> Iterator[str]:
             yield "\n"
         if isinstance(block, Grid):
             yield from table(block)
+        elif isinstance(block, Items):
+            yield from _item_lines(block, width)
+        elif isinstance(block, CommandLine):
+            yield line(printable(block.text), _BOLD)
         elif isinstance(block, Heading):
             yield from paragraph(block.text, _BOLD)
         else:
             yield from paragraph(block.text, _FAINT if block.faint else Style.null())
         previous = block
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    return textwrap.wrap(printable(text), width, break_long_words=False, break_on_hyphens=False)
+
+
+def _item_lines(block: Items, width: int) -> Iterator[str]:
+    margin = max(len(item.mark) for item in block.items) + _GAP
+    for item in block.items:
+        for place, part in enumerate(_wrapped(item.text, width - margin)):
+            yield f"{'' if place else item.mark:<{margin}}{part}\n"
 
 
 def _runs_on(previous: Block, block: Block) -> bool:

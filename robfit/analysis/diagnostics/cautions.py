@@ -10,7 +10,18 @@ from robfit.analysis.inference.uncertainty import rows_with_a_say
 from robfit.analysis.regression import FULL_LEVERAGE, Regression
 from robfit.core.levels import FactorLevel
 from robfit.design.recipe import Recipe
-from robfit.messages import Notice, command, either, flag, listing, note, plural, quoted, warning
+from robfit.messages import (
+    Notice,
+    command,
+    either,
+    flag,
+    listing,
+    note,
+    notice,
+    plural,
+    quoted,
+    warning,
+)
 
 _MANY_OUTLIERS = 0.4
 _RARE_LEVEL_ROWS = 5
@@ -18,6 +29,10 @@ _ROWS_PER_TERM = 5
 # Leverage is high if it passes both: a multiple of its mean, and Huber's limit for a safe design.
 _HIGH_LEVERAGE_MULTIPLE = 4
 _HIGH_LEVERAGE = 0.5
+
+_CHECK_ROWS = "Check those rows."
+_CHECK_OR_MERGE = "Check those rows, or merge the level with another."
+_ADVICE_ON_ROWS = (_CHECK_ROWS, _CHECK_OR_MERGE)
 
 
 def fit_cautions(regression: Regression) -> tuple[Notice, ...]:
@@ -37,6 +52,14 @@ def fit_cautions(regression: Regression) -> tuple[Notice, ...]:
     with np.errstate(all="ignore"):
         found = [notice for check in checks for notice in check(regression)]
     return (*regression.fit.notices, *about_weights, *found)
+
+
+def without_advice_on_rows(caution: Notice) -> Notice:
+    """For a model that is itself at fault: its repair comes first."""
+    wording = caution.wording
+    for advice in _ADVICE_ON_ROWS:
+        wording = wording.removesuffix(f" {advice}")
+    return notice(caution.code, wording, is_warning=caution.is_warning)
 
 
 def _convergence(regression: Regression) -> Iterator[Notice]:
@@ -64,7 +87,7 @@ def _exact_fit(regression: Regression) -> Iterator[Notice]:
     if not regression.is_exact:
         return
     problem = regression.problem
-    on_the_line = problem.target[~regression.outliers]
+    on_the_line = regression.design.observed[~regression.outliers]
     count = len(on_the_line)
     if count <= problem.p:
         mend = (
@@ -107,7 +130,7 @@ def _few_rows(regression: Regression) -> Iterator[Notice]:
 def _factor_levels(regression: Regression) -> Iterator[Notice]:
     rejected, split, rare = [], [], []
     recipe = regression.design.recipe
-    mend = "Check those rows."
+    mend = _CHECK_ROWS
     for level in regression.problem.factor_levels:
         is_factor = not recipe.is_continuous(recipe.columns[level.columns[0]])
         if regression.is_exact and not is_factor:  # That warning says it all.
@@ -117,7 +140,7 @@ def _factor_levels(regression: Regression) -> Iterator[Notice]:
         is_rejected = flagged == size or rows_with_a_say(level, regression.fit) == 0
         is_split = flagged >= size / 2
         if is_factor and (is_rejected or is_split):
-            mend = "Check those rows, or merge the level with another."
+            mend = _CHECK_OR_MERGE
         if is_rejected:
             rejected.append(_level_name(level, recipe))
         elif is_split:

@@ -22,8 +22,17 @@ _LEVERAGE_POINTS = {
 }
 
 
-def flagged_sentence(regression: Regression) -> str:
+def flagged_sentence(regression: Regression, *, in_doubt: bool) -> str:
+    """`in_doubt` says that the model may be at fault, rather than the rows."""
     flagged, n = np.flatnonzero(regression.outliers), regression.problem.n
+    if in_doubt and not len(flagged):
+        return "No row is flagged, but that says little while the model is in doubt."
+    if in_doubt:
+        verb = "is" if len(flagged) == 1 else "are"
+        rows = regression.design.name_rows(flagged)
+        return (
+            f"{len(flagged):,} of {n:,} rows {verb} flagged, by a model that is in doubt: {rows}."
+        )
     if not len(flagged):
         return f"No outliers: all {n:,} rows follow the fitted line."
     verb = "is an outlier" if len(flagged) == 1 else "are outliers"

@@ -81,6 +81,11 @@ def calibrated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float
     return _simulated_cutoff(problem, spec, fit, alpha)
 
 
+def unsure_spread_factor(n: int, df: float, alpha: float) -> float:
+    """How much further the largest of n rows reaches if each one's spread is only estimated."""
+    return _student_maximum(n, df, alpha) / float(normal_maximum(n, np.array(alpha)))
+
+
 def _robust_df(df: float) -> float:
     """Degrees of freedom that allow for a robust scale being noisier than a standard deviation."""
     return max(_LEAST_SCALE_EFFICIENCY * df, 1.0)

@@ -49,12 +49,17 @@ def diagnose_rows(regression: Regression, as_published: bool = False) -> Diagnos
         cooks_distance = studentized**2 * problem.leverage / (problem.p * room)
         if as_published:  # The TELBS paper prints r sqrt(1 - h) / scale².
             studentized = studentized * room / regression.scale
+    fitted, residuals = regression.fitted, regression.residuals
+    if (transform := regression.design.transform) is not None:
+        fitted = transform.undo(fitted)
+        residuals = regression.design.observed - fitted
+        studentized = transform.direction * studentized
     s_h = _standardised_leverage(problem.leverage)
     undefined = np.full(problem.n, np.nan)
     columns = regression.design.identity() | {
-        "observed": problem.target,
-        "fitted": regression.fitted,
-        "residual": regression.residuals,
+        "observed": regression.design.observed,
+        "fitted": fitted,
+        "residual": residuals,
         "weight": fit.weights,
         "leverage": problem.leverage,
         "studentized": studentized,

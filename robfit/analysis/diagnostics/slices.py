@@ -21,16 +21,20 @@ class Slice:
     is_adjusted: bool = False  # The other predictors are held still, and the target allows for it.
 
 
-def line_slice(regression: Regression) -> Slice:
-    """The fit's line, then that of least squares; along the predictor where they differ most."""
+def line_slice(regression: Regression, other: Floats | None = None) -> Slice:
+    """The fit's line and another, along the predictor where they differ most.
+
+    `other` has its working coefficients; by default those of least squares.
+    """
     design, problem = regression.design, regression.problem
-    ours, theirs = regression.fitted, problem.fitted(problem.least_squares)
+    other = problem.least_squares if other is None else other
+    ours, theirs = regression.fitted, problem.fitted(other)
     axis = _only_axis(design)
     if axis is not None:
         return Slice(axis, problem.target, [ours, theirs])
     first = problem.scaling.first_slope
     slopes = regression.coef[first:]
-    gaps = regression.least_squares_coef[first:] - slopes
+    gaps = problem.scaling.coefficients(other)[first:] - slopes
     j = int(np.argmax((np.abs(gaps) + _TIE_BREAK * np.abs(slopes)) * problem.scaling.spreads))
     axis = NamedValues(design.terms[first + j], problem.predictors[:, j])
     offsets = axis.values - median(axis.values)

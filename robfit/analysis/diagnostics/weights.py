@@ -16,7 +16,7 @@ _LEAST_LIGHT_SHARE = 0.1  # Fewer light rows hardly shrink the scale.
 
 def weight_cautions(regression: Regression) -> Iterator[Notice]:
     """Rows with needlessly small weights seem to fit perfectly, and shrink the scale."""
-    weights, name = regression.problem.weights, regression.design.weights_column
+    weights, name = regression.design.given_weights, regression.design.weights_column
     if weights is None or weights.max() < _WIDE_RANGE * weights.min():
         return
     is_light = weights < weights.min() ** 0.5 * weights.max() ** 0.5

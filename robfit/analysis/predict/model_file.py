@@ -18,10 +18,13 @@ from robfit.design.aliases import Aliases
 from robfit.design.formulas.terms import Operand
 from robfit.design.habits import Habits
 from robfit.design.recipe import ModelColumn, Part, Recipe, Variable
+from robfit.design.repairs.spread import SHAPES, Spread, SpreadByAmount, SpreadByLevel, SpreadTerm
+from robfit.design.repairs.target_transform import POWERS, TargetTransform
 from robfit.messages import LONG_PATH, RobfitError, either, quoted, warning
 
 _SAVE = either("'robfit fit --save'", "a fit's save()")
 _COEFFICIENT_ROUNDING = 1e-9
+_KNOWN_PARTS = ("target_transform", "spread")
 # What reading a section of the wrong form can raise.
 _WRONG_FORM = (TypeError, ValueError, IndexError, AttributeError, OverflowError)
 
@@ -56,7 +59,7 @@ def _refuse_newer(content: Section, name: str) -> None:
             f"({VERSION}). Upgrade robfit."
         )
     for part, value in parts.items() if isinstance(parts, dict) else ():
-        if value is not None:
+        if value is not None and part not in _KNOWN_PARTS:
             raise RobfitError(
                 f"The model {name} has a part that this robfit cannot apply ({quoted(part)}). "
                 "Upgrade robfit."
@@ -83,6 +86,7 @@ def _from_version_1(content: Section) -> Section:
         "reading": asdict(Habits()),
         "working": content["working"] | {"df": df},
         "aliased": None,
+        "parts": dict.fromkeys(_KNOWN_PARTS),
         "warnings": [one | {"in_python": one["message"]} for one in lasting],
     }
 
@@ -130,6 +134,7 @@ def _model(content: Section) -> SavedModel:
         warning(one["code"], either(str(one["message"]), str(one["in_python"])))
         for one in content["warnings"]
     )
+    transform, spread = content["parts"]["target_transform"], content["parts"]["spread"]
     return SavedModel(
         method=str(fit["method"]),
         recipe=recipe,
@@ -144,7 +149,29 @@ def _model(content: Section) -> SavedModel:
         habits=_habits(content["reading"]),
         aliases=None if content["aliased"] is None else _aliases(content["aliased"], recipe),
         warnings=tuple(warnings),
+        transform=None if transform is None else _transform(transform),
+        spread=None if spread is None else _spread(spread, p),
     )
+
+
+def _transform(section: Section) -> TargetTransform:
+    _require(section["name"] in POWERS, "its transform is unknown")
+    least = None if section["least"] is None else _number(section, "least")
+    return TargetTransform(section["name"], least)
+
+
+def _spread(section: Section, p: int) -> Spread:
+    terms = tuple(map(_spread_term, section["terms"]))
+    coef = _array(section, "coefficients", 1 + sum(term.width for term in terms))
+    return Spread(terms, coef, _array(section, "line", p), _number(section, "df"))
+
+
+def _spread_term(section: Section) -> SpreadTerm:
+    if section["kind"] == "category":
+        return SpreadByLevel(str(section["column"]), tuple(map(str, section["levels"])))
+    _require(set(section["shapes"]) <= SHAPES.keys(), "its spread has an unknown shape")
+    with_tuple: Section = section | {"shapes": tuple(section["shapes"])}
+    return SpreadByAmount(**with_tuple)
 
 
 def _habits(section: Section) -> Habits:

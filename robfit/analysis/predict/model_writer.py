@@ -8,12 +8,11 @@ from typing import Any
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.design.aliases import Aliases
 from robfit.design.recipe import ModelColumn, Variable
+from robfit.design.repairs.spread import Spread
 from robfit.version import __version__
 
 FORMAT = "robfit-model"
 VERSION = 2
-# Parts that change what a prediction means. A release that cannot apply one refuses the file.
-OPTIONAL_PARTS = ("target_transform", "spread", "absorbed")
 
 Section = dict[str, Any]
 
@@ -47,7 +46,12 @@ def model_bytes(model: SavedModel, fit: Section) -> bytes:
             "df": model.df,
         },
         "aliased": None if model.aliases is None else _aliases(model.aliases),
-        "parts": dict.fromkeys(OPTIONAL_PARTS),
+        # These change what a prediction means. A release that cannot apply one refuses the file.
+        "parts": {
+            "target_transform": None if model.transform is None else asdict(model.transform),
+            "spread": None if model.spread is None else _spread(model.spread),
+            "absorbed": None,
+        },
         "warnings": [{**one.to_dict(), "in_python": one.message} for one in model.warnings],
     }
     content["checksum"] = checksum(content)
@@ -72,6 +76,15 @@ def _variable(variable: Variable) -> Section:
 
 def _column(column: ModelColumn) -> Section:
     return {"name": column.name, "parts": column.parts}
+
+
+def _spread(spread: Spread) -> Section:
+    return {
+        "terms": list(map(asdict, spread.terms)),
+        "coefficients": spread.coef.tolist(),
+        "line": spread.line.tolist(),
+        "df": spread.df,
+    }
 
 
 def _aliases(aliases: Aliases) -> Section:

@@ -1,6 +1,7 @@
 """Predictions, intervals and outlier flags for new rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE, OutlierRule
 from robfit.analysis.inference.student import margins
 from robfit.analysis.predict.new_table import NewTable
 from robfit.analysis.predict.prediction import Prediction, no_target
-from robfit.analysis.predict.saved_model import SavedModel
+from robfit.analysis.predict.saved_model import LineValues, SavedModel
 from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import ON_THE_LINE
 from robfit.data.columns.column import Column
@@ -18,6 +19,7 @@ from robfit.design.complete import Input, gather
 from robfit.design.labels import RowLabels, best_labels, chosen_labels, label_candidates
 from robfit.design.missing_codes import code_notices
 from robfit.design.recipe import InputValues, ModelColumn, Variable
+from robfit.design.repairs.target_transform import TargetTransform
 from robfit.messages import (
     MANY_CHOICES,
     Notice,
@@ -42,15 +44,17 @@ def predict_rows(model: SavedModel, data: Data, keywords: Keywords) -> Predictio
     if rule != DEFAULT_RULE and not new.has_target:
         raise no_target(model)
     with np.errstate(all="ignore"):
-        fitted, line_variance = new.fitted()
-        residuals = new.observed() - fitted
-        error_variance = model.scale**2 / new.weights()
+        fitted, line_variance, for_spread = new.fitted()
+        observed = new.observed()
+        transform = model.transform
+        residuals = (observed if transform is None else transform.apply(observed)) - fitted
+        error_variance = (model.scale * new.spreads(for_spread)) ** 2 / new.weights()
         for_line = margins(np.sqrt(line_variance), model.df, level)
-        for_row = margins(np.sqrt(line_variance + error_variance), model.df, level)
+        for_row = margins(np.sqrt(line_variance + error_variance), model.row_df, level)
         # Without standard errors, a row can still be judged by the scale alone.
         spreads = np.sqrt(np.nan_to_num(line_variance) + error_variance)
         rows = np.arange(new.table.n)
-        columns = {
+        columns: dict[str, Any] = {
             "row": rows + 1,
             "label": pd.Series(new.labels(label).of(rows), dtype=object),
             "fitted": fitted,
@@ -61,11 +65,36 @@ def predict_rows(model: SavedModel, data: Data, keywords: Keywords) -> Predictio
             "residual": residuals,
             "outlier": _flags(model, rule, fitted, residuals, spreads),
         }
-    notices = new.notices
+        notices = new.notices
+        if transform is not None:
+            columns |= _in_own_units(columns, observed, transform)
+            notices += _unbounded(columns["fitted"])
     if model.covariance is None:
         message = f"This {model.method} fit has no standard errors, so there are no intervals."
         notices.append(note("no_standard_errors", message))
     return Prediction(model, pd.DataFrame(columns), new.has_target, level, tuple(notices))
+
+
+def _in_own_units(
+    columns: Mapping[str, Any], observed: Floats, transform: TargetTransform
+) -> dict[str, Floats]:
+    undone = {"fitted": transform.undo(columns["fitted"])}
+    undone["residual"] = observed - undone["fitted"]
+    for low, high in (("conf_low", "conf_high"), ("pred_low", "pred_high")):
+        ends = transform.undo(columns[low]), transform.undo(columns[high])
+        undone[low], undone[high] = np.minimum(*ends), np.maximum(*ends)
+    return undone
+
+
+def _unbounded(fitted: Floats) -> list[Notice]:
+    rows = np.flatnonzero(np.isinf(fitted))
+    if not len(rows):
+        return []
+    message = (
+        f"No prediction for {rows_phrase(rows + 1)}: the line reaches so far there that the target "
+        "would be infinite. Check the predictors of those rows."
+    )
+    return [warning("not_estimable", message)]
 
 
 class _NewRows:
@@ -75,6 +104,8 @@ class _NewRows:
         recipe = model.recipe
         self._model = model
         needed = [name for one in recipe.variables for name in one.operand.columns]
+        spread_terms = () if model.spread is None else model.spread.terms
+        needed += [term.column for term in spread_terms if term.column is not None]
         in_target = recipe.target.operand.columns
         self._new = NewTable(data, options, model.habits, needed + in_target)
         self.table = self._new.table
@@ -103,27 +134,47 @@ class _NewRows:
                 f"columns are {listing(table.names, MANY_CHOICES)}. Add or rename the column."
             )
 
-    def fitted(self) -> tuple[Floats, Floats]:
-        """The fitted values and their variances."""
+    def fitted(self) -> LineValues:
         model = self._model
-        fitted, variance = np.full((2, self.table.n), np.nan)
+        values = np.full((len(LineValues._fields), self.table.n), np.nan)
         inputs = self._complete(model.recipe.variables, fate="Could not predict")
         if not len(inputs.rows):
-            return fitted, variance
+            return LineValues(*values)
         dropped = () if model.aliases is None else model.aliases.columns
         predictors, aliased = np.hsplit(
             model.recipe.apply(inputs, dropped), [len(model.recipe.columns)]
         )
-        fitted[inputs.rows], variance[inputs.rows] = model.evaluate(predictors)
+        values[:, inputs.rows] = model.evaluate(predictors)
         if model.aliases is not None:
             broken = model.aliases.broken(model.scaling.columns(predictors), aliased)
             rows = inputs.rows[broken.any(axis=1)]
-            fitted[rows] = variance[rows] = np.nan
+            values[:, rows] = np.nan
             if len(rows):
                 self._notices.append(
                     _not_estimable(rows, (dropped[j] for j in np.flatnonzero(broken.any(axis=0))))
                 )
-        return fitted, variance
+        return LineValues(*values)
+
+    def spreads(self, fitted: Floats) -> Floats | float:
+        spread = self._model.spread
+        if spread is None:
+            return 1.0
+        values = [
+            fitted
+            if term.column is None
+            else Column(self.table, self._places[term.column]).read(term.kind)
+            for term in spread.terms
+        ]
+        spreads = spread.of_rows(values)
+        unknown = np.flatnonzero(np.isnan(spreads) & ~np.isnan(fitted))
+        if len(unknown):
+            message = (
+                f"The spread varies with {listing(map(quoted, spread.names))}, which is missing or "
+                f"has a new level in {rows_phrase(unknown + 1)}: no prediction interval or flag "
+                "there."
+            )
+            self._notices.append(warning("missing_weights", message))
+        return spreads
 
     def observed(self) -> Floats:
         observed = np.full(self.table.n, np.nan)
@@ -191,7 +242,7 @@ def _flags(
     """Null where a row cannot be judged."""
     unknown = np.isnan(residuals) | np.isnan(spreads)
     count = max(int(np.count_nonzero(~unknown)), 1)
-    cutoff = rule.for_new_rows(count, model.df, is_least_squares=model.is_least_squares)
+    cutoff = rule.for_new_rows(count, model.row_df, is_least_squares=model.is_least_squares)
     # An exact fit has no spread, and then rounding error must not count as a residual.
     size = model.scaling.y_spread + np.abs(fitted - model.scaling.y_centre)
     bounds = np.maximum(cutoff * spreads, ON_THE_LINE * model.rounding * size)

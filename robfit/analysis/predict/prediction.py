@@ -37,6 +37,14 @@ class Prediction(Result):
         return self.table["outlier"].fillna(False).to_numpy(bool)
 
     @property
+    def typical_miss(self) -> float:
+        """About the model's scale, but in the target's own units."""
+        model, fitted = self.model, self.table["fitted"].dropna().to_numpy()
+        if model.transform is None or not len(fitted):
+            return model.scale
+        return model.transform.step(model.transform.apply(fitted), model.scale)
+
+    @property
     def checked_count(self) -> int:
         return int(self.table["outlier"].count())
 
@@ -53,6 +61,10 @@ class Prediction(Result):
     @property
     def notices(self) -> tuple[Notice, ...]:
         return self.own_notices
+
+    @property
+    def doubts_its_flags(self) -> bool:
+        return any(one.code in ("misfit", "rival_line") for one in self.model.warnings)
 
     @property
     def title(self) -> str:

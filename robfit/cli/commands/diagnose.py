@@ -1,5 +1,6 @@
 from robfit.cli.flags import DataArgument, Typed, takes
 from robfit.cli.gate import Gate
+from robfit.messages import Notice, plural, warning
 from robfit.options.shell import AllRowsFlag, CleanFlag, GateFlags, OutputFlags
 
 EXAMPLES = """
@@ -27,4 +28,15 @@ def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
             check_suffix(output.files["clean"], result.origin)
         output.write_bytes(result.origin.without(flagged), "clean")
     output.announce(() if gate is None else gate.notices)
-    output.show(result, None if gate is None else gate.failure(len(flagged), len(rows)))
+    in_doubt = result.doubts_its_flags
+    failure = None if gate is None else gate.failure(len(flagged), len(rows), in_doubt=in_doubt)
+    about_clean = [_cleaned_in_doubt(len(flagged))] if "clean" in flags and in_doubt else []
+    output.show(result, failure, more_notices=about_clean)
+
+
+def _cleaned_in_doubt(count: int) -> Notice:
+    message = (
+        f"--clean left out {plural(count, 'row')} by a model that is in doubt, so it may have "
+        "dropped good rows and kept bad ones. Repair the model, and clean again."
+    )
+    return warning("cleaned_in_doubt", message)

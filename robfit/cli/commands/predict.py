@@ -29,5 +29,7 @@ def command(model: ModelArgument, data: DataArgument, keywords: Typed, flags: Ty
         if result.checked_count == 0:
             raise no_target(result.model)
         output.announce(gate.notices)
-        failure = gate.failure(int(result.outliers.sum()), result.checked_count)
+        failure = gate.failure(
+            int(result.outliers.sum()), result.checked_count, in_doubt=result.doubts_its_flags
+        )
     output.show(result, failure)

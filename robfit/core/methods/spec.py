@@ -12,7 +12,7 @@ from robfit.core.methods.traits import Errors, Method
 from robfit.core.problem import ON_THE_LINE, Problem
 from robfit.messages import RobfitError, flag
 from robfit.options.declaration import Keywords
-from robfit.options.methods import MEDIAN, method_values
+from robfit.options.methods import DEFAULT_METHOD, MEDIAN, method_values
 
 # A declared breakdown point holds against the wildest outliers. Real ones are usually withstood
 # up to this share at least.
@@ -38,6 +38,14 @@ class MethodSpec:
         if not self.method.has_published_variant:
             return self
         return replace(self, options=self.options | {"as_published": True})
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """What must be said to get it."""
+        defaults = MethodSpec.of(self.method).options
+        method = {} if self.method.name == DEFAULT_METHOD else {"method": self.method.name}
+        chosen = {name: value for name, value in self.options.items() if value is not None}
+        return method | {name: value for name, value in chosen.items() if value != defaults[name]}
 
     @property
     def errors(self) -> Errors | None:

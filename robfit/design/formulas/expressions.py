@@ -61,6 +61,10 @@ class Expression:
         )
 
     @property
+    def is_call(self) -> bool:
+        return isinstance(self._root, ast.Call)
+
+    @property
     def is_category(self) -> bool:
         return isinstance(self._root, ast.Call) and _function_name(self._root) in AS_CATEGORY
 

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robfit.analysis.bootstrap.result import BootstrapResult
+from robfit.analysis.check_result import ModelCheck
+from robfit.analysis.checks.views import residual_views
 from robfit.analysis.comparison import Comparison
 from robfit.analysis.diagnostics.slices import Slice, axis_count, mixture_slices
 from robfit.analysis.fit_result import Diagnosis, FitResult
@@ -17,6 +19,7 @@ from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.simulation.result import Simulation
 from robfit.core.arrays import Floats
 from robfit.report.plots import fit_panels, points, style
+from robfit.report.plots.check_panels import draw_residuals
 from robfit.report.views.simulation import setting_title
 
 _Panel = Callable[[Axes, FitResult], None]
@@ -61,15 +64,19 @@ def _draw_each(panels: list[Axes], chosen: Sequence[_Panel], result: FitResult) 
 def grouped_figure(result: GroupedResult) -> Figure:
     figure, panels = style.panels(result.title, len(result.groups))
     for axes, (level, group) in zip(panels, result.groups.items(), strict=False):
-        draw = fit_panels.outlier_map if isinstance(group, Diagnosis) else fit_panels.line
-        draw(axes, group)
+        if isinstance(group, ModelCheck):
+            draw_residuals(axes, residual_views(group.checkup)[0], group)
+        elif isinstance(group, Diagnosis):
+            fit_panels.outlier_map(axes, group)
+        else:
+            fit_panels.line(axes, group)
         axes.set_title(style.short(f"{result.by} = {level}"))
     return figure
 
 
 def comparison_figure(result: Comparison) -> Figure:
     by_term = result.terms.groupby("term", sort=False)
-    title = f"Coefficients of {result.design.target}, with {result.level * 100:g}% intervals"
+    title = f"Coefficients of {result.design.modelled}, with {result.level * 100:g}% intervals"
     size = _TERM_PANEL_WIDTH, 1 + _HEIGHT_PER_METHOD * len(result.fits)
     figure, panels = style.panels(title, by_term.ngroups, size)
     methods = [fit.regression.method for fit in result.fits.values()]
@@ -136,7 +143,7 @@ def _draw_components(axes: Axes, view: Slice, result: MixtureResult) -> None:
     rows = points.thinned(fit.outliers, x, y)
     if len(rows):
         axes.scatter(shown_x[rows], shown_y[rows], size, "black", marker="x", lw=1, label="outlier")
-    y_label = style.target_label(result.design.target, is_adjusted=view.is_adjusted)
+    y_label = style.target_label(result.design.modelled, is_adjusted=view.is_adjusted)
     axes.set(xlabel=style.short(view.axis.name), ylabel=y_label)
 
 

@@ -28,18 +28,20 @@ _CUTOFF_LINE: dict[str, Any] = {"color": "black", "linewidth": 0.7, "linestyle":
 
 def line(axes: Axes, result: FitResult) -> None:
     regression = result.regression
-    view = line_slice(regression)
-    x, (fitted, least_squares) = view.axis.values, view.lines
+    rival = result.rival_line
+    view = line_slice(regression, None if rival is None else rival.regression.fit.coef)
+    x, (fitted, other) = view.axis.values, view.lines
     shown_x, shown_y = draw_points(axes, x, view.target, regression.outliers)
     along = left_to_right(shown_x == x, x)
     axes.plot(x[along], fitted[along], color=style.BLUE, label=result.method)
-    if not regression.method.is_least_squares:
-        axes.plot(x[along], least_squares[along], "--", color=style.ORANGE, label="least squares")
+    if rival is not None or not regression.method.is_least_squares:
+        label = "least squares" if rival is None else "rival"
+        axes.plot(x[along], other[along], "--", color=style.ORANGE, label=label)
     low, high = float(shown_y.min()), float(shown_y.max())
     if high > low:  # The rows set the range, however far off a line may run.
         margin = (high - low) / _MARGINS_IN_RANGE
         axes.set_ylim(low - margin, high + margin)
-    y_label = style.target_label(regression.design.target, is_adjusted=view.is_adjusted)
+    y_label = style.target_label(regression.design.modelled, is_adjusted=view.is_adjusted)
     axes.set(title="Fitted line", xlabel=style.short(view.axis.name), ylabel=y_label)
     name_points(axes, shown_x, shown_y, _worst_rows(regression))
     style.legend(axes)
@@ -47,7 +49,7 @@ def line(axes: Axes, result: FitResult) -> None:
 
 def residuals(axes: Axes, result: FitResult) -> None:
     regression = result.regression
-    values = _residual_axis(axes, regression)
+    values = residual_axis(axes, regression)
     x, y = draw_points(axes, regression.fitted, values, regression.outliers)
     _draw_cutoffs(axes, regression)
     axes.set(title="Residuals", xlabel="fitted value")
@@ -56,7 +58,7 @@ def residuals(axes: Axes, result: FitResult) -> None:
 
 def normal_quantiles(axes: Axes, result: FitResult) -> None:
     regression = result.regression
-    values = _residual_axis(axes, regression)
+    values = residual_axis(axes, regression)
     expected = normal_scores(values)
     x, y = draw_points(axes, expected, values, regression.outliers)
     # Many points, since the line bends on a logarithmic axis.
@@ -71,7 +73,7 @@ def outlier_map(axes: Axes, result: FitResult) -> None:
     regression, cutoff = result.regression, result.diagnostics.distance_cutoff
     measure = "leverage" if cutoff is None else "robust_distance"
     distances = result.diagnostics.rows[measure].to_numpy()
-    x, y = draw_points(axes, distances, _residual_axis(axes, regression), regression.outliers)
+    x, y = draw_points(axes, distances, residual_axis(axes, regression), regression.outliers)
     _draw_cutoffs(axes, regression)
     importance = _on_outliers(regression, np.abs(y))
     if cutoff is not None:
@@ -98,7 +100,7 @@ def influence(axes: Axes, result: FitResult) -> None:
     name_points(axes, x, y, _names(regression, _on_outliers(regression, values)))
 
 
-def _residual_axis(axes: Axes, regression: Regression) -> Floats:
+def residual_axis(axes: Axes, regression: Regression) -> Floats:
     """Set up the vertical axis, and return the values for it."""
     if regression.is_exact:
         axes.set_ylabel("residual")

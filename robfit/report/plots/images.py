@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from robfit.analysis.bootstrap.result import BootstrapResult
+from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.comparison import Comparison
 from robfit.analysis.fit_result import Diagnosis, FitResult
 from robfit.analysis.grouped import GroupedResult
@@ -20,10 +21,12 @@ from robfit.analysis.result import Result
 from robfit.analysis.simulation.result import Simulation
 from robfit.messages import Notice, quoted, warning
 from robfit.report.plots import figures, style
+from robfit.report.plots.check_panels import check_figure
 from robfit.report.plots.fonts import Fallback, fallback_for
 
 _FIGURES: dict[type[Result], Callable[[Any], Figure]] = {
     FitResult: figures.fit_figure,
+    ModelCheck: check_figure,
     Diagnosis: figures.diagnosis_figure,
     BootstrapResult: figures.bootstrap_figure,
     GroupedResult: figures.grouped_figure,

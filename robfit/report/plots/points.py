@@ -77,7 +77,12 @@ def on_scale(values: Floats, bulk: Bools, reach: float = _OFF_SCALE) -> Floats:
 
 
 def draw_points(
-    axes: Axes, x: Floats, y: Floats, flagged: Bools, reach: float = _OFF_SCALE
+    axes: Axes,
+    x: Floats,
+    y: Floats,
+    flagged: Bools,
+    reach: float = _OFF_SCALE,
+    label: str = "outlier",
 ) -> tuple[Floats, Floats]:
     """Draw ordinary and flagged rows; return where they were drawn."""
     shown_x, shown_y = on_scale(x, ~flagged), on_scale(y, ~flagged, reach)
@@ -85,18 +90,18 @@ def draw_points(
     moved = known & ((shown_x != x) | (shown_y != y))
     size = marker_size(len(x))
 
-    def scatter(rows: Bools, label: str | None, **look: Any) -> None:
+    def scatter(rows: Bools, name: str | None, **look: Any) -> None:
         count = int(rows.sum())
         places = thinned(rows, x, y)
         if len(places) < count:
-            label = f"{label or 'other'}: {len(places):,} of {count:,} shown"
+            name = f"{name or 'other'}: {len(places):,} of {count:,} shown"
         if count:
-            axes.scatter(shown_x[places], shown_y[places], s=size, label=label, **look)
+            axes.scatter(shown_x[places], shown_y[places], s=size, label=name, **look)
 
     in_place = known & ~moved
     stroke = size**0.5 / 3  # A third of the marker's width.
     scatter(in_place & ~flagged, None, c=style.GREY, alpha=0.6, linewidths=0)
-    scatter(in_place & flagged, "outlier", c=style.VERMILION, marker="x", linewidths=stroke)
+    scatter(in_place & flagged, label, c=style.VERMILION, marker="x", linewidths=stroke)
     scatter(moved, "off the scale", c="black", marker="^")
     if moved.any():
         style.legend(axes)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from robfit.analysis.bootstrap.result import BootstrapResult
+from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.comparison import Comparison
 from robfit.analysis.fit_result import Diagnosis, FitResult
 from robfit.analysis.grouped import GroupedResult
@@ -12,7 +13,8 @@ from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.result import Result
 from robfit.analysis.simulation.result import Simulation
 from robfit.messages import for_shell
-from robfit.report.blocks import Block, Heading, Paragraph
+from robfit.report.blocks import Block, CommandLine, Heading, Paragraph
+from robfit.report.views.checks import check_body
 from robfit.report.views.comparison import comparison_body
 from robfit.report.views.fits import bootstrap_body, diagnosis_body, fit_body
 from robfit.report.views.mixture import mixture_body
@@ -24,11 +26,16 @@ def view(result: Result, *, all_rows: bool, with_warnings: bool) -> list[Block]:
     blocks: list[Block] = [Heading(result.title)]
     if with_warnings:
         blocks += [Paragraph(f"Warning: {notice.shell_message}") for notice in result.warnings]
+        # Without it, nobody could tell which model this is.
+        blocks += [Paragraph(one.shell_message) for one in result.notes if one.code == "repaired"]
     return [*blocks, *_body_and_findings(result, all_rows)]
 
 
 def findings(result: Result) -> list[Block]:
-    return [Paragraph(for_shell(wording)) for wording in result.worded_findings()]
+    blocks: list[Block] = [Paragraph(for_shell(wording)) for wording in result.worded_findings()]
+    if result.closing_command is not None:
+        blocks.append(CommandLine(for_shell(result.closing_command)))
+    return blocks
 
 
 def _body_and_findings(result: Result, all_rows: bool) -> list[Block]:
@@ -48,6 +55,7 @@ def _grouped_body(result: GroupedResult, all_rows: bool) -> Iterator[Block]:
 
 _BODIES: dict[type[Result], Callable[[Any, bool], Iterator[Block]]] = {
     FitResult: fit_body,
+    ModelCheck: check_body,
     Diagnosis: diagnosis_body,
     BootstrapResult: bootstrap_body,
     GroupedResult: _grouped_body,

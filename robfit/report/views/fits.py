@@ -7,6 +7,7 @@ import pandas as pd
 from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.fit_result import Diagnosis, FitResult
 from robfit.analysis.regression import Regression
+from robfit.messages import listing
 from robfit.report.blocks import Block, Grid, GridColumn, Paragraph
 from robfit.report.cells import fixed, fixed_number, measurements, number, numbers, p_values, words
 from robfit.report.views.rows import MOST_ROWS, has_labels, identity, more_rows
@@ -21,7 +22,37 @@ def fit_body(result: FitResult, all_rows: bool) -> Iterator[Block]:
         least_squares = regression.least_squares_coef.tolist()
         columns.append(numbers("least sq.", least_squares, terms["std_error"]))
     yield Grid(columns)
-    yield Paragraph(_summary(regression), faint=True)
+    yield Paragraph(" ".join([_summary(regression), *_about_the_model(result)]), faint=True)
+    yield from rival_lines(result)
+
+
+def rival_lines(result: FitResult) -> Iterator[Block]:
+    if result.rival is not None:
+        terms = result.terms
+        yield Grid(
+            [
+                words("term", terms["term"]),
+                numbers("this line", terms["estimate"], terms["std_error"]),
+                numbers("rival line", result.rival["estimate"], result.rival["std_error"]),
+            ]
+        )
+
+
+def _about_the_model(result: FitResult) -> Iterator[str]:
+    design, checkup, part = result.regression.design, result.checkup, result.regression.part
+    if design.spread is not None and design.row_spreads is not None:
+        names = listing(
+            "the fitted value" if one.column is None else one.column for one in design.spread.terms
+        )
+        low, high = (
+            number(result.regression.scale * end)
+            for end in (design.row_spreads.min(), design.row_spreads.max())
+        )
+        yield f"Each row has its own scale, from {low} to {high}, by {names}."
+    if part is not None:
+        yield f"The line was fitted to the {part.problem.n:,} rows near it."
+    if checkup is not None and checkup.is_wanted and checkup.obstacle is not None:
+        yield f"The model was not checked, as {checkup.obstacle}."
 
 
 def _estimates(terms: pd.DataFrame, level: float) -> list[GridColumn]:
@@ -63,7 +94,7 @@ def diagnosis_body(result: Diagnosis, all_rows: bool) -> Iterator[Block]:
     flagged = result.diagnostics.flagged
     rows = result.diagnostics.rows if all_rows else flagged.head(MOST_ROWS)
     if len(rows):
-        yield Grid(_row_measures(rows, result.regression.scale, every_measure=all_rows))
+        yield Grid(_row_measures(rows, result.regression.typical_miss, every_measure=all_rows))
         yield from more_rows(len(flagged) - len(rows))
     rules = [_outlier_rule(result.regression)]
     distance = result.diagnostics.distance_cutoff
@@ -71,7 +102,8 @@ def diagnosis_body(result: Diagnosis, all_rows: bool) -> Iterator[Block]:
         rules.append(
             f"Leverage point: a robust distance (dist.) of the predictors beyond {distance:.3g}."
         )
-    yield Paragraph(" ".join(rules), faint=True)
+    yield Paragraph(" ".join([*rules, *_about_the_model(result)]), faint=True)
+    yield from rival_lines(result)
 
 
 def _row_measures(rows: pd.DataFrame, scale: float, *, every_measure: bool) -> list[GridColumn]:

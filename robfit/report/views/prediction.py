@@ -19,7 +19,7 @@ def prediction_body(result: Prediction, all_rows: bool) -> Iterator[Block]:
     columns = identity(rows)
     for name in _MEASURES:
         if rows[name].notna().any():
-            columns.append(measurements(name.replace("_", " "), rows[name], result.model.scale))
+            columns.append(measurements(name.replace("_", " "), rows[name], result.typical_miss))
     if result.has_target:
         columns.append(marks("outlier", rows["outlier"].tolist()))
     yield Grid(columns)

@@ -1,0 +1,1 @@
+"""Whether the model suits the data, and how to repair it."""

@@ -1,0 +1,1 @@
+"""The simplest change to a model that passes the checks."""

@@ -1,0 +1,1 @@
+"""Another line, which a group of unusual rows may have hidden."""

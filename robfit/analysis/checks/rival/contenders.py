@@ -1,0 +1,121 @@
+"""The line of each possible majority, and the one that most clearly departs from the fit."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from robfit.analysis.checks.score import serial_inflation
+from robfit.core import linalg
+from robfit.core.arrays import TINY, Bools, Floats
+from robfit.core.estimators.nearest import nearest_fit
+from robfit.core.fit import Fit
+from robfit.core.losses import Bisquare
+from robfit.core.problem import Problem
+from robfit.core.scales import NORMAL_MAD
+from robfit.core.search.sample import Sample
+
+ON_THE_RIVAL = 3.0  # In its scales.
+_FAR = 3.5  # A row that divides the lines is further than this from the rival.
+_LEAST_DIVIDING_SHARE = 0.04
+_LEAST_DIVIDING_ROWS = 3
+_LEAST_FOLLOWERS = 0.5
+_LEAST_CHANGE = 0.1  # Of the fitted values. Less comes of a faint curve, and misleads nobody.
+_FALSE_ALARMS = 1e-4  # For one set among many.
+_FALSE_ALARMS_IF_APART = 2e-3  # For the one set that gaps in the predictors single out.
+
+_TIGHT = Bisquare(2.5)  # It shakes off outliers in a few steps.
+_ROUGH_STEPS = 5
+_REFINED = 4
+
+
+class Contender(NamedTuple):
+    coef: Floats
+    scale: float
+    followers: Bools
+    dividing: Bools  # The unusual rows that the fit accepts and this line rejects.
+    p_value: float
+
+
+def contenders(
+    problem: Problem, coef: Floats, accepted: Bools, sets: Bools, apart: Bools
+) -> list[Contender]:
+    """Those that are clearly not the line `coef`, the clearest first."""
+    if apart.any():
+        sets = np.vstack([~apart, sets])
+    if not len(sets):
+        return []
+    sample = Sample(problem.x, problem.y)
+    coefs, scales, weights = _rough_fits(sample, coef, sets & accepted, sets)
+    sizes = np.abs(sample.residuals(coefs)) / scales[:, None]
+    dividing = (sizes > ON_THE_RIVAL) & accepted & ~sets
+    departures = np.sum(weights * np.square((coefs - coef) @ problem.x.T), axis=1) / scales**2
+    hopeful = np.flatnonzero(dividing.sum(axis=1) >= _least_dividing(problem.n))
+    clearest = hopeful[np.argsort(-departures[hopeful], kind="stable")][:_REFINED]
+    if apart.any() and 0 in hopeful:
+        clearest = np.union1d(clearest, [0])
+    refined = (_refined(problem, coef, accepted, sets[j], weights[j], apart) for j in clearest)
+    return sorted((one for one in refined if one is not None), key=lambda one: one.p_value)
+
+
+def _least_dividing(n: int) -> float:
+    return max(_LEAST_DIVIDING_SHARE * n, _LEAST_DIVIDING_ROWS)
+
+
+def _rough_fits(
+    sample: Sample, coef: Floats, trusted: Bools, sets: Bools
+) -> tuple[Floats, Floats, Floats]:
+    """The coefficients, scale and weights of every set, all fitted at once."""
+    weights: Floats = trusted.astype(float)
+    middles = (sets.sum(axis=1) + sample.p) // 2
+    coefs = np.tile(coef, (len(sets), 1))
+    for _ in range(_ROUGH_STEPS):
+        coefs = linalg.solve_moments(sample.moments(weights), coefs)
+        sizes = np.where(sets, np.abs(sample.residuals(coefs)), np.inf)
+        scales = np.sort(sizes)[np.arange(len(sets)), middles] / NORMAL_MAD + TINY**0.25
+        weights = _TIGHT.weight(sizes / scales[:, None])
+    return coefs, scales, weights
+
+
+def _refined(
+    problem: Problem, coef: Floats, accepted: Bools, kept: Bools, trust: Floats, apart: Bools
+) -> Contender | None:
+    part = problem.subset(np.flatnonzero(kept))
+    fit = nearest_fit(part, trust[kept])
+    if fit is None:
+        return None
+    decomposition = linalg.decompose(part.x, fit.weights)
+    line = _completed(problem, coef, fit, decomposition)
+    sizes = np.abs(problem.residuals(line)) / fit.scale
+    followers, dividing = sizes < ON_THE_RIVAL, (sizes > _FAR) & accepted & ~kept
+    if dividing.sum() < _least_dividing(problem.n) or followers.mean() < _LEAST_FOLLOWERS:
+        return None
+    # The test is of the gap between the lines at those rows, where the rival extrapolates.
+    gaps = problem.x[dividing] @ (line - coef)
+    direction = np.sign(gaps) @ problem.x[dividing]
+    # The scale of few chosen rows can be far too small, so all the others have a say in it.
+    others = sizes[accepted & ~dividing].clip(max=_FAR)
+    scale = fit.scale * max(float(others @ others) / max(len(others) - problem.p, 1), 1.0) ** 0.5
+    error = scale * np.linalg.norm(direction @ decomposition.root)
+    error *= serial_inflation(fit.weights * fit.residuals) ** 0.5
+    spare_rows = max(float(fit.weights.sum()) - problem.p, 1.0)
+    p_value = float(2 * stdtr(spare_rows, -np.abs(gaps).sum() / (error + TINY)))
+    stands_apart = apart[dividing].all() and np.array_equal(kept, ~apart)
+    if p_value >= (_FALSE_ALARMS_IF_APART if stands_apart else _FALSE_ALARMS):
+        return None
+    ours, theirs = problem.fitted(coef)[followers], problem.fitted(line)[followers]
+    if not stands_apart and np.std(theirs - ours) < _LEAST_CHANGE * np.std(theirs):
+        return None
+    return Contender(line, fit.scale, followers, dividing, p_value)
+
+
+def _completed(
+    problem: Problem, coef: Floats, fit: Fit, decomposition: linalg.Decomposition
+) -> Floats:
+    """Levels that the part lacks are fitted as closely as they can be to the first line."""
+    if not decomposition.null.size:
+        return fit.coef
+    free = problem.x @ decomposition.null
+    shift = np.linalg.lstsq(free, problem.x @ (coef - fit.coef))[0]
+    completed: Floats = fit.coef + decomposition.null @ shift
+    return completed

@@ -1,0 +1,63 @@
+"""A rival line, fitted and worded."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robfit.analysis.checks.rival.contenders import ON_THE_RIVAL, Contender
+from robfit.analysis.regression import Regression
+from robfit.core import linalg
+from robfit.core.arrays import Ints
+from robfit.messages import RobfitError, listing, plural
+
+_MOST_NAMED_TERMS = 2
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Rival:
+    first: Regression
+    regression: Regression
+    dividing: Ints  # The places of the rows that the first line accepts and the rival rejects.
+    p_value: float
+
+    @classmethod
+    def of(cls, first: Regression, contender: Contender) -> "Rival | None":
+        """By the first line's own method, on all the rows. None if that finds no other line."""
+        problem = first.problem
+        kept = np.abs(problem.residuals(contender.coef)) < ON_THE_RIVAL * contender.scale
+        for level in problem.factor_levels:
+            if not kept[level.rows].any():
+                kept[level.rows] = True
+        if linalg.decompose(problem.x, kept.astype(float)).null.size:
+            return None
+        try:
+            regression = first.refitted_to(kept)
+        except RobfitError:
+            return None
+        dividing = np.flatnonzero(~kept & regression.outliers & ~first.outliers)
+        return cls(first, regression, dividing, contender.p_value) if len(dividing) else None
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        return self.regression.term_table(self.regression.uncertainty.std_errors)
+
+    def size(self) -> str:
+        """How the two lines differ."""
+        design, ours, theirs = self.first.design, self.first.coef, self.regression.coef
+        first = design.problem.scaling.first_slope
+        gaps = np.abs(theirs - ours)[first:] * design.problem.scaling.spreads
+        order = first + np.argsort(-gaps, kind="stable")[:_MOST_NAMED_TERMS]
+        changes = [
+            f"{theirs[j]:.4g} instead of {ours[j]:.4g} for {design.terms[j]}"
+            for j in order
+            if gaps[j - first] > gaps.max() / 2
+        ]
+        return (
+            f"it has {listing(changes)}, and rejects {plural(len(self.dividing), 'row')} that this "
+            f"fit accepts ({design.name_rows(self.dividing)})"
+        )
+
+    def fields(self) -> dict[str, Any]:
+        return {"terms": self.terms, "rows": self.first.design.row_numbers[self.dividing].tolist()}

@@ -1,0 +1,100 @@
+"""A model's robust fit to the rows that are checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from robfit.analysis.checks.subject import Feature, Subject
+from robfit.core import linalg
+from robfit.core.arrays import Floats, median
+from robfit.core.estimators.nearest import nearest_fit
+from robfit.core.fit import Fit
+from robfit.core.problem import Problem
+from robfit.core.scaling import centres_and_spreads
+from robfit.design.repairs.target_transform import TargetTransform
+
+_LEAST_ROOM = 0.05
+_OUTLIER_SHARE = 0.05  # What the likelihood expects. The choice of a model hardly depends on it.
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    subject: Subject
+    features: tuple[Feature, ...]  # The subject's, or their logs.
+    transform: TargetTransform | None
+    problem: Problem
+    fit: Fit
+
+    @classmethod
+    def of(cls, subject: Subject, trust: Floats) -> "Trial | None":
+        """The design's own model, from the weights `trust`; None if it is exact."""
+        problem, transform = subject.problem, subject.design.transform
+        fit = nearest_fit(problem, trust)
+        return None if fit is None else cls(subject, subject.features, transform, problem, fit)
+
+    @property
+    def target(self) -> str:
+        name = self.subject.design.target
+        return name if self.transform is None else self.transform.label(name)
+
+    @cached_property
+    def u(self) -> Floats:
+        """The residuals, in scales."""
+        return self.fit.residuals / self.fit.scale
+
+    @cached_property
+    def fitted(self) -> Floats:
+        return self.problem.fitted(self.fit.coef)
+
+    @cached_property
+    def row_scales(self) -> Floats:
+        """In the units of the target, after any transform."""
+        return np.broadcast_to(self.fit.scale * self.problem.row_units, self.problem.n)
+
+    @property
+    def typical_scale(self) -> float:
+        return median(self.row_scales)
+
+    @cached_property
+    def basis(self) -> Floats:
+        """(n, rank): the model's columns and a constant, orthonormal under the fit's weights."""
+        x = self.problem.x
+        if not self.problem.intercept:
+            x = np.column_stack([x, self.weighted(np.ones((len(x), 1)))])
+        return x @ linalg.decompose(x, self.fit.weights).root
+
+    @cached_property
+    def room(self) -> Floats:
+        """A residual's variance over its error's: a row draws the line towards itself."""
+        leverage = self.fit.weights * np.vecdot(self.basis, self.basis)
+        room: Floats = np.maximum(1 - leverage, _LEAST_ROOM)
+        return room
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The residuals at their errors' size, in scales; NaN where a row alone sets a term."""
+        return np.where(self.room > _LEAST_ROOM, self.u / np.sqrt(self.room), np.nan)
+
+    def weighted(self, columns: Floats) -> Floats:
+        """As the model's own columns are."""
+        if self.problem.weights is None:
+            return columns
+        return columns * (self.typical_scale / self.row_scales)[:, None]
+
+    @cached_property
+    def log_likelihoods(self) -> Floats:
+        """Of each row's target, in its own units, so that any two models can be compared.
+
+        A row is either normal about the line or an outlier, which is as likely under every model.
+        """
+        observed = self.subject.observed
+        near = -np.square(self.u) / 2 - np.log(self.row_scales * np.sqrt(2 * np.pi))
+        if self.transform is not None:
+            near = np.where(observed < 0, -np.inf, near + self.transform.log_slopes(observed))
+        (centre,), (spread,) = centres_and_spreads(observed[:, None])
+        cauchy = -np.log(np.pi * spread) - np.log1p(np.square((observed - centre) / spread))
+        mixed: Floats = np.logaddexp(
+            near + np.log1p(-_OUTLIER_SHARE), cauchy + np.log(_OUTLIER_SHARE)
+        )
+        return mixed

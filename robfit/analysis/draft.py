@@ -1,0 +1,106 @@
+"""A model as it was asked for, before robfit has made the choices that were left to it."""
+
+from dataclasses import dataclass, replace
+
+from robfit.analysis.checks.checkup import Checkup
+from robfit.analysis.checks.repair.search import best_transform
+from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE, OutlierRule
+from robfit.analysis.regression import Regression
+from robfit.core.arrays import Ints
+from robfit.core.methods.registry import MM
+from robfit.core.methods.spec import MethodSpec
+from robfit.design.builder import DesignBuilder
+from robfit.design.design import Design
+from robfit.messages import Notice, RobfitError, flag, note, notice
+from robfit.options.invocation import changes, worded
+from robfit.options.model import AUTO, ModelOptions
+
+OPTIMISTIC = "P-values and intervals after such a search are optimistic."
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Draft:
+    builder: DesignBuilder
+    rows: Ints | None = None  # Those of one group.
+    groups: int = 1
+    is_checked: bool = True  # Of many groups, only the largest are.
+
+    def design(self, spec: MethodSpec | None = None) -> Design:
+        """Any repair suits this method, or by default MM."""
+        design = self.builder.build(self.rows)
+        asked = design.asked
+        if asked.transform != AUTO and not asked.auto:
+            return design
+        checkup = Checkup(Regression.of(design, spec or MethodSpec.of(MM)), self.groups)
+        options = replace(asked, auto=False)
+        if asked.transform == AUTO:
+            chosen = None if checkup.trial is None else best_transform(checkup.trial)
+            options = replace(options, transform=chosen)
+            design = self.remade(options)
+        if asked.auto:
+            if design.transform != checkup.regression.design.transform:
+                checkup = Checkup(Regression.of(design, checkup.regression.spec), self.groups)
+            design = self.repaired(checkup) or design
+        return _settled(design, asked, checkup)
+
+    def remade(self, options: ModelOptions) -> Design:
+        return self.builder.changed(options).build(self.rows)
+
+    def repaired(self, checkup: Checkup) -> Design | None:
+        """None if there is no repair, or it suits only the sample that it was found on."""
+        if checkup.repair is None:
+            return None
+        try:
+            return self.remade(checkup.repair.mends.options(checkup.repair.trial.subject))
+        except RobfitError:
+            return None
+
+    def fit(
+        self, spec: MethodSpec, level: float, rule: OutlierRule = DEFAULT_RULE, *, rival: bool
+    ) -> Checkup:
+        regression = Regression.of(self.design(spec), spec, level, rule.shared_by(self.groups))
+        if rival:
+            regression = self._rival_of(regression)
+        return Checkup(regression, self.groups, is_wanted=self.is_checked)
+
+    def _rival_of(self, regression: Regression) -> Regression:
+        rival = Checkup(regression, self.groups).rival
+        if rival is not None:
+            return rival.regression
+        message = f"There is no rival line, so {flag('rival')} changed nothing."
+        absent = notice("unrepaired", message, is_warning=self.groups == 1)
+        return replace(regression, design=_with_notice(regression.design, absent))
+
+
+def _settled(design: Design, asked: ModelOptions, checkup: Checkup) -> Design:
+    """With options that leave nothing open, and a note of what was chosen."""
+    transform = None if design.transform is None else design.transform.name
+    options = replace(design.invocation.model, transform=transform, auto=False)
+    design = replace(design, invocation=design.invocation.with_model(options), asked=asked)
+    chooser = flag("auto", True) if asked.auto else flag("transform", AUTO)
+    if design.was_repaired:
+        chosen = changes(options, asked)
+        for name in ("auto", "exclude"):
+            chosen.pop(name, None)
+        replaced = (
+            f", in place of {flag('predictors')}" if options.predictors != asked.predictors else ""
+        )
+        message = f"{chooser} stands for {worded(chosen)}{replaced}. {OPTIMISTIC}"
+        return _with_notice(design, note("repaired", message))
+    return _with_notice(
+        design, note("unrepaired", f"{chooser} changed nothing, as {_why(checkup)}.")
+    )
+
+
+def _why(checkup: Checkup) -> str:
+    if checkup.obstacle is not None:
+        return checkup.obstacle
+    if not checkup.regression.design.asked.auto:
+        return "no transform fits clearly better than none"
+    if checkup.rival is not None:
+        return "it is in doubt which line is true"
+    return "it found no repair" if checkup.misfits else "the model passes the checks"
+
+
+def _with_notice(design: Design, added: Notice) -> Design:
+    return replace(design, notices=(*design.notices, added))

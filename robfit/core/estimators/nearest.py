@@ -1,0 +1,67 @@
+"""The robust line nearest to some trusted rows, with a scale that outliers do not inflate.
+
+It searches for nothing. So it is quick, and cannot jump to a line through the outliers.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from robfit.core import linalg
+from robfit.core.arrays import Floats
+from robfit.core.estimators.m import m_fit
+from robfit.core.fit import Fit
+from robfit.core.losses import BISQUARE_TUNING, Bisquare, Loss, normal_mean
+from robfit.core.problem import Problem
+from robfit.core.scales import mad
+from robfit.core.solver import reweight
+
+LOSS = Bisquare(BISQUARE_TUNING)
+# Narrow enough that a fifth of the rows, five standard deviations out, cannot draw the scale out.
+_SCALE_WINDOW = Bisquare(3.5)
+_SETTLED = 0.005  # As a share of the scale.
+_MOST_SCALE_STEPS = 30
+_TOLERANCE = 3e-3  # In scales: far under a standard error.
+
+
+@cache
+def windowed_variance(window: Loss) -> float:
+    """The mean square of normal errors, under the window's weights."""
+    return normal_mean(window, lambda u: u * window.psi(u)) / normal_mean(window, window.weight)
+
+
+def inlier_scale(residuals: Floats, start: float, terms: int) -> float:
+    """The standard deviation of the rows near the line; 0 if too few are."""
+    scale = start
+    squares = np.square(residuals)
+    for _ in range(_MOST_SCALE_STEPS):
+        if not scale > 0:
+            break
+        weights = _SCALE_WINDOW.weight(residuals / scale)
+        spare_rows = float(weights.sum()) - terms
+        if spare_rows < 1:
+            return 0.0
+        last = scale
+        scale = (float(weights @ squares) / spare_rows / windowed_variance(_SCALE_WINDOW)) ** 0.5
+        if abs(scale - last) < _SETTLED * last:
+            break
+    return scale
+
+
+def nearest_fit(problem: Problem, trust: Floats) -> Fit | None:
+    """From least squares with the weights `trust`. None if most of those rows fit exactly."""
+    if np.count_nonzero(trust) <= problem.p:
+        return None
+    start = linalg.least_squares(problem.x, problem.y, trust)
+    floor = problem.rounding(start)
+    solution = reweight(
+        problem.x,
+        problem.y,
+        start,
+        LOSS,
+        scale=mad(problem.residuals(start)[trust > 0]),
+        rescale=lambda residuals, last: inlier_scale(residuals, last, problem.p),
+        floor=floor,
+        tolerance=_TOLERANCE,
+    )
+    return m_fit(problem, LOSS, solution) if solution.scale > floor else None

@@ -1,0 +1,255 @@
+"""Learn a model of the spread from the rows near the line, so that outliers have no say."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from robfit.core import linalg
+from robfit.core.arrays import Floats, Ints, median, sampled_rows
+from robfit.core.estimators.nearest import nearest_fit, windowed_variance
+from robfit.core.estimators.pilot import trusted_rows
+from robfit.core.fit import Fit
+from robfit.core.losses import Bisquare, normal_mean
+from robfit.core.problem import Problem
+from robfit.core.scales import NORMAL_MAD, has_a_long_tail, mad
+from robfit.data.columns.categories import Categories, Values
+from robfit.data.columns.column import InputKind
+from robfit.design.repairs.spread import (
+    SHAPES,
+    Spread,
+    SpreadByAmount,
+    SpreadByLevel,
+    SpreadTerm,
+    spread_columns,
+)
+from robfit.messages import RobfitError, flag, quoted
+
+_WINDOW = Bisquare(4.0)
+_VARIANCE = windowed_variance(_WINDOW)
+# How fast the mean pull falls as a log spread rises.
+_STIFFNESS = normal_mean(_WINDOW, lambda u: _WINDOW.weight(u) * (u * u - _VARIANCE) * (u * u - 1))
+
+_SAMPLED_ROWS = 20_000
+_SAMPLED_ROWS_PER_LEVEL = 100
+_MOST_LEVELS = 200
+_LEAST_ROWS_PER_TERM = 10
+_ROUNDS = 2  # Of learning the spread, and refitting the line with it.
+_MOST_STEPS = 30
+_LONGEST_STEP = 0.7  # In the log of a spread: about a doubling.
+_SETTLED_STEP = 0.01
+_PRIOR_ROWS = 0.5  # Pulls a rare level towards the common spread, as so many rows would.
+_CLEAR_GAIN = 5.0  # A second shape must bring this much chi-squared.
+_LEAST_REACH = 2.5  # The range of a term, in standard deviations to each side of its median.
+_MOST_UNLOGGED = 0.05  # Values that have no log count as the lowest.
+_ROUNDING = 1e-12
+_LEAST_ROOM = 0.05
+_SCALE_EFFICIENCY = 0.6  # Of the window, against a standard deviation.
+
+
+class SpreadInput(NamedTuple):
+    """A column that the spread may vary with."""
+
+    values: Values
+    kind: InputKind
+
+
+SpreadInputs = Mapping[str | None, SpreadInput | None]  # None stands for the fitted value.
+
+
+class SpreadFit(NamedTuple):
+    spread: Spread
+    fit: Fit  # With each row weighted by its spread.
+    problem: Problem
+
+
+def with_spread(problem: Problem, inputs: SpreadInputs) -> tuple[Spread, Floats]:
+    """The model, and each row's spread by it."""
+    _check_inputs(problem, inputs)
+    rows = _sampled(problem, inputs)
+    sample = problem if len(rows) == problem.n else problem.subset(rows)
+    on_sample = {
+        name: None if one is None else SpreadInput(one.values[rows], one.kind)
+        for name, one in inputs.items()
+    }
+    fit = nearest_fit(sample, trusted_rows(sample))
+    learnt = None if fit is None else learn_spread(sample, fit, on_sample)
+    if learnt is None:
+        raise RobfitError(
+            f"{flag('spread')} has nothing to measure: too many rows lie exactly on the line, or "
+            "what it names hardly varies. Drop it, or name another column."
+        )
+    spread = learnt.spread
+    return spread, spread.of_rows(_values(inputs, problem.fitted(spread.line)))
+
+
+def _check_inputs(problem: Problem, inputs: SpreadInputs) -> None:
+    least = problem.p + _LEAST_ROWS_PER_TERM * len(inputs)
+    if problem.n < least:
+        raise RobfitError(
+            f"{flag('spread')} needs at least {least:,} rows here, and there are {problem.n:,}. "
+            "Add rows, or drop it."
+        )
+    for name, factor in _factors(inputs).items():
+        if len(factor.present().levels) > _MOST_LEVELS:
+            raise RobfitError(
+                f"{quoted(name)} has too many levels for {flag('spread')}; the limit is "
+                f"{_MOST_LEVELS}. Merge some, or use {flag('spread', 'fitted')}."
+            )
+
+
+def _sampled(problem: Problem, inputs: SpreadInputs) -> Ints:
+    """With some rows of every level."""
+    rows = sampled_rows(problem.n, _SAMPLED_ROWS)
+    if len(rows) == problem.n:
+        return rows
+    levels = [level.rows for level in problem.factor_levels]
+    for factor in _factors(inputs).values():
+        levels += factor.rows_by_level().values()
+    of_levels = [level[sampled_rows(len(level), _SAMPLED_ROWS_PER_LEVEL)] for level in levels]
+    return np.unique(np.concatenate([rows, *of_levels]))
+
+
+def _factors(inputs: SpreadInputs) -> dict[str | None, Categories]:
+    given = {name: one.values for name, one in inputs.items() if one is not None}
+    return {name: values for name, values in given.items() if isinstance(values, Categories)}
+
+
+def learn_spread(problem: Problem, start: Fit, inputs: SpreadInputs) -> SpreadFit | None:
+    """None if an input hardly varies, or the fit becomes exact."""
+    fit: Fit | None = start
+    weighted, log_spreads = problem, np.full(problem.n, np.log(start.scale))
+    for factor in _factors(inputs).values():
+        log_spreads += _by_level(start.residuals / np.exp(log_spreads), factor)
+    for _ in range(_ROUNDS):
+        assert fit is not None
+        line = fit.coef
+        values = _values(inputs, problem.fitted(line))
+        errors = problem.residuals(line) / np.sqrt(_room(weighted, fit))
+        terms = _chosen_terms(inputs, values, errors, log_spreads)
+        if terms is None:
+            return None
+        columns = spread_columns(terms, values)
+        coef = _solve(columns, errors, log_spreads)
+        log_spreads = columns @ coef
+        coef[0] -= median(log_spreads)
+        # One more for the choice of shapes.
+        spread = Spread(terms, coef, line, _SCALE_EFFICIENCY * problem.n / len(coef))
+        weighted = problem.with_spreads(spread.of_rows(values))
+        fit = nearest_fit(weighted, _WINDOW.weight(errors / np.exp(log_spreads)))
+        if fit is None:
+            return None
+    assert fit is not None
+    return SpreadFit(spread, fit, weighted)
+
+
+def _by_level(u: Floats, factor: Categories) -> Floats:
+    """Rough log spreads. From a common one, a wide level would look like outliers, and stay so."""
+    log_spreads = np.zeros(len(u))
+    for rows in factor.rows_by_level().values():
+        if len(rows) >= _LEAST_ROWS_PER_TERM:
+            log_spreads[rows] = np.log(max(mad(u[rows]), 1.0))
+    return log_spreads
+
+
+def _values(inputs: SpreadInputs, fitted: Floats) -> list[Values]:
+    return [fitted if one is None else one.values for one in inputs.values()]
+
+
+def _room(problem: Problem, fit: Fit) -> Floats:
+    """A residual's variance over its error's: a row draws the line towards itself."""
+    root = linalg.decompose(problem.x, fit.weights).root
+    room: Floats = np.maximum(1 - fit.weights * linalg.squared_norms(problem.x, root), _LEAST_ROOM)
+    return room
+
+
+def _chosen_terms(
+    inputs: SpreadInputs, values: Sequence[Values], errors: Floats, log_spreads: Floats
+) -> tuple[SpreadTerm, ...] | None:
+    terms: list[SpreadTerm] = []
+    for (name, one), own in zip(inputs.items(), values, strict=True):
+        if isinstance(own, Categories):
+            assert name is not None
+            terms.append(SpreadByLevel(name, own.present().levels))
+            continue
+        ranged = _ranged(name, own, "number" if one is None else one.kind)
+        if ranged is None:
+            return None
+        terms.append(ranged)
+    # The shapes are compared at a first solution, with every term straight.
+    columns = spread_columns(terms, values)
+    log_spreads = columns @ _solve(columns, errors, log_spreads)
+    working = log_spreads + _pulls(errors, log_spreads)
+    for place, term in enumerate(terms):
+        if isinstance(term, SpreadByAmount):
+            others = [other for other in range(len(terms)) if other != place]
+            beside = np.column_stack(
+                [np.ones(len(errors)), *(terms[j].columns(values[j]) for j in others)]
+            )
+            terms[place] = _best_shapes(term, values[place], beside, working)
+    return tuple(terms)
+
+
+def _ranged(name: str | None, values: Floats, kind: InputKind) -> SpreadByAmount | None:
+    """A straight term over the range of the bulk; None if the values do not vary."""
+    is_logged = has_a_long_tail(values) and bool(np.mean(values <= 0) < _MOST_UNLOGGED)
+    amounts = np.log(values[values > 0]) if is_logged else values
+    least, lower, middle, upper, most = np.quantile(amounts, [0, 0.25, 0.5, 0.75, 1])
+    # As far as a normal sample of this size would reach, and further on a side that is longer.
+    reach = max(-ndtri(1 / len(values)), _LEAST_REACH) / NORMAL_MAD
+    half_range = (upper - lower) / 2
+    low = max(least, middle - reach * max(middle - lower, half_range))
+    high = min(most, middle + reach * max(upper - middle, half_range))
+    if not low < high:  # Most values are tied.
+        low, high = least, most
+    if is_logged:
+        low, high = np.exp(low), np.exp(high)
+    if not high - low > _ROUNDING * abs(high):
+        return None
+    return SpreadByAmount(name, float(low), float(high), is_logged, ("straight",), kind)
+
+
+def _best_shapes(
+    term: SpreadByAmount, values: Values, beside: Floats, working: Floats
+) -> SpreadByAmount:
+    """The one or two shapes that best follow `working`, a noisy log spread of each row."""
+    every = dict(zip(SHAPES, replace(term, shapes=tuple(SHAPES)).columns(values).T, strict=True))
+
+    def misfit(shapes: tuple[str, ...]) -> float:
+        columns = np.column_stack([beside, *(every[shape] for shape in shapes)])
+        left = working - columns @ np.linalg.solve(_ridged(columns), working @ columns)
+        return float(left @ left) * 2 * _SCALE_EFFICIENCY + _CLEAR_GAIN * len(shapes)
+
+    best = min(((shape,) for shape in SHAPES), key=misfit)
+    pairs = [(*best, shape) for shape in SHAPES if shape not in best]
+    return replace(term, shapes=min([best, *pairs], key=misfit))
+
+
+def _ridged(columns: Floats) -> Floats:
+    prior = np.full(columns.shape[1], _PRIOR_ROWS)
+    prior[0] = 0
+    ridged: Floats = linalg.gram(columns) + np.diag(prior)
+    return ridged
+
+
+def _pulls(errors: Floats, log_spreads: Floats) -> Floats:
+    """How far each row would move its log spread. They average zero at normal errors."""
+    u = errors / np.exp(log_spreads)
+    pulls: Floats = _WINDOW.weight(u) * (np.minimum(u * u, _WINDOW.c**2) - _VARIANCE) / _STIFFNESS
+    return pulls
+
+
+def _solve(columns: Floats, errors: Floats, log_spreads: Floats) -> Floats:
+    """The coefficients at which the pulls balance, by Fisher's scoring from these spreads."""
+    inverse = np.linalg.inv(_ridged(columns))
+    coef: Floats = inverse @ (log_spreads @ columns)
+    for _ in range(_MOST_STEPS):
+        log_spreads = columns @ coef
+        step = inverse @ ((log_spreads + _pulls(errors, log_spreads)) @ columns) - coef
+        longest = float(np.abs(columns @ step).max())
+        if longest < _SETTLED_STEP:
+            break
+        coef = coef + step * min(1.0, _LONGEST_STEP / longest)
+    return coef

@@ -1,0 +1,81 @@
+"""A request written out again, as flags to paste or as a Python call."""
+
+import shlex
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from robfit.messages import dashed, either, flag, flags, for_python, for_shell, list_flag
+from robfit.options.analysis import SEED
+from robfit.options.model import ModelOptions
+from robfit.options.reading import ReadOptions
+
+_VISIBLE_DELIMITERS = {"\t": "tab", " ": "space"}
+
+
+@dataclass(frozen=True, slots=True)
+class Invocation:
+    data: str | None  # As it was typed. A DataFrame has no name.
+    reading: ReadOptions
+    model: ModelOptions
+    seed: int
+    by: str | None = None
+
+    def with_model(self, model: ModelOptions) -> "Invocation":
+        return replace(self, model=model)
+
+    def keywords(self, others: Mapping[str, Any]) -> dict[str, Any]:
+        """All that differ from their defaults; `others` follow those of the model."""
+        keywords = changes(self.model, ModelOptions.of(None, {})) | dict(others)
+        if self.by is not None:
+            keywords["by"] = self.by
+        if self.seed != SEED.default:
+            keywords["seed"] = self.seed
+        keywords |= changes(self.reading, ReadOptions.of({}))
+        if keywords.get("delimiter") in _VISIBLE_DELIMITERS:
+            keywords["delimiter"] = _VISIBLE_DELIMITERS[keywords["delimiter"]]
+        return keywords
+
+    def arguments(self, others: Mapping[str, Any]) -> list[str]:
+        """As a shell would pass them on."""
+        arguments = []
+        for name, value in self.keywords(others).items():
+            if value is True:
+                arguments.append(dashed(name))
+                continue
+            for item in value if isinstance(value, list) else [value]:
+                arguments += [dashed(name), str(item)]
+        return arguments
+
+    def command(self, name: str, others: Mapping[str, Any]) -> str:
+        """The wording of a whole command."""
+        options = worded(self.keywords(others))
+        data = self.data or "DATA"
+        if data.startswith("-") and data != "-":
+            data = f"./{data}"
+        in_shell = ["robfit", name, shlex.quote(data), for_shell(options)]
+        in_python = ["data" if self.data is None else repr(self.data), for_python(options)]
+        return either(
+            " ".join(filter(None, in_shell)), f"robfit.{name}({', '.join(filter(None, in_python))})"
+        )
+
+
+def changes(options: Any, before: Any) -> dict[str, Any]:
+    """The fields of a dataclass of options that differ, with lists for several values."""
+    changed = {}
+    for field in fields(options):
+        value = getattr(options, field.name)
+        if value != getattr(before, field.name) and value is not None:
+            if isinstance(value, frozenset):
+                value = sorted(value)
+            changed[field.name] = list(value) if isinstance(value, tuple) else value
+    return changed
+
+
+def worded(keywords: Mapping[str, Any]) -> str:
+    return flags(
+        *(
+            list_flag(name, value or [""]) if isinstance(value, list) else flag(name, value)
+            for name, value in keywords.items()
+        )
+    )
