@@ -54,11 +54,12 @@ class Comparison(Result):
     @property
     def verdict(self) -> str:
         """Which fit to trust, in a sentence or two."""
+        if not self.doubts_its_flags:
+            return self.judgement.text
+        caveat = "But no method mends a wrong model: repair it, and compare again."
         if self.checkup.rival is not None:
-            return "No test can say which fit to trust while a rival line may be the true one."
-        if self.doubts_its_flags:
-            return "No method can be trusted until the model suits the data. Then compare again."
-        return self.judgement.text
+            caveat = "But these tests cannot say whether the rival line is the true one."
+        return f"{self.judgement.text_without_rows} {caveat}"
 
     @property
     def doubts_its_flags(self) -> bool:
@@ -113,7 +114,7 @@ class Comparison(Result):
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        return (*self.design.notices, *check_notices(self.checkup), *self.method_warnings)
+        return (*self.design.notices, *self.method_warnings, *check_notices(self.checkup))
 
     @property
     def title(self) -> str:
@@ -169,7 +170,8 @@ def compare_methods(
     fitted, failures = {}, {}
     for spec in specs:
         try:
-            fitted[spec.label] = FitResult(Regression.of(design, spec, level))
+            regression = Regression.of(design, spec, level)
+            fitted[spec.label] = FitResult(regression, checkup=Checkup(regression))
         except RobfitError as error:
             failures[spec.label] = error.wording
         except np.linalg.LinAlgError as error:

@@ -154,7 +154,7 @@ class FitResult(Result):
         own = self.own_notices
         if self.doubts_its_flags:
             own = tuple(map(without_advice_on_rows, own))
-        notices = self.regression.design.notices + self.check_notices + own
+        notices = self.regression.design.notices + own + self.check_notices
         if self.untested is None:
             return notices
         return (*notices, note("untested", f"There is no test. {self.untested}"))

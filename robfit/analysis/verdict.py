@@ -15,6 +15,7 @@ _LEAST_SQUARES_ALPHA = 0.04
 _MM_ALPHA = 0.01
 _LEAST_SQUARES_TEST = "ols_vs_mm"
 _MM_TEST = "mm_vs_s"
+_CHECK_ROWS = ", and check the flagged rows"
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +36,11 @@ class Verdict:
     recommended: Method | None
     text: str
 
+    @property
+    def text_without_rows(self) -> str:
+        """For a model that may be at fault itself."""
+        return self.text.replace(_CHECK_ROWS, "")
+
 
 def judge(mm: Regression, s: Regression) -> Verdict:
     if mm.is_exact:
@@ -52,13 +58,13 @@ def judge(mm: Regression, s: Regression) -> Verdict:
     if second.p_value < _MM_ALPHA:
         text = (
             "Least squares is not reliable here, and even mm may be pulled: it differs from the "
-            "more resistant s by more than chance. Prefer s, and check the flagged rows."
+            f"more resistant s by more than chance. Prefer s{_CHECK_ROWS}."
         )
         return Verdict(tests, S, text)
     if first.p_value < _LEAST_SQUARES_ALPHA:
         text = (
             "Least squares is not reliable here: it differs from the robust fit by more than "
-            "chance. Use mm, and check the flagged rows."
+            f"chance. Use mm{_CHECK_ROWS}."
         )
         return Verdict(tests, MM, text)
     text = "Least squares is fine here: the robust fits differ from it by no more than chance."

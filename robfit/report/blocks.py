@@ -37,7 +37,7 @@ class Item:
 
 
 @dataclass(frozen=True, slots=True)
-class Items:
+class Checklist:
     items: Sequence[Item]
 
 
@@ -48,4 +48,4 @@ class CommandLine:
     text: str
 
 
-Block = Heading | Paragraph | Grid | Items | CommandLine
+Block = Heading | Paragraph | Grid | Checklist | CommandLine

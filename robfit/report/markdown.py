@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from robfit.messages import printable
-from robfit.report.blocks import Block, CommandLine, Grid, Heading, Items
+from robfit.report.blocks import Block, Checklist, CommandLine, Grid, Heading
 
 _SPECIAL = re.compile(
     r"[\\`*\[\]|~$#]"
@@ -22,7 +22,7 @@ def render(blocks: Iterable[Block]) -> Iterator[str]:
             yield "\n"
         if isinstance(block, Grid):
             yield from _table(block)
-        elif isinstance(block, Items):
+        elif isinstance(block, Checklist):
             yield from (f"- **{item.mark}** {_escape(item.text)}\n" for item in block.items)
         elif isinstance(block, CommandLine):
             yield _fenced(printable(block.text))

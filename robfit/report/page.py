@@ -9,7 +9,7 @@ from robfit.analysis.comparison import Comparison
 from robfit.analysis.fit_result import Diagnosis
 from robfit.analysis.result import Result
 from robfit.messages import Notice, printable, warning
-from robfit.report.blocks import Block, Grid, Items, Paragraph
+from robfit.report.blocks import Block, Checklist, Grid, Paragraph
 from robfit.report.plots.library import load_matplotlib
 from robfit.report.views.comparison import comparison_body
 from robfit.report.views.document import findings
@@ -117,7 +117,7 @@ def _blocks(blocks: Iterable[Block]) -> Iterator[str]:
     for block in blocks:
         if isinstance(block, Grid):
             yield from _table(block)
-        elif isinstance(block, Items):
+        elif isinstance(block, Checklist):
             yield from (_paragraph(f"{item.mark} {item.text}") for item in block.items)
         else:
             is_faint = isinstance(block, Paragraph) and block.faint

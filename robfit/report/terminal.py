@@ -8,7 +8,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.style import Style
 
 from robfit.messages import printable
-from robfit.report.blocks import Block, CommandLine, Grid, GridColumn, Heading, Items, Paragraph
+from robfit.report.blocks import Block, Checklist, CommandLine, Grid, GridColumn, Heading, Paragraph
 
 _GAP = 2
 _ELLIPSIS = "..."
@@ -40,7 +40,7 @@ def render(blocks: Iterable[Block], width: int, colour: bool) -> Iterator[str]:
             yield "\n"
         if isinstance(block, Grid):
             yield from table(block)
-        elif isinstance(block, Items):
+        elif isinstance(block, Checklist):
             yield from _item_lines(block, width)
         elif isinstance(block, CommandLine):
             yield line(printable(block.text), _BOLD)
@@ -55,7 +55,7 @@ def _wrapped(text: str, width: int) -> list[str]:
     return textwrap.wrap(printable(text), width, break_long_words=False, break_on_hyphens=False)
 
 
-def _item_lines(block: Items, width: int) -> Iterator[str]:
+def _item_lines(block: Checklist, width: int) -> Iterator[str]:
     margin = max(len(item.mark) for item in block.items) + _GAP
     for item in block.items:
         for place, part in enumerate(_wrapped(item.text, width - margin)):

@@ -10,12 +10,14 @@ import numpy as np
 from robfit.core import linalg
 from robfit.core.arrays import Floats
 from robfit.core.estimators.m import m_fit
+from robfit.core.estimators.s import fit_s
 from robfit.core.fit import Fit
 from robfit.core.losses import BISQUARE_TUNING, Bisquare, Loss, normal_mean
 from robfit.core.problem import Problem
 from robfit.core.scales import mad
 from robfit.core.solver import reweight
 
+MOST_SEARCHED_TERMS = 60
 LOSS = Bisquare(BISQUARE_TUNING)
 # Narrow enough that a fifth of the rows, five standard deviations out, cannot draw the scale out.
 _SCALE_WINDOW = Bisquare(3.5)
@@ -46,6 +48,13 @@ def inlier_scale(residuals: Floats, start: float, terms: int) -> float:
         if abs(scale - last) < _SETTLED * last:
             break
     return scale
+
+
+def trusted_rows(problem: Problem) -> Floats:
+    """Where to start: the weights of an S fit, or all ones if its search would be slow."""
+    if problem.p > MOST_SEARCHED_TERMS:
+        return np.ones(problem.n)
+    return fit_s(problem, breakdown=0.5).weights
 
 
 def nearest_fit(problem: Problem, trust: Floats) -> Fit | None:

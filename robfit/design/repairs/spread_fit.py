@@ -9,8 +9,7 @@ from scipy.special import ndtri
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats, Ints, median, sampled_rows
-from robfit.core.estimators.nearest import nearest_fit, windowed_variance
-from robfit.core.estimators.pilot import trusted_rows
+from robfit.core.estimators.nearest import nearest_fit, trusted_rows, windowed_variance
 from robfit.core.fit import Fit
 from robfit.core.losses import Bisquare, normal_mean
 from robfit.core.problem import Problem

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.checks.outcome import Outcome
 from robfit.messages import for_shell, listing
-from robfit.report.blocks import Block, Item, Items
+from robfit.report.blocks import Block, Checklist, Item
 from robfit.report.views.fits import rival_lines
 
 
@@ -22,7 +22,7 @@ def check_body(result: ModelCheck, all_rows: bool) -> Iterator[Block]:
         items.append(
             Item("-", f"{listing(names, len(names)).capitalize()}. {reason.capitalize()}.")
         )
-    yield Items(items)
+    yield Checklist(items)
     yield from rival_lines(result)
 
 

@@ -31,7 +31,7 @@ def check_scale(trial: Trial, alpha: float) -> Outcome | None:
         return None
     return Outcome(
         "skew",
-        f"{quoted(trial.target)} is skewed, and a line suits its log far better",
+        f"{quoted(trial.target)} is so skewed that a line suits its log far better",
         failed=True,
         p_value=p_value,
         size=f"its high values are about {about(high / low)} times its low ones",

@@ -59,6 +59,13 @@ def _price_per_row(mends: Mends) -> float:
 
 def attempt(mends: Mends, parent: Trial) -> Attempt | None:
     """It starts from the rows that the parent accepts. None if it cannot be fitted."""
+    try:
+        return _fitted(mends, parent)
+    except (np.linalg.LinAlgError, RobfitError):
+        return None
+
+
+def _fitted(mends: Mends, parent: Trial) -> Attempt | None:
     subject, design = parent.subject, parent.subject.design
     transform = design.transform
     if mends.transform is not None:
@@ -115,12 +122,7 @@ def _problem(
             return None
     target = subject.observed if transform is None else transform.apply(subject.observed)
     weights = None if design.given_weights is None else design.given_weights[subject.places]
-    try:
-        problem = prepare(
-            predictors, target, design.problem.intercept, weights, seed=design.problem.seed
-        )
-    except RobfitError:
-        return None
+    problem = prepare(predictors, target, design.problem.intercept, weights)
     has_new_terms = np.count_nonzero(problem.kept >= own_count) == predictors.shape[1] - own_count
     return problem if has_new_terms else None
 

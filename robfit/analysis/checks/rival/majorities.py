@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from robfit.analysis.checks.subject import Subject, standard_scores
-from robfit.core.arrays import Bools, Floats
+from robfit.core.arrays import Bools, Floats, median
 from robfit.core.scales import NORMAL_MAD
 
 _KEPT_SHARES = (0.56, 0.75)  # The first escapes a group of two rows in five.
 _REACH = 2.5  # In standard deviations of the densest half.
 _LEAST_SHARE = 0.5
+_MOST_TIED = 0.5
 _CLIP = 10.0  # In standard deviations, so that one fill value does not set a direction.
 
 
@@ -18,10 +19,15 @@ def majorities(subject: Subject) -> Bools:
     """(sets, n). A curve fitted to one stretch says nothing of the rest, so it is not cut."""
     straight = [one for one in subject.features if not one.is_curved]
     columns = [one.amounts for one in straight if one.amounts is not None]
-    sets = [kept for values in _axes(columns) for kept in _along(values)]
+    sets = [kept for values in _axes(columns) for kept in _along(values) if _varies(values[kept])]
     large = [kept for kept in sets if _LEAST_SHARE * subject.n <= kept.sum() < subject.n]
     distinct = {kept.tobytes(): kept for kept in large}
     return np.array(list(distinct.values()), bool).reshape(-1, subject.n)
+
+
+def _varies(values: Floats) -> bool:
+    """If most are tied, as zeros often are, they show no slope."""
+    return bool(np.mean(values == median(values)) < _MOST_TIED)
 
 
 def _axes(columns: list[Floats]) -> Iterator[Floats]:

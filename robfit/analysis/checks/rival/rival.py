@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robfit.analysis.checks.outcome import Outcome
 from robfit.analysis.checks.rival.contenders import ON_THE_RIVAL, Contender
 from robfit.analysis.regression import Regression
 from robfit.core import linalg
@@ -43,8 +44,17 @@ class Rival:
     def terms(self) -> pd.DataFrame:
         return self.regression.term_table(self.regression.uncertainty.std_errors)
 
-    def size(self) -> str:
-        """How the two lines differ."""
+    def outcome(self) -> Outcome:
+        return Outcome(
+            "rival_line",
+            "without some unusual rows, most of the others follow a different line",
+            failed=True,
+            p_value=self.p_value,
+            size=self._difference(),
+            mend="The data cannot say which line is true, so see whether those rows belong.",
+        )
+
+    def _difference(self) -> str:
         design, ours, theirs = self.first.design, self.first.coef, self.regression.coef
         first = design.problem.scaling.first_slope
         gaps = np.abs(theirs - ours)[first:] * design.problem.scaling.spreads
