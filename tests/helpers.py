@@ -27,6 +27,24 @@ def linear_data(n=60, k=2, seed=0, noise=1.0):
     return frame
 
 
+def faulty(fault, n=300, seed=0, outliers=0):
+    """A table with one fault of the model. Its first `outliers` rows are wild."""
+    rng = np.random.default_rng(seed)
+    x1, x2, noise = rng.uniform(-2, 2, n), rng.normal(size=n), rng.normal(size=n)
+    line = 20 + 2 * x1 + x2
+    y = {
+        "none": line + noise,
+        "curvature": line + x1**2 + noise,
+        "interaction": line + x1 * x2 + noise,
+        "unequal_spread": line + (1 + 0.4 * x1) * noise,
+        "skew": np.exp(2 + x1 / 2 + x2 / 4 + noise / 2),
+        "heavy_tails": line + rng.standard_t(2.5, n),
+        "serial": line + np.convolve(noise, np.ones(5), "same"),
+    }[fault]
+    y[:outliers] *= 100
+    return pd.DataFrame({"x1": x1, "x2": x2, "y": y})
+
+
 def estimates(result):
     return result.terms["estimate"].to_numpy()
 

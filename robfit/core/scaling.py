@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, medians, sampled_rows
-from robfit.core.scales import TIE_ROUNDING, untied_spread
+from robfit.core.scales import NORMAL_MAD, TIE_ROUNDING, untied_spread
 
 _PROBE_ROWS = 500
 _TIED_SUSPECT = 3  # A value in over a third of the probed rows is counted in all rows.
@@ -107,3 +107,10 @@ class Scaling:
         if self.mixing is None:
             return unmixed
         return np.linalg.solve(self.mixing, unmixed)
+
+
+def standard_scores(values: Floats) -> Floats:
+    """By the median and its deviation, so that far values do not shrink the others."""
+    (centre,), (spread,) = centres_and_spreads(values[:, None])
+    scores: Floats = (values - centre) * (NORMAL_MAD / spread if spread else 0.0)
+    return scores

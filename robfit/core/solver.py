@@ -69,6 +69,7 @@ def reweight(
     floor: float = 0.0,
     near: bool = False,
     tolerance: float = _TOLERANCE,
+    most_steps: int = _MOST_STEPS,
 ) -> Solution:
     """Solve sum(psi(r / scale) x) = 0 from `coef`.
 
@@ -80,7 +81,7 @@ def reweight(
     newton_range = _CONVEX_NEWTON_RANGE if loss.convex else _NONCONVEX_NEWTON_RANGE
     size = 0.0 if near else math.inf
     scale_change = 0.0
-    limit = max(_LEAST_STEPS, min(_MOST_STEPS, int(_MOST_WORK / x.size)))
+    limit = min(most_steps, max(_LEAST_STEPS, int(_MOST_WORK / x.size)))
     for step in range(1, limit + 1):
         if rescale is not None:
             change = rescale(residuals, scale) - scale

@@ -17,7 +17,7 @@ from robfit.design.labels import (
     label_candidates,
 )
 from robfit.messages import MANY_CHOICES, Notice, RobfitError, flag, listing, quoted, warning
-from robfit.options.model import ModelOptions
+from robfit.options.model import FITTED, ModelOptions
 
 _LABEL_ALLOWANCE = 10  # So many spare columns may yet prove to be labels, and not predictors.
 _SHOWN_LEVELS = 3
@@ -46,7 +46,8 @@ class Roles:
 def header_hints(options: ModelOptions) -> list[str]:
     """The column names that the user has typed."""
     hints = [name for name in (options.target, options.weights, options.label) if name]
-    for item in (*(options.predictors or ()), *options.exclude, *options.categorical):
+    spread = [item for item in options.spread if item != FITTED]
+    for item in (*(options.predictors or ()), *options.exclude, *options.categorical, *spread):
         hints += item.split(",")
     if options.formula is not None:
         hints += parse_formula(options.formula).columns

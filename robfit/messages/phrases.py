@@ -39,10 +39,12 @@ def quoted(text: object, most: int = 60) -> str:
     return f"'{shown}'" if len(shown) <= most else f"'{shown[:most]}...'"
 
 
-def suggestion(name: str, valid: Iterable[str]) -> str:
+def suggestion(name: str, valid: Iterable[str], least_likeness: float = 0.6) -> str:
     """A question that offers the nearest valid name, or nothing when none is near."""
     by_folded = {choice.casefold(): choice for choice in valid}
-    near = difflib.get_close_matches(name.casefold()[:_LONGEST_COMPARED], by_folded, n=1)
+    near = difflib.get_close_matches(
+        name.casefold()[:_LONGEST_COMPARED], by_folded, n=1, cutoff=least_likeness
+    )
     return f" Did you mean {quoted(by_folded[near[0]])}?" if near else ""
 
 

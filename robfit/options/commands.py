@@ -98,6 +98,9 @@ def keywords_of(function: str) -> list[str]:
     return [name for group in GROUPS[function] for name in options_of(group)]
 
 
+_VERY_ALIKE = 0.8  # A keyword of another function is less likely to be a slip.
+
+
 def refuse_unknown(function: str, keywords: Keywords) -> None:
     """An error for any keyword that this function does not take."""
     own = keywords_of(function)
@@ -109,7 +112,7 @@ def refuse_unknown(function: str, keywords: Keywords) -> None:
             continue
         hint = suggestion(name, own)
         if takers:
-            hint = f" That is for {listing(takers)}.{hint}"
+            hint = f" That is for {listing(takers)}.{suggestion(name, own, _VERY_ALIKE)}"
         raise RobfitError(
             f"{function}() has no keyword {quoted(name)}.{hint} "
             f"help(robfit.{function}) lists them all."

@@ -5,12 +5,14 @@ import html
 import importlib.util
 from collections.abc import Iterable, Iterator
 
+from robfit.analysis.checks.advice import line
 from robfit.analysis.comparison import Comparison
 from robfit.analysis.fit_result import Diagnosis
 from robfit.analysis.result import Result
 from robfit.messages import Notice, printable, warning
 from robfit.report.blocks import Block, Checklist, Grid, Paragraph
 from robfit.report.plots.library import load_matplotlib
+from robfit.report.views.checks import checklist
 from robfit.report.views.comparison import comparison_body
 from robfit.report.views.document import findings
 from robfit.report.views.fits import diagnosis_body, fit_body
@@ -71,6 +73,10 @@ class Page:
         yield "<h2>The fit</h2>\n"
         yield from _blocks(fit_body(diagnosis, all_rows=False))
 
+        if diagnosis.checkup is not None:
+            yield "<h2>Checks of the model</h2>\n"
+            yield from _blocks([checklist((one, line(one)) for one in diagnosis.checkup.outcomes)])
+
         yield "<h2>Comparison of methods</h2>\n"
         yield from _blocks(comparison_body(comparison, all_rows=False))
         yield _paragraph(comparison.agreement)
@@ -118,7 +124,9 @@ def _blocks(blocks: Iterable[Block]) -> Iterator[str]:
         if isinstance(block, Grid):
             yield from _table(block)
         elif isinstance(block, Checklist):
-            yield from (_paragraph(f"{item.mark} {item.text}") for item in block.items)
+            yield from (
+                f"<p>{_element('b', item.mark)} {_escape(item.text)}</p>\n" for item in block.items
+            )
         else:
             is_faint = isinstance(block, Paragraph) and block.faint
             yield _paragraph(block.text, "faint" if is_faint else None)

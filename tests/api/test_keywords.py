@@ -51,7 +51,7 @@ def test_every_keyword_refuses_a_wrong_type(tmp_path, monkeypatch, function, nam
         ({"eficiency": None}, "Did you mean 'efficiency'?"),
         ({"delimeter": ";"}, "Did you mean 'delimiter'?"),
         ({"traget": "y"}, "Did you mean 'target'?"),
-        ({"cutoff": 3}, "That is for diagnose, predict and write_report."),
+        ({"cutoff": 3}, "That is for diagnose, check, predict and write_report. help("),
         ({"quantile": 0.5}, "Method mm has no option `quantile`. That is for lad."),
         ({"method": "cat"}, "Use: robfit.fit_mixture(data, method='cat')"),
         ({"method": "ols-median", "no_intercept": True}, "Use method='ols'."),

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import dataset, estimates, linear_data, reference
+from helpers import codes, dataset, estimates, linear_data, reference
 
 import robfit
 from robfit.design.formulas.transforms import ELEMENTWISE
@@ -12,7 +12,7 @@ R, MORE = reference("r")["data"], reference("more_r")
 def test_formulas_span_the_same_model(formula):
     result = robfit.fit(dataset("education"), method="ols", formula=formula)
     np.testing.assert_allclose(result.rows["fitted"], MORE["formulas"][formula], rtol=1e-9)
-    assert not result.warnings
+    assert set(codes(result.warnings)) <= {"misfit"}  # The spread of these data does vary.
 
 
 def terms(formula, data=None, **options):

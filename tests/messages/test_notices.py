@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, codes, linear_data
+from helpers import ROOT, codes, faulty, linear_data
 
 import robfit
 from robfit.messages import Code
@@ -159,6 +159,14 @@ WARNINGS = [
     ),
     ("missing_weights", lambda: weighted_prediction(CLEAN), "given weight 1"),
     ("missing_weights", lambda: weighted_prediction(CLEAN.assign(w=range(60))), "in row 1:"),
+    ("misfit", lambda: with_columns(y=np.exp(CLEAN.y / 3)), "add transform='log'"),
+    ("rival_line", lambda: robfit.fit("star", method="telbs"), "rival=True"),
+    (
+        "nonpositive_target",
+        lambda: robfit.fit(CLEAN.assign(y=[0, *(CLEAN.y[1:] + 20)]), "y", transform="log"),
+        "'y' is 0 in row 1",
+    ),
+    ("unrepaired", lambda: robfit.fit(CLEAN, "y", rival=True), "There is no rival line"),
     ("model_warning", predicted_by_saved_exact_fit, "When the model was fitted: This is an exact"),
 ]
 NOTES = [
@@ -208,10 +216,23 @@ NOTES = [
     ("tied_distances", lambda: with_columns(x2=CLEAN.x2.clip(0.5)), "approximate"),
     ("tied_leverage", lambda: with_columns(x1=[*"ab"] * 30, x2=[*"abc"] * 20), "s_h is undefined"),
     ("few_resamples", lambda: robfit.bootstrap(CLEAN, "y", "ols", reps=99), "99 resamples"),
+    ("collinearity", lambda: with_columns(z=CLEAN.x1 + np.sin(CLEAN.index) / 9), "'z' nearly"),
+    ("heavy_tails", lambda: robfit.fit(faulty("heavy_tails"), "y"), "try cutoff=6"),
+    (
+        "repaired",
+        lambda: robfit.fit(CLEAN.assign(y=np.exp(CLEAN.y / 3)), "y", auto=True),
+        "stands for transform='log'. P-values",
+    ),
+    ("unrepaired", lambda: robfit.fit(CLEAN, "y", auto=True), "the model passes the checks"),
+    (
+        "unchecked",
+        lambda: robfit.fit(linear_data(630).assign(g=np.arange(630) % 21), "y", "ols", by="g"),
+        "20 largest",
+    ),
     ("failed_starts", lambda: robfit.fit_mixture(CLEAN[:22], "y", "cem"), "of 20 starts failed"),
 ]
 # These need more than an input, and have tests of their own below.
-OTHERS = {"not_converged", "no_plots", "missing_letters", "test"}
+OTHERS = {"not_converged", "no_plots", "missing_letters", "test", "cleaned_in_doubt"}
 
 
 @pytest.fixture(autouse=True)
@@ -279,7 +300,7 @@ def test_near_misses_raise_nothing(run):
 
 @pytest.mark.parametrize("method", ["huber", "mm", "telbs"])
 def test_not_converged(monkeypatch, method):
-    monkeypatch.setattr("robfit.core.solver._MOST_STEPS", 1)
+    monkeypatch.setattr("robfit.core.solver._MOST_WORK", 1)
     monkeypatch.setattr("robfit.core.solver._LEAST_STEPS", 1)
     result = robfit.fit(CLEAN, "y", method)
     assert_says(result.warnings, "not_converged", "robfit.compare()")

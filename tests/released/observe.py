@@ -133,7 +133,7 @@ def layout(command):
 
 def estimates(command):
     document = json.loads(execute(f"{command} --format json")[1])
-    found = list(leaves(document))
+    found = [(path, value) for path, value in leaves(document) if ".rival." not in path]
     return {
         "terms": " ".join(value for path, value in found if path.endswith("terms[].term")),
         "estimates": [float(f"{value:.7g}") for path, value in found if path.endswith("estimate")],

@@ -83,7 +83,9 @@ def _misfit(checkup: Checkup) -> str:
     else:
         quick = checkup.quick_repair
     first, *others = _chief_faults(checkup.misfits, quick.attempt)
-    named = ", and ".join([f"{first.finding} ({first.size})", *(one.finding for one in others)])
+    # The warning of an exact fit has counted the tied rows already.
+    size = "" if checkup.regression.is_exact else f" ({first.size})"
+    named = ", and ".join([first.finding + size, *(one.finding for one in others)])
     lead = "Even repaired, the" if design.was_repaired else "The"
     return (
         f"{lead} model does not suit these data: {named}. So its estimates are in doubt, and "

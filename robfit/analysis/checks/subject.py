@@ -7,8 +7,6 @@ import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints, take_rows
 from robfit.core.problem import Problem
-from robfit.core.scales import NORMAL_MAD
-from robfit.core.scaling import centres_and_spreads
 from robfit.data.columns.categories import Categories, Values
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
@@ -83,13 +81,6 @@ class Subject:
 
     def input(self, key: str) -> Values:
         return self.design.inputs.values[key][self.rows]
-
-
-def standard_scores(values: Floats) -> Floats:
-    """By the median and its deviation, so that far values do not shrink the others."""
-    (centre,), (spread,) = centres_and_spreads(values[:, None])
-    scores: Floats = (values - centre) * (NORMAL_MAD / spread if spread else 0.0)
-    return scores
 
 
 def dummies(values: Categories) -> Floats:

@@ -13,6 +13,7 @@ from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.core.scaling import centres_and_spreads
 from robfit.design.repairs.target_transform import TargetTransform
+from robfit.options.analysis import DEFAULT_CUTOFF
 
 _LEAST_ROOM = 0.05
 _OUTLIER_SHARE = 0.05  # What the likelihood expects. The choice of a model hardly depends on it.
@@ -42,6 +43,10 @@ class Trial:
     def u(self) -> Floats:
         """The residuals, in scales."""
         return self.fit.residuals / self.fit.scale
+
+    @property
+    def flagged_share(self) -> float:
+        return float(np.mean(np.abs(self.u) > DEFAULT_CUTOFF))
 
     @cached_property
     def fitted(self) -> Floats:

@@ -60,7 +60,7 @@ def on_dask_workers(task: Task, batches: list[range], address: str) -> Finished:
         except RobfitError:
             raise
         except Exception as error:
-            if client.status != "running":
+            if client.status != "running" or isinstance(error, distributed.comm.CommClosedError):
                 raise RobfitError(
                     f"The connection to the scheduler at {quoted(address)} was lost during the "
                     "run. Restart it, and run again."

@@ -23,6 +23,7 @@ LOSS = Bisquare(BISQUARE_TUNING)
 _SCALE_WINDOW = Bisquare(3.5)
 _SETTLED = 0.005  # As a share of the scale.
 _MOST_SCALE_STEPS = 30
+_MOST_STEPS = 50  # Most take under ten. A fit that still moves then is circling its solution.
 _TOLERANCE = 3e-3  # In scales: far under a standard error.
 
 
@@ -72,5 +73,6 @@ def nearest_fit(problem: Problem, trust: Floats) -> Fit | None:
         rescale=lambda residuals, last: inlier_scale(residuals, last, problem.p),
         floor=floor,
         tolerance=_TOLERANCE,
+        most_steps=_MOST_STEPS,
     )
     return m_fit(problem, LOSS, solution) if solution.scale > floor else None

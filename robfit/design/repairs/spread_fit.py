@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from robfit.core import linalg
-from robfit.core.arrays import Floats, Ints, median, sampled_rows
+from robfit.core.apart import groups_apart
+from robfit.core.arrays import Bools, Floats, Ints, median, sampled_rows
 from robfit.core.estimators.nearest import nearest_fit, trusted_rows, windowed_variance
 from robfit.core.fit import Fit
 from robfit.core.losses import Bisquare, normal_mean
@@ -45,6 +46,7 @@ _LEAST_REACH = 2.5  # The range of a term, in standard deviations to each side o
 _MOST_UNLOGGED = 0.05  # Values that have no log count as the lowest.
 _ROUNDING = 1e-12
 _LEAST_ROOM = 0.05
+_LEAST_BALANCE = 0.15  # The share of a wide group that lies on the emptier side of the line.
 _SCALE_EFFICIENCY = 0.6  # Of the window, against a standard deviation.
 
 
@@ -127,7 +129,9 @@ def learn_spread(problem: Problem, start: Fit, inputs: SpreadInputs) -> SpreadFi
         line = fit.coef
         values = _values(inputs, problem.fitted(line))
         errors = problem.residuals(line) / np.sqrt(_room(weighted, fit))
-        terms = _chosen_terms(inputs, values, errors, log_spreads)
+        strays = _strays(values, errors)
+        errors[strays] = np.inf
+        terms = _chosen_terms(inputs, values, errors, log_spreads, strays)
         if terms is None:
             return None
         columns = spread_columns(terms, values)
@@ -164,8 +168,23 @@ def _room(problem: Problem, fit: Fit) -> Floats:
     return room
 
 
+def _strays(values: Sequence[Values], errors: Floats) -> Bools:
+    """Groups that stand apart, and to one side of the line: they are off it, not wide about it."""
+    strays = np.zeros(len(errors), bool)
+    for own in values:
+        for group in () if isinstance(own, Categories) else groups_apart(own):
+            above = np.count_nonzero(errors[group] > 0)
+            if min(above, group.sum() - above) < _LEAST_BALANCE * group.sum():
+                strays |= group
+    return strays
+
+
 def _chosen_terms(
-    inputs: SpreadInputs, values: Sequence[Values], errors: Floats, log_spreads: Floats
+    inputs: SpreadInputs,
+    values: Sequence[Values],
+    errors: Floats,
+    log_spreads: Floats,
+    strays: Bools,
 ) -> tuple[SpreadTerm, ...] | None:
     terms: list[SpreadTerm] = []
     for (name, one), own in zip(inputs.items(), values, strict=True):
@@ -173,7 +192,7 @@ def _chosen_terms(
             assert name is not None
             terms.append(SpreadByLevel(name, own.present().levels))
             continue
-        ranged = _ranged(name, own, "number" if one is None else one.kind)
+        ranged = _ranged(name, own[~strays], "number" if one is None else one.kind)
         if ranged is None:
             return None
         terms.append(ranged)

@@ -15,6 +15,7 @@ _PANEL = (4.4, 3.4)
 _LEGEND_COLUMNS = 4
 _LEVEL_LETTERS = 12
 _CROWDED_LEVELS = 5
+_MOST_TICKS = 5
 _JITTER = 0.25
 
 
@@ -41,6 +42,8 @@ def draw_residuals(axes: Axes, view: ResidualView, result: ModelCheck) -> None:
             {"rotation": 45, "ha": "right"} if len(names) > _CROWDED_LEVELS else {}
         )
         axes.set_xticks(range(len(names)), names, **slant)
+    else:
+        axes.locator_params(axis="x", nbins=_MOST_TICKS)
     points.draw_points(axes, x, residuals, regression.outliers[places], label="flagged")
     axes.axhline(0, color="black", linewidth=0.7)
     for series, (name, rows) in enumerate(view.groups.items()):

@@ -1,6 +1,6 @@
 """The checks of a model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.checks.outcome import Outcome
@@ -10,9 +10,14 @@ from robfit.report.views.fits import rival_lines
 
 
 def check_body(result: ModelCheck, all_rows: bool) -> Iterator[Block]:
+    yield checklist(result.lines)
+    yield from rival_lines(result)
+
+
+def checklist(lines: Iterable[tuple[Outcome, str]]) -> Checklist:
     items = []
     unchecked: dict[str, list[str]] = {}
-    for outcome, wording in result.lines:
+    for outcome, wording in lines:
         name = outcome.check.replace("_", " ").removeprefix("discrete ")
         if outcome.ran:
             items.append(Item(_mark(outcome), f"{name.capitalize()}. {for_shell(wording)}"))
@@ -22,8 +27,7 @@ def check_body(result: ModelCheck, all_rows: bool) -> Iterator[Block]:
         items.append(
             Item("-", f"{listing(names, len(names)).capitalize()}. {reason.capitalize()}.")
         )
-    yield Checklist(items)
-    yield from rival_lines(result)
+    return Checklist(items)
 
 
 def _mark(outcome: Outcome) -> str:

@@ -52,7 +52,7 @@ def _about_the_model(result: FitResult) -> Iterator[str]:
     if part is not None:
         yield f"The line was fitted to the {part.problem.n:,} rows near it."
     if checkup is not None and checkup.is_wanted and checkup.obstacle is not None:
-        yield f"The model was not checked, as {checkup.obstacle}."
+        yield f"The residuals were not checked, as {checkup.obstacle}."
 
 
 def _estimates(terms: pd.DataFrame, level: float) -> list[GridColumn]:

@@ -60,7 +60,7 @@ def test_a_target_that_is_mostly_zero():
     events = np.tile([0, 0, 0, 1, 0, 3], 10)
     data = linear_data().assign(events=events, y=events * np.linspace(20, 90, 60))
     result = robfit.fit(data, "y")
-    assert codes(result.warnings) == ["exact_fit"]
+    assert codes(result.warnings) == ["exact_fit", "misfit"]
     assert "the target is mostly 0" in result.warnings[0].message
     assert result.terms.estimate[:3].tolist() == [0, 0, 0]
 

@@ -98,7 +98,7 @@ def test_version_2_still_gives_rs_predictions():
         (("working", "covariance", 0, 0), 1.0, "was edited"),
         (("reading", "na"), [], "was edited"),
         (("version",), 1, "was edited"),
-        (("parts", "spread"), {"columns": ["x1"]}, "cannot apply .'spread'.. Upgrade"),
+        (("parts", "unheard_of"), {"columns": ["x1"]}, "cannot apply .'unheard_of'.. Upgrade"),
     ],
 )
 def test_edits_are_detected(tmp_path, path, value, message):

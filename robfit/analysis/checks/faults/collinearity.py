@@ -3,8 +3,9 @@
 import numpy as np
 
 from robfit.analysis.checks.outcome import Outcome, about, not_run
-from robfit.analysis.checks.subject import Subject, dummies, standard_scores
+from robfit.analysis.checks.subject import Subject, dummies
 from robfit.core.arrays import TINY, Floats
+from robfit.core.scaling import standard_scores
 from robfit.data.columns.categories import Categories
 from robfit.messages import flag, listing, quoted
 

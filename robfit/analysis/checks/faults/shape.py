@@ -7,9 +7,9 @@ import numpy as np
 
 from robfit.analysis.checks.outcome import about
 from robfit.analysis.checks.score import Score
-from robfit.analysis.checks.subject import standard_scores
 from robfit.analysis.checks.trial import Trial
 from robfit.core.arrays import Floats, median
+from robfit.core.scaling import standard_scores
 
 _CLIP = 3.0  # In standard deviations, so that a few far rows cannot decide a test.
 _LEAST_SIZE = 0.27  # A smaller miss adds under 7% to the variance of the residuals.

@@ -11,12 +11,14 @@ from robfit.analysis.checks.repair.terms import ProductTerm, RaisedTerm, SplineT
 from robfit.analysis.checks.score import new_directions
 from robfit.analysis.checks.subject import Subject
 from robfit.core.scales import has_a_long_tail
+from robfit.core.scaling import standard_scores
 from robfit.design.repairs.target_transform import POWERS, TargetTransform
 from robfit.options.model import FITTED
 
 _POWERS = (2, 3)
 _ROWS_BY_SPLINE_DF = {5: 100, 8: 200}  # The least that each needs.
 _LEAST_DISTINCT_PER_DF = 3
+_SPLINE_REACH = 30  # In standard deviations. Further rows would have a piece to themselves.
 _MOST_TRIED = 2  # Terms at fault, of each check.
 _MOST_TRIED_LOGS = 5
 _MOST_SPREAD_TERMS = 2
@@ -102,7 +104,9 @@ def _curves(current: Attempt, place: int) -> Iterator[Mends]:
     design = trial.subject.design
     is_replaceable = own_column(trial.subject.features[place], design) is not None
     values = trial.features[place].amounts
-    if values is not None and is_replaceable and design.problem.intercept and not in_a_product:
+    if values is None or np.abs(standard_scores(values)).max() > _SPLINE_REACH:
+        return
+    if is_replaceable and design.problem.intercept and not in_a_product:
         distinct = len(np.unique(values))
         for df, least_rows in _ROWS_BY_SPLINE_DF.items():
             if trial.problem.n >= least_rows and distinct >= _LEAST_DISTINCT_PER_DF * df:

@@ -12,6 +12,7 @@ _FULL_ROUNDS = 3  # After these, only the leading scales are followed.
 _LEADERS = 2
 _BONUS_FOR_PASSING = 5.0  # In log likelihood.
 _WORTHWHILE_GAIN = 0.02  # In log likelihood per row, for a repair that leaves a fault.
+_MOST_ADDED_OUTLIERS = 0.1  # As a share of the rows, likewise.
 _CLEAR_GAIN = 2.0  # For a transform alone: about the edge of a 95% interval.
 
 
@@ -35,7 +36,8 @@ class RepairSearch:
 
     def best(self, rounds: int = MOST_ROUNDS) -> Attempt | None:
         """None if nothing helps."""
-        start, reached = self._start, self._reached(rounds)
+        start = self._start
+        reached = [one for one in self._reached(rounds) if not _blames_rows(one, start)]
         if not reached:
             return None
         top = max(map(_merit, reached))
@@ -90,6 +92,12 @@ class RepairSearch:
         if mends not in self._tried:
             self._tried[mends] = attempt(mends, parent.trial)
         return self._tried[mends]
+
+
+def _blames_rows(one: Attempt, start: Attempt) -> bool:
+    """A model that is still wrong can gain by fitting most rows tightly and rejecting the rest."""
+    added = one.trial.flagged_share - start.trial.flagged_share
+    return added > _MOST_ADDED_OUTLIERS and bool(one.faults)
 
 
 def _leader_passes(reached: list[Attempt]) -> bool:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robfit.analysis.checks.subject import Feature, dummies, standard_scores
+from robfit.analysis.checks.subject import Feature, dummies
 from robfit.core.arrays import Floats
-from robfit.core.scaling import centres_and_spreads
+from robfit.core.scaling import centres_and_spreads, standard_scores
 from robfit.data.columns.categories import Categories
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression

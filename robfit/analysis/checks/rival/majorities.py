@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robfit.analysis.checks.subject import Subject, standard_scores
+from robfit.analysis.checks.subject import Subject
 from robfit.core.arrays import Bools, Floats, median
 from robfit.core.scales import NORMAL_MAD
+from robfit.core.scaling import standard_scores
 
 _KEPT_SHARES = (0.56, 0.75)  # The first escapes a group of two rows in five.
 _REACH = 2.5  # In standard deviations of the densest half.

@@ -98,9 +98,12 @@ def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -
 
 
 def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
-    with source.open() as stream:
+    with (
+        source.open() as stream,
+        io.TextIOWrapper(stream, encoding.name, encoding.errors, newline="") as text,
+    ):
         try:
-            for line in io.TextIOWrapper(stream, encoding.name, encoding.errors, newline=""):
+            for line in text:
                 yield line.replace("\0", "").replace(_DOS_END_OF_FILE, "").lstrip(_BYTE_ORDER_MARK)
         except UnicodeError as error:
             raise RobfitError(
