@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from robfit.analysis.checks.checkup import Checkup
-from robfit.analysis.checks.repair.search import best_transform
+from robfit.analysis.checks.repair.search import MOST_ADDED_OUTLIERS, best_transform
 from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE, OutlierRule
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Ints
@@ -51,9 +51,11 @@ class Draft:
         if checkup.repair is None:
             return None
         try:
-            return self.remade(checkup.repair.mends.options(checkup.repair.trial.subject))
+            design = self.remade(checkup.repair.mends.options(checkup.repair.trial.subject))
+            is_harmful = bool(checkup.repair.faults) and _blames_rows(design, checkup.regression)
         except RobfitError:
             return None
+        return None if is_harmful else design
 
     def fit(
         self, spec: MethodSpec, level: float, rule: OutlierRule = DEFAULT_RULE, *, rival: bool
@@ -70,6 +72,12 @@ class Draft:
         message = f"There is no rival line, so {flag('rival')} changed nothing."
         absent = notice("unrepaired", message, is_warning=self.groups == 1)
         return replace(regression, design=_with_notice(regression.design, absent))
+
+
+def _blames_rows(repaired: Design, before: Regression) -> bool:
+    """The search judged a fit from the rows that were trusted. The real one may reject more."""
+    after = Regression.of(repaired, before.spec, before.level, before.rule)
+    return bool(after.outliers.mean() - before.outliers.mean() > MOST_ADDED_OUTLIERS)
 
 
 def _settled(design: Design, asked: ModelOptions, checkup: Checkup) -> Design:

@@ -216,7 +216,7 @@ NOTES = [
     ("tied_distances", lambda: with_columns(x2=CLEAN.x2.clip(0.5)), "approximate"),
     ("tied_leverage", lambda: with_columns(x1=[*"ab"] * 30, x2=[*"abc"] * 20), "s_h is undefined"),
     ("few_resamples", lambda: robfit.bootstrap(CLEAN, "y", "ols", reps=99), "99 resamples"),
-    ("collinearity", lambda: with_columns(z=CLEAN.x1 + np.sin(CLEAN.index) / 9), "'z' nearly"),
+    ("collinearity", lambda: with_columns(z=CLEAN.x1 + np.sin(CLEAN.index) / 9), "nearly follow"),
     ("heavy_tails", lambda: robfit.fit(faulty("heavy_tails"), "y"), "try cutoff=6"),
     (
         "repaired",

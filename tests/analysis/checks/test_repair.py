@@ -47,14 +47,23 @@ def test_a_power_law_gets_both_logs():
     assert estimates(result) == pytest.approx([np.log(5), 1.7], abs=0.05)
 
 
-def test_a_repair_that_is_still_wrong_may_not_blame_more_rows():
+@pytest.mark.parametrize("seed", [0, 1, 3])
+def test_a_repair_that_is_still_wrong_may_not_blame_more_rows(seed):
     """A spline fits the two sides of a step tightly, and rejects all the rows near it."""
-    rng = np.random.default_rng(2)
-    x = rng.normal(size=300)
-    data = pd.DataFrame({"x": x, "y": 50 + x + 20 * (x > 0) + rng.normal(0, 0.2, 300)})
+    rng = np.random.default_rng(seed)
+    x, age = rng.normal(30, 6, 300), rng.uniform(18, 64, 300)
+    y = 500 * x + 15_000 * (x > 30) + 260 * age + rng.normal(0, 500, 300)
+    y += (rng.random(300) < 0.1) * rng.uniform(3000, 15_000, 300)
+    data = pd.DataFrame({"x": x, "age": age, "y": y})
     plain, repaired = (robfit.fit(data, "y", auto=auto) for auto in (False, True))
-    assert repaired.summary["n_outliers"] <= plain.summary["n_outliers"] + 45
+    assert repaired.summary["n_outliers"] <= plain.summary["n_outliers"] + 15
     assert "misfit" in codes(repaired.warnings)
+
+
+def test_no_spline_spans_values_in_the_wrong_units():
+    data = faulty("curvature")
+    data.loc[:89, "x1"] *= 1000
+    assert "bs(" not in str(robfit.check(data, "y").repair)
 
 
 def test_a_method_without_weights_gets_no_model_of_the_spread():

@@ -102,15 +102,18 @@ def _curves(current: Attempt, place: int) -> Iterator[Mends]:
             yield replace(mends, terms=(*mends.terms, *missing[:count]))
     in_a_product = any(place in term.features for term in others)
     design = trial.subject.design
-    is_replaceable = own_column(trial.subject.features[place], design) is not None
-    values = trial.features[place].amounts
-    if values is None or np.abs(standard_scores(values)).max() > _SPLINE_REACH:
+    column = own_column(trial.subject.features[place], design)
+    if column is None or in_a_product or not design.problem.intercept:
         return
-    if is_replaceable and design.problem.intercept and not in_a_product:
-        distinct = len(np.unique(values))
-        for df, least_rows in _ROWS_BY_SPLINE_DF.items():
-            if trial.problem.n >= least_rows and distinct >= _LEAST_DISTINCT_PER_DF * df:
-                yield replace(mends, terms=(*others, SplineTerm(place, df)))
+    values = design.problem.predictors[:, column]  # All rows: the knots will be set from them.
+    if place in dict(mends.logs):
+        values = np.log(values) if values.min() > 0 else np.log1p(values)
+    if np.abs(standard_scores(values)).max() > _SPLINE_REACH:
+        return
+    distinct = len(np.unique(trial.subject.predictors[:, column]))
+    for df, least_rows in _ROWS_BY_SPLINE_DF.items():
+        if trial.problem.n >= least_rows and distinct >= _LEAST_DISTINCT_PER_DF * df:
+            yield replace(mends, terms=(*others, SplineTerm(place, df)))
 
 
 def _product(current: Attempt, first: int, second: int) -> Iterator[Mends]:

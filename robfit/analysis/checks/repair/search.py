@@ -12,7 +12,7 @@ _FULL_ROUNDS = 3  # After these, only the leading scales are followed.
 _LEADERS = 2
 _BONUS_FOR_PASSING = 5.0  # In log likelihood.
 _WORTHWHILE_GAIN = 0.02  # In log likelihood per row, for a repair that leaves a fault.
-_MOST_ADDED_OUTLIERS = 0.1  # As a share of the rows, likewise.
+MOST_ADDED_OUTLIERS = 0.05  # As a share of the rows, likewise.
 _CLEAR_GAIN = 2.0  # For a transform alone: about the edge of a 95% interval.
 
 
@@ -97,7 +97,7 @@ class RepairSearch:
 def _blames_rows(one: Attempt, start: Attempt) -> bool:
     """A model that is still wrong can gain by fitting most rows tightly and rejecting the rest."""
     added = one.trial.flagged_share - start.trial.flagged_share
-    return added > _MOST_ADDED_OUTLIERS and bool(one.faults)
+    return added > MOST_ADDED_OUTLIERS and bool(one.faults)
 
 
 def _leader_passes(reached: list[Attempt]) -> bool:
