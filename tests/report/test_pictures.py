@@ -77,7 +77,14 @@ def test_names_stay_text_in_plots(cli, nasty):
 def test_the_report_is_self_contained(tmp_path):
     robfit.write_report("star", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    headings = ["Findings", "The fit", "Comparison of methods", "Flagged rows", "Plots"]
+    headings = [
+        "Findings",
+        "The fit",
+        "Checks of the model",
+        "Comparison of methods",
+        "Flagged rows",
+        "Plots",
+    ]
     assert re.findall("<h2>(.*?)</h2>", page) == headings
     assert set(re.findall(r'(?:src|href)="(.{14})', page)) == {"data:image/png"}
 
