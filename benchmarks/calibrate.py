@@ -1,10 +1,12 @@
 """Simulate the small-sample tables in robfit/core/calibration/tables.json.
 
 Run `python benchmarks/calibrate.py` after a change to an estimator's definition. It takes about
-an hour on two cores. All data are clean: normal predictors and normal errors.
+an hour on two cores; arguments such as `distance_cell` choose some tables.
+All data are clean: normal predictors and normal errors.
 """
 
 import json
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -86,6 +88,17 @@ def mcd_cell(n: int, k: int) -> Cell:
     return cell
 
 
+def distance_cell(n: int, k: int) -> Cell:
+    """What 2.5% of the robust distances pass, over its large-sample value."""
+    rng = np.random.default_rng([1, n, k])
+    distances = [
+        mcd.reweighted_squares(np.column_stack([np.ones(n), rng.normal(size=(n, k))]), 0.5, rng)
+        for _ in range(2 * scale_replicates(n, k))
+    ]
+    bound = np.quantile([one for one in distances if one is not None], mcd.KEPT_SHARE)
+    return {"mcd_cutoff": [max(bound / special.chdtri(k, 1 - mcd.KEPT_SHARE), 1) ** 0.5]}
+
+
 def null_cell(n: int, p: int) -> Cell:
     """Upper quantiles of the gate's and the Hausman statistics, over their large-sample values."""
     values = []
@@ -126,7 +139,10 @@ def main() -> None:
         (lts_cell, scale_grid, {"breakdowns": BREAKDOWNS}),
         (mcd_cell, scale_grid, {"breakdowns": BREAKDOWNS}),
         (null_cell, null_grid, {"tails": TAILS.tolist()}),
+        (distance_cell, (scale_grid[0], [0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 30]), {}),
     ):
+        if sys.argv[1:] and cell.__name__ not in sys.argv[1:]:
+            continue
         tables |= tabulate(cell, *grid, **axes)
         lines = (f"{json.dumps(name)}: {json.dumps(table)}" for name, table in tables.items())
         TABLES.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -84,7 +84,7 @@ class Comparison(Result):
     def _flags(self) -> pd.DataFrame:
         outliers = {label: fit.regression.outliers for label, fit in self.fitted.items()}
         votes = np.sum(list(outliers.values()), axis=0)
-        flagged = np.flatnonzero(votes)
+        flagged = np.flatnonzero((votes > 0) & self.design.first_copies)
         columns = self.design.identity(flagged) | {"n_methods": votes[flagged]}
         return pd.DataFrame(columns | {label: marks[flagged] for label, marks in outliers.items()})
 

@@ -58,9 +58,17 @@ class Draft:
         return None if is_harmful else design
 
     def fit(
-        self, spec: MethodSpec, level: float, rule: OutlierRule = DEFAULT_RULE, *, rival: bool
+        self,
+        spec: MethodSpec,
+        level: float,
+        rule: OutlierRule = DEFAULT_RULE,
+        *,
+        rival: bool,
+        design: Design | None = None,
     ) -> Checkup:
-        regression = Regression.of(self.design(spec), spec, level, rule.shared_by(self.groups))
+        """Of its own design, unless another was made from it."""
+        design = design or self.design(spec)
+        regression = Regression.of(design, spec, level, rule.shared_by(self.groups))
         if rival:
             regression = self._rival_of(regression)
         return Checkup(regression, self.groups, is_wanted=self.is_checked)

@@ -6,6 +6,7 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from robfit.analysis.checks import advice
@@ -15,6 +16,8 @@ from robfit.analysis.diagnostics import findings
 from robfit.analysis.diagnostics.cautions import fit_cautions, without_advice_on_rows
 from robfit.analysis.diagnostics.precision import error_cautions
 from robfit.analysis.diagnostics.rows import Diagnostics, diagnose_rows
+from robfit.analysis.inference.anova import Anova
+from robfit.analysis.inference.r_squared import adjusted_r_squared
 from robfit.analysis.inference.wald import WaldTest
 from robfit.analysis.predict.model_writer import model_bytes
 from robfit.analysis.predict.new_rows import predict_rows
@@ -22,6 +25,7 @@ from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.analysis.regression import Regression
 from robfit.analysis.result import Result
+from robfit.analysis.selection import Selection
 from robfit.data.cleaning import Origin
 from robfit.data.files import FilePath, as_path, write_atomically
 from robfit.data.read import Data
@@ -41,6 +45,9 @@ def design_fields(design: Design) -> dict[str, Any]:
         "n": design.problem.n,
         "n_dropped": design.n_dropped,
         "transform": None if design.transform is None else design.transform.name,
+        "counts": design.counts_column,
+        "clusters": design.dependence.cluster_counts or None,
+        "order": design.dependence.order,
         "spread": None if design.spread is None else design.spread.names,
     }
 
@@ -61,6 +68,8 @@ class FitResult(Result):
     test: WaldTest | None = None
     untested: str | None = None  # A wording: why a group has no test, though one was asked for.
     checkup: Checkup | None = field(default=None, kw_only=True)
+    term_tests: Anova | None = field(default=None, kw_only=True)
+    selected: Selection | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         # Whatever can fail does so now, and not when the result is printed. The checks cannot, and
@@ -87,13 +96,27 @@ class FitResult(Result):
             "converged": fit.converged,
             "iterations": fit.iterations,
             "n_outliers": regression.outlier_count,
+            "r_squared_weighted": regression.r_squared_weighted,
+            "r_squared_weighted_adjusted": adjusted_r_squared(
+                regression.problem, regression.r_squared_weighted
+            ),
         }
         return MappingProxyType(summary)
 
     @property
     def terms(self) -> pd.DataFrame:
         """One row for each coefficient."""
-        return self.regression.term_table(self.regression.uncertainty.std_errors)
+        return self.regression.term_table()
+
+    @property
+    def anova(self) -> pd.DataFrame | None:
+        """A test of each term, if `anova` was asked for."""
+        return None if self.term_tests is None else self.term_tests.table
+
+    @property
+    def selection(self) -> pd.DataFrame | None:
+        """The terms in the order that they were dropped, if `select` was asked for."""
+        return None if self.selected is None else self.selected.table
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -155,6 +178,8 @@ class FitResult(Result):
         if self.doubts_its_flags:
             own = tuple(map(without_advice_on_rows, own))
         notices = self.regression.design.notices + own + self.check_notices
+        for part in (self.selected, self.term_tests):
+            notices += () if part is None else part.notices
         if self.untested is None:
             return notices
         return (*notices, note("untested", f"There is no test. {self.untested}"))
@@ -162,16 +187,20 @@ class FitResult(Result):
     @property
     def title(self) -> str:
         design = self.regression.design
-        dropped = f" ({design.n_dropped:,} dropped)" if design.n_dropped else ""
+        remarks = [f"{design.n_dropped:,} dropped"] if design.n_dropped else []
+        if design.counts_column is not None:
+            remarks.insert(0, f"counted from {np.count_nonzero(design.first_copies):,}")
+        dropped = f" ({'; '.join(remarks)})" if remarks else ""
         rival = "" if self.regression.part is None else "rival "
         return (
             f"{rival}{self.method} fit of {design.modelled} on {design.problem.n:,} rows{dropped}"
         )
 
     def worded_findings(self) -> list[str]:
-        tested = [] if self.test is None else [self.test.sentence(self.regression.level)]
+        level = self.regression.level
         return [
-            *tested,
+            *([] if self.selected is None else [self.selected.sentence()]),
+            *(one.sentence(level) for one in (self.test, self.term_tests) if one is not None),
             findings.flagged_sentence(self.regression, in_doubt=self.doubts_its_flags),
             *findings.least_squares_sentences(self.regression),
         ]
@@ -193,6 +222,9 @@ class FitResult(Result):
             fields["model_checks"] = self.checkup.status
             fields["rival"] = None if self.rival_line is None else self.rival_line.fields()
         fields |= searched_fields(self.regression)
+        for name, table in (("anova", self.anova), ("selection", self.selection)):
+            if table is not None:
+                fields[name] = table
         if self.test is not None:
             fields["test"] = asdict(self.test)
         elif self.untested is not None:

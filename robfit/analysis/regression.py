@@ -12,14 +12,18 @@ from robfit.analysis.diagnostics.outlier_rule import (
     calibrated_cutoff,
     unsure_spread_factor,
 )
-from robfit.analysis.inference.r_squared import classical_r_squared, median_r_squared
+from robfit.analysis.inference.r_squared import (
+    classical_r_squared,
+    median_r_squared,
+    weighted_r_squared,
+)
 from robfit.analysis.inference.student import term_table
 from robfit.analysis.inference.uncertainty import Uncertainty, uncertainty_of
 from robfit.core.arrays import EPSILON, Bools, Floats
 from robfit.core.calibration.statistics import residual_sizes
 from robfit.core.fit import Fit
 from robfit.core.methods.spec import MethodSpec
-from robfit.core.methods.traits import Method
+from robfit.core.methods.traits import Errors, Method
 from robfit.core.problem import Problem
 from robfit.design.design import Design
 from robfit.messages import RobfitError, flag
@@ -77,7 +81,10 @@ class Regression:
         if fit.outliers is not None:
             outliers = ~kept
             outliers[kept] = fit.outliers
-        whole = replace(fit, residuals=residuals, weights=weights, outliers=outliers)
+        centre = fit.centre and replace(
+            fit.centre, residuals=self.problem.residuals(fit.centre.coef)
+        )
+        whole = replace(fit, residuals=residuals, weights=weights, outliers=outliers, centre=centre)
         return replace(self, fit=whole, part=FittedPart(kept, problem, fit))
 
     @property
@@ -90,11 +97,14 @@ class Regression:
 
     @property
     def coef(self) -> Floats:
-        scaling = self.problem.scaling
-        coef = scaling.coefficients(self.fit.coef)
-        if self.is_exact:  # With no errors to compare it with, rounding would pass for an effect.
-            coef[np.abs(coef) < _ROUNDING * np.abs(scaling.to_user).sum(axis=1)] = 0
-        return coef
+        coef = self.problem.scaling.coefficients(self.fit.coef)
+        passes_through_rows = self.is_exact or not self.method.smooth
+        return self.without_rounding(coef) if passes_through_rows else coef
+
+    def without_rounding(self, coef: Floats) -> Floats:
+        """Among tied rows, a coefficient's rounding error would pass for an effect."""
+        rounding = _ROUNDING * np.abs(self.problem.scaling.to_user).sum(axis=1)
+        return np.where(np.abs(coef) < rounding, 0.0, coef)
 
     @property
     def least_squares_coef(self) -> Floats:
@@ -127,7 +137,7 @@ class Regression:
         """r / (scale sqrt(1 - h)). NaN in an exact fit, and on a row that alone sets a term."""
         if self.is_exact:
             return np.full(self.problem.n, np.nan)
-        leverage, residuals = self.problem.leverage, self.fit.residuals
+        leverage, residuals = self.problem.leverage, self.fit.deviations
         # Every fit needs this, so it works in one array.
         spread = np.subtract(1, leverage)
         np.sqrt(spread.clip(EPSILON, out=spread), out=spread)
@@ -166,8 +176,14 @@ class Regression:
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
-        fitted = self if self.part is None else self.part
-        return uncertainty_of(fitted.problem, fitted.fit, self.spec.errors)
+        dependence, part = self.design.dependence, self.part
+        if part is None:
+            return uncertainty_of(self.problem, self.fit, self.spec.errors, dependence)
+        return uncertainty_of(part.problem, part.fit, self.spec.errors, dependence.on(part.kept))
+
+    @property
+    def allows_for_dependence(self) -> bool:
+        return bool(self.design.dependence.clusters) or self.spec.errors is Errors.SERIAL
 
     @cached_property
     def r_squared(self) -> float | None:
@@ -175,6 +191,13 @@ class Regression:
             return classical_r_squared(self.problem, self.fit.residuals)
         return median_r_squared(self.problem, self.fit.residuals)
 
-    def term_table(self, std_errors: Floats) -> pd.DataFrame:
-        """The errors are the fit's own, or a bootstrap's."""
-        return term_table(self.design.terms, self.coef, std_errors, self.uncertainty.df, self.level)
+    @cached_property
+    def r_squared_weighted(self) -> float | None:
+        if self.method.is_least_squares:
+            return self.r_squared
+        with np.errstate(all="ignore"):
+            return weighted_r_squared(self.problem, self.fit)
+
+    def term_table(self) -> pd.DataFrame:
+        errors, df = self.uncertainty.std_errors, self.uncertainty.df
+        return term_table(self.design.terms, self.coef, errors, df, self.level)

@@ -34,6 +34,7 @@ def bootstrap(
     """
     request = DataRequest.of(data, target, keywords)
     spec = method_spec(method, given(EstimatorKeywords, keywords))
+    request.check_errors(spec, needs_scores=False)
     level = LEVEL.read(keywords)
     scheme = Scheme.of(spec, keywords)
     runner = Runner.of(keywords)

@@ -57,6 +57,7 @@ def check(
     """
     request = DataRequest.of(data, target, keywords)
     spec = method_spec(method, given(EstimatorKeywords, keywords))
+    request.check_errors(spec)
     level = LEVEL.read(keywords)
     rule = OutlierRule.of(keywords)
 

@@ -7,8 +7,9 @@ from robfit.core.methods.lookup import parse_methods
 from robfit.data.read import Data
 from robfit.options.analysis import LEVEL
 from robfit.options.commands import CompareKeywords
+from robfit.options.declaration import checked
 from robfit.options.functions import takes_keywords
-from robfit.options.methods import AS_PUBLISHED, COMPARED_METHODS, METHOD_LIST
+from robfit.options.methods import AS_PUBLISHED, COMPARED_METHODS, METHOD_LIST, SerialErrorsKeyword
 
 
 @takes_keywords
@@ -32,5 +33,9 @@ def compare(
     request = DataRequest.of(data, target, keywords)
     listed = METHOD_LIST.check(COMPARED_METHODS if methods is None else methods)
     specs = parse_methods(listed, AS_PUBLISHED.read(keywords))
+    if checked(SerialErrorsKeyword, keywords)["se"] is not None:
+        specs = [spec.for_serial_rows() for spec in specs]
+    for spec in specs:
+        request.check_errors(spec, needs_scores=False)
     level = LEVEL.read(keywords)
     return compare_methods(request.design(), specs, level)

@@ -59,6 +59,7 @@ def diagnose(
     as_published = AS_PUBLISHED.read(keywords)
     if as_published:
         spec = spec.published()
+    request.check_errors(spec)
     level = LEVEL.read(keywords)
     rule = OutlierRule.of(keywords)
     rival = RIVAL.read(keywords)

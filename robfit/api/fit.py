@@ -3,11 +3,13 @@ from typing import Unpack, overload
 from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
+from robfit.analysis.inference.anova import Anova
 from robfit.analysis.inference.wald import wald_test
+from robfit.analysis.selection import refuse_unless_selectable, select_terms
 from robfit.api.request import DataRequest, method_spec
 from robfit.data.read import Data
 from robfit.messages import RobfitError, quoted
-from robfit.options.analysis import LEVEL, RIVAL, TEST
+from robfit.options.analysis import ANOVA, LEVEL, RIVAL, SELECT, TEST
 from robfit.options.commands import FitKeywords
 from robfit.options.declaration import given
 from robfit.options.functions import takes_keywords
@@ -56,21 +58,34 @@ def fit(
     """
     request = DataRequest.of(data, target, keywords)
     spec = method_spec(method, given(EstimatorKeywords, keywords))
+    request.check_errors(spec)
     level = LEVEL.read(keywords)
     tested_terms = TEST.read(keywords)
     rival = RIVAL.read(keywords)
+    tests_each, selects = ANOVA.read(keywords), SELECT.read(keywords)
+    if selects:
+        refuse_unless_selectable(spec)
 
     def analyse(draft: Draft) -> FitResult:
-        checkup = draft.fit(spec, level, rival=rival)
+        design, selected = select_terms(draft, spec) if selects else (None, None)
+        checkup = draft.fit(spec, level, rival=rival, design=design)
         regression = checkup.regression
-        if tested_terms is None:
-            return FitResult(regression, checkup=checkup)
+        test, term_tests, untested = None, None, None
+        has_terms_left = selected is None or bool(regression.design.recipe.columns)
         try:
-            return FitResult(regression, wald_test(regression, tested_terms), checkup=checkup)
+            if tests_each and has_terms_left:
+                term_tests = Anova.of(regression)
+            if tested_terms is not None:
+                test = wald_test(regression, tested_terms)
         except RobfitError as error:
+            untested = error.wording
+            if selected is not None:
+                untested = f"{untested} {selected.sentence()}"
             if draft.groups == 1:
-                raise
-            return FitResult(regression, untested=error.wording, checkup=checkup)
+                raise RobfitError(untested) from None
+        return FitResult(
+            regression, test, untested, checkup=checkup, term_tests=term_tests, selected=selected
+        )
 
     result = request.analyse(analyse, by)
     if isinstance(result, GroupedResult):

@@ -5,6 +5,7 @@ from robfit.analysis.comparison import compare_methods
 from robfit.analysis.fit_result import Diagnosis
 from robfit.api.diagnose import diagnose
 from robfit.core.methods.lookup import parse_methods
+from robfit.core.methods.traits import Errors
 from robfit.data.files import FilePath, as_path, check_outputs, write_atomically
 from robfit.data.read import Data
 from robfit.options.commands import ReportKeywords
@@ -41,6 +42,8 @@ def write_report(
 def report_page(diagnosis: Diagnosis) -> Page:
     regression = diagnosis.regression
     specs = parse_methods([COMPARED_METHODS])
+    if regression.spec.errors is Errors.SERIAL:
+        specs = [spec.for_serial_rows() for spec in specs]
     return Page(
         diagnosis, compare_methods(regression.design, specs, regression.level, diagnosis.checkup)
     )

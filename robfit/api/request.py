@@ -8,11 +8,13 @@ from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import Analyse, GroupedResult, by_group
 from robfit.core.methods.lookup import find_method
 from robfit.core.methods.spec import MethodSpec
+from robfit.core.methods.traits import Errors
 from robfit.data.columns.column import Column
 from robfit.data.read import Data, read_table
 from robfit.design.builder import DesignBuilder, with_builder
 from robfit.design.design import Design
 from robfit.design.roles import header_hints
+from robfit.messages import RobfitError, command, flag
 from robfit.options.analysis import BY, SEED
 from robfit.options.declaration import Keywords
 from robfit.options.invocation import Invocation
@@ -34,6 +36,27 @@ class DataRequest:
         name = os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
         reading, model = ReadOptions.of(keywords), ModelOptions.of(target, keywords)
         return cls(data, Invocation(name, reading, model, seed))
+
+    def check_errors(self, spec: MethodSpec, *, needs_scores: bool = True) -> None:
+        """An error unless the method, its kind of errors and the rows' dependence go together."""
+        model, is_serial = self.invocation.model, spec.errors is Errors.SERIAL
+        cluster, hac = flag("cluster"), flag("se", Errors.SERIAL.value)
+        if model.order is not None and not is_serial:
+            raise RobfitError(f"{flag('order')} only sets the order for {hac}. Add that too.")
+        if model.cluster and is_serial:
+            raise RobfitError(
+                f"{cluster} and {hac} are two ways to allow for dependent rows. Give only one: "
+                f"{cluster} allows for any order within a cluster."
+            )
+        if model.cluster and spec.options.get("se") == Errors.HUBER.value:
+            classic = flag("se", Errors.HUBER.value)
+            raise RobfitError(f"{classic} takes the rows as independent. Drop it, or {cluster}.")
+        if needs_scores and (model.cluster or is_serial) and not spec.method.has_scores:
+            option = hac if is_serial else cluster
+            raise RobfitError(
+                f"Method {spec.method.name} has no standard errors for {option} to correct. Use "
+                f"{flag('method', 'mm')}, or {command('bootstrap')} with the same options."
+            )
 
     def design(self, spec: MethodSpec | None = None) -> Design:
         """Any repair suits this method, or by default MM."""

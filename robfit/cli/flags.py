@@ -47,6 +47,7 @@ _PANELS: dict[str, tuple[type, ...]] = {
         methods.PublishedKeyword,
         analysis.SeedKeyword,
     ),
+    "Dependent and repeated rows": (model.SamplingKeywords, methods.SerialErrorsKeyword),
     "Input": (reading.ReadingKeywords,),
     "Output": (shell.FormatFlags, shell.ReportingFlags, shell.DebugFlag),
 }

@@ -8,15 +8,18 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats
 from robfit.core.losses import Loss
 from robfit.core.problem import Problem
+from robfit.core.scales import trimmed_variance
 
 _NORMAL_IQR = 1.34
 _BANDWIDTH_QUANTILE = 0.975  # Hall and Sheather's bandwidth is the best for 95% intervals.
+_CENTRAL_QUANTILES = (0.25, 0.75)
+_LEAST_ROWS_BEYOND = 5  # And one for each coefficient.
 _KERNEL_REACH = 200  # In squared bandwidths. Far rows keep a faint weight, and nothing underflows.
 
 
@@ -33,9 +36,17 @@ class Equations(ABC):
     def bread(self) -> Floats | None:
         """(p, p): the inverse of the scores' slope in the coefficients; None if it has none."""
 
-    def scores(self) -> Floats:
-        """(n, p). Row i's influence is `bread() @ scores()[i]`."""
-        return self.pulls()[:, None] * self.problem.x
+    def weights(self) -> Floats:
+        """(n,): each row's say in the line, from which its leverage follows."""
+        return np.ones(self.problem.n)
+
+    def inflation(self) -> float:
+        """The coefficients' variance, over what the scores alone would give."""
+        return 1.0
+
+    def scores(self, x: Floats | None = None) -> Floats:
+        """(n, p). Row i's influence is `bread() @ scores()[i]`. `x` stands in for the columns."""
+        return self.pulls()[:, None] * (self.problem.x if x is None else x)
 
 
 class LeastSquaresEquations(Equations):
@@ -59,6 +70,20 @@ class TruncatedEquations(Equations):
 
     def bread(self) -> Floats:
         return linalg.decompose(self.problem.x, self.kept).inverse
+
+    def weights(self) -> Floats:
+        return self.kept
+
+    @property
+    def kept_share(self) -> float:
+        """Of normal errors."""
+        return 2 * float(ndtr(self.cutoff)) - 1
+
+    def inflation(self) -> float:
+        """Part of the first fit's error carries over, since that fit chooses the rows."""
+        own = self.kept_share * trimmed_variance(self.kept_share)
+        carried = self.kept_share - own
+        return (own + 2 * carried + carried**2 / self.start_efficiency) / own
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -85,6 +110,14 @@ class MEquations(Equations):
     scale: float
     scale_equation: ScaleEquation | None = None
 
+    @property
+    def rejects_by_its_loss(self) -> bool:
+        """Whether the weights come from the residuals alone, and are 0 for far rows."""
+        return not self.loss.convex
+
+    def weights(self) -> Floats:
+        return self.loss.weight(self.standardised())
+
     def standardised(self) -> Floats:
         """The residuals as the loss sees them."""
         return self.residuals / self.scale
@@ -105,14 +138,19 @@ class MEquations(Equations):
         """(p,): how fast the sum of the scores falls as log(scale) rises."""
         return (self.slopes() * self.standardised()) @ self.problem.x
 
-    def scores(self) -> Floats:
+    def scores(self, x: Floats | None = None) -> Floats:
         """A row also moves the line by moving the scale (Croux, Dhaene and Hoorelbeke 2003)."""
-        scores = super().scores()
+        scores = super().scores(x)
         if self.scale_equation is None:
             return scores
         rho = self.scale_equation.rho(self.scale)
         scale_moves = (rho - rho.mean()) / self.scale_equation.steepness(self.scale)
         return scores - np.outer(scale_moves, self.scale_effect())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DesignAdaptedEquations(MEquations):
+    sizes: Floats  # (n,): each residual's size in errors, by its leverage.
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,13 +159,23 @@ class QuantileEquations(Equations):
 
     quantile: float
 
+    @property
+    def rows_beyond(self) -> float:
+        return self.problem.n * min(self.quantile, 1 - self.quantile)
+
+    @property
+    def is_extreme(self) -> bool:
+        """Whether too few rows lie beyond the line to measure their density."""
+        is_central = _CENTRAL_QUANTILES[0] <= self.quantile <= _CENTRAL_QUANTILES[1]
+        return not is_central and self.rows_beyond < _LEAST_ROWS_BEYOND + self.problem.p
+
     def pulls(self) -> Floats:
         return np.where(self.residuals < 0, self.quantile - 1, self.quantile)
 
     def bread(self) -> Floats | None:
         """From the residuals' density at zero, by a normal kernel (Powell 1991)."""
         width = self._bandwidth()
-        if not width > 0:
+        if self.is_extreme or not width > 0:
             return None
         squares = np.minimum((self.residuals / width) ** 2, _KERNEL_REACH)
         kernel = np.exp(-0.5 * squares) / (width * np.sqrt(2 * np.pi))

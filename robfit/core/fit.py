@@ -21,6 +21,12 @@ class Fit:
     equations: Equations | None = None  # The rows' scores and the bread, if the method has them.
     outliers: Bools | None = None  # From a method with a rule of its own, or an exact fit.
     notices: tuple[Notice, ...] = ()
+    centre: "Fit | None" = None  # The line through the middle of the rows, if this is another.
+
+    @property
+    def deviations(self) -> Floats:
+        """The residuals that the scale measures, and by which rows are judged."""
+        return self.residuals if self.centre is None else self.centre.residuals
 
     def __post_init__(self) -> None:
         for array in (self.coef, self.residuals, self.weights):

@@ -243,6 +243,13 @@ def normal_mean(loss: Loss, function: Callable[[Floats], Floats]) -> float:
     return float(np.sum(function(u) * np.exp(-u * u / 2) * widths * weights) * np.sqrt(2 / np.pi))
 
 
+@cache
+def windowed_variance(window: Loss) -> float:
+    """The mean square of normal errors, under the window's weights."""
+    return normal_mean(window, lambda u: u * window.psi(u)) / normal_mean(window, window.weight)
+
+
+@cache
 def efficiency_of(loss: Loss) -> float:
     """Asymptotic efficiency against least squares when the errors are normal."""
     mean_slope = normal_mean(loss, lambda u: u * loss.psi(u))  # Stein's identity.

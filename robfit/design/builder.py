@@ -13,7 +13,8 @@ from robfit.data.table import Table
 from robfit.design.aliases import Aliases
 from robfit.design.complete import Input, gather
 from robfit.design.design import Design, NamedValues
-from robfit.design.expansion import learn_recipe
+from robfit.design.expansion import learn_recipe, measured_variables
+from robfit.design.formulas.baselines import unused_baselines
 from robfit.design.gaps import Culprits, by_gaps, culprits
 from robfit.design.habits import Habits
 from robfit.design.missing_codes import code_notices
@@ -22,6 +23,7 @@ from robfit.design.repairs.inputs import InputSample, sampled_places, spread_inp
 from robfit.design.repairs.spread_fit import SpreadInput, SpreadInputs, with_spread
 from robfit.design.repairs.target_transform import TargetTransform, learn_transform
 from robfit.design.roles import Roles, assign_roles
+from robfit.design.sampling.multiplicity import repeated, with_positive_weights
 from robfit.messages import (
     Notice,
     RobfitError,
@@ -32,7 +34,6 @@ from robfit.messages import (
     note,
     plural,
     quoted,
-    rows_phrase,
     warning,
 )
 from robfit.options.invocation import Invocation
@@ -90,7 +91,9 @@ class DesignBuilder:
         self._spread_keys, for_spread = spread_inputs(roles, invocation.model)
         self._inputs = roles.inputs | for_spread
         weights = [] if roles.weights is None else [Input(roles.weights, "number")]
-        self._gathered = gather(roles.table, self._inputs, weights)
+        counts = [] if roles.counts is None else [Input(roles.counts, "number")]
+        others = [*weights, *counts, *roles.dependence.inputs]
+        self._gathered = gather(roles.table, self._inputs, others)
         columns = [column for column, _ in (*self._inputs.values(), *weights)]
         typed = [name for operand in roles.operands for name in operand.columns]
         self._habits = Habits.of(roles.table, columns, typed)
@@ -118,8 +121,11 @@ class DesignBuilder:
         rows, dropped_for_gaps = self._gathered.complete_rows(group)
         if group is None and len(rows) < (1 - _COSTLY_SHARE) * roles.table.n:
             dropped_for_gaps = [self._with_remedy(dropped_for_gaps[0], len(rows))]
-        rows, dropped_for_weights = self._with_positive_weights(rows)
-        dropped_rows = [*dropped_for_gaps, *dropped_for_weights]
+        rows, dropped_for_weights = with_positive_weights(roles.weights, rows)
+        offered = roles.table.n if group is None else len(group)
+        n_dropped = offered - len(rows)
+        rows, uncounted = repeated(roles.counts, rows, len(roles.terms))
+        dropped_rows = [*dropped_for_gaps, *dropped_for_weights, *uncounted]
         try:
             recipe, predictors, observed = self._evaluate(rows)
             transform, about_transform = self._transform(observed, rows)
@@ -139,12 +145,17 @@ class DesignBuilder:
             problem = problem.with_spreads(row_spreads)
         if roles.intercept and not roles.terms:
             notices.append(_intercept_only(roles))
-        offered = roles.table.n if group is None else len(group)
+        if group is None:
+            notices += unused_baselines(roles.first_levels, recipe)
+        kept = replace(recipe, columns=tuple(recipe.columns[j] for j in problem.kept))
         return Design(
-            recipe=replace(recipe, columns=tuple(recipe.columns[j] for j in problem.kept)),
+            recipe=kept,
             problem=problem,
             rows=rows,
-            n_dropped=offered - len(rows),
+            n_dropped=n_dropped,
+            counts_column=None if roles.counts is None else roles.counts.name,
+            dependence=roles.dependence.on(rows),
+            variables=measured_variables(kept, self._gathered.on(rows)),
             notices=tuple(notices),
             row_labels=roles.labels,
             weights_column=None if roles.weights is None else roles.weights.name,
@@ -238,26 +249,6 @@ class DesignBuilder:
             typed=untypable_names(self._roles.table, self._inputs),
         )
 
-    def _with_positive_weights(self, rows: Ints) -> tuple[Ints, list[Notice]]:
-        column = self._roles.weights
-        if column is None:
-            return rows, []
-        weights = column.numbers[rows]
-        if (weights < 0).any():
-            first = int((weights < 0).argmax())
-            raise RobfitError(
-                f"Column {quoted(column.name)}, {column.table.where(int(rows[first]))}: the weight "
-                f"{weights[first]:g} is negative. Weights are inverse variances; mend it."
-            )
-        weightless = rows[weights == 0]
-        if not len(weightless):
-            return rows, []
-        message = (
-            f"Dropped {plural(len(weightless), 'row')} with zero weight: "
-            f"{rows_phrase(weightless + 1)}."
-        )
-        return rows[weights > 0], [warning("zero_weights", message)]
-
     def _sole_input(self, recipe: Recipe, rows: Ints) -> NamedValues | None:
         keys = {key for variable in recipe.variables for key in variable.operand.inputs}
         if len(keys) != 1:
@@ -266,7 +257,8 @@ class DesignBuilder:
         values = self._gathered.values[key]
         if isinstance(values, Categories):
             return None
-        on_rows: Floats = values if len(rows) == len(values) else values[rows]
+        on_rows = self._gathered.on(rows).values[key]
+        assert not isinstance(on_rows, Categories)
         return NamedValues(self._roles.inputs[key].column.name, on_rows)
 
 

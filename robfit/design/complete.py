@@ -70,7 +70,7 @@ class Gathered:
         return rows[~incomplete], [warning("missing_rows", message)]
 
     def on(self, rows: Ints) -> InputValues:
-        if len(rows) == self.table.n:
+        if len(rows) == self.table.n and (rows[1:] > rows[:-1]).all():  # Counts repeat rows.
             return InputValues(self.table, rows, self.values)
         values = {key: every[rows] for key, every in self.values.items()}
         return InputValues(self.table, rows, values)

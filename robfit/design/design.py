@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from robfit.core.arrays import Floats, Ints
+from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.problem import Problem
 from robfit.data.cleaning import Origin
 from robfit.design.aliases import Aliases
@@ -16,6 +17,7 @@ from robfit.design.recipe import Recipe
 from robfit.design.repairs.inputs import InputSample
 from robfit.design.repairs.spread import Spread
 from robfit.design.repairs.target_transform import TargetTransform
+from robfit.design.sampling.dependence import Dependence
 from robfit.messages import Notice, rows_phrase
 from robfit.options.invocation import Invocation
 from robfit.options.model import AUTO, ModelOptions
@@ -32,11 +34,14 @@ class Design:
 
     recipe: Recipe
     problem: Problem
-    rows: Ints  # Each fitted row's place in the table, from 0.
+    rows: Ints  # Each fitted row's place in the table, from 0, as often as it counts.
     n_dropped: int
     notices: tuple[Notice, ...]
     row_labels: RowLabels
     weights_column: str | None
+    counts_column: str | None
+    dependence: Dependence
+    variables: Floats | None  # The numeric ones, if the problem's columns are made from them.
     sole_input: NamedValues | None  # The one numeric column that all terms are made from, if any.
     origin: Origin | None
     aliases: Aliases | None
@@ -83,6 +88,16 @@ class Design:
         return self.problem.weights * self.row_spreads**2
 
     @property
+    def measured(self) -> Floats:
+        """The variables in which a distance between rows means something."""
+        return self.problem.measured if self.variables is None else self.variables
+
+    @property
+    def first_copies(self) -> Bools:
+        """Which fitted rows are not repeats, made for their count."""
+        return np.diff(self.rows, prepend=-1) > 0
+
+    @property
     def row_numbers(self) -> Ints:
         """As the user counts them, from 1."""
         return self.rows + 1
@@ -93,4 +108,4 @@ class Design:
         return {"row": rows + 1, "label": pd.Series(self.row_labels.of(rows), dtype=object)}
 
     def name_rows(self, places: Ints) -> str:
-        return rows_phrase(self.rows[places] + 1)
+        return rows_phrase(dict.fromkeys((self.rows[places] + 1).tolist()))

@@ -12,7 +12,7 @@ from robfit.data.columns.categories import NO_LEVEL, Categories, Values
 from robfit.data.columns.column import InputKind
 from robfit.data.table import Table
 from robfit.design.formulas.expressions import Expression
-from robfit.design.formulas.terms import Operand
+from robfit.design.formulas.terms import Operand, Term
 from robfit.design.formulas.transforms import State
 from robfit.messages import RobfitError, listing, quoted
 
@@ -80,6 +80,10 @@ class InputValues:
             )
         return result
 
+    def evaluate_argument(self, basis: Variable) -> Floats:
+        numbers = {name: self._numbers(name, basis) for name in basis.operand.columns}
+        return Expression(basis.name).evaluate_argument(numbers, basis.states)
+
     def _numbers(self, name: str, variable: Variable) -> Floats:
         values = self.values[name]
         if isinstance(values, Categories):
@@ -106,6 +110,16 @@ class Recipe:
 
     def variables_of(self, column: ModelColumn) -> list[Variable]:
         return [self.variables[part.variable] for part in column.parts]
+
+    def term_of(self, column: ModelColumn) -> Term:
+        return tuple(variable.operand for variable in self.variables_of(column))
+
+    def places_by_term(self) -> dict[Term, list[int]]:
+        """Among the coefficients."""
+        places: dict[Term, list[int]] = {}
+        for place, column in enumerate(self.columns, start=int(self.intercept)):
+            places.setdefault(self.term_of(column), []).append(place)
+        return places
 
     def baselines(self) -> dict[str, str]:
         """By factor, the level that the others are measured from, if it has one."""

@@ -7,6 +7,7 @@ from robfit.data.columns.column import Column
 from robfit.data.table import Table
 from robfit.design.complete import Input
 from robfit.design.defaults import Default, Use, default_for
+from robfit.design.formulas.baselines import first_levels
 from robfit.design.formulas.coding import code_factors
 from robfit.design.formulas.formula import Expansion, Formula, expand, parse_formula
 from robfit.design.formulas.terms import Operand, Term
@@ -16,6 +17,7 @@ from robfit.design.labels import (
     chosen_labels,
     label_candidates,
 )
+from robfit.design.sampling.dependence import DependenceColumns
 from robfit.messages import MANY_CHOICES, Notice, RobfitError, flag, listing, quoted, warning
 from robfit.options.model import FITTED, ModelOptions
 
@@ -31,7 +33,10 @@ class Roles:
     intercept: bool
     baselines: frozenset[tuple[Term, Operand]]  # Where a factor gives up its first level.
     inputs: dict[str, Input]  # By the keys of `Operand.inputs`.
+    first_levels: dict[Operand, str]  # The baselines that the user chose.
     weights: Column | None
+    counts: Column | None
+    dependence: DependenceColumns
     labels: RowLabels
     unrequested: frozenset[str]  # The columns that are predictors only by default.
     excludable: frozenset[str]  # Those, and the ones that a plain list asked for.
@@ -46,8 +51,15 @@ class Roles:
 def header_hints(options: ModelOptions) -> list[str]:
     """The column names that the user has typed."""
     hints = [name for name in (options.target, options.weights, options.label) if name]
+    hints += [name for name in (options.order, options.counts) if name]
     spread = [item for item in options.spread if item != FITTED]
-    for item in (*(options.predictors or ()), *options.exclude, *options.categorical, *spread):
+    for item in (
+        *(options.predictors or ()),
+        *options.exclude,
+        *options.categorical,
+        *spread,
+        *options.cluster,
+    ):
         hints += item.split(",")
     if options.formula is not None:
         hints += parse_formula(options.formula).columns
@@ -89,14 +101,25 @@ class _Assignment:
         self._label = None if options.label is None else table.find(options.label)
         self._categorical = table.find_all(options.categorical)
         self._excluded = table.find_all(options.exclude)
-        if self._weights in in_target:
+        self._counts = None if options.counts is None else table.find(options.counts)
+        self._dependence = DependenceColumns.of(table, options)
+        sampling = [column.place for column, _ in self._dependence.inputs]
+        for option, place in (("weights", self._weights), ("counts", self._counts)):
+            if place in in_target:
+                raise RobfitError(
+                    f"The target cannot also be the {option}. Choose another {flag(option)} column."
+                )
+        if in_target.intersection(sampling):
             raise RobfitError(
-                f"The target cannot also be the weights. Choose another {flag('weights')} column."
+                f"The target cannot also be in {flag('cluster')} or {flag('order')}. Name a column "
+                "that says where or when each row was measured."
             )
         taken = {
             *in_target,
             *self._excluded,
             self._weights,
+            self._counts,
+            *sampling,
             self._label,
             by,
             *map(table.place, left_out),
@@ -110,7 +133,8 @@ class _Assignment:
         used = {column.place for column, _ in inputs.values()}
         self._check_clashes(terms, used)
         intercept = expansion.intercept and not self._options.no_intercept
-        coding = code_factors(terms, _factors(terms, inputs), intercept)
+        factors = _factors(terms, inputs)
+        coding = code_factors(terms, factors, intercept)
         about_defaults = [
             default.notice
             for place, default in self._defaults.items()
@@ -126,6 +150,9 @@ class _Assignment:
             baselines=coding.baselines,
             inputs=inputs,
             weights=None if self._weights is None else self._column(self._weights),
+            counts=None if self._counts is None else self._column(self._counts),
+            dependence=self._dependence,
+            first_levels=first_levels(self._table, self._options.baseline, factors, inputs),
             labels=self._labels(used),
             unrequested=frozenset(names[j] for j in unrequested),
             excludable=frozenset(names[j] for j in used.intersection(self._spare) - self._pinned),

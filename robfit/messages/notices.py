@@ -40,6 +40,7 @@ Code = Literal[
     "row_counter",
     "similar_levels",
     "sparse_columns",
+    "zero_counts",
     "zero_weights",
     # From one method.
     "campbell_cycle",
@@ -50,7 +51,10 @@ Code = Literal[
     "tied_predictor",
     "unit_dependent",
     # About any fit.
+    "dependent_selection",
     "exact_fit",
+    "extreme_quantile",
+    "few_clusters",
     "few_rows",
     "fill_value",
     "high_leverage",
@@ -82,6 +86,7 @@ Code = Literal[
     "few_resamples",
     "jackknife_inconsistent",
     "near_breakdown",
+    "unsound_resamples",
     # Mixtures.
     "exact_component",
     "failed_starts",

@@ -43,6 +43,13 @@ class WaldKeyword(TypedDict, total=False):
     """Test that these terms are all zero."""
 
 
+class TermKeywords(TypedDict, total=False):
+    anova: Annotated[bool, Option(Switch(), default=False)]
+    """Test each term: a factor, a spline or an interaction as a whole."""
+    select: Annotated[bool, Option(Switch(), default=False)]
+    """Drop terms one at a time, while that improves predictions."""
+
+
 class OutlierKeywords(TypedDict, total=False):
     cutoff: Annotated[
         float | None,
@@ -57,4 +64,6 @@ SEED = options_of(SeedKeyword)["seed"]
 LEVEL = options_of(LevelKeyword)["level"]
 BY = options_of(ByKeyword)["by"]
 RIVAL = options_of(RivalKeyword)["rival"]
+ANOVA = options_of(TermKeywords)["anova"]
+SELECT = options_of(TermKeywords)["select"]
 TEST = options_of(WaldKeyword)["test"]

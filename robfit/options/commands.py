@@ -8,6 +8,7 @@ from robfit.options.analysis import (
     PredictionLevelKeyword,
     RivalKeyword,
     SeedKeyword,
+    TermKeywords,
     WaldKeyword,
 )
 from robfit.options.declaration import Keywords, options_of
@@ -19,8 +20,15 @@ from robfit.options.methods import (
     MixtureEstimatorKeywords,
     MixtureMethodKeyword,
     PublishedKeyword,
+    SerialErrorsKeyword,
 )
-from robfit.options.model import LabelKeyword, MixtureModelKeywords, ModelKeywords, TargetKeyword
+from robfit.options.model import (
+    LabelKeyword,
+    MixtureModelKeywords,
+    ModelKeywords,
+    StudyModelKeywords,
+    TargetKeyword,
+)
 from robfit.options.reading import ReadingKeywords
 from robfit.options.resampling import (
     ParallelKeywords,
@@ -34,7 +42,7 @@ class _OneFitKeywords(ModelKeywords, LevelKeyword, EstimatorKeywords, SeedKeywor
     pass
 
 
-class FitKeywords(WaldKeyword, RivalKeyword, _OneFitKeywords):
+class FitKeywords(WaldKeyword, TermKeywords, RivalKeyword, _OneFitKeywords):
     pass
 
 
@@ -54,7 +62,9 @@ class BootstrapKeywords(SchemeKeywords, ParallelKeywords, _OneFitKeywords):
     pass
 
 
-class CompareKeywords(ModelKeywords, LevelKeyword, PublishedKeyword, SeedKeyword, ReadingKeywords):
+class CompareKeywords(
+    ModelKeywords, LevelKeyword, SerialErrorsKeyword, PublishedKeyword, SeedKeyword, ReadingKeywords
+):
     pass
 
 
@@ -68,7 +78,7 @@ class SimulateKeywords(
     SettingKeywords,
     ReplicatesKeyword,
     ParallelKeywords,
-    ModelKeywords,
+    StudyModelKeywords,
     PublishedKeyword,
     SeedKeyword,
     ReadingKeywords,

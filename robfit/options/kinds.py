@@ -193,6 +193,15 @@ class Markers(Items):
         return super().check(name, value)
 
 
+class Pairs(Items):
+    """Items such as name=value, for which Python may give a mapping."""
+
+    def check(self, name: str, value: object) -> tuple[str, ...]:
+        if isinstance(value, Mapping):
+            return tuple(f"{key}={item}" for key, item in value.items())
+        return super().check(name, value)
+
+
 class Function(Kind):
     """Python only: there is no flag for it."""
 

@@ -13,6 +13,7 @@ from robfit.options.declaration import Keywords, Option, options_of
 from robfit.options.kinds import (
     COUNT,
     PROBABILITY,
+    Choice,
     Items,
     Kind,
     MethodSwitch,
@@ -44,6 +45,11 @@ class MethodListKeyword(TypedDict, total=False):
     """Such as ols,mm,mm:efficiency=0.85, or all."""
 
 
+class SerialErrorsKeyword(TypedDict, total=False):
+    se: Annotated[Literal["hac"] | None, Option(Choice(("hac",)), metavar="NAME")]
+    """Standard errors for rows in time."""
+
+
 class PublishedKeyword(TypedDict, total=False):
     as_published: Annotated[bool, Option(MethodSwitch(), default=False)]
     """Follow the papers' printed figures where they differ from their formulas."""
@@ -57,7 +63,7 @@ def _of_some_methods(kind: Kind, metavar: str, default: object = None) -> Option
 ScaleName = Literal["mad", "centred-mad", "gastwirth"]
 LossName = Literal["bisquare", "hampel", "welsh", "optimal", "lqq"]
 StartName = Literal["s", "lts"]
-ErrorsName = Literal["sandwich", "classic"]
+ErrorsName = Literal["small-sample", "sandwich", "classic", "hac"]
 
 _EFFICIENCY = Number(at_least=0.3, at_most=0.999)
 _BREAKDOWN = Number(at_least=0.01, at_most=0.5)
@@ -68,21 +74,21 @@ _TRIMMED_SHARE = Number(at_least=0, below=0.5)
 
 class TuningKeywords(TypedDict, total=False):
     efficiency: Annotated[float | None, _of_some_methods(_EFFICIENCY, "P", default=0.95)]
-    """The precision on clean data, beside least squares (mm, huber, tukey; telbs at 0.85)."""
+    """The precision on clean data, beside least squares (mm, smdm, huber, tukey; telbs at 0.85)."""
     breakdown: Annotated[float | None, _of_some_methods(_BREAKDOWN, "P", default=0.5)]
-    """The share of outliers to survive (mm, s, lts)."""
+    """The share of outliers to survive (mm, smdm, s, lts)."""
     tuning: Annotated[float | None, _of_some_methods(_TUNING, "C")]
     """The loss's constant, in place of an efficiency (huber, tukey, telbs)."""
     scale: Annotated[ScaleName | None, _of_some_methods(one_of(ScaleName), "NAME", default="mad")]
     """How to measure the residuals' spread (huber, tukey)."""
     loss: Annotated[LossName | None, _of_some_methods(one_of(LossName), "NAME", default="bisquare")]
-    """How a row's weight falls as its residual grows (mm)."""
+    """How a row's weight falls as its residual grows (mm, smdm)."""
     init: Annotated[StartName | None, _of_some_methods(one_of(StartName), "NAME", default="s")]
     """The resistant fit to start from (mm)."""
     se: Annotated[
-        ErrorsName | None, _of_some_methods(one_of(ErrorsName), "NAME", default="sandwich")
+        ErrorsName | None, _of_some_methods(one_of(ErrorsName), "NAME", default="small-sample")
     ]
-    """The kind of standard errors (mm, s)."""
+    """The kind of standard errors (mm, s; hac is for rows in time, with any method)."""
     quantile: Annotated[float | None, _of_some_methods(PROBABILITY, "P", default=MEDIAN)]
     """The quantile to fit (lad)."""
     raw: Annotated[bool, Option(MethodSwitch(), default=False)]

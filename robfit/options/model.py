@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 
 from robfit.messages import flag
 from robfit.options.declaration import Keywords, Option, checked
-from robfit.options.kinds import Items, Name, Names, Switch, Text, one_of
+from robfit.options.kinds import Items, Name, Names, Pairs, Switch, Text, one_of
 from robfit.options.reading import refuse_changes
 
 TransformName = Literal["log", "sqrt", "inverse", "auto"]
@@ -35,6 +35,8 @@ class ColumnKeywords(TypedDict, total=False):
     """The model as a formula, such as "y ~ log(x) + a*g"."""
     categorical: Annotated[Names | None, Option(Items(), default=(), metavar="A,B")]
     """Numeric columns whose values are levels, not amounts."""
+    baseline: Annotated[Names | None, Option(Pairs(), default=(), metavar="COLUMN=LEVEL")]
+    """The level that a factor's others are measured from. Default: the first, sorted."""
     no_intercept: Annotated[bool, Option(Switch(), default=False)]
     """Fit through the origin."""
     weights: Annotated[str | int | None, Option(Name(), metavar="COLUMN")]
@@ -53,11 +55,24 @@ class RepairKeywords(TypedDict, total=False):
     """If the model fails its checks, apply the simplest repair."""
 
 
+class SamplingKeywords(TypedDict, total=False):
+    cluster: Annotated[Names | None, Option(Items(), default=(), metavar="A[,B]")]
+    """Allow for rows that err together within each level of this column, or of two."""
+    order: Annotated[str | int | None, Option(Name(), metavar="COLUMN")]
+    """The column of times, for hac errors. Default: the rows' own order."""
+    counts: Annotated[str | int | None, Option(Name(), metavar="COLUMN")]
+    """The column that says how many like rows each one stands for."""
+
+
 class MixtureModelKeywords(ColumnKeywords, TransformKeyword, LabelKeyword):
     pass
 
 
-class ModelKeywords(ColumnKeywords, TransformKeyword, RepairKeywords, LabelKeyword):
+class StudyModelKeywords(ColumnKeywords, TransformKeyword, RepairKeywords, LabelKeyword):
+    pass
+
+
+class ModelKeywords(StudyModelKeywords, SamplingKeywords):
     pass
 
 
@@ -76,6 +91,10 @@ class ModelOptions:
     transform: str | None
     spread: tuple[str, ...]
     auto: bool
+    baseline: tuple[str, ...]
+    cluster: tuple[str, ...]
+    order: str | None
+    counts: str | None
 
     @classmethod
     def of(cls, target: object, keywords: Keywords) -> "ModelOptions":

@@ -4,27 +4,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robfit.analysis.bootstrap.units import Units
 from robfit.analysis.parallel.tasks import replicate_rng
-from robfit.analysis.regression import Regression
+from robfit.analysis.regression import FULL_LEVERAGE, Regression
 from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import Problem
 
-_LEAST_ROOM = 0.01  # So that a row of full leverage is not scaled up without bound.
+_LEAST_ROOM = 0.01  # So that a row of high leverage is not scaled up without bound.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RowDraws:
-    """Rows drawn with replacement or, for a jackknife, all but one of `parts` parts."""
+    """Units drawn with replacement or, for a jackknife, all but one of `parts` parts."""
 
+    units: Units
     parts: int | None = None
 
     def rows(self, problem: Problem, number: int) -> Ints:
+        count = self.units.count
         if self.parts is None:
-            return replicate_rng(problem.seed, number).integers(problem.n, size=problem.n)
-        order = np.arange(problem.n)
-        if self.parts < problem.n:  # Dealt in turn, the parts could follow a pattern in the rows.
-            order = problem.rng().permutation(problem.n)
-        return np.flatnonzero(order % self.parts != number)
+            return self.units.rows_of(
+                replicate_rng(problem.seed, number).integers(count, size=count)
+            )
+        order = np.arange(count)
+        if self.parts < count:  # Dealt in turn, the parts could follow a pattern in the rows.
+            order = problem.rng().permutation(count)
+        return self.units.rows_of(np.flatnonzero(order % self.parts != number))
 
     def resample(self, problem: Problem, number: int, seed: int) -> Problem:
         return problem.resample(self.rows(problem, number), seed)
@@ -32,28 +37,31 @@ class RowDraws:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ErrorDraws:
-    """New targets on the same predictors: residuals reshuffled, or with random signs if `wild`."""
+    """New targets on the same predictors: residuals reshuffled, or with random signs."""
 
     fitted: Floats  # In the target's units.
     errors: Floats  # In working units.
-    wild: bool
+    signed: Units | None  # Those that get a sign each, in a wild bootstrap.
 
     @classmethod
-    def of(cls, regression: Regression, *, wild: bool) -> "ErrorDraws":
+    def of(cls, regression: Regression, signed: Units | None) -> "ErrorDraws":
         """Residuals are smaller than the errors that they stand for, so they are scaled up."""
-        problem, residuals = regression.problem, regression.fit.residuals
-        if wild:
-            errors = residuals / np.sqrt(np.maximum(1 - problem.leverage, _LEAST_ROOM))
+        problem, fit = regression.problem, regression.fit
+        if signed is not None:
+            errors = fit.residuals / np.sqrt(np.maximum(1 - problem.leverage, _LEAST_ROOM))
+            # The line passes through such a row, whose error is of the usual size for all that.
+            errors[(problem.leverage > FULL_LEVERAGE) & ~regression.outliers] = fit.scale
         else:
             # Only least squares needs a zero mean; for the others, outliers would drag it.
-            centre = residuals.mean() if regression.method.is_least_squares else 0.0
-            errors = (residuals - centre) * (problem.n / (problem.n - problem.p)) ** 0.5
-        return cls(regression.fitted, errors, wild)
+            centre = fit.residuals.mean() if regression.method.is_least_squares else 0.0
+            errors = (fit.residuals - centre) * (problem.n / (problem.n - problem.p)) ** 0.5
+        return cls(regression.fitted, errors, signed)
 
     def resample(self, problem: Problem, number: int, seed: int) -> Problem:
         rng = replicate_rng(problem.seed, number)
-        if self.wild:
-            errors = self.errors * rng.choice([-1.0, 1.0], size=problem.n)
-        else:
+        if self.signed is None:
             errors = rng.choice(self.errors, size=problem.n)
+        else:
+            signs, units = rng.choice([-1.0, 1.0], size=self.signed.count), self.signed.of_rows
+            errors = self.errors * (signs if units is None else signs[units])
         return problem.with_target(self.fitted + errors * problem.row_units, seed)

@@ -8,6 +8,7 @@ from robfit.analysis.bootstrap.draws import ErrorDraws, RowDraws
 from robfit.analysis.bootstrap.linearised import LinearisedFit
 from robfit.analysis.bootstrap.result import BootstrapResult, successes
 from robfit.analysis.bootstrap.scheme import Scheme
+from robfit.analysis.bootstrap.units import Units
 from robfit.analysis.parallel.runner import Runner
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats
@@ -61,6 +62,12 @@ def resample(regression: Regression, scheme: Scheme, runner: Runner) -> Bootstra
             f"{scheme.reps:,} resamples of {problem.p:,} coefficients are too many to hold. "
             f"Lower {flag('reps')}: a few thousand are enough."
         )
+    units = Units.of(regression)
+    if scheme.kind == "residual" and units.of_rows is not None:
+        raise RobfitError(
+            f"{flag('kind', 'residual')} shuffles the rows' errors apart, so it cannot keep "
+            f"{units.noun}s whole. Use {flag('kind', 'pairs')} or {flag('kind', 'wild')}."
+        )
     linearised = LinearisedFit.of(problem, regression.fit) if scheme.kind == "fast" else None
 
     def refit_to_rows(draws: RowDraws, count: int) -> Floats:
@@ -70,14 +77,20 @@ def resample(regression: Regression, scheme: Scheme, runner: Runner) -> Bootstra
         return runner.run(_FastRefits(problem, linearised, draws), count, batch_size)
 
     if scheme.reps is None:
-        replicates = refit_to_rows(RowDraws(parts=problem.n), problem.n)
+        replicates = refit_to_rows(RowDraws(units, units.count), units.count)
     elif scheme.kind in ("residual", "wild"):
-        errors = ErrorDraws.of(regression, wild=scheme.kind == "wild")
+        errors = ErrorDraws.of(regression, units if scheme.kind == "wild" else None)
         replicates = runner.run(_FullRefits(problem, spec, errors), scheme.reps)
     else:
-        replicates = refit_to_rows(RowDraws(), scheme.reps)
+        replicates = refit_to_rows(RowDraws(units), scheme.reps)
     jackknife = None
     if scheme.interval == "bca":
-        parts = min(problem.n, _MOST_ACCELERATION_PARTS)
-        jackknife = successes(refit_to_rows(RowDraws(parts), parts))
-    return BootstrapResult(regression, scheme=scheme, draws=replicates, jackknife=jackknife)
+        parts = min(units.count, _MOST_ACCELERATION_PARTS)
+        jackknife = successes(refit_to_rows(RowDraws(units, parts), parts))
+    return BootstrapResult(
+        regression,
+        scheme=scheme,
+        units=units,
+        draws=regression.without_rounding(replicates),
+        jackknife=jackknife,
+    )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from robfit.core.methods.registry import METHODS
 from robfit.core.methods.spec import MethodSpec
+from robfit.core.methods.traits import Errors
 from robfit.messages import RobfitError, flag, listing
 from robfit.options.declaration import Keywords, checked, given
 from robfit.options.methods import MEDIAN
@@ -19,9 +20,8 @@ class Scheme:
 
     @classmethod
     def of(cls, spec: MethodSpec, keywords: Keywords) -> "Scheme":
-        scheme = cls(
-            **checked(SchemeKeywords, keywords), overrules_se=keywords.get("se") is not None
-        )
+        overrules_se = keywords.get("se") is not None and spec.errors is not Errors.SERIAL
+        scheme = cls(**checked(SchemeKeywords, keywords), overrules_se=overrules_se)
         use_pairs = f"Use {flag('kind', 'pairs')}."
         if scheme.kind == "fast" and not spec.method.has_fast_bootstrap:
             able = [name for name in reversed(METHODS) if METHODS[name].has_fast_bootstrap]

@@ -162,8 +162,8 @@ def _factor_levels(regression: Regression) -> Iterator[Notice]:
     if rare:
         yield note(
             "rare_level",
-            f"Fewer than {_RARE_LEVEL_ROWS} rows inform {listing(rare)}: such effects are less "
-            "sure than their standard errors say.",
+            f"Fewer than {_RARE_LEVEL_ROWS} rows inform {listing(rare)}: such effects are "
+            "unsure, and an outlier there is hard to tell.",
         )
 
 

@@ -18,7 +18,8 @@ def fill_value_cautions(regression: Regression) -> Iterator[Notice]:
     design = regression.design
     rejected, kept = [], []
     for code in design.blatant_codes:
-        fitted = replace(code, rows=np.intersect1d(code.rows, design.rows, assume_unique=True))
+        distinct = design.rows[design.first_copies]
+        fitted = replace(code, rows=np.intersect1d(code.rows, distinct, assume_unique=True))
         if not len(fitted.rows):
             continue
         if _is_harmless(fitted, regression):

@@ -106,7 +106,7 @@ def _simulated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float
             f"data and options. The least is {least}."
         )
     rng = problem.rng()
-    fitted = problem.fitted(fit.coef)
+    fitted = problem.fitted((fit.centre or fit).coef)
     spread = fit.scale * problem.row_units
     largest = np.full(refits, np.inf)  # As it stays if a refit is exact.
     for number in range(refits):

@@ -21,6 +21,7 @@ _TIED_LEVERAGE = 1e-9  # A spread under this share of the median is rounding err
 @dataclass(frozen=True, slots=True, eq=False)
 class Diagnostics:
     rows: pd.DataFrame
+    every_copy: pd.DataFrame  # With each row as often as it counts, to match the fit's arrays.
     distance_cutoff: float | None  # None without a continuous predictor.
     notices: tuple[Notice, ...]
 
@@ -39,7 +40,7 @@ def worst_first(rows: pd.DataFrame, residuals: "pd.Series[float]") -> pd.DataFra
 def diagnose_rows(regression: Regression, as_published: bool = False) -> Diagnostics:
     problem, fit = regression.problem, regression.fit
     with np.errstate(all="ignore"):
-        distances = robust_distances(problem.measured, problem.rng())
+        distances = robust_distances(regression.design.measured, problem.rng())
         if regression.method.has_own_campbell_weights:
             campbell_weights = fit.weights
         else:
@@ -70,8 +71,12 @@ def diagnose_rows(regression: Regression, as_published: bool = False) -> Diagnos
         "class": pd.Series(_classes(regression.outliers, distances), dtype=object),
         "outlier": regression.outliers,
     }
+    rows = every_copy = pd.DataFrame(columns, copy=False)
+    if regression.design.counts_column is not None:
+        rows = every_copy[regression.design.first_copies].reset_index(drop=True)
     return Diagnostics(
-        rows=pd.DataFrame(columns, copy=False),
+        rows=rows,
+        every_copy=every_copy,
         distance_cutoff=None if distances is None else distances.cutoff,
         notices=tuple(_notes(distances, s_h)),
     )

@@ -1,4 +1,4 @@
-"""Large-sample covariance matrices (p, p) of the working coefficients.
+"""Covariance matrices (p, p) of the working coefficients, by each method's usual formula.
 
 Each is None where the fit does not have one.
 """
@@ -6,11 +6,11 @@ Each is None where the fit does not have one.
 import math
 
 import numpy as np
-from scipy.special import ndtr
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats
 from robfit.core.equations import (
+    DesignAdaptedEquations,
     LeastSquaresEquations,
     MEquations,
     QuantileEquations,
@@ -26,12 +26,8 @@ def least_squares(equations: LeastSquaresEquations) -> Floats:
 
 
 def truncated(equations: TruncatedEquations, scale: float) -> Floats:
-    """Part of the first fit's error carries over, since that fit chooses the rows."""
-    share = 2 * float(ndtr(equations.cutoff)) - 1
-    own = share * trimmed_variance(share)
-    carried = share - own
-    inflation = (own + 2 * carried + carried**2 / equations.start_efficiency) / share
-    return scale**2 * inflation * equations.bread()
+    kept_variance = scale**2 * trimmed_variance(equations.kept_share)
+    return kept_variance * equations.inflation() * equations.bread()
 
 
 def huber(equations: MEquations, *, corrected: bool) -> Floats | None:
@@ -50,6 +46,19 @@ def huber(equations: MEquations, *, corrected: bool) -> Floats | None:
         correction += p / n * float(slopes.var(ddof=1)) / mean_slope**2
     variance = (equations.scale * correction / mean_slope) ** 2 * float(psi @ psi) / (n - p)
     return variance * problem.decomposition.inverse
+
+
+def design_adapted(equations: DesignAdaptedEquations) -> Floats | None:
+    """Koller and Stahel's (2011), as `lmrob` has it for SMDM. All rows share one variance."""
+    loss, weights, squares = equations.loss, equations.weights(), equations.sizes**2
+    z = equations.standardised() / equations.sizes
+    mean_slope = float(loss.slope(z).mean())
+    decomposition = linalg.decompose(equations.problem.x, weights)
+    if mean_slope <= 0 or decomposition.null.size:
+        return None
+    mean_square = float(squares @ loss.psi(z) ** 2 / squares.sum())
+    variance = equations.scale**2 * float(weights.mean()) * mean_square / mean_slope**2
+    return variance * decomposition.inverse
 
 
 def sandwich(equations: MEquations) -> Floats | None:

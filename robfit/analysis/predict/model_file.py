@@ -9,7 +9,8 @@ import numpy as np
 
 from robfit.analysis.inference.uncertainty import degrees_of_freedom
 from robfit.analysis.predict.model_writer import FORMAT, VERSION, Section, checksum
-from robfit.analysis.predict.saved_model import LASTING_WARNINGS, SavedModel
+from robfit.analysis.predict.saved_model import LASTING_WARNINGS, Line, SavedModel
+from robfit.analysis.predict.widths import Widths
 from robfit.core.arrays import Floats
 from robfit.core.scaling import Scaling
 from robfit.data.columns.column import InputKind
@@ -21,10 +22,11 @@ from robfit.design.recipe import ModelColumn, Part, Recipe, Variable
 from robfit.design.repairs.spread import SHAPES, Spread, SpreadByAmount, SpreadByLevel, SpreadTerm
 from robfit.design.repairs.target_transform import POWERS, TargetTransform
 from robfit.messages import LONG_PATH, RobfitError, either, quoted, warning
+from robfit.options.methods import MEDIAN
 
 _SAVE = either("'robfit fit --save'", "a fit's save()")
 _COEFFICIENT_ROUNDING = 1e-9
-_KNOWN_PARTS = ("target_transform", "spread")
+_KNOWN_PARTS = ("target_transform", "spread", "widths", "centre")
 # What reading a section of the wrong form can raise.
 _WRONG_FORM = (TypeError, ValueError, IndexError, AttributeError, OverflowError)
 
@@ -69,12 +71,12 @@ def _refuse_newer(content: Section, name: str) -> None:
 def _checked_model(content: Section) -> SavedModel:
     is_version_1 = content.get("version") == 1 and "checksum" not in content
     if is_version_1:
-        model = _model(_from_version_1(content))
+        model = _model(_from_version_2(_from_version_1(content)))
         _check_estimates(content["fit"]["terms"], model)
         return model
-    _require(content.get("version") in (1, VERSION), "its version is unknown")
+    _require(content.get("version") in range(1, VERSION + 1), "its version is unknown")
     _require(content["checksum"] == checksum(content), "it was edited, as its checksum shows")
-    return _model(content)
+    return _model(content if content["version"] == VERSION else _from_version_2(content))
 
 
 def _from_version_1(content: Section) -> Section:
@@ -89,6 +91,19 @@ def _from_version_1(content: Section) -> Section:
         "parts": dict.fromkeys(_KNOWN_PARTS),
         "warnings": [one | {"in_python": one["message"]} for one in lasting],
     }
+
+
+def _from_version_2(content: Section) -> Section:
+    """It has no median line beside another quantile's, and its scale is about that quantile."""
+    warnings = list(content["warnings"])
+    if content["fit"]["options"].get("quantile", MEDIAN) != MEDIAN:
+        message = (
+            "An earlier robfit saved it without its median line, so its prediction intervals and "
+            "flags are off centre. Fit and save it again."
+        )
+        warnings.append({"code": "model_warning", "message": message, "in_python": message})
+    parts = content["parts"] | {"widths": None, "centre": None}
+    return content | {"parts": parts, "warnings": warnings}
 
 
 def _damaged(name: str, cause: str) -> RobfitError:
@@ -135,6 +150,7 @@ def _model(content: Section) -> SavedModel:
         for one in content["warnings"]
     )
     transform, spread = content["parts"]["target_transform"], content["parts"]["spread"]
+    widths, centre = content["parts"]["widths"], content["parts"]["centre"]
     return SavedModel(
         method=str(fit["method"]),
         recipe=recipe,
@@ -151,7 +167,22 @@ def _model(content: Section) -> SavedModel:
         warnings=tuple(warnings),
         transform=None if transform is None else _transform(transform),
         spread=None if spread is None else _spread(spread, p),
+        widths=None if widths is None else _widths(widths, p),
+        centre=None if centre is None else _line(centre, p),
     )
+
+
+def _widths(section: Section, p: int) -> Widths:
+    return Widths(
+        _array(section, "axes", p, p),
+        _array(section, "axis_df", p),
+        _number(section, "scale_factor"),
+        _number(section, "scale_df"),
+    )
+
+
+def _line(section: Section, p: int) -> Line:
+    return Line(_array(section, "coefficients", p), _optional_array(section, "covariance", p, p))
 
 
 def _transform(section: Section) -> TargetTransform:

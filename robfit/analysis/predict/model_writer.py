@@ -5,14 +5,16 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from robfit.analysis.predict.saved_model import SavedModel
+from robfit.analysis.predict.saved_model import Line, SavedModel
+from robfit.analysis.predict.widths import Widths
+from robfit.core.arrays import Floats
 from robfit.design.aliases import Aliases
 from robfit.design.recipe import ModelColumn, Variable
 from robfit.design.repairs.spread import Spread
 from robfit.version import __version__
 
 FORMAT = "robfit-model"
-VERSION = 2
+VERSION = 3
 
 Section = dict[str, Any]
 
@@ -37,11 +39,11 @@ def model_bytes(model: SavedModel, fit: Section) -> bytes:
         "working": {
             "centres": scaling.centres.tolist(),
             "spreads": scaling.spreads.tolist(),
-            "mixing": None if scaling.mixing is None else scaling.mixing.tolist(),
+            "mixing": _listed(scaling.mixing),
             "y_centre": scaling.y_centre,
             "y_spread": scaling.y_spread,
             "coefficients": model.coef.tolist(),
-            "covariance": None if model.covariance is None else model.covariance.tolist(),
+            "covariance": _listed(model.covariance),
             "rounding": model.rounding,
             "df": model.df,
         },
@@ -51,6 +53,8 @@ def model_bytes(model: SavedModel, fit: Section) -> bytes:
             "target_transform": None if model.transform is None else asdict(model.transform),
             "spread": None if model.spread is None else _spread(model.spread),
             "absorbed": None,
+            "widths": None if model.widths is None else _widths(model.widths),
+            "centre": None if model.centre is None else _line(model.centre),
         },
         "warnings": [{**one.to_dict(), "in_python": one.message} for one in model.warnings],
     }
@@ -85,6 +89,18 @@ def _spread(spread: Spread) -> Section:
         "line": spread.line.tolist(),
         "df": spread.df,
     }
+
+
+def _widths(widths: Widths) -> Section:
+    return asdict(widths) | {"axes": widths.axes.tolist(), "axis_df": widths.axis_df.tolist()}
+
+
+def _line(line: Line) -> Section:
+    return {"coefficients": line.coef.tolist(), "covariance": _listed(line.covariance)}
+
+
+def _listed(values: Floats | None) -> Any:
+    return None if values is None else values.tolist()
 
 
 def _aliases(aliases: Aliases) -> Section:

@@ -44,15 +44,15 @@ def predict_rows(model: SavedModel, data: Data, keywords: Keywords) -> Predictio
     if rule != DEFAULT_RULE and not new.has_target:
         raise no_target(model)
     with np.errstate(all="ignore"):
-        fitted, line_variance, for_spread = new.fitted()
-        observed = new.observed()
+        line, observed = new.fitted(), new.observed()
+        fitted, centre = line.fitted, line.centre
         transform = model.transform
-        residuals = (observed if transform is None else transform.apply(observed)) - fitted
-        error_variance = (model.scale * new.spreads(for_spread)) ** 2 / new.weights()
-        for_line = margins(np.sqrt(line_variance), model.df, level)
-        for_row = margins(np.sqrt(line_variance + error_variance), model.row_df, level)
+        modelled = observed if transform is None else transform.apply(observed)
+        error_variance = (model.scale * new.spreads(line.for_spread)) ** 2 / new.weights()
+        for_line = margins(np.sqrt(line.variances), line.df, level)
+        for_row = margins(*model.for_a_row(line, error_variance), level)
         # Without standard errors, a row can still be judged by the scale alone.
-        spreads = np.sqrt(np.nan_to_num(line_variance) + error_variance)
+        spreads = np.sqrt(np.nan_to_num(line.centre_variances) + error_variance)
         rows = np.arange(new.table.n)
         columns: dict[str, Any] = {
             "row": rows + 1,
@@ -60,16 +60,16 @@ def predict_rows(model: SavedModel, data: Data, keywords: Keywords) -> Predictio
             "fitted": fitted,
             "conf_low": fitted - for_line,
             "conf_high": fitted + for_line,
-            "pred_low": fitted - for_row,
-            "pred_high": fitted + for_row,
-            "residual": residuals,
-            "outlier": _flags(model, rule, fitted, residuals, spreads),
+            "pred_low": centre - for_row,
+            "pred_high": centre + for_row,
+            "residual": modelled - fitted,
+            "outlier": _flags(model, rule, centre, modelled - centre, spreads),
         }
         notices = new.notices
         if transform is not None:
             columns |= _in_own_units(columns, observed, transform)
             notices += _unbounded(columns["fitted"])
-    if model.covariance is None:
+    if model.covariance is None and model.centre is None:
         message = f"This {model.method} fit has no standard errors, so there are no intervals."
         notices.append(note("no_standard_errors", message))
     return Prediction(model, pd.DataFrame(columns), new.has_target, level, tuple(notices))

@@ -1,11 +1,13 @@
 """A fitted line, apart from the data that it was fitted to."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from robfit.analysis.inference.uncertainty import degrees_of_freedom
+from robfit.analysis.predict.widths import Widths
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats
 from robfit.core.methods.registry import METHODS
@@ -20,10 +22,13 @@ from robfit.messages import Code, Notice
 # The warnings of a fit that bear on its predictions.
 LASTING_WARNINGS: tuple[Code, ...] = (
     "exact_fit",
+    "extreme_quantile",
+    "few_clusters",
     "fill_value",
     "level_rejected",
     "misfit",
     "not_converged",
+    "optimistic_errors",
     "rival_line",
     "uneven_weights",
 )
@@ -35,6 +40,16 @@ class LineValues(NamedTuple):
     fitted: Floats
     variances: Floats
     for_spread: Floats  # The fitted values that a model of the spread follows.
+    df: Floats  # Of the variances.
+    centre: Floats  # About which a single row falls: off the line, if that is a quantile's.
+    centre_variances: Floats
+
+
+class Line(NamedTuple):
+    """In working units."""
+
+    coef: Floats
+    covariance: Floats | None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -56,10 +71,13 @@ class SavedModel:
     warnings: tuple[Notice, ...]
     transform: TargetTransform | None
     spread: Spread | None
+    widths: Widths | None
+    centre: Line | None  # The median line, beside another quantile's.
 
     @classmethod
     def of(cls, regression: Regression, warnings: Iterable[Notice]) -> "SavedModel":
         uncertainty = regression.uncertainty
+        fitted = regression.problem if regression.part is None else regression.part.problem
         has_every_error = not np.isnan(uncertainty.std_errors).any()
         return cls(
             method=regression.method.name,
@@ -69,7 +87,7 @@ class SavedModel:
             covariance=uncertainty.covariance if has_every_error else None,
             scale=regression.scale,
             rounding=regression.problem.rounding(regression.fit.coef),
-            df=uncertainty.df,
+            df=degrees_of_freedom(fitted.n, fitted.p),
             level=regression.level,
             weights_column=regression.design.weights_column,
             habits=regression.design.habits,
@@ -77,6 +95,8 @@ class SavedModel:
             warnings=tuple(one for one in warnings if one.code in LASTING_WARNINGS),
             transform=regression.design.transform,
             spread=regression.design.spread,
+            widths=Widths.of(regression) if has_every_error else None,
+            centre=_centre(regression),
         )
 
     @property
@@ -89,13 +109,41 @@ class SavedModel:
         """For a single row, whose own spread may be less sure than the line."""
         return self.df if self.spread is None else 1 / (1 / self.df + 1 / self.spread.df)
 
+    def for_a_row(self, line: LineValues, error_variances: Floats | float) -> tuple[Floats, Floats]:
+        """The standard deviation of a new row about the centre, and its degrees of freedom."""
+        if self.widths is None:
+            variances = line.centre_variances + error_variances
+            return np.sqrt(variances), np.full(len(variances), self.row_df)
+        error_variances = error_variances * self.widths.scale_factor**2
+        variances = line.centre_variances + error_variances
+        noise = 1 / self.widths.scale_df + (0 if self.spread is None else 1 / self.spread.df)
+        share = error_variances / variances
+        df = 1 / (share**2 * noise + (1 - share) ** 2 / line.df)  # Welch's.
+        return np.sqrt(variances), np.minimum(df, self.row_df)
+
     def evaluate(self, predictors: Floats) -> LineValues:
-        x, scaling = self.scaling.columns(predictors), self.scaling
-        fitted = scaling.y_centre + scaling.y_spread * (x @ self.coef)
+        x = self.scaling.columns(predictors)
+        fitted, variances = self._along(Line(self.coef, self.covariance), x)
+        for_spread = fitted
+        if self.spread is not None:
+            for_spread, _ = self._along(Line(self.spread.line, None), x)
+        df = np.full(len(x), self.df) if self.widths is None else self.widths.line_df(x)
+        centre = (fitted, variances) if self.centre is None else self._along(self.centre, x)
+        return LineValues(fitted, variances, for_spread, df, *centre)
+
+    def _along(self, line: Line, x: Floats) -> tuple[Floats, Floats]:
+        """Its values and their variances."""
+        scaling = self.scaling
         variances = np.full(len(x), np.nan)
-        if self.covariance is not None:
-            variances = scaling.y_spread**2 * np.maximum(np.vecdot(x @ self.covariance, x), 0)
-        if self.spread is None:
-            return LineValues(fitted, variances, fitted)
-        pilot = scaling.y_centre + scaling.y_spread * (x @ self.spread.line)
-        return LineValues(fitted, variances, pilot)
+        if line.covariance is not None:
+            variances = scaling.y_spread**2 * np.maximum(np.vecdot(x @ line.covariance, x), 0)
+        return scaling.y_centre + scaling.y_spread * (x @ line.coef), variances
+
+
+def _centre(regression: Regression) -> Line | None:
+    centre, part = regression.fit.centre, regression.part
+    if centre is None:
+        return None
+    if part is not None and part.fit.centre is not None:
+        regression = replace(regression, part=replace(part, fit=part.fit.centre))
+    return Line(centre.coef, replace(regression, fit=centre).uncertainty.covariance)

@@ -39,6 +39,8 @@ def _test_notes(result: "FitResult | GroupedResult") -> list[Notice]:
     if isinstance(result, GroupedResult):
         groups = result.groups.items()
         return [one.prefixed(level) for level, fit in groups for one in _test_notes(fit)]
-    if result.test is None:
-        return []
-    return [note("test", result.test.sentence(result.regression.level))]
+    level = result.regression.level
+    sentences = [] if result.selected is None else [result.selected.sentence()]
+    tests = [] if result.term_tests is None else result.term_tests.tests.values()
+    sentences += [test.sentence(level) for test in (*tests, result.test) if test is not None]
+    return [note("test", sentence) for sentence in sentences]

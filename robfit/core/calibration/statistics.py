@@ -24,7 +24,7 @@ def residual_sizes(problem: Problem, fit: Fit, *, resistant: bool) -> Floats:
     variance 1 / (1 - h) where a fitted row's has 1 - h.
     """
     room = np.sqrt(np.maximum(1 - problem.leverage, EPSILON))
-    sizes = np.abs(fit.residuals) / fit.scale
+    sizes = np.abs(fit.deviations) / fit.scale
     if resistant:
         return sizes * room
     return np.where(room > _LEAST_ROOM, sizes / room, 0.0)

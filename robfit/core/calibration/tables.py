@@ -56,6 +56,11 @@ def scale_factor(name: str, n: int, p: int, h: int) -> float:
     return float(np.exp(np.interp(breakdown, breakdowns, log_ratios)))
 
 
+def bound_factor(name: str, n: int, p: int) -> float:
+    """From a table with one entry for each size."""
+    return float(np.exp(_log_ratios(name, max(n, p + 1), p)[0]))
+
+
 def covers(name: str, n: int, p: int) -> bool:
     """Whether there are rows enough for the table to apply."""
     return n - p >= _LEAST_SPARE_ROWS and bool(roominess(n, p) >= _tables()[name]["roominess"][0])

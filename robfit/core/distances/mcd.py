@@ -9,7 +9,7 @@ import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats, diagonals, largest_size
-from robfit.core.calibration.tables import scale_factor
+from robfit.core.calibration.tables import bound_factor, scale_factor
 from robfit.core.scales import NORMAL_MAD, chi2_quantile, trimmed_variance
 from robfit.core.scaling import centres_and_spreads, mostly_tied, standardised
 from robfit.core.search.engine import search
@@ -78,6 +78,8 @@ def robust_distances(columns: Floats, rng: np.random.Generator) -> Distances | N
         squares += joint_squares
         approximate = approximate or not is_plain_mcd
     cutoff = chi2_quantile(KEPT_SHARE, int(varies.sum())) ** 0.5
+    if untied.any():  # On few rows, those that the MCD leaves out lie much further than that.
+        cutoff *= bound_factor("mcd_cutoff", len(columns), int(untied.sum()))
     return Distances(np.sqrt(squares), cutoff, approximate)
 
 
@@ -105,14 +107,14 @@ def reweighted_subset(z: Floats, inside: Floats, factor: float) -> Floats | None
 def _most_resistant_squares(z: Floats, rng: np.random.Generator) -> tuple[Floats, bool]:
     """Squared distances, and whether they are the MCD's at the highest breakdown point."""
     for breakdown in _BREAKDOWNS:
-        squares = _reweighted_squares(z, breakdown, rng)
+        squares = reweighted_squares(z, breakdown, rng)
         if squares is not None:
             return squares, breakdown == _BREAKDOWNS[0]
     column_by_column = np.square(z[:, 1:] * NORMAL_MAD).sum(axis=1)
     return column_by_column, False
 
 
-def _reweighted_squares(z: Floats, breakdown: float, rng: np.random.Generator) -> Floats | None:
+def reweighted_squares(z: Floats, breakdown: float, rng: np.random.Generator) -> Floats | None:
     n, k = len(z), z.shape[1] - 1
     if n <= k + 1:
         return None

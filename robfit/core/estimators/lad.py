@@ -4,6 +4,8 @@ On many rows, those far from a first fit are merged, and only the rest are solve
 Koenker 1997). The answer is still exact.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from robfit.core.arrays import TINY, Floats, order_statistic, take_rows
@@ -13,6 +15,7 @@ from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.core.scales import mad
 from robfit.core.search.sample import Sample
+from robfit.options.methods import MEDIAN
 
 _LEAST_SAVING = 3  # Merging pays only if it leaves under a third of the rows.
 _ROWS_PER_LEVEL = 20
@@ -20,6 +23,17 @@ _REPAIRS = 4  # Rounds of taking back merged rows that turned out to change side
 
 
 def fit_lad(problem: Problem, quantile: float) -> Fit:
+    """Most rows lie to one side of a high or low quantile, so the scale is about the median."""
+    fit = _quantile_fit(problem, quantile)
+    if quantile == MEDIAN:
+        return fit
+    centre = _quantile_fit(problem, MEDIAN)
+    if min(centre.scale, fit.scale) <= problem.rounding(centre.coef):  # Most rows are tied.
+        return fit
+    return replace(fit, scale=centre.scale, weights=centre.weights, centre=centre)
+
+
+def _quantile_fit(problem: Problem, quantile: float) -> Fit:
     line = _regression_quantile(problem, quantile)
     residuals = problem.residuals(line.coef)
     sizes = np.abs(residuals)

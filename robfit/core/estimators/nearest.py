@@ -3,8 +3,6 @@
 It searches for nothing. So it is quick, and cannot jump to a line through the outliers.
 """
 
-from functools import cache
-
 import numpy as np
 
 from robfit.core import linalg
@@ -12,7 +10,7 @@ from robfit.core.arrays import Floats
 from robfit.core.estimators.m import m_fit
 from robfit.core.estimators.s import fit_s
 from robfit.core.fit import Fit
-from robfit.core.losses import BISQUARE_TUNING, Bisquare, Loss, normal_mean
+from robfit.core.losses import BISQUARE_TUNING, Bisquare, windowed_variance
 from robfit.core.problem import Problem
 from robfit.core.scales import mad
 from robfit.core.solver import reweight
@@ -25,12 +23,6 @@ _SETTLED = 0.005  # As a share of the scale.
 _MOST_SCALE_STEPS = 30
 _MOST_STEPS = 50  # Most take under ten. A fit that still moves then is circling its solution.
 _TOLERANCE = 3e-3  # In scales: far under a standard error.
-
-
-@cache
-def windowed_variance(window: Loss) -> float:
-    """The mean square of normal errors, under the window's weights."""
-    return normal_mean(window, lambda u: u * window.psi(u)) / normal_mean(window, window.weight)
 
 
 def inlier_scale(residuals: Floats, start: float, terms: int) -> float:

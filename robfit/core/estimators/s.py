@@ -1,11 +1,13 @@
-"""S- and MM-estimators (Rousseeuw and Yohai 1984; Yohai 1987)."""
+"""S, MM and SMDM (Rousseeuw and Yohai 1984; Yohai 1987; Koller and Stahel 2011)."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from robfit.core import linalg
 from robfit.core.arrays import TINY, Floats
-from robfit.core.equations import ScaleEquation
+from robfit.core.calibration.design_scale import design_scale, residual_sizes
+from robfit.core.equations import DesignAdaptedEquations, ScaleEquation
 from robfit.core.estimators.lts import least_trimmed_squares
 from robfit.core.estimators.m import m_fit
 from robfit.core.estimators.masking import drift_warning
@@ -17,6 +19,7 @@ from robfit.core.search.criterion import Criterion, Optimum
 from robfit.core.search.engine import search
 from robfit.core.search.sample import Sample
 from robfit.core.solver import ROUGH_TOLERANCE, Solution, reweight
+from robfit.messages import Notice
 
 _LEAST_SCALE = TINY**0.25  # Stands in for zero; residuals divided by it can still be squared.
 _RANKING_STEPS = 2  # Newton steps in log s, which rank the candidates well enough.
@@ -109,5 +112,29 @@ def fit_mm(problem: Problem, efficiency: float, breakdown: float, init: str, los
     fit = m_fit(problem, final_loss, final, ScaleEquation(start_loss, breakdown, start.residuals))
     if final.scale <= problem.rounding(final.coef):
         return fit
+    return replace(fit, notices=_drift(problem, start, final, init))
+
+
+def fit_smdm(problem: Problem, efficiency: float, breakdown: float, loss: str) -> Fit:
+    """MM, then a scale that allows for the rows' leverages, and one more M step at that scale."""
+    mm = fit_mm(problem, efficiency, breakdown, "s", loss)
+    floor = problem.rounding(mm.coef)
+    if mm.scale <= floor:
+        return mm
+    final_loss = with_efficiency(BOUNDED_LOSSES[loss], efficiency)
+    root = linalg.decompose(problem.x, mm.weights).root
+    leverage = np.where(mm.weights > 0, mm.weights * linalg.squared_norms(problem.x, root), 0)
+    sizes = residual_sizes(final_loss, np.minimum(leverage, 1))
+    scale = design_scale(final_loss, mm.residuals, sizes, mm.weights)
+    final = reweight(problem.x, problem.y, mm.coef, final_loss, scale, floor=floor)
+    equations = DesignAdaptedEquations(problem, final.residuals, final_loss, scale, sizes=sizes)
+    fit = m_fit(problem, final_loss, replace(final, converged=final.converged and mm.converged))
+    if scale <= floor:
+        return fit
+    start = _s_start(problem, with_breakdown(BOUNDED_LOSSES[loss], breakdown), breakdown)
+    return replace(fit, equations=equations, notices=_drift(problem, start, final, "s"))
+
+
+def _drift(problem: Problem, start: Solution, final: Solution, init: str) -> tuple[Notice, ...]:
     least_rows = max(problem.p + _STRAYS_BEYOND_TERMS, problem.n // _ROWS_PER_STRAY)
-    return replace(fit, notices=drift_warning(start, final, least_rows, safer_method=init))
+    return drift_warning(start, final, least_rows, safer_method=init)

@@ -55,6 +55,13 @@ class _RowLoss:
 class _DiscountedEquations(MEquations):
     row_loss: _RowLoss
 
+    @property
+    def rejects_by_its_loss(self) -> bool:
+        return False
+
+    def weights(self) -> Floats:
+        return self.row_loss.weight(self.residuals / self.scale)
+
     def standardised(self) -> Floats:
         return self.residuals / self.scale * self.row_loss.room
 

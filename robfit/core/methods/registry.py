@@ -54,6 +54,19 @@ MM = Method(
     finds_exact_fits=True,
     has_fast_bootstrap=True,
     has_tabulated_cutoff=True,
+    has_prediction_error=True,
+    share_option="breakdown",
+)
+_SMDM = Method(
+    "smdm",
+    "MM with a scale that suits small samples",
+    s.fit_smdm,
+    options=taking("efficiency", "breakdown", "loss"),
+    errors=Errors.DESIGN_ADAPTED,
+    vertical_breakdown=0.5,
+    leverage_breakdown=0.5,
+    finds_exact_fits=True,
+    has_prediction_error=True,
     share_option="breakdown",
 )
 S = Method(
@@ -96,6 +109,7 @@ OLS = Method(
     least_squares.fit_ols,
     errors=Errors.LEAST_SQUARES,
     is_least_squares=True,
+    has_prediction_error=True,
 )
 _OLS_MEDIAN = Method(
     "ols-median",
@@ -116,6 +130,7 @@ _HUBER = Method(
     m.fit_huber,
     options=_m_options(HUBER_TUNING),
     errors=Errors.HUBER,
+    has_prediction_error=True,
     vertical_breakdown=0.2,
 )
 _TUKEY = Method(
@@ -124,6 +139,7 @@ _TUKEY = Method(
     m.fit_tukey,
     options=_m_options(BISQUARE_TUNING),
     errors=Errors.HUBER,
+    has_prediction_error=True,
     vertical_breakdown=0.2,
 )
 _HUBER1 = Method(
@@ -220,6 +236,7 @@ METHODS = {
     method.name: method
     for method in (
         MM,
+        _SMDM,
         S,
         _LTS,
         _TELBS,

@@ -30,8 +30,16 @@ class MethodSpec:
     @classmethod
     def of(cls, method: Method, keywords: Keywords | None = None) -> "MethodSpec":
         options_by_method = {name: other.options for name, other in METHODS.items()}
-        values = method_values(method.name, options_by_method, keywords or {})
-        return cls(method, values, method.name)
+        own = dict(keywords or {})
+        for_any_method = {}
+        if "se" not in method.options and str(own.get("se")).strip().lower() == Errors.SERIAL.value:
+            for_any_method["se"] = Errors.SERIAL.value
+            del own["se"]
+        values = method_values(method.name, options_by_method, own)
+        return cls(method, values | for_any_method, method.name)
+
+    def for_serial_rows(self) -> "MethodSpec":
+        return replace(self, options=self.options | {"se": Errors.SERIAL.value})
 
     def published(self) -> "MethodSpec":
         """The paper's own variant of the method, if it has one."""
@@ -45,13 +53,19 @@ class MethodSpec:
         defaults = MethodSpec.of(self.method).options
         method = {} if self.method.name == DEFAULT_METHOD else {"method": self.method.name}
         chosen = {name: value for name, value in self.options.items() if value is not None}
-        return method | {name: value for name, value in chosen.items() if value != defaults[name]}
+        return method | {
+            name: value for name, value in chosen.items() if value != defaults.get(name)
+        }
 
     @property
     def errors(self) -> Errors | None:
         if "se" in self.options:
             return Errors(self.options["se"])
         return self.method.errors
+
+    def rows_for_sound_errors(self, p: int) -> int:
+        """With fewer, its intervals are too short. Errors chosen with `se` are exempt."""
+        return 0 if "se" in self.options else self.method.sound_errors_from * (p + 1)
 
     @property
     def has_tabulated_cutoff(self) -> bool:

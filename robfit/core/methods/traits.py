@@ -26,7 +26,10 @@ class Errors(Enum):
     HUBER = "classic"
     HUBER_UNCORRECTED = "classic-uncorrected"
     SANDWICH = "sandwich"
+    SMALL_SAMPLE = "small-sample"
+    DESIGN_ADAPTED = "design-adapted"
     KERNEL = "kernel"
+    SERIAL = "hac"
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,12 +56,19 @@ class Method:
     # How the analyses treat it.
     is_least_squares: bool = False  # Its theory is exact, and the others are set beside it.
     smooth: bool = True  # The jackknife is consistent for it.
+    has_prediction_error: bool = False  # Its terms can be selected by RFPE.
+    # Its own intervals cover 92% or more from this many times p + 1 rows.
+    sound_errors_from: int = 0
     has_fast_bootstrap: bool = False
     has_tabulated_cutoff: bool = False  # The calibration tables cover its default options.
     flags_by_weight: bool = False  # It has its own rule for outliers, and takes no cutoff.
     has_own_campbell_weights: bool = False  # Otherwise the diagnostics show Campbell-II's.
     has_published_variant: bool = False  # The option `as_published` changes its fit.
     share_option: str | None = None  # The option that sets the share of outliers it withstands.
+
+    @property
+    def has_scores(self) -> bool:
+        return self.errors is not None or "se" in self.options
 
     @property
     def resists_vertical_outliers(self) -> bool:

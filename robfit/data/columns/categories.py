@@ -47,6 +47,18 @@ class Categories:
         _without_level, *parts = np.split(order, starts)
         return {level: rows for level, rows in zip(self.levels, parts, strict=True) if len(rows)}
 
+    def find(self, text: str) -> str | None:
+        """The level that a user's text means."""
+        name = _level_name(text)
+        alike = [level for level in self.levels if level.casefold() == name.casefold()]
+        return name if name in alike else alike[0] if len(alike) == 1 else None
+
+    def with_first(self, level: str) -> "Categories":
+        """The other levels keep their order. No row may be missing."""
+        place = self.levels.index(level)
+        codes = np.where(self.codes == place, 0, self.codes + (self.codes < place))
+        return Categories(codes, (level, *self.levels[:place], *self.levels[place + 1 :]))
+
     def present(self) -> "Categories":
         """Without the levels that no row has. No row may be missing."""
         used = np.bincount(self.codes, minlength=len(self.levels)) > 0

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from robfit.core.arrays import Floats
+from robfit.design.formulas.relevel import releveled
 from robfit.design.formulas.tokens import Token, TokenKind, tokens_of
 from robfit.design.formulas.transforms import AS_CATEGORY, ELEMENTWISE, FUNCTIONS, TRANSFORMS, State
 from robfit.messages import RobfitError, listing, quoted, suggestion
@@ -40,7 +41,8 @@ class Expression:
     """One checked piece of a formula, such as `log(x + 1)` or `poly(x, 2)`."""
 
     def __init__(self, code: str) -> None:
-        self.code = code
+        self._releveled = releveled(code)
+        self.code = code if self._releveled is None else self._releveled.factor
         self.columns: list[str] = []
         self._names_by_alias: dict[str, Token] = {}
         try:
@@ -56,9 +58,16 @@ class Expression:
     @property
     def text(self) -> str:
         """With regular spacing, so that one expression has one name."""
+        if self._releveled is not None:
+            return self._releveled.text
         return _ALIAS.sub(
             lambda alias: self._names_by_alias[alias[0]].text, ast.unparse(self._root)
         )
+
+    @property
+    def baseline(self) -> str | None:
+        """The level that it puts first, if it is such a factor."""
+        return None if self._releveled is None else self._releveled.level
 
     @property
     def is_call(self) -> bool:
@@ -86,6 +95,12 @@ class Expression:
 
         with np.errstate(all="ignore"):
             values: Floats = self._value(self._root, inputs, each_state())
+        return values
+
+    def evaluate_argument(self, inputs: Mapping[str, Floats], states: list[State]) -> Floats:
+        """What a basis is a basis of. Its transforms have learnt their `states` already."""
+        assert isinstance(self._root, ast.Call)
+        values: Floats = self._value(self._root.args[0], inputs, iter(states))
         return values
 
     def width(self, states: list[State]) -> int:

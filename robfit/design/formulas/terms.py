@@ -28,6 +28,10 @@ class Operand:
         return self.is_code and Expression(self.text).is_category
 
     @property
+    def baseline(self) -> str | None:
+        return Expression(self.text).baseline if self.is_code else None
+
+    @property
     def is_comparison(self) -> bool:
         return self.is_code and Expression(self.text).is_comparison
 

@@ -9,7 +9,7 @@ _TOKEN = re.compile(
     r"(?P<QUOTED>`[^`]+`)"
     rf"|(?P<NUMBER>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?!{_LETTER}))"
     rf"|(?P<NAME>{_LETTER}+)"
-    r"|(?P<SIGN>\*\*|%in%|[<>=!]=|\S)"
+    r"""|(?P<SIGN>\*\*|%in%|[<>=!]=|"[^"]*"|'[^']*'|\S)"""  # Text in quotes counts as one.
 )
 
 

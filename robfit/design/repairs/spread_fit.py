@@ -10,9 +10,9 @@ from scipy.special import ndtri
 from robfit.core import linalg
 from robfit.core.apart import groups_apart
 from robfit.core.arrays import Bools, Floats, Ints, median, sampled_rows
-from robfit.core.estimators.nearest import nearest_fit, trusted_rows, windowed_variance
+from robfit.core.estimators.nearest import nearest_fit, trusted_rows
 from robfit.core.fit import Fit
-from robfit.core.losses import Bisquare, normal_mean
+from robfit.core.losses import Bisquare, normal_mean, windowed_variance
 from robfit.core.problem import Problem
 from robfit.core.scales import NORMAL_MAD, has_a_long_tail, mad
 from robfit.data.columns.categories import Categories, Values

@@ -72,7 +72,7 @@ def normal_quantiles(axes: Axes, result: FitResult) -> None:
 def outlier_map(axes: Axes, result: FitResult) -> None:
     regression, cutoff = result.regression, result.diagnostics.distance_cutoff
     measure = "leverage" if cutoff is None else "robust_distance"
-    distances = result.diagnostics.rows[measure].to_numpy()
+    distances = result.diagnostics.every_copy[measure].to_numpy()
     x, y = draw_points(axes, distances, residual_axis(axes, regression), regression.outliers)
     _draw_cutoffs(axes, regression)
     importance = _on_outliers(regression, np.abs(y))
@@ -90,7 +90,7 @@ def influence(axes: Axes, result: FitResult) -> None:
         measure, label = "leverage", "leverage"
     else:
         measure, label = "cooks_distance", "Cook's distance"
-    values = result.diagnostics.rows[measure].to_numpy()
+    values = result.diagnostics.every_copy[measure].to_numpy()
     row_numbers = regression.design.row_numbers.astype(float)
     x, y = draw_points(axes, row_numbers, values, regression.outliers, _INFLUENCE_REACH)
     if len(x) < _MOST_STEMS:
@@ -123,13 +123,13 @@ def _on_outliers(regression: Regression, values: Floats) -> Floats:
 
 
 def _worst_rows(regression: Regression) -> dict[int, str]:
-    return _names(regression, _on_outliers(regression, np.abs(regression.fit.residuals)))
+    return _names(regression, _on_outliers(regression, np.abs(regression.fit.deviations)))
 
 
 def _names(regression: Regression, importance: Floats) -> dict[int, str]:
     """The labels or numbers of the rows that have any importance, the greatest first."""
     design = regression.design
-    places = np.flatnonzero(importance > 0)
+    places = np.flatnonzero((importance > 0) & design.first_copies)
     places = places[np.argsort(-importance[places], kind="stable")[:MOST_LABEL_CANDIDATES]]
     labels = design.row_labels.of(design.rows[places])
     return {

@@ -42,7 +42,7 @@ def _coefficients(result: Comparison) -> Grid:
         columns.append(numbers(term, [coef[j] for coef in coefs], errors))
     columns += [
         numbers("scale", (regression.scale for regression in regressions)),
-        fixed("R-sq.", (regression.r_squared for regression in regressions), 3),
+        fixed("R-sq.", (regression.r_squared_weighted for regression in regressions), 3),
         counts("flagged", (regression.outlier_count for regression in regressions)),
     ]
     return Grid(columns)

@@ -6,10 +6,20 @@ import pandas as pd
 
 from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.inference.r_squared import adjusted_r_squared
 from robfit.analysis.regression import Regression
 from robfit.messages import listing
 from robfit.report.blocks import Block, Grid, GridColumn, Paragraph
-from robfit.report.cells import fixed, fixed_number, measurements, number, numbers, p_values, words
+from robfit.report.cells import (
+    counts,
+    fixed,
+    fixed_number,
+    measurements,
+    number,
+    numbers,
+    p_values,
+    words,
+)
 from robfit.report.views.rows import MOST_ROWS, has_labels, identity, more_rows
 
 
@@ -22,8 +32,34 @@ def fit_body(result: FitResult, all_rows: bool) -> Iterator[Block]:
         least_squares = regression.least_squares_coef.tolist()
         columns.append(numbers("least sq.", least_squares, terms["std_error"]))
     yield Grid(columns)
-    yield Paragraph(" ".join([_summary(regression), *_about_the_model(result)]), faint=True)
+    remarks = [_summary(regression), *_about_the_errors(regression), *_about_the_model(result)]
+    yield Paragraph(" ".join(remarks), faint=True)
     yield from rival_lines(result)
+    if result.selection is not None:
+        dropped = ["(none)", *result.selection["dropped"][1:]]
+        errors = fixed("prediction error (RFPE)", result.selection["rfpe"], 5)
+        yield Grid([words("dropped", dropped), errors])
+    if result.anova is not None:
+        yield _term_tests(result.anova)
+
+
+def _term_tests(tests: pd.DataFrame) -> Grid:
+    df = tests["df"].astype(float)
+    sizes = [fixed("chi-squared", tests["statistic"], 2), counts("df", df)]
+    if tests["f_statistic"].notna().any():
+        error_df = fixed("error df", tests["denominator_df"], 1)
+        sizes = [fixed("F", tests["f_statistic"], 2), counts("df", df), error_df]
+    return Grid([words("test of", tests["term"]), *sizes, p_values(tests["p_value"])])
+
+
+def _about_the_errors(regression: Regression) -> Iterator[str]:
+    dependence = regression.design.dependence
+    if dependence.clusters:
+        ways = (f"{count:,} of {name}" for name, count in dependence.cluster_counts.items())
+        yield f"The errors allow for clusters: {listing(ways)}."
+    elif regression.allows_for_dependence:
+        order = "the file" if dependence.order is None else dependence.order
+        yield f"The errors allow for serial correlation, in the order of {order}."
 
 
 def rival_lines(result: FitResult) -> Iterator[Block]:
@@ -69,16 +105,23 @@ def _estimates(terms: pd.DataFrame, level: float) -> list[GridColumn]:
 
 def _summary(regression: Regression) -> str:
     scale = f"Residual scale {number(regression.scale)}"
-    if regression.r_squared is None:
+    if regression.fit.centre is not None:
+        scale += " about the median line"
+    r_squared = regression.r_squared_weighted
+    if r_squared is None:
         return f"{scale}."
     name = "R-squared" if regression.method.is_least_squares else "robust R-squared"
-    return f"{scale}, {name} {fixed_number(regression.r_squared, 3)}."
+    if not regression.problem.intercept:
+        name = f"uncentred {name}"
+    adjusted = fixed_number(adjusted_r_squared(regression.problem, r_squared), 3)
+    return f"{scale}, {name} {fixed_number(r_squared, 3)} (adjusted {adjusted})."
 
 
 def bootstrap_body(result: BootstrapResult, all_rows: bool) -> Iterator[Block]:
     terms = result.terms
     yield Grid(_estimates(terms, result.regression.level))
-    yield Paragraph(f"The intervals are of the {result.scheme.interval} kind.", faint=True)
+    kind = f"The intervals are of the {result.scheme.interval} kind."
+    yield Paragraph(" ".join([kind, *_about_the_errors(result.regression)]), faint=True)
     yield Grid(
         [
             words("term", terms["term"]),
@@ -97,6 +140,8 @@ def diagnosis_body(result: Diagnosis, all_rows: bool) -> Iterator[Block]:
         yield Grid(_row_measures(rows, result.regression.typical_miss, every_measure=all_rows))
         yield from more_rows(len(flagged) - len(rows))
     rules = [_outlier_rule(result.regression)]
+    if result.regression.fit.centre is not None:
+        rules.append("Rows are judged about the median line, not the quantile's.")
     distance = result.diagnostics.distance_cutoff
     if distance is not None:
         rules.append(

@@ -27,3 +27,6 @@ def prediction_body(result: Prediction, all_rows: bool) -> Iterator[Block]:
     if rows["conf_low"].notna().any():
         text = f"{result.level * 100:g}% intervals: conf for the line, pred for a single new row."
         yield Paragraph(text, faint=True)
+    if result.model.centre is not None:
+        text = "Fitted is the quantile. Single rows are predicted and judged about the median."
+        yield Paragraph(text, faint=True)

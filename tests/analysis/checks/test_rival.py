@@ -38,7 +38,9 @@ def test_a_captured_fit_shows_the_true_line(make):
 def test_good_leverage_points_are_no_rival():
     data = linear_data(200)
     data.loc[:39, ["x1", "y"]] += [8, 16]
-    assert robfit.fit(data, "y").rival is None
+    result = robfit.fit(data, "y")
+    assert result.rival is None
+    assert result.to_dict()["model_checks"] == "passed"
 
 
 @pytest.mark.parametrize("fault", ["curvature", "skew"])

@@ -10,6 +10,7 @@ from robfit.analysis.regression import Regression
 from robfit.core.arrays import TINY, Floats
 from robfit.core.estimators.nearest import LOSS
 from robfit.core.scales import mad
+from robfit.messages import flag
 
 _MOST_ROWS = 20_000  # From the top: a random sample would have no neighbours.
 _LEAST_CORRELATION = 0.25
@@ -18,6 +19,10 @@ _SORTED_SHARE = 0.85  # Of the steps from row to row, in one direction.
 
 def check_serial(regression: Regression, trial: Trial, alpha: float) -> Outcome:
     problem = regression.problem
+    if regression.allows_for_dependence:
+        return not_run("serial", "the standard errors allow for rows that err together")
+    if regression.design.counts_column is not None:
+        return not_run("serial", "counted rows have no order")
     follows_a_trend = any(_is_sorted(column) for column in problem.measured[:_MOST_ROWS].T)
     if _is_sorted(problem.target[:_MOST_ROWS]) and not follows_a_trend:
         return not_run("serial", "the rows are sorted by the target")
@@ -40,8 +45,8 @@ def check_serial(regression: Regression, trial: Trial, alpha: float) -> Outcome:
         p_value=p_value,
         size=f"their residuals have a correlation of {correlation:.2f}",
         mend=(
-            "Intervals and p-values may be too optimistic: add what the neighbours share, such as "
-            "a date or a batch, to the model."
+            f"Intervals and p-values may be too optimistic: add {flag('se', 'hac')} for rows in "
+            f"time, or name their batch in {flag('cluster')}."
         ),
     )
 

@@ -19,6 +19,7 @@ _LEAST_SKEWNESS = 0.3  # Within the window. Gamma errors of skewness 1 have abou
 _BIN_STARTS = np.arange(0, 4.5, 0.25)  # In scales, as is the next.
 _BIN_WIDTH = 0.75
 _CLEAR_RISE = 1.5  # In standard errors.
+_TELLING_SHARE = 0.02
 _LEAST_HUMP = 0.04  # The share of the rows in its fullest bin.
 
 
@@ -45,15 +46,19 @@ def check_skew(trial: Trial, alpha: float) -> Outcome:
         failed=True,
         is_mendable=True,
         p_value=p_value,
-        size=(
-            f"{np.mean(long_way > DEFAULT_CUTOFF):.0%} of the rows lie far {long_side} it, and "
-            f"{np.mean(long_way < -DEFAULT_CUTOFF):.0%} as far {short_side}"
-        ),
+        size=_size(long_way, long_side, short_side),
         mend=(
             f"Many rows flagged {long_side} the line may be only its long tail: look for a "
             f"missing predictor, or raise {flag('cutoff')}."
         ),
     )
+
+
+def _size(long_way: Floats, long_side: str, short_side: str) -> str:
+    far, as_far = np.mean(long_way > DEFAULT_CUTOFF), np.mean(long_way < -DEFAULT_CUTOFF)
+    if far - as_far >= _TELLING_SHARE:
+        return f"{far:.0%} of the rows lie far {long_side} it, and {as_far:.0%} as far {short_side}"
+    return f"the rows trail off {long_side} it, and bunch up {short_side} it"
 
 
 def _has_a_second_hump(long_way: Floats) -> bool:

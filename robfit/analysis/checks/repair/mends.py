@@ -3,7 +3,14 @@
 from dataclasses import dataclass, replace
 
 from robfit.analysis.checks.outcome import Outcome
-from robfit.analysis.checks.repair.terms import AddedTerm, SplineTerm, logged, typed
+from robfit.analysis.checks.repair.terms import (
+    AddedTerm,
+    SplineTerm,
+    logged,
+    typed,
+    typed_term,
+    written_formula,
+)
 from robfit.analysis.checks.subject import Feature, Subject
 from robfit.design.formulas.terms import Term
 from robfit.messages import flag, list_flag
@@ -92,10 +99,5 @@ class Mends:
                 swapped[subject.features[term.feature].operand,] = term.text(features, design)
             else:
                 added.append(term.text(features, design))
-        own = [
-            swapped.get(term) or ":".join(typed(operand, design) for operand in term)
-            for term in design.inputs.terms
-        ]
-        needs_switch = not design.problem.intercept and not design.invocation.model.no_intercept
-        right_side = " + ".join([*own, *added]) + (" - 1" if needs_switch else "")
-        return f"{typed(design.recipe.target.operand, design)} ~ {right_side}"
+        own = [swapped.get(term) or typed_term(term, design) for term in design.inputs.terms]
+        return written_formula([*own, *added], design)

@@ -11,7 +11,7 @@ from robfit.core.scaling import centres_and_spreads, standard_scores
 from robfit.data.columns.categories import Categories
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
-from robfit.design.formulas.terms import Operand
+from robfit.design.formulas.terms import Operand, Term
 
 LOGS = {"log": np.log, "log1p": np.log1p}
 _BARE_NAME = re.compile(r"(?!(TRUE|FALSE|True|False)$)[^\W\d][\w.]*")
@@ -25,6 +25,17 @@ def typed(operand: Operand, design: Design) -> str:
         return operand.text if Expression(operand.text).is_call else f"{{{operand.text}}}"
     name = design.inputs.typed.get(operand.text, operand.text)
     return name if _BARE_NAME.fullmatch(name) else f"`{name}`"
+
+
+def typed_term(term: Term, design: Design) -> str:
+    return ":".join(typed(operand, design) for operand in term)
+
+
+def written_formula(terms: list[str], design: Design) -> str:
+    """For the design's target and intercept, with these terms."""
+    needs_switch = not design.problem.intercept and not design.invocation.model.no_intercept
+    right_side = (" + ".join(terms) or "1") + (" - 1" if needs_switch else "")
+    return f"{typed(design.recipe.target.operand, design)} ~ {right_side}"
 
 
 def logged(feature: Feature, function: str, design: Design) -> Feature:

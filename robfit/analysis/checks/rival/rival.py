@@ -42,7 +42,7 @@ class Rival:
 
     @property
     def terms(self) -> pd.DataFrame:
-        return self.regression.term_table(self.regression.uncertainty.std_errors)
+        return self.regression.term_table()
 
     def outcome(self) -> Outcome:
         return Outcome(
@@ -70,4 +70,5 @@ class Rival:
         )
 
     def fields(self) -> dict[str, Any]:
-        return {"terms": self.terms, "rows": self.first.design.row_numbers[self.dividing].tolist()}
+        rows = np.unique(self.first.design.row_numbers[self.dividing])
+        return {"terms": self.terms, "rows": rows.tolist()}

@@ -1,0 +1,66 @@
+"""What intervals for new rows need, beyond a covariance, to hold in small or dependent samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robfit.analysis.inference.freedom import Satterthwaite
+from robfit.analysis.regression import Regression
+from robfit.core import linalg
+from robfit.core.arrays import TINY, Floats, median
+from robfit.core.equations import MEquations
+from robfit.core.methods.traits import Errors
+
+_S_SCALE_EFFICIENCY = 0.54  # At a breakdown point of a half, where it is least.
+_S_SCALE_OVERFIT = 0.6  # It falls short by about this times the slopes per row, by simulation.
+_PROBED_VALUES = 2e7  # Rows times the rows whose df are worked out.
+_PROBED_ROWS = (20, 300)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Widths:
+    """A working row's df for the line is a harmonic mean, weighted by its squares along `axes`."""
+
+    axes: Floats  # (p, p)
+    axis_df: Floats  # (p,)
+    scale_factor: float
+    scale_df: float
+
+    @classmethod
+    def of(cls, regression: Regression) -> "Widths | None":
+        """None if n - p degrees of freedom serve for everything."""
+        uncertainty, equations = regression.uncertainty, regression.fit.equations
+        is_corrected = uncertainty.errors is Errors.SMALL_SAMPLE or not uncertainty.is_plain
+        if uncertainty.covariance is None or equations is None or not is_corrected:
+            return None
+        n, p, freedom = equations.problem.n, equations.problem.p, uncertainty.freedom
+        axes: Floats = np.eye(p)
+        if isinstance(freedom, Satterthwaite):
+            axes, axis_df = _by_direction(freedom, equations.problem.x, equations.problem.rng())
+        else:
+            axis_df = freedom.of_each(axes)
+        if isinstance(equations, MEquations) and equations.scale_equation is not None:
+            shortfall = _S_SCALE_OVERFIT * 2 * equations.scale_equation.breakdown * (p - 1) / n
+            return cls(axes, axis_df, 1 / (1 - shortfall), _S_SCALE_EFFICIENCY * (n - p))
+        return cls(axes, axis_df, 1.0, n - p)
+
+    def line_df(self, x: Floats) -> Floats:
+        squares = np.square(x @ self.axes) + TINY
+        df: Floats = squares.sum(axis=1) / (squares @ (1 / self.axis_df))
+        return df
+
+
+def _by_direction(
+    freedom: Satterthwaite, x: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """A new row takes the df of the fitted rows that are like it, which the file cannot hold."""
+    leverages = freedom.leverages
+    by_leverage = np.argsort(-leverages.of_rows)[: np.count_nonzero(leverages.of_rows)]
+    count = int(np.clip(_PROBED_VALUES / len(x), *_PROBED_ROWS))
+    unusual, others = by_leverage[:count], by_leverage[count:]
+    noises = np.full(len(x), 1 / freedom.most)
+    if len(others):
+        noises[others] = median(1 / freedom.of_each(x[rng.choice(others, count)]))
+    noises[unusual] = 1 / freedom.of_each(x[unusual])
+    axis_noises, axes = np.linalg.eigh(linalg.gram(leverages.basis, noises))
+    return leverages.root @ axes, 1 / axis_noises.clip(1 / freedom.most, 1)
