@@ -87,9 +87,12 @@ def measured(cell, methods, tested=0, **keywords):
         for spec in specs:
             regression = Regression.of(design, spec)
             terms = regression.term_table()[slopes].dropna()
+            if terms.empty:
+                found.append([np.nan] * 3)
+                continue
             holds = (terms["conf_low"] < 0) & (terms["conf_high"] > 0)
             rejects = np.nan
-            if tested and len(terms):
+            if tested:
                 rejects = joint_test(regression, list(range(1, tested + 1)), "").p_value < 0.05
             found.append([holds.mean(), (terms["conf_high"] - terms["conf_low"]).mean(), rejects])
     return dict(zip(methods, np.nanmean(np.reshape(found, (SETS, -1, 3)), axis=0), strict=True))

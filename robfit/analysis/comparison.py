@@ -106,7 +106,8 @@ class Comparison(Result):
         labels_by_warning: dict[Notice, list[str]] = {}
         for label, fit in self.fitted.items():
             for notice in fit.own_notices:
-                if notice.is_warning:
+                # It compares estimates. A fit's own warnings still tell of its intervals.
+                if notice.is_warning and notice.code != "short_intervals":
                     said = without_advice_on_rows(notice) if self.doubts_its_flags else notice
                     labels_by_warning.setdefault(said, []).append(label)
         named = [notice.prefixed(", ".join(labels)) for notice, labels in labels_by_warning.items()]

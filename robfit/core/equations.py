@@ -164,10 +164,13 @@ class QuantileEquations(Equations):
         return self.problem.n * min(self.quantile, 1 - self.quantile)
 
     @property
+    def is_in_a_tail(self) -> bool:
+        return not _CENTRAL_QUANTILES[0] <= self.quantile <= _CENTRAL_QUANTILES[1]
+
+    @property
     def is_extreme(self) -> bool:
         """Whether too few rows lie beyond the line to measure their density."""
-        is_central = _CENTRAL_QUANTILES[0] <= self.quantile <= _CENTRAL_QUANTILES[1]
-        return not is_central and self.rows_beyond < _LEAST_ROWS_BEYOND + self.problem.p
+        return self.is_in_a_tail and self.rows_beyond < _LEAST_ROWS_BEYOND + self.problem.p
 
     def pulls(self) -> Floats:
         return np.where(self.residuals < 0, self.quantile - 1, self.quantile)

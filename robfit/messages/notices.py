@@ -66,6 +66,7 @@ Code = Literal[
     "not_converged",
     "optimistic_errors",
     "rare_level",
+    "short_intervals",
     "uneven_weights",
     # Checks of the model, and repairs.
     "cleaned_in_doubt",

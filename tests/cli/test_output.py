@@ -47,10 +47,12 @@ def test_json_fields_are_the_contract(cli):
     assert {"method", "options", "seed", "target", "n", "n_dropped"} <= set(document)
     assert (
         " ".join(document["terms"][0])
-        == "term estimate std_error statistic p_value conf_low conf_high"
+        == "term estimate std_error statistic p_value conf_low conf_high df"
     )
     assert (
-        " ".join(document["summary"]) == "scale objective r_squared converged iterations n_outliers"
+        " ".join(document["summary"])
+        == "scale objective r_squared converged iterations n_outliers "
+        "r_squared_weighted r_squared_weighted_adjusted"
     )
     assert " ".join(document["rows"][0]) == (
         "row label observed fitted residual weight leverage studentized cooks_distance s_h "

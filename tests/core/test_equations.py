@@ -49,8 +49,8 @@ def test_influence_is_what_leaving_the_row_out_changes(method):
 @pytest.mark.parametrize(
     ("method", "options", "within"),
     [
-        ("mm", {}, 0.002),
-        ("s", {}, 0.002),
+        ("mm", {"se": "sandwich"}, 0.002),
+        ("s", {"se": "sandwich"}, 0.002),
         ("lad", {"quantile": 0.3}, 0.05),
         ("ols", {}, 0.05),
         ("huber", {}, 0.05),

@@ -15,6 +15,7 @@ from robfit.messages import Code
 
 CLEAN = linear_data(60)
 CSV = CLEAN.round(3).to_csv(index=False, lineterminator="\n")
+SITES = CLEAN.assign(site=[*"abcd"] * 15)
 HEADER, BODY = CSV.split("\n", 1)
 
 
@@ -79,6 +80,13 @@ RARE = CLEAN.assign(g=["rare"] + ["usual"] * 59)
 
 # Each is a code, an input that raises it, and words that its message must hold.
 WARNINGS = [
+    ("few_clusters", lambda: robfit.fit(SITES, "y", cluster="site"), "only 4 clusters"),
+    ("few_clusters", lambda: robfit.fit(CLEAN[:25], "y", se="hac"), "25 periods"),
+    ("dependent_selection", lambda: robfit.fit(CLEAN, "y", se="hac", select=True), "independent"),
+    ("extreme_quantile", lambda: robfit.fit(CLEAN, "y", "lad", quantile=0.95), "only about 3"),
+    ("short_intervals", lambda: robfit.fit(CLEAN, "y", "lad", quantile=0.8), "only about 12"),
+    ("short_intervals", lambda: robfit.fit(CLEAN, "y", "telbs"), "under 120 rows"),
+    ("unsound_resamples", lambda: robfit.bootstrap("stackloss", reps=20, jobs=1), "kind='fast'"),
     ("row_remarks", lambda: from_file(CSV.replace(",", " ") + "1 2 3 checked"), "'checked'"),
     ("formula", lambda: robfit.fit(CLEAN, formula="y ~ x1^2"), "write I(x1^2)"),
     ("mixed_column", lambda: with_columns(z=["T", "1", "2"] * 20), "say na='T'"),
@@ -170,6 +178,7 @@ WARNINGS = [
     ("model_warning", predicted_by_saved_exact_fit, "When the model was fitted: This is an exact"),
 ]
 NOTES = [
+    ("zero_counts", lambda: robfit.fit(CLEAN.assign(n=[0] + [1] * 59), "y", counts="n"), "row 1."),
     (
         "dates_as_days",
         lambda: robfit.fit(CLEAN.assign(t=pd.date_range("2024", periods=60)), "y", predictors="t"),

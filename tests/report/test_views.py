@@ -32,8 +32,8 @@ def squeezed(outcome):
     ("command", "shown"),
     [
         # The figures are R's, from tests/data/r.json and mixtures.json.
-        ("fit star", "log_temp 2.253 0.7691 0.7042 3.802 0.0053 -0.4133"),
-        ("fit stackloss -m ols", "Residual scale 3.243, R-squared 0.914."),
+        ("fit star --se sandwich", "log_temp 2.253 0.7691 0.7042 3.802 0.0053 -0.4133"),
+        ("fit stackloss -m ols", "Residual scale 3.243, R-squared 0.914 (adjusted 0.898)."),
         ("fit star -m padua", "term estimate least sq."),
         ("fit star --level 0.8", "80% low 80% high"),
         ("compare star --methods ols,mm", "ols 6.793 -0.4133 0.5646"),

@@ -20,6 +20,7 @@ _UNUSUAL_LEVERAGE = 1.5  # Times the mean. Rows with less are not unusual, howev
 _LEAST_CLUSTERS = 6
 _LEAST_UNCORRECTED_CLUSTERS = 30
 _LEAST_PERIODS = 30
+_LEAST_ROWS_BEYOND = 50  # A quantile in a tail. At 20, intervals cover 80 to 90%.
 _MOST_NAMED_TERMS = 3
 
 
@@ -49,13 +50,13 @@ def _no_errors(regression: Regression) -> Notice:
 def too_few_beyond(equations: QuantileEquations, consequence: str) -> str:
     return (
         f"Of {equations.problem.n:,} rows, only about {equations.rows_beyond:.2g} would lie beyond "
-        f"the {equations.quantile:g} quantile. So the line rests on the few most extreme rows, and "
+        f"the {equations.quantile:g} quantile. So the line rests on a few extreme rows, and "
         f"{consequence}. Add rows, or choose a {flag('quantile')} nearer the middle."
     )
 
 
 def _optimistic(regression: Regression) -> Iterator[Notice]:
-    method, problem = regression.method, regression.problem
+    method, problem, equations = regression.method, regression.problem, regression.fit.equations
     has_choice = "se" in method.options
     mend = flag("se", Errors.SMALL_SAMPLE.value) if has_choice else flag("method", "mm")
     if regression.uncertainty.counts_rejected_rows and outliers_lend_precision(regression):
@@ -64,11 +65,16 @@ def _optimistic(regression: Regression) -> Iterator[Notice]:
             "These standard errors count rejected rows with unusual predictors as information, so "
             f"they are too small. Use {command('bootstrap')}, or {mend}.",
         )
+    elif isinstance(equations, QuantileEquations):
+        if equations.is_in_a_tail and equations.rows_beyond < _LEAST_ROWS_BEYOND:
+            yield warning(
+                "short_intervals", too_few_beyond(equations, "its intervals are too short")
+            )
     elif problem.n < (least := regression.spec.rows_for_sound_errors(problem.p)):
         yield warning(
-            "optimistic_errors",
-            f"With under {least:,} rows for {plural(problem.p, 'coefficient')}, these 95% "
-            f"intervals hold the truth less than 92% of the time. For sound ones, use {mend}.",
+            "short_intervals",
+            f"With under {least:,} rows for {plural(problem.p, 'coefficient')}, the intervals of "
+            f"{method.name} are too short and its p-values too small. For sound ones, use {mend}.",
         )
 
 

@@ -14,8 +14,9 @@ from robfit.core.solver import reweight
 _STEADY_EFFICIENCY = 0.95
 _EFFICIENCY_SLACK = 0.005
 # Both were set by simulation: benchmarks/inference.py shows what they give.
-_ROWS_TO_TRUST = 100  # For each coefficient, and each unit of variance beyond the steady fit's.
+_ROWS_TO_TRUST = 70  # For each coefficient, and each unit of variance beyond the steady fit's.
 _DF_FOR_HALF = 9  # With so few degrees of freedom, a fit loses half of what it does on many rows.
+_TYPICAL_ROWS = 15
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -113,10 +114,12 @@ def steadied(
     noise is `independent` from row to row.
     """
     problem, extra = equations.problem, extra_variance(equations)
-    slopes = problem.scaling.to_user[min(problem.scaling.first_slope, problem.p - 1) :]
-    df = median(independent.freedom.of_each(slopes))
+    # That of typical rows' fitted values, which does not depend on how the columns are coded.
+    by_leverage = np.argsort(problem.leverage)[np.count_nonzero(problem.leverage == 0) :]
+    typical = by_leverage[np.linspace(0, len(by_leverage) - 1, _TYPICAL_ROWS).astype(int)]
+    df = median(independent.freedom.of_each(problem.x[typical]))
     borrowed = steady.matrix + extra * df / (df + _DF_FOR_HALF) * independent.matrix
     if own is None:
         return replace(steady, matrix=borrowed)
-    trust = problem.n / (problem.n + _ROWS_TO_TRUST * extra * problem.p)
+    trust = 1 / (1 + (_ROWS_TO_TRUST * extra * problem.p / problem.n) ** 2)
     return replace(steady, matrix=trust * own.matrix + (1 - trust) * borrowed)

@@ -28,8 +28,8 @@ LASTING_WARNINGS: tuple[Code, ...] = (
     "level_rejected",
     "misfit",
     "not_converged",
-    "optimistic_errors",
     "rival_line",
+    "short_intervals",
     "uneven_weights",
 )
 

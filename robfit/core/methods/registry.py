@@ -86,6 +86,7 @@ _LTS = Method(
     lts.fit_lts,
     options=taking("breakdown", "raw"),
     errors=Errors.TRUNCATED,
+    sound_errors_from=5,
     vertical_breakdown=0.5,
     leverage_breakdown=0.5,
     finds_exact_fits=True,
@@ -98,6 +99,7 @@ _TELBS = Method(
     telbs.fit_telbs,
     options=adapted("efficiency", default=0.85) | taking("tuning"),
     errors=Errors.HUBER_UNCORRECTED,
+    sound_errors_from=30,
     vertical_breakdown=0.4,
     leverage_breakdown=0.4,
     equivariance=Equivariance.TARGET_UNITS | Equivariance.ADDED_LINE,
@@ -230,6 +232,7 @@ _DELETION = Method(
     "Least squares without lone outliers",
     deletion.fit_deletion,
     errors=Errors.TRUNCATED,
+    sound_errors_from=10,
 )
 
 METHODS = {

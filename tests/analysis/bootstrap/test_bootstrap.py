@@ -44,7 +44,8 @@ def test_fast_bootstrap_against_the_sandwich(method):
     data = linear_data(2000)
     data.loc[:199, "y"] += 4
     found = robfit.bootstrap(data, "y", method, kind="fast", reps=3000).terms["std_error"]
-    np.testing.assert_allclose(found, robfit.fit(data, "y", method).terms["std_error"], rtol=0.05)
+    sandwich = robfit.fit(data, "y", method, se="sandwich")
+    np.testing.assert_allclose(found, sandwich.terms["std_error"], rtol=0.05)
 
 
 def test_fast_bootstrap_follows_full_refits_resample_by_resample():

@@ -43,7 +43,7 @@ def test_barely_enough_rows(method, n):
 
 def test_telbs_warns_when_it_drifts_onto_the_giant_stars():
     assert "masking" in codes(robfit.fit("star", method="telbs").warnings)
-    assert not robfit.fit("brain", method="telbs").warnings
+    assert "masking" not in codes(robfit.fit("brain", method="telbs").warnings)
 
 
 def test_mm_warns_when_its_efficient_step_takes_in_leverage_points():

@@ -76,3 +76,12 @@ def test_findings_on_clean_data():
 def test_campbell1_shows_its_own_weights():
     rows = robfit.diagnose("stackloss", method="campbell1").rows
     assert (rows["campbell_weight"] == rows["weight"]).all()
+
+
+@pytest.mark.parametrize("terms", ["bs(x, df=4)", "poly(x, 3)", "x + I(x^2) + I(x > 30)", "x*z"])
+def test_distances_are_of_the_variables_and_not_their_expansions(terms):
+    data = {"x": np.arange(60.0), "z": np.arange(60) % 7, "y": np.sin(np.arange(60))}
+    plain = "y ~ x + z" if "z" in terms else "y ~ x"
+    ours, theirs = (robfit.diagnose(data, formula=one).rows for one in (f"y ~ {terms}", plain))
+    np.testing.assert_allclose(ours["robust_distance"], theirs["robust_distance"])
+    assert not ours["class"].str.endswith("leverage").any()

@@ -7,7 +7,7 @@ R, MORE = reference("r")["data"], reference("more_r")
 
 
 def test_wald_test_is_anova_on_lmrob():
-    test = robfit.fit("stackloss", test="water_temp,acid_conc").to_dict()["test"]
+    test = robfit.fit("stackloss", test="water_temp,acid_conc", se="sandwich").to_dict()["test"]
     assert test["df"] == 2
     assert test["statistic"] == pytest.approx(MORE["wald"]["statistic"], rel=1e-4)
     assert test["p_value"] == pytest.approx(MORE["wald"]["p_value"], rel=1e-3)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, dataset, reference
+from scipy import stats
 
 import robfit
 from robfit.core.methods.registry import METHODS
@@ -54,7 +55,7 @@ def changed(*path, to, sample=VERSION_1):
     [
         (lambda: VERSION_1.read_text()[:900], "damaged: it is not valid JSON"),
         (lambda: "[]", "not a robfit model"),
-        (lambda: changed("version", to=3), "version 3, newer than"),
+        (lambda: changed("version", to=4), "version 4, newer than"),
         (lambda: changed("working", to={}), "damaged: 'centres' is missing"),
         (lambda: changed("working", "coefficients", 1, to=7), "contradict"),
         (lambda: changed("working", "covariance", to=[1]), "wrong form"),
@@ -112,3 +113,22 @@ def test_reformatting_and_packing_are_no_edits(tmp_path):
     (tmp_path / "m.json.gz").write_bytes(gzip.compress(text.encode()))
     new = dataset("education").assign(twice=lambda data: 2 * data.x1)
     assert robfit.predict(tmp_path / "m.json.gz", new).rows.fitted.notna().all()
+
+
+def test_version_3_keeps_the_degrees_of_freedom_of_six_clusters():
+    means = (np.arange(18.0) ** 1.5 % 7).reshape(6, 3).mean(axis=1)
+    rows = robfit.predict(DATA / "model-v3.json", {"y": [0.0]}).rows
+    expected = stats.t.interval(0.95, 5, means.mean(), stats.sem(means))
+    assert [rows.conf_low[0], rows.conf_high[0]] == pytest.approx(expected)
+
+
+def test_version_3_keeps_the_median_beside_a_quantile():
+    """It is the lower quartile of 1 to 101."""
+    rows = robfit.predict(DATA / "model-v3-quantile.json", {"y": [0.0]}).rows
+    assert [rows.fitted[0], (rows.pred_low[0] + rows.pred_high[0]) / 2] == pytest.approx([26, 51])
+
+
+def test_an_older_quantile_model_says_that_it_is_off_centre(tmp_path):
+    (tmp_path / "m.json").write_text(changed("fit", "options", to={"quantile": 0.9}))
+    result = robfit.predict(tmp_path / "m.json", dataset("education"))
+    assert "off centre" in result.warnings[0].message

@@ -11,7 +11,7 @@ R, MORE = reference("r")["data"], reference("more_r")
 
 def test_intervals_are_predict_on_lmrob():
     theirs = MORE["predict"]
-    rows = robfit.fit("stackloss").predict(pd.DataFrame(theirs["new"])).rows
+    rows = robfit.fit("stackloss", se="sandwich").predict(pd.DataFrame(theirs["new"])).rows
     np.testing.assert_allclose(
         rows[["fitted", "conf_low", "conf_high"]], theirs["confidence"], 1e-4
     )
@@ -80,11 +80,11 @@ def test_rows_are_flagged_just_past_the_bound(method, options, bound):
 
 
 def test_the_level_is_the_fits_unless_given():
-    fit = robfit.fit(linear_data(), "y", level=0.8)
+    fit = robfit.fit(linear_data(), "y", "ols", level=0.8)
     new = new_rows_at(fit, [0])
     for rows in (
         fit.predict(new).rows,
-        robfit.fit(linear_data(), "y").predict(new, level=0.8).rows,
+        robfit.fit(linear_data(), "y", "ols").predict(new, level=0.8).rows,
     ):
         assert rows["conf_low"][0] == pytest.approx(fit.terms["conf_low"][0])
 

@@ -19,7 +19,9 @@ def test_mcd_determinant(name):
 def test_distances_of_normal_rows_are_chi_squared():
     x = np.random.default_rng(0).normal(size=(5000, 3)) @ [[1, 5, 0], [0, 1, 2], [0, 0, 9]]
     found = mcd.robust_distances(x, np.random.default_rng(0))
-    assert found.cutoff**2 == pytest.approx(9.348, abs=1e-3)
+    assert found.cutoff**2 == pytest.approx(
+        9.348, rel=0.003
+    )  # It is a little wider on finite rows.
     assert np.mean(found.values**2) == pytest.approx(3, rel=0.03)
     assert not found.approximate
 
@@ -46,3 +48,10 @@ def test_small_samples_have_an_unbiased_scatter():
         *_, xx, xy, yy = np.linalg.lstsq(z[:, first] * z[:, second], squares)[0]
         scales.append((xx * yy - xy**2 / 4) ** -0.25)
     assert np.mean(scales) == pytest.approx(1, abs=0.06)
+
+
+def test_few_clean_rows_pass_the_cutoff():
+    """At the large-sample cutoff, a quarter would."""
+    rng = np.random.default_rng(0)
+    found = [mcd.robust_distances(rng.normal(size=(25, 4)), rng) for _ in range(40)]
+    assert 0.003 < np.mean([one.values > one.cutoff for one in found]) < 0.05

@@ -7,6 +7,9 @@ import robfit
 R, MORE = reference("r")["data"], reference("more_r")
 
 
+AS_IN_R = {"mm": "sandwich"}
+
+
 def assert_agrees(result, estimate, std_error):
     assert np.abs((estimates(result) - estimate) / std_error).max() < 0.002
     np.testing.assert_allclose(result.terms["std_error"], std_error, rtol=0.01)
@@ -15,7 +18,8 @@ def assert_agrees(result, estimate, std_error):
 @pytest.mark.parametrize("method", ["ols", "huber", "tukey", "mm"])
 @pytest.mark.parametrize("name", R)
 def test_estimates_and_standard_errors(name, method):
-    result, theirs = robfit.fit(dataset(name), R[name]["target"], method), R[name][method]
+    result = robfit.fit(dataset(name), R[name]["target"], method, se=AS_IN_R.get(method))
+    theirs = R[name][method]
     assert list(result.terms["term"]) == list(theirs["estimate"])
     errors = list(theirs["std_error"].values())
     if method == "mm" and name in MORE["mm"]:  # See data/README.md.
@@ -41,13 +45,14 @@ def test_s_estimates(name):
 
 @pytest.mark.parametrize("loss", MORE["losses"])
 def test_other_losses(loss):
-    assert_agrees(robfit.fit("salinity", loss=loss), **MORE["losses"][loss])
+    assert_agrees(robfit.fit("salinity", loss=loss, se="sandwich"), **MORE["losses"][loss])
 
 
 @pytest.mark.parametrize("method", MORE["weighted"])
 def test_weights(method):
     data = dataset("salinity").assign(w=[1, 2, 0.5, 4] * 7)
-    assert_agrees(robfit.fit(data, "salinity", method, weights="w"), **MORE["weighted"][method])
+    result = robfit.fit(data, "salinity", method, weights="w", se=AS_IN_R.get(method))
+    assert_agrees(result, **MORE["weighted"][method])
 
 
 @pytest.mark.parametrize("quantile", MORE["quantiles"])
