@@ -91,7 +91,7 @@ def measured(cell, methods, tested=0, **keywords):
                 found.append([np.nan] * 3)
                 continue
             holds = (terms["conf_low"] < 0) & (terms["conf_high"] > 0)
-            rejects = np.nan
+            rejects = 0.0
             if tested:
                 rejects = joint_test(regression, list(range(1, tested + 1)), "").p_value < 0.05
             found.append([holds.mean(), (terms["conf_high"] - terms["conf_low"]).mean(), rejects])

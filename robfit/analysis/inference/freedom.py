@@ -13,7 +13,7 @@ from robfit.analysis.inference.leverages import Leverages, sums_by
 from robfit.core.arrays import TINY, Floats
 
 # In multiplications. Past these, a bound that errs towards wide intervals stands in.
-_MOST_WORK_FOR_EACH = 3e7
+_MOST_WORK_FOR_EACH = 2e6
 _MOST_JOINT_WORK = 1e9
 _MOST_JOINT_WIDTH = 2000
 _POOLING = 2  # Set by simulation: benchmarks/inference.py shows what it gives.
