@@ -70,7 +70,9 @@ def joint_test(
     # The mean of their roots is less swayed by one wild variance than their own mean is.
     variances += pooling * (np.sqrt(variances.clip(0)).mean() ** 2 - variances)
     if df <= 0 or not variances[0] > variances[-1] / linalg.BREAD_INFLATION:
-        what = "clusters" if regression.design.dependence.clusters else "rows"
+        what = "independent stretches of rows" if regression.allows_for_dependence else "rows"
+        if regression.design.dependence.clusters:
+            what = "clusters"
         raise RobfitError(
             f"There are too few {what} to test {q} coefficients at once ({listing(terms, 3)}). "
             "Test fewer, or merge levels."

@@ -55,8 +55,9 @@ def _term_tests(tests: pd.DataFrame) -> Grid:
 def _about_the_errors(regression: Regression) -> Iterator[str]:
     dependence = regression.design.dependence
     if dependence.clusters:
-        ways = (f"{count:,} of {name}" for name, count in dependence.cluster_counts.items())
-        yield f"The errors allow for clusters: {listing(ways)}."
+        counted = dependence.cluster_counts.items()
+        ways = (f"{count:,} clusters of {name}" for name, count in counted)
+        yield f"The errors allow for {listing(ways)}."
     elif regression.allows_for_dependence:
         order = "the file" if dependence.order is None else dependence.order
         yield f"The errors allow for serial correlation, in the order of {order}."
