@@ -41,6 +41,7 @@ def examples(cli):
     data = pd.DataFrame(
         {"x": rng.uniform(1, 5, 120), "a": rng.normal(size=120), "g": ["u", "v"] * 60}
     )
+    data["site"] = np.arange(120) % 10
     data["y"] = 1 + 2 * data.x + data.a + rng.uniform(-1, 1, 120)
     data[:90].to_csv("clean.csv", index=False)
     data[90:].to_csv("new.csv", index=False)
@@ -84,8 +85,12 @@ def test_the_example_of_a_method_works_in_the_commands(cli, monkeypatch, code):
 
 @pytest.mark.parametrize("transcript", blocks("console"))
 def test_shown_output_is_real(cli, transcript):
+    """A line of three points stands for lines left out. Long warnings may be wrapped."""
     command, shown = transcript.split("\n", 1)
-    assert cli(*command.split()[2:]).out == shown
+    done = cli(*shlex.split(command)[2:])
+    printed = " ".join((done.err + done.out).split())
+    for part in re.split(r"^\.\.\.$", shown, flags=re.MULTILINE):
+        assert " ".join(part.split()) in printed
 
 
 def test_the_table_of_equivalents(cli, examples):
@@ -104,7 +109,9 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize(("page", "names"), [("methods", METHODS), ("formulas", FUNCTIONS)])
+@pytest.mark.parametrize(
+    ("page", "names"), [("methods", METHODS), ("definitions", METHODS), ("formulas", FUNCTIONS)]
+)
 def test_everything_is_documented(page, names):
     text = (ROOT / "docs" / f"{page}.md").read_text("utf-8")
     assert [name for name in names if not re.search(rf"`{name}[`(]", text)] == []

@@ -1,4 +1,4 @@
-"""The results of `fit` and `diagnose`."""
+"""The result of `fit`."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
@@ -33,8 +33,6 @@ from robfit.design.design import Design
 from robfit.messages import Notice, note
 from robfit.options.commands import PredictKeywords
 from robfit.options.functions import takes_keywords
-
-_PREVIEW_COLUMNS = ["row", "label", "observed", "fitted", "studentized", "robust_distance", "class"]
 
 
 def design_fields(design: Design) -> dict[str, Any]:
@@ -144,7 +142,7 @@ class FitResult(Result):
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        return diagnose_rows(self.regression)
+        return diagnose_rows(self.regression, in_doubt=self.doubts_its_flags)
 
     @property
     def origin(self) -> Origin | None:
@@ -230,48 +228,3 @@ class FitResult(Result):
         elif self.untested is not None:
             fields["test"] = None
         return fields
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis(FitResult):
-    """A fit, and how each row stands to it."""
-
-    as_published: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _ = self.diagnostics
-
-    @property
-    def command(self) -> str:
-        return "diagnose"
-
-    @cached_property
-    def diagnostics(self) -> Diagnostics:
-        return diagnose_rows(self.regression, self.as_published)
-
-    @property
-    def notices(self) -> tuple[Notice, ...]:
-        return super().notices + self.diagnostics.notices
-
-    def worded_findings(self) -> list[str]:
-        in_doubt = self.doubts_its_flags
-        return [
-            findings.flagged_sentence(self.regression, in_doubt=in_doubt),
-            *([] if in_doubt else findings.row_sentences(self.regression, self.diagnostics)),
-            *findings.least_squares_sentences(self.regression),
-        ]
-
-    @property
-    def main_table(self) -> pd.DataFrame:
-        return self.diagnostics.rows
-
-    def preview(self) -> pd.DataFrame:
-        return self.diagnostics.flagged[_PREVIEW_COLUMNS]
-
-    def fields(self) -> dict[str, Any]:
-        return super().fields() | {
-            "cutoff": self.regression.cutoff,
-            "alpha": self.regression.rule.alpha,
-            "rows": self.diagnostics.rows,
-        }

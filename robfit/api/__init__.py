@@ -3,7 +3,8 @@
 from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.comparison import Comparison
-from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.diagnosis import Diagnosis
+from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.mixture import MixtureResult
 from robfit.analysis.predict.prediction import Prediction

@@ -1,8 +1,9 @@
 from typing import Unpack, overload
 
+from robfit.analysis.diagnosis import Diagnosis
 from robfit.analysis.diagnostics.outlier_rule import OutlierRule
 from robfit.analysis.draft import Draft
-from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.api.request import DataRequest, method_spec
 from robfit.data.read import Data
@@ -66,6 +67,6 @@ def diagnose(
 
     def analyse(draft: Draft) -> Diagnosis:
         checkup = draft.fit(spec, level, rule, rival=rival)
-        return Diagnosis(checkup.regression, checkup=checkup, as_published=as_published)
+        return Diagnosis.of(checkup, draft.builder.context, as_published=as_published)
 
     return request.analyse(analyse, by)

@@ -2,7 +2,7 @@ import os
 from typing import Unpack
 
 from robfit.analysis.comparison import compare_methods
-from robfit.analysis.fit_result import Diagnosis
+from robfit.analysis.diagnosis import Diagnosis
 from robfit.api.diagnose import diagnose
 from robfit.core.methods.lookup import parse_methods
 from robfit.core.methods.traits import Errors

@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import LEAST_ROWS, Problem, prepare, too_few_rows
-from robfit.data.columns.categories import Categories
+from robfit.data.columns.categories import Categories, Values
 from robfit.data.table import Table
 from robfit.design.aliases import Aliases
 from robfit.design.complete import Input, gather
 from robfit.design.design import Design, NamedValues
 from robfit.design.expansion import learn_recipe, measured_variables
 from robfit.design.formulas.baselines import unused_baselines
+from robfit.design.formulas.terms import Operand, Term
 from robfit.design.gaps import Culprits, by_gaps, culprits
 from robfit.design.habits import Habits
 from robfit.design.missing_codes import code_notices
@@ -23,6 +25,7 @@ from robfit.design.repairs.inputs import InputSample, sampled_places, spread_inp
 from robfit.design.repairs.spread_fit import SpreadInput, SpreadInputs, with_spread
 from robfit.design.repairs.target_transform import TargetTransform, learn_transform
 from robfit.design.roles import Roles, assign_roles
+from robfit.design.sampling.context import Context
 from robfit.design.sampling.multiplicity import repeated, with_positive_weights
 from robfit.messages import (
     Notice,
@@ -168,6 +171,7 @@ class DesignBuilder:
             transform=transform,
             spread=spread,
             row_spreads=row_spreads,
+            cells=self._cells(rows, kept, problem, observed),
             inputs=self._input_sample(rows, problem.p),
             invocation=self.invocation,
             asked=self.invocation.model,
@@ -236,6 +240,26 @@ class DesignBuilder:
             name: None if key is None else SpreadInput(values[key], self._inputs[key].kind)
             for name, key in self._spread_keys.items()
         }
+
+    def _cells(
+        self, rows: Ints, recipe: Recipe, problem: Problem, observed: Floats
+    ) -> dict[str, Values]:
+        """Numbers that the design holds anyway are shared. The others are copied, as they were."""
+        held: dict[Term, Values] = {(recipe.target.operand,): observed}
+        held |= {
+            recipe.term_of(column): values
+            for column, values in zip(recipe.columns, problem.predictors.T, strict=True)
+            if recipe.is_continuous(column)
+        }
+        return {
+            key: held[term] if (term := (Operand(key),)) in held else values[rows]
+            for key, values in self._gathered.values.items()
+        }
+
+    @cached_property
+    def context(self) -> Context:
+        roles = self._roles
+        return Context(roles.table, {roles.table.place(name) for name in roles.target.columns})
 
     def _input_sample(self, rows: Ints, terms: int) -> InputSample:
         places = sampled_places(len(rows), terms, self.invocation.seed)

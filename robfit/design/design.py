@@ -1,5 +1,6 @@
 """A regression problem, with the names and row numbers to report it by."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.problem import Problem
 from robfit.data.cleaning import Origin
+from robfit.data.columns.categories import Values
 from robfit.design.aliases import Aliases
 from robfit.design.habits import Habits
 from robfit.design.labels import RowLabels
@@ -18,7 +20,7 @@ from robfit.design.repairs.inputs import InputSample
 from robfit.design.repairs.spread import Spread
 from robfit.design.repairs.target_transform import TargetTransform
 from robfit.design.sampling.dependence import Dependence
-from robfit.messages import Notice, rows_phrase
+from robfit.messages import MOST_LABELLED_ROWS, Notice, named_rows, rows_phrase
 from robfit.options.invocation import Invocation
 from robfit.options.model import AUTO, ModelOptions
 
@@ -51,6 +53,7 @@ class Design:
     transform: TargetTransform | None
     spread: Spread | None
     row_spreads: Floats | None  # By that model. The problem's weights allow for them.
+    cells: Mapping[str, Values]  # The inputs of all the fitted rows, by their keys.
     inputs: InputSample
     invocation: Invocation  # What gives this very design.
     asked: ModelOptions  # It differs from the invocation's where the choice was left to robfit.
@@ -106,6 +109,13 @@ class Design:
         """The columns that open every table of rows; for these fitted rows, by default all."""
         rows = self.rows if places is None else self.rows[places]
         return {"row": rows + 1, "label": pd.Series(self.row_labels.of(rows), dtype=object)}
+
+    def label_rows(self, places: Ints) -> str:
+        """As `name_rows`, with their labels."""
+        rows = np.unique(self.rows[places])
+        return named_rows(
+            (rows + 1).tolist(), self.row_labels.of(rows[:MOST_LABELLED_ROWS]).tolist()
+        )
 
     def name_rows(self, places: Ints) -> str:
         return rows_phrase(dict.fromkeys((self.rows[places] + 1).tolist()))

@@ -5,8 +5,10 @@ from robfit.messages.notices import Code, Notice, note, notice, warning
 from robfit.messages.phrases import (
     LONG_PATH,
     MANY_CHOICES,
+    MOST_LABELLED_ROWS,
     inert,
     listing,
+    named_rows,
     plural,
     printable,
     quoted,
@@ -27,6 +29,7 @@ from robfit.messages.spelling import (
 __all__ = [
     "LONG_PATH",
     "MANY_CHOICES",
+    "MOST_LABELLED_ROWS",
     "Code",
     "Notice",
     "RobfitError",
@@ -43,6 +46,7 @@ __all__ = [
     "inert",
     "list_flag",
     "listing",
+    "named_rows",
     "note",
     "notice",
     "plural",

@@ -81,6 +81,7 @@ Code = Literal[
     "no_distances",
     "tied_distances",
     "tied_leverage",
+    "unexplained",
     # Resampling and simulation.
     "failed_replicates",
     "failed_resamples",

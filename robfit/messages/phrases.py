@@ -2,10 +2,12 @@
 
 import difflib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 LONG_PATH = 200  # Characters of a file's name to show: its end matters most.
 MANY_CHOICES = 24  # Items to show of a list that the user must choose from.
+MOST_LABELLED_ROWS = 4
+_LONGEST_LABEL = 30
 _LONGEST_COMPARED = 200  # The search for a near name costs the square of its length.
 # Control characters, marks that reorder or break lines, and halves of surrogate pairs.
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -32,6 +34,18 @@ def rows_phrase(numbers: Iterable[object], most: int = 8) -> str:
     rows = list(numbers)
     noun = "row" if len(rows) == 1 else "rows"
     return f"{noun} {listing(rows, most)}"
+
+
+def named_rows(numbers: Iterable[object], labels: Sequence[str | None] = (), most: int = 8) -> str:
+    """`labels` are those of the first few. They take room, so fewer rows are then named."""
+    rows = list(numbers)
+    if any(labels):
+        most = min(most, MOST_LABELLED_ROWS)
+    for place, label in enumerate(labels[:most]):
+        if label:
+            short = label if len(label) <= _LONGEST_LABEL else f"{label[:_LONGEST_LABEL]}..."
+            rows[place] = f"{rows[place]} ({short})"
+    return rows_phrase(rows, most)
 
 
 def quoted(text: object, most: int = 60) -> str:

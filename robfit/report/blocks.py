@@ -21,6 +21,7 @@ class GridColumn:
     cells: Sequence[str]
     numeric: bool = True  # Other cells may be the user's text, and must be escaped.
     may_shorten: bool = False
+    marked: frozenset[int] = frozenset()  # The places of cells that a page highlights.
 
 
 @dataclass(frozen=True, slots=True)

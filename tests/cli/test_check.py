@@ -54,7 +54,7 @@ def test_one_warning_which_trips_strict(cli, command):
     assert outcome.err.count("The model does not suit these data") == 1
     assert "Check row" not in outcome.out
     assert "check the flagged rows" not in outcome.out.lower()
-    assert ("Checks of the model" in outcome.out) == (command == "report")
+    assert ("Model checks" in outcome.out) == (command == "report")
 
 
 def test_the_gate_and_clean_say_that_the_model_is_in_doubt(cli):

@@ -56,7 +56,7 @@ def test_json_fields_are_the_contract(cli):
     )
     assert " ".join(document["rows"][0]) == (
         "row label observed fitted residual weight leverage studentized cooks_distance s_h "
-        "robust_distance campbell_weight class outlier"
+        "robust_distance campbell_weight class outlier suspect expected slip"
     )
 
 

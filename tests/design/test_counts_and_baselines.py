@@ -28,7 +28,7 @@ def test_a_counted_row_is_reported_and_cleaned_once(cli):
     result = robfit.diagnose(data, "y", counts="n", cutoff=6)
     assert result.rows["row"].tolist() == (np.flatnonzero(data.n) + 1).tolist()
     assert flagged(result) == [2]
-    assert "3 of 66 rows are outliers: row 2." in result.findings
+    assert "3 of 66 rows are outliers: row 2." in result.findings[0]
     assert robfit.compare(data, "y", "mm,lts", counts="n").rows["row"].is_unique
     data.to_csv("counted.csv", index=False)
     flags = ["-y", "y", "--counts", "n", "--cutoff", "6", "--clean", "kept.csv", "--plot", "p.svg"]

@@ -178,6 +178,7 @@ WARNINGS = [
     ("model_warning", predicted_by_saved_exact_fit, "When the model was fitted: This is an exact"),
 ]
 NOTES = [
+    ("unexplained", lambda: robfit.diagnose(linear_data(4000), "y", cutoff=0.1), "3,000 most"),
     ("zero_counts", lambda: robfit.fit(CLEAN.assign(n=[0] + [1] * 59), "y", counts="n"), "row 1."),
     (
         "dates_as_days",

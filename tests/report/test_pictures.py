@@ -77,16 +77,29 @@ def test_names_stay_text_in_plots(cli, nasty):
 def test_the_report_is_self_contained(tmp_path):
     robfit.write_report("star", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
-    headings = [
-        "Findings",
-        "The fit",
-        "Checks of the model",
-        "Comparison of methods",
-        "Flagged rows",
-        "Plots",
-    ]
+    headings = ["Verdict", "Model checks", "Flagged rows", "The fit", "Comparison of methods"]
     assert re.findall("<h2>(.*?)</h2>", page) == headings
     assert set(re.findall(r'(?:src|href)="(.{14})', page)) == {"data:image/png"}
+
+
+def test_the_report_marks_the_suspect_cell_among_the_rows_own_values(tmp_path):
+    data = robfit.load_dataset("pilot-plant").assign(remark="<b>late")
+    data.loc[5, "extraction"] = 370
+    robfit.write_report(data, tmp_path / "report.html", "titration", predictors="extraction")
+    page = (tmp_path / "report.html").read_text()
+    assert re.findall("<mark>(.*?)</mark>", page) == ["370"]
+    assert "<td>&lt;b&gt;late</td>" in page
+    assert page.count("<figcaption>") == page.count("<img ")
+
+
+@pytest.mark.parametrize("name", ["hbk", "brain"])
+def test_labels_and_legends_cover_nothing(name):
+    for axes in figure_of(robfit.diagnose(name)).axes:
+        boxes = [label.get_window_extent() for label in axes.texts]
+        assert len(boxes) >= 2
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+        if axes.get_legend() is not None:
+            assert axes.get_legend().get_window_extent().y0 >= axes.get_window_extent().y1 - 1
 
 
 _INSPECTOR = """<iframe src="report.html" width="420"></iframe><pre></pre><script>
@@ -115,7 +128,7 @@ def test_the_report_in_a_browser(cli, nasty, tmp_path):
     assert (seen["title"], seen["scripts"], seen["overflow"]) == ("mm fit of y on 40 rows", 0, 0)
     assert NASTY in seen["text"]
     assert "<img src=x onerror=alert(1)>" in seen["text"]
-    assert len(seen["widths"]) == 2
+    assert len(seen["widths"]) == 6
     assert min(seen["widths"]) > 500
 
 

@@ -43,6 +43,16 @@ def line(outcome: Outcome, repair: Attempt | None = None) -> str:
     return f"{text[0].upper()}{text[1:]}. {mend}".strip()
 
 
+def fault_sentence(checkup: Checkup) -> str:
+    """For findings. The warning has the fault's size and its mend."""
+    if checkup.rival is not None:
+        return "The data may follow a rival line, so settle that before you blame any row."
+    first, *_ = _chief_faults(checkup.misfits, _quick_repair(checkup).attempt)
+    return (
+        f"The model does not suit these data: {first.finding}. Repair it before you blame any row."
+    )
+
+
 def command_for(regression: Regression) -> str:
     """The command that makes this very fit."""
     keywords = method_keywords(regression)
@@ -76,12 +86,7 @@ def _misfit(checkup: Checkup) -> str:
     design = checkup.regression.design
     if not checkup.doubts_the_flags or checkup.rival is not None:
         return line(checkup.misfits[0])
-    if design.asked.auto:
-        quick = QuickRepair(None, is_whole=True)
-    elif checkup.groups > 1:  # A search for each would be slow.
-        quick = QuickRepair(None, is_whole=False)
-    else:
-        quick = checkup.quick_repair
+    quick = _quick_repair(checkup)
     first, *others = _chief_faults(checkup.misfits, quick.attempt)
     # The warning of an exact fit has counted the tied rows already.
     size = "" if checkup.regression.is_exact else f" ({first.size})"
@@ -91,6 +96,14 @@ def _misfit(checkup: Checkup) -> str:
         f"{lead} model does not suit these data: {named}. So its estimates are in doubt, and "
         f"flagged rows may be good ones. {_advice(first, quick)}"
     )
+
+
+def _quick_repair(checkup: Checkup) -> QuickRepair:
+    if checkup.regression.design.asked.auto:
+        return QuickRepair(None, is_whole=True)
+    if checkup.groups > 1:  # A search for each would be slow.
+        return QuickRepair(None, is_whole=False)
+    return checkup.quick_repair
 
 
 def _chief_faults(misfits: list[Outcome], repair: Attempt | None) -> list[Outcome]:

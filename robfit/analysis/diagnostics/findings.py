@@ -1,48 +1,112 @@
 """A fit's meaning, in sentences for someone who is no statistician."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE
+import numpy as np
+from scipy.special import ndtr, stdtr
+
 from robfit.analysis.diagnostics.precision import errors_per_scale
 from robfit.analysis.diagnostics.rows import BAD_LEVERAGE, GOOD_LEVERAGE, Diagnostics
+from robfit.analysis.explain.patterns import Pattern
+from robfit.analysis.explain.suspects import Suspect
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats
+from robfit.core.calibration.statistics import S_SCALE_EFFICIENCY, s_scale_shortfall
 from robfit.core.problem import ON_THE_LINE
-from robfit.messages import listing, plural, rows_phrase
+from robfit.messages import listing, named_rows, plural
 
-_CHANCE_SHARE = 0.0124  # Of normal errors beyond the default cutoff.
-_CHANCE_DEVIATIONS = 3  # A count within this many standard deviations of that could be chance.
+_CHANCE_DEVIATIONS = 2  # A count within this many standard deviations of chance's could be chance.
+_REMARKABLE = 0.05  # The chance that a clean file has a row as far out as the worst.
 _MOST_NAMED_TERMS = 3
-_LEVERAGE_POINTS = {
-    BAD_LEVERAGE: (
-        "bad leverage point",
-        "unusual predictors and off the line, so able to tilt least squares",
-    ),
-    GOOD_LEVERAGE: ("good leverage point", "unusual predictors but on the line"),
-}
+_MOST_NAMED_LEVERAGE_ROWS = 4
+_MOST_REASONS = 3  # Sentences about patterns and cells.
 
 
-def flagged_sentence(regression: Regression, *, in_doubt: bool) -> str:
+def flagged_sentence(regression: Regression, *, in_doubt: bool, has_slips: bool = False) -> str:
     """`in_doubt` says that the model may be at fault, rather than the rows."""
     flagged, n = np.flatnonzero(regression.outliers), regression.problem.n
-    if in_doubt and not len(flagged):
-        return "No row is flagged, but that says little while the model is in doubt."
-    if in_doubt:
-        verb = "is" if len(flagged) == 1 else "are"
-        rows = regression.design.name_rows(flagged)
-        return (
-            f"{len(flagged):,} of {n:,} rows {verb} flagged, by a model that is in doubt: {rows}."
-        )
     if not len(flagged):
-        return f"No outliers: all {n:,} rows follow the fitted line."
+        if in_doubt:
+            return "No row is flagged, but that says little while the model is in doubt."
+        lead = "All" if has_slips else "No outliers: all"
+        return f"{lead} {n:,} rows follow the fitted line."
     verb = "is an outlier" if len(flagged) == 1 else "are outliers"
-    sentence = f"{len(flagged):,} of {n:,} rows {verb}: {regression.design.name_rows(flagged)}."
-    expected = _CHANCE_SHARE * n
-    uses_default_cutoff = regression.cutoff is not None and regression.rule == DEFAULT_RULE
-    could_be_chance = len(flagged) < expected + _CHANCE_DEVIATIONS * expected**0.5
-    if uses_default_cutoff and expected >= 1 and could_be_chance:
-        sentence += f" Chance alone would flag about {expected:,.0f}."
-    return sentence
+    if in_doubt:
+        verb = f"{'is' if len(flagged) == 1 else 'are'} flagged, by a model that is in doubt"
+    sentence = f"{len(flagged):,} of {n:,} rows {verb}: {regression.design.label_rows(flagged)}."
+    if regression.cutoff is None or regression.rule.alpha is not None:
+        return sentence
+    expected = n * _chance_beyond(regression, regression.cutoff)
+    by_chance = f"flag about {expected:,.0f}" if expected > 0.5 else "seldom flag any"
+    return f"{sentence} Chance alone would {by_chance}."
+
+
+def _chance_beyond(regression: Regression, size: float) -> float:
+    """For one normal error. On few rows, a resistant fit's scale is unsure and too small."""
+    n, p = regression.problem.n, regression.problem.p
+    if not regression.method.finds_exact_fits:
+        return 2 * float(ndtr(-size))
+    return 2 * float(stdtr(S_SCALE_EFFICIENCY * (n - p), -size * (1 - s_scale_shortfall(n, p))))
+
+
+def _could_be_chance(regression: Regression) -> bool:
+    if regression.cutoff is None or regression.rule.alpha is not None:
+        return False
+    n = regression.problem.n
+    expected = n * _chance_beyond(regression, regression.cutoff)
+    worst = float(np.nanmax(np.abs(regression.studentized)))
+    are_few = regression.outlier_count < expected + _CHANCE_DEVIATIONS * expected**0.5 + 1
+    return are_few and n * _chance_beyond(regression, worst) > _REMARKABLE
+
+
+def reasons(
+    regression: Regression, diagnostics: Diagnostics, patterns: Sequence[Pattern], *, in_doubt: bool
+) -> list[str]:
+    """What the flagged rows share, then their wrong cells, or else which to check first."""
+    design, suspects = regression.design, diagnostics.suspects.found
+    told = [one for one in patterns if one.is_first]
+    if in_doubt:  # A wrong model's flags gather where it is worst, which is no news.
+        told = [one for one in told if one.kind == "level" or (one.kind == "run" and one.is_sharp)]
+    told = told[: _MOST_REASONS - bool(suspects)]
+    sentences = [one.message for one in told]
+    in_a_group = {place for one in told for place in one.places.tolist()}
+    examples = [one for pattern in told for one in _example(pattern, suspects)]
+    chosen = [*examples, *(one for one in suspects if one.place not in in_a_group)]
+    for one in chosen[: _MOST_REASONS - len(told)]:
+        row = design.label_rows(np.array([one.place]))
+        sentences.append(one.sentence(row, is_flagged=bool(regression.outliers[one.place])))
+    if len(sentences) > len(told) and (untold := len(suspects) - len(sentences) + len(told)):
+        sentences[-1] += f" A suspect cell is named in {plural(untold, 'more row')}."
+    if sentences or in_doubt or not regression.outlier_count:
+        return sentences
+    if _could_be_chance(regression):
+        return ["No row lies further out than chance could put it."]
+    worst = diagnostics.flagged.iloc[0]
+    return [
+        f"Check {named_rows([worst['row']], [worst['label']])} first: {design.target} is "
+        f"{worst['observed']:.6g} where the line gives {worst['fitted']:.4g}."
+    ]
+
+
+def _example(pattern: Pattern, suspects: Sequence[Suspect]) -> list[Suspect]:
+    """One wrong cell shows what befell a group, if most of its rows have the like."""
+    places = set(pattern.places.tolist())
+    own = [one for one in suspects if one.place in places]
+    alike = [one for one in own if (one.column, one.slip) == (own[0].column, own[0].slip)]
+    return alike[:1] if len(alike) > len(places) / 2 else []
+
+
+def leverage_sentences(diagnostics: Diagnostics) -> list[str]:
+    parts = []
+    rows = diagnostics.rows
+    for row_class, place in ((BAD_LEVERAGE, "off the line"), (GOOD_LEVERAGE, "on the line")):
+        numbers = rows["row"].to_numpy()[rows["class"].to_numpy() == row_class]
+        if len(numbers):
+            count = plural(len(numbers), f"{row_class.replace('_', ' ')} point")
+            parts.append(
+                f"{count}, {place} ({named_rows(numbers, most=_MOST_NAMED_LEVERAGE_ROWS)})"
+            )
+    return [f"Unusual predictors make {', and '.join(parts)}."] if parts else []
 
 
 def least_squares_sentences(regression: Regression) -> list[str]:
@@ -70,21 +134,3 @@ def _yardsticks(regression: Regression) -> Floats:
     problem, fit = regression.problem, regression.fit
     scale = max(fit.scale, ON_THE_LINE * problem.rounding(fit.coef))
     return scale * errors_per_scale(problem, problem.decomposition)
-
-
-def row_sentences(regression: Regression, diagnostics: Diagnostics) -> list[str]:
-    sentences = []
-    flagged = diagnostics.flagged
-    if len(flagged):
-        worst = flagged.iloc[0]
-        label = "" if worst["label"] is None else f" ({worst['label']})"
-        sentences.append(
-            f"Check row {worst['row']}{label} first: {regression.design.target} is "
-            f"{worst['observed']:.6g} where the line gives {worst['fitted']:.4g}."
-        )
-    rows = diagnostics.rows
-    for row_class, (noun, meaning) in _LEVERAGE_POINTS.items():
-        numbers = rows["row"][rows["class"] == row_class].to_numpy()
-        if len(numbers):
-            sentences.append(f"{plural(len(numbers), noun)} ({meaning}): {rows_phrase(numbers)}.")
-    return sentences

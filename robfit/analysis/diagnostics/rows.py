@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from robfit.analysis.explain.fitted_rows import suspects_of
+from robfit.analysis.explain.suspects import Suspects
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import EPSILON, Bools, Floats, Objects, median
 from robfit.core.distances.campbell import stepped_weights
@@ -18,14 +21,23 @@ BAD_LEVERAGE = "bad_leverage"
 _TIED_LEVERAGE = 1e-9  # A spread under this share of the median is rounding error.
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Diagnostics:
     rows: pd.DataFrame
     every_copy: pd.DataFrame  # With each row as often as it counts, to match the fit's arrays.
     distance_cutoff: float | None  # None without a continuous predictor.
+    suspects: Suspects
     notices: tuple[Notice, ...]
 
     @property
+    def noteworthy(self) -> pd.DataFrame:
+        """The flagged rows, and after them any others with a suspect cell."""
+        numbers = list(self.suspects.by_row(self.every_copy))
+        others = self.rows.iloc[np.searchsorted(self.rows["row"].to_numpy(), numbers)]
+        others = others[~others["outlier"]]
+        return pd.concat([self.flagged, others]) if len(others) else self.flagged
+
+    @cached_property
     def flagged(self) -> pd.DataFrame:
         """Worst first."""
         flagged = self.rows[self.rows["outlier"]]
@@ -37,7 +49,10 @@ def worst_first(rows: pd.DataFrame, residuals: "pd.Series[float]") -> pd.DataFra
     return rows.iloc[np.argsort(-residuals.abs().to_numpy(), kind="stable")]
 
 
-def diagnose_rows(regression: Regression, as_published: bool = False) -> Diagnostics:
+def diagnose_rows(
+    regression: Regression, as_published: bool = False, *, in_doubt: bool = False
+) -> Diagnostics:
+    """`in_doubt` says that the model may be at fault, rather than the rows."""
     problem, fit = regression.problem, regression.fit
     with np.errstate(all="ignore"):
         distances = robust_distances(regression.design.measured, problem.rng())
@@ -71,6 +86,8 @@ def diagnose_rows(regression: Regression, as_published: bool = False) -> Diagnos
         "class": pd.Series(_classes(regression.outliers, distances), dtype=object),
         "outlier": regression.outliers,
     }
+    suspects = suspects_of(regression, in_doubt=in_doubt)
+    columns |= suspects.columns(problem.n)
     rows = every_copy = pd.DataFrame(columns, copy=False)
     if regression.design.counts_column is not None:
         rows = every_copy[regression.design.first_copies].reset_index(drop=True)
@@ -78,7 +95,8 @@ def diagnose_rows(regression: Regression, as_published: bool = False) -> Diagnos
         rows=rows,
         every_copy=every_copy,
         distance_cutoff=None if distances is None else distances.cutoff,
-        notices=tuple(_notes(distances, s_h)),
+        suspects=suspects,
+        notices=(*_notes(distances, s_h), *suspects.notices),
     )
 
 

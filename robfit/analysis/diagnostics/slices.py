@@ -22,7 +22,7 @@ class Slice:
 
 
 def line_slice(regression: Regression, other: Floats | None = None) -> Slice:
-    """The fit's line and another, along the predictor where they differ most.
+    """The fit's line and another, along the measured predictor where they differ most.
 
     `other` has its working coefficients; by default those of least squares.
     """
@@ -35,7 +35,8 @@ def line_slice(regression: Regression, other: Floats | None = None) -> Slice:
     first = problem.scaling.first_slope
     slopes = regression.coef[first:]
     gaps = problem.scaling.coefficients(other)[first:] - slopes
-    j = int(np.argmax((np.abs(gaps) + _TIE_BREAK * np.abs(slopes)) * problem.scaling.spreads))
+    sizes = (np.abs(gaps) + _TIE_BREAK * np.abs(slopes)) * problem.scaling.spreads
+    j = int(np.argmax(np.where(problem.is_measured | ~problem.is_measured.any(), sizes, -1)))
     axis = NamedValues(design.terms[first + j], problem.predictors[:, j])
     offsets = axis.values - median(axis.values)
     height = median(ours)

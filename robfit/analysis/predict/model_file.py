@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from robfit.analysis.explain.usual import UsualRow, UsualValues
 from robfit.analysis.inference.uncertainty import degrees_of_freedom
 from robfit.analysis.predict.model_writer import FORMAT, VERSION, Section, checksum
 from robfit.analysis.predict.saved_model import LASTING_WARNINGS, Line, SavedModel
@@ -103,7 +104,7 @@ def _from_version_2(content: Section) -> Section:
         )
         warnings.append({"code": "model_warning", "message": message, "in_python": message})
     parts = content["parts"] | {"widths": None, "centre": None}
-    return content | {"parts": parts, "warnings": warnings}
+    return content | {"parts": parts, "usual": None, "warnings": warnings}
 
 
 def _damaged(name: str, cause: str) -> RobfitError:
@@ -169,6 +170,7 @@ def _model(content: Section) -> SavedModel:
         spread=None if spread is None else _spread(spread, p),
         widths=None if widths is None else _widths(widths, p),
         centre=None if centre is None else _line(centre, p),
+        usual=None if content["usual"] is None else _usual(content["usual"]),
     )
 
 
@@ -179,6 +181,14 @@ def _widths(section: Section, p: int) -> Widths:
         _number(section, "scale_factor"),
         _number(section, "scale_df"),
     )
+
+
+def _usual(section: Section) -> UsualRow:
+    target, *predictors = (UsualValues(**column) for column in section["columns"])
+    k, count = len(predictors), len(section["stations"])
+    correlations = _array(section, "correlations", k, k) if k else np.empty((0, 0))
+    stations, misses = _array(section, "stations", count), _array(section, "misses", count)
+    return UsualRow(target, tuple(predictors), correlations, stations, misses)
 
 
 def _line(section: Section, p: int) -> Line:

@@ -5,6 +5,7 @@ import json
 from dataclasses import asdict
 from typing import Any
 
+from robfit.analysis.explain.usual import UsualRow
 from robfit.analysis.predict.saved_model import Line, SavedModel
 from robfit.analysis.predict.widths import Widths
 from robfit.core.arrays import Floats
@@ -56,6 +57,7 @@ def model_bytes(model: SavedModel, fit: Section) -> bytes:
             "widths": None if model.widths is None else _widths(model.widths),
             "centre": None if model.centre is None else _line(model.centre),
         },
+        "usual": None if model.usual is None else _usual(model.usual),
         "warnings": [{**one.to_dict(), "in_python": one.message} for one in model.warnings],
     }
     content["checksum"] = checksum(content)
@@ -93,6 +95,15 @@ def _spread(spread: Spread) -> Section:
 
 def _widths(widths: Widths) -> Section:
     return asdict(widths) | {"axes": widths.axes.tolist(), "axis_df": widths.axis_df.tolist()}
+
+
+def _usual(usual: UsualRow) -> Section:
+    return {
+        "columns": list(map(asdict, (usual.target, *usual.predictors))),
+        "correlations": usual.correlations.tolist(),
+        "stations": usual.stations.tolist(),
+        "misses": usual.misses.tolist(),
+    }
 
 
 def _line(line: Line) -> Section:

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE, OutlierRule
+from robfit.analysis.explain.suspects import JudgedRows, Suspects, find_suspects
 from robfit.analysis.inference.student import margins
 from robfit.analysis.predict.new_table import NewTable
 from robfit.analysis.predict.prediction import Prediction, no_target
 from robfit.analysis.predict.saved_model import LineValues, SavedModel
 from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import ON_THE_LINE
+from robfit.data.columns.categories import Values
 from robfit.data.columns.column import Column
 from robfit.data.read import Data
 from robfit.design.complete import Input, gather
@@ -65,14 +67,22 @@ def predict_rows(model: SavedModel, data: Data, keywords: Keywords) -> Predictio
             "residual": modelled - fitted,
             "outlier": _flags(model, rule, centre, modelled - centre, spreads),
         }
-        notices = new.notices
+        suspects = Suspects()
+        if new.has_target:
+            flagged = columns["outlier"].to_numpy(bool, na_value=False)
+            scales = np.maximum(spreads, model.scaling.y_spread * model.rounding**0.5)
+            sizes = np.abs(modelled - centre) / scales
+            judged = JudgedRows(new.cells, scales, sizes, flagged, model.is_in_doubt)
+            suspects = find_suspects(model.cell_line, model.usual, judged)
+        columns |= suspects.columns(len(rows))
+        notices = [*new.notices, *suspects.notices]
         if transform is not None:
             columns |= _in_own_units(columns, observed, transform)
             notices += _unbounded(columns["fitted"])
     if model.covariance is None and model.centre is None:
         message = f"This {model.method} fit has no standard errors, so there are no intervals."
         notices.append(note("no_standard_errors", message))
-    return Prediction(model, pd.DataFrame(columns), new.has_target, level, tuple(notices))
+    return Prediction(model, pd.DataFrame(columns), new.has_target, level, tuple(notices), suspects)
 
 
 def _in_own_units(
@@ -103,6 +113,7 @@ class _NewRows:
     def __init__(self, model: SavedModel, data: Data, options: ReadOptions) -> None:
         recipe = model.recipe
         self._model = model
+        self.cells: dict[str, Values] = {}  # Of all the rows, as they are read.
         needed = [name for one in recipe.variables for name in one.operand.columns]
         spread_terms = () if model.spread is None else model.spread.terms
         needed += [term.column for term in spread_terms if term.column is not None]
@@ -193,6 +204,7 @@ class _NewRows:
             for key, name in variable.operand.inputs.items()
         }
         gathered = gather(table, inputs)
+        self.cells |= gathered.values
         rows, about_gaps = gathered.complete_rows(fate=fate)
         self._notices += [*gathered.notices, *code_notices(gathered.codes), *about_gaps]
         return gathered.on(rows)

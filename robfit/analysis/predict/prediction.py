@@ -3,13 +3,25 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robfit.analysis.diagnostics.rows import worst_first
+from robfit.analysis.explain.suspects import Suspects
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.analysis.result import Result
-from robfit.core.arrays import Bools
-from robfit.messages import Notice, RobfitError, listing, plural, quoted, rows_phrase
+from robfit.core.arrays import Bools, Ints
+from robfit.messages import (
+    MOST_LABELLED_ROWS,
+    Notice,
+    RobfitError,
+    listing,
+    named_rows,
+    plural,
+    quoted,
+)
+
+_MOST_TOLD_CELLS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +33,7 @@ class Prediction(Result):
     has_target: bool
     level: float
     own_notices: tuple[Notice, ...]
+    suspects: Suspects
 
     @property
     def command(self) -> str:
@@ -64,7 +77,7 @@ class Prediction(Result):
 
     @property
     def doubts_its_flags(self) -> bool:
-        return any(one.code in ("misfit", "rival_line") for one in self.model.warnings)
+        return self.model.is_in_doubt
 
     @property
     def title(self) -> str:
@@ -74,11 +87,21 @@ class Prediction(Result):
     def worded_findings(self) -> list[str]:
         if not self.has_target:
             return ["The new data lack the target, so no row was checked for being an outlier."]
-        flagged = self.table["row"][self.outliers].to_numpy()
-        checked = plural(self.checked_count, "checked row")
-        if not len(flagged):
-            return [f"No outliers among {checked}."]
-        return [f"{plural(len(flagged), 'outlier')} among {checked}: {rows_phrase(flagged)}."]
+        flagged, checked = self.outliers, plural(self.checked_count, "checked row")
+        count = f"No outliers among {checked}."
+        if flagged.any():
+            noun = "flagged row" if self.doubts_its_flags else "outlier"
+            rows = self._named(np.flatnonzero(flagged))
+            count = f"{plural(int(flagged.sum()), noun)} among {checked}: {rows}."
+        cells = [
+            one.sentence(self._named(np.array([one.place])), is_flagged=bool(flagged[one.place]))
+            for one in self.suspects.found[:_MOST_TOLD_CELLS]
+        ]
+        return [count, *cells]
+
+    def _named(self, places: Ints) -> str:
+        labels = self.table["label"].iloc[places[:MOST_LABELLED_ROWS]].tolist()
+        return named_rows((places + 1).tolist(), labels)
 
     def fields(self) -> dict[str, Any]:
         return {

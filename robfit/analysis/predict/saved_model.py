@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robfit.analysis.explain.cell_line import CellLine
+from robfit.analysis.explain.learn import learn_usual
+from robfit.analysis.explain.usual import UsualRow
 from robfit.analysis.inference.uncertainty import degrees_of_freedom
 from robfit.analysis.predict.widths import Widths
 from robfit.analysis.regression import Regression
@@ -32,6 +35,7 @@ LASTING_WARNINGS: tuple[Code, ...] = (
     "short_intervals",
     "uneven_weights",
 )
+_DOUBTS = ("misfit", "rival_line")
 
 
 class LineValues(NamedTuple):
@@ -73,11 +77,13 @@ class SavedModel:
     spread: Spread | None
     widths: Widths | None
     centre: Line | None  # The median line, beside another quantile's.
+    usual: UsualRow | None
 
     @classmethod
     def of(cls, regression: Regression, warnings: Iterable[Notice]) -> "SavedModel":
         uncertainty = regression.uncertainty
         fitted = regression.problem if regression.part is None else regression.part.problem
+        lasting = tuple(one for one in warnings if one.code in LASTING_WARNINGS)
         has_every_error = not np.isnan(uncertainty.std_errors).any()
         return cls(
             method=regression.method.name,
@@ -92,17 +98,27 @@ class SavedModel:
             weights_column=regression.design.weights_column,
             habits=regression.design.habits,
             aliases=regression.design.aliases,
-            warnings=tuple(one for one in warnings if one.code in LASTING_WARNINGS),
+            warnings=lasting,
             transform=regression.design.transform,
             spread=regression.design.spread,
             widths=Widths.of(regression) if has_every_error else None,
             centre=_centre(regression),
+            usual=learn_usual(regression, in_doubt=any(one.code in _DOUBTS for one in lasting)),
         )
 
     @property
     def is_least_squares(self) -> bool:
         """A file may name a method that only a later release has."""
         return self.method in METHODS and METHODS[self.method].is_least_squares
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return any(one.code in _DOUBTS for one in self.warnings)
+
+    @property
+    def cell_line(self) -> CellLine:
+        coef = self.coef if self.centre is None else self.centre.coef
+        return CellLine(self.recipe, self.scaling, coef, self.transform)
 
     @property
     def row_df(self) -> float:

@@ -8,11 +8,10 @@ from robfit.analysis.inference.freedom import Satterthwaite
 from robfit.analysis.regression import Regression
 from robfit.core import linalg
 from robfit.core.arrays import TINY, Floats, median
+from robfit.core.calibration.statistics import S_SCALE_EFFICIENCY, s_scale_shortfall
 from robfit.core.equations import MEquations
 from robfit.core.methods.traits import Errors
 
-_S_SCALE_EFFICIENCY = 0.54  # At a breakdown point of a half, where it is least.
-_S_SCALE_OVERFIT = 0.6  # It falls short by about this times the slopes per row, by simulation.
 _PROBED_VALUES = 2e7  # Rows times the rows whose df are worked out.
 _PROBED_ROWS = (20, 300)
 
@@ -40,8 +39,8 @@ class Widths:
         else:
             axis_df = freedom.of_each(axes)
         if isinstance(equations, MEquations) and equations.scale_equation is not None:
-            shortfall = _S_SCALE_OVERFIT * 2 * equations.scale_equation.breakdown * (p - 1) / n
-            return cls(axes, axis_df, 1 / (1 - shortfall), _S_SCALE_EFFICIENCY * (n - p))
+            shortfall = s_scale_shortfall(n, p, equations.scale_equation.breakdown)
+            return cls(axes, axis_df, 1 / (1 - shortfall), S_SCALE_EFFICIENCY * (n - p))
         return cls(axes, axis_df, 1.0, n - p)
 
     def line_df(self, x: Floats) -> Floats:

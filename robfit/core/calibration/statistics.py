@@ -14,6 +14,8 @@ from robfit.core.problem import Problem
 
 # The p-values between which a statistic's own is interpolated: dense where they are small.
 _TAILS = np.concatenate([np.linspace(1 - 1e-9, 0.2, 200), np.geomspace(0.19, 1e-12, 400)])
+S_SCALE_EFFICIENCY = 0.54  # At a breakdown point of a half, where it is least.
+_S_SCALE_OVERFIT = 1.2  # By simulation.
 _LEAST_ROOM = 1e-5  # With less, the fit passes through the row, and its residual is only rounding.
 
 
@@ -28,6 +30,11 @@ def residual_sizes(problem: Problem, fit: Fit, *, resistant: bool) -> Floats:
     if resistant:
         return sizes * room
     return np.where(room > _LEAST_ROOM, sizes / room, 0.0)
+
+
+def s_scale_shortfall(n: int, p: int, breakdown: float = 0.5) -> float:
+    """The share by which an S scale comes out too small, since the line hugs its rows."""
+    return _S_SCALE_OVERFIT * breakdown * (p - 1) / n
 
 
 def tail_of_each(n: int, tails: Floats) -> Floats:

@@ -57,7 +57,7 @@ def draw_residuals(axes: Axes, view: ResidualView, result: ModelCheck) -> None:
     axes.set(title=style.short(view.title), xlabel=style.short(view.name))
     if len(view.groups) > 1:
         lines = [line for line in axes.get_lines() if not str(line.get_label()).startswith("_")]
-        axes.legend(handles=lines, fontsize=style.SMALL_FONT)
+        style.legend(axes, lines)
 
 
 def _shared_legend(figure: Figure, panels: Sequence[Axes]) -> None:

@@ -11,8 +11,9 @@ from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.checks.views import residual_views
 from robfit.analysis.comparison import Comparison
+from robfit.analysis.diagnosis import Diagnosis
 from robfit.analysis.diagnostics.slices import Slice, axis_count, mixture_slices
-from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.mixture import MixtureResult
 from robfit.analysis.predict.prediction import Prediction
@@ -22,7 +23,7 @@ from robfit.report.plots import fit_panels, points, style
 from robfit.report.plots.check_panels import draw_residuals
 from robfit.report.views.simulation import setting_title
 
-_Panel = Callable[[Axes, FitResult], None]
+Panel = Callable[[Axes, FitResult], None]
 
 # The sizes of panels, in inches.
 _FIT_PANEL = (4.2, 3.6)
@@ -56,7 +57,13 @@ def diagnosis_figure(result: Diagnosis) -> Figure:
     return figure
 
 
-def _draw_each(panels: list[Axes], chosen: Sequence[_Panel], result: FitResult) -> None:
+def panel_figure(draw: Panel, result: FitResult) -> Figure:
+    figure, axes = style.lone_panel(_FIT_PANEL)
+    draw(axes, result)
+    return figure
+
+
+def _draw_each(panels: list[Axes], chosen: Sequence[Panel], result: FitResult) -> None:
     for axes, draw in zip(panels, chosen, strict=True):
         draw(axes, result)
 
@@ -194,5 +201,5 @@ def prediction_figure(result: Prediction) -> Figure:
     flagged = np.flatnonzero(result.outliers)[: points.MOST_LABEL_CANDIDATES].tolist()
     names = {row: table["label"][row] or str(row + 1) for row in flagged}
     points.name_points(axes, shown_x, shown_y, names)
-    style.legend(axes, "upper left")
+    style.legend(axes)
     return figure

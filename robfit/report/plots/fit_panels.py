@@ -31,7 +31,7 @@ def line(axes: Axes, result: FitResult) -> None:
     rival = result.rival_line
     view = line_slice(regression, None if rival is None else rival.regression.fit.coef)
     x, (fitted, other) = view.axis.values, view.lines
-    shown_x, shown_y = draw_points(axes, x, view.target, regression.outliers)
+    shown_x, shown_y = draw_points(axes, x, view.target, regression.outliers, label=_mark(result))
     along = left_to_right(shown_x == x, x)
     axes.plot(x[along], fitted[along], color=style.BLUE, label=result.method)
     if rival is not None or not regression.method.is_least_squares:
@@ -50,7 +50,7 @@ def line(axes: Axes, result: FitResult) -> None:
 def residuals(axes: Axes, result: FitResult) -> None:
     regression = result.regression
     values = residual_axis(axes, regression)
-    x, y = draw_points(axes, regression.fitted, values, regression.outliers)
+    x, y = draw_points(axes, regression.fitted, values, regression.outliers, label=_mark(result))
     _draw_cutoffs(axes, regression)
     axes.set(title="Residuals", xlabel="fitted value")
     name_points(axes, x, y, _worst_rows(regression))
@@ -60,7 +60,7 @@ def normal_quantiles(axes: Axes, result: FitResult) -> None:
     regression = result.regression
     values = residual_axis(axes, regression)
     expected = normal_scores(values)
-    x, y = draw_points(axes, expected, values, regression.outliers)
+    x, y = draw_points(axes, expected, values, regression.outliers, label=_mark(result))
     # Many points, since the line bends on a logarithmic axis.
     diagonal = np.linspace(np.nanmin(expected), np.nanmax(expected))
     heights = np.zeros_like(diagonal) if regression.is_exact else diagonal
@@ -73,7 +73,9 @@ def outlier_map(axes: Axes, result: FitResult) -> None:
     regression, cutoff = result.regression, result.diagnostics.distance_cutoff
     measure = "leverage" if cutoff is None else "robust_distance"
     distances = result.diagnostics.every_copy[measure].to_numpy()
-    x, y = draw_points(axes, distances, residual_axis(axes, regression), regression.outliers)
+    x, y = draw_points(
+        axes, distances, residual_axis(axes, regression), regression.outliers, label=_mark(result)
+    )
     _draw_cutoffs(axes, regression)
     importance = _on_outliers(regression, np.abs(y))
     if cutoff is not None:
@@ -92,7 +94,9 @@ def influence(axes: Axes, result: FitResult) -> None:
         measure, label = "cooks_distance", "Cook's distance"
     values = result.diagnostics.every_copy[measure].to_numpy()
     row_numbers = regression.design.row_numbers.astype(float)
-    x, y = draw_points(axes, row_numbers, values, regression.outliers, _INFLUENCE_REACH)
+    x, y = draw_points(
+        axes, row_numbers, values, regression.outliers, _INFLUENCE_REACH, label=_mark(result)
+    )
     if len(x) < _MOST_STEMS:
         axes.vlines(x, 0, y, color=style.GREY, linewidth=0.5, zorder=0)
     axes.locator_params(axis="x", integer=True)
@@ -110,6 +114,10 @@ def residual_axis(axes: Axes, regression: Regression) -> Floats:
     if np.nanmax(np.abs(shown), initial=0) > _LINEAR_RANGE:
         axes.set_yscale("symlog", linthresh=_LINEAR_PART)
     return regression.studentized
+
+
+def _mark(result: FitResult) -> str:
+    return "flagged" if result.doubts_its_flags else "outlier"
 
 
 def _draw_cutoffs(axes: Axes, regression: Regression) -> None:

@@ -4,6 +4,7 @@ import io
 import logging
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -13,7 +14,8 @@ from matplotlib.figure import Figure
 from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.comparison import Comparison
-from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.diagnosis import Diagnosis
+from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.mixture import MixtureResult
 from robfit.analysis.predict.prediction import Prediction
@@ -23,6 +25,7 @@ from robfit.messages import Notice, quoted, warning
 from robfit.report.plots import figures, style
 from robfit.report.plots.check_panels import check_figure
 from robfit.report.plots.fonts import Fallback, fallback_for
+from robfit.report.plots.labels import settle
 
 _FIGURES: dict[type[Result], Callable[[Any], Figure]] = {
     FitResult: figures.fit_figure,
@@ -42,9 +45,14 @@ _SHOWN_LETTERS = 8
 
 
 def figure_of(result: Result) -> Figure:
-    figure = _FIGURES[type(result)](result)
+    return _finished(_FIGURES[type(result)](result))
+
+
+def _finished(figure: Figure) -> Figure:
+    figure.set_dpi(_DOTS_PER_INCH)
     for axes in figure.axes:
         style.plain_log_ticks(axes)
+    settle(figure)
     return figure
 
 
@@ -54,6 +62,10 @@ class Image(NamedTuple):
 
 
 def image(result: Result, file_format: str) -> Image:
+    return rendered(partial(_FIGURES[type(result)], result), file_format)
+
+
+def rendered(draw: Callable[[], Figure], file_format: str) -> Image:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     buffer = io.BytesIO()
     with (
@@ -62,7 +74,7 @@ def image(result: Result, file_format: str) -> Image:
         np.errstate(all="ignore"),
     ):
         warnings.simplefilter("ignore")
-        figure = figure_of(result)
+        figure = _finished(draw())
         # An SVG file holds text, for which its viewer finds the fonts.
         fallback = Fallback([], "") if file_format == "svg" else fallback_for(figure)
         if fallback.families:
@@ -70,7 +82,7 @@ def image(result: Result, file_format: str) -> Image:
                 *matplotlib.rcParams["font.family"],
                 *fallback.families,
             ]
-            figure = figure_of(result)
+            figure = _finished(draw())
         metadata = _METADATA[file_format]
         figure.savefig(buffer, format=file_format, dpi=_DOTS_PER_INCH, metadata=metadata)
     return Image(buffer.getvalue(), _about_letters(fallback.missing))

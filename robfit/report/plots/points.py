@@ -1,12 +1,13 @@
 """Rows as points: thinned when there are many, kept on the scale, and labelled."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from robfit.core.arrays import Bools, Floats, Ints, sampled_rows
 from robfit.report.plots import style
+from robfit.report.plots.labels import ROW_LABEL
 
 MOST_LABEL_CANDIDATES = 40
 _MOST_POINTS = 2500
@@ -19,25 +20,7 @@ _BULK_QUANTILES = [0.02, 0.98]
 _BULK_SAMPLE = 10_000
 _EDGE_MARGIN = 0.25  # Values off the scale are drawn this share of the range beyond it.
 
-# Labels. Lengths are shares of the panel.
-_MOST_LABELS = 8
 _LABEL_LETTERS = 20
-_LETTER_WIDTH = 0.018
-_LABEL_PADDING = 0.02
-_LABEL_HEIGHT = 0.05
-_LEFTWARD_FROM = 0.6
-_RIGHTMOST = 1.05  # A label may hang a little over the edge.
-_LABEL_OFFSET = (4, 2)  # In points.
-
-
-class _LabelBox(NamedTuple):
-    left: float
-    right: float
-    height: float
-
-    def overlaps(self, other: "_LabelBox") -> bool:
-        is_level = abs(self.height - other.height) <= _LABEL_HEIGHT
-        return is_level and self.left <= other.right and self.right >= other.left
 
 
 def marker_size(n: int) -> int:
@@ -109,35 +92,15 @@ def draw_points(
 
 
 def name_points(axes: Axes, x: Floats, y: Floats, names: dict[int, str]) -> None:
-    """Label these rows, in order of importance, skipping any label that would cover another."""
-    axes.autoscale_view()
-    taken: list[_LabelBox] = []
+    """Label these rows, in order of importance. They show once `settle` finds them room."""
     for row, name in names.items():
-        if len(taken) == _MOST_LABELS:
-            break
-        point = x[row], y[row]
-        if not np.isfinite(point).all():
-            continue
-        across, up = axes.transAxes.inverted().transform(axes.transData.transform(point))
-        text = style.short(name, _LABEL_LETTERS)
-        length = _LETTER_WIDTH * len(text) + _LABEL_PADDING
-        for leftward in (True, False) if across > _LEFTWARD_FROM else (False, True):
-            left = across - length if leftward else across
-            box = _LabelBox(left, left + length, up)
-            is_inside = box.left > 0 and box.right < _RIGHTMOST
-            if is_inside and not any(map(box.overlaps, taken)):
-                taken.append(box)
-                _annotate(axes, text, point, leftward=leftward)
-                break
-
-
-def _annotate(axes: Axes, text: str, point: tuple[float, float], *, leftward: bool) -> None:
-    across, up = _LABEL_OFFSET
-    axes.annotate(
-        text,
-        point,
-        (-across if leftward else across, up),
-        textcoords="offset points",
-        horizontalalignment="right" if leftward else "left",
-        size=style.SMALL_FONT,
-    )
+        if np.isfinite([x[row], y[row]]).all():
+            axes.annotate(
+                style.short(name, _LABEL_LETTERS),
+                (x[row], y[row]),
+                (0, 0),
+                textcoords="offset points",
+                size=style.SMALL_FONT,
+                gid=ROW_LABEL,
+                visible=False,
+            )

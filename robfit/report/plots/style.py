@@ -1,8 +1,10 @@
 """What all plots share: colours, panels, legends and ticks. Sizes are in inches."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -27,7 +29,6 @@ SETTINGS: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "legend.framealpha": 0.85,
     "svg.hashsalt": "robfit",
     "svg.fonttype": "none",
 }
@@ -36,6 +37,8 @@ MOST_PANELS = 12
 _LONE_PANEL = (7, 4.6)
 _TITLE_HEIGHT = 0.3
 _TITLE_LETTERS_PER_INCH = 11
+_LEGEND_LETTERS = 58  # Across a panel.
+_HANDLE_LETTERS = 6
 _ELLIPSIS = "..."
 _TARGET_LETTERS = 28  # Leaves room to say that it is adjusted.
 _NARROW_LOG_AXIS = 20  # An axis that spans a smaller factor may have only one major tick.
@@ -81,10 +84,28 @@ def panels(
     return figure, [figure.add_subplot(down, across, place + 1) for place in range(shown)]
 
 
-def legend(axes: Axes, place: Any = "best") -> None:
-    handles, _ = axes.get_legend_handles_labels()
+def lone_panel(size: tuple[float, float]) -> tuple[Figure, Axes]:
+    figure = Figure(size, layout="constrained")
+    return figure, figure.add_subplot()
+
+
+def legend(axes: Axes, handles: Sequence[Artist] | None = None) -> None:
+    """Above the panel, where it covers no point. By default of all that has a label."""
+    handles = axes.get_legend_handles_labels()[0] if handles is None else handles
     if handles:
-        axes.legend(fontsize=SMALL_FONT, loc=place)
+        longest = max(len(str(handle.get_label())) for handle in handles)
+        axes.legend(
+            handles=handles,
+            fontsize=SMALL_FONT,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=max(_LEGEND_LETTERS // (longest + _HANDLE_LETTERS), 1),
+            frameon=False,
+            borderaxespad=0,
+            columnspacing=1,
+            handlelength=1.5,
+            handletextpad=0.4,
+        )
 
 
 def plain_log_ticks(axes: Axes) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.comparison import Comparison
-from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.diagnosis import Diagnosis
+from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.mixture import MixtureResult
 from robfit.analysis.predict.prediction import Prediction
@@ -16,8 +17,9 @@ from robfit.messages import for_shell
 from robfit.report.blocks import Block, CommandLine, Heading, Paragraph
 from robfit.report.views.checks import check_body
 from robfit.report.views.comparison import comparison_body
-from robfit.report.views.fits import bootstrap_body, diagnosis_body, fit_body
+from robfit.report.views.fits import bootstrap_body, fit_body
 from robfit.report.views.mixture import mixture_body
+from robfit.report.views.outliers import diagnosis_body
 from robfit.report.views.prediction import prediction_body
 from robfit.report.views.simulation import simulation_body
 

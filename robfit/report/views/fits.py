@@ -1,11 +1,11 @@
-"""A fit, its bootstrap and its diagnosis."""
+"""A fit and its bootstrap."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
 from robfit.analysis.bootstrap.result import BootstrapResult
-from robfit.analysis.fit_result import Diagnosis, FitResult
+from robfit.analysis.fit_result import FitResult
 from robfit.analysis.inference.r_squared import adjusted_r_squared
 from robfit.analysis.regression import Regression
 from robfit.messages import listing
@@ -14,13 +14,11 @@ from robfit.report.cells import (
     counts,
     fixed,
     fixed_number,
-    measurements,
     number,
     numbers,
     p_values,
     words,
 )
-from robfit.report.views.rows import MOST_ROWS, has_labels, identity, more_rows
 
 
 def fit_body(result: FitResult, all_rows: bool) -> Iterator[Block]:
@@ -32,7 +30,7 @@ def fit_body(result: FitResult, all_rows: bool) -> Iterator[Block]:
         least_squares = regression.least_squares_coef.tolist()
         columns.append(numbers("least sq.", least_squares, terms["std_error"]))
     yield Grid(columns)
-    remarks = [_summary(regression), *_about_the_errors(regression), *_about_the_model(result)]
+    remarks = [_summary(regression), *_about_the_errors(regression), *about_the_model(result)]
     yield Paragraph(" ".join(remarks), faint=True)
     yield from rival_lines(result)
     if result.selection is not None:
@@ -75,7 +73,7 @@ def rival_lines(result: FitResult) -> Iterator[Block]:
         )
 
 
-def _about_the_model(result: FitResult) -> Iterator[str]:
+def about_the_model(result: FitResult) -> Iterator[str]:
     design, checkup, part = result.regression.design, result.checkup, result.regression.part
     if design.spread is not None and design.row_spreads is not None:
         names = listing(
@@ -131,56 +129,4 @@ def bootstrap_body(result: BootstrapResult, all_rows: bool) -> Iterator[Block]:
             numbers("mse", terms["mse"]),
             numbers("corrected", terms["corrected"], terms["std_error"]),
         ]
-    )
-
-
-def diagnosis_body(result: Diagnosis, all_rows: bool) -> Iterator[Block]:
-    flagged = result.diagnostics.flagged
-    rows = result.diagnostics.rows if all_rows else flagged.head(MOST_ROWS)
-    if len(rows):
-        yield Grid(_row_measures(rows, result.regression.typical_miss, every_measure=all_rows))
-        yield from more_rows(len(flagged) - len(rows))
-    rules = [_outlier_rule(result.regression)]
-    if result.regression.fit.centre is not None:
-        rules.append("Rows are judged about the median line, not the quantile's.")
-    distance = result.diagnostics.distance_cutoff
-    if distance is not None:
-        rules.append(
-            f"Leverage point: a robust distance (dist.) of the predictors beyond {distance:.3g}."
-        )
-    yield Paragraph(" ".join([*rules, *_about_the_model(result)]), faint=True)
-    yield from rival_lines(result)
-
-
-def _row_measures(rows: pd.DataFrame, scale: float, *, every_measure: bool) -> list[GridColumn]:
-    columns = [
-        *identity(rows),
-        measurements("observed", rows["observed"], scale),
-        measurements("fitted", rows["fitted"], scale),
-        fixed("stud.", rows["studentized"], 2),
-        fixed("weight", rows["weight"], 2),
-        fixed("dist.", rows["robust_distance"], 2),
-    ]
-    if every_measure or not has_labels(rows):  # A terminal has room for it or for the labels.
-        columns.append(fixed("Cook's", rows["cooks_distance"], 3))
-    columns.append(words("class", (name.replace("_", " ") for name in rows["class"])))
-    if every_measure:
-        columns += [
-            fixed("leverage", rows["leverage"], 3),
-            fixed("S_h", rows["s_h"], 2),
-            fixed("Campbell", rows["campbell_weight"], 2),
-        ]
-    return columns
-
-
-def _outlier_rule(regression: Regression) -> str:
-    if regression.is_exact:
-        return "Rows off the line are flagged."
-    if regression.cutoff is None:
-        return "Campbell's weights flag the rows."
-    if regression.rule.alpha is None:
-        return f"Flagged: a studentized residual (stud.) beyond {regression.cutoff:g}."
-    return (
-        f"Flagged: beyond {regression.cutoff:.3g} standard deviations, which a clean file reaches "
-        f"with probability {regression.rule.alpha:.3g}."
     )

@@ -55,12 +55,22 @@ def test_each_class_and_what_the_findings_say_of_it():
         "good_leverage": [61],
         "vertical_outlier": [51],
     }
-    count, worst, bad, good, least_squares = result.findings
-    assert count == "2 of 100 rows are outliers: rows 51 and 71. Chance alone would flag about 1."
-    assert worst.startswith("Check row 71 (n70) first: y is 0 where the line gives 1")
-    assert bad.startswith("1 bad leverage point") and bad.endswith(": row 71.")
-    assert good.startswith("1 good leverage point") and good.endswith(": row 61.")
-    assert least_squares.startswith("Least squares would differ")
+    assert result.findings[0].startswith(
+        "2 of 100 rows are outliers: rows 51 (n50) and 71 (n70). Chance alone would flag about 2. "
+        "Row 71 (n70): x1 is 9 where about 0"
+    )
+    assert result.findings[-1].startswith("Least squares would differ")
+
+
+def test_without_a_reason_the_findings_name_the_worst_row_and_the_leverage_points():
+    lead, leverage, _ = robfit.diagnose("stackloss").findings
+    assert "Check row 21 first: stack_loss is 15 where the line gives 25.5" in lead
+    assert "3 good leverage points, on the line (rows 1, 2 and 3)" in leverage
+
+
+def test_flags_that_chance_explains_blame_no_row():
+    lead = robfit.diagnose(linear_data(400), "y").findings[0]
+    assert lead.endswith("about 5. No row lies further out than chance could put it.")
 
 
 def test_findings_on_clean_data():

@@ -100,7 +100,7 @@ def test_labels_and_findings():
     new = new_rows_at(fit, [0, 9, 0]).assign(name=["a", "b", "c"], batch=[7, 8, 9])
     assert fit.predict(new).rows["label"].tolist() == ["a", "b", "c"]
     assert fit.predict(new, label="batch").rows["label"].tolist() == ["7", "8", "9"]
-    assert fit.predict(new).findings == ["1 outlier among 3 checked rows: row 2."]
+    assert fit.predict(new).findings == ["1 outlier among 3 checked rows: row 2 (b)."]
     assert "lack the target" in fit.predict(new.drop(columns="y")).findings[0]
     with pytest.raises(robfit.RobfitError, match="lack the target 'y'"):
         fit.predict(new.drop(columns="y"), cutoff=3)

@@ -1,0 +1,78 @@
+"""Where along a column the flagged rows gather, and how often chance would gather them so."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from robfit.core.arrays import Bools, Floats, Ints
+
+LEAST_ROWS = 3
+_LEAST_EXCESS = 3  # The rate of flags inside, over that outside.
+_EVERY_COUNT_UP_TO = 40  # Larger counts of flagged rows are tried in growing steps.
+_FEW_VALUES = 25
+
+
+class Gathering(NamedTuple):
+    low: float  # The ends of a range of values; both are the code of a level.
+    high: float
+    log_p: float  # Allowing for all the ranges or levels that were tried.
+
+
+def by_level(codes: Ints, flagged: Bools) -> Gathering | None:
+    sizes, hits = np.bincount(codes), np.bincount(codes, flagged)
+    tried = int(np.count_nonzero(sizes >= LEAST_ROWS))
+    log_p = _log_tails(hits, sizes, int(flagged.sum()), len(codes)) + np.log(max(tried, 1))
+    best = int(log_p.argmin())
+    return Gathering(best, best, float(log_p[best])) if log_p[best] < 0 else None
+
+
+def by_range(values: Floats, flagged: Bools, *, are_sorted: bool = False) -> Gathering | None:
+    ordered, marked = values, values[flagged]
+    if not are_sorted:
+        ordered, marked = np.sort(values), np.sort(marked)
+    n, total = len(ordered), len(marked)
+    if total < LEAST_ROWS:
+        return None
+    before, through = np.searchsorted(ordered, marked), np.searchsorted(ordered, marked, "right")
+    counts = _counts(total)
+    # For each count, the narrowest range that holds so many flagged rows.
+    firsts = np.array([np.argmin(through[k - 1 :] - before[: total - k + 1]) for k in counts])
+    lasts = firsts + counts - 1
+    sizes = through[lasts] - before[firsts]
+    hits = np.searchsorted(marked, marked[lasts], "right") - np.searchsorted(marked, marked[firsts])
+    distinct = 1 + np.count_nonzero(ordered[1:] != ordered[:-1])
+    if distinct <= _FEW_VALUES:
+        log_p = _log_tails(hits, sizes, total, n) + np.log(distinct * (distinct + 1) / 2)
+    else:  # Each range starts at a flagged row, which therefore is no evidence.
+        log_p = _log_tails(hits - 1, sizes - 1, total - 1, n - 1) + np.log(total * len(counts) / 2)
+    best = int(log_p.argmin())
+    if not log_p[best] < 0:
+        return None
+    first, last = int(firsts[best]), int(lasts[best])
+    while first > 0 and through[first - 1] >= before[first] and distinct > _FEW_VALUES:
+        first -= 1
+    while last < total - 1 and before[last + 1] <= through[last] and distinct > _FEW_VALUES:
+        last += 1
+    return Gathering(float(marked[first]), float(marked[last]), float(log_p[best]))
+
+
+def _counts(total: int) -> Ints:
+    small = np.arange(LEAST_ROWS, min(total, _EVERY_COUNT_UP_TO) + 1)
+    large = np.geomspace(small[-1], total, _EVERY_COUNT_UP_TO // 2).round().astype(int)
+    return np.union1d(small, large)
+
+
+def _log_tails(hits: Floats | Ints, sizes: Ints, total: int, n: int) -> Floats:
+    """A bound on the chance of so many hits or more, among `sizes` rows drawn from all n."""
+    misses, others = sizes - hits, total - hits
+    exactly = _log_choose(sizes, hits) + _log_choose(n - sizes, others) - _log_choose(n, total)
+    # Each further hit is less likely than the last by at least this ratio.
+    ratio = misses * others / ((hits + 1.0) * (n - sizes - others + 1))
+    is_telling = (hits * (n - sizes) > _LEAST_EXCESS * others * sizes) & (ratio < 1)
+    is_telling &= hits >= LEAST_ROWS - 1
+    return np.where(is_telling, exactly - np.log1p(-np.where(is_telling, ratio, 0)), np.inf)
+
+
+def _log_choose(n: Floats | Ints | int, k: Floats | Ints | int) -> Floats:
+    return np.asarray(gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1), float)

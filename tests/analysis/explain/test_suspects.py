@@ -1,0 +1,138 @@
+"""The wrong cell of a row. Every expected value is the one that was there before the slip."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, dataset, faulty, flagged
+
+import robfit
+
+
+def table(n=120, seed=0):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(
+        {
+            "size": rng.lognormal(3, 0.5, n).round(1),
+            "heat": rng.normal(300, 10, n).round(),
+            "idle": rng.normal(50, 3, n).round(1),
+            "kind": rng.choice(["a", "b"], n),
+        }
+    )
+    data["y"] = 2 * data["size"] + data.heat / 3 + 20 * (data.kind == "b") + rng.normal(0, 2, n)
+    return data.round({"y": 1})
+
+
+def changed(column, change, data=None):
+    data = table() if data is None else data
+    data.loc[7, column] = change(data.loc[7, column])
+    return data
+
+
+def named(result):
+    rows = result.rows[result.rows["suspect"].notna()]
+    return rows[["row", "suspect", "expected", "slip"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize("column", ["size", "heat", "y"])
+@pytest.mark.parametrize(
+    ("slip", "factor"), [("x10", 10), ("x1000", 1000), ("/10", 0.1), ("/100", 0.01), ("sign", -1)]
+)
+def test_a_slip_is_named(column, slip, factor):
+    data = changed(column, lambda value: value * factor)
+    before = data.copy()
+    assert named(robfit.diagnose(data, "y")) == [[8, column, table().loc[7, column], slip]]
+    pd.testing.assert_frame_equal(data, before)
+
+
+def test_the_sentence():
+    data = dataset("pilot-plant")
+    data.loc[5, "extraction"] = 370  # Rousseeuw and Leroy's (1987) own example.
+    assert (
+        robfit.diagnose(data, "titration")
+        .findings[0]
+        .endswith(
+            "Row 6: extraction is 370 where about 37 would fit; "
+            "a misplaced decimal point would explain it."
+        )
+    )
+
+
+@pytest.mark.parametrize("value", [0, -999, 1e20])
+@pytest.mark.parametrize("column", ["heat", "y"])
+def test_a_placeholder_gets_its_likely_value(column, value):
+    ((row, name, expected, slip),) = named(robfit.diagnose(changed(column, lambda _: value), "y"))
+    assert (row, name, slip) == (8, column, "placeholder")
+    assert expected == pytest.approx(table().loc[7, column], abs=12 if column == "heat" else 5)
+
+
+def test_a_swap_names_both_columns():
+    result = robfit.diagnose(changed(["heat", "idle"], lambda pair: pair.tolist()[::-1]), "y")
+    assert named(result) == [[8, "idle", table().idle[7], "swapped"]]
+    assert "a swap with heat" in result.findings[0]
+
+
+def test_a_slip_that_leaves_the_row_on_the_line():
+    data = changed("idle", lambda value: value * 10)
+    result = robfit.diagnose(data, "y", "ols", cutoff=5)
+    assert not flagged(result)
+    assert named(result) == [[8, "idle", table().idle[7], "x10"]]
+    assert "Row 8 is not flagged, but idle is" in result.findings[0]
+
+
+@pytest.mark.parametrize("column", ["size", "y"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": "log(Y) ~ bs(SIZE, df=4) + heat*kind"},
+        {"target": "y", "transform": "sqrt"},
+        {"target": "y", "spread": "fitted", "method": "huber"},
+    ],
+)
+def test_it_speaks_of_the_users_own_columns(options, column):
+    result = robfit.diagnose(changed(column, lambda value: value / 100), **options)
+    assert named(result) == [[8, column, table().loc[7, column], "/100"]]
+
+
+def test_when_any_cell_could_be_wrong_none_is_named():
+    result = robfit.diagnose(changed("y", lambda value: value + 12), "y", alpha=0.05)
+    assert flagged(result) == [8]
+    assert named(result) == []
+
+
+def test_a_small_level_with_large_values_is_no_slip():
+    data = table(400)
+    data.loc[:5, ["kind", "idle"]] = pd.DataFrame({"kind": "c", "idle": data.idle[:6] * 10})
+    assert named(robfit.diagnose(data, "y")) == []
+
+
+def test_a_wrong_model_comes_first_and_blames_no_sound_cell():
+    data = faulty("skew", 600)
+    data["y"] **= 2
+    data.loc[3, "x1"] = 150
+    result = robfit.diagnose(data, "y")
+    assert len(flagged(result)) > 60
+    assert [row[:2] for row in named(result)] == [[4, "x1"]]
+    assert result.findings[0].startswith("The model does not suit these data")
+
+
+def test_a_saved_model_names_the_cells_of_new_rows(cli):
+    robfit.fit(table(), "y").save("model.json")
+    new = changed("heat", lambda value: value * 10, table(20, seed=1))
+    new.loc[2, "size"] = np.nan
+    new.to_csv("new.csv", index=False)
+    result = robfit.predict("model.json", "new.csv")
+    assert named(result) == [[8, "heat", table(20, seed=1).heat[7], "x10"]]
+    assert "Row 8: heat is" in cli("predict", "model.json", "new.csv").out
+    assert named(robfit.predict("model.json", new.drop(columns="y"))) == []
+
+
+def test_version_3_keeps_what_is_usual():
+    new = {"extraction": [370], "titration": [48]}
+    assert named(robfit.predict(DATA / "model-v3-usual.json", new)) == [
+        [1, "extraction", 37, "x10"]
+    ]
+
+
+def test_the_terminal_lists_several(cli):
+    shown = cli("diagnose", "deliveries", "--auto").out
+    assert "23 km 95 9.5 x10" in " ".join(shown.split())
