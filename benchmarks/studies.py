@@ -97,20 +97,8 @@ def mixture() -> None:
     show("mixture: failed fits", ["cat", "mle"], [first.groupby("method")["failed"].sum()])
 
 
-def cat_targets() -> None:
-    """Within 15% of the published RMSE? 100 replicates leave a Monte Carlo error of about 4%."""
-    scenarios, published = (1, 3, 4, 5), MIXTURE[1, 200][0]
-    rows = [["published + 15%", *(f"{1.15 * published[i - 1]:.3f}" for i in scenarios)]]
-    for reps in (100, 500):
-        settings = {"example": 1, "n": 200, "scenario": scenarios, "reps": reps}
-        results = robfit.simulate("mixture", methods="cat", **settings).results
-        errors = results[results["term"] != "proportion"].groupby("scenario")["mse"].mean() ** 0.5
-        rows.append([f"{reps} replicates", *(f"{error:.3f}" for error in errors)])
-    show("CAT on Example 1, n = 200", ["Scenario", *map(str, scenarios)], rows)
-
-
 if __name__ == "__main__":
-    studies = (heavy_tails, magnified, perturbation, mixture, cat_targets)
+    studies = (heavy_tails, magnified, perturbation, mixture)
     parts = {study.__name__.replace("_", "-"): study for study in studies}
     for name in sys.argv[1:] or parts:
         parts[name]()

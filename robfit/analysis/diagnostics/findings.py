@@ -114,7 +114,8 @@ def least_squares_sentences(regression: Regression) -> list[str]:
     if regression.method.is_least_squares:
         return []
     theirs, ours = regression.least_squares_coef, regression.coef
-    gaps = np.nan_to_num(np.abs(theirs - ours) / _yardsticks(regression))
+    with np.errstate(all="ignore"):
+        gaps = np.nan_to_num(np.abs(theirs - ours) / _yardsticks(regression))
     apart = [int(place) for place in np.argsort(-gaps) if gaps[place] > 1]
     if not apart:
         return ["Least squares would give much the same line, within one standard error."]

@@ -13,6 +13,7 @@ from robfit.messages import RobfitError, flag, quoted
 from robfit.options.model import ModelOptions
 
 _MOST_WAYS = 2
+_LEAST_PERIODS = 4
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -74,7 +75,13 @@ class DependenceColumns:
             return Dependence(clusters)
         times = self.order.read(self.inputs[-1].kind)
         assert not isinstance(times, Categories)
-        return Dependence(clusters, self.order.name, _numbered(times[rows]))
+        periods = _numbered(times[rows])
+        if periods.max() + 1 < _LEAST_PERIODS:
+            raise RobfitError(
+                f"Column {quoted(self.order.name)} has under {_LEAST_PERIODS} distinct times, too "
+                f"few for {flag('order')}. If it names groups of rows, use {flag('cluster')}."
+            )
+        return Dependence(clusters, self.order.name, periods)
 
 
 def _clusters(name: str, codes: Ints) -> Ints:

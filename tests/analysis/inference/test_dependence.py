@@ -125,6 +125,7 @@ def test_a_row_without_a_cluster_is_named():
         ({"cluster": "site", "se": "classic"}, "takes the rows as independent"),
         ({"cluster": "site", "method": "campbell2"}, "bootstrap"),
         ({"order": "site"}, "only sets the order"),
+        ({"order": "one", "se": "hac"}, "distinct times"),
         ({"order": "g", "se": "hac"}, "numbers or dates"),
         ({"cluster": "site", "predictors": "g", "test": "g"}, "too few clusters"),
     ],

@@ -1,5 +1,6 @@
 """Add one mend at a time, on each scale of the target, until the best model passes the checks."""
 
+import math
 from collections.abc import Iterable
 
 from robfit.analysis.checks.repair import moves
@@ -38,6 +39,7 @@ class RepairSearch:
         """None if nothing helps."""
         start = self._start
         reached = [one for one in self._reached(rounds) if not _blames_rows(one, start)]
+        reached = [one for one in reached if math.isfinite(one.merit)]
         if not reached:
             return None
         top = max(map(_merit, reached))
