@@ -88,7 +88,7 @@ class TuningKeywords(TypedDict, total=False):
     se: Annotated[
         ErrorsName | None, _of_some_methods(one_of(ErrorsName), "NAME", default="small-sample")
     ]
-    """The kind of standard errors (mm, s; hac is for rows in time, with any method)."""
+    """The kind of standard errors (mm, s; other methods take only hac, for rows in time)."""
     quantile: Annotated[float | None, _of_some_methods(PROBABILITY, "P", default=MEDIAN)]
     """The quantile to fit (lad)."""
     raw: Annotated[bool, Option(MethodSwitch(), default=False)]

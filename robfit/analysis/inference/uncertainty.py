@@ -86,16 +86,26 @@ def _covariance(
         return None
     if clusters and errors is Errors.SANDWICH:
         return sandwiches.summed(equations, clusters)
-    if not clusters and errors is not Errors.SERIAL:
-        is_large = errors is Errors.SMALL_SAMPLE and problem.leverage.max() < _NEGLIGIBLE_LEVERAGE
-        if is_large or errors is not Errors.SMALL_SAMPLE:
-            matrix = _by_formula(equations, fit, Errors.SANDWICH if is_large else errors)
-            df = degrees_of_freedom(problem.n, problem.p)
-            return None if matrix is None else Covariance(matrix, FixedFreedom(df))
+    if clusters or errors is Errors.SERIAL:
+        return _corrected(equations, fit, errors, dependence)
+    if errors is Errors.SMALL_SAMPLE:
+        if problem.leverage.max() >= _NEGLIGIBLE_LEVERAGE:
+            return _corrected(equations, fit, errors, dependence)
+        errors = Errors.SANDWICH
+    matrix = _by_formula(equations, fit, errors)
+    df = degrees_of_freedom(problem.n, problem.p)
+    return None if matrix is None else Covariance(matrix, FixedFreedom(df))
+
+
+def _corrected(
+    equations: Equations, fit: Fit, errors: Errors, dependence: Dependence
+) -> Covariance | None:
+    """From the fit's own scores or, where those cannot be trusted, from a steadier refit's."""
+    clusters = tuple(dependence.clusters.values())
 
     def from_scores(equations: Equations) -> Covariance | None:
         if errors is Errors.SERIAL:
-            return serial.cosine(equations, dependence.periods_of(problem.n))
+            return serial.cosine(equations, dependence.periods_of(equations.problem.n))
         if len(clusters) > 1:
             return sandwiches.summed(equations, clusters)
         return sandwiches.adjusted(equations, clusters[0] if clusters else None, fit.scale)
