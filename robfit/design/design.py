@@ -112,10 +112,15 @@ class Design:
 
     def label_rows(self, places: Ints) -> str:
         """As `name_rows`, with their labels."""
-        rows = np.unique(self.rows[places])
+        rows = self._distinct(places)
         return named_rows(
             (rows + 1).tolist(), self.row_labels.of(rows[:MOST_LABELLED_ROWS]).tolist()
         )
 
     def name_rows(self, places: Ints) -> str:
-        return rows_phrase(dict.fromkeys((self.rows[places] + 1).tolist()))
+        return rows_phrase((self._distinct(places) + 1).tolist())
+
+    def _distinct(self, places: Ints) -> Ints:
+        """The rows in the table at these places, which are in order, without counted repeats."""
+        rows = self.rows[places]
+        return rows[np.diff(rows, prepend=-1) != 0]

@@ -90,6 +90,7 @@ def _cells(column: "pd.Series[Any]", null: str, write_text: _WriteText) -> list[
             return null
         return write_text(value) if isinstance(value, str) else json.dumps(value)
 
-    values = plain_column(column)
-    by_value = {value: written(value) for value in set(values)}
-    return [by_value[value] for value in values]
+    codes, distinct = column.factorize()  # A missing value's code is the last.
+    texts = [*map(written, plain_column(pd.Series(distinct, dtype=column.dtype))), null]
+    cells: list[str] = np.array(texts, object)[codes].tolist()
+    return cells
