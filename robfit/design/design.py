@@ -123,4 +123,5 @@ class Design:
     def _distinct(self, places: Ints) -> Ints:
         """The rows in the table at these places, which are in order, without counted repeats."""
         rows = self.rows[places]
-        return rows[np.diff(rows, prepend=-1) != 0]
+        distinct: Ints = rows[np.diff(rows, prepend=-1) != 0]
+        return distinct
