@@ -37,7 +37,11 @@ class Diagnosis(FitResult):
         own_values = None
         if checkup.groups == 1:  # Only a report shows them.
             worst = diagnosed.noteworthy["row"].to_numpy()[:_MOST_SHOWN_ROWS] - 1
-            in_use = [design.habits.true_names.get(key, key) for key in design.cells]
+            in_use = [
+                design.habits.true_names.get(name, name)
+                for variable in (design.recipe.target, *design.recipe.variables)
+                for name in variable.operand.columns
+            ]
             own_values = context.shown(worst, {*in_use, *(one.column or "" for one in shared)})
         return cls(
             regression, checkup=checkup, diagnosed=diagnosed, shared=shared, own_values=own_values

@@ -48,9 +48,8 @@ def fault_sentence(checkup: Checkup) -> str:
     if checkup.rival is not None:
         return "The data may follow a rival line, so settle that before you blame any row."
     first, *_ = _chief_faults(checkup.misfits, _quick_repair(checkup).attempt)
-    return (
-        f"The model does not suit these data: {first.finding}. Repair it before you blame any row."
-    )
+    fault = f"The model does not suit these data: {first.finding}."
+    return f"{fault} Settle that before you blame any row."
 
 
 def command_for(regression: Regression) -> str:

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from robfit.analysis.diagnostics.distances import distances_of
 from robfit.analysis.explain.fitted_rows import suspects_of
 from robfit.analysis.explain.suspects import Suspects
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import EPSILON, Bools, Floats, Objects, median
 from robfit.core.distances.campbell import stepped_weights
-from robfit.core.distances.mcd import Distances, robust_distances
+from robfit.core.distances.mcd import Distances
 from robfit.core.scales import sn
 from robfit.messages import Notice, note
 
@@ -55,7 +56,7 @@ def diagnose_rows(
     """`in_doubt` says that the model may be at fault, rather than the rows."""
     problem, fit = regression.problem, regression.fit
     with np.errstate(all="ignore"):
-        distances = robust_distances(regression.design.measured, problem.rng())
+        distances = distances_of(regression.design)
         if regression.method.has_own_campbell_weights:
             campbell_weights = fit.weights
         else:

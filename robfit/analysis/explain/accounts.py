@@ -88,6 +88,8 @@ class Accounts:
             others = strays - self._oddity(first) - self._oddity(second)
             weights = log(_SWAP) + self._likelihood(swapped) + others
             weights += sum(self._oddity(j, values) for j, values in swapped.items())
+            # A zero beside a large value is how columns of rare events look anyway.
+            weights[(swapped[first] == 0) | (swapped[second] == 0)] = -np.inf
             yield Account(weights, first, SWAPPED, swapped[first], partner=second)
 
     def _swappable(self) -> Iterator[tuple[int, int]]:

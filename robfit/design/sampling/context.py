@@ -15,6 +15,7 @@ from robfit.messages import RobfitError
 _MOST_COLUMNS = 200
 _MOST_WHOLE_ROWS = 20_000  # A longer table is read only in the rows that are asked for.
 _MOST_SHOWN_COLUMNS = 20
+_FEW_COLUMNS = 8
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -76,13 +77,14 @@ class Context:
         return [cell_text(value) for value in self._table.values(column.place).iloc[rows]]
 
     def shown(self, rows: Ints, first: Collection[str]) -> pd.DataFrame:
-        """These rows' cells as text. Of a wide table, the columns named `first` are preferred."""
+        """These rows' cells as text. In a wide table, the columns named `first` come first."""
         names = self._table.names
-        places = sorted(range(len(names)), key=lambda j: names[j] not in first)[
-            :_MOST_SHOWN_COLUMNS
-        ]
+        places = list(range(len(names)))
+        if len(places) > _FEW_COLUMNS:
+            places.sort(key=lambda j: names[j] not in first)
         cells = {
-            names[j]: list(map(cell_text, self._table.values(j).iloc[rows])) for j in sorted(places)
+            names[j]: list(map(cell_text, self._table.values(j).iloc[rows]))
+            for j in places[:_MOST_SHOWN_COLUMNS]
         }
         return pd.DataFrame(cells, index=rows + 1, dtype=object)
 

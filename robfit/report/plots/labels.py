@@ -59,7 +59,8 @@ def _spread_labels(axes: Axes, dpi: float) -> None:
         return
     points = axes.transData.transform(np.vstack([np.asarray(one) for one in drawn]))
     panel = axes.get_window_extent()
-    room = Bbox.from_extents(panel.x0, panel.y0, panel.x1 + _OVERHANG * panel.width, panel.y1)
+    right = min(panel.x1 + _OVERHANG * panel.width, axes.figure.bbox.x1)
+    room = Bbox.from_extents(panel.x0, panel.y0, right, panel.y1)
     taken: list[Bbox] = []
     for label in labels:
         label.set_visible(True)

@@ -95,3 +95,12 @@ def test_distances_are_of_the_variables_and_not_their_expansions(terms):
     ours, theirs = (robfit.diagnose(data, formula=one).rows for one in (f"y ~ {terms}", plain))
     np.testing.assert_allclose(ours["robust_distance"], theirs["robust_distance"])
     assert not ours["class"].str.endswith("leverage").any()
+
+
+def test_a_level_that_lies_apart_has_no_leverage_but_a_stray_in_it_has():
+    data = linear_data(150).assign(g=[*"aab"] * 50)
+    data.loc[data.g == "b", "x1"] += 20
+    data.loc[2, "x1"] -= 20
+    classes = robfit.diagnose(data, "y").rows["class"]
+    assert classes.str.endswith("leverage").mean() < 0.07
+    assert classes[2] == "bad_leverage"
