@@ -112,15 +112,18 @@ def bootstrap_figure(result: BootstrapResult) -> Figure:
 
 
 def _draw_replicates(axes: Axes, term: "pd.Series[float]", values: Floats, level: float) -> None:
-    marked = term["conf_low"], term["conf_high"], term["estimate"]
+    has_interval = not np.isnan(term["conf_low"])
+    ends = (term["conf_low"], term["conf_high"]) if has_interval else (values.min(), values.max())
+    marked = *ends, term["estimate"]
     low, high = min(marked), max(marked)
     margin = max((high - low) / 2, _LEAST_HISTOGRAM_MARGIN * abs(high)) or 1.0
     low, high = low - margin, high + margin
     axes.hist(values, _BINS, range=(low, high), color=style.SKY)
     axes.axvline(term["estimate"], color="black", label="estimate")
-    label = f"{level * 100:g}% interval"
-    axes.axvline(term["conf_low"], color=style.VERMILION, linestyle="--", label=label)
-    axes.axvline(term["conf_high"], color=style.VERMILION, linestyle="--")
+    if has_interval:
+        label = f"{level * 100:g}% interval"
+        axes.axvline(term["conf_low"], color=style.VERMILION, linestyle="--", label=label)
+        axes.axvline(term["conf_high"], color=style.VERMILION, linestyle="--")
     axes.set(title=style.short(term["term"]), ylabel="resamples")
     beyond = np.count_nonzero((values < low) | (values > high))
     if beyond:

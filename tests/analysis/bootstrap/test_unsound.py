@@ -6,6 +6,7 @@ import pytest
 from helpers import codes, linear_data
 
 import robfit
+from robfit.report.plots.figures import bootstrap_figure
 
 LONE = linear_data(41, 1).assign(g=[*"ab" * 20, "c"])
 
@@ -33,3 +34,10 @@ def test_rounding_among_ties_is_no_effect():
 
 def test_enough_rows_get_no_warning():
     assert not robfit.bootstrap(linear_data(40), "y", reps=100, jobs=1).warnings
+
+
+def test_a_term_without_an_interval_is_plotted_without_its_lines():
+    result = robfit.bootstrap(LONE, "y", "ols", reps=50, jobs=1)
+    panels = bootstrap_figure(result).axes
+    assert [len(axes.lines) for axes in panels[:4]] == [3, 3, 3, 1]
+    assert sum(bar.get_height() for bar in panels[3].patches) == len(result.used)
