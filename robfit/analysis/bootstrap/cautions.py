@@ -97,7 +97,7 @@ def unsound_resamples(
     elif units.noun == "cluster" and units.count < _LEAST_CLUSTERS:
         yield warning(
             "few_clusters",
-            f"Resamples of only {units.count} clusters give rough intervals, often too short. "
+            f"Resamples of only {units.count} clusters give rough intervals. "
             f"{command('fit')} corrects its own for that.",
         )
 
