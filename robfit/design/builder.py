@@ -14,7 +14,7 @@ from robfit.data.table import Table
 from robfit.design.aliases import Aliases
 from robfit.design.complete import Input, gather
 from robfit.design.design import Design, NamedValues
-from robfit.design.expansion import learn_recipe, measured_variables
+from robfit.design.expansion import learn_recipe
 from robfit.design.formulas.baselines import unused_baselines
 from robfit.design.formulas.terms import Operand, Term
 from robfit.design.gaps import Culprits, by_gaps, culprits
@@ -151,6 +151,7 @@ class DesignBuilder:
         if group is None:
             notices += unused_baselines(roles.first_levels, recipe)
         kept = replace(recipe, columns=tuple(recipe.columns[j] for j in problem.kept))
+        cells = self._cells(rows, kept, problem, observed)
         return Design(
             recipe=kept,
             problem=problem,
@@ -158,11 +159,10 @@ class DesignBuilder:
             n_dropped=n_dropped,
             counts_column=None if roles.counts is None else roles.counts.name,
             dependence=roles.dependence.on(rows),
-            variables=measured_variables(kept, self._gathered.on(rows)),
             notices=tuple(notices),
             row_labels=roles.labels,
             weights_column=None if roles.weights is None else roles.weights.name,
-            sole_input=self._sole_input(recipe, rows),
+            sole_input=self._sole_input(recipe, cells),
             origin=roles.table.origin,
             aliases=aliases,
             habits=self._habits,
@@ -171,7 +171,7 @@ class DesignBuilder:
             transform=transform,
             spread=spread,
             row_spreads=row_spreads,
-            cells=self._cells(rows, kept, problem, observed),
+            cells=cells,
             inputs=self._input_sample(rows, problem.p),
             invocation=self.invocation,
             asked=self.invocation.model,
@@ -273,17 +273,15 @@ class DesignBuilder:
             typed=untypable_names(self._roles.table, self._inputs),
         )
 
-    def _sole_input(self, recipe: Recipe, rows: Ints) -> NamedValues | None:
+    def _sole_input(self, recipe: Recipe, cells: dict[str, Values]) -> NamedValues | None:
         keys = {key for variable in recipe.variables for key in variable.operand.inputs}
         if len(keys) != 1:
             return None
         (key,) = keys
-        values = self._gathered.values[key]
+        values = cells[key]
         if isinstance(values, Categories):
             return None
-        on_rows = self._gathered.on(rows).values[key]
-        assert not isinstance(on_rows, Categories)
-        return NamedValues(self._roles.inputs[key].column.name, on_rows)
+        return NamedValues(self._roles.inputs[key].column.name, values)
 
 
 def _aliases(recipe: Recipe, predictors: Floats, problem: Problem) -> Aliases | None:

@@ -43,7 +43,6 @@ class Design:
     weights_column: str | None
     counts_column: str | None
     dependence: Dependence
-    variables: Floats | None  # The numeric ones, if the problem's columns are made from them.
     sole_input: NamedValues | None  # The one numeric column that all terms are made from, if any.
     origin: Origin | None
     aliases: Aliases | None
@@ -89,11 +88,6 @@ class Design:
         if self.row_spreads is None:
             return self.problem.weights
         return self.problem.weights * self.row_spreads**2
-
-    @property
-    def measured(self) -> Floats:
-        """The variables in which a distance between rows means something."""
-        return self.problem.measured if self.variables is None else self.variables
 
     @property
     def first_copies(self) -> Bools:

@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from robfit.core.arrays import Floats
 from robfit.data.columns.categories import Categories, Values
 from robfit.data.names import unique_names
@@ -49,34 +47,6 @@ def learn_recipe(roles: Roles, inputs: InputValues) -> tuple[Recipe, Floats]:
         intercept=roles.intercept,
     )
     return recipe, recipe.matrix(evaluated, len(inputs.rows))
-
-
-def measured_variables(recipe: Recipe, inputs: InputValues) -> Floats | None:
-    """(n, k): one column for each numeric variable, without its powers, splines and products.
-
-    None if the model's own numeric columns are just those.
-    """
-    used = sorted({part.variable for column in recipe.columns for part in column.parts})
-    variables = [recipe.variables[place] for place in used]
-    numeric = [variable for variable in variables if variable.levels is None]
-    own = [column for column in recipe.columns if recipe.is_continuous(column)]
-    are_plain = not any(variable.operand.is_code for variable in numeric)
-    if are_plain and len(own) == len(numeric) and all(len(column.parts) == 1 for column in own):
-        return None
-    columns: list[Floats] = []
-    seen: set[str] = set()
-    for variable in sorted(numeric, key=lambda one: (one.operand.is_code, len(one.operand.inputs))):
-        keys = list(variable.operand.inputs)
-        if variable.operand.is_comparison or seen.issuperset(keys):
-            continue
-        seen.update(keys)
-        values = inputs.evaluate(variable)
-        assert not isinstance(values, Categories)
-        if values.ndim > 1:
-            values = inputs.evaluate_argument(variable)
-        if not np.isin(values, (0, 1)).all():
-            columns.append(values)
-    return np.reshape(columns, (len(columns), len(inputs.rows))).T
 
 
 def _parts_by_term(

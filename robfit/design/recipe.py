@@ -80,10 +80,6 @@ class InputValues:
             )
         return result
 
-    def evaluate_argument(self, basis: Variable) -> Floats:
-        numbers = {name: self._numbers(name, basis) for name in basis.operand.columns}
-        return Expression(basis.name).evaluate_argument(numbers, basis.states)
-
     def _numbers(self, name: str, variable: Variable) -> Floats:
         values = self.values[name]
         if isinstance(values, Categories):
