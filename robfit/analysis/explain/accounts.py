@@ -71,8 +71,7 @@ class Accounts:
         self._log_slopes = [one.log_slopes(self.values[:, j]) for j, one in enumerate(self.columns)]
         self._precision = np.linalg.inv(usual.correlations)
         self._log_volume = float(np.linalg.slogdet(usual.correlations)[1]) / 2
-        self._pulls = self.scores[:, 1:] @ self._precision
-        self._distances = np.vecdot(self._pulls, self.scores[:, 1:])  # Squared.
+        self._distances = self._distances_with({})  # Squared.
         self._x_log_slopes = sum(self._log_slopes[1:], np.zeros(len(scales)))
 
     def __iter__(self) -> Iterator[Account]:
@@ -133,19 +132,11 @@ class Accounts:
 
     def _likelihood(self, changes: dict[int, Floats]) -> Floats:
         """Of an ordinary row with these cells changed."""
-        distances, log_slopes = self._distances, self._x_log_slopes
-        moves = {j - 1: self._scores(j, new) - self.scores[:, j] for j, new in changes.items() if j}
-        for one, move in moves.items():
-            distances = distances + 2 * move * self._pulls[:, one]
-            distances = distances + move * sum(
-                self._precision[one, two] * moves[two] for two in moves
-            )
-            log_slopes = log_slopes + self.columns[one + 1].log_slopes(changes[one + 1])
-            log_slopes = log_slopes - self._log_slopes[one + 1]
-        for one in moves:  # The update cancels all digits of a fill value's distance.
-            is_vast = np.abs(self.scores[:, one + 1]) > _ABSURD**0.25
-            if is_vast.any():
-                distances = np.where(is_vast, self._distances_with(changes), distances)
+        moved = {j: values for j, values in changes.items() if j > 0}
+        distances = self._distances_with(moved) if moved else self._distances
+        log_slopes = self._x_log_slopes
+        for j, values in moved.items():
+            log_slopes = log_slopes + self.columns[j].log_slopes(values) - self._log_slopes[j]
         residuals, scales = self._residuals(changes)
         about_the_line = _student(residuals / scales) - np.log(scales) + self._target_slope(changes)
         return self._of_the_predictors(distances) + log_slopes + about_the_line
