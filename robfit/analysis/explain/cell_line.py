@@ -43,10 +43,9 @@ def _evaluated(variable: Variable, cells: Cells, n: int) -> Values:
     if operand.is_code and not operand.is_category:
         numbers = {key: one for key, one in cells.items() if not isinstance(one, Categories)}
         values = Expression(operand.text).evaluate(numbers, variable.states)
+        # A basis of what is undefined comes back as one column.
         width = variable.width() if values.ndim == 1 and variable.states else 1
-        return (
-            values if width == 1 else np.full((n, width), np.nan)
-        )  # A basis of what is undefined.
+        return values if width == 1 else np.full((n, width), np.nan)
     (key,) = operand.inputs
     own = cells[key]
     if isinstance(own, Categories) and variable.levels is not None:

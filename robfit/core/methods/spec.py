@@ -31,12 +31,10 @@ class MethodSpec:
     def of(cls, method: Method, keywords: Keywords | None = None) -> "MethodSpec":
         options_by_method = {name: other.options for name, other in METHODS.items()}
         own = dict(keywords or {})
-        for_any_method = {}
         if "se" not in method.options and str(own.get("se")).strip().lower() == Errors.SERIAL.value:
-            for_any_method["se"] = Errors.SERIAL.value
             del own["se"]
-        values = method_values(method.name, options_by_method, own)
-        return cls(method, values | for_any_method, method.name)
+            return cls.of(method, own).for_serial_rows()
+        return cls(method, method_values(method.name, options_by_method, own), method.name)
 
     def for_serial_rows(self) -> "MethodSpec":
         return replace(self, options=self.options | {"se": Errors.SERIAL.value})
