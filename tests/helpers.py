@@ -45,6 +45,20 @@ def faulty(fault, n=300, seed=0, outliers=0):
     return pd.DataFrame({"x1": x1, "x2": x2, "y": y})
 
 
+def panel(units, periods, seed=0, outliers=0.0, two_way=False):
+    """y = x1 + x2 + the unit's effect + noise. `planted` marks the shifted targets and x1s."""
+    rng = np.random.default_rng(seed)
+    unit, period = np.divmod(np.arange(units * periods), periods)
+    effects = 3 * rng.normal(size=units)[unit]
+    x1, x2, noise = rng.normal(size=(3, len(unit))) + np.outer([1, 1, 0], effects / 3)
+    y = effects + x1 + x2 + noise + two_way * 3 * rng.normal(size=periods)[period]
+    draw = rng.random(len(unit))
+    frame = pd.DataFrame({"x1": x1 + 10 * (draw > 1 - outliers), "x2": x2})
+    frame = frame.assign(y=y + 30 * (draw < outliers), unit=[f"u{one:03}" for one in unit])
+    frame.attrs["planted"] = (np.flatnonzero(abs(draw - 0.5) > 0.5 - outliers) + 1).tolist()
+    return frame.assign(period=period) if two_way else frame
+
+
 def estimates(result):
     return result.terms["estimate"].to_numpy()
 

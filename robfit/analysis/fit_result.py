@@ -47,6 +47,7 @@ def design_fields(design: Design) -> dict[str, Any]:
         "clusters": design.dependence.cluster_counts or None,
         "order": design.dependence.order,
         "spread": None if design.spread is None else design.spread.names,
+        "absorbed": design.recipe.absorbed_counts or None,
     }
 
 

@@ -14,7 +14,8 @@ from robfit.core.equations import MEquations
 from robfit.core.fit import Fit
 from robfit.core.methods.registry import METHODS
 from robfit.core.methods.spec import MethodSpec
-from robfit.core.problem import prepare
+from robfit.core.model_matrix import chosen_columns
+from robfit.core.problem import Problem, prepare
 from robfit.design.design import Design
 from robfit.design.formulas.terms import Term, term_name
 from robfit.messages import Notice, RobfitError, flag, listing, warning
@@ -66,7 +67,7 @@ def select_terms(draft: Draft, spec: MethodSpec) -> tuple[Design, Selection]:
             "lower. Drop it, and look for a tied or derived target."
         )
     kept = list(design.recipe.places_by_term())
-    steps = [Step(None, _rfpe(whole, whole.fit, whole.problem.unit))]
+    steps = [Step(None, _rfpe(whole, whole.fit, whole.problem))]
     while droppable := _droppable(kept, design):
         errors = {one: _rfpe_of(whole, [term for term in kept if term != one]) for one in droppable}
         best = min(errors, key=errors.__getitem__)
@@ -90,7 +91,7 @@ def select_terms(draft: Draft, spec: MethodSpec) -> tuple[Design, Selection]:
 def _droppable(terms: list[Term], design: Design) -> list[Term]:
     """An interaction keeps its parts. Without an intercept, the first factor stands in for it."""
     free = [term for term in terms if not any(set(term) < set(other) for other in terms)]
-    if design.problem.intercept:
+    if design.problem.has_constant:
         return free
     factors = [(one.operand,) for one in design.recipe.variables if one.levels is not None]
     first_factor = [term for term in terms if term in factors][:1]
@@ -101,20 +102,20 @@ def _rfpe_of(whole: Regression, terms: list[Term]) -> float:
     problem, places = whole.problem, whole.design.recipe.places_by_term()
     columns = [place - problem.scaling.first_slope for term in terms for place in places[term]]
     smaller = prepare(
-        np.asfortranarray(problem.predictors[:, columns]),
+        chosen_columns(problem.given, np.array(columns, int)),
         problem.target,
         problem.intercept,
         problem.weights,
         problem.continuous[columns],
         problem.seed,
     )
-    return _rfpe(whole, whole.spec.fit(smaller), smaller.unit)
+    return _rfpe(whole, whole.spec.fit(smaller), smaller)
 
 
-def _rfpe(whole: Regression, fit: Fit, unit: float) -> float:
+def _rfpe(whole: Regression, fit: Fit, problem: Problem) -> float:
     """Maronna, Martin and Yohai's (2006). For least squares it is Mallows's Cp, rescaled."""
-    u = fit.residuals * unit / whole.scale
-    share, equations = len(fit.coef) / len(u), whole.fit.equations
+    u = fit.residuals * problem.unit / whole.scale
+    share, equations = problem.p / problem.n, whole.fit.equations
     if not isinstance(equations, MEquations):
         return float(np.mean(u * u)) / 2 + share
     loss = equations.loss

@@ -34,6 +34,7 @@ _PANELS: dict[str, tuple[type, ...]] = {
     "Model": (
         model.TargetKeyword,
         model.ColumnKeywords,
+        model.AbsorbKeyword,
         model.TransformKeyword,
         model.RepairKeywords,
         analysis.RivalKeyword,

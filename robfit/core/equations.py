@@ -2,10 +2,12 @@
 
 Each row has a score, and the scores add up to zero at the fit. The bread turns a score into that
 row's influence on the coefficients. Both are computed only when asked for, and in working units.
+Here p counts only the coefficients that are reported.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -13,6 +15,7 @@ from scipy.special import ndtr, ndtri
 from robfit.core import linalg
 from robfit.core.arrays import Floats
 from robfit.core.losses import Loss
+from robfit.core.model_matrix import Matrix, Projection, curvatures, expanded, gram
 from robfit.core.problem import Problem
 from robfit.core.scales import trimmed_variance
 
@@ -36,6 +39,10 @@ class Equations(ABC):
     def bread(self) -> Floats | None:
         """(p, p): the inverse of the scores' slope in the coefficients; None if it has none."""
 
+    def columns(self) -> Matrix:
+        """(n, p): those along which the rows pull, free of any absorbed factors."""
+        return self.problem.projection.columns
+
     def weights(self) -> Floats:
         """(n,): each row's say in the line, from which its leverage follows."""
         return np.ones(self.problem.n)
@@ -46,7 +53,11 @@ class Equations(ABC):
 
     def scores(self, x: Floats | None = None) -> Floats:
         """(n, p). Row i's influence is `bread() @ scores()[i]`. `x` stands in for the columns."""
-        return self.pulls()[:, None] * (self.problem.x if x is None else x)
+        return self.pulls()[:, None] * (expanded(self.columns()) if x is None else x)
+
+    def meat(self, stretches: Floats) -> Floats:
+        """(p, p): the sum of the scores' squares, with each row's columns so many times as long."""
+        return gram(self.columns(), np.square(self.pulls() * stretches))
 
 
 class LeastSquaresEquations(Equations):
@@ -101,6 +112,12 @@ class ScaleEquation:
         """How fast the sum of rho falls as log(scale) rises."""
         return self.loss.totals(self.residuals, scale)[1]
 
+    def moves(self, scale: float) -> Floats:
+        """(n,): each row's influence on log(scale)."""
+        rho = self.rho(scale)
+        moves: Floats = (rho - rho.mean()) / self.steepness(scale)
+        return moves
+
 
 @dataclass(frozen=True, eq=False)
 class MEquations(Equations):
@@ -129,23 +146,40 @@ class MEquations(Equations):
         """(n,): the derivatives of the pulls in the residuals, per scale."""
         return self.loss.slope(self.standardised())
 
+    @cached_property
+    def _hessian(self) -> Projection | None:
+        x, slopes = self.problem.matrix, self.slopes()
+        hessian = Projection.if_definite(x, slopes, linalg.BREAD_INFLATION)
+        if hessian is None and self.problem.absorbed is not None:  # One flat level is no reason.
+            slopes = curvatures(x, slopes, self.weights())
+            return Projection.if_definite(x, slopes, linalg.BREAD_INFLATION)
+        return hessian
+
     def bread(self) -> Floats | None:
-        hessian = linalg.gram(self.problem.x, self.slopes())
-        root = linalg.inverse_root(hessian, linalg.BREAD_INFLATION)
-        return None if root is None else self.scale * root @ root.T
+        return None if self._hessian is None else self.scale * self._hessian.decomposition.inverse
+
+    def columns(self) -> Matrix:
+        return super().columns() if self._hessian is None else self._hessian.columns
 
     def scale_effect(self) -> Floats:
         """(p,): how fast the sum of the scores falls as log(scale) rises."""
-        return (self.slopes() * self.standardised()) @ self.problem.x
+        return (self.slopes() * self.standardised()) @ self.columns()
 
     def scores(self, x: Floats | None = None) -> Floats:
         """A row also moves the line by moving the scale (Croux, Dhaene and Hoorelbeke 2003)."""
         scores = super().scores(x)
         if self.scale_equation is None:
             return scores
-        rho = self.scale_equation.rho(self.scale)
-        scale_moves = (rho - rho.mean()) / self.scale_equation.steepness(self.scale)
-        return scores - np.outer(scale_moves, self.scale_effect())
+        return scores - np.outer(self.scale_equation.moves(self.scale), self.scale_effect())
+
+    def meat(self, stretches: Floats) -> Floats:
+        meat = super().meat(stretches)
+        if self.scale_equation is None:
+            return meat
+        moves, effect = self.scale_equation.moves(self.scale), self.scale_effect()
+        crossed = np.outer((self.pulls() * stretches * moves) @ self.columns(), effect)
+        total: Floats = meat - crossed - crossed.T + (moves @ moves) * np.outer(effect, effect)
+        return total
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,9 +1,10 @@
 """What every estimator returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robfit.core.arrays import Bools, Floats, read_only
 from robfit.core.equations import Equations
+from robfit.core.problem import Problem
 from robfit.messages import Notice
 
 
@@ -27,6 +28,11 @@ class Fit:
     def deviations(self) -> Floats:
         """The residuals that the scale measures, and by which rows are judged."""
         return self.residuals if self.centre is None else self.centre.residuals
+
+    def expanded_to(self, problem: Problem) -> "Fit":
+        """A fit to `problem.compact`, as one to the problem itself."""
+        equations = self.equations and replace(self.equations, problem=problem)
+        return replace(self, coef=problem.from_compact(self.coef), equations=equations)
 
     def __post_init__(self) -> None:
         for array in (self.coef, self.residuals, self.weights):

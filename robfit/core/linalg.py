@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -22,7 +23,16 @@ _MOST_OFFSET_NOISE = 1e-4  # As a share of a column: no offset explains away mor
 _RIDGE = 1e-12
 
 
-def row_blocks(x: Floats) -> Iterator[slice]:
+class Tall(Protocol):
+    """A matrix that gives its rows a block at a time."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: slice, /) -> Floats: ...
+
+
+def row_blocks(x: Tall) -> Iterator[slice]:
     p = x.shape[1]
     size = max(_BLOCK_VALUES // max(p, 1), _LEAST_BLOCK_ROWS_PER_COLUMN * p, _LEAST_BLOCK_ROWS)
     return (slice(start, start + size) for start in range(0, len(x), size))
@@ -58,7 +68,7 @@ def squared_norms(x: Floats, transform: Floats) -> Floats:
 def inverse_root(matrix: Floats, most_inflation: float = SAFE_INFLATION) -> Floats | None:
     """T with T T' the inverse, or None unless the matrix is safely positive definite."""
     diagonal = matrix.diagonal()
-    if not diagonal.min() > 0:
+    if not (diagonal > 0).all():
         return None
     unit = diagonal**-0.5
     correlations = matrix * unit * unit[:, None]
@@ -67,7 +77,7 @@ def inverse_root(matrix: Floats, most_inflation: float = SAFE_INFLATION) -> Floa
     except np.linalg.LinAlgError:
         return None
     # The mean of the variance inflation factors stands in for the condition number.
-    if np.vdot(root, root) < most_inflation * len(root):
+    if np.vdot(root, root) < most_inflation * max(len(root), 1):
         return root * unit[:, None]
     return None
 
@@ -79,6 +89,7 @@ class Decomposition:
     root: Floats  # (p, rank)
     independent: Ints  # The columns that earlier ones do not explain.
     null: Floats  # (p, p - rank): the directions that the weighted rows say nothing about.
+    is_delicate: bool = False  # The Gram matrix would have lost too many digits.
 
     @classmethod
     def of_full_rank(cls, root: Floats) -> "Decomposition":
@@ -104,7 +115,7 @@ def qr_triangle(matrices: Floats) -> Floats:
     return np.asarray(np.linalg.qr(matrices, mode="r"))
 
 
-def _weighted_triangle(x: Floats, weights: Floats | None) -> Floats:
+def _weighted_triangle(x: Tall, weights: Floats | None) -> Floats:
     """R of the weighted rows: its columns have the same lengths and angles as theirs."""
     triangle: Floats = np.empty((0, x.shape[1]))
     for rows in row_blocks(x):
@@ -116,7 +127,7 @@ def _weighted_triangle(x: Floats, weights: Floats | None) -> Floats:
 
 
 def decompose_by_qr(
-    x: Floats, weights: Floats | None, offsets: Floats | float = 0.0
+    x: Tall, weights: Floats | None, offsets: Floats | float = 0.0
 ) -> Decomposition:
     """Keep, in order, each column that earlier ones do not explain to within rounding.
 
@@ -152,7 +163,8 @@ def decompose_by_qr(
     return Decomposition(
         root=combinations[: len(independent)].T,
         independent=np.array(independent, int),
-        null=np.reshape(null, (-1, p)).T,
+        null=np.reshape(null, (len(null), p)).T,
+        is_delicate=True,
     )
 
 

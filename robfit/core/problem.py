@@ -7,32 +7,35 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from robfit.core import linalg
-from robfit.core.arrays import EPSILON, Bools, Floats, Ints, largest_size, median, take_rows
-from robfit.core.levels import FactorLevel, find_levels
-from robfit.core.scaling import Scaling, centres_and_spreads
-from robfit.messages import RobfitError, TooFewRows, flag, plural
+from robfit.core import linalg, model_matrix
+from robfit.core.arrays import EPSILON, Bools, Floats, Ints, median
+from robfit.core.conditioning import conditioned
+from robfit.core.factors.levels import FactorLevel, find_levels
+from robfit.core.factors.matrix import MOST_ABSORBED, Absorbing, FactorMatrix
+from robfit.core.model_matrix import Matrix, Projection, chosen_columns, rows_of
+from robfit.core.scaling import Scaling
+from robfit.messages import TooFewRows, flag, plural
 
 Work = TypeVar("Work")
 
 LEAST_ROWS = 2  # With fewer, no column has a spread.
 ON_THE_LINE = 100  # A residual within this many of `Problem.rounding` is zero.
-_MOST_INFLATION = 1e5  # Beyond this, orthogonalise: Gram matrices would lose too many digits.
-_FAR = 30.0  # Rows further out, in spreads, are pulled in for the rank test.
-_LARGEST = 1e120  # Sums of squares of anything larger could overflow.
 _SOLVER_NOISE = 1e-12  # What the solver leaves of a residual that should be zero.
-_DECOMPOSITION = "decomposition"
+_PROJECTION = "projection"
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`x` and `y` are what estimators fit. The user's own values stay for those that need them."""
+    """Estimators fit `matrix` and `y`. The user's own values stay for those that need them.
 
-    x: Floats  # (n, p): the working columns, each row times the root of its weight.
+    Working coefficients are those that are reported, and then the effects of any absorbed factors.
+    """
+
+    matrix: Matrix  # The working columns, each row times the root of its weight.
     y: Floats  # (n,): the working target, likewise.
     scaling: Scaling
     unit: float  # One working residual, in the user's units at weight 1.
-    predictors: Floats  # (n, k), in the user's units, without aliased columns.
+    given: Matrix  # The predictors in the user's units, without aliased columns.
     target: Floats
     weights: Floats | None  # Inverse variances.
     kept: Ints  # Which of the given predictors are not aliased.
@@ -46,11 +49,35 @@ class Problem:
 
     @property
     def p(self) -> int:
-        return int(self.x.shape[1])
+        """The number of free coefficients, reported or not."""
+        return self.scaling.width + (0 if self.absorbed is None else self.absorbed.level_rank)
 
     @property
     def intercept(self) -> bool:
         return self.scaling.intercept
+
+    @property
+    def has_constant(self) -> bool:
+        return self.intercept or self.absorbed is not None
+
+    @property
+    def absorbed(self) -> Absorbing | None:
+        return self.matrix if isinstance(self.matrix, Absorbing) else None
+
+    @property
+    def has_large_factors(self) -> bool:
+        """Whether some that are reported are held without their dummies."""
+        return isinstance(self.matrix, FactorMatrix) and self.absorbed is None
+
+    @cached_property
+    def x(self) -> Floats:
+        """(n, p): the matrix as an array, for methods that can work in no other way."""
+        return model_matrix.expanded(self.matrix)
+
+    @cached_property
+    def predictors(self) -> Floats:
+        """(n, k): likewise, those that are reported."""
+        return self.columns(np.arange(len(self.kept)))
 
     def rng(self) -> np.random.Generator:
         """A fresh generator, so that no result depends on what was fitted before it."""
@@ -64,22 +91,34 @@ class Problem:
         return result
 
     @property
+    def projection(self) -> Projection:
+        return self.shared(_PROJECTION, lambda: Projection.of(self.matrix))
+
+    @property
     def decomposition(self) -> linalg.Decomposition:
-        return self.shared(_DECOMPOSITION, lambda: linalg.decompose(self.x))
+        return self.projection.decomposition
+
+    def weighted(self, weights: Floats) -> Projection:
+        return Projection.of(self.matrix, weights)
 
     @cached_property
     def least_squares(self) -> Floats:
         """The working coefficients of ordinary least squares."""
-        return linalg.least_squares(self.x, self.y, decomposition=self.decomposition)
+        return self.coefficients_for(self.y)
+
+    def coefficients_for(self, values: Floats) -> Floats:
+        """The working ones whose fitted values are nearest to these."""
+        return model_matrix.least_squares(self.matrix, values, self.projection)
 
     @cached_property
     def leverage(self) -> Floats:
         """The diagonal of the hat matrix."""
-        return np.minimum(linalg.squared_norms(self.x, self.decomposition.root), 1.0)
+        return self.compact.projection.leverages()
 
     @cached_property
     def factor_levels(self) -> tuple[FactorLevel, ...]:
-        return find_levels(self.predictors, self.scaling)
+        """Not those of absorbed factors."""
+        return find_levels(self.given, self.scaling)
 
     @cached_property
     def is_measured(self) -> Bools:
@@ -92,13 +131,57 @@ class Problem:
 
     @property
     def measured(self) -> Floats:
-        if self.is_measured.all():
-            return self.predictors
-        return self.predictors[:, self.is_measured]
+        return self.columns(np.flatnonzero(self.is_measured))
+
+    def columns(self, places: Ints) -> Floats:
+        """Some of the predictors, without expanding the others."""
+        return model_matrix.reported_columns(self.given, places)
+
+    @cached_property
+    def _absorbing(self) -> "Problem":
+        given = self.given
+        assert isinstance(given, FactorMatrix)
+        by_size = np.argsort([-factor.count for factor in given.factors], kind="stable")
+        largest = by_size[:MOST_ABSORBED]
+        others = np.setdiff1d(
+            np.arange(given.width), np.concatenate([given.level_places[j] for j in largest])
+        )
+        predictors = Absorbing.of(self.columns(others), [given.factors[j] for j in largest])
+        continuous = self.continuous[others]
+        absorbing = prepare(predictors, self.target, False, self.weights, continuous, self.seed)
+        if absorbing.p != self.p:  # As where some of the rows leave a coefficient open.
+            return self
+        return replace(
+            absorbing,
+            y=absorbing.y * (absorbing.unit / self.unit),
+            scaling=replace(absorbing.scaling, y_spread=self.scaling.y_spread),
+            unit=self.unit,
+            kept=others[absorbing.kept],
+        )
+
+    @property
+    def compact(self) -> "Problem":
+        """The same model with its large factors absorbed, in which form it is quickest to fit.
+
+        Its residuals are in the same units.
+        """
+        return self._absorbing if self.has_large_factors else self
+
+    @property
+    def compact_places(self) -> Ints:
+        """Which of the predictors the compact problem has."""
+        return np.arange(len(self.kept)) if self.compact is self else self.compact.kept
+
+    def from_compact(self, coef: Floats) -> Floats:
+        """The working coefficients of the same line."""
+        if self.compact is self:
+            return coef
+        fitted = self.compact.fitted(coef)
+        return self.coefficients_for((fitted - self.scaling.y_centre) / self.row_units)
 
     def residuals(self, coef: Floats) -> Floats:
         """In working units."""
-        fitted = self.x @ coef
+        fitted = self.matrix @ coef
         return np.subtract(self.y, fitted, out=fitted)
 
     @property
@@ -108,9 +191,14 @@ class Problem:
             return self.unit
         return self.unit / np.sqrt(self.weights)
 
+    @property
+    def ones(self) -> Floats:
+        """A constant, weighted as the working columns are."""
+        return np.broadcast_to(self.unit / self.row_units, self.n)
+
     def fitted(self, coef: Floats) -> Floats:
         """In the target's units, from working coefficients."""
-        return self.scaling.y_centre + self.x @ coef * self.row_units
+        return self.scaling.y_centre + self.matrix @ coef * self.row_units
 
     def working(self, coef: Floats) -> Floats:
         """Working coefficients from the user's."""
@@ -126,13 +214,15 @@ class Problem:
         scaling = self.scaling
         offsets = abs(scaling.y_centre)
         if coef is not None:
-            slopes = (scaling.to_user @ coef)[scaling.first_slope :]
+            slopes = (scaling.to_user @ coef[: scaling.width])[scaling.first_slope :]
             offsets += float(np.abs(slopes) @ np.abs(scaling.centres))
         return _SOLVER_NOISE + 2 * EPSILON * offsets / scaling.y_spread
 
     def resample(self, rows: Ints, seed: int) -> "Problem":
         weights = None if self.weights is None else self.weights[rows]
-        predictors = take_rows(self.predictors, rows)
+        predictors = rows_of(self.given, rows)
+        if isinstance(predictors, Absorbing):
+            predictors = predictors.present()
         return prepare(
             predictors, self.target[rows], self.intercept, weights, self.continuous, seed
         )
@@ -141,9 +231,9 @@ class Problem:
         """Some rows, in the same working units. They may leave a coefficient undetermined."""
         return replace(
             self,
-            x=take_rows(self.x, rows),
+            matrix=rows_of(self.matrix, rows),
             y=self.y[rows],
-            predictors=take_rows(self.predictors, rows),
+            given=rows_of(self.given, rows),
             target=self.target[rows],
             weights=None if self.weights is None else self.weights[rows],
             _shared={},
@@ -152,15 +242,15 @@ class Problem:
     def with_spreads(self, spreads: Floats) -> "Problem":
         """In the same working units, with each row's error so many times as large as it was."""
         weights = (1.0 if self.weights is None else self.weights) / spreads**2
-        x = self.x / spreads[:, None]
-        return replace(self, x=x, y=self.y / spreads, weights=weights, _shared={})
+        matrix = model_matrix.scaled(self.matrix, 1 / spreads)
+        return replace(self, matrix=matrix, y=self.y / spreads, weights=weights, _shared={})
 
     def with_target(self, target: Floats, seed: int) -> "Problem":
-        return prepare(self.predictors, target, self.intercept, self.weights, self.continuous, seed)
+        return prepare(self.given, target, self.intercept, self.weights, self.continuous, seed)
 
 
 def prepare(
-    predictors: Floats,
+    predictors: Matrix,
     target: Floats,
     intercept: bool = True,
     weights: Floats | None = None,
@@ -171,30 +261,18 @@ def prepare(
     n, k = predictors.shape
     if n < LEAST_ROWS:
         raise too_few_rows(n, k, intercept)
-    scaling, kept = _robust_scaling(predictors, target, intercept)
     typical_weight = 1.0 if weights is None else median(weights)
     root_weights = None if weights is None else np.sqrt(weights / typical_weight)
-
-    x = _working_columns(_chosen(predictors, kept), scaling, root_weights)
-    y = (target - scaling.y_centre) / scaling.y_spread
-    damping = _damping(x)
-    _check_range(y, [*scaling.spreads, scaling.y_spread])
-    root = linalg.inverse_root(linalg.gram(x, damping), _MOST_INFLATION)
+    x, y, scaling, kept, root = conditioned(predictors, target, intercept, root_weights)
     shared: dict[Hashable, Any] = {}
-    if root is None:
-        scaling, independent = _without_collinearity(x, damping, scaling)
-        kept = kept[independent]
-        x = _working_columns(_chosen(predictors, kept), scaling, root_weights)
-    elif damping is None:
-        shared[_DECOMPOSITION] = linalg.Decomposition.of_full_rank(root)
-    if n <= x.shape[1]:
-        raise too_few_rows(n, k, intercept)
-    return Problem(
-        x=x,
-        y=y if root_weights is None else y * root_weights,
+    if root is not None:
+        shared[_PROJECTION] = Projection(x, None, linalg.Decomposition.of_full_rank(root))
+    problem = Problem(
+        matrix=x,
+        y=y,
         scaling=scaling,
         unit=float(scaling.y_spread * typical_weight**0.5),
-        predictors=_chosen(predictors, kept),
+        given=chosen_columns(predictors, kept),
         target=target,
         weights=weights,
         kept=kept,
@@ -202,6 +280,9 @@ def prepare(
         seed=seed,
         _shared=shared,
     )
+    if n <= problem.p:
+        raise too_few_rows(n, k, intercept)
+    return problem
 
 
 def too_few_rows(n: int, predictors: int, intercept: bool) -> TooFewRows:
@@ -210,64 +291,3 @@ def too_few_rows(n: int, predictors: int, intercept: bool) -> TooFewRows:
         f"Too few rows: {plural(n, 'usable row')} for {plural(p, 'coefficient')}; at least "
         f"{p + 1:,} rows are needed. Add rows, or choose fewer columns with {flag('predictors')}."
     )
-
-
-def _robust_scaling(predictors: Floats, target: Floats, intercept: bool) -> tuple[Scaling, Ints]:
-    """The scaling of the predictors that vary, and their places."""
-    centres, spreads = centres_and_spreads(predictors, shift=intercept)
-    varying = np.flatnonzero(spreads > 0)
-    if not len(varying) and not intercept:
-        raise RobfitError("The model has no terms. Add a predictor, or keep the intercept.")
-    (y_centre,), (y_spread,) = centres_and_spreads(target[:, None], shift=intercept)
-    if y_spread == 0:  # A constant target still needs a unit.
-        y_spread = abs(y_centre) or 1.0
-    return Scaling(intercept, centres[varying], spreads[varying], None, y_centre, y_spread), varying
-
-
-def _chosen(predictors: Floats, columns: Ints) -> Floats:
-    """Choosing all the columns makes no copy."""
-    return predictors if len(columns) == predictors.shape[1] else predictors[:, columns]
-
-
-def _working_columns(predictors: Floats, scaling: Scaling, root_weights: Floats | None) -> Floats:
-    x = scaling.columns(predictors)
-    return x if root_weights is None else x * root_weights[:, None]
-
-
-def _without_collinearity(
-    x: Floats, damping: Floats | None, scaling: Scaling
-) -> tuple[Scaling, Ints]:
-    """The scaling of the predictors that are not aliased, and their places.
-
-    If even those are nearly collinear, the scaling makes them orthogonal.
-    """
-    first = scaling.first_slope
-    offsets = np.concatenate([np.zeros(first), abs(scaling.centres) / scaling.spreads])
-    decomposition = linalg.decompose_by_qr(x, damping, offsets)
-    independent = decomposition.independent
-    mixing = None
-    if linalg.inverse_root(linalg.gram(x[:, independent], damping), _MOST_INFLATION) is None:
-        mixing = decomposition.root[independent] * len(x) ** 0.5
-    kept = independent[first:] - first
-    centres, spreads = scaling.centres[kept], scaling.spreads[kept]
-    return replace(scaling, centres=centres, spreads=spreads, mixing=mixing), kept
-
-
-def _check_range(working: Floats, spreads: list[float]) -> None:
-    values_fit = np.abs(working).max() < _LARGEST
-    spreads_fit = all(1 / _LARGEST < spread < _LARGEST for spread in spreads)
-    if not (values_fit and spreads_fit):
-        raise RobfitError(
-            "The data hold values too large or too small to compute with. "
-            f"Change their units, or declare fill values missing with {flag('na')}."
-        )
-
-
-def _damping(x: Floats) -> Floats | None:
-    """Weights that stop a few huge rows from making unrelated columns look collinear."""
-    if largest_size(x) <= _FAR:
-        return None
-    _check_range(x, [])
-    reach = np.maximum(x.max(axis=1), -x.min(axis=1))
-    damping: Floats = (_FAR / np.maximum(reach, _FAR)) ** 2
-    return damping

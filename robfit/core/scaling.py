@@ -1,10 +1,13 @@
 """The change of units between the user's columns and the working columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from robfit.core.arrays import Bools, Floats, medians, sampled_rows
+from robfit.core.arrays import Bools, Floats, medians, read_only, sampled_rows
+from robfit.core.factors.matrix import NO_COLUMN, Absorbing, FactorMatrix
+from robfit.core.model_matrix import Matrix
 from robfit.core.scales import NORMAL_MAD, TIE_ROUNDING, untied_spread
 
 _PROBE_ROWS = 500
@@ -49,12 +52,13 @@ def standardised(columns: Floats, centres: Floats, spreads: Floats) -> Floats:
     return scaling.columns(columns)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Scaling:
     """Working columns are `[1, (predictors - centres) / spreads] @ mixing`.
 
     The working target is `(target - y_centre) / y_spread`. Without an intercept there is no column
-    of ones, and all centres are zero.
+    of ones, and all centres are zero unless absorbed factors take them up. Those factors' effects
+    follow the working coefficients, and have no place among the user's.
     """
 
     intercept: bool
@@ -69,10 +73,33 @@ class Scaling:
         """The first predictor's place among the coefficients."""
         return 1 if self.intercept else 0
 
+    @property
+    def width(self) -> int:
+        """The number of the user's coefficients."""
+        return self.first_slope + len(self.centres)
+
+    def matrix(self, predictors: Matrix) -> Matrix:
+        """As `columns`. Dummies that are not expanded must be neither centred, scaled nor mixed."""
+        if isinstance(predictors, Absorbing):
+            return predictors.with_dense(self.columns(predictors.dense))
+        if not isinstance(predictors, FactorMatrix):
+            return self.columns(predictors)
+        first, own = self.first_slope, predictors.dense_places
+        places = np.concatenate([np.arange(first), first + own])
+        mixing = None if self.mixing is None else self.mixing[np.ix_(places, places)]
+        of_dense = replace(
+            self, centres=self.centres[own], spreads=self.spreads[own], mixing=mixing
+        )
+        level_places = tuple(
+            np.where(one == NO_COLUMN, NO_COLUMN, first + one) for one in predictors.level_places
+        )
+        dense = of_dense.columns(predictors.dense)
+        return FactorMatrix(dense, places, predictors.factors, level_places, self.width)
+
     def columns(self, predictors: Floats) -> Floats:
         """The working columns (n, p), column-major, of predictors (n, k)."""
         first = self.first_slope
-        n, p = len(predictors), first + len(self.centres)
+        n, p = len(predictors), self.width
         # Mixing cancels leading digits, so spend extra ones on it while that is cheap.
         extended = self.mixing is not None and n * p * p < _EXTENDED_PRECISION_WORK
         columns = np.empty((p, n), np.longdouble if extended else float)
@@ -83,7 +110,7 @@ class Scaling:
             return columns.T
         return np.asarray(self.mixing.T @ columns, float).T
 
-    @property
+    @cached_property
     def to_user(self) -> Floats:
         """The linear part (p, p) of the map from working coefficients to the user's."""
         matrix = np.diag(np.concatenate([np.ones(self.first_slope), 1 / self.spreads]))
@@ -91,22 +118,23 @@ class Scaling:
             matrix[0, 1:] = -self.centres / self.spreads
         if self.mixing is not None:
             matrix = matrix @ self.mixing
-        return self.y_spread * matrix
+        return read_only(self.y_spread * matrix)
 
     def coefficients(self, working: Floats) -> Floats:
         """The user's coefficients, from working ones (..., p)."""
-        coef = working @ self.to_user.T
-        coef[..., 0] += self.y_centre
+        coef = working[..., : self.width] @ self.to_user.T
+        coef[..., : self.first_slope] += self.y_centre
         return coef
 
     def direction(self, change: Floats) -> Floats:
-        """The change of working coefficients that makes this change of the user's."""
-        slopes = change[self.first_slope :]
-        intercept = change[: self.first_slope] + slopes @ self.centres  # Empty if there is none.
-        unmixed = np.concatenate([intercept, slopes * self.spreads]) / self.y_spread
+        """The change of working coefficients that makes this change (..., p) of the user's."""
+        slopes = change[..., self.first_slope :]
+        # Empty if there is none.
+        intercept = change[..., : self.first_slope] + (slopes @ self.centres)[..., None]
+        unmixed = np.concatenate([intercept, slopes * self.spreads], axis=-1) / self.y_spread
         if self.mixing is None:
             return unmixed
-        return np.linalg.solve(self.mixing, unmixed)
+        return np.linalg.solve(self.mixing, unmixed.T).T
 
 
 def standard_scores(values: Floats) -> Floats:

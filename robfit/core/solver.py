@@ -10,15 +10,17 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from robfit.core import linalg
 from robfit.core.arrays import Floats
+from robfit.core.factors.matrix import Absorbing
+from robfit.core.model_matrix import Matrix, Projection, curvatures, dense_part
 
 ROUGH_TOLERANCE = 1e-3  # Enough to rank the candidates of a search.
 _TOLERANCE = 1e-8
-_MOST_STEPS = 5000
+MOST_STEPS = 5000
 _MOST_WORK = 2e10  # Rows times columns times steps: large problems give up sooner...
 _LEAST_STEPS = 100  # ...but not before this.
 _UNDAMPED_STEPS = 20  # After these, a scale that turns back is taken to be oscillating.
+_MOST_DELICATE_STEPS = 2  # Each takes a QR factorisation, and rules out a Newton step.
 _FLOOR_MARGIN = 100  # A move this many times under the rounding error changes nothing.
 
 # Newton takes over once a move is this small. A loss with several minima stays on the reweighting
@@ -59,7 +61,7 @@ class _Move(NamedTuple):
 
 
 def reweight(
-    x: Floats,
+    x: Matrix,
     y: Floats,
     coef: Floats,
     loss: Objective,
@@ -69,7 +71,7 @@ def reweight(
     floor: float = 0.0,
     near: bool = False,
     tolerance: float = _TOLERANCE,
-    most_steps: int = _MOST_STEPS,
+    most_steps: int = MOST_STEPS,
 ) -> Solution:
     """Solve sum(psi(r / scale) x) = 0 from `coef`.
 
@@ -81,8 +83,9 @@ def reweight(
     newton_range = _CONVEX_NEWTON_RANGE if loss.convex else _NONCONVEX_NEWTON_RANGE
     size = 0.0 if near else math.inf
     scale_change = 0.0
-    limit = min(most_steps, max(_LEAST_STEPS, int(_MOST_WORK / x.size)))
-    for step in range(1, limit + 1):
+    limit = min(most_steps, max(_LEAST_STEPS, int(_MOST_WORK / (dense_part(x).size or len(y)))))
+    step = delicate_steps = 0
+    while (step := step + 1) <= limit:
         if rescale is not None:
             change = rescale(residuals, scale) - scale
             # A median can flip between two rows for ever; meeting halfway settles it.
@@ -97,11 +100,30 @@ def reweight(
         gradient = (weights * residuals) @ x
         move = None
         if size < newton_range or newton.has_hessian:
-            move = newton.step(coef, u, gradient, scale)
+            move = newton.step(coef, u, weights, gradient, scale)
         if move is None:
-            shift = linalg.decompose(x, weights).solve(gradient)
+            projection = Projection.of(x, weights)
+            shift = projection.solve(gradient)
+            move_size = _size(shift, gradient, len(y), scale)
+            delicate_steps += projection.decomposition.is_delicate and isinstance(x, np.ndarray)
+            if delicate_steps > _MOST_DELICATE_STEPS:
+                # The rows with a say are nearly collinear, so go on in columns that suit them.
+                root, steps = projection.decomposition.root, min(_LEAST_STEPS, limit - step)
+                inner = reweight(
+                    x @ root,
+                    residuals,
+                    gradient @ root,
+                    loss,
+                    scale,
+                    rescale=rescale,
+                    floor=floor,
+                    tolerance=tolerance,
+                    most_steps=steps,
+                )
+                shift, scale, step = root @ inner.coef, inner.scale, step + inner.iterations
+                delicate_steps = 0
             coef = coef + shift
-            move = _Move(coef, y - x @ coef, _size(shift, gradient, len(y), scale))
+            move = _Move(coef, y - x @ coef, move_size)
         last_size = size
         coef, residuals, size = move
 
@@ -123,11 +145,11 @@ def _size(shift: Floats, gradient: Floats, n: int, scale: float) -> float:
 class _Newton:
     """Newton steps that reuse the Hessian, and pause for twice as long after each failure."""
 
-    def __init__(self, x: Floats, y: Floats, loss: Objective) -> None:
+    def __init__(self, x: Matrix, y: Floats, loss: Objective) -> None:
         self._x = x
         self._y = y
         self._loss = loss
-        self._root: Floats | None = None  # Of the inverse Hessian.
+        self._hessian: Projection | None = None
         self._last_size = math.inf
         self._drift = 0.0
         self._moves_in_a_row = 0
@@ -136,19 +158,21 @@ class _Newton:
 
     @property
     def has_hessian(self) -> bool:
-        return self._root is not None
+        return self._hessian is not None
 
     @property
     def is_running(self) -> bool:
         """Whether the last two moves were both Newton's."""
         return self._moves_in_a_row > 1
 
-    def step(self, coef: Floats, u: Floats, gradient: Floats, scale: float) -> _Move | None:
+    def step(
+        self, coef: Floats, u: Floats, weights: Floats, gradient: Floats, scale: float
+    ) -> _Move | None:
         """None if the caller should reweight instead."""
         if self._pause:
             self._pause -= 1
             return None
-        move = self._attempt(coef, u, gradient, scale)
+        move = self._attempt(coef, u, weights, gradient, scale)
         if move is None:
             self._give_way()
             return None
@@ -158,23 +182,28 @@ class _Newton:
         self._moves_in_a_row += 1
         return move
 
-    def _attempt(self, coef: Floats, u: Floats, gradient: Floats, scale: float) -> _Move | None:
-        if self._root is None or self._drift > _STALE_HESSIAN_DRIFT:
-            self._root = linalg.inverse_root(linalg.gram(self._x, self._loss.slope(u)))
+    def _attempt(
+        self, coef: Floats, u: Floats, weights: Floats, gradient: Floats, scale: float
+    ) -> _Move | None:
+        if self._hessian is None or self._drift > _STALE_HESSIAN_DRIFT:
+            slopes = curvatures(self._x, self._loss.slope(u), weights)
+            self._hessian = Projection.if_definite(self._x, slopes)
             self._drift = 0.0
-        if self._root is None:
+        if self._hessian is None:
             return None
-        shift = self._root @ (gradient @ self._root)
+        shift = self._hessian.solve(gradient)
         size = _size(shift, gradient, len(u), scale)
         if not size < min(self._last_size, _LONGEST_NEWTON_MOVE):
             return None
         residuals = self._y - self._x @ (coef + shift)
-        if size < _SURE_NEWTON_MOVE or self._descends(u, residuals / scale):
+        # One small level can go far astray in a move that is short on the whole.
+        is_sure = size < _SURE_NEWTON_MOVE and not isinstance(self._x, Absorbing)
+        if is_sure or self._descends(u, residuals / scale):
             return _Move(coef + shift, residuals, size)
         return None
 
     def _give_way(self) -> None:
-        self._root = None
+        self._hessian = None
         self._last_size = math.inf
         self._moves_in_a_row = 0
         self._pause = self._next_pause

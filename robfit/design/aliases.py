@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robfit.core import linalg
 from robfit.core.arrays import Bools, Floats
+from robfit.core.model_matrix import Matrix, Projection, dense_part
 from robfit.core.problem import Problem
 from robfit.design.recipe import ModelColumn
 
@@ -25,30 +25,30 @@ class Aliases:
     @classmethod
     def of(cls, columns: tuple[ModelColumn, ...], dropped: Floats, problem: Problem) -> "Aliases":
         """`dropped` has those columns' values on the fitted rows."""
-        x = problem.scaling.columns(problem.predictors)
+        x = problem.scaling.matrix(problem.given)
         # A fill value would otherwise be all that the combination fits.
         damping = 1 / _reach(x) ** 2
-        decomposition = linalg.decompose(x, damping)
-        combinations = np.zeros((problem.p, len(columns)))
+        projection = Projection.of(x, damping)
+        combinations = np.zeros((x.shape[1], len(columns)))
         for _ in range(2):  # The second round removes the first one's rounding error.
             left = (dropped - x @ combinations) * damping[:, None]
-            combinations += np.column_stack([decomposition.solve(one @ x) for one in left.T])
+            combinations += np.column_stack([projection.solve(one @ x) for one in left.T])
         departures, sizes = _departures(x, dropped, combinations)
         relative = np.divide(departures, sizes, out=np.zeros_like(sizes), where=sizes > 0)
         return cls(columns, combinations, np.maximum(_SLACK * relative.max(axis=0), _ROUNDING))
 
-    def broken(self, x: Floats, dropped: Floats) -> Bools:
+    def broken(self, x: Matrix, dropped: Floats) -> Bools:
         """(rows, dropped): where new working columns and dropped ones break the tie."""
         departures, sizes = _departures(x, dropped, self.combinations)
         is_broken: Bools = departures > self.tolerances * sizes
         return is_broken
 
 
-def _departures(x: Floats, dropped: Floats, combinations: Floats) -> tuple[Floats, Floats]:
+def _departures(x: Matrix, dropped: Floats, combinations: Floats) -> tuple[Floats, Floats]:
     """How far each row is from each tie, and the size that its rounding error grows with."""
     return np.abs(dropped - x @ combinations), np.outer(_reach(x), np.abs(combinations).sum(axis=0))
 
 
-def _reach(x: Floats) -> Floats:
-    reach: Floats = np.maximum(np.abs(x).max(axis=1), 1)
+def _reach(x: Matrix) -> Floats:
+    reach: Floats = np.abs(dense_part(x)).max(axis=1, initial=1)
     return reach

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints
+from robfit.core.model_matrix import Matrix, dense_columns, reported_columns
 from robfit.core.problem import LEAST_ROWS, Problem, prepare, too_few_rows
 from robfit.data.columns.categories import Categories, Values
 from robfit.data.table import Table
@@ -141,7 +142,7 @@ class DesignBuilder:
 
         aliases = _aliases(recipe, predictors, problem)
         notices = [*self.notices] if group is None else []
-        notices += [*dropped_rows, *_dropped_columns(aliases), *about_transform]
+        notices += [*dropped_rows, *_dropped_columns(aliases, recipe), *about_transform]
         spread, row_spreads = None, None
         if self._spread_keys:
             spread, row_spreads = with_spread(problem, self._spread_values(rows))
@@ -172,7 +173,7 @@ class DesignBuilder:
             spread=spread,
             row_spreads=row_spreads,
             cells=cells,
-            inputs=self._input_sample(rows, problem.p),
+            inputs=self._input_sample(rows, problem),
             invocation=self.invocation,
             asked=self.invocation.model,
         )
@@ -204,7 +205,7 @@ class DesignBuilder:
         remedy = f"With {exclude}, {plural(found.rows_without, 'row')} would remain."
         return warning(dropped.code, f"{dropped.wording} {remedy}")
 
-    def _evaluate(self, rows: Ints) -> tuple[Recipe, Floats, Floats]:
+    def _evaluate(self, rows: Ints) -> tuple[Recipe, Matrix, Floats]:
         """The recipe, and the predictors and target that it makes of these rows."""
         roles = self._roles
         if len(rows) < LEAST_ROWS:
@@ -227,7 +228,7 @@ class DesignBuilder:
             return None, []
         return learn_transform(name, observed, self._roles.target.text, rows)
 
-    def _prepare(self, rows: Ints, recipe: Recipe, predictors: Floats, target: Floats) -> Problem:
+    def _prepare(self, rows: Ints, recipe: Recipe, predictors: Matrix, target: Floats) -> Problem:
         roles, seed = self._roles, self.invocation.seed
         weights = None if roles.weights is None else roles.weights.numbers[rows]
         continuous = np.array([recipe.is_continuous(one) for one in recipe.columns], bool)
@@ -247,9 +248,9 @@ class DesignBuilder:
         """Numbers that the design holds anyway are shared. The others are copied, as they were."""
         held: dict[Term, Values] = {(recipe.target.operand,): observed}
         held |= {
-            recipe.term_of(column): values
-            for column, values in zip(recipe.columns, problem.predictors.T, strict=True)
-            if recipe.is_continuous(column)
+            recipe.term_of(recipe.columns[place]): values
+            for place, values in dense_columns(problem.given)
+            if problem.continuous[place]
         }
         return {
             key: held[term] if (term := (Operand(key),)) in held else values[rows]
@@ -261,8 +262,8 @@ class DesignBuilder:
         roles = self._roles
         return Context(roles.table, {roles.table.place(name) for name in roles.target.columns})
 
-    def _input_sample(self, rows: Ints, terms: int) -> InputSample:
-        places = sampled_places(len(rows), terms, self.invocation.seed)
+    def _input_sample(self, rows: Ints, problem: Problem) -> InputSample:
+        places = sampled_places(problem.compact)
         sampled = rows[places]
         return InputSample(
             places=places,
@@ -284,22 +285,26 @@ class DesignBuilder:
         return NamedValues(self._roles.inputs[key].column.name, values)
 
 
-def _aliases(recipe: Recipe, predictors: Floats, problem: Problem) -> Aliases | None:
+def _aliases(recipe: Recipe, predictors: Matrix, problem: Problem) -> Aliases | None:
     if len(problem.kept) == len(recipe.columns):
         return None
     dropped = np.setdiff1d(np.arange(len(recipe.columns)), problem.kept)
     with np.errstate(all="ignore"):
         return Aliases.of(
-            tuple(recipe.columns[j] for j in dropped), predictors[:, dropped], problem
+            tuple(recipe.columns[j] for j in dropped),
+            reported_columns(predictors, dropped),
+            problem,
         )
 
 
-def _dropped_columns(aliases: Aliases | None) -> list[Notice]:
+def _dropped_columns(aliases: Aliases | None, recipe: Recipe) -> list[Notice]:
     if aliases is None:
         return []
     names = listing(quoted(column.name) for column in aliases.columns)
+    factors = listing(map(quoted, recipe.absorbed_counts))
+    within = f" within the levels of {factors}" if factors else ""
     message = (
-        f"Dropped {names}: constant, or aliased (an exact combination of earlier terms), "
+        f"Dropped {names}: constant{within}, or aliased (an exact combination of earlier terms), "
         "so the data cannot show a separate effect."
     )
     return [warning("aliased", message)]

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from robfit.core.arrays import Floats
+from robfit.core.model_matrix import Matrix
 from robfit.data.columns.categories import Categories, Values
 from robfit.data.names import unique_names
 from robfit.design.formulas.terms import Operand, Term, term_name
 from robfit.design.recipe import INTERCEPT, InputValues, ModelColumn, Part, Recipe, Variable
 from robfit.design.roles import Roles, too_many_columns
-from robfit.messages import quoted
+from robfit.messages import RobfitError, flag, quoted
 
 
 class _NamedPart(NamedTuple):
@@ -24,10 +24,11 @@ class _NamedPart(NamedTuple):
 _TermParts = list[list[_NamedPart]]
 
 
-def learn_recipe(roles: Roles, inputs: InputValues) -> tuple[Recipe, Floats]:
+def learn_recipe(roles: Roles, inputs: InputValues) -> tuple[Recipe, Matrix]:
     """The recipe for these terms, and the predictors that it makes of these rows."""
     variables, evaluated = [], []
-    for operand in dict.fromkeys(itertools.chain(*roles.terms)):
+    operands = list(dict.fromkeys(itertools.chain(*roles.terms, roles.absorbed)))
+    for operand in operands:
         variable = Variable(operand)
         values = inputs.evaluate(variable)
         if isinstance(values, Categories):
@@ -45,6 +46,7 @@ def learn_recipe(roles: Roles, inputs: InputValues) -> tuple[Recipe, Floats]:
         variables=tuple(variables),
         columns=_columns(parts_by_term, roles.intercept),
         intercept=roles.intercept,
+        absorbed=tuple(map(operands.index, roles.absorbed)),
     )
     return recipe, recipe.matrix(evaluated, len(inputs.rows))
 
@@ -78,9 +80,16 @@ def _check_width(terms: Sequence[Term], parts_by_term: list[_TermParts], limit: 
     widths = [math.prod(map(len, term_parts)) for term_parts in parts_by_term]
     if sum(widths) <= limit:
         return
-    widest = term_name(terms[widths.index(max(widths))])
-    detail = f", {max(widths):,} from {quoted(widest)}" if max(widths) > 1 else ""
-    raise too_many_columns(sum(widths), limit, detail)
+    widest = terms[widths.index(max(widths))]
+    detail = f", {max(widths):,} from {quoted(term_name(widest))}" if max(widths) > 1 else ""
+    error = too_many_columns(sum(widths), limit, detail)
+    operand, *others = widest
+    if detail and not others and (operand.is_category or not operand.is_code):
+        absorb = flag("absorb", operand.columns[0])
+        raise RobfitError(
+            f"{error.wording} To fit its effects without reporting them, say {absorb}."
+        )
+    raise error
 
 
 def _columns(parts_by_term: list[_TermParts], intercept: bool) -> tuple[ModelColumn, ...]:

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints
+from robfit.core.factors.factor import Factor
+from robfit.core.factors.matrix import NO_COLUMN, Absorbing, FactorMatrix
+from robfit.core.model_matrix import Matrix
 from robfit.data.columns.categories import NO_LEVEL, Categories, Values
 from robfit.data.columns.column import InputKind
 from robfit.data.table import Table
@@ -17,6 +20,7 @@ from robfit.design.formulas.transforms import State
 from robfit.messages import RobfitError, listing, quoted
 
 INTERCEPT = "Intercept"
+MOST_EXPANDED_LEVELS = 60  # With more, a search among the dummies is slow and finds less.
 _NUMERIC_LEVEL = re.compile(r"-?[0-9]+([.,][0-9]+)?")
 
 
@@ -97,6 +101,7 @@ class Recipe:
     variables: tuple[Variable, ...]
     columns: tuple[ModelColumn, ...]
     intercept: bool
+    absorbed: tuple[int, ...] = ()  # Those factors' places among the variables.
 
     @property
     def terms(self) -> list[str]:
@@ -130,20 +135,58 @@ class Recipe:
     def is_continuous(self, column: ModelColumn) -> bool:
         return all(variable.levels is None for variable in self.variables_of(column))
 
-    def matrix(self, evaluated: Sequence[Values], n: int) -> Floats:
-        """The predictors (n, k), column-major, from each variable's values."""
-        transposed = np.empty((len(self.columns), n))
-        for product, column in zip(transposed, self.columns, strict=True):
-            first, *others = (_part(evaluated[part.variable], part.number) for part in column.parts)
-            product[:] = first
-            for other in others:
-                product *= other
-        return transposed.T
+    @property
+    def absorbed_counts(self) -> dict[str, int]:
+        """The number of levels, by factor."""
+        factors = (self.variables[place] for place in self.absorbed)
+        return {factor.name: factor.width() for factor in factors}
 
-    def apply(self, inputs: InputValues, more: tuple[ModelColumn, ...] = ()) -> Floats:
-        """The predictors for new rows, and then `more` columns of the same variables."""
-        evaluated = [_with_fitted_levels(variable, inputs) for variable in self.variables]
-        return replace(self, columns=self.columns + more).matrix(evaluated, len(inputs.rows))
+    def matrix(self, evaluated: Sequence[Values], n: int) -> Matrix:
+        """The predictors (n, k) from each variable's values. Large factors are not expanded."""
+        if self.absorbed:
+            factors = [_factor(evaluated[place]) for place in self.absorbed]
+            return Absorbing.of(expanded_columns(self.columns, evaluated, n), factors)
+        level_places: dict[int, Ints] = {}  # By variable.
+        dense_places = []
+        for place, column in enumerate(self.columns):
+            (variable, level), *others = column.parts
+            count = len(self.variables[variable].levels or ())
+            if count > MOST_EXPANDED_LEVELS and not others:
+                if variable not in level_places:
+                    level_places[variable] = np.full(count, NO_COLUMN)
+                level_places[variable][level] = place
+            else:
+                dense_places.append(place)
+        dense = expanded_columns([self.columns[j] for j in dense_places], evaluated, n)
+        if not level_places:
+            return dense
+        return FactorMatrix(
+            dense,
+            np.array(dense_places, int),
+            tuple(_factor(evaluated[variable]) for variable in level_places),
+            tuple(level_places.values()),
+            len(self.columns),
+        )
+
+    def evaluate(self, inputs: InputValues) -> list[Values]:
+        """Each variable's values on new rows."""
+        return [_with_fitted_levels(variable, inputs) for variable in self.variables]
+
+
+def expanded_columns(columns: Sequence[ModelColumn], evaluated: Sequence[Values], n: int) -> Floats:
+    """(n, columns), column-major."""
+    transposed = np.empty((len(columns), n))
+    for product, column in zip(transposed, columns, strict=True):
+        first, *others = (_part(evaluated[part.variable], part.number) for part in column.parts)
+        product[:] = first
+        for other in others:
+            product *= other
+    return transposed.T
+
+
+def _factor(values: Values) -> Factor:
+    assert isinstance(values, Categories)
+    return Factor(values.codes, len(values.levels))
 
 
 def _part(values: Values, number: int) -> Floats:
@@ -171,6 +214,8 @@ def _with_fitted_levels(variable: Variable, inputs: InputValues) -> Values:
 
 def level_codes(values: Categories, levels: Sequence[str]) -> Ints:
     """Each row's place among other levels, or NO_LEVEL."""
+    if values.levels == levels:
+        return values.codes
     places = {level: place for place, level in enumerate(levels)}
     by_value = _places_by_value(levels)
     matched = [places.get(one, by_value.get(_value(one), NO_LEVEL)) for one in values.levels]

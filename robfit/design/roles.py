@@ -7,6 +7,7 @@ from robfit.data.columns.column import Column
 from robfit.data.table import Table
 from robfit.design.complete import Input
 from robfit.design.defaults import Default, Use, default_for
+from robfit.design.formulas.absorbed import absorbed_places, other_terms
 from robfit.design.formulas.baselines import first_levels
 from robfit.design.formulas.coding import code_factors
 from robfit.design.formulas.formula import Expansion, Formula, expand, parse_formula
@@ -31,6 +32,7 @@ class Roles:
     target: Operand
     terms: tuple[Term, ...]
     intercept: bool
+    absorbed: tuple[Operand, ...]
     baselines: frozenset[tuple[Term, Operand]]  # Where a factor gives up its first level.
     inputs: dict[str, Input]  # By the keys of `Operand.inputs`.
     first_levels: dict[Operand, str]  # The baselines that the user chose.
@@ -45,7 +47,7 @@ class Roles:
 
     @property
     def operands(self) -> list[Operand]:
-        return [self.target, *(operand for term in self.terms for operand in term)]
+        return [self.target, *(operand for term in self.terms for operand in term), *self.absorbed]
 
 
 def header_hints(options: ModelOptions) -> list[str]:
@@ -59,6 +61,7 @@ def header_hints(options: ModelOptions) -> list[str]:
         *options.categorical,
         *spread,
         *options.cluster,
+        *options.absorb,
     ):
         hints += item.split(",")
     if options.formula is not None:
@@ -99,7 +102,8 @@ class _Assignment:
         in_target = {table.place(name) for name in self._target.columns}
         self._weights = None if options.weights is None else table.find(options.weights)
         self._label = None if options.label is None else table.find(options.label)
-        self._categorical = table.find_all(options.categorical)
+        self._absorbed = absorbed_places(table, options, in_target)
+        self._categorical = [*table.find_all(options.categorical), *self._absorbed]
         self._excluded = table.find_all(options.exclude)
         self._counts = None if options.counts is None else table.find(options.counts)
         self._dependence = DependenceColumns.of(table, options)
@@ -120,6 +124,7 @@ class _Assignment:
             self._weights,
             self._counts,
             *sampling,
+            *self._absorbed,
             self._label,
             by,
             *map(table.place, left_out),
@@ -128,8 +133,9 @@ class _Assignment:
 
     def roles(self) -> Roles:
         expansion = self._expansion()
-        terms = expansion.terms
-        inputs = self._inputs(terms)
+        terms = other_terms(expansion, self._table, self._options, self._absorbed)
+        absorbed = tuple(Operand(self._table.names[j]) for j in self._absorbed)
+        inputs = self._inputs((*terms, absorbed))
         used = {column.place for column, _ in inputs.values()}
         self._check_clashes(terms, used)
         intercept = expansion.intercept and not self._options.no_intercept
@@ -146,7 +152,8 @@ class _Assignment:
             table=self._table,
             target=self._target,
             terms=terms,
-            intercept=intercept,
+            intercept=intercept and not absorbed,
+            absorbed=absorbed,
             baselines=coding.baselines,
             inputs=inputs,
             weights=None if self._weights is None else self._column(self._weights),

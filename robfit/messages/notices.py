@@ -51,7 +51,9 @@ Code = Literal[
     "tied_predictor",
     "unit_dependent",
     # About any fit.
+    "approximate_leverages",
     "dependent_selection",
+    "disconnected",
     "exact_fit",
     "extreme_quantile",
     "few_clusters",

@@ -64,6 +64,11 @@ class SamplingKeywords(TypedDict, total=False):
     """The column that says how many like rows each one stands for."""
 
 
+class AbsorbKeyword(TypedDict, total=False):
+    absorb: Annotated[Names | None, Option(Items(), default=(), metavar="A[,B]")]
+    """One factor or two, with any number of levels, to fit without reporting their effects."""
+
+
 class MixtureModelKeywords(ColumnKeywords, TransformKeyword, LabelKeyword):
     pass
 
@@ -72,7 +77,7 @@ class StudyModelKeywords(ColumnKeywords, TransformKeyword, RepairKeywords, Label
     pass
 
 
-class ModelKeywords(StudyModelKeywords, SamplingKeywords):
+class ModelKeywords(StudyModelKeywords, AbsorbKeyword, SamplingKeywords):
     pass
 
 
@@ -95,6 +100,7 @@ class ModelOptions:
     cluster: tuple[str, ...]
     order: str | None
     counts: str | None
+    absorb: tuple[str, ...]
 
     @classmethod
     def of(cls, target: object, keywords: Keywords) -> "ModelOptions":

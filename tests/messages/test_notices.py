@@ -243,6 +243,7 @@ NOTES = [
 ]
 # These need more than an input, and have tests of their own below.
 OTHERS = {"not_converged", "no_plots", "missing_letters", "test", "cleaned_in_doubt"}
+OTHERS |= {"approximate_leverages", "disconnected"}  # In test_large_factors.py.
 
 
 @pytest.fixture(autouse=True)

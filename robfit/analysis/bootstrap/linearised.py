@@ -35,6 +35,8 @@ class LinearisedFit:
         fast, use_pairs = flag("kind", "fast"), f"Use {flag('kind', 'pairs')}."
         if not isinstance(equations, MEquations) or equations.scale_equation is None:
             raise RobfitError(f"{fast} needs a scale above zero, but the fit is exact. {use_pairs}")
+        if problem.absorbed is not None:
+            raise RobfitError(f"{fast} cannot go with {flag('absorb')}. {use_pairs}")
         has_a_say = fit.weights > 0  # The other rows may be large enough to overflow.
         root = linalg.decompose(problem.x, fit.weights).root
         x = problem.x @ root * has_a_say[:, None]

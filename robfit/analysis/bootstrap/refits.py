@@ -31,10 +31,10 @@ class _FullRefits:
         return np.array([self._refit(number) for number in numbers])
 
     def _refit(self, number: int) -> Floats:
-        failed = np.full(self.problem.p, np.nan)
+        failed = np.full(self.problem.scaling.width, np.nan)
         try:
             resample = self.draws.resample(self.problem, number, self.problem.seed + number + 1)
-            if resample.p < self.problem.p:
+            if resample.scaling.width < len(failed):
                 return failed
             fit = self.spec.fit(resample)
         except (RobfitError, np.linalg.LinAlgError):
@@ -57,9 +57,10 @@ class _FastRefits:
 
 def resample(regression: Regression, scheme: Scheme, runner: Runner) -> BootstrapResult:
     problem, spec = regression.problem, regression.spec
-    if scheme.reps is not None and scheme.reps * problem.p > _MOST_KEPT_VALUES:
+    width = problem.scaling.width
+    if scheme.reps is not None and scheme.reps * width > _MOST_KEPT_VALUES:
         raise RobfitError(
-            f"{scheme.reps:,} resamples of {problem.p:,} coefficients are too many to hold. "
+            f"{scheme.reps:,} resamples of {width:,} coefficients are too many to hold. "
             f"Lower {flag('reps')}: a few thousand are enough."
         )
     units = Units.of(regression)

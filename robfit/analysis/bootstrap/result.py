@@ -69,14 +69,14 @@ class BootstrapResult(FitResult):
     def _unvaried(self) -> Bools:
         redraws_errors = self.scheme.kind in ("residual", "wild") and self.units.of_rows is None
         if redraws_errors:
-            return np.zeros(self.regression.problem.p, bool)
+            return np.zeros(self.regression.problem.scaling.width, bool)
         return self.units.unvaried(self.regression)
 
     @property
     def _df(self) -> Floats:
         problem = self.regression.problem
         if self.units.of_rows is None:
-            return np.full(problem.p, float(problem.n - problem.p))
+            return np.full(problem.scaling.width, float(problem.n - problem.p))
         df: Floats = np.fmin(self.regression.uncertainty.df, self.units.count - 1)
         return df
 

@@ -8,6 +8,7 @@ from robfit.analysis.inference.leverages import Leverages, sums_by
 from robfit.analysis.inference.serial import wave_count
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Bools, Ints
+from robfit.core.model_matrix import expanded
 from robfit.messages import RobfitError, flag
 
 
@@ -29,7 +30,9 @@ class Units:
         for clusters in dependence.clusters.values():
             return cls(int(clusters.max()) + 1, clusters, "cluster")
         periods, fit = dependence.periods_of(problem.n), regression.fit
-        scores = sums_by(periods, (fit.weights * fit.residuals)[:, None] * problem.x)
+        scores = sums_by(
+            periods, (fit.weights * fit.residuals)[:, None] * expanded(problem.projection.columns)
+        )
         # So many blocks carry as much as the waves of `--se hac` do.
         count = min(wave_count(scores) + 1, len(scores))
         return cls(count, periods * count // len(scores), "block")
@@ -43,10 +46,9 @@ class Units:
     def unvaried(self, regression: Regression) -> Bools:
         """The coefficients that rest on one unit. It is the same in each resample that has it."""
         problem = regression.problem
+        none = np.zeros(problem.scaling.width, bool)
         if self.of_rows is None and not problem.factor_levels:
-            return np.zeros(problem.p, bool)
+            return none
         with np.errstate(all="ignore"):
-            leverages = Leverages.of(problem.x, np.ones(problem.n), self.of_rows)
-        if leverages is None:
-            return np.zeros(problem.p, bool)
-        return leverages.is_blind(problem.scaling.to_user)
+            leverages = Leverages.of(problem.matrix, np.ones(problem.n), self.of_rows)
+        return none if leverages is None else leverages.is_blind(problem.scaling.to_user)

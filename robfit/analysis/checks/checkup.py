@@ -75,8 +75,8 @@ class Checkup:
             return self._examination
         if regression.part is not None:
             return "this is the rival"
-        if regression.problem.p > MOST_SEARCHED_TERMS:
-            return f"{regression.problem.p:,} coefficients are too many"
+        if (terms := regression.problem.compact.scaling.width) > MOST_SEARCHED_TERMS:
+            return f"{terms:,} coefficients are too many"
         try:
             with np.errstate(all="ignore"):
                 return find_rival(regression, self.subject, self._examination)

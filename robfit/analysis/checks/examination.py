@@ -45,11 +45,12 @@ def examination_of(regression: Regression, subject: Subject, alpha: float) -> Ex
     least = max(LEAST_ROWS, _LEAST_ROWS_PER_TERM * problem.p)
     if problem.n < least:
         return f"{problem.n:,} rows are too few (it takes {least:,})"
-    if problem.p > _MOST_TERMS:
-        return f"{problem.p:,} coefficients are too many"
+    terms = problem.compact.scaling.width
+    if terms > _MOST_TERMS:
+        return f"{terms:,} coefficients are too many"
     if regression.is_exact:
         return _EXACT
-    if problem.p > MOST_SEARCHED_TERMS:
+    if terms > MOST_SEARCHED_TERMS:
         return _examined(subject, regression.fit.weights[subject.places], alpha)
     if regression.part is not None:
         return _examined(subject, None, alpha)
@@ -58,6 +59,8 @@ def examination_of(regression: Regression, subject: Subject, alpha: float) -> Ex
 
 def _examined(subject: Subject, trust: Floats | None, alpha: float) -> Examination | str:
     try:
+        if subject.problem.absorbed and subject.n < _LEAST_ROWS_PER_TERM * subject.problem.p:
+            return "each level has too few rows"
         trust = trusted_rows(subject.problem) if trust is None else trust
         is_in_the_bulk = in_the_bulk(subject)
         trial = Trial.of(subject.on(is_in_the_bulk), trust[is_in_the_bulk])

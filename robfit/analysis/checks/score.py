@@ -24,17 +24,20 @@ class Score(NamedTuple):
 
 def added_to(trial: Trial, columns: Floats) -> Score | None:
     """For more terms of the line."""
-    return score_test(trial.u, trial.fit.weights, trial.weighted(columns), trial.basis)
+    absorbed = trial.problem.p - trial.problem.scaling.width
+    return score_test(trial.u, trial.fit.weights, trial.weighted(columns), trial.basis, absorbed)
 
 
-def score_test(values: Floats, weights: Floats, columns: Floats, basis: Floats) -> Score | None:
-    """`basis` is what was fitted already. None if the columns add nothing to it.
+def score_test(
+    values: Floats, weights: Floats, columns: Floats, basis: Floats, absorbed: int = 0
+) -> Score | None:
+    """`basis` and so many `absorbed` effects were fitted already. None if the columns add nothing.
 
     The test holds under unequal spread, and roughly under serial correlation.
     """
     new = new_directions(columns, weights, basis)
     count = new.shape[1]
-    spare_rows = float(weights.sum()) - basis.shape[1] - count
+    spare_rows = float(weights.sum()) - basis.shape[1] - absorbed - count
     if count == 0 or spare_rows < _LEAST_SPARE_ROWS:
         return None
     effects = (weights * values) @ new

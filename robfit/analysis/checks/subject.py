@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints, take_rows
-from robfit.core.problem import Problem
+from robfit.core.factors.matrix import Absorbing
+from robfit.core.problem import Problem, prepare
 from robfit.data.columns.categories import Categories, Values
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
@@ -68,12 +69,20 @@ class Subject:
     @cached_property
     def problem(self) -> Problem:
         """If the rows are all there are, it shares the work that the fit has done."""
-        whole = self.design.problem
+        whole = self.design.problem.compact
         return whole if self.n == whole.n else whole.resample(self.places, whole.seed)
 
     @property
     def predictors(self) -> Floats:
-        return take_rows(self.design.problem.predictors, self.places)
+        """Without the dummies of large factors."""
+        return take_rows(self.design.problem.compact.predictors, self.places)
+
+    def problem_with(self, predictors: Floats, target: Floats) -> Problem:
+        """Of the same rows, weights and factors, but without a model of the spread."""
+        weights, absorbed = self.design.given_weights, self.problem.absorbed
+        given = predictors if absorbed is None else Absorbing.of(predictors, absorbed.factors)
+        weights = None if weights is None else weights[self.places]
+        return prepare(given, target, self.design.problem.compact.intercept, weights)
 
     @property
     def observed(self) -> Floats:

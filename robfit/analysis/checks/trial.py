@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from robfit.analysis.checks.subject import Feature, Subject
-from robfit.core import linalg
 from robfit.core.arrays import Floats, median
 from robfit.core.estimators.nearest import nearest_fit
 from robfit.core.fit import Fit
+from robfit.core.model_matrix import Projection
 from robfit.core.problem import Problem
 from robfit.core.scaling import centres_and_spreads
 from robfit.design.repairs.target_transform import TargetTransform
@@ -62,18 +62,22 @@ class Trial:
         return median(self.row_scales)
 
     @cached_property
+    def _projection(self) -> Projection:
+        """Onto the model's columns and a constant, under the fit's weights."""
+        problem = self.problem
+        if problem.has_constant:
+            return problem.weighted(self.fit.weights)
+        return Projection.of(np.column_stack([problem.x, problem.ones]), self.fit.weights)
+
+    @cached_property
     def basis(self) -> Floats:
-        """(n, rank): the model's columns and a constant, orthonormal under the fit's weights."""
-        x = self.problem.x
-        if not self.problem.intercept:
-            x = np.column_stack([x, self.weighted(np.ones((len(x), 1)))])
-        return x @ linalg.decompose(x, self.fit.weights).root
+        """(n, rank): those columns, orthonormal. Absorbed factors are not among them."""
+        return self._projection.columns @ self._projection.decomposition.root
 
     @cached_property
     def room(self) -> Floats:
         """A residual's variance over its error's: a row draws the line towards itself."""
-        leverage = self.fit.weights * np.vecdot(self.basis, self.basis)
-        room: Floats = np.maximum(1 - leverage, _LEAST_ROOM)
+        room: Floats = np.maximum(1 - self._projection.leverages(), _LEAST_ROOM)
         return room
 
     @cached_property
@@ -82,10 +86,11 @@ class Trial:
         return np.where(self.room > _LEAST_ROOM, self.u / np.sqrt(self.room), np.nan)
 
     def weighted(self, columns: Floats) -> Floats:
-        """As the model's own columns are."""
-        if self.problem.weights is None:
-            return columns
-        return columns * (self.typical_scale / self.row_scales)[:, None]
+        """As the model's own columns are, and likewise free of any absorbed factors."""
+        if self.problem.weights is not None:
+            columns = columns * (self.typical_scale / self.row_scales)[:, None]
+        absorption = self._projection.absorption
+        return columns if absorption is None else absorption.rest(columns)
 
     @cached_property
     def log_likelihoods(self) -> Floats:

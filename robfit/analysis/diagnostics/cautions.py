@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from robfit.analysis.diagnostics.absorbed_levels import absorbed_cautions
 from robfit.analysis.diagnostics.fill_values import fill_value_cautions
 from robfit.analysis.diagnostics.weights import weight_cautions
 from robfit.analysis.inference.uncertainty import rows_with_a_say
 from robfit.analysis.regression import FULL_LEVERAGE, Regression
-from robfit.core.levels import FactorLevel
+from robfit.core.factors.levels import FactorLevel
 from robfit.design.recipe import Recipe
 from robfit.messages import (
     Notice,
@@ -45,6 +46,7 @@ def fit_cautions(regression: Regression) -> tuple[Notice, ...]:
         _exact_fit,
         _few_rows,
         _factor_levels,
+        absorbed_cautions,
         fill_value_cautions,
         _leverage,
         _lost_precision,
@@ -181,7 +183,10 @@ def _level_name(level: FactorLevel, recipe: Recipe) -> str:
 def _leverage(regression: Regression) -> Iterator[Notice]:
     problem, design = regression.problem, regression.design
     bound = max(_HIGH_LEVERAGE_MULTIPLE * problem.p / problem.n, _HIGH_LEVERAGE)
-    high = np.flatnonzero(problem.leverage > min(bound, FULL_LEVERAGE))
+    is_high = problem.leverage > min(bound, FULL_LEVERAGE)
+    if problem.absorbed is not None:  # Its singletons have a warning of their own.
+        is_high &= ~problem.absorbed.is_singleton
+    high = np.flatnonzero(is_high)
     is_full = problem.leverage[high] > FULL_LEVERAGE
     undetectable = high[is_full & ~regression.outliers[high]]
     if len(undetectable):

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from robfit.core.arrays import Floats, Ints, medians
+from robfit.core.arrays import Floats, medians
 from robfit.core.distances.mcd import Distances, robust_distances
+from robfit.core.factors.factor import Factor
 from robfit.data.columns.categories import Categories
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
@@ -20,12 +21,12 @@ def distances_of(design: Design) -> Distances | None:
         if distances is None or variable.levels is None:
             continue
         (key,) = variable.operand.inputs
-        factor = design.cells[key]
-        assert isinstance(factor, Categories)
-        sizes = np.bincount(factor.codes)
-        far = np.bincount(factor.codes, distances.values > distances.cutoff)
-        if ((sizes >= _LEAST_LEVEL_ROWS) & (far > sizes / 2)).any():
-            columns = _within(columns, list(factor.rows_by_level().values()))
+        levels = design.cells[key]
+        assert isinstance(levels, Categories)
+        factor = Factor.of(levels.codes)
+        far = factor.sums((distances.values > distances.cutoff).astype(float))
+        if ((factor.sizes >= _LEAST_LEVEL_ROWS) & (far > factor.sizes / 2)).any():
+            columns = _within(columns, factor)
             distances = robust_distances(columns, design.problem.rng())
     return distances
 
@@ -61,10 +62,11 @@ def _as_one_column(variable: Variable, numbers: dict[str, Floats]) -> Floats:
     return values if values.ndim == 1 else expression.evaluate_argument(numbers, variable.states)
 
 
-def _within(columns: Floats, levels: list[Ints]) -> Floats:
+def _within(columns: Floats, factor: Factor) -> Floats:
     """Less each level's medians. A small level has no sure ones, and keeps those of all."""
     centred: Floats = columns - medians(columns.T)
-    for rows in levels:
-        if len(rows) >= _LEAST_LEVEL_ROWS:
-            centred[rows] -= medians(centred[rows].T)
+    for column in centred.T:
+        column -= np.where(factor.sizes >= _LEAST_LEVEL_ROWS, factor.medians(column), 0)[
+            factor.codes
+        ]
     return centred

@@ -17,9 +17,9 @@ from robfit.options.declaration import Keywords, checked, given
 _TABLE = "gate"
 _TABLE_MARGIN = 0.8  # The table is simulated; aiming lower keeps alpha a bound despite its error.
 
-# Past both of these, refitting to noise is slow, and a t bound is close enough.
-_MOST_SIMULATED_ROWS = 1500
-_MOST_SIMULATED_ROWS_PER_TERM = 50
+# Past so many, refitting to noise is slow, and a t bound is close enough.
+_SIMULATED_ROWS_PER_TERM = 50
+_SIMULATED_ROWS = (1500, 5000)  # The least and the most that this comes to.
 _LEAST_SCALE_EFFICIENCY = 0.3  # That of raw LTS, the noisiest scale.
 
 _EXPECTED_ALARMS = 40  # Among the refits. They place the cutoff to within about a sixth of alpha.
@@ -75,7 +75,7 @@ def calibrated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float
         # Exact: the studentized residual is a function of the leave-one-out one, a t variable.
         t = _student_maximum(n, max(n - p - 1, 1), alpha)
         return float(t * ((n - p) / (n - p - 1 + t * t)) ** 0.5)
-    if n > max(_MOST_SIMULATED_ROWS, _MOST_SIMULATED_ROWS_PER_TERM * p):
+    if n > np.clip(_SIMULATED_ROWS_PER_TERM * p, *_SIMULATED_ROWS):
         overfitting = 1 + 2 * p / n  # A robust scale comes out about this much too small.
         return _student_maximum(n, _robust_df(n - p), alpha) * overfitting
     return _simulated_cutoff(problem, spec, fit, alpha)

@@ -124,7 +124,8 @@ def outliers_lend_precision(regression: Regression) -> bool:
         return False
     with np.errstate(all="ignore"):
         with_them = errors_per_scale(problem, problem.decomposition)
-        without = errors_per_scale(problem, linalg.decompose(problem.x, (~flagged).astype(float)))
+        others = problem.weighted((~flagged).astype(float))
+        without = errors_per_scale(problem, others.decomposition)
     return bool((without > _MISLEADING_FACTOR * with_them).any())
 
 

@@ -26,9 +26,11 @@ class CellLine:
 
     def fitted(self, cells: Cells, n: int) -> Floats:
         evaluated = [_evaluated(variable, cells, n) for variable in self.recipe.variables]
-        coef = self.scaling.coefficients(self.coef)
-        first = self.scaling.first_slope
-        fitted: Floats = coef[:first].sum() + self.recipe.matrix(evaluated, n) @ coef[first:]
+        predictors, scaling = self.recipe.matrix(evaluated, n), self.scaling
+        if self.recipe.absorbed:
+            return scaling.y_centre + scaling.y_spread * (scaling.matrix(predictors) @ self.coef)
+        coef, first = scaling.coefficients(self.coef), scaling.first_slope
+        fitted: Floats = coef[:first].sum() + predictors @ coef[first:]
         return fitted
 
     def modelled(self, cells: Cells, n: int) -> Floats:

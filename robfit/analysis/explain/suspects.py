@@ -88,7 +88,7 @@ def find_suspects(line: CellLine, usual: UsualRow | None, rows: JudgedRows) -> S
     if usual is None:
         return Suspects()
     with np.errstate(all="ignore"):
-        work = len(line.coef) * (1 + len(usual.predictors))
+        work = max(line.scaling.width, 1) * (1 + len(usual.predictors))
         most = int(np.clip(_MOST_WORK / work, _LEAST_ROWS, _MOST_ROWS))
         places, left = _unusual(usual, rows, most)
         if not len(places):

@@ -16,6 +16,7 @@ from robfit.core.equations import (
     QuantileEquations,
     TruncatedEquations,
 )
+from robfit.core.model_matrix import gram
 from robfit.core.scales import trimmed_variance
 
 
@@ -53,7 +54,7 @@ def design_adapted(equations: DesignAdaptedEquations) -> Floats | None:
     loss, weights, squares = equations.loss, equations.weights(), equations.sizes**2
     z = equations.standardised() / equations.sizes
     mean_slope = float(loss.slope(z).mean())
-    decomposition = linalg.decompose(equations.problem.x, weights)
+    decomposition = equations.problem.weighted(weights).decomposition
     if mean_slope <= 0 or decomposition.null.size:
         return None
     mean_square = float(squares @ loss.psi(z) ** 2 / squares.sum())
@@ -70,8 +71,8 @@ def sandwich(equations: MEquations) -> Floats | None:
     bread = equations.bread()
     if bread is None:
         return None
-    x, pulls = equations.problem.x, equations.pulls()
-    at_known_scale = bread @ linalg.gram(x, pulls * pulls) @ bread
+    x, pulls = equations.columns(), equations.pulls()
+    at_known_scale = bread @ gram(x, pulls * pulls) @ bread
     scale_equation = equations.scale_equation
     if scale_equation is None:
         return at_known_scale
@@ -95,4 +96,4 @@ def kernel(equations: QuantileEquations) -> Floats | None:
     if bread is None:
         return None
     variance_of_pulls = equations.quantile * (1 - equations.quantile)
-    return variance_of_pulls * bread @ linalg.gram(equations.problem.x) @ bread
+    return variance_of_pulls * bread @ gram(equations.columns()) @ bread

@@ -16,6 +16,7 @@ from robfit.core.arrays import TINY, Floats
 _MOST_WORK_FOR_EACH = 2e6
 _MOST_JOINT_WORK = 1e9
 _MOST_JOINT_WIDTH = 2000
+_BATCH_VALUES = 2_000_000
 _POOLING = 2  # Set by simulation: benchmarks/inference.py shows what it gives.
 
 
@@ -64,17 +65,30 @@ class Satterthwaite(Freedom):
 
     def of_each(self, contrasts: Floats) -> Floats:
         directions = self.leverages.directions(contrasts)
-        if self.leverages.clusters is None:
-            return self._df(self._noise_of_rows(np.square(self.leverages.stretched @ directions.T)))
-        noises = [self._noise(one[None], _MOST_JOINT_WORK / len(directions)) for one in directions]
-        return self._df(np.array(noises) / 2)
+        n = len(self.leverages.of_rows)
+        batches = np.array_split(directions, 1 + n * len(directions) // _BATCH_VALUES)
+        noises = [self._noise_of_each(batch, len(directions)) for batch in batches]
+        return self._df(np.concatenate(noises))
+
+    def _noise_of_each(self, directions: Floats, count: int) -> Floats:
+        """Half the variance of each one's estimate. `count` directions share the work."""
+        leverages, clusters = self.leverages, self.leverages.clusters
+        if clusters is None:
+            return self._noise_of_rows(np.square(leverages.loads(directions)), count)
+        if (clusters.max() + 1) * len(leverages.root) ** 2 * count <= _MOST_JOINT_WORK:
+            return np.array([self._noise(one[None]) / 2 for one in directions])
+        own, left = (
+            sums_by(clusters, np.square(leverages.loads(directions, power))) for power in (1, 0)
+        )
+        bound: Floats = np.vecdot(own.T, left.T)
+        return bound
 
     def joint(self, contrasts: Floats) -> FReference:
         q = len(contrasts)
         if q == 1:
             return FReference(1.0, float(self.of_each(contrasts)[0]))
         basis = np.linalg.qr(self.leverages.directions(contrasts).T).Q.T
-        noise = self._noise(basis, _MOST_JOINT_WORK) / (q * (q + 1))
+        noise = self._noise(basis) / (q * (q + 1))
         # However many rows there are, the estimate is no better than one of the size alone.
         df = min(1 / (noise + TINY), self.most + q - 1)
         if self.leverages.clusters is not None:
@@ -83,31 +97,38 @@ class Satterthwaite(Freedom):
         pooling = _POOLING * (q - 1) / (_POOLING * (q - 1) + df)
         free = (1 - pooling) ** 2
         spare = df - (q - 1) * free
-        mean_squares = np.square(self.leverages.stretched @ basis.T).mean(axis=1, keepdims=True)
-        pooled_df = float(self._df(self._noise_of_rows(mean_squares))[0])
+        mean_squares = np.square(self.leverages.loads(basis)).mean(axis=1, keepdims=True)
+        pooled_df = float(self._df(self._noise_of_rows(mean_squares, 1))[0])
         return FReference(spare / df, 1 / (free / spare + (1 - free) / pooled_df), pooling)
+
+    @property
+    def _has_absorbed_factors(self) -> bool:
+        """The basis then lacks their columns."""
+        return self.leverages.projection.absorption is not None
 
     def _df(self, noises: Floats) -> Floats:
         df: Floats = 1 / np.clip(noises, 1 / self.most, 1)
         return df
 
-    def _noise_of_rows(self, squares: Floats) -> Floats:
+    def _noise_of_rows(self, squares: Floats, count: int) -> Floats:
         """Half the variance of each weighted sum of squared residuals, from weights (n, sums)."""
-        basis, leverage = self.leverages.basis, self.leverages.of_rows
-        n, p = basis.shape
-        if n * p * p * squares.shape[1] > _MOST_WORK_FOR_EACH:
+        leverage = self.leverages.of_rows
+        n, p = self.leverages.weighted.shape
+        if self._has_absorbed_factors or n * p * p * count > _MOST_WORK_FOR_EACH:
             bound: Floats = (1 - leverage) @ np.square(squares)
             return bound
+        basis = self.leverages.basis
         products = (basis.T[:, None] * basis.T).reshape(p * p, n)
         shared: Floats = np.square(products @ squares).sum(axis=0)
         return (1 - 2 * leverage) @ np.square(squares) + shared
 
-    def _noise(self, directions: Floats, most_work: float) -> float:
+    def _noise(self, directions: Floats) -> float:
         """The summed variances of the estimate's entries, for q orthonormal directions."""
         leverages, clusters = self.leverages, self.leverages.clusters
-        (n, p), q = leverages.basis.shape, len(directions)
-        loads = leverages.stretched @ directions.T
-        if clusters is None and (n * (p * q) ** 2 > most_work or p * q > _MOST_JOINT_WIDTH):
+        (n, p), q = leverages.weighted.shape, len(directions)
+        loads = leverages.loads(directions)
+        is_costly = n * (p * q) ** 2 > _MOST_JOINT_WORK or p * q > _MOST_JOINT_WIDTH
+        if clusters is None and (is_costly or self._has_absorbed_factors):
             return float(2 * (1 - leverages.of_rows) @ np.square(np.vecdot(loads, loads)))
         # By cluster: (q, q) of its own, and (p, q) that the fit takes out of its residuals.
         own = np.stack([sums_by(clusters, loads * load[:, None]) for load in loads.T], axis=2)
@@ -115,7 +136,7 @@ class Satterthwaite(Freedom):
             [sums_by(clusters, leverages.basis * load[:, None]) for load in loads.T], axis=2
         )
         taken = fitted.mT @ fitted
-        if len(own) * (p * q) ** 2 > most_work or p * q > _MOST_JOINT_WIDTH:
+        if len(own) * (p * q) ** 2 > _MOST_JOINT_WORK or p * q > _MOST_JOINT_WIDTH:
             return _paired(own, own - taken)
         flat = fitted.reshape(len(own), p * q)
         moments = (flat.T @ flat).reshape(p, q, p, q)

@@ -43,13 +43,13 @@ def adjusted_r_squared(problem: Problem, r_squared: float | None) -> float | Non
     """Less what so many coefficients would explain by chance."""
     if r_squared is None:
         return None
-    return 1 - (1 - r_squared) * (problem.n - int(problem.intercept)) / (problem.n - problem.p)
+    return 1 - (1 - r_squared) * (problem.n - int(problem.has_constant)) / (problem.n - problem.p)
 
 
 def _total(problem: Problem, weights: Floats) -> float:
     centred = problem.y
-    if problem.intercept:
-        ones = problem.x[:, 0]
+    if problem.has_constant:
+        ones = problem.ones
         weighted_ones = weights * ones
         centred = problem.y - ones * ((weighted_ones @ problem.y) / (weighted_ones @ ones))
     return float((weights * centred) @ centred)

@@ -8,7 +8,10 @@ from robfit.analysis.inference.freedom import FixedFreedom, Freedom, Satterthwai
 from robfit.analysis.inference.leverages import Leverages, sums_by
 from robfit.core.arrays import Bools, Floats, Ints, median
 from robfit.core.equations import Equations, MEquations
+from robfit.core.factors.factor import Factor
 from robfit.core.losses import Bisquare, efficiency_of, with_efficiency
+from robfit.core.model_matrix import expanded, rows_of
+from robfit.core.problem import Problem
 from robfit.core.solver import reweight
 
 _STEADY_EFFICIENCY = 0.95
@@ -44,13 +47,15 @@ class EfficientRefit:
 def adjusted(equations: Equations, clusters: Ints | None, scale: float) -> Covariance | None:
     """HC2, or with clusters CR2, from the leverages under the fit's own weights."""
     problem, bread = equations.problem, equations.bread()
-    leverages = Leverages.of(problem.x, equations.weights(), clusters)
+    leverages = Leverages.of(problem.matrix, equations.weights(), clusters)
     if bread is None or leverages is None:
         return None
-    influences = sums_by(clusters, equations.scores(leverages.stretched_x)) @ bread
-    matrix = equations.inflation() * influences.T @ influences
     if clusters is not None:
+        stretched = leverages.stretched_by_cluster(equations.columns())
+        influences = sums_by(clusters, equations.scores(stretched)) @ bread
+        matrix = equations.inflation() * influences.T @ influences
         return Covariance(matrix, Satterthwaite(leverages, len(influences) - 1), (leverages,))
+    matrix = equations.inflation() * bread @ equations.meat(leverages.stretches) @ bread
     lone = scale * leverages.blind @ leverages.root.T  # Such a row errs as much as any other.
     return Covariance(matrix + lone.T @ lone, Satterthwaite(leverages, problem.n - problem.p))
 
@@ -58,7 +63,7 @@ def adjusted(equations: Equations, clusters: Ints | None, scale: float) -> Covar
 def summed(equations: Equations, ways: tuple[Ints, ...]) -> Covariance | None:
     """CR1, as in Stata; for two ways of clustering, Cameron, Gelbach and Miller's (2011)."""
     problem, bread = equations.problem, equations.bread()
-    each_way = [Leverages.of(problem.x, equations.weights(), way) for way in ways]
+    each_way = [Leverages.of(problem.matrix, equations.weights(), way) for way in ways]
     blind_spots = tuple(one for one in each_way if one is not None)
     if bread is None or not blind_spots:
         return None
@@ -70,7 +75,7 @@ def summed(equations: Equations, ways: tuple[Ints, ...]) -> Covariance | None:
 
     matrix = one_way(ways[0])
     if len(ways) > 1:
-        _, pairs = np.unique(ways[0] * problem.n + ways[1], return_inverse=True)
+        pairs = Factor.of(ways[0]).crossed(Factor.of(ways[1])).codes
         matrix = _semidefinite(matrix + one_way(ways[1]) - one_way(pairs), blind_spots[0].root)
     matrix *= equations.inflation() * (problem.n - 1) / (problem.n - problem.p)
     fewest = min(int(way.max()) + 1 for way in ways)
@@ -98,11 +103,14 @@ def steadier(equations: MEquations) -> tuple[MEquations, Floats]:
     """An efficient refit to the rows near the line, and how far it moves the coefficients."""
     problem, scale = equations.problem, equations.scale
     loss = with_efficiency(Bisquare, _STEADY_EFFICIENCY)
-    near = loss.weight(equations.standardised()) > 0
+    near = np.flatnonzero(loss.weight(equations.standardised()))
     residuals = equations.residuals.copy()
-    refit = reweight(problem.x[near], residuals[near], np.zeros(problem.p), loss, scale)
+    x = rows_of(problem.compact.matrix, near)
+    no_shift = np.zeros(x.shape[1])
+    refit = reweight(x, residuals[near], no_shift, loss, scale)
     residuals[near] = refit.residuals
-    return replace(equations, residuals=residuals, loss=loss), refit.coef
+    shift = problem.from_compact(refit.coef) - problem.from_compact(no_shift)
+    return replace(equations, residuals=residuals, loss=loss), shift[: problem.scaling.width]
 
 
 def steadied(
@@ -114,12 +122,18 @@ def steadied(
     noise is `independent` from row to row.
     """
     problem, extra = equations.problem, extra_variance(equations)
-    # That of typical rows' fitted values, which does not depend on how the columns are coded.
-    by_leverage = np.argsort(problem.leverage)[np.count_nonzero(problem.leverage == 0) :]
-    typical = by_leverage[np.linspace(0, len(by_leverage) - 1, _TYPICAL_ROWS).astype(int)]
-    df = median(independent.freedom.of_each(problem.x[typical]))
+    df = _typical_df(problem, independent.freedom)
     borrowed = steady.matrix + extra * df / (df + _DF_FOR_HALF) * independent.matrix
     if own is None:
         return replace(steady, matrix=borrowed)
     trust = 1 / (1 + (_ROWS_TO_TRUST * extra * problem.p / problem.n) ** 2)
     return replace(steady, matrix=trust * own.matrix + (1 - trust) * borrowed)
+
+
+def _typical_df(problem: Problem, freedom: Freedom) -> float:
+    """That of typical rows' fitted values, which does not depend on how the columns are coded."""
+    if problem.absorbed is not None:  # Such a value rests on the other rows of its level.
+        return (problem.n - problem.p) / problem.p
+    by_leverage = np.argsort(problem.leverage)[np.count_nonzero(problem.leverage == 0) :]
+    typical = by_leverage[np.linspace(0, len(by_leverage) - 1, _TYPICAL_ROWS).astype(int)]
+    return median(freedom.of_each(expanded(rows_of(problem.matrix, typical))))

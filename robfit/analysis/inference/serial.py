@@ -27,7 +27,7 @@ def cosine(equations: Equations, periods: Ints) -> Covariance | None:
     from scipy.fft import dct
 
     problem, bread = equations.problem, equations.bread()
-    leverages = Leverages.of(problem.x, equations.weights(), None)
+    leverages = Leverages.of(problem.matrix, equations.weights(), None)
     if bread is None or leverages is None:
         return None
     scores = sums_by(periods, equations.scores() @ leverages.root)

@@ -7,7 +7,7 @@ import numpy as np
 from robfit.analysis.inference import covariances, sandwiches, serial
 from robfit.analysis.inference.freedom import FixedFreedom, Freedom
 from robfit.analysis.inference.sandwiches import Covariance, EfficientRefit
-from robfit.core.arrays import Bools, Floats, median
+from robfit.core.arrays import Bools, Floats, Ints, median
 from robfit.core.equations import (
     DesignAdaptedEquations,
     Equations,
@@ -16,9 +16,10 @@ from robfit.core.equations import (
     QuantileEquations,
     TruncatedEquations,
 )
+from robfit.core.factors.levels import FactorLevel
 from robfit.core.fit import Fit
-from robfit.core.levels import FactorLevel
 from robfit.core.methods.traits import Errors
+from robfit.core.model_matrix import rows_of
 from robfit.core.problem import Problem
 from robfit.design.sampling.dependence import Dependence
 
@@ -61,9 +62,9 @@ def uncertainty_of(
         if errors is not None and fit.equations is not None:
             found = _covariance(fit.equations, fit, errors, dependence)
     if found is None or not np.isfinite(found.matrix).all():
-        undefined = np.full(problem.p, np.nan)
+        undefined = np.full(problem.scaling.width, np.nan)
         freedom = FixedFreedom(degrees_of_freedom(problem.n, problem.p))
-        none_blind = np.zeros(problem.p, bool)
+        none_blind = np.zeros(problem.scaling.width, bool)
         return Uncertainty(None, undefined, freedom, undefined, none_blind, errors, is_plain)
     matrix, efficient, to_user = found.matrix, found.efficient, problem.scaling.to_user
     if is_plain and errors is Errors.SANDWICH:
@@ -150,38 +151,49 @@ def rows_with_a_say(level: FactorLevel, fit: Fit) -> int:
 
 def _with_lone_rows(covariance: Floats, problem: Problem, fit: Fit) -> Floats:
     """A level's only row has residual zero, so the sandwich misses its error."""
+    one_scales = []
     for level in problem.factor_levels:
         if rows_with_a_say(level, fit) == 1:
-            row = level.rows[fit.weights[level.rows].argmax()]
-            one_scale = level.direction * fit.scale / (problem.x[row] @ level.direction)
-            covariance = covariance + np.outer(one_scale, one_scale)
-    return covariance
+            row = level.rows[fit.weights[level.rows] > 0]
+            one_scales.append(level.direction * fit.scale / _moves(problem, level, row))
+    return covariance + _sum_of_squares(one_scales, problem)
+
+
+def _moves(problem: Problem, level: FactorLevel, rows: Ints) -> Floats:
+    """How far these rows' fitted values move with the level."""
+    return rows_of(problem.matrix, rows) @ level.direction
+
+
+def _sum_of_squares(changes: list[Floats], problem: Problem) -> Floats:
+    """The covariance that independent changes of the working coefficients add."""
+    matrix = np.reshape(changes, (len(changes), problem.matrix.shape[1]))
+    reported = matrix[:, : problem.scaling.width]
+    return reported.T @ reported
 
 
 def _divided_levels(problem: Problem, fit: Fit) -> Floats:
     """More covariance: if half a level's rows were rejected to one side, they may be right."""
-    covariance = np.zeros((problem.p, problem.p))
+    half_ways = []
     for level in problem.factor_levels:
         rejected = level.rows[fit.weights[level.rows] == 0]
         if len(rejected) < len(level.rows) / 2:
             continue
-        shifts = fit.residuals[rejected] / (problem.x[rejected] @ level.direction)
+        shifts = fit.residuals[rejected] / _moves(problem, level, rejected)
         one_side = max(shifts[shifts > 0], shifts[shifts < 0], key=len)
         if len(one_side) >= len(level.rows) / 2:
-            half_way = level.direction * median(one_side) / 2
-            covariance += np.outer(half_way, half_way)
-    return covariance
+            half_ways.append(level.direction * median(one_side) / 2)
+    return _sum_of_squares(half_ways, problem)
 
 
 def _std_errors(covariance: Floats, problem: Problem, fit: Fit) -> Floats:
     to_user = problem.scaling.to_user
     # Each row's size is taken out first, since its square could overflow.
-    sizes = np.abs(to_user).max(axis=1, keepdims=True)
+    sizes = np.abs(to_user).max(axis=1, keepdims=True, initial=0)
     variances = np.vecdot(to_user / sizes @ covariance, to_user / sizes)
     errors: Floats = sizes[:, 0] * np.sqrt(np.where(variances > 0, variances, np.nan))
     for level in problem.factor_levels:
         if rows_with_a_say(level, fit) == 0:
             errors[np.add(level.columns, problem.scaling.first_slope)] = np.nan
             if level.is_baseline:
-                errors[0] = np.nan
+                errors[: problem.scaling.first_slope] = np.nan
     return errors

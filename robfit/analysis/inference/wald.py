@@ -93,9 +93,9 @@ def _orthonormal(regression: Regression, places: list[int]) -> tuple[Floats, Flo
     if isinstance(freedom, Satterthwaite):
         root = freedom.leverages.root
     else:
-        root = linalg.decompose(problem.x, regression.fit.weights).root
-    if root.shape[1] < problem.p:
-        root = np.eye(problem.p)
+        root = problem.weighted(regression.fit.weights).decomposition.root
+    if root.shape[1] < len(root):
+        root = np.eye(len(root))
     basis, triangle = np.linalg.qr((problem.scaling.to_user[places] @ root).T)
     effects = np.linalg.solve(triangle.T, regression.coef[places])
     return np.linalg.solve(root.T, basis).T, effects

@@ -9,6 +9,7 @@ import numpy as np
 
 from robfit.analysis.explain.usual import UsualRow, UsualValues
 from robfit.analysis.inference.uncertainty import degrees_of_freedom
+from robfit.analysis.predict.level_errors import LevelErrors
 from robfit.analysis.predict.model_writer import FORMAT, VERSION, Section, checksum
 from robfit.analysis.predict.saved_model import LASTING_WARNINGS, Line, SavedModel
 from robfit.analysis.predict.widths import Widths
@@ -27,7 +28,7 @@ from robfit.options.methods import MEDIAN
 
 _SAVE = either("'robfit fit --save'", "a fit's save()")
 _COEFFICIENT_ROUNDING = 1e-9
-_KNOWN_PARTS = ("target_transform", "spread", "widths", "centre")
+_KNOWN_PARTS = ("target_transform", "spread", "absorbed", "widths", "centre")
 # What reading a section of the wrong form can raise.
 _WRONG_FORM = (TypeError, ValueError, IndexError, AttributeError, OverflowError)
 
@@ -118,6 +119,8 @@ def _require(condition: object, complaint: str) -> None:
 
 def _array(section: Section, key: str, *shape: int) -> Floats:
     array = np.array(section[key], float)
+    if not array.size and not math.prod(shape):  # JSON loses the shape of an empty matrix.
+        array = array.reshape(shape)
     _require(array.shape == shape and np.isfinite(array).all(), f"'{key}' has the wrong form")
     return array
 
@@ -132,8 +135,10 @@ def _number(section: Section, key: str) -> float:
 
 def _model(content: Section) -> SavedModel:
     fit, design, working = content["fit"], content["design"], content["working"]
-    recipe = _recipe(design)
+    absorbed = content["parts"]["absorbed"]
+    recipe = _recipe(design, () if absorbed is None else tuple(map(int, absorbed["variables"])))
     k, p = len(recipe.columns), len(recipe.terms)
+    levels = sum(recipe.absorbed_counts.values())
     scaling = Scaling(
         intercept=recipe.intercept,
         centres=_array(working, "centres", k),
@@ -142,7 +147,7 @@ def _model(content: Section) -> SavedModel:
         y_centre=_number(working, "y_centre"),
         y_spread=_number(working, "y_spread"),
     )
-    coef = _array(working, "coefficients", p)
+    coef = _array(working, "coefficients", p + levels)
     _require([term["term"] for term in fit["terms"]] == recipe.terms, "its terms do not match")
     scale, level = _number(fit["summary"], "scale"), _number(fit, "level")
     _require(scale >= 0 and 0 < level < 1 and p < fit["n"] < math.inf, "its summary is impossible")
@@ -167,11 +172,18 @@ def _model(content: Section) -> SavedModel:
         aliases=None if content["aliased"] is None else _aliases(content["aliased"], recipe),
         warnings=tuple(warnings),
         transform=None if transform is None else _transform(transform),
-        spread=None if spread is None else _spread(spread, p),
+        spread=None if spread is None else _spread(spread, p + levels),
         widths=None if widths is None else _widths(widths, p),
         centre=None if centre is None else _line(centre, p),
         usual=None if content["usual"] is None else _usual(content["usual"]),
+        level_errors=None if absorbed is None else _level_errors(absorbed, levels, k),
     )
+
+
+def _level_errors(section: Section, levels: int, k: int) -> LevelErrors:
+    groups = _array(section, "groups", levels).astype(int)
+    centres, variances = _array(section, "centres", levels, k), _array(section, "variances", levels)
+    return LevelErrors(centres, variances, groups)
 
 
 def _widths(section: Section, p: int) -> Widths:
@@ -186,7 +198,7 @@ def _widths(section: Section, p: int) -> Widths:
 def _usual(section: Section) -> UsualRow:
     target, *predictors = (UsualValues(**column) for column in section["columns"])
     k, count = len(predictors), len(section["stations"])
-    correlations = _array(section, "correlations", k, k) if k else np.empty((0, 0))
+    correlations = _array(section, "correlations", k, k)
     stations, misses = _array(section, "stations", count), _array(section, "misses", count)
     return UsualRow(target, tuple(predictors), correlations, stations, misses)
 
@@ -224,7 +236,8 @@ def _habits(section: Section) -> Habits:
 
 def _aliases(section: Section, recipe: Recipe) -> Aliases:
     columns = _columns(section["columns"], recipe.variables)
-    combinations = _array(section, "combinations", len(recipe.terms), len(columns))
+    width = len(recipe.terms) + sum(recipe.absorbed_counts.values())
+    combinations = _array(section, "combinations", width, len(columns))
     return Aliases(columns, combinations, _array(section, "tolerances", len(columns)))
 
 
@@ -238,13 +251,14 @@ def _check_estimates(terms: list[Section], model: SavedModel) -> None:
     _require((np.abs(scaling.coefficients(coef) - stated) <= slack).all(), contradiction)
 
 
-def _recipe(design: Section) -> Recipe:
+def _recipe(design: Section, absorbed: tuple[int, ...]) -> Recipe:
     kinds = dict(design["inputs"])
     target = _variable(design["target"], kinds)
     variables = tuple(_variable(section, kinds) for section in design["variables"])
     _require(target.levels is None and target.width() == 1, "its target is not a number")
     columns = _columns(design["columns"], variables)
-    return Recipe(kinds, target, variables, columns, bool(design["intercept"]))
+    _require(all(variables[place].levels for place in absorbed), "it absorbs what is no factor")
+    return Recipe(kinds, target, variables, columns, bool(design["intercept"]), absorbed)
 
 
 def _columns(sections: list[Section], variables: tuple[Variable, ...]) -> tuple[ModelColumn, ...]:

@@ -6,11 +6,12 @@ from dataclasses import asdict
 from typing import Any
 
 from robfit.analysis.explain.usual import UsualRow
+from robfit.analysis.predict.level_errors import LevelErrors
 from robfit.analysis.predict.saved_model import Line, SavedModel
 from robfit.analysis.predict.widths import Widths
 from robfit.core.arrays import Floats
 from robfit.design.aliases import Aliases
-from robfit.design.recipe import ModelColumn, Variable
+from robfit.design.recipe import ModelColumn, Recipe, Variable
 from robfit.design.repairs.spread import Spread
 from robfit.version import __version__
 
@@ -53,7 +54,9 @@ def model_bytes(model: SavedModel, fit: Section) -> bytes:
         "parts": {
             "target_transform": None if model.transform is None else asdict(model.transform),
             "spread": None if model.spread is None else _spread(model.spread),
-            "absorbed": None,
+            "absorbed": None
+            if model.level_errors is None
+            else _absorbed(recipe, model.level_errors),
             "widths": None if model.widths is None else _widths(model.widths),
             "centre": None if model.centre is None else _line(model.centre),
         },
@@ -91,6 +94,11 @@ def _spread(spread: Spread) -> Section:
         "line": spread.line.tolist(),
         "df": spread.df,
     }
+
+
+def _absorbed(recipe: Recipe, errors: LevelErrors) -> Section:
+    arrays = {name: values.tolist() for name, values in asdict(errors).items()}
+    return {"variables": recipe.absorbed, **arrays}
 
 
 def _widths(widths: Widths) -> Section:

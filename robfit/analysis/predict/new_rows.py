@@ -13,6 +13,7 @@ from robfit.analysis.predict.new_table import NewTable
 from robfit.analysis.predict.prediction import Prediction, no_target
 from robfit.analysis.predict.saved_model import LineValues, SavedModel
 from robfit.core.arrays import Floats, Ints
+from robfit.core.factors.matrix import Absorbing
 from robfit.core.problem import ON_THE_LINE
 from robfit.data.columns.categories import Values
 from robfit.data.columns.column import Column
@@ -20,7 +21,7 @@ from robfit.data.read import Data
 from robfit.design.complete import Input, gather
 from robfit.design.labels import RowLabels, best_labels, chosen_labels, label_candidates
 from robfit.design.missing_codes import code_notices
-from robfit.design.recipe import InputValues, ModelColumn, Variable
+from robfit.design.recipe import InputValues, ModelColumn, Variable, expanded_columns
 from robfit.design.repairs.target_transform import TargetTransform
 from robfit.messages import (
     MANY_CHOICES,
@@ -151,13 +152,17 @@ class _NewRows:
         inputs = self._complete(model.recipe.variables, fate="Could not predict")
         if not len(inputs.rows):
             return LineValues(*values)
-        dropped = () if model.aliases is None else model.aliases.columns
-        predictors, aliased = np.hsplit(
-            model.recipe.apply(inputs, dropped), [len(model.recipe.columns)]
-        )
+        evaluated, n = model.recipe.evaluate(inputs), len(inputs.rows)
+        predictors = model.recipe.matrix(evaluated, n)
         values[:, inputs.rows] = model.evaluate(predictors)
+        if model.level_errors is not None and isinstance(predictors, Absorbing):
+            rows = inputs.rows[model.level_errors.are_unlinked(predictors)]
+            values[:, rows] = np.nan
+            if len(rows):
+                self._notices.append(_unlinked(rows, model.recipe.absorbed_counts))
         if model.aliases is not None:
-            broken = model.aliases.broken(model.scaling.columns(predictors), aliased)
+            dropped = model.aliases.columns
+            broken = model.breaks_a_tie(predictors, expanded_columns(dropped, evaluated, n))
             rows = inputs.rows[broken.any(axis=1)]
             values[:, rows] = np.nan
             if len(rows):
@@ -237,6 +242,14 @@ class _NewRows:
             return chosen_labels(Column(table, table.find(chosen)))
         spare = [j for j in range(len(table.names)) if j not in self._used]
         return best_labels(table, label_candidates(table, spare))
+
+
+def _unlinked(rows: Ints, factors: Iterable[str]) -> Notice:
+    message = (
+        f"No prediction for {rows_phrase(rows + 1)}. No chain of fitted rows links those levels of "
+        f"{listing(map(quoted, factors))}, so their joint effect is unknown. Refit with such rows."
+    )
+    return warning("not_estimable", message)
 
 
 def _not_estimable(rows: Ints, dropped: Iterable[ModelColumn]) -> Notice:

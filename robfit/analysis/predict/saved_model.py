@@ -1,6 +1,6 @@
 """A fitted line, apart from the data that it was fitted to."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,10 +10,14 @@ from robfit.analysis.explain.cell_line import CellLine
 from robfit.analysis.explain.learn import learn_usual
 from robfit.analysis.explain.usual import UsualRow
 from robfit.analysis.inference.uncertainty import degrees_of_freedom
+from robfit.analysis.predict.level_errors import LevelErrors
 from robfit.analysis.predict.widths import Widths
 from robfit.analysis.regression import Regression
-from robfit.core.arrays import Floats
+from robfit.core.arrays import Bools, Floats
+from robfit.core.factors.matrix import Absorbing, FactorMatrix
+from robfit.core.linalg import row_blocks
 from robfit.core.methods.registry import METHODS
+from robfit.core.model_matrix import Matrix, dense_part
 from robfit.core.scaling import Scaling
 from robfit.design.aliases import Aliases
 from robfit.design.habits import Habits
@@ -78,6 +82,7 @@ class SavedModel:
     widths: Widths | None
     centre: Line | None  # The median line, beside another quantile's.
     usual: UsualRow | None
+    level_errors: LevelErrors | None  # Of absorbed factors, whose effects end `coef`.
 
     @classmethod
     def of(cls, regression: Regression, warnings: Iterable[Notice]) -> "SavedModel":
@@ -104,6 +109,7 @@ class SavedModel:
             widths=Widths.of(regression) if has_every_error else None,
             centre=_centre(regression),
             usual=learn_usual(regression, in_doubt=any(one.code in _DOUBTS for one in lasting)),
+            level_errors=LevelErrors.of(regression),
         )
 
     @property
@@ -133,27 +139,62 @@ class SavedModel:
         error_variances = error_variances * self.widths.scale_factor**2
         variances = line.centre_variances + error_variances
         noise = 1 / self.widths.scale_df + (0 if self.spread is None else 1 / self.spread.df)
-        share = error_variances / variances
-        df = 1 / (share**2 * noise + (1 - share) ** 2 / line.df)  # Welch's.
+        df = _welch(error_variances / variances, 1 / noise, line.df)
         return np.sqrt(variances), np.minimum(df, self.row_df)
 
-    def evaluate(self, predictors: Floats) -> LineValues:
-        x = self.scaling.columns(predictors)
+    def evaluate(self, predictors: Matrix) -> LineValues:
+        blocks = (self._evaluate(x) for x in self._working_blocks(predictors))
+        return LineValues(*map(np.concatenate, zip(*blocks, strict=True)))
+
+    def breaks_a_tie(self, predictors: Matrix, dropped: Floats) -> Bools:
+        """(n, dropped): where the columns that the fit dropped are no longer what they were."""
+        assert self.aliases is not None
+        broken, start = [], 0
+        for x in self._working_blocks(predictors):
+            broken.append(self.aliases.broken(x, dropped[start : start + len(x)]))
+            start += len(x)
+        return np.concatenate(broken)
+
+    def _working_blocks(self, predictors: Matrix) -> Iterator[Matrix]:
+        """An older file may centre a large factor's dummies, so they are expanded bit by bit."""
+        if isinstance(predictors, Absorbing) or not isinstance(predictors, FactorMatrix):
+            yield self.scaling.matrix(predictors)
+        else:
+            yield from (self.scaling.columns(predictors[rows]) for rows in row_blocks(predictors))
+
+    def _evaluate(self, x: Matrix) -> LineValues:
         fitted, variances = self._along(Line(self.coef, self.covariance), x)
         for_spread = fitted
         if self.spread is not None:
             for_spread, _ = self._along(Line(self.spread.line, None), x)
-        df = np.full(len(x), self.df) if self.widths is None else self.widths.line_df(x)
+        df: Floats = np.full(len(x), self.df)
+        if self.widths is not None:
+            df = self.widths.line_df(self._reported(x))
+        if self.level_errors is not None and isinstance(x, Absorbing):
+            of_levels = self.scaling.y_spread**2 * self.level_errors.variances_of(x)
+            share = variances / (variances + of_levels)
+            variances, df = variances + of_levels, np.minimum(_welch(share, df, self.df), self.df)
         centre = (fitted, variances) if self.centre is None else self._along(self.centre, x)
         return LineValues(fitted, variances, for_spread, df, *centre)
 
-    def _along(self, line: Line, x: Floats) -> tuple[Floats, Floats]:
+    def _reported(self, x: Matrix) -> Floats:
+        if self.level_errors is not None and isinstance(x, Absorbing):
+            return self.level_errors.centred(x)
+        return dense_part(x)
+
+    def _along(self, line: Line, x: Matrix) -> tuple[Floats, Floats]:
         """Its values and their variances."""
         scaling = self.scaling
         variances = np.full(len(x), np.nan)
         if line.covariance is not None:
-            variances = scaling.y_spread**2 * np.maximum(np.vecdot(x @ line.covariance, x), 0)
+            own = self._reported(x)
+            variances = scaling.y_spread**2 * np.maximum(np.vecdot(own @ line.covariance, own), 0)
         return scaling.y_centre + scaling.y_spread * (x @ line.coef), variances
+
+
+def _welch(share: Floats, df: Floats | float, other_df: Floats | float) -> Floats:
+    """The degrees of freedom of a sum of two variances, of which the first has this share."""
+    return 1 / (share**2 / df + (1 - share) ** 2 / other_df)
 
 
 def _centre(regression: Regression) -> Line | None:

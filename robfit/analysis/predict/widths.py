@@ -6,11 +6,11 @@ import numpy as np
 
 from robfit.analysis.inference.freedom import Satterthwaite
 from robfit.analysis.regression import Regression
-from robfit.core import linalg
 from robfit.core.arrays import TINY, Floats, median
 from robfit.core.calibration.statistics import S_SCALE_EFFICIENCY, s_scale_shortfall
 from robfit.core.equations import MEquations
 from robfit.core.methods.traits import Errors
+from robfit.core.model_matrix import expanded, gram, rows_of, squared_norms
 
 _PROBED_VALUES = 2e7  # Rows times the rows whose df are worked out.
 _PROBED_ROWS = (20, 300)
@@ -33,9 +33,9 @@ class Widths:
         if uncertainty.covariance is None or equations is None or not is_corrected:
             return None
         n, p, freedom = equations.problem.n, equations.problem.p, uncertainty.freedom
-        axes: Floats = np.eye(p)
+        axes: Floats = np.eye(len(uncertainty.covariance))
         if isinstance(freedom, Satterthwaite):
-            axes, axis_df = _by_direction(freedom, equations.problem.x, equations.problem.rng())
+            axes, axis_df = _by_direction(freedom, equations.problem.rng())
         else:
             axis_df = freedom.of_each(axes)
         if isinstance(equations, MEquations) and equations.scale_equation is not None:
@@ -44,22 +44,26 @@ class Widths:
         return cls(axes, axis_df, 1.0, n - p)
 
     def line_df(self, x: Floats) -> Floats:
+        if not len(self.axes):  # Absorbed factors are the whole model.
+            return np.full(len(x), self.scale_df)
         squares = np.square(x @ self.axes) + TINY
         df: Floats = squares.sum(axis=1) / (squares @ (1 / self.axis_df))
         return df
 
 
-def _by_direction(
-    freedom: Satterthwaite, x: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
+def _by_direction(freedom: Satterthwaite, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """A new row takes the df of the fitted rows that are like it, which the file cannot hold."""
     leverages = freedom.leverages
-    by_leverage = np.argsort(-leverages.of_rows)[: np.count_nonzero(leverages.of_rows)]
+    x, root = leverages.projection.columns, leverages.root
+    leverage = squared_norms(leverages.weighted, root)  # Without that of absorbed factors.
+    by_leverage = np.argsort(-leverage)[: np.count_nonzero(leverage)]
     count = int(np.clip(_PROBED_VALUES / len(x), *_PROBED_ROWS))
     unusual, others = by_leverage[:count], by_leverage[count:]
     noises = np.full(len(x), 1 / freedom.most)
     if len(others):
-        noises[others] = median(1 / freedom.of_each(x[rng.choice(others, count)]))
-    noises[unusual] = 1 / freedom.of_each(x[unusual])
-    axis_noises, axes = np.linalg.eigh(linalg.gram(leverages.basis, noises))
-    return leverages.root @ axes, 1 / axis_noises.clip(1 / freedom.most, 1)
+        noises[others] = median(
+            1 / freedom.of_each(expanded(rows_of(x, rng.choice(others, count))))
+        )
+    noises[unusual] = 1 / freedom.of_each(expanded(rows_of(x, unusual)))
+    axis_noises, axes = np.linalg.eigh(root.T @ gram(leverages.weighted, noises) @ root)
+    return root @ axes, 1 / axis_noises.clip(1 / freedom.most, 1)

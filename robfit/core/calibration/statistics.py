@@ -63,7 +63,7 @@ class Contrast:
 
 
 def least_squares_against_mm(problem: Problem, mm: Fit) -> Contrast:
-    gaps = problem.x @ (problem.least_squares - mm.coef) / mm.scale
+    gaps = problem.matrix @ (problem.least_squares - mm.coef) / mm.scale
     variance = 1 / efficiency_of(_loss_of(mm)) - 1
     return Contrast("ols_mm", float(gaps @ gaps) / variance, problem.p)
 
@@ -71,10 +71,10 @@ def least_squares_against_mm(problem: Problem, mm: Fit) -> Contrast:
 def mm_against_s(problem: Problem, mm: Fit, s: Fit) -> Contrast:
     """Of the slopes alone, since skewed errors part the intercepts without harming either fit."""
     mm_loss, s_loss = _loss_of(mm), _loss_of(s)
-    gaps = problem.x @ (s.coef - mm.coef) / mm.scale
+    gaps = problem.matrix @ (s.coef - mm.coef) / mm.scale
     df = problem.p
-    if problem.intercept and problem.p > 1:
-        ones = problem.x[:, 0]
+    if problem.has_constant and problem.p > 1:
+        ones = problem.ones
         gaps -= ones * (mm.weights * ones @ gaps) / (mm.weights * ones @ ones)
         df -= 1
     variance = normal_mean(s_loss, lambda u: (_influence(s_loss, u) - _influence(mm_loss, u)) ** 2)

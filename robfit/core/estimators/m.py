@@ -39,7 +39,7 @@ def _from_least_squares(problem: Problem, loss: Loss, scale: str) -> Fit:
 
     def solve(loss: Loss, start: Floats) -> Solution:
         return reweight(
-            problem.x, problem.y, start, loss, rescale=rescale, floor=problem.rounding()
+            problem.matrix, problem.y, start, loss, rescale=rescale, floor=problem.rounding()
         )
 
     fit = m_fit(problem, loss, solve(loss, problem.least_squares))

@@ -5,7 +5,7 @@ It searches for nothing. So it is quick, and cannot jump to a line through the o
 
 import numpy as np
 
-from robfit.core import linalg
+from robfit.core import model_matrix
 from robfit.core.arrays import Floats
 from robfit.core.estimators.m import m_fit
 from robfit.core.estimators.s import fit_s
@@ -45,19 +45,22 @@ def inlier_scale(residuals: Floats, start: float, terms: int) -> float:
 
 def trusted_rows(problem: Problem) -> Floats:
     """Where to start: the weights of an S fit, or all ones if its search would be slow."""
-    if problem.p > MOST_SEARCHED_TERMS:
+    if problem.compact.scaling.width > MOST_SEARCHED_TERMS:
         return np.ones(problem.n)
-    return fit_s(problem, breakdown=0.5).weights
+    return fit_s(problem.compact, breakdown=0.5).weights
 
 
 def nearest_fit(problem: Problem, trust: Floats) -> Fit | None:
     """From least squares with the weights `trust`. None if most of those rows fit exactly."""
     if np.count_nonzero(trust) <= problem.p:
         return None
-    start = linalg.least_squares(problem.x, problem.y, trust)
+    if problem.compact is not problem:
+        fit = nearest_fit(problem.compact, trust)
+        return fit and fit.expanded_to(problem)
+    start = model_matrix.least_squares(problem.matrix, problem.y, problem.weighted(trust))
     floor = problem.rounding(start)
     solution = reweight(
-        problem.x,
+        problem.matrix,
         problem.y,
         start,
         LOSS,

@@ -1,10 +1,10 @@
 """S, MM and SMDM (Rousseeuw and Yohai 1984; Yohai 1987; Koller and Stahel 2011)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from robfit.core import linalg
 from robfit.core.arrays import TINY, Floats
 from robfit.core.calibration.design_scale import design_scale, residual_sizes
 from robfit.core.equations import DesignAdaptedEquations, ScaleEquation
@@ -13,12 +13,14 @@ from robfit.core.estimators.m import m_fit
 from robfit.core.estimators.masking import drift_warning
 from robfit.core.fit import Fit
 from robfit.core.losses import BOUNDED_LOSSES, Bisquare, Loss, with_breakdown, with_efficiency
+from robfit.core.model_matrix import Matrix
 from robfit.core.problem import Problem
 from robfit.core.scales import m_scale, m_scale_guess
+from robfit.core.search.absorbed import search_absorbed
 from robfit.core.search.criterion import Criterion, Optimum
 from robfit.core.search.engine import search
 from robfit.core.search.sample import Sample
-from robfit.core.solver import ROUGH_TOLERANCE, Solution, reweight
+from robfit.core.solver import MOST_STEPS, ROUGH_TOLERANCE, Solution, reweight
 from robfit.messages import Notice
 
 _LEAST_SCALE = TINY**0.25  # Stands in for zero; residuals divided by it can still be squared.
@@ -38,7 +40,7 @@ class MScale(Criterion):
     breakdown: float
     floor: float
 
-    def total(self, sample: Sample) -> float:
+    def total(self, sample: Sample | Problem) -> float:
         return self.breakdown * (sample.n - sample.p)
 
     def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
@@ -52,16 +54,27 @@ class MScale(Criterion):
         return scales, self.loss.weight(residuals)
 
     def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
-        total = self.total(sample)
+        return self.descend(sample.x, sample.target, self.total(sample), params, final)
+
+    def descend(
+        self,
+        x: Matrix,
+        y: Floats,
+        total: float,
+        coef: Floats,
+        final: bool,
+        most_steps: int = MOST_STEPS,
+    ) -> Optimum:
         solution = reweight(
-            sample.x,
-            sample.target,
-            params,
+            x,
+            y,
+            coef,
             self.loss,
             rescale=lambda residuals, last: m_scale(residuals, self.loss, total, last),
             floor=self.floor,
             near=True,
             tolerance=_FINAL_TOLERANCE if final else ROUGH_TOLERANCE,
+            most_steps=most_steps,
         )
         return Optimum(solution.coef, solution.scale, solution.converged, solution.iterations)
 
@@ -69,7 +82,13 @@ class MScale(Criterion):
 def _s_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
     def run() -> Solution:
         criterion = MScale(loss, breakdown, problem.rounding())
-        best = search(Sample.of(problem), criterion, problem.rng())
+        if problem.absorbed is None:
+            best = search(Sample.of(problem), criterion, problem.rng())
+        else:
+            descend = partial(
+                criterion.descend, problem.matrix, problem.y, criterion.total(problem)
+            )
+            best = search_absorbed(problem, criterion, descend)
         residuals = problem.residuals(best.params)
         return Solution(best.params, residuals, best.objective, best.converged, best.iterations)
 
@@ -100,7 +119,7 @@ def fit_mm(problem: Problem, efficiency: float, breakdown: float, init: str, los
     start = _STARTS[init](problem, start_loss, breakdown)
     is_smooth = problem.n > _SMOOTH_ROWS_PER_TERM * problem.p and not problem.factor_levels
     final = reweight(
-        problem.x,
+        problem.matrix,
         problem.y,
         start.coef,
         final_loss,
@@ -122,11 +141,9 @@ def fit_smdm(problem: Problem, efficiency: float, breakdown: float, loss: str) -
     if mm.scale <= floor:
         return mm
     final_loss = with_efficiency(BOUNDED_LOSSES[loss], efficiency)
-    root = linalg.decompose(problem.x, mm.weights).root
-    leverage = np.where(mm.weights > 0, mm.weights * linalg.squared_norms(problem.x, root), 0)
-    sizes = residual_sizes(final_loss, np.minimum(leverage, 1))
+    sizes = residual_sizes(final_loss, problem.weighted(mm.weights).leverages())
     scale = design_scale(final_loss, mm.residuals, sizes, mm.weights)
-    final = reweight(problem.x, problem.y, mm.coef, final_loss, scale, floor=floor)
+    final = reweight(problem.matrix, problem.y, mm.coef, final_loss, scale, floor=floor)
     equations = DesignAdaptedEquations(problem, final.residuals, final_loss, scale, sizes=sizes)
     fit = m_fit(problem, final_loss, replace(final, converged=final.converged and mm.converged))
     if scale <= floor:

@@ -54,6 +54,7 @@ MM = Method(
     finds_exact_fits=True,
     has_fast_bootstrap=True,
     has_tabulated_cutoff=True,
+    absorbs=True,
     has_prediction_error=True,
     share_option="breakdown",
 )
@@ -63,6 +64,7 @@ _SMDM = Method(
     s.fit_smdm,
     options=taking("efficiency", "breakdown", "loss"),
     errors=Errors.DESIGN_ADAPTED,
+    absorbs=True,
     vertical_breakdown=0.5,
     leverage_breakdown=0.5,
     finds_exact_fits=True,
@@ -74,6 +76,7 @@ S = Method(
     "Smallest robust scale; MM's start",
     s.fit_s,
     options=taking("breakdown", "se"),
+    absorbs=True,
     vertical_breakdown=0.5,
     leverage_breakdown=0.5,
     finds_exact_fits=True,
@@ -111,6 +114,7 @@ OLS = Method(
     least_squares.fit_ols,
     errors=Errors.LEAST_SQUARES,
     is_least_squares=True,
+    absorbs=True,
     has_prediction_error=True,
 )
 _OLS_MEDIAN = Method(
@@ -131,6 +135,7 @@ _HUBER = Method(
     "Huber M-estimate: softens outliers in the target",
     m.fit_huber,
     options=_m_options(HUBER_TUNING),
+    absorbs=True,
     errors=Errors.HUBER,
     has_prediction_error=True,
     vertical_breakdown=0.2,
@@ -140,6 +145,7 @@ _TUKEY = Method(
     "Bisquare M-estimate: rejects outliers in the target",
     m.fit_tukey,
     options=_m_options(BISQUARE_TUNING),
+    absorbs=True,
     errors=Errors.HUBER,
     has_prediction_error=True,
     vertical_breakdown=0.2,

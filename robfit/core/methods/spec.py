@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from robfit.core import linalg
 from robfit.core.fit import Fit
 from robfit.core.methods.registry import METHODS
 from robfit.core.methods.traits import Errors, Method
 from robfit.core.problem import ON_THE_LINE, Problem
-from robfit.messages import RobfitError, flag
+from robfit.messages import RobfitError, flag, listing
 from robfit.options.declaration import Keywords
 from robfit.options.methods import DEFAULT_METHOD, MEDIAN, method_values
 
@@ -81,6 +80,12 @@ class MethodSpec:
         return bool(self.options.get("quantile", MEDIAN) == MEDIAN)
 
     @property
+    def absorbs(self) -> bool:
+        """MM does so only from its usual start."""
+        start = self.method.options.get("init")
+        return self.method.absorbs and (start is None or self.options["init"] == start.default)
+
+    @property
     def tolerated_share(self) -> float:
         """The share of outliers in a real table beyond which a resistant fit is likely to fail."""
         if self.method.share_option is not None:
@@ -94,6 +99,8 @@ class MethodSpec:
 
     def fit(self, problem: Problem) -> Fit:
         self._check_suits(problem)
+        if self.absorbs and problem.compact is not problem:
+            return self.fit(problem.compact).expanded_to(problem)
         # Wild candidates overflow harmlessly on the way; the result is checked instead.
         with np.errstate(all="ignore"):
             fit = self.method.estimator(problem, **self._estimator_options)
@@ -113,6 +120,15 @@ class MethodSpec:
                 f"Method {method.name} cannot use {flag('weights')}: {method.no_weights}. "
                 f"Use {flag('method', 'mm')}."
             )
+        if problem.absorbed is not None and not self.absorbs:
+            able = [name for name, other in METHODS.items() if other.absorbs]
+            unable = (
+                flag("init", self.options["init"]) if method.absorbs else f"Method {method.name}"
+            )
+            raise RobfitError(
+                f"{unable} needs a column for every level, so it cannot go with {flag('absorb')}. "
+                f"The methods that can are {listing(able)}."
+            )
         if method.needs_intercept and not problem.intercept:
             raise RobfitError(
                 f"Method {method.name} cannot use {flag('no_intercept')}: it centres the data, "
@@ -126,7 +142,7 @@ def _as_exact(problem: Problem, fit: Fit) -> Fit:
     tolerance = ON_THE_LINE * problem.rounding(fit.coef) * (1 + np.abs(problem.y))
     on_the_line = np.abs(fit.residuals) <= tolerance
     weights = on_the_line.astype(float)
-    refinement = linalg.decompose(problem.x, weights).solve((weights * fit.residuals) @ problem.x)
+    refinement = problem.weighted(weights).solve((weights * fit.residuals) @ problem.matrix)
     coef = fit.coef + refinement
     objective = fit.objective
     if objective is not None and objective <= problem.rounding(coef) * problem.unit:

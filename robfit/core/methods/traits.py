@@ -52,6 +52,7 @@ class Method:
     # What it cannot do.
     no_weights: str = ""  # Why it refuses weights, if it does.
     needs_intercept: bool = False
+    absorbs: bool = False  # Otherwise it needs a column for each level of a factor.
 
     # How the analyses treat it.
     is_least_squares: bool = False  # Its theory is exact, and the others are set beside it.

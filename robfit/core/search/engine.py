@@ -24,6 +24,7 @@ _LAST_GROWTH = 3  # ...or all of them, if that is under this many times more aga
 _SAMPLING_ERRORS = 6  # How far an optimum may trail and still be carried to a larger sample.
 _RELOCATION_ROUNDS = 3
 
+_STEPS_FROM_HALVES = 8
 _WORTHWHILE_GAIN = 1e-3  # Restarts go on while a round lowers the objective by this share.
 _LEADERS = 4
 _TRUSTED_WEIGHT = 0.2  # As a share of the largest.
@@ -61,6 +62,13 @@ def search(data: Sample, criterion: Criterion, rng: Generator) -> Optimum:
         if not optima[0].objective < best_before * (1 - _WORTHWHILE_GAIN):
             break
     return _best_on_all_rows(data, middle, criterion, optima, rng)
+
+
+def rival_minima(data: Sample, criterion: Criterion, rng: Generator) -> list[Optimum]:
+    """The best, and any others that the half-samples lead to; for judging by another objective."""
+    halves = criterion.solve(data.moments(half_samples(data)))
+    halves = narrow(data, criterion, halves, [len(halves)] * _STEPS_FROM_HALVES)
+    return [search(data, criterion, rng), *_local_minima(data, criterion, halves, final=False)]
 
 
 def _random_starts(sample: Sample, criterion: Criterion, count: int, rng: Generator) -> Floats:

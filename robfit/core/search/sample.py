@@ -8,7 +8,7 @@ import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats, Ints, take_rows
-from robfit.core.levels import FactorLevel
+from robfit.core.factors.levels import FactorLevel
 from robfit.core.problem import Problem
 
 WHOLE_MARGIN = 1.5  # Data that are at most this many times a subsample's size are used whole.

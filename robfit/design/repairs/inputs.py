@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.core.arrays import Ints
+from robfit.core.problem import Problem
 from robfit.data.columns.categories import Values
 from robfit.data.columns.column import Column, InputKind
 from robfit.data.table import Table
@@ -17,6 +18,7 @@ from robfit.options.model import FITTED, ModelOptions
 
 _SAMPLED_ROWS = 2500  # Enough to show any fault that is large enough to matter.
 _ROWS_PER_TERM = 10
+_SAMPLED_LEVELS = 200
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -29,11 +31,21 @@ class InputSample:
     typed: Mapping[str, str]  # What to call a column whose name cannot be typed.
 
 
-def sampled_places(n: int, terms: int, seed: int) -> Ints:
+def sampled_places(problem: Problem) -> Ints:
+    """Of very many absorbed levels, only some; or each would be left with a single row."""
+    if problem.n <= _SAMPLED_ROWS:
+        return np.arange(problem.n)
+    rng, terms = problem.rng(), problem.scaling.width
+    places: Ints = np.arange(problem.n)
+    for factor in () if problem.absorbed is None else problem.absorbed.factors:
+        share = max(_SAMPLED_LEVELS / factor.count, _SAMPLED_ROWS / len(places))
+        is_drawn = rng.random(factor.count) < share
+        places = places[is_drawn[factor.codes[places]]]
+        terms += int(is_drawn.sum())
     count = max(_SAMPLED_ROWS, _ROWS_PER_TERM * terms)
-    if n <= count:
-        return np.arange(n)
-    return np.sort(np.random.default_rng(seed).choice(n, count, replace=False))
+    if len(places) <= count:
+        return places
+    return places[np.sort(rng.choice(len(places), count, replace=False))]
 
 
 def untypable_names(table: Table, inputs: Mapping[str, Input]) -> dict[str, str]:

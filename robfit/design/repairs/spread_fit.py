@@ -103,6 +103,8 @@ def _check_inputs(problem: Problem, inputs: SpreadInputs) -> None:
 
 def _sampled(problem: Problem, inputs: SpreadInputs) -> Ints:
     """With some rows of every level."""
+    if problem.absorbed is not None:
+        return np.arange(problem.n)
     rows = sampled_rows(problem.n, _SAMPLED_ROWS)
     if len(rows) == problem.n:
         return rows
@@ -163,8 +165,7 @@ def _values(inputs: SpreadInputs, fitted: Floats) -> list[Values]:
 
 def _room(problem: Problem, fit: Fit) -> Floats:
     """A residual's variance over its error's: a row draws the line towards itself."""
-    root = linalg.decompose(problem.x, fit.weights).root
-    room: Floats = np.maximum(1 - fit.weights * linalg.squared_norms(problem.x, root), _LEAST_ROOM)
+    room: Floats = np.maximum(1 - problem.compact.weighted(fit.weights).leverages(), _LEAST_ROOM)
     return room
 
 

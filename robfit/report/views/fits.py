@@ -8,7 +8,7 @@ from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.inference.r_squared import adjusted_r_squared
 from robfit.analysis.regression import Regression
-from robfit.messages import listing
+from robfit.messages import listing, plural
 from robfit.report.blocks import Block, Grid, GridColumn, Paragraph
 from robfit.report.cells import (
     counts,
@@ -75,6 +75,9 @@ def rival_lines(result: FitResult) -> Iterator[Block]:
 
 def about_the_model(result: FitResult) -> Iterator[str]:
     design, checkup, part = result.regression.design, result.checkup, result.regression.part
+    if absorbed := design.recipe.absorbed_counts:
+        factors = (f"{plural(count, 'level')} of {name}" for name, count in absorbed.items())
+        yield f"The fit includes the effects of {listing(factors)}, which are not shown."
     if design.spread is not None and design.row_spreads is not None:
         names = listing(
             "the fitted value" if one.column is None else one.column for one in design.spread.terms
@@ -110,7 +113,7 @@ def _summary(regression: Regression) -> str:
     if r_squared is None:
         return f"{scale}."
     name = "R-squared" if regression.method.is_least_squares else "robust R-squared"
-    if not regression.problem.intercept:
+    if not regression.problem.has_constant:
         name = f"uncentred {name}"
     adjusted = fixed_number(adjusted_r_squared(regression.problem, r_squared), 3)
     return f"{scale}, {name} {fixed_number(r_squared, 3)} (adjusted {adjusted})."

@@ -12,7 +12,7 @@ from robfit.analysis.checks.repair.terms import RaisedTerm, SplineTerm
 from robfit.analysis.checks.subject import Feature, Subject
 from robfit.analysis.checks.trial import Trial
 from robfit.core.estimators.nearest import nearest_fit
-from robfit.core.problem import Problem, prepare
+from robfit.core.problem import Problem
 from robfit.design.design import Design
 from robfit.design.repairs.spread_fit import SpreadInput, SpreadInputs, learn_spread
 from robfit.design.repairs.target_transform import TargetTransform
@@ -86,7 +86,7 @@ def _fitted(mends: Mends, parent: Trial) -> Attempt | None:
 
 
 def own_column(feature: Feature, design: Design) -> int | None:
-    """Its place among the predictors, if that is the model's only use of a plain column."""
+    """Its place among a subject's predictors, if that is the model's only use of a plain column."""
     if feature.operand.is_code or feature.amounts is None:
         return None
     uses = [
@@ -97,8 +97,9 @@ def own_column(feature: Feature, design: Design) -> int | None:
     if uses != [(feature.operand,)]:
         return None
     recipe = design.recipe
-    operands = [recipe.variables_of(column)[0].operand for column in recipe.columns]
-    return operands.index(feature.operand)
+    columns = (recipe.columns[place] for place in design.problem.compact_places)
+    operands = [recipe.variables_of(column)[0].operand for column in columns]
+    return operands.index(feature.operand) if feature.operand in operands else None
 
 
 def _transform(name: str, parent: Trial) -> TargetTransform:
@@ -121,8 +122,7 @@ def _problem(
         if subject.n < _ROWS_PER_TERM * predictors.shape[1]:
             return None
     target = subject.observed if transform is None else transform.apply(subject.observed)
-    weights = None if design.given_weights is None else design.given_weights[subject.places]
-    problem = prepare(predictors, target, design.problem.intercept, weights)
+    problem = subject.problem_with(predictors, target)
     has_new_terms = np.count_nonzero(problem.kept >= own_count) == predictors.shape[1] - own_count
     return problem if has_new_terms else None
 

@@ -103,9 +103,10 @@ def _curves(current: Attempt, place: int) -> Iterator[Mends]:
     in_a_product = any(place in term.features for term in others)
     design = trial.subject.design
     column = own_column(trial.subject.features[place], design)
-    if column is None or in_a_product or not design.problem.intercept:
+    if column is None or in_a_product or not design.problem.has_constant:
         return
-    values = design.problem.predictors[:, column]  # All rows: the knots will be set from them.
+    # All rows: the knots will be set from them.
+    values = design.problem.compact.predictors[:, column]
     if place in dict(mends.logs):
         values = np.log(values) if values.min() > 0 else np.log1p(values)
     if np.abs(standard_scores(values)).max() > _SPLINE_REACH:
@@ -146,7 +147,7 @@ def _log_for(current: Attempt, place: int) -> str | None:
         return None
     if subject.design.inputs.kinds[subject.features[place].name] == "date":
         return None
-    least = subject.design.problem.predictors[:, column].min()
+    least = subject.design.problem.compact.predictors[:, column].min()
     if least < 0:
         return None
     return "log" if least > 0 else "log1p"
@@ -159,7 +160,7 @@ def _has_spline(mends: Mends, place: int) -> bool:
 def _is_new(current: Attempt, term: RaisedTerm) -> bool:
     trial = current.trial
     columns = term.columns(trial.features)
-    if trial.problem.intercept:  # What is left of a power about its centre is easier to see.
+    if trial.problem.has_constant:  # What is left of a power about its centre is easier to see.
         values = trial.features[term.feature].amounts
         assert values is not None
         columns = (values - np.median(values))[:, None] ** term.power

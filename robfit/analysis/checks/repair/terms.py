@@ -33,7 +33,7 @@ def typed_term(term: Term, design: Design) -> str:
 
 def written_formula(terms: list[str], design: Design) -> str:
     """For the design's target and intercept, with these terms."""
-    needs_switch = not design.problem.intercept and not design.invocation.model.no_intercept
+    needs_switch = not design.problem.has_constant and not design.invocation.model.no_intercept
     right_side = (" + ".join(terms) or "1") + (" - 1" if needs_switch else "")
     return f"{typed(design.recipe.target.operand, design)} ~ {right_side}"
 

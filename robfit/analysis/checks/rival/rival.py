@@ -9,8 +9,8 @@ import pandas as pd
 from robfit.analysis.checks.outcome import Outcome
 from robfit.analysis.checks.rival.contenders import ON_THE_RIVAL, Contender
 from robfit.analysis.regression import Regression
-from robfit.core import linalg
 from robfit.core.arrays import Ints
+from robfit.core.problem import Problem
 from robfit.messages import RobfitError, listing, plural
 
 _MOST_NAMED_TERMS = 2
@@ -24,14 +24,19 @@ class Rival:
     p_value: float
 
     @classmethod
-    def of(cls, first: Regression, contender: Contender) -> "Rival | None":
-        """By the first line's own method, on all the rows. None if that finds no other line."""
+    def of(cls, first: Regression, searched: Problem, contender: Contender) -> "Rival | None":
+        """By the first line's own method, on all the rows. None if that finds no other line.
+
+        The contender is a line of the problem `searched`.
+        """
         problem = first.problem
-        kept = np.abs(problem.residuals(contender.coef)) < ON_THE_RIVAL * contender.scale
+        kept = np.abs(searched.residuals(contender.coef)) < ON_THE_RIVAL * contender.scale
         for level in problem.factor_levels:
             if not kept[level.rows].any():
                 kept[level.rows] = True
-        if linalg.decompose(problem.x, kept.astype(float)).null.size:
+        for factor in () if problem.absorbed is None else problem.absorbed.factors:
+            kept |= (factor.sums(kept.astype(float)) == 0)[factor.codes]
+        if problem.weighted(kept.astype(float)).decomposition.null.size:
             return None
         try:
             regression = first.refitted_to(kept)
@@ -57,7 +62,8 @@ class Rival:
     def _difference(self) -> str:
         design, ours, theirs = self.first.design, self.first.coef, self.regression.coef
         first = design.problem.scaling.first_slope
-        gaps = np.abs(theirs - ours)[first:] * design.problem.scaling.spreads
+        gaps, named = np.zeros(len(ours) - first), design.problem.compact_places
+        gaps[named] = (np.abs(theirs - ours)[first:] * design.problem.scaling.spreads)[named]
         order = first + np.argsort(-gaps, kind="stable")[:_MOST_NAMED_TERMS]
         changes = [
             f"{theirs[j]:.4g} instead of {ours[j]:.4g} for {design.terms[j]}"

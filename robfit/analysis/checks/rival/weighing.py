@@ -12,6 +12,9 @@ from robfit.analysis.checks.rival.rival import Rival
 from robfit.analysis.checks.subject import Subject
 from robfit.analysis.checks.trial import Trial
 from robfit.analysis.regression import Regression
+from robfit.core.arrays import Floats
+from robfit.core.model_matrix import expanded
+from robfit.core.problem import Problem, prepare
 
 # In log likelihood for each of the rival's rows.
 _CLEAR_GAIN = 0.2  # It gains a little just by choosing them.
@@ -22,13 +25,27 @@ def find_rival(regression: Regression, subject: Subject, examination: Examinatio
     accepted = ~regression.outliers[subject.places]
     if not regression.method.resists_leverage:  # That it follows outliers is no news.
         accepted &= examination.trust > 0
-    problem, apart = regression.problem.subset(subject.places), ~examination.is_in_the_bulk
+    sets, apart = majorities(subject), ~examination.is_in_the_bulk
+    if not len(sets) and not apart.any():
+        return None
+    whole, coef = _within_levels(regression)
     search = examination.search(allows_spread=True)
-    for contender in contenders(problem, regression.fit.coef, accepted, majorities(subject), apart):
+    for contender in contenders(whole.subset(subject.places), coef, accepted, sets, apart):
         holds = search is None or _beats_any_repair(contender, examination, search)
-        if holds and (rival := Rival.of(regression, contender)):
+        if holds and (rival := Rival.of(regression, whole, contender)):
             return rival
     return None
+
+
+def _within_levels(regression: Regression) -> tuple[Problem, Floats]:
+    """The problem and the fit's line, with any large factors' effects taken out."""
+    compact, fit = regression.problem.compact, regression.fit
+    if compact.absorbed is None:
+        return regression.problem, fit.coef
+    columns = expanded(compact.weighted(fit.weights).columns)
+    slopes = compact.coefficients_for(compact.y - fit.residuals)[: columns.shape[1]]
+    within = prepare(columns, columns @ slopes + fit.residuals, seed=compact.seed)
+    return within, within.working(np.concatenate([[0.0], slopes[within.kept]]))
 
 
 def _beats_any_repair(contender: Contender, examination: Examination, search: RepairSearch) -> bool:
