@@ -20,7 +20,15 @@ from robfit.core.methods.registry import MM, S
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.methods.traits import Method
 from robfit.design.design import Design
-from robfit.messages import Notice, RobfitError, for_shell, plural, rows_phrase, warning
+from robfit.messages import (
+    Notice,
+    RobfitError,
+    for_shell,
+    plural,
+    rows_phrase,
+    show_progress,
+    warning,
+)
 
 _MOST_NAMED_ROWS = 12
 
@@ -170,6 +178,7 @@ def compare_methods(
     """`checkup` is of a fit to this design that was made already; by default MM is checked."""
     fitted, failures = {}, {}
     for spec in specs:
+        show_progress(f"Fitting {spec.method.name}")
         try:
             regression = Regression.of(design, spec, level)
             fitted[spec.label] = FitResult(regression, checkup=Checkup(regression))

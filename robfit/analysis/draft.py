@@ -1,6 +1,7 @@
 """A model as it was asked for, before robfit has made the choices that were left to it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from robfit.analysis.checks.checkup import Checkup
 from robfit.analysis.checks.repair.search import MOST_ADDED_OUTLIERS, best_transform
@@ -11,23 +12,27 @@ from robfit.core.methods.registry import MM
 from robfit.core.methods.spec import MethodSpec
 from robfit.design.builder import DesignBuilder
 from robfit.design.design import Design
-from robfit.messages import Notice, RobfitError, flag, note, notice
+from robfit.messages import Notice, RobfitError, flag, note, notice, show_progress
 from robfit.options.invocation import changes, worded
 from robfit.options.model import AUTO, ModelOptions
 
 OPTIMISTIC = "P-values and intervals after such a search are optimistic."
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Draft:
     builder: DesignBuilder
     rows: Ints | None = None  # Those of one group.
     groups: int = 1
     is_checked: bool = True  # Of many groups, only the largest are.
 
+    @cached_property
+    def as_asked(self) -> Design:
+        return self.builder.build(self.rows)
+
     def design(self, spec: MethodSpec | None = None) -> Design:
         """Any repair suits this method, or by default MM."""
-        design = self.builder.build(self.rows)
+        design = self.as_asked
         asked = design.asked
         if asked.transform != AUTO and not asked.auto:
             return design
@@ -68,6 +73,7 @@ class Draft:
     ) -> Checkup:
         """Of its own design, unless another was made from it."""
         design = design or self.design(spec)
+        show_progress("Fitting")
         regression = Regression.of(design, spec, level, rule.shared_by(self.groups))
         if rival:
             regression = self._rival_of(regression)

@@ -5,22 +5,18 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robfit.analysis.check_result import ModelCheck
 from robfit.analysis.checks.advice import CHECK_CODES
-from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
+from robfit.analysis.inference.student import term_table
 from robfit.analysis.result import Result, python_reasons, stacked
 from robfit.data.cleaning import Origin
-from robfit.data.columns.column import Column
-from robfit.design.builder import DesignBuilder
-from robfit.design.complete import Input, gather
 from robfit.messages import (
     Code,
     Notice,
-    RobfitError,
-    TooFewRows,
     command,
     for_shell,
     listing,
@@ -30,9 +26,7 @@ from robfit.messages import (
     warning,
 )
 
-Analyse = Callable[[Draft], FitResult]
-
-_MOST_CHECKED_GROUPS = 20  # The checks take longer than the fit of a small group.
+MOST_CHECKED_GROUPS = 20  # The checks take longer than the fit of a small group.
 _SAID_ONCE: tuple[Code, ...] = (*CHECK_CODES, "unrepaired")
 
 
@@ -59,7 +53,18 @@ class GroupedResult(Result):
     @property
     def terms(self) -> pd.DataFrame:
         """Every group's coefficients."""
-        return self._stacked(lambda result: result.terms)
+        # One table for each of thousands of groups would take as long as fitting them.
+        fits = [result.regression for result in self.fitted.values()]
+        table = term_table(
+            [term for fit in fits for term in fit.design.terms],
+            np.concatenate([fit.coef for fit in fits]),
+            np.concatenate([fit.uncertainty.std_errors for fit in fits]),
+            np.concatenate([fit.uncertainty.df for fit in fits]),
+            fits[0].level,
+        )
+        groups = pd.Index(list(self.fitted)).repeat([len(fit.design.terms) for fit in fits])
+        table.insert(0, "group", groups)
+        return table
 
     @property
     def rows(self) -> pd.DataFrame:
@@ -80,6 +85,8 @@ class GroupedResult(Result):
 
     @property
     def main_table(self) -> pd.DataFrame:
+        if type(self._first) is FitResult:
+            return self.terms
         return self._stacked(lambda result: result.main_table)
 
     def preview(self) -> pd.DataFrame:
@@ -132,7 +139,7 @@ def _unchecked(fitted: Mapping[str, FitResult]) -> list[Notice]:
     if all(result.checkup is None or result.checkup.is_wanted for result in fitted.values()):
         return []
     message = (
-        f"The model was checked only in the {_MOST_CHECKED_GROUPS} largest groups. "
+        f"The model was checked only in the {MOST_CHECKED_GROUPS} largest groups. "
         f"{command('check')} checks them all."
     )
     return [note("unchecked", message)]
@@ -172,25 +179,3 @@ def _differing_baselines(fitted: Mapping[str, FitResult]) -> list[Notice]:
             )
             notices.append(note("baselines_differ", message))
     return notices
-
-
-def by_group(builder: DesignBuilder, column: Column, analyse: Analyse) -> GroupedResult:
-    rows_by_level = column.categories.rows_by_level()
-    gathered = gather(column.table, {}, others=[Input(column, "category")])
-    _, without_a_level = gathered.complete_rows()
-    fitted, failures = {}, {}
-    fault: type[RobfitError] = TooFewRows  # If that is all, fewer columns may yet be fitted.
-    by_size = sorted(rows_by_level, key=lambda level: -len(rows_by_level[level]))
-    checked = set(by_size[:_MOST_CHECKED_GROUPS])
-    for level, rows in rows_by_level.items():
-        try:
-            fitted[level] = analyse(Draft(builder, rows, len(rows_by_level), level in checked))
-        except RobfitError as error:
-            failures[level] = error.wording
-            if not isinstance(error, TooFewRows):
-                fault = RobfitError
-    if not fitted:
-        reason = next(iter(failures.values()), "The column has no values.")
-        raise fault(f"No group of {quoted(column.name)} could be fitted. {reason}")
-    notices = (*builder.notices, *gathered.notices, *without_a_level)
-    return GroupedResult(column.name, tuple(rows_by_level), fitted, failures, notices)

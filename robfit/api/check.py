@@ -62,7 +62,7 @@ def check(
     rule = OutlierRule.of(keywords)
 
     def analyse(draft: Draft) -> ModelCheck:
-        checkup = replace(draft, is_checked=True).fit(spec, level, rule, rival=False)
+        checkup = replace(draft.fit(spec, level, rule, rival=False), is_wanted=True)
         return ModelCheck.of(draft, checkup)
 
-    return request.analyse(analyse, by)
+    return request.analyse(analyse, spec, by, keywords)

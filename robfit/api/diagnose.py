@@ -69,4 +69,4 @@ def diagnose(
         checkup = draft.fit(spec, level, rule, rival=rival)
         return Diagnosis.of(checkup, draft.builder.context, as_published=as_published)
 
-    return request.analyse(analyse, by)
+    return request.analyse(analyse, spec, by, keywords)

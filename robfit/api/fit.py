@@ -87,7 +87,7 @@ def fit(
             regression, test, untested, checkup=checkup, term_tests=term_tests, selected=selected
         )
 
-    result = request.analyse(analyse, by)
+    result = request.analyse(analyse, spec, by, keywords)
     if isinstance(result, GroupedResult):
         reasons = [group.untested for group in result.groups.values()]
         if all(reasons):

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
-from robfit.analysis.grouped import Analyse, GroupedResult, by_group
+from robfit.analysis.group_fits import Analyse, by_group
+from robfit.analysis.grouped import GroupedResult
+from robfit.analysis.parallel.runner import Runner
 from robfit.core.methods.lookup import find_method
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.methods.traits import Errors
@@ -16,11 +18,12 @@ from robfit.design.design import Design
 from robfit.design.roles import header_hints
 from robfit.messages import RobfitError, command, flag
 from robfit.options.analysis import BY, SEED
-from robfit.options.declaration import Keywords
+from robfit.options.declaration import Keywords, given
 from robfit.options.invocation import Invocation
 from robfit.options.methods import METHOD
 from robfit.options.model import ModelOptions
 from robfit.options.reading import ReadOptions
+from robfit.options.resampling import ParallelKeywords
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -64,20 +67,31 @@ class DataRequest:
         table = read_table(self.data, invocation.reading, header_hints(invocation.model))
         return with_builder(table, invocation, lambda builder: Draft(builder).design(spec))
 
-    def analyse(self, analyse: Analyse, by: object) -> FitResult | GroupedResult:
+    def analyse(
+        self, analyse: Analyse, spec: MethodSpec, by: object, keywords: Keywords
+    ) -> FitResult | GroupedResult:
         """All the rows together, or each group of the column `by`."""
         invocation, column = self.invocation, BY.check(by)
         hints = header_hints(invocation.model)
         if column is None:
+            refuse_workers(keywords, f"{flag('by')} or {flag('stream')}")
             table = read_table(self.data, invocation.reading, hints)
             return with_builder(table, invocation, lambda builder: analyse(Draft(builder)))
+        runner = Runner.of(keywords)
         table = read_table(self.data, invocation.reading, [*hints, column])
         place = table.find(column)
 
         def each_group(builder: DesignBuilder) -> GroupedResult:
-            return by_group(builder, Column(table, place), analyse)
+            return by_group(builder, Column(table, place), spec, analyse, runner)
 
         return with_builder(table, replace(invocation, by=column), each_group, by=place)
+
+
+def refuse_workers(keywords: Keywords, uses: str) -> None:
+    for name in given(ParallelKeywords, keywords):
+        raise RobfitError(
+            f"{flag(name)} is for the work that {uses} divides up. Add that, or drop {flag(name)}."
+        )
 
 
 def method_spec(method: object, options: Keywords) -> MethodSpec:

@@ -4,13 +4,17 @@ Values stay text here: the library checks them, so the shell and Python get the 
 """
 
 import inspect
+import sys
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 import typer
 
 from robfit.cli.completion import complete_data, complete_methods, complete_mixture_methods
-from robfit.options import analysis, methods, model, reading, shell
+from robfit.cli.progress import showing_progress
+from robfit.cli.streams import is_terminal
+from robfit.options import analysis, methods, model, reading, resampling, shell
 from robfit.options.commands import GROUPS
 from robfit.options.declaration import Option, options_of
 from robfit.options.kinds import Choice, FileName, Function, Switch
@@ -49,6 +53,7 @@ _PANELS: dict[str, tuple[type, ...]] = {
         analysis.SeedKeyword,
     ),
     "Dependent and repeated rows": (model.SamplingKeywords, methods.SerialErrorsKeyword),
+    "Large jobs": (resampling.StreamKeyword, resampling.ParallelKeywords),
     "Input": (reading.ReadingKeywords,),
     "Output": (shell.FormatFlags, shell.ReportingFlags, shell.DebugFlag),
 }
@@ -72,7 +77,9 @@ def takes(*flag_groups: type, keywords_of: str | None = None) -> Callable[[Comma
 
         def run(**values: Any) -> None:
             given = [values[argument.name] for argument in arguments]
-            command(*given, _typed(for_library, values), _typed(for_shell, values))
+            is_watched = is_terminal(sys.stderr) and not values.get("quiet")
+            with showing_progress() if is_watched else nullcontext():
+                command(*given, _typed(for_library, values), _typed(for_shell, values))
 
         parameters = [*arguments, *map(_parameter, [*for_library, *for_shell])]
         run.__doc__ = command.__doc__

@@ -11,7 +11,7 @@ from robfit.analysis.result import Result
 from robfit.cli import streams
 from robfit.cli.flags import Typed
 from robfit.data.files import check_outputs, content_suffix, write_atomically
-from robfit.messages import Notice, RobfitError, plural, quoted
+from robfit.messages import Notice, RobfitError, plural, quoted, show_progress
 from robfit.options.declaration import checked
 from robfit.options.shell import FILE_FLAGS, AllRowsFlag, OutputFlags
 from robfit.report import machine, markdown, terminal
@@ -122,6 +122,7 @@ class Output:
 
     def write_bytes(self, chunks: Iterable[bytes], flag: str) -> None:
         if flag in self.files:
+            show_progress("Writing")
             write_atomically(self.files[flag], chunks)
         else:
             streams.write_bytes(chunks, sys.stdout)
@@ -139,6 +140,7 @@ class Output:
             return ()
         from robfit.report.plots.images import image
 
+        show_progress("Drawing")
         path = self.files["plot"]
         drawn = image(result, path.suffix.lower().removeprefix("."))
         write_atomically(path, [drawn.content])

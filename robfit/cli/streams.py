@@ -1,14 +1,14 @@
 """Standard output and standard error."""
 
-import contextlib
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import TextIO
 
-from robfit.messages import RobfitError, printable
-from robfit.options.resampling import Progress
+from robfit.cli.progress import clear_progress
+from robfit.messages import RobfitError, listening, printable
 
 PLAIN_WIDTH = 80
 _NARROWEST = 20
@@ -34,6 +34,7 @@ def say(kind: str, message: str) -> None:
 
     if sys.stderr is None:
         return
+    clear_progress()
     label = kind
     if wants_colour(sys.stderr):
         label = Style(color=_COLOURS[kind], bold=True).render(kind)
@@ -52,9 +53,12 @@ def write(chunks: Iterable[str], stream: TextIO | None, *, for_people: bool) -> 
 def write_bytes(chunks: Iterable[bytes], stream: TextIO | None) -> None:
     if stream is None:
         return
+    clear_progress()
     try:
-        for chunk in chunks:
-            stream.buffer.write(chunk)
+        # The other end of a pipe may be writing to the terminal too.
+        with nullcontext() if stream.seekable() and not stream.isatty() else listening(None):
+            for chunk in chunks:
+                stream.buffer.write(chunk)
         stream.buffer.flush()
     except OSError as error:
         _discard(stream)
@@ -66,16 +70,3 @@ def write_bytes(chunks: Iterable[bytes], stream: TextIO | None) -> None:
 def _discard(stream: TextIO) -> None:
     """Or else Python would fail again when it flushes the stream at exit."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-
-
-@contextlib.contextmanager
-def progress_bar(title: str, quiet: bool) -> Iterator[Progress | None]:
-    if quiet or not is_terminal(sys.stderr):
-        yield None
-        return
-    from rich import console, progress
-
-    on_stderr = console.Console(stderr=True)
-    with progress.Progress(console=on_stderr, transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(title, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

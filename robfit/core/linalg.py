@@ -21,6 +21,8 @@ _WIDE = 100  # Columns from which NumPy's symmetric product is the faster one.
 _ROUNDING = 32 * EPSILON  # What fifteen printed digits and a QR factorisation leave behind.
 _MOST_OFFSET_NOISE = 1e-4  # As a share of a column: no offset explains away more than this.
 _RIDGE = 1e-12
+_FEW_COLUMNS = 8
+_MANY_SYSTEMS = 200
 
 
 class Tall(Protocol):
@@ -198,6 +200,10 @@ def solve_moments(moments: Floats, previous: Floats | None = None) -> Floats:
     A faint ridge keeps `previous` in the directions that a candidate's rows leave open.
     """
     p = moments.shape[-1] - 1
+    # A stack of samples always counts as many, so that none's rounding depends on the others.
+    are_many = moments.ndim > 3 or (moments.ndim == 3 and len(moments) >= _MANY_SYSTEMS)
+    if p <= _FEW_COLUMNS and are_many:
+        return _solve_side_by_side(moments, previous)
     left = moments[..., :p, :p].astype(float)
     right = moments[..., :p, p].astype(float)
     diagonal = diagonals(left)
@@ -210,6 +216,23 @@ def solve_moments(moments: Floats, previous: Floats | None = None) -> Floats:
     except np.linalg.LinAlgError:
         solution = np.linalg.pinv(np.nan_to_num(left, posinf=0, neginf=0)) @ right[..., None]
     return solution[..., 0]
+
+
+def _solve_side_by_side(moments: Floats, previous: Floats | None) -> Floats:
+    """Gauss-Jordan elimination, each step on all the systems: LAPACK takes them one at a time."""
+    *shape, size, _ = moments.shape
+    p = size - 1
+    rows = moments.reshape(-1, size, size)[:, :p].transpose(1, 2, 0).copy()  # (p, p + 1, systems)
+    own = np.arange(p)
+    ridge = rows[own, own] * _RIDGE + TINY**0.5
+    rows[own, own] += ridge
+    if previous is not None:
+        rows[:, p] += ridge * previous.reshape(-1, p).T
+    for j in range(p):
+        pivot_row = rows[j, j + 1 :] / np.maximum(rows[j, j], ridge[j])
+        rows[:, j + 1 :] -= rows[:, j, None] * pivot_row
+        rows[j, j + 1 :] = pivot_row
+    return rows[:, p].T.reshape(*shape, p)
 
 
 def least_eigenvalues(moments: Floats) -> Floats:

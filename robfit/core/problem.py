@@ -90,6 +90,13 @@ class Problem:
         result: Work = self._shared[key]
         return result
 
+    def has_shared(self, key: Hashable) -> bool:
+        return key in self._shared
+
+    def share(self, key: Hashable, work: object) -> None:
+        """Work that was done ahead, for `shared` to find."""
+        self._shared[key] = work
+
     @property
     def projection(self) -> Projection:
         return self.shared(_PROJECTION, lambda: Projection.of(self.matrix))

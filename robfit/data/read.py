@@ -14,6 +14,7 @@ from robfit.data.formats.totals import without_totals
 from robfit.data.formats.workbook.table import read_workbook
 from robfit.data.source import open_source
 from robfit.data.table import Table
+from robfit.messages import show_progress
 from robfit.options.reading import ReadOptions
 
 Data = Frame | FilePath
@@ -32,6 +33,7 @@ def read_table(data: Data, options: ReadOptions, hints: Sequence[str] = ()) -> T
         return read_frame(data, options)
     if not isinstance(data, str | os.PathLike):
         raise not_data(data)
+    show_progress("Reading")
     source = open_source(os.fspath(data), options)
     if source.format is FileFormat.TEXT:
         options.refuse("with a text file, which has no sheets", ["sheet"])

@@ -108,6 +108,10 @@ class DesignBuilder:
             *code_notices(code for code in self._gathered.codes if not code.is_blatant),
         )
 
+    @property
+    def term_count(self) -> int:
+        return len(self._roles.terms) + self._roles.intercept
+
     def changed(self, options: ModelOptions) -> "DesignBuilder":
         """For a repaired model of the same columns."""
         if options not in self._changed:

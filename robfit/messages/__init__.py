@@ -15,6 +15,7 @@ from robfit.messages.phrases import (
     rows_phrase,
     suggestion,
 )
+from robfit.messages.progress import listening, show_progress
 from robfit.messages.spelling import (
     command,
     dashed,
@@ -45,6 +46,7 @@ __all__ = [
     "import_extra",
     "inert",
     "list_flag",
+    "listening",
     "listing",
     "named_rows",
     "note",
@@ -53,6 +55,7 @@ __all__ = [
     "printable",
     "quoted",
     "rows_phrase",
+    "show_progress",
     "suggestion",
     "unknown",
     "warning",

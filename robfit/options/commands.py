@@ -35,6 +35,7 @@ from robfit.options.resampling import (
     ReplicatesKeyword,
     SchemeKeywords,
     SettingKeywords,
+    StreamKeywords,
 )
 
 
@@ -42,19 +43,19 @@ class _OneFitKeywords(ModelKeywords, LevelKeyword, EstimatorKeywords, SeedKeywor
     pass
 
 
-class FitKeywords(WaldKeyword, TermKeywords, RivalKeyword, _OneFitKeywords):
+class FitKeywords(WaldKeyword, TermKeywords, RivalKeyword, StreamKeywords, _OneFitKeywords):
     pass
 
 
-class CheckKeywords(OutlierKeywords, _OneFitKeywords):
+class CheckKeywords(OutlierKeywords, ParallelKeywords, _OneFitKeywords):
     pass
 
 
-class DiagnoseKeywords(OutlierKeywords, RivalKeyword, _OneFitKeywords):
+class DiagnoseKeywords(OutlierKeywords, RivalKeyword, StreamKeywords, _OneFitKeywords):
     pass
 
 
-class ReportKeywords(MethodKeyword, DiagnoseKeywords):
+class ReportKeywords(MethodKeyword, OutlierKeywords, RivalKeyword, _OneFitKeywords):
     pass
 
 
@@ -86,7 +87,9 @@ class SimulateKeywords(
     pass
 
 
-class PredictKeywords(OutlierKeywords, PredictionLevelKeyword, LabelKeyword, ReadingKeywords):
+class PredictKeywords(
+    OutlierKeywords, PredictionLevelKeyword, LabelKeyword, StreamKeywords, ReadingKeywords
+):
     pass
 
 

@@ -1,12 +1,12 @@
-"""The options of runs that refit many times: the bootstrap and simulations."""
+"""The options of long runs: where they work, the bootstrap and simulations."""
 
 from collections.abc import Callable
 from typing import Annotated, Literal
 
 from typing_extensions import TypedDict
 
-from robfit.options.declaration import Option
-from robfit.options.kinds import Function, Items, Kind, Names, Number, WordOrNumber, one_of
+from robfit.options.declaration import Option, options_of
+from robfit.options.kinds import Function, Items, Kind, Names, Number, Switch, WordOrNumber, one_of
 
 Progress = Callable[[int, int], None]
 
@@ -31,12 +31,23 @@ class ParallelKeywords(TypedDict, total=False):
             short="-j",
         ),
     ]
-    """How many processes to use. Default: one for each core."""
+    """How many cores to use. Default: all."""
     scheduler: Annotated[str | None, Option(_Scheduler(), metavar="ADDRESS")]
     """Run on the Dask cluster with this scheduler instead."""
     progress: Annotated[Progress | None, Option(Function())]
-    """Called with the number of replicates done, and their total."""
+    """Called with the number of replicates, groups or blocks done, and their total."""
 
+
+class StreamKeyword(TypedDict, total=False):
+    stream: Annotated[bool, Option(Switch(), default=False)]
+    """Work through the rows in blocks, for data that do not fit in memory."""
+
+
+class StreamKeywords(StreamKeyword, ParallelKeywords):
+    pass
+
+
+STREAM = options_of(StreamKeyword)["stream"]
 
 SchemeName = Literal["pairs", "residual", "wild", "jackknife", "fast"]
 IntervalName = Literal["percentile", "basic", "normal", "bca"]

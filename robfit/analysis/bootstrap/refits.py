@@ -1,5 +1,6 @@
 """Refit to every resample. A task gives the user's coefficients (replicates, p), NaN on failure."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +17,11 @@ from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem
 from robfit.messages import RobfitError, flag
 
+_TITLE = "Resampling"
 _MOST_ACCELERATION_PARTS = 200  # BCa needs only the skew of the jackknife, not a refit per row.
 _MOST_KEPT_VALUES = 100_000_000  # At 8 bytes each, and intervals need copies of them.
 _FAST_BATCH_VALUES = 100_000
+_FAILURES = (RobfitError, np.linalg.LinAlgError)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -28,18 +31,20 @@ class _FullRefits:
     draws: RowDraws | ErrorDraws
 
     def __call__(self, numbers: range) -> Floats:
-        return np.array([self._refit(number) for number in numbers])
-
-    def _refit(self, number: int) -> Floats:
-        failed = np.full(self.problem.scaling.width, np.nan)
-        try:
-            resample = self.draws.resample(self.problem, number, self.problem.seed + number + 1)
-            if resample.scaling.width < len(failed):
-                return failed
-            fit = self.spec.fit(resample)
-        except (RobfitError, np.linalg.LinAlgError):
-            return failed
-        return resample.scaling.coefficients(fit.coef) if fit.converged else failed
+        problem, resamples = self.problem, {}
+        for place, number in enumerate(numbers):
+            with suppress(*_FAILURES):
+                resample = self.draws.resample(problem, number, problem.seed + number + 1)
+                if resample.scaling.width == problem.scaling.width:
+                    resamples[place] = resample
+        self.spec.start_together(list(resamples.values()))
+        coefs = np.full((len(numbers), problem.scaling.width), np.nan)
+        for place, resample in resamples.items():
+            with suppress(*_FAILURES):
+                fit = self.spec.fit(resample)
+                if fit.converged:
+                    coefs[place] = resample.scaling.coefficients(fit.coef)
+        return coefs
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -71,17 +76,21 @@ def resample(regression: Regression, scheme: Scheme, runner: Runner) -> Bootstra
         )
     linearised = LinearisedFit.of(problem, regression.fit) if scheme.kind == "fast" else None
 
+    def refit_in_full(draws: RowDraws | ErrorDraws, count: int) -> Floats:
+        together = spec.batch_size(problem.n, problem.p)
+        return runner.run(_TITLE, _FullRefits(problem, spec, draws), count, together)
+
     def refit_to_rows(draws: RowDraws, count: int) -> Floats:
         if linearised is None:
-            return runner.run(_FullRefits(problem, spec, draws), count)
+            return refit_in_full(draws, count)
         batch_size = 1 + _FAST_BATCH_VALUES // max(problem.n, problem.p**2)
-        return runner.run(_FastRefits(problem, linearised, draws), count, batch_size)
+        return runner.run(_TITLE, _FastRefits(problem, linearised, draws), count, batch_size)
 
     if scheme.reps is None:
         replicates = refit_to_rows(RowDraws(units, units.count), units.count)
     elif scheme.kind in ("residual", "wild"):
         errors = ErrorDraws.of(regression, units if scheme.kind == "wild" else None)
-        replicates = runner.run(_FullRefits(problem, spec, errors), scheme.reps)
+        replicates = refit_in_full(errors, scheme.reps)
     else:
         replicates = refit_to_rows(RowDraws(units), scheme.reps)
     jackknife = None

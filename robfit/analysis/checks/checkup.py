@@ -21,7 +21,7 @@ from robfit.analysis.checks.subject import Subject
 from robfit.analysis.checks.trial import Trial
 from robfit.analysis.regression import Regression
 from robfit.core.estimators.nearest import MOST_SEARCHED_TERMS
-from robfit.messages import RobfitError
+from robfit.messages import RobfitError, show_progress
 
 _OF_THE_RESIDUALS: tuple[CheckName, ...] = (
     "curvature",
@@ -55,6 +55,7 @@ class Checkup:
     def _examination(self) -> Examination | str:
         if not self.is_wanted:
             return "the groups are too many"
+        show_progress("Checking the model")
         with np.errstate(all="ignore"):
             return examination_of(self.regression, self.subject, FALSE_ALARMS / self.groups)
 

@@ -10,7 +10,7 @@ from robfit.core.calibration.statistics import normal_maximum, residual_sizes, t
 from robfit.core.fit import Fit
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem
-from robfit.messages import RobfitError, flag
+from robfit.messages import RobfitError, flag, show_progress
 from robfit.options.analysis import DEFAULT_CUTOFF, OutlierKeywords
 from robfit.options.declaration import Keywords, checked, given
 
@@ -109,10 +109,17 @@ def _simulated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float
     fitted = problem.fitted((fit.centre or fit).coef)
     spread = fit.scale * problem.row_units
     largest = np.full(refits, np.inf)  # As it stays if a refit is exact.
-    for number in range(refits):
-        clean = problem.with_target(fitted + spread * rng.normal(size=problem.n), seed=number)
-        refit = spec.fit(clean)
-        if refit.scale > 0:
-            sizes = residual_sizes(clean, refit, resistant=spec.method.resists_leverage)
-            largest[number] = sizes.max()
+    together = spec.batch_size(problem.n, problem.p)
+    for start in range(0, refits, together):
+        show_progress("Calibrating the cutoff", start, refits)
+        batch = {
+            number: problem.with_target(fitted + spread * rng.normal(size=problem.n), seed=number)
+            for number in range(start, min(start + together, refits))
+        }
+        spec.start_together(list(batch.values()))
+        for number, clean in batch.items():
+            refit = spec.fit(clean)
+            if refit.scale > 0:
+                sizes = residual_sizes(clean, refit, resistant=spec.method.resists_leverage)
+                largest[number] = sizes.max()
     return float(np.quantile(largest, 1 - alpha, method="higher"))

@@ -15,7 +15,7 @@ from robfit.core.arrays import EPSILON, Bools, Floats, Objects, median
 from robfit.core.distances.campbell import stepped_weights
 from robfit.core.distances.mcd import Distances
 from robfit.core.scales import sn
-from robfit.messages import Notice, note
+from robfit.messages import Notice, note, show_progress
 
 GOOD_LEVERAGE = "good_leverage"
 BAD_LEVERAGE = "bad_leverage"
@@ -54,6 +54,7 @@ def diagnose_rows(
     regression: Regression, as_published: bool = False, *, in_doubt: bool = False
 ) -> Diagnostics:
     """`in_doubt` says that the model may be at fault, rather than the rows."""
+    show_progress("Measuring the rows")
     problem, fit = regression.problem, regression.fit
     with np.errstate(all="ignore"):
         distances = distances_of(regression.design)

@@ -1,4 +1,4 @@
-"""Replicates on a Dask cluster."""
+"""Batches on a Dask cluster."""
 
 import contextlib
 import logging
@@ -10,8 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from robfit.analysis.parallel.tasks import Finished, Task, bundles, run_batches
-from robfit.core.arrays import Floats
+from robfit.analysis.parallel.tasks import Done, Finished, Task, bundles, run_batches
 from robfit.messages import RobfitError, flag, import_extra, quoted
 from robfit.version import __version__
 
@@ -32,7 +31,7 @@ class _Shipment(distributed.WorkerPlugin):  # type: ignore[misc, name-defined]
     Scattered data would not do: Dask thins out its copies, and loses it with the last holder.
     """
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task[Any]) -> None:
         self.task = task
         self.version = __version__
 
@@ -45,11 +44,11 @@ class _Shipment(distributed.WorkerPlugin):  # type: ignore[misc, name-defined]
         self._limits.restore_original_limits()
 
 
-def _run_on_worker(name: str, batches: list[range]) -> tuple[range, Floats]:
+def _run_on_worker(name: str, batches: list[range]) -> list[tuple[range, Any]]:
     return run_batches(distributed.get_worker().plugins[name].task, batches)
 
 
-def on_dask_workers(task: Task, batches: list[range], address: str) -> Finished:
+def on_dask_workers(task: Task[Done], batches: list[range], address: str) -> Finished[Done]:
     name = f"robfit-{uuid.uuid4().hex}"
     with _connection(address) as client:
         try:
@@ -114,7 +113,7 @@ def _without_logs() -> Iterator[None]:
             logger.setLevel(level)
 
 
-def _as_finished(client: Any, pending: set[Any], address: str) -> Finished:
+def _as_finished(client: Any, pending: set[Any], address: str) -> Finished[Any]:
     """The scheduler reruns a lost worker's share; only losing every worker ends the run."""
     staffed_at = time.monotonic()
     while pending:
@@ -126,7 +125,7 @@ def _as_finished(client: Any, pending: set[Any], address: str) -> Finished:
                 break
             pending.remove(future)
             made_progress = True
-            yield finished
+            yield from finished
         if made_progress or client.nthreads():
             staffed_at = time.monotonic()
         elif time.monotonic() - staffed_at > _WORKERLESS_SECONDS:

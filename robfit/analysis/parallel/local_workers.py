@@ -1,56 +1,81 @@
-"""Replicates in this process and then, if the run proves long, in a pool of others."""
+"""Batches in this process and, if the run proves long, in others beside it."""
 
 import contextlib
+import pickle
 import signal
 import threading
 import time
-import warnings
+from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any
 
-from robfit.analysis.parallel.tasks import Finished, Task, bundles, run_batches
+from robfit.analysis.parallel.tasks import Done, Finished, Task, bundles, run_batches
 from robfit.messages import RobfitError, flag
 
-_TRIAL_SECONDS = 0.3  # Long enough to tell the pace.
-_WORTH_A_POOL_SECONDS = 3.0  # Twice what it takes to start one.
-_SECONDS_PER_BUNDLE = 0.3
+_TRIAL_SECONDS = 0.1  # Long enough to tell the pace.
+_WORTH_A_POOL_SECONDS = 2.0  # Twice what it takes to start one.
+_SECONDS_PER_BUNDLE = 0.15
+_BUNDLES_PER_WORKER = 2  # So that it has the next at hand while this process is busy.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_received: list[Task[Any]] = []  # In a worker: the task, which is sent only once.
 
 
-def on_this_machine(task: Task, batches: list[range], jobs: int | None) -> Finished:
+def on_this_machine(task: Task[Done], batches: list[range], jobs: int | None) -> Finished[Done]:
     started = time.perf_counter()
     for done, numbers in enumerate(batches, 1):
-        yield run_batches(task, [numbers])
+        yield from run_batches(task, [numbers])
         elapsed = time.perf_counter() - started
         seconds_left = elapsed / done * (len(batches) - done)
         if elapsed > _TRIAL_SECONDS and seconds_left > _WORTH_A_POOL_SECONDS:
-            jobs = jobs or _core_count()
+            jobs = jobs or core_count()
             if jobs > 1:
                 bundle_size = max(int(_SECONDS_PER_BUNDLE * done / elapsed), 1)
                 yield from _in_pool(task, bundles(batches[done:], bundle_size), jobs)
                 return
 
 
-def _core_count() -> int:
+def core_count() -> int:
     import joblib
 
     return int(joblib.cpu_count())
 
 
-def _in_pool(task: Task, work: list[list[range]], jobs: int) -> Finished:
-    import joblib
-    from joblib.externals.loky.process_executor import TerminatedWorkerError
+def _in_pool(task: Task[Done], work: list[list[range]], jobs: int) -> Finished[Done]:
+    """This process is one of the jobs, so no time is lost while the others start."""
+    from joblib.externals.loky import ProcessPoolExecutor
+    from joblib.externals.loky.backend.reduction import dumps
 
-    calls = (joblib.delayed(run_batches)(task, batches) for batches in work)
-    with joblib.parallel_config("loky", inner_max_num_threads=1), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # joblib remarks on the work that an interrupt cancels.
-        pool = joblib.Parallel(min(jobs, len(work)), return_as="generator_unordered", batch_size=1)
-        with _deaf_to_interrupts():
-            results = pool(calls)
-        try:
-            yield from results
-        except TerminatedWorkerError as error:
-            raise RobfitError(
-                f"A worker was killed, perhaps for memory. Lower {flag('jobs')}."
-            ) from error
+    workers = min(jobs - 1, len(work))
+    shipment = bytes(dumps(task))
+    pool = ProcessPoolExecutor(workers, initializer=_receive, initargs=(shipment,), env=_ONE_THREAD)
+    waiting = deque(work)
+    sent: set[Future[list[tuple[range, Done]]]] = set()
+    try:
+        while waiting or sent:
+            with _deaf_to_interrupts():
+                while waiting and len(sent) < _BUNDLES_PER_WORKER * workers:
+                    sent.add(pool.submit(_run_received, waiting.popleft()))
+            if waiting:
+                yield from run_batches(task, waiting.popleft())
+            finished, sent = wait(sent, 0 if waiting else None, FIRST_COMPLETED)
+            for future in finished:
+                yield from future.result()
+    except BrokenExecutor as error:
+        raise RobfitError(
+            f"A worker was killed, perhaps for memory. Lower {flag('jobs')}."
+        ) from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _receive(shipment: bytes) -> None:
+    _received.append(pickle.loads(shipment))
+
+
+def _run_received(batches: list[range]) -> list[tuple[range, Any]]:
+    return run_batches(_received[0], batches)
 
 
 @contextlib.contextmanager

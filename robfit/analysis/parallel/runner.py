@@ -1,16 +1,20 @@
-"""Run numbered replicates wherever the user asked, with identical results."""
+"""Run numbered jobs wherever the user asked, with identical results."""
 
 import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from robfit.analysis.parallel.local_workers import on_this_machine
-from robfit.analysis.parallel.tasks import Task
+from robfit.analysis.parallel.tasks import Done, Finished, Task
 from robfit.core.arrays import Floats
-from robfit.messages import RobfitError, flag
+from robfit.messages import RobfitError, flag, show_progress
 from robfit.options.declaration import Keywords, checked, given
 from robfit.options.resampling import ParallelKeywords, Progress
+
+Local = Callable[[Task[Any], list[range], int | None], Finished[Any]]
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,24 +32,39 @@ class Runner:
             )
         return cls(**checked(ParallelKeywords, chosen))
 
-    def run(self, task: Task, count: int, batch_size: int = 1) -> Floats:
-        """Batches have fixed bounds, so that rounding cannot depend on who computes them."""
+    def run(self, title: str, task: Task[Floats], count: int, batch_size: int = 1) -> Floats:
+        """The rows that the task gives for each batch, one under another."""
+        return np.concatenate(list(self.each(title, task, count, batch_size)))
+
+    def each(
+        self,
+        title: str,
+        task: Task[Done],
+        count: int,
+        batch_size: int = 1,
+        locally: Local = on_this_machine,
+    ) -> Iterator[Done]:
+        """In order. Batches have fixed bounds, so rounding cannot depend on who computes them."""
         from threadpoolctl import threadpool_limits
 
         starts = range(0, count, batch_size)
         batches = [range(start, min(start + batch_size, count)) for start in starts]
         if self.scheduler is None:
-            finished = on_this_machine(task, batches, self.jobs)
+            finished = locally(task, batches, self.jobs)
         else:
             from robfit.analysis.parallel.dask_workers import on_dask_workers
 
             finished = on_dask_workers(task, batches, self.scheduler)
-        rows_by_start = {}
-        done = 0
+        early: dict[int, Done] = {}  # By their first numbers.
+        done = due = 0
+        show_progress(title, done, count)
         with threadpool_limits(1), contextlib.closing(finished):
-            for numbers, rows in finished:
-                rows_by_start[numbers.start] = rows
+            for numbers, result in finished:
+                early[numbers.start] = result
                 done += len(numbers)
+                show_progress(title, done, count)
                 if self.progress is not None:
                     self.progress(done, count)
-        return np.concatenate([rows_by_start[start] for start in sorted(rows_by_start)])
+                while due in early:
+                    yield early.pop(due)
+                    due += batch_size

@@ -1,15 +1,18 @@
-"""What a run is made of: numbered replicates, in batches."""
+"""What a run is made of: numbered jobs, in batches."""
 
 from collections.abc import Callable, Generator
+from typing import TypeVar
 
 import numpy as np
 
-from robfit.core.arrays import Floats
+from robfit.messages import listening
 
-# Takes replicate numbers and gives one row for each. It must seed each from its number.
-Task = Callable[[range], Floats]
-# Runs of consecutive replicates with their rows, in any order.
-Finished = Generator[tuple[range, Floats], None, None]
+Done = TypeVar("Done")
+
+# Takes a batch of numbers. Any randomness must be seeded from them.
+Task = Callable[[range], Done]
+# Batches with their results, in any order.
+Finished = Generator[tuple[range, Done], None, None]
 
 
 def replicate_rng(seed: int, *numbers: int) -> np.random.Generator:
@@ -21,7 +24,6 @@ def bundles(batches: list[range], size: int) -> list[list[range]]:
     return [batches[start : start + size] for start in range(0, len(batches), size)]
 
 
-def run_batches(task: Task, batches: list[range]) -> tuple[range, Floats]:
-    with np.errstate(all="ignore"):
-        values = np.concatenate([task(numbers) for numbers in batches])
-    return range(batches[0].start, batches[-1].stop), values
+def run_batches(task: Task[Done], batches: list[range]) -> list[tuple[range, Done]]:
+    with np.errstate(all="ignore"), listening(None):
+        return [(numbers, task(numbers)) for numbers in batches]

@@ -37,7 +37,7 @@ class _Quantity(NamedTuple):
 def run_study(plan: Plan, runner: Runner, notices: tuple[Notice, ...] = ()) -> Simulation:
     """`notices` are those about the user's data."""
     study, cells = plan.study, plan.cells
-    estimates = runner.run(_Trials(plan), plan.reps * len(cells))
+    estimates = runner.run("Simulating", _Trials(plan), plan.reps * len(cells), _batch_size(plan))
     rows: list[dict[str, Any]] = []
     with np.errstate(all="ignore"):
         for place, cell in enumerate(cells):
@@ -57,6 +57,22 @@ def run_study(plan: Plan, runner: Runner, notices: tuple[Notice, ...] = ()) -> S
     )
 
 
+def _batch_size(plan: Plan) -> int:
+    n = max(int(cell.get("n", 0)) for cell in plan.cells)
+    p = max(plan.study.truth(cell).shape[-1] for cell in plan.cells)
+    return max((spec.batch_size(n, p) for spec in _single_lines(plan)), default=1)
+
+
+def _single_lines(plan: Plan) -> list[MethodSpec]:
+    return [spec for spec in plan.specs.values() if isinstance(spec, MethodSpec)]
+
+
+class _Drawn(NamedTuple):
+    problem: Problem
+    truth: Floats
+    draw: Draw
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class _Trials:
     """Gives (trials, methods, quantities), padded with NaN. A failed fit is all NaN.
@@ -71,13 +87,17 @@ class _Trials:
         most_quantities = max(len(_quantities(plan.study, cell)) for cell in plan.cells)
         width = most_quantities + len(_FLAGGED_SHARES)
         results = np.full((len(numbers), len(plan.specs), width), np.nan)
-        for place, number in enumerate(numbers):
-            for column, estimates in enumerate(self._trial(number)):
+        drawn = {place: one for place, one in enumerate(map(self._drawn, numbers)) if one}
+        for method in _single_lines(plan):
+            method.start_together([one.problem for one in drawn.values()])
+        for place, (problem, truth, draw) in drawn.items():
+            for column, spec in enumerate(plan.specs.values()):
+                estimates = _estimates(problem, spec, truth, draw)
                 results[place, column, : len(estimates)] = estimates
         return results
 
-    def _trial(self, number: int) -> list[Floats]:
-        """Each method's estimates; nothing if the data cannot be fitted at all."""
+    def _drawn(self, number: int) -> _Drawn | None:
+        """None if the data cannot be fitted at all."""
         plan = self.plan
         replicate, place = divmod(number, len(plan.cells))
         cell = plan.cells[place]
@@ -91,10 +111,10 @@ class _Trials:
                 draw.predictors, draw.target, draw.intercept, draw.weights, draw.continuous, seed
             )
         except RobfitError:
-            return []
+            return None
         if problem.p != truth.shape[-1]:  # A rare level was not drawn.
-            return []
-        return [_estimates(problem, spec, truth, draw) for spec in plan.specs.values()]
+            return None
+        return _Drawn(problem, truth, draw)
 
 
 def _estimates(

@@ -1,5 +1,4 @@
 from robfit.cli.flags import DataArgument, Typed, takes
-from robfit.cli.streams import progress_bar
 from robfit.options.shell import OutputFlags, ReplicatesFlag
 
 EXAMPLES = """
@@ -16,8 +15,7 @@ def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     from robfit.report.machine import to_csv
 
     output = Output(flags, data)
-    with progress_bar("Resampling", output.quiet) as progress:
-        result = api.bootstrap(data, progress=progress, **keywords)
+    result = api.bootstrap(data, **keywords)
     if "replicates" in flags:
         output.write(to_csv(result.replicates), "replicates")
     output.show(result)

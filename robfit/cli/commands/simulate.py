@@ -4,7 +4,6 @@ import typer
 
 from robfit.cli.completion import complete_studies
 from robfit.cli.flags import Typed, takes
-from robfit.cli.streams import progress_bar
 from robfit.options.shell import OutputFlags
 
 EXAMPLES = """
@@ -29,6 +28,4 @@ def command(study: StudyArgument, keywords: Typed, flags: Typed) -> None:
     from robfit.cli.output import Output
 
     output = Output(flags, study)
-    with progress_bar("Simulating", output.quiet) as progress:
-        result = api.simulate(study, progress=progress, **keywords)
-    output.show(result)
+    output.show(api.simulate(study, **keywords))

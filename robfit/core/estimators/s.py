@@ -1,10 +1,13 @@
 """S, MM and SMDM (Rousseeuw and Yohai 1984; Yohai 1987; Koller and Stahel 2011)."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from robfit.core import linalg
 from robfit.core.arrays import TINY, Floats
 from robfit.core.calibration.design_scale import design_scale, residual_sizes
 from robfit.core.equations import DesignAdaptedEquations, ScaleEquation
@@ -18,8 +21,9 @@ from robfit.core.problem import Problem
 from robfit.core.scales import m_scale, m_scale_guess
 from robfit.core.search.absorbed import search_absorbed
 from robfit.core.search.criterion import Criterion, Optimum
-from robfit.core.search.engine import search
+from robfit.core.search.engine import Search, search
 from robfit.core.search.sample import Sample
+from robfit.core.search.together import search_together, stackable, stacked
 from robfit.core.solver import MOST_STEPS, ROUGH_TOLERANCE, Solution, reweight
 from robfit.messages import Notice
 
@@ -28,6 +32,7 @@ _RANKING_STEPS = 2  # Newton steps in log s, which rank the candidates well enou
 _LONGEST_RANKING_STEP = 0.7  # About a doubling.
 _FINAL_TOLERANCE = 1e-7  # The scale's error is about its square.
 _SMOOTH_ROWS_PER_TERM = 100  # With this many, the objective is smooth enough for Newton at once.
+_STEPS_TOGETHER = 25  # They leave most fits only the step that shows them converged.
 _ROWS_PER_STRAY = 50  # A start can strand one clean row in this many, or a few more than p.
 _STRAYS_BEYOND_TERMS = 2
 
@@ -47,10 +52,10 @@ class MScale(Criterion):
         residuals, total = sample.residuals(params), self.total(sample)
         scales = np.maximum(m_scale_guess(residuals, total), _LEAST_SCALE)
         for _ in range(_RANKING_STEPS):
-            rho_sum, slope = self.loss.totals(residuals, scales[:, None])
+            rho_sum, slope = self.loss.totals(residuals, scales[..., None])
             steps = (rho_sum - total) / (slope + TINY)
             scales *= np.exp(steps.clip(-_LONGEST_RANKING_STEP, _LONGEST_RANKING_STEP))
-        residuals *= (1 / scales)[:, None]
+        residuals *= (1 / scales)[..., None]
         return scales, self.loss.weight(residuals)
 
     def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
@@ -80,19 +85,50 @@ class MScale(Criterion):
 
 
 def _s_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
-    def run() -> Solution:
+    def run() -> Optimum:
         criterion = MScale(loss, breakdown, problem.rounding())
         if problem.absorbed is None:
-            best = search(Sample.of(problem), criterion, problem.rng())
-        else:
-            descend = partial(
-                criterion.descend, problem.matrix, problem.y, criterion.total(problem)
-            )
-            best = search_absorbed(problem, criterion, descend)
-        residuals = problem.residuals(best.params)
-        return Solution(best.params, residuals, best.objective, best.converged, best.iterations)
+            return search(Sample.of(problem), criterion, problem.rng())
+        descend = partial(criterion.descend, problem.matrix, problem.y, criterion.total(problem))
+        return search_absorbed(problem, criterion, descend)
 
-    return problem.shared(("s", loss, breakdown), run)
+    best = problem.shared((MScale, loss, breakdown), run)
+    residuals = problem.residuals(best.params)
+    return Solution(best.params, residuals, best.objective, best.converged, best.iterations)
+
+
+def start_together(problems: Sequence[Problem], options: Mapping[str, Any]) -> None:
+    """The search behind S, MM and SMDM, and the first efficient steps, as shared work."""
+    start = _STARTS[options.get("init", "s")]
+    if start is not _s_start:
+        return
+    family, breakdown = BOUNDED_LOSSES[options.get("loss", "bisquare")], options["breakdown"]
+    loss = with_breakdown(family, breakdown)
+    key = MScale, loss, breakdown
+    for alike in stackable(one for one in problems if not one.has_shared(key)):
+        samples = [Sample.of(one) for one in alike]
+        searches = [
+            Search(sample, MScale(loss, breakdown, one.rounding()), one.rng())
+            for one, sample in zip(alike, samples, strict=True)
+        ]
+        optima = search_together(searches)
+        for problem, optimum in zip(alike, optima, strict=True):
+            problem.share(key, optimum)
+        if "efficiency" in options:
+            final_loss = with_efficiency(family, options["efficiency"])
+            nearer = _reweighted_together(stacked(samples), optima, final_loss)
+            for problem, optimum, coef in zip(alike, optima, nearer, strict=True):
+                if optimum.objective > problem.rounding(optimum.params):
+                    problem.share((start, loss, final_loss), coef)
+
+
+def _reweighted_together(stack: Sample, optima: list[Optimum], loss: Loss) -> Floats:
+    coefs = np.array([[optimum.params] for optimum in optima])  # One candidate for each sample.
+    scales = np.array([[[max(optimum.objective, _LEAST_SCALE)]] for optimum in optima])
+    for _ in range(_STEPS_TOGETHER):
+        weights = loss.weight(stack.residuals(coefs) / scales)
+        coefs = linalg.solve_moments(stack.moments(weights), coefs)
+    return coefs[:, 0]
 
 
 def _lts_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
@@ -121,7 +157,7 @@ def fit_mm(problem: Problem, efficiency: float, breakdown: float, init: str, los
     final = reweight(
         problem.matrix,
         problem.y,
-        start.coef,
+        problem.shared((_STARTS[init], start_loss, final_loss), lambda: start.coef),
         final_loss,
         start.scale,
         floor=problem.rounding(start.coef),

@@ -1,5 +1,7 @@
 """A method with its options chosen, and the checks that every fit goes through."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +11,7 @@ from robfit.core.fit import Fit
 from robfit.core.methods.registry import METHODS
 from robfit.core.methods.traits import Errors, Method
 from robfit.core.problem import ON_THE_LINE, Problem
+from robfit.core.search import together
 from robfit.messages import RobfitError, flag, listing
 from robfit.options.declaration import Keywords
 from robfit.options.methods import DEFAULT_METHOD, MEDIAN, method_values
@@ -96,6 +99,17 @@ class MethodSpec:
     def other_method(self) -> str:
         """The wording of one to try where this one fails."""
         return flag("method", "ols" if self.method.resists_leverage else "mm")
+
+    def batch_size(self, n: int, p: int) -> int:
+        """How many problems of this size to hand to `start_together`."""
+        return 1 if self.method.start_together is None else together.batch_size(n, p)
+
+    def start_together(self, problems: Sequence[Problem]) -> None:
+        """Makes `fit` quicker on each of these, with the same answers."""
+        if self.method.start_together is not None:
+            # A search that fails here is left for `fit` to repeat and report.
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                self.method.start_together(problems, self.options)
 
     def fit(self, problem: Problem) -> Fit:
         self._check_suits(problem)

@@ -1,10 +1,12 @@
 """What a method is. Other code asks these traits, and never looks at a method's name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, Flag, auto
+from typing import Any
 
 from robfit.core.fit import Fit
+from robfit.core.problem import Problem
 from robfit.options.declaration import Option
 
 
@@ -40,6 +42,8 @@ class Method:
     _: KW_ONLY
     options: Mapping[str, Option] = field(default_factory=dict)
     errors: Errors | None = None  # Unless it has the option `se`.
+    # Does the costly part of many small fits at once, given the problems and the options.
+    start_together: Callable[[Sequence[Problem], Mapping[str, Any]], None] | None = None
 
     # What it owes; tests/core/methods/test_contract.py holds it to each claim.
     # The shares of wild targets and of wild predictors that it withstands with few predictors.

@@ -11,6 +11,8 @@ from robfit.core.arrays import Floats, Ints
 from robfit.core.search.criterion import Criterion
 from robfit.core.search.sample import Sample
 
+Assessed = tuple[Floats, Floats]  # As `Criterion.assess` gives.
+
 SAME_OBJECTIVE = 1e-9  # Relative. A smaller difference is rounding error.
 _HOPELESS = 1.5  # No candidate recovers from an objective this many times the best.
 _SCORED_AT_ONCE = 40_000  # Residuals per batch, so that the batch stays in the cache.
@@ -39,19 +41,26 @@ def narrow(sample: Sample, criterion: Criterion, params: Floats, plan: Sequence[
     return params
 
 
-def distinct(sample: Sample, criterion: Criterion, params: Floats, nearness: float) -> Floats:
+def distinct(
+    sample: Sample,
+    criterion: Criterion,
+    params: Floats,
+    nearness: float,
+    assessed: Assessed | None = None,
+) -> Floats:
     """The candidates, best first, without those that will end where a better one does."""
     if len(params) == 1:
         return params
-    objectives, weights = criterion.assess(sample, params)
-    best, *others = _ranking(objectives)
-    kept = [best]
-    for candidate in others:
-        gaps = np.abs(weights[kept] - weights[candidate]).sum(axis=1)
-        # Weight that moves from one row to another counts twice in a gap.
-        is_new = (gaps > 2 * nearness * weights[candidate].sum()).all()
-        if is_new and objectives[candidate] <= _HOPELESS * objectives[best]:
+    objectives, weights = assessed or criterion.assess(sample, params)
+    order = _ranking(objectives)
+    # Weight that moves from one row to another counts twice in a gap.
+    least_gaps = 2 * nearness * weights.sum(axis=1)
+    is_open = objectives <= _HOPELESS * objectives[order[0]]
+    kept: list[int] = []
+    for candidate in order:
+        if is_open[candidate] or not kept:
             kept.append(candidate)
+            is_open &= np.abs(weights - weights[candidate]).sum(axis=1) > least_gaps
     return params[kept]
 
 

@@ -1,12 +1,13 @@
 """The staged search: many starts on few rows, survivors on more, finalists on all."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from robfit.core.arrays import Floats
-from robfit.core.search.candidates import SAME_OBJECTIVE, distinct, elemental_fits, narrow
+from robfit.core.search.candidates import SAME_OBJECTIVE, Assessed, distinct, elemental_fits, narrow
 from robfit.core.search.criterion import Criterion, Optimum
 from robfit.core.search.effort import plan_effort
 from robfit.core.search.halves import half_samples
@@ -33,35 +34,51 @@ _MOST_DRAWN_SHARE = 0.8  # With more, a restart would only repeat its leader.
 _FAINT_WEIGHT = 1e-4
 
 
-def search(data: Sample, criterion: Criterion, rng: Generator) -> Optimum:
-    """The best local minimum found."""
-    effort = plan_effort(data.n, data.p, rough=criterion.rough)
-    middle = data.subsample(effort.middle_rows, _MIDDLE_ROWS_PER_LEVEL, rng)
-    opening = middle.subsample(effort.opening_rows, _OPENING_ROWS_PER_LEVEL, rng)
+class Search:
+    """`run` is all of it. Its first steps can also be taken for many searches at once."""
 
-    drawn = _random_starts(opening, criterion, effort.starts, rng)
-    criterion = criterion.calibrated(opening, drawn)
-    halves = criterion.solve(middle.moments(half_samples(middle)))
-    if opening is data:
-        starts = np.vstack([drawn, halves, relocate_levels(middle, halves)])
-    else:
+    def __init__(self, data: Sample, criterion: Criterion, rng: Generator) -> None:
+        self.data = data
+        self.criterion = criterion
+        self.rng = rng
+        self.effort = plan_effort(data.n, data.p, rough=criterion.rough)
+        self._middle = data.subsample(self.effort.middle_rows, _MIDDLE_ROWS_PER_LEVEL, rng)
+
+    def run(self) -> Optimum:
+        return self.conclude(self._narrowed(self._starts()))
+
+    def _starts(self) -> Floats:
+        effort, middle = self.effort, self._middle
+        opening = middle.subsample(effort.opening_rows, _OPENING_ROWS_PER_LEVEL, self.rng)
+        drawn = _random_starts(opening, self.criterion, effort.starts, self.rng)
+        criterion = self.criterion = self.criterion.calibrated(opening, drawn)
+        halves = criterion.solve(middle.moments(half_samples(middle)))
+        if opening is self.data:
+            return np.vstack([drawn, halves, relocate_levels(middle, halves)])
         drawn = narrow(opening, criterion, drawn, effort.opening_plan)
         halves = narrow(middle, criterion, halves, [len(halves)])
         starts = np.vstack([halves, drawn])
-        starts = np.vstack([starts, relocate_levels(middle, starts)])
+        return np.vstack([starts, relocate_levels(middle, starts)])
 
-    def optima_from(params: Floats) -> list[Optimum]:
-        finalists = narrow(middle, criterion, params, effort.plan(len(params)))
-        return _local_minima(middle, criterion, finalists, final=middle is data)
+    def _narrowed(self, params: Floats) -> Floats:
+        return narrow(self._middle, self.criterion, params, self.effort.plan(len(params)))
 
-    optima = optima_from(starts)
-    for _ in range(effort.restart_rounds):
-        best_before = optima[0].objective
-        restarts = _restarts(middle, criterion, optima, effort.restarts, rng)
-        optima = _best_first(optima + optima_from(restarts))
-        if not optima[0].objective < best_before * (1 - _WORTHWHILE_GAIN):
-            break
-    return _best_on_all_rows(data, middle, criterion, optima, rng)
+    def conclude(self, finalists: Floats, assessed: Assessed | None = None) -> Optimum:
+        middle, criterion = self._middle, self.criterion
+        minima_from = partial(_local_minima, middle, criterion, final=middle is self.data)
+        optima = minima_from(finalists, assessed)
+        for _ in range(self.effort.restart_rounds):
+            best_before = optima[0].objective
+            restarts = _restarts(middle, criterion, optima, self.effort.restarts, self.rng)
+            optima = _best_first(optima + minima_from(self._narrowed(restarts)))
+            if not optima[0].objective < best_before * (1 - _WORTHWHILE_GAIN):
+                break
+        return _best_on_all_rows(self.data, middle, criterion, optima, self.rng)
+
+
+def search(data: Sample, criterion: Criterion, rng: Generator) -> Optimum:
+    """The best local minimum found."""
+    return Search(data, criterion, rng).run()
 
 
 def rival_minima(data: Sample, criterion: Criterion, rng: Generator) -> list[Optimum]:
@@ -80,11 +97,16 @@ def _random_starts(sample: Sample, criterion: Criterion, count: int, rng: Genera
 
 
 def _local_minima(
-    sample: Sample, criterion: Criterion, params: Floats, *, final: bool
+    sample: Sample,
+    criterion: Criterion,
+    params: Floats,
+    assessed: Assessed | None = None,
+    *,
+    final: bool,
 ) -> list[Optimum]:
     # In the end, near neighbours on a rough objective may still reach different minima.
     nearness = SAME_OBJECTIVE if final and criterion.rough else criterion.same_within
-    starts = distinct(sample, criterion, params, nearness)
+    starts = distinct(sample, criterion, params, nearness, assessed)
     return _best_first([_polish(sample, criterion, start, final=final) for start in starts])
 
 

@@ -17,16 +17,27 @@ def simulation(**options):
     return robfit.simulate("heavy-tails", n=20, methods="huber", reps=20, **options).to_dict()
 
 
+def groups(**options):
+    data = linear_data(1400).assign(g=lambda frame: frame.index % 70)
+    data.loc[3, "g"] = 99  # Too few rows.
+    return robfit.diagnose(data, "y", by="g", **options).to_dict()
+
+
 def test_many_cores_give_one_cores_result(monkeypatch):
     pools, in_pool = [], local_workers._in_pool
     monkeypatch.setattr(local_workers, "_in_pool", lambda *args: pools.append(1) or in_pool(*args))
-    expected = bootstrap(jobs=1), simulation(jobs=1)
+    expected = bootstrap(jobs=1), simulation(jobs=1), groups(jobs=1)
     robfit.bootstrap("star", method="ols", reps=3, jobs=2)
     assert not pools
     monkeypatch.setattr(local_workers, "_WORTH_A_POOL_SECONDS", 0)
     monkeypatch.setattr(local_workers, "_TRIAL_SECONDS", 0)
-    assert (bootstrap(jobs=2), simulation(jobs=2)) == expected
-    assert len(pools) == 2
+    assert (bootstrap(jobs=2), simulation(jobs=2), groups(jobs=2)) == expected
+    assert len(pools) == 3
+
+
+def test_workers_need_work_to_divide():
+    with pytest.raises(robfit.RobfitError, match="is for the work that"):
+        robfit.fit("star", jobs=2)
 
 
 def free_port():
@@ -61,6 +72,7 @@ def cluster(tmp_path):
 def test_a_cluster_gives_the_same_result_even_when_it_loses_a_worker(cluster, monkeypatch):
     address, (_, first, second) = cluster
     assert simulation(scheduler=address) == simulation(jobs=1)
+    assert groups(scheduler=address) == groups(jobs=1)
     killed_at = []
 
     def kill_one(done, total):

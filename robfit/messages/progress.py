@@ -1,0 +1,25 @@
+"""What a long run is doing. The library only tells; a terminal may listen."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+# Takes what is being done, and how much of how much, if that is known.
+Listener = Callable[[str, int, int | None], None]
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+def show_progress(title: str, done: int = 0, total: int | None = None) -> None:
+    if (listener := _listener.get()) is not None:
+        listener(title, done, total)
+
+
+@contextmanager
+def listening(listener: Listener | None) -> Iterator[None]:
+    """None keeps the parts of a counted run from telling of their own."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
