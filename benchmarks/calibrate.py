@@ -91,11 +91,12 @@ def mcd_cell(n: int, k: int) -> Cell:
 def distance_cell(n: int, k: int) -> Cell:
     """What 2.5% of the robust distances pass, over its large-sample value."""
     rng = np.random.default_rng([1, n, k])
-    distances = [
-        mcd.reweighted_squares(np.column_stack([np.ones(n), rng.normal(size=(n, k))]), 0.5, rng)
-        for _ in range(2 * scale_replicates(n, k))
-    ]
-    bound = np.quantile([one for one in distances if one is not None], mcd.KEPT_SHARE)
+    squares = []
+    for _ in range(2 * scale_replicates(n, k)):
+        z = np.column_stack([np.ones(n), rng.normal(size=(n, k))])
+        if (whitening := mcd.reweighted_whitening(z, 0.5, rng)) is not None:
+            squares.append(np.square(z @ whitening).sum(axis=1))
+    bound = np.quantile(squares, mcd.KEPT_SHARE)
     return {"mcd_cutoff": [max(bound / special.chdtri(k, 1 - mcd.KEPT_SHARE), 1) ** 0.5]}
 
 

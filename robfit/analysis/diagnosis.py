@@ -56,6 +56,10 @@ class Diagnosis(FitResult):
         return self.diagnosed
 
     @property
+    def noteworthy_count(self) -> int:
+        return len(self.diagnostics.noteworthy)
+
+    @property
     def patterns(self) -> pd.DataFrame:
         """What groups of the flagged rows have in common."""
         return pd.DataFrame(self._pattern_fields(), columns=_PATTERN_COLUMNS, dtype=object)
@@ -92,5 +96,5 @@ class Diagnosis(FitResult):
             "cutoff": self.regression.cutoff,
             "alpha": self.regression.rule.alpha,
             "patterns": self._pattern_fields(),
-            "rows": self.diagnostics.rows,
+            "rows": self.main_rows,
         }

@@ -12,11 +12,12 @@ from robfit.core.methods.registry import MM
 from robfit.core.methods.spec import MethodSpec
 from robfit.design.builder import DesignBuilder
 from robfit.design.design import Design
-from robfit.messages import Notice, RobfitError, flag, note, notice, show_progress
+from robfit.messages import Notice, RobfitError, flag, foretell, note, notice, show_progress
 from robfit.options.invocation import changes, worded
 from robfit.options.model import AUTO, ModelOptions
 
 OPTIMISTIC = "P-values and intervals after such a search are optimistic."
+_SLOW_COLUMNS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,8 @@ class Draft:
     ) -> Checkup:
         """Of its own design, unless another was made from it."""
         design = design or self.design(spec)
+        if self.groups == 1:
+            _foretell_if_slow(design, spec)
         show_progress("Fitting")
         regression = Regression.of(design, spec, level, rule.shared_by(self.groups))
         if rival:
@@ -86,6 +89,15 @@ class Draft:
         message = f"There is no rival line, so {flag('rival')} changed nothing."
         absent = notice("unrepaired", message, is_warning=self.groups == 1)
         return replace(regression, design=_with_notice(regression.design, absent))
+
+
+def _foretell_if_slow(design: Design, spec: MethodSpec) -> None:
+    problem = design.problem
+    if problem.has_large_factors and problem.p > _SLOW_COLUMNS and not spec.absorbs:
+        foretell(
+            f"This method expands the factors into {problem.p:,} columns, and may take minutes. "
+            f"The default, {flag('method', 'mm')}, does not."
+        )
 
 
 def _blames_rows(repaired: Design, before: Regression) -> bool:

@@ -17,20 +17,19 @@ from robfit.analysis.diagnostics.cautions import fit_cautions, without_advice_on
 from robfit.analysis.diagnostics.precision import error_cautions
 from robfit.analysis.diagnostics.rows import Diagnostics, diagnose_rows
 from robfit.analysis.inference.anova import Anova
-from robfit.analysis.inference.r_squared import adjusted_r_squared
 from robfit.analysis.inference.wald import WaldTest
 from robfit.analysis.predict.model_writer import model_bytes
-from robfit.analysis.predict.new_rows import predict_rows
 from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.analysis.regression import Regression
 from robfit.analysis.result import Result
 from robfit.analysis.selection import Selection
+from robfit.analysis.streaming.predictions import predict_as_asked
 from robfit.data.cleaning import Origin
 from robfit.data.files import FilePath, as_path, write_atomically
 from robfit.data.read import Data
 from robfit.design.design import Design
-from robfit.messages import Notice, note
+from robfit.messages import Notice, RobfitError, command, note
 from robfit.options.commands import PredictKeywords
 from robfit.options.functions import takes_keywords
 
@@ -40,7 +39,7 @@ def design_fields(design: Design) -> dict[str, Any]:
     return {
         "seed": design.problem.seed,
         "target": design.target,
-        "n": design.problem.n,
+        "n": design.n,
         "n_dropped": design.n_dropped,
         "transform": None if design.transform is None else design.transform.name,
         "counts": design.counts_column,
@@ -96,9 +95,7 @@ class FitResult(Result):
             "iterations": fit.iterations,
             "n_outliers": regression.outlier_count,
             "r_squared_weighted": regression.r_squared_weighted,
-            "r_squared_weighted_adjusted": adjusted_r_squared(
-                regression.problem, regression.r_squared_weighted
-            ),
+            "r_squared_weighted_adjusted": regression.r_squared_adjusted,
         }
         return MappingProxyType(summary)
 
@@ -131,7 +128,7 @@ class FitResult(Result):
         data
             A DataFrame, a mapping of columns, a path, or a bundled data set's name.
         """
-        return predict_rows(SavedModel.of(self.regression, self.warnings), data, keywords)
+        return predict_as_asked(SavedModel.of(self.regression, self.warnings), data, keywords)
 
     def save(self, path: FilePath) -> None:
         """Write the model as JSON, for `robfit.predict`."""
@@ -143,7 +140,17 @@ class FitResult(Result):
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
+        if self.regression.design.total is not None:
+            raise RobfitError(f"A streamed fit keeps no rows. {command('diagnose')} lists them.")
         return diagnose_rows(self.regression, in_doubt=self.doubts_its_flags)
+
+    @property
+    def flag_counts(self) -> tuple[int, int]:
+        """How many of how many of the table's rows are flagged."""
+        regression, design = self.regression, self.regression.design
+        if design.counts_column is None:
+            return regression.outlier_count, design.n
+        return int(regression.outliers[design.first_copies].sum()), int(design.first_copies.sum())
 
     @property
     def origin(self) -> Origin | None:
@@ -176,7 +183,8 @@ class FitResult(Result):
         own = self.own_notices
         if self.doubts_its_flags:
             own = tuple(map(without_advice_on_rows, own))
-        notices = self.regression.design.notices + own + self.check_notices
+        design = self.regression.design
+        notices = tuple(map(design.with_its_basis, design.notices + own + self.check_notices))
         for part in (self.selected, self.term_tests):
             notices += () if part is None else part.notices
         if self.untested is None:
@@ -191,9 +199,7 @@ class FitResult(Result):
             remarks.insert(0, f"counted from {np.count_nonzero(design.first_copies):,}")
         dropped = f" ({'; '.join(remarks)})" if remarks else ""
         rival = "" if self.regression.part is None else "rival "
-        return (
-            f"{rival}{self.method} fit of {design.modelled} on {design.problem.n:,} rows{dropped}"
-        )
+        return f"{rival}{self.method} fit of {design.modelled} on {design.n:,} rows{dropped}"
 
     def worded_findings(self) -> list[str]:
         level = self.regression.level

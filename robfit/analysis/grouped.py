@@ -80,6 +80,11 @@ class GroupedResult(Result):
         return self._first.command
 
     @property
+    def flag_counts(self) -> tuple[int, int]:
+        flagged, rows = zip(*(result.flag_counts for result in self.fitted.values()), strict=True)
+        return sum(flagged), sum(rows)
+
+    @property
     def origin(self) -> Origin | None:
         return self._first.origin
 

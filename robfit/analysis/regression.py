@@ -12,15 +12,11 @@ from robfit.analysis.diagnostics.outlier_rule import (
     calibrated_cutoff,
     unsure_spread_factor,
 )
-from robfit.analysis.inference.r_squared import (
-    classical_r_squared,
-    median_r_squared,
-    weighted_r_squared,
-)
+from robfit.analysis.inference.r_squared import SquareSums, adjusted_r_squared, median_r_squared
 from robfit.analysis.inference.student import term_table
 from robfit.analysis.inference.uncertainty import Uncertainty, uncertainty_of
-from robfit.core.arrays import EPSILON, Bools, Floats
-from robfit.core.calibration.statistics import residual_sizes
+from robfit.core.arrays import Bools, Floats
+from robfit.core.calibration.statistics import studentized
 from robfit.core.fit import Fit
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.methods.traits import Errors, Method
@@ -29,9 +25,7 @@ from robfit.design.design import Design
 from robfit.messages import RobfitError, flag
 from robfit.options.analysis import LEVEL
 
-FULL_LEVERAGE = 1 - 1e-9
 _ROUNDING = 1e-14  # Of a working coefficient.
-_PASSES_THROUGH = 1e-3  # In scales. A resistant fit may reject even a row of full leverage.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -134,19 +128,7 @@ class Regression:
 
     @cached_property
     def studentized(self) -> Floats:
-        """r / (scale sqrt(1 - h)). NaN in an exact fit, and on a row that alone sets a term."""
-        if self.is_exact:
-            return np.full(self.problem.n, np.nan)
-        leverage, residuals = self.problem.leverage, self.fit.deviations
-        # Every fit needs this, so it works in one array.
-        spread = np.subtract(1, leverage)
-        np.sqrt(spread.clip(EPSILON, out=spread), out=spread)
-        spread *= self.fit.scale
-        studentized: Floats = np.divide(residuals, spread, out=spread)
-        full = np.flatnonzero(leverage > FULL_LEVERAGE)
-        passed_through = full[np.abs(residuals[full]) < _PASSES_THROUGH * self.fit.scale]
-        studentized[passed_through] = np.nan
-        return studentized
+        return studentized(self.problem, self.fit)
 
     @cached_property
     def cutoff(self) -> float | None:
@@ -155,7 +137,9 @@ class Regression:
             return None
         if self.rule.alpha is None:
             return self.rule.fixed_cutoff
-        cutoff = calibrated_cutoff(self.problem, self.spec, self.fit, self.rule.alpha)
+        cutoff = calibrated_cutoff(
+            self.problem, self.spec, self.fit, self.rule.alpha, self.design.n
+        )
         if self.design.spread is None:
             return cutoff
         return cutoff * unsure_spread_factor(self.problem.n, self.design.spread.df, self.rule.alpha)
@@ -165,14 +149,15 @@ class Regression:
         if self.cutoff is None:
             assert self.fit.outliers is not None
             return self.fit.outliers
-        if self.rule.alpha is None:
-            return np.abs(self.studentized) > self.cutoff
-        sizes = residual_sizes(self.problem, self.fit, resistant=self.method.resists_leverage)
-        return sizes > self.cutoff
+        return self.rule.sizes(self.problem, self.fit, self.method) > self.cutoff
 
     @cached_property
     def outlier_count(self) -> int:
         return int(np.count_nonzero(self.outliers))
+
+    @property
+    def named_outliers(self) -> str:
+        return self.design.label_rows(np.flatnonzero(self.outliers))
 
     @cached_property
     def uncertainty(self) -> Uncertainty:
@@ -188,7 +173,7 @@ class Regression:
     @cached_property
     def r_squared(self) -> float | None:
         if self.method.is_least_squares:
-            return classical_r_squared(self.problem, self.fit.residuals)
+            return SquareSums.of(self.problem, self.fit.residuals).classical(self.problem)
         return median_r_squared(self.problem, self.fit.residuals)
 
     @cached_property
@@ -196,7 +181,11 @@ class Regression:
         if self.method.is_least_squares:
             return self.r_squared
         with np.errstate(all="ignore"):
-            return weighted_r_squared(self.problem, self.fit)
+            return SquareSums.near_the_line(self.problem, self.fit).weighted(self.problem, self.fit)
+
+    @property
+    def r_squared_adjusted(self) -> float | None:
+        return adjusted_r_squared(self.problem, self.design.n, self.r_squared_weighted)
 
     def term_table(self) -> pd.DataFrame:
         errors, df = self.uncertainty.std_errors, self.uncertainty.df

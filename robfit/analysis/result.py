@@ -3,7 +3,8 @@
 import html
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
@@ -14,6 +15,19 @@ from robfit.messages import Notice, for_python, printable
 
 SCHEMA = 1
 _SHOWN_ROWS = 30
+
+
+@dataclass(frozen=True, slots=True)
+class RowBlocks:
+    """A table that is too long to hold. Each time it is gone through, it is worked out anew."""
+
+    make: Callable[[], Iterator[pd.DataFrame]]
+
+    def __iter__(self) -> Iterator[pd.DataFrame]:
+        return self.make()
+
+    def whole(self) -> pd.DataFrame:
+        return pd.concat(self, ignore_index=True)
 
 
 class Result(ABC):
@@ -35,6 +49,11 @@ class Result(ABC):
     @abstractmethod
     def main_table(self) -> pd.DataFrame:
         """What CSV output holds. It may be the result's own, so it must not be changed."""
+
+    @property
+    def main_rows(self) -> pd.DataFrame | RowBlocks:
+        """That table as it is best written out."""
+        return self.main_table
 
     @abstractmethod
     def worded_findings(self) -> list[str]:
@@ -119,6 +138,8 @@ def stacked(tables: Mapping[str, pd.DataFrame], heading: str) -> pd.DataFrame:
 
 def plain(value: Any) -> Any:
     """Built-in types only, with None for whatever is undefined."""
+    if isinstance(value, RowBlocks):
+        return [row for block in value for row in plain(block)]
     if isinstance(value, pd.DataFrame):
         names = list(value.columns)
         columns = [plain_column(value[name]) for name in names]

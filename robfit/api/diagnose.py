@@ -5,6 +5,8 @@ from robfit.analysis.diagnostics.outlier_rule import OutlierRule
 from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
+from robfit.analysis.streaming.diagnosis import StreamedDiagnosis
+from robfit.analysis.streaming.fitting import fit_in_blocks
 from robfit.api.request import DataRequest, method_spec
 from robfit.data.read import Data
 from robfit.options.analysis import LEVEL, RIVAL
@@ -69,4 +71,7 @@ def diagnose(
         checkup = draft.fit(spec, level, rule, rival=rival)
         return Diagnosis.of(checkup, draft.builder.context, as_published=as_published)
 
+    if surveyed := request.surveyed(spec, keywords, by=by, rival=rival):
+        streamed = fit_in_blocks(surveyed, request.invocation, spec, level, rule)
+        return StreamedDiagnosis.of_blocks(streamed, as_published=as_published)
     return request.analyse(analyse, spec, by, keywords)

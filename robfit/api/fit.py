@@ -1,11 +1,14 @@
 from typing import Unpack, overload
 
+from robfit.analysis.checks.checkup import Checkup
 from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.inference.anova import Anova
 from robfit.analysis.inference.wald import wald_test
-from robfit.analysis.selection import refuse_unless_selectable, select_terms
+from robfit.analysis.regression import Regression
+from robfit.analysis.selection import Selection, refuse_unless_selectable, select_terms
+from robfit.analysis.streaming.fitting import fit_in_blocks
 from robfit.api.request import DataRequest, method_spec
 from robfit.data.read import Data
 from robfit.messages import RobfitError, quoted
@@ -69,7 +72,11 @@ def fit(
     def analyse(draft: Draft) -> FitResult:
         design, selected = select_terms(draft, spec) if selects else (None, None)
         checkup = draft.fit(spec, level, rival=rival, design=design)
-        regression = checkup.regression
+        return with_tests(checkup.regression, checkup, selected)
+
+    def with_tests(
+        regression: Regression, checkup: Checkup, selected: Selection | None
+    ) -> FitResult:
         test, term_tests, untested = None, None, None
         has_terms_left = selected is None or bool(regression.design.recipe.columns)
         try:
@@ -81,12 +88,15 @@ def fit(
             untested = error.wording
             if selected is not None:
                 untested = f"{untested} {selected.sentence()}"
-            if draft.groups == 1:
+            if checkup.groups == 1:
                 raise RobfitError(untested) from None
         return FitResult(
             regression, test, untested, checkup=checkup, term_tests=term_tests, selected=selected
         )
 
+    if surveyed := request.surveyed(spec, keywords, by=by, rival=rival, select=selects):
+        streamed = fit_in_blocks(surveyed, request.invocation, spec, level)
+        return with_tests(streamed.regression, streamed.checkup, None)
     result = request.analyse(analyse, spec, by, keywords)
     if isinstance(result, GroupedResult):
         reasons = [group.untested for group in result.groups.values()]

@@ -3,8 +3,8 @@ from typing import Unpack
 
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.predict.model_file import load_model
-from robfit.analysis.predict.new_rows import predict_rows
 from robfit.analysis.predict.prediction import Prediction
+from robfit.analysis.streaming.predictions import predict_as_asked
 from robfit.data.files import FilePath, as_path
 from robfit.data.read import Data
 from robfit.messages import RobfitError
@@ -31,4 +31,4 @@ def predict(
         raise RobfitError(
             f"The model must be one fit or a saved model's path, not a {type(model).__name__}."
         )
-    return predict_rows(load_model(as_path(model, "model")), data, keywords)
+    return predict_as_asked(load_model(as_path(model, "model")), data, keywords)

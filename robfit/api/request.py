@@ -8,6 +8,8 @@ from robfit.analysis.fit_result import FitResult
 from robfit.analysis.group_fits import Analyse, by_group
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.parallel.runner import Runner
+from robfit.analysis.streaming.refusals import refuse_unstreamable
+from robfit.analysis.streaming.survey import Surveyed, survey
 from robfit.core.methods.lookup import find_method
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.methods.traits import Errors
@@ -15,15 +17,15 @@ from robfit.data.columns.column import Column
 from robfit.data.read import Data, read_table
 from robfit.design.builder import DesignBuilder, with_builder
 from robfit.design.design import Design
-from robfit.design.roles import header_hints
+from robfit.design.roles import declared_factors, header_hints
 from robfit.messages import RobfitError, command, flag
 from robfit.options.analysis import BY, SEED
-from robfit.options.declaration import Keywords, given
+from robfit.options.declaration import Keywords
 from robfit.options.invocation import Invocation
 from robfit.options.methods import METHOD
 from robfit.options.model import ModelOptions
 from robfit.options.reading import ReadOptions
-from robfit.options.resampling import ParallelKeywords
+from robfit.options.resampling import STREAM
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -67,6 +69,16 @@ class DataRequest:
         table = read_table(self.data, invocation.reading, header_hints(invocation.model))
         return with_builder(table, invocation, lambda builder: Draft(builder).design(spec))
 
+    def surveyed(self, spec: MethodSpec, keywords: Keywords, **others: object) -> Surveyed | None:
+        """None unless the rows are to be streamed, and prove too many to hold as a sample is."""
+        if not STREAM.read(keywords):
+            return None
+        invocation, model = self.invocation, self.invocation.model
+        refuse_unstreamable(spec, model, **others)
+        hints, factors, runner = header_hints(model), declared_factors(model), Runner.of(keywords)
+        found = survey(self.data, invocation.reading, hints, factors, runner, invocation.seed)
+        return None if found.is_small else found
+
     def analyse(
         self, analyse: Analyse, spec: MethodSpec, by: object, keywords: Keywords
     ) -> FitResult | GroupedResult:
@@ -74,7 +86,8 @@ class DataRequest:
         invocation, column = self.invocation, BY.check(by)
         hints = header_hints(invocation.model)
         if column is None:
-            refuse_workers(keywords, f"{flag('by')} or {flag('stream')}")
+            if not STREAM.read(keywords):
+                Runner.refuse(keywords, f"{flag('by')} or {flag('stream')}")
             table = read_table(self.data, invocation.reading, hints)
             return with_builder(table, invocation, lambda builder: analyse(Draft(builder)))
         runner = Runner.of(keywords)
@@ -85,13 +98,6 @@ class DataRequest:
             return by_group(builder, Column(table, place), spec, analyse, runner)
 
         return with_builder(table, replace(invocation, by=column), each_group, by=place)
-
-
-def refuse_workers(keywords: Keywords, uses: str) -> None:
-    for name in given(ParallelKeywords, keywords):
-        raise RobfitError(
-            f"{flag(name)} is for the work that {uses} divides up. Add that, or drop {flag(name)}."
-        )
 
 
 def method_spec(method: object, options: Keywords) -> MethodSpec:

@@ -6,14 +6,15 @@ Values stay text here: the library checks them, so the shell and Python get the 
 import inspect
 import sys
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from contextlib import ExitStack
 from typing import Annotated, Any
 
 import typer
 
 from robfit.cli.completion import complete_data, complete_methods, complete_mixture_methods
 from robfit.cli.progress import showing_progress
-from robfit.cli.streams import is_terminal
+from robfit.cli.streams import is_terminal, say
+from robfit.messages import RobfitError, for_shell, hearing
 from robfit.options import analysis, methods, model, reading, resampling, shell
 from robfit.options.commands import GROUPS
 from robfit.options.declaration import Option, options_of
@@ -28,7 +29,7 @@ DataArgument = Annotated[
     str,
     typer.Argument(
         metavar="DATA",
-        help="A file, - for standard input, or a bundled data set.",
+        help="A file, a folder or quoted pattern, - for standard input, or a bundled data set.",
         autocompletion=complete_data,
     ),
 ]
@@ -57,6 +58,11 @@ _PANELS: dict[str, tuple[type, ...]] = {
     "Input": (reading.ReadingKeywords,),
     "Output": (shell.FormatFlags, shell.ReportingFlags, shell.DebugFlag),
 }
+_UNSTREAMED = {
+    "all": "--format csv lists every row.",
+    "clean": "--format csv lists every row with its flag.",
+    "plot": "Plot a part of the data without --stream.",
+}
 _COMPLETIONS: dict[type | None, Callable[[str], list[str]]] = {
     methods.MethodKeyword: complete_methods,
     methods.MethodListKeyword: complete_methods,
@@ -70,24 +76,33 @@ def takes(*flag_groups: type, keywords_of: str | None = None) -> Callable[[Comma
     The command's last two parameters must be `keywords` and `flags`.
     """
     for_library = _options(GROUPS[keywords_of]) if keywords_of else []
-    for_shell = _options(flag_groups)
+    own = _options(flag_groups)
 
     def declare(command: Command) -> Command:
         *arguments, _keywords, _flags = inspect.signature(command).parameters.values()
 
         def run(**values: Any) -> None:
             given = [values[argument.name] for argument in arguments]
-            is_watched = is_terminal(sys.stderr) and not values.get("quiet")
-            with showing_progress() if is_watched else nullcontext():
-                command(*given, _typed(for_library, values), _typed(for_shell, values))
+            with ExitStack() as telling:
+                if not values.get("quiet"):
+                    telling.enter_context(hearing(lambda wording: say("note", for_shell(wording))))
+                    if is_terminal(sys.stderr):
+                        telling.enter_context(showing_progress())
+                command(*given, _typed(for_library, values), _typed(own, values))
 
-        parameters = [*arguments, *map(_parameter, [*for_library, *for_shell])]
+        parameters = [*arguments, *map(_parameter, [*for_library, *own])]
         run.__doc__ = command.__doc__
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run
 
     return declare
+
+
+def refuse_beside_stream(keywords: Typed, flags: Typed) -> None:
+    for name, mend in _UNSTREAMED.items():
+        if "stream" in keywords and name in flags:
+            raise RobfitError(f"--stream cannot go with --{name}. {mend}")
 
 
 def _options(groups: Iterable[type]) -> list[Option]:

@@ -36,7 +36,10 @@ def run(arguments: Sequence[str]) -> int:
         say("error", f"{error.format_message().rstrip('.')}. See '{command} --help'.")
         return _USERS_FAULT
     except MemoryError:
-        say("error", "Out of memory. Use fewer rows or columns, or a machine with more.")
+        say(
+            "error",
+            "Out of memory. Use fewer rows or columns, or --stream (fit, diagnose, predict).",
+        )
         return _USERS_FAULT
     except Exception as error:
         _trace(arguments)

@@ -11,6 +11,7 @@ from robfit.analysis.result import Result
 from robfit.cli import streams
 from robfit.cli.flags import Typed
 from robfit.data.files import check_outputs, content_suffix, write_atomically
+from robfit.data.parts.listing import find_parts
 from robfit.messages import Notice, RobfitError, plural, quoted, show_progress
 from robfit.options.declaration import checked
 from robfit.options.shell import FILE_FLAGS, AllRowsFlag, OutputFlags
@@ -58,7 +59,8 @@ class Output:
         redirected = {
             name: _STANDARD_OUTPUT_FILE for name in piped if _STANDARD_OUTPUT_FILE.exists()
         }
-        check_outputs(self.files | redirected, inputs)
+        parts = [path for name in inputs if (found := find_parts(name)) for path in found.paths]
+        check_outputs(self.files | redirected, [*inputs, *parts])
         if "plot" in self.files:
             if self.files["plot"].suffix.lower() not in _IMAGE_SUFFIXES:
                 raise RobfitError(f"--plot {quoted(flags['plot'])} must end in .png, .svg or .pdf.")
@@ -89,7 +91,7 @@ class Output:
         if self.format == "json":
             self.write(machine.to_json(result.document()))
         elif self.format == "csv":
-            self.write(machine.to_csv(result.main_table if csv_table is None else csv_table))
+            self.write(machine.to_csv(result.main_rows if csv_table is None else csv_table))
         else:
             # Markdown and files travel without standard error, so they carry the warnings.
             travels = self.format == "markdown" or self._is_for_file

@@ -177,9 +177,15 @@ class MEquations(Equations):
         if self.scale_equation is None:
             return meat
         moves, effect = self.scale_equation.moves(self.scale), self.scale_effect()
-        crossed = np.outer((self.pulls() * stretches * moves) @ self.columns(), effect)
-        total: Floats = meat - crossed - crossed.T + (moves @ moves) * np.outer(effect, effect)
-        return total
+        along = (self.pulls() * stretches * moves) @ self.columns()
+        return with_scale_moves(meat, effect, along, float(moves @ moves))
+
+
+def with_scale_moves(meat: Floats, effect: Floats, along: Floats, squares: float) -> Floats:
+    """`along` is the sum of the scores times the rows' moves of the scale, `squares` of theirs."""
+    crossed = np.outer(along, effect)
+    total: Floats = meat - crossed - crossed.T + squares * np.outer(effect, effect)
+    return total
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -84,6 +84,18 @@ def inverse_root(matrix: Floats, most_inflation: float = SAFE_INFLATION) -> Floa
     return None
 
 
+def pseudo_inverse_root(matrix: Floats) -> Floats:
+    """(p, rank), of a Gram matrix whose rows are not at hand for a QR factorisation."""
+    root = inverse_root(matrix, ROUGH_INFLATION)
+    if root is not None:
+        return root
+    unit = 1 / np.sqrt(np.maximum(matrix.diagonal(), TINY))
+    variances, axes = np.linalg.eigh(matrix * unit * unit[:, None])
+    is_real = variances > 1 / BREAD_INFLATION
+    partial: Floats = unit[:, None] * axes[:, is_real] / np.sqrt(variances[is_real])
+    return partial
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Decomposition:
     """A weighted model matrix, orthogonalised: `x @ root` has orthonormal weighted columns."""

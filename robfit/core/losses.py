@@ -59,6 +59,21 @@ class Loss(ABC):
         return self.rho(u).sum(-1), np.vecdot(self.psi(u), u) / (self.area * self.c**2)
 
 
+class Squares(Loss):
+    """Least squares, at c = 1."""
+
+    convex = True
+
+    def rho(self, u: Floats) -> Floats:
+        return u * u / 2
+
+    def weight(self, u: Floats) -> Floats:
+        return np.ones_like(u)
+
+    def slope(self, u: Floats) -> Floats:
+        return np.ones_like(u)
+
+
 class Huber(Loss):
     """Squares up to c, and absolute values beyond."""
 

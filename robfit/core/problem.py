@@ -22,6 +22,7 @@ LEAST_ROWS = 2  # With fewer, no column has a spread.
 ON_THE_LINE = 100  # A residual within this many of `Problem.rounding` is zero.
 _SOLVER_NOISE = 1e-12  # What the solver leaves of a residual that should be zero.
 _PROJECTION = "projection"
+_LEVERAGE = "leverage"
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +118,10 @@ class Problem:
         """The working ones whose fitted values are nearest to these."""
         return model_matrix.least_squares(self.matrix, values, self.projection)
 
-    @cached_property
+    @property
     def leverage(self) -> Floats:
         """The diagonal of the hat matrix."""
-        return self.compact.projection.leverages()
+        return self.shared(_LEVERAGE, lambda: self.compact.projection.leverages())
 
     @cached_property
     def factor_levels(self) -> tuple[FactorLevel, ...]:
@@ -225,6 +226,11 @@ class Problem:
             offsets += float(np.abs(slopes) @ np.abs(scaling.centres))
         return _SOLVER_NOISE + 2 * EPSILON * offsets / scaling.y_spread
 
+    def on_the_line(self, coef: Floats, residuals: Floats) -> Bools:
+        """Exactly. A large target carries more rounding error than the typical one."""
+        tolerance: Floats = ON_THE_LINE * self.rounding(coef) * (1 + np.abs(self.y))
+        return np.abs(residuals) <= tolerance
+
     def resample(self, rows: Ints, seed: int) -> "Problem":
         weights = None if self.weights is None else self.weights[rows]
         predictors = rows_of(self.given, rows)
@@ -245,6 +251,22 @@ class Problem:
             weights=None if self.weights is None else self.weights[rows],
             _shared={},
         )
+
+    def with_rows(self, predictors: Matrix, target: Floats, weights: Floats | None) -> "Problem":
+        """Other rows of the same columns, in the same working units."""
+        scaling = self.scaling
+        matrix, y = scaling.matrix(predictors), (target - scaling.y_centre) / scaling.y_spread
+        if weights is not None:
+            roots = np.sqrt(weights) * (scaling.y_spread / self.unit)
+            matrix, y = model_matrix.scaled(matrix, roots), y * roots
+        return replace(
+            self, matrix=matrix, y=y, given=predictors, target=target, weights=weights, _shared={}
+        )
+
+    def among_more_rows(self, root: Floats) -> "Problem":
+        """With the leverages that it has in a larger problem, whose decomposition has this root."""
+        leverage = np.minimum(model_matrix.squared_norms(self.matrix, root), 1.0)
+        return replace(self, _shared={_LEVERAGE: leverage})
 
     def with_spreads(self, spreads: Floats) -> "Problem":
         """In the same working units, with each row's error so many times as large as it was."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from robfit.data.memory import stream_advice
 from robfit.messages import RobfitError, flag
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
@@ -13,7 +14,7 @@ def check_size(
     if limit is not None and size > limit:
         raise RobfitError(
             f"{name} holds more than the limit of {limit:,} bytes once decompressed. "
-            f"If it is meant to, raise {flag('max_bytes')}."
+            f"If it is meant to, raise {flag('max_bytes')}. {stream_advice()}"
         )
 
 

@@ -3,18 +3,22 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from robfit.data.files import FilePath
 from robfit.data.formats.frames import Frame, is_frame, not_data, read_frame
 from robfit.data.formats.parquet import read_parquet
-from robfit.data.formats.signatures import FileFormat
+from robfit.data.formats.signatures import SIGNATURE_BYTES, FileFormat, format_of
 from robfit.data.formats.statistical import read_statistical
-from robfit.data.formats.text.delimited import read_delimited
+from robfit.data.formats.text.delimited import cells_in, read_delimited
 from robfit.data.formats.totals import without_totals
 from robfit.data.formats.workbook.table import read_workbook
-from robfit.data.source import open_source
+from robfit.data.memory import require_for_table
+from robfit.data.parts.joining import join_parts
+from robfit.data.parts.listing import find_parts
+from robfit.data.source import Source, open_source
 from robfit.data.table import Table
-from robfit.messages import show_progress
+from robfit.messages import LONG_PATH, quoted, show_progress
 from robfit.options.reading import ReadOptions
 
 Data = Frame | FilePath
@@ -22,6 +26,7 @@ Data = Frame | FilePath
 # Options about rows of cells, and about lines of text. Typed columns have neither.
 _GRID_OPTIONS = ("skip_rows", "has_header", "no_header", "sheet", "keep_totals")
 _LINE_OPTIONS = ("delimiter", "max_line_bytes")
+_STORED_BYTES_PER_CELL = 10
 
 
 def read_table(data: Data, options: ReadOptions, hints: Sequence[str] = ()) -> Table:
@@ -34,16 +39,43 @@ def read_table(data: Data, options: ReadOptions, hints: Sequence[str] = ()) -> T
     if not isinstance(data, str | os.PathLike):
         raise not_data(data)
     show_progress("Reading")
-    source = open_source(os.fspath(data), options)
+    location = os.fspath(data)
+    parts = find_parts(location)
+    if parts is None:
+        return _read_file(location, options, hints)
+    name = quoted(location, LONG_PATH)
+    require_for_table(name, sum(_least_cells(path) for path in parts.paths))
+    return join_parts(name, parts, lambda path: _read_file(str(path), options, hints))
+
+
+def _least_cells(path: Path) -> float:
+    """Roughly, without unpacking or parsing it."""
+    source = Source(quoted(path, LONG_PATH), path)
+    if format_of(source.head(SIGNATURE_BYTES)) is FileFormat.PARQUET:
+        return source.stored_size / _STORED_BYTES_PER_CELL
+    return cells_in(source)
+
+
+def _read_file(location: str, options: ReadOptions, hints: Sequence[str]) -> Table:
+    source = open_source(location, options)
+    refuse_unsuited(source, options)
     if source.format is FileFormat.TEXT:
-        options.refuse("with a text file, which has no sheets", ["sheet"])
         table = without_totals(read_delimited(source, options, hints))
         return replace(table, bundled=source.bundled)
     if source.format is FileFormat.WORKBOOK:
-        options.refuse("with a spreadsheet", [*_LINE_OPTIONS, "encoding"])
         return without_totals(read_workbook(source, options, hints))
     if source.format is FileFormat.PARQUET:
-        options.refuse("with a Parquet file", [*_LINE_OPTIONS, "encoding", *_GRID_OPTIONS])
         return read_parquet(source, options)
-    options.refuse("with a Stata, SPSS or SAS file", [*_LINE_OPTIONS, *_GRID_OPTIONS])
     return read_statistical(source, options)
+
+
+def refuse_unsuited(source: Source, options: ReadOptions) -> None:
+    """An error for any option that means nothing in the source's format."""
+    if source.format is FileFormat.TEXT:
+        options.refuse("with a text file, which has no sheets", ["sheet"])
+    elif source.format is FileFormat.WORKBOOK:
+        options.refuse("with a spreadsheet", [*_LINE_OPTIONS, "encoding"])
+    elif source.format is FileFormat.PARQUET:
+        options.refuse("with a Parquet file", [*_LINE_OPTIONS, "encoding", *_GRID_OPTIONS])
+    else:
+        options.refuse("with a Stata, SPSS or SAS file", [*_LINE_OPTIONS, *_GRID_OPTIONS])

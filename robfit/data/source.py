@@ -63,6 +63,10 @@ class Source:
         with self.open() as stream:
             yield from _chunks(stream)
 
+    @property
+    def stored_size(self) -> int:
+        return self.stored.stat().st_size if isinstance(self.stored, Path) else len(self.stored)
+
     def head(self, size: int) -> bytes:
         with self.open() as stream:
             return stream.read(size)
@@ -95,10 +99,8 @@ def open_source(location: str, options: ReadOptions) -> Source:
 
 def _whole(source: Source, options: ReadOptions) -> Source:
     """Within the size limit and out of any packing, for a reader that jumps about in it."""
-    stored = source.stored
     if not source.layers:
-        size = stored.stat().st_size if isinstance(stored, Path) else len(stored)
-        check_size(size, source.name, options, default_limit=None)
+        check_size(source.stored_size, source.name, options, default_limit=None)
         return source
     held = io.BytesIO()
     for chunk in source.chunks():
@@ -119,8 +121,6 @@ def _locate(location: str, options: ReadOptions) -> Source:
             return Source(name, path)
         if location.lower() in catalogue():
             return Source(location.lower(), dataset_path(location), bundled=True)
-        if path.is_dir():
-            raise RobfitError(f"{name} is a folder. Name a file in it.")
         if path.exists():  # A pipe, which can be read only once.
             with path.open("rb") as stream:
                 return _held_in_memory(stream, name, options)

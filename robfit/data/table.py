@@ -7,12 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Ints
 from robfit.data.cleaning import Origin
 from robfit.data.names import fold, fold_separators, tidy, unique_names
-from robfit.messages import Notice, RobfitError, flag, listing, quoted, unknown
+from robfit.data.numbering import Numbering
+from robfit.messages import LONG_PATH, Notice, RobfitError, flag, listing, quoted, unknown
 from robfit.options.reading import ReadOptions
 
 # What pandas and Parquet write over a column that has no name.
@@ -42,6 +44,7 @@ class Table:
     codes: dict[int, "pd.Series[Any]"] = field(default_factory=dict)  # Behind value labels.
     elsewhere: str = ""  # Where else to look for a column that is not here.
     bundled: bool = False
+    numbering: Numbering = field(default_factory=Numbering)
 
     @property
     def n(self) -> int:
@@ -87,9 +90,13 @@ class Table:
         return self.read_text(j).iloc[: self.n]
 
     def where(self, row: int) -> str:
+        number, part = self.numbering.number(row), ""
+        if self.numbering.parts:
+            (name,), (number,) = self.numbering.in_parts(np.array([row]))
+            part = f" of {quoted(name, LONG_PATH)}"
         if self.lines is None:
-            return f"row {row + 1}"
-        return f"line {self.lines[row]} (row {row + 1})"
+            return f"row {number}{part}"
+        return f"line {self.lines[row]} (row {number}){part}"
 
     def place(self, name: str) -> int:
         """Like `find`, but a name that robfit gave a column is never ambiguous."""

@@ -8,9 +8,10 @@ from typing import TypeVar
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints
-from robfit.core.model_matrix import Matrix, dense_columns, reported_columns
+from robfit.core.model_matrix import Matrix, dense_columns, dense_part, reported_columns
 from robfit.core.problem import LEAST_ROWS, Problem, prepare, too_few_rows
 from robfit.data.columns.categories import Categories, Values
+from robfit.data.memory import require_for_fit
 from robfit.data.table import Table
 from robfit.design.aliases import Aliases
 from robfit.design.complete import Input, gather
@@ -28,6 +29,7 @@ from robfit.design.repairs.target_transform import TargetTransform, learn_transf
 from robfit.design.roles import Roles, assign_roles
 from robfit.design.sampling.context import Context
 from robfit.design.sampling.multiplicity import repeated, with_positive_weights
+from robfit.design.sampling.replay import Replay
 from robfit.messages import (
     Notice,
     RobfitError,
@@ -112,6 +114,10 @@ class DesignBuilder:
     def term_count(self) -> int:
         return len(self._roles.terms) + self._roles.intercept
 
+    def replay(self, design: Design) -> Replay:
+        """What makes the same model of other rows."""
+        return Replay.of(self._roles, design)
+
     def changed(self, options: ModelOptions) -> "DesignBuilder":
         """For a repaired model of the same columns."""
         if options not in self._changed:
@@ -129,11 +135,11 @@ class DesignBuilder:
         rows, dropped_for_gaps = self._gathered.complete_rows(group)
         if group is None and len(rows) < (1 - _COSTLY_SHARE) * roles.table.n:
             dropped_for_gaps = [self._with_remedy(dropped_for_gaps[0], len(rows))]
-        rows, dropped_for_weights = with_positive_weights(roles.weights, rows)
+        rows, weightless = with_positive_weights(roles.weights, rows)
         offered = roles.table.n if group is None else len(group)
         n_dropped = offered - len(rows)
         rows, uncounted = repeated(roles.counts, rows, len(roles.terms))
-        dropped_rows = [*dropped_for_gaps, *dropped_for_weights, *uncounted]
+        dropped_rows = [*dropped_for_gaps, *weightless.about_weights(), *uncounted]
         try:
             recipe, predictors, observed = self._evaluate(rows)
             transform, about_transform = self._transform(observed, rows)
@@ -234,6 +240,7 @@ class DesignBuilder:
 
     def _prepare(self, rows: Ints, recipe: Recipe, predictors: Matrix, target: Floats) -> Problem:
         roles, seed = self._roles, self.invocation.seed
+        require_for_fit(dense_part(predictors).shape)
         weights = None if roles.weights is None else roles.weights.numbers[rows]
         continuous = np.array([recipe.is_continuous(one) for one in recipe.columns], bool)
         with np.errstate(all="ignore"):

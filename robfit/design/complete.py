@@ -13,20 +13,17 @@ from robfit.data.table import Table
 from robfit.design.gaps import by_gaps
 from robfit.design.missing_codes import MissingCode, find_codes
 from robfit.design.recipe import InputValues
+from robfit.design.sampling.dropped import Dropped
 from robfit.messages import (
     Notice,
     RobfitError,
     flag,
-    listing,
     note,
-    plural,
     quoted,
-    rows_phrase,
     warning,
 )
 
 _LARGEST = 1e100  # Squares and products of anything larger overflow.
-_MOST_NAMED_COLUMNS = 5
 
 
 class Input(NamedTuple):
@@ -48,11 +45,13 @@ class Gathered:
         self, rows: Ints | None = None, fate: str = "Dropped"
     ) -> tuple[Ints, list[Notice]]:
         """Those of `rows` (by default all) without a gap, and a warning about the others."""
-        if rows is None:
-            rows = np.arange(self.table.n)
+        rows, dropped = self.without_gaps(np.arange(self.table.n) if rows is None else rows)
+        return rows, dropped.about_gaps(fate)
+
+    def without_gaps(self, rows: Ints) -> tuple[Ints, Dropped]:
         gaps = {name: gap[rows] for name, gap in self.missing.items() if gap[rows].any()}
         if not gaps:
-            return rows, []
+            return rows, Dropped(len(rows))
         incomplete = np.logical_or.reduce(list(gaps.values()))
         if self.table.options.missing == "error":
             first = int(incomplete.argmax())
@@ -61,13 +60,8 @@ class Gathered:
                 f"Column {quoted(name)}, {self.table.where(int(rows[first]))}: the value is "
                 f"missing. Fill it in, or use {flag('missing', 'drop')}."
             )
-        counted = [f"{quoted(name)} ({count:,})" for name, count in by_gaps(gaps).items()]
-        columns = listing(counted if len(gaps) > 1 else map(quoted, gaps), _MOST_NAMED_COLUMNS)
-        message = (
-            f"{fate} {int(incomplete.sum()):,} of {plural(len(rows), 'row')} with missing values "
-            f"in {columns}: {rows_phrase(rows[incomplete] + 1)}."
-        )
-        return rows[~incomplete], [warning("missing_rows", message)]
+        numbers = self.table.numbering.of(rows[incomplete])
+        return rows[~incomplete], Dropped.of(len(rows), numbers, by_gaps(gaps))
 
     def on(self, rows: Ints) -> InputValues:
         if len(rows) == self.table.n and (rows[1:] > rows[:-1]).all():  # Counts repeat rows.
@@ -76,7 +70,13 @@ class Gathered:
         return InputValues(self.table, rows, values)
 
 
-def gather(table: Table, inputs: Mapping[str, Input], others: Iterable[Input] = ()) -> Gathered:
+def gather(
+    table: Table,
+    inputs: Mapping[str, Input],
+    others: Iterable[Input] = (),
+    *,
+    finds_codes: bool = True,
+) -> Gathered:
     """`others` are columns that a complete row must have too, though no term uses them."""
     missing = {}
     notices: list[Notice] = []
@@ -91,7 +91,7 @@ def gather(table: Table, inputs: Mapping[str, Input], others: Iterable[Input] = 
         notices += column.notices
     by_key = {key: column.read(kind) for key, (column, kind) in inputs.items()}
     numeric = dict.fromkeys(column for column, kind in inputs.values() if kind == "number")
-    codes = tuple(code for column in numeric for code in find_codes(column))
+    codes = tuple(code for column in numeric for code in find_codes(column)) if finds_codes else ()
     return Gathered(table, by_key, missing, codes, tuple(dict.fromkeys(notices)))
 
 

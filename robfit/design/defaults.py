@@ -67,7 +67,8 @@ def _mixed_codes(column: Column) -> Notice | None:
         mend = f"To use its values as levels, say {flag('categorical', typed)}."
     message = (
         f"Left out column {quoted(column.name)}, which mixes numbers with "
-        f"{plural(len(rows), 'cell')} such as {quoted(example)} in row {rows[0] + 1}. {mend}"
+        f"{plural(len(rows), 'cell')} such as {quoted(example)} in row "
+        f"{column.table.numbering.number(rows[0])}. {mend}"
     )
     return warning("mixed_column", message)
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.problem import Problem
@@ -20,9 +19,19 @@ from robfit.design.repairs.inputs import InputSample
 from robfit.design.repairs.spread import Spread
 from robfit.design.repairs.target_transform import TargetTransform
 from robfit.design.sampling.dependence import Dependence
-from robfit.messages import MOST_LABELLED_ROWS, Notice, named_rows, rows_phrase
+from robfit.messages import Code, Notice, rows_phrase
 from robfit.options.invocation import Invocation
 from robfit.options.model import AUTO, ModelOptions
+
+_COUNTING_ROWS: tuple[Code, ...] = (
+    "exact_fit",
+    "fill_value",
+    "footnote_marks",
+    "masking",
+    "mixed_column",
+    "rival_line",
+    "uneven_weights",
+)
 
 
 class NamedValues(NamedTuple):
@@ -56,6 +65,17 @@ class Design:
     inputs: InputSample
     invocation: Invocation  # What gives this very design.
     asked: ModelOptions  # It differs from the invocation's where the choice was left to robfit.
+    total: int | None = None  # The number of rows, if these are only a sample or a block of them.
+
+    @property
+    def n(self) -> int:
+        return self.problem.n if self.total is None else self.total
+
+    def with_its_basis(self, notice: Notice) -> Notice:
+        """One that counts rows says so, if it counted only a sample."""
+        if self.total is None or notice.code not in _COUNTING_ROWS:
+            return notice
+        return notice.prefixed(f"In a sample of {self.problem.n:,} rows")
 
     @property
     def terms(self) -> list[str]:
@@ -97,22 +117,19 @@ class Design:
     @property
     def row_numbers(self) -> Ints:
         """As the user counts them, from 1."""
-        return self.rows + 1
+        return self.row_labels.numbering.of(self.rows)
 
     def identity(self, places: Ints | None = None) -> dict[str, Any]:
         """The columns that open every table of rows; for these fitted rows, by default all."""
         rows = self.rows if places is None else self.rows[places]
-        return {"row": rows + 1, "label": pd.Series(self.row_labels.of(rows), dtype=object)}
+        return self.row_labels.columns(rows)
 
     def label_rows(self, places: Ints) -> str:
         """As `name_rows`, with their labels."""
-        rows = self._distinct(places)
-        return named_rows(
-            (rows + 1).tolist(), self.row_labels.of(rows[:MOST_LABELLED_ROWS]).tolist()
-        )
+        return self.row_labels.named(self._distinct(places))
 
     def name_rows(self, places: Ints) -> str:
-        return rows_phrase((self._distinct(places) + 1).tolist())
+        return rows_phrase(self.row_labels.numbering.of(self._distinct(places)))
 
     def _distinct(self, places: Ints) -> Ints:
         """The rows in the table at these places, which are in order, without counted repeats."""

@@ -1,7 +1,7 @@
 """Columns that name the rows instead of explaining them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,17 @@ import pandas as pd
 from robfit.core.arrays import Ints, Objects
 from robfit.data.columns.categories import missing_rows
 from robfit.data.columns.column import Column
+from robfit.data.numbering import Numbering
 from robfit.data.table import Table, holds_numbers
-from robfit.messages import Notice, flag, notice, quoted
+from robfit.messages import (
+    MOST_LABELLED_ROWS,
+    MOST_NAMED_ROWS,
+    Notice,
+    flag,
+    named_rows,
+    notice,
+    quoted,
+)
 
 _MOSTLY_UNIQUE = 0.75
 _LEAST_COUNTED_ROWS = 3
@@ -25,6 +34,8 @@ class RowLabels:
 
     texts: Objects | None = None
     index: "pd.Index[Any] | None" = None
+    numbering: Numbering = field(default_factory=Numbering)
+    place: int | None = None  # The column that they are from.
 
     def of(self, rows: Ints) -> Objects:
         """Text, or None for a row without a name."""
@@ -34,9 +45,31 @@ class RowLabels:
             return np.array([str(label) for label in self.index[rows]], object)
         return np.full(len(rows), None)
 
+    def columns(self, rows: Ints) -> dict[str, Any]:
+        """Those that open a table of rows."""
+        return {"row": self.numbering.of(rows), "label": pd.Series(self.of(rows), dtype=object)}
+
+    def named(self, rows: Ints, count: int | None = None) -> str:
+        """For a sentence. They may be only the first of `count` rows."""
+        first = rows[:MOST_LABELLED_ROWS]
+        labels = self.of(first).tolist()
+        if self.numbering.parts:
+            places = zip(*self.numbering.in_parts(first), labels, strict=True)
+            labels = [label or f"row {number} of {part}" for part, number, label in places]
+        return named_rows(
+            self.numbering.of(rows[:MOST_NAMED_ROWS]), labels, count=count or len(rows)
+        )
+
 
 def chosen_labels(column: Column) -> RowLabels:
-    return RowLabels(texts=column.labels())
+    return RowLabels(column.labels(), None, column.table.numbering, column.place)
+
+
+def labels_at(table: Table, place: int | None) -> RowLabels:
+    """For a block of rows, from the column that was chosen for them all."""
+    if place is None:
+        return RowLabels(numbering=table.numbering)
+    return best_labels(table, [Column(table, place)])
 
 
 def best_labels(table: Table, candidates: list[Column]) -> RowLabels:
@@ -45,11 +78,11 @@ def best_labels(table: Table, candidates: list[Column]) -> RowLabels:
         best = min(candidates, key=lambda column: _BEST_KINDS_FIRST.index(column.kind))
         values = table.values(best.place)
         if values.dtype.kind == "i":
-            return RowLabels(index=pd.Index(values, copy=True))
+            return RowLabels(None, pd.Index(values, copy=True), table.numbering, best.place)
         return chosen_labels(best)
     index = table.frame.index
     only_counts = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
-    return RowLabels() if only_counts else RowLabels(index=index)
+    return RowLabels(None, None if only_counts else index, table.numbering)
 
 
 def label_candidates(table: Table, spare: Iterable[int]) -> list[Column]:

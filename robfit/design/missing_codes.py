@@ -9,6 +9,7 @@ import numpy as np
 
 from robfit.core.arrays import Floats, Ints
 from robfit.data.columns.column import Column
+from robfit.data.numbering import Numbering
 from robfit.messages import Notice, flag, listing, notice, quoted, rows_phrase
 
 # A value needs less other evidence if it is written as codes usually are: a run of nines, the
@@ -33,6 +34,7 @@ class MissingCode:
     column: str
     text: str  # As the user would type it.
     rows: Ints  # Places in the table.
+    numbering: Numbering
     is_blatant: bool  # No measurement looks like it, so a fit that rejects it is not in doubt.
 
 
@@ -54,7 +56,8 @@ def find_codes(column: Column) -> list[MissingCode]:
         text = column.as_typed(value)
         distance = np.abs(distinct - value).min()
         is_blatant = _is_usual(text) or bool(distance > _ABSURD * np.ptp(distinct))
-        codes.append(MissingCode(column.name, text, np.flatnonzero(values == value), is_blatant))
+        rows = np.flatnonzero(values == value)
+        codes.append(MissingCode(column.name, text, rows, column.table.numbering, is_blatant))
     return codes
 
 
@@ -70,11 +73,11 @@ def code_notices(
         by_text.setdefault(code.text, []).append(code)
     notices = []
     for text, alike in by_text.items():
-        rows = np.unique(np.concatenate([code.rows for code in alike]))
+        rows = np.unique(np.concatenate([code.numbering.of(code.rows) for code in alike]))
         subject = listing(quoted(code.column) for code in alike)
         verb, own = ("is", "its") if len(alike) == 1 else ("are", "their")
         message = (
-            f"{subject} {verb} {text} in {rows_phrase(rows + 1)}, far from {own} other "
+            f"{subject} {verb} {text} in {rows_phrase(rows)}, far from {own} other "
             f"values. {fate} If it is a code for missing, say {flag('na', text, attached=True)}."
         )
         notices.append(notice("fill_value", message, is_warning=is_warning))

@@ -69,6 +69,13 @@ def header_hints(options: ModelOptions) -> list[str]:
     return [hint for hint in hints if hint.strip()]
 
 
+def declared_factors(options: ModelOptions) -> list[str]:
+    """The columns that the user has called categorical."""
+    formula = () if options.formula is None else parse_formula(options.formula).operands
+    in_formula = [name for one in formula if one.is_category for name in one.columns]
+    return [*options.categorical, *in_formula]
+
+
 def assign_roles(
     table: Table, options: ModelOptions, by: int | None = None, left_out: Collection[str] = ()
 ) -> Roles:

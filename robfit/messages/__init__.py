@@ -1,11 +1,12 @@
 """Errors, warnings and notes, and the helpers that word them."""
 
 from robfit.messages.errors import RobfitError, TooFewRows, choose, import_extra, unknown
-from robfit.messages.notices import Code, Notice, note, notice, warning
+from robfit.messages.notices import Code, Notice, Remarks, note, notice, warning
 from robfit.messages.phrases import (
     LONG_PATH,
     MANY_CHOICES,
     MOST_LABELLED_ROWS,
+    MOST_NAMED_ROWS,
     inert,
     listing,
     named_rows,
@@ -15,7 +16,7 @@ from robfit.messages.phrases import (
     rows_phrase,
     suggestion,
 )
-from robfit.messages.progress import listening, show_progress
+from robfit.messages.progress import foretell, hearing, listening, show_progress
 from robfit.messages.spelling import (
     command,
     dashed,
@@ -31,8 +32,10 @@ __all__ = [
     "LONG_PATH",
     "MANY_CHOICES",
     "MOST_LABELLED_ROWS",
+    "MOST_NAMED_ROWS",
     "Code",
     "Notice",
+    "Remarks",
     "RobfitError",
     "TooFewRows",
     "choose",
@@ -43,6 +46,8 @@ __all__ = [
     "flags",
     "for_python",
     "for_shell",
+    "foretell",
+    "hearing",
     "import_extra",
     "inert",
     "list_flag",

@@ -1,9 +1,14 @@
 """Warnings, which put a result in doubt, and notes, which only explain it."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
+from robfit.messages.phrases import plural
 from robfit.messages.spelling import for_python, for_shell
+
+_PARTICULARS = re.compile(r"\b(rows?|lines?)\b|\d[\d,]*|, | and | more")
 
 # Scripts rely on these codes: add to them, but never rename one.
 Code = Literal[
@@ -17,6 +22,7 @@ Code = Literal[
     "no_header",
     "numbers_as_text",
     "numeric_header",
+    "parts",
     "percent",
     "preamble",
     "row_remarks",
@@ -108,6 +114,7 @@ Code = Literal[
     "not_estimable",
     "option_overruled",
     "read_as_fitted",
+    "streamed",
     "test",
     "untested",
 ]
@@ -145,3 +152,31 @@ def warning(code: Code, wording: str) -> Notice:
 
 def note(code: Code, wording: str) -> Notice:
     return notice(code, wording, is_warning=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Remarks:
+    """Notices about many parts or blocks. Of those that differ only in numbers, one is kept."""
+
+    # By what they have in common: the first, where it was, and how many there were.
+    alike: dict[str, tuple[Notice, str, int]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, notices: Iterable[Notice], where: str) -> "Remarks":
+        return cls({_PARTICULARS.sub("", one.wording): (one, where, 1) for one in notices})
+
+    def __add__(self, later: "Remarks") -> "Remarks":
+        alike = dict(self.alike)
+        for key, (one, where, count) in later.alike.items():
+            first, first_place, so_far = alike.get(key, (one, where, 0))
+            alike[key] = first, first_place, so_far + count
+        return Remarks(alike)
+
+    def notices(self, noun: str) -> list[Notice]:
+        notices = []
+        for one, where, count in self.alike.values():
+            likewise = (
+                f" (and likewise in {plural(count - 1, f'more {noun}')})" if count > 1 else ""
+            )
+            notices.append(one.prefixed(f"In {where}{likewise}") if where else one)
+        return notices

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 LONG_PATH = 200  # Characters of a file's name to show: its end matters most.
 MANY_CHOICES = 24  # Items to show of a list that the user must choose from.
+MOST_NAMED_ROWS = 8
 MOST_LABELLED_ROWS = 4
 _LONGEST_LABEL = 30
 _LONGEST_COMPARED = 200  # The search for a near name costs the square of its length.
@@ -19,24 +20,33 @@ def plural(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def listing(items: Iterable[object], most: int = 8, last: str = "and") -> str:
-    """Join items for a sentence, counting those beyond `most`."""
+def listing(
+    items: Iterable[object], most: int = 8, last: str = "and", count: int | None = None
+) -> str:
+    """Join items for a sentence, counting those beyond `most`. They may be the first of `count`."""
     every = list(items)
     shown = [str(item) for item in every[:most]]
-    if len(every) > most:
-        return f"{', '.join(shown)} and {len(every) - most:,} more"
+    if (more := (count or len(every)) - len(shown)) > 0:
+        return f"{', '.join(shown)} and {more:,} more"
     if len(shown) < 2:
         return "".join(shown)
     return f"{', '.join(shown[:-1])} {last} {shown[-1]}"
 
 
-def rows_phrase(numbers: Iterable[object], most: int = 8) -> str:
+def rows_phrase(
+    numbers: Iterable[object], most: int = MOST_NAMED_ROWS, count: int | None = None
+) -> str:
     rows = list(numbers)
     noun = "row" if len(rows) == 1 else "rows"
-    return f"{noun} {listing(rows, most)}"
+    return f"{noun} {listing(rows, most, count=count)}"
 
 
-def named_rows(numbers: Iterable[object], labels: Sequence[str | None] = (), most: int = 8) -> str:
+def named_rows(
+    numbers: Iterable[object],
+    labels: Sequence[str | None] = (),
+    most: int = MOST_NAMED_ROWS,
+    count: int | None = None,
+) -> str:
     """`labels` are those of the first few. They take room, so fewer rows are then named."""
     rows = list(numbers)
     if any(labels):
@@ -45,7 +55,7 @@ def named_rows(numbers: Iterable[object], labels: Sequence[str | None] = (), mos
         if label:
             short = label if len(label) <= _LONGEST_LABEL else f"{label[:_LONGEST_LABEL]}..."
             rows[place] = f"{rows[place]} ({short})"
-    return rows_phrase(rows, most)
+    return rows_phrase(rows, most, count)
 
 
 def quoted(text: object, most: int = 60) -> str:

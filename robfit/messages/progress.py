@@ -8,6 +8,7 @@ from contextvars import ContextVar
 Listener = Callable[[str, int, int | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_hearer: ContextVar[Callable[[str], None] | None] = ContextVar("hearer", default=None)
 
 
 def show_progress(title: str, done: int = 0, total: int | None = None) -> None:
@@ -23,3 +24,18 @@ def listening(listener: Listener | None) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+def foretell(wording: str) -> None:
+    """Of a long wait, which a note at its end could no longer spare."""
+    if (hearer := _hearer.get()) is not None:
+        hearer(wording)
+
+
+@contextmanager
+def hearing(hearer: Callable[[str], None]) -> Iterator[None]:
+    token = _hearer.set(hearer)
+    try:
+        yield
+    finally:
+        _hearer.reset(token)

@@ -2,14 +2,16 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 import orjson
 import pandas as pd
+from numpy.typing import NDArray
 
-from robfit.analysis.result import plain, plain_column
+from robfit.analysis.result import RowBlocks, plain, plain_column
 from robfit.messages import inert, printable
 
 _BATCH_ROWS = 20_000
@@ -20,10 +22,28 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 _WriteText = Callable[[str], str]
 
 
-def to_csv(table: pd.DataFrame) -> Iterator[str]:
-    yield ",".join(map(_csv_text, table.columns)) + "\n"
-    for rows in _batches(table, null="", write_text=_csv_text):
-        yield "\n".join(map(",".join, rows)) + "\n"
+def to_csv(table: pd.DataFrame | RowBlocks) -> Iterator[str]:
+    for number, block in enumerate(_blocks(table)):
+        if number == 0:
+            yield ",".join(map(_csv_text, block.columns)) + "\n"
+        yield from map(_csv_lines, _batches(block))
+
+
+def _csv_lines(batch: pd.DataFrame) -> str:
+    """Neighbouring columns of floats are printed as one, which spares a string for each cell."""
+    pieces = []
+    for are_floats, run in groupby(batch.items(), lambda item: item[1].dtype == np.float64):
+        columns = [column for _, column in run]
+        if are_floats:
+            printed = _printed(np.column_stack(columns), null="")
+            pieces.append(printed.removeprefix("[[").removesuffix("]]").split("],["))
+        else:
+            pieces += [_cells(column, "", _csv_text) for column in columns]
+    return "\n".join(map(",".join, zip(*pieces, strict=True))) + "\n"
+
+
+def _blocks(table: pd.DataFrame | RowBlocks) -> Iterable[pd.DataFrame]:
+    return [table] if isinstance(table, pd.DataFrame) else table
 
 
 def to_json(document: Mapping[str, Any]) -> Iterator[str]:
@@ -42,13 +62,15 @@ def _csv_text(text: str) -> str:
 def _json(value: Any, new_line: str) -> Iterator[str]:
     """`new_line` is a line break with this value's indentation. A table has a row to a line."""
     inner_line = new_line + _INDENT
-    if isinstance(value, pd.DataFrame) and len(value):
-        keys = (json.dumps(name).replace("%", "%%") for name in value.columns)
-        row_template = inner_line + "{" + ", ".join(f"{key}: %s" for key in keys) + "}"
+    if isinstance(value, RowBlocks) or (isinstance(value, pd.DataFrame) and len(value)):
         lead = "["
-        for rows in _batches(value, null="null", write_text=json.dumps):
-            yield lead + ",".join(row_template % row for row in rows)
-            lead = ","
+        for block in _blocks(value):
+            keys = (json.dumps(name).replace("%", "%%") for name in block.columns)
+            row_template = inner_line + "{" + ", ".join(f"{key}: %s" for key in keys) + "}"
+            for batch in _batches(block):
+                columns = [_cells(column, "null", json.dumps) for _, column in batch.items()]
+                yield lead + ",".join(row_template % row for row in zip(*columns, strict=True))
+                lead = ","
         yield new_line + "]"
     elif isinstance(value, Mapping) and value:
         lead = "{"
@@ -68,22 +90,19 @@ def _json(value: Any, new_line: str) -> Iterator[str]:
         yield json.dumps(plain(value))
 
 
-def _batches(
-    table: pd.DataFrame, null: str, write_text: _WriteText
-) -> Iterator[Iterator[tuple[str, ...]]]:
-    """Each batch is rows of finished cells."""
-    for start in range(0, len(table), _BATCH_ROWS):
-        batch = table.iloc[start : start + _BATCH_ROWS]
-        columns = [_cells(column, null, write_text) for _, column in batch.items()]
-        yield zip(*columns, strict=True)
+def _batches(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    return (table.iloc[start : start + _BATCH_ROWS] for start in range(0, len(table), _BATCH_ROWS))
+
+
+def _printed(numbers: NDArray[Any], null: str) -> str:
+    """As a JSON array. orjson prints the shortest exact digits ten times as fast as repr does."""
+    text = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY).decode()
+    return text if np.isfinite(numbers).all() else text.replace("null", null)
 
 
 def _cells(column: "pd.Series[Any]", null: str, write_text: _WriteText) -> list[str]:
     if column.dtype in (np.float64, np.int64):
-        # orjson prints the shortest exact digits ten times as fast as repr does.
-        numbers = np.ascontiguousarray(column.to_numpy())
-        as_array = orjson.dumps(numbers, option=orjson.OPT_SERIALIZE_NUMPY).decode()
-        return as_array.strip("[]").replace("null", null).split(",")
+        return _printed(column.to_numpy(), null).strip("[]").split(",")
 
     def written(value: Any) -> str:
         if value is None:

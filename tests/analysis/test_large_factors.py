@@ -256,6 +256,14 @@ def test_an_absorbed_factor_may_be_the_whole_model(tmp_path):
     np.testing.assert_allclose(robfit.predict(tmp_path / "model.json", data).rows["fitted"], means)
 
 
+def test_a_slow_method_says_so_before_it_starts(cli, data, monkeypatch):
+    monkeypatch.setattr("robfit.analysis.draft._SLOW_COLUMNS", 60)
+    data.to_csv("panel.csv", index=False)
+    fit = ["fit", "panel.csv", "-y", "y", "-x", "x1,unit"]
+    assert cli(*fit, "-m", "lad").err.startswith("note: This method expands the factors into 65")
+    assert "expands" not in cli(*fit).err + cli(*fit, "-m", "lad", "-q").err
+
+
 def test_the_bootstrap_refits_the_effects(data):
     options = {"predictors": SLOPES, "absorb": "unit", "cluster": "unit", "method": "huber"}
     drawn = robfit.bootstrap(data, "y", reps=150, jobs=1, **options)

@@ -243,7 +243,7 @@ NOTES = [
 ]
 # These need more than an input, and have tests of their own below.
 OTHERS = {"not_converged", "no_plots", "missing_letters", "test", "cleaned_in_doubt"}
-OTHERS |= {"approximate_leverages", "disconnected"}  # In test_large_factors.py.
+OTHERS |= {"approximate_leverages", "disconnected", "parts", "streamed"}  # In their own files.
 
 
 @pytest.fixture(autouse=True)

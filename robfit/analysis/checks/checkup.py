@@ -45,6 +45,7 @@ class Checkup:
     regression: Regression
     groups: int = 1  # So many fits share the chance of a false alarm.
     is_wanted: bool = True  # If not, it finds nothing.
+    opening: Regression | None = None  # Of the first rows, if the regression is of a sample.
 
     @cached_property
     def subject(self) -> Subject:
@@ -104,7 +105,9 @@ class Checkup:
         tails = check_tails(examination.trial, self.groups)
         if tails.failed and failures(examination.outcomes):
             tails = replace(tails, mend="A wrong model does that too, so mend the rest first.")
-        serial = check_serial(self.regression, examination.trial, FALSE_ALARMS / self.groups)
+        serial = check_serial(
+            self.opening or self.regression, examination.trial, FALSE_ALARMS / self.groups
+        )
         return [*examination.outcomes, tails, serial]
 
     def _collinearity(self) -> Outcome:

@@ -8,7 +8,8 @@ from robfit.analysis.diagnostics.absorbed_levels import absorbed_cautions
 from robfit.analysis.diagnostics.fill_values import fill_value_cautions
 from robfit.analysis.diagnostics.weights import weight_cautions
 from robfit.analysis.inference.uncertainty import rows_with_a_say
-from robfit.analysis.regression import FULL_LEVERAGE, Regression
+from robfit.analysis.regression import Regression
+from robfit.core.calibration.statistics import FULL_LEVERAGE
 from robfit.core.factors.levels import FactorLevel
 from robfit.design.recipe import Recipe
 from robfit.messages import (
@@ -76,7 +77,7 @@ def _convergence(regression: Regression) -> Iterator[Notice]:
 def _many_outliers(regression: Regression) -> Iterator[Notice]:
     if regression.is_exact or regression.rule.cutoff is not None:  # Any share can be asked for.
         return
-    flagged, n = regression.outlier_count, regression.problem.n
+    flagged, n = regression.outlier_count, regression.design.n
     if flagged >= _MANY_OUTLIERS * n:
         yield warning(
             "many_outliers",

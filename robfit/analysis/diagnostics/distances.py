@@ -1,38 +1,70 @@
 """How far each row's predictors lie from those of rows like it."""
 
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
 import numpy as np
 
-from robfit.core.arrays import Floats, medians
+from robfit.core.arrays import Floats, Ints, medians
 from robfit.core.distances.mcd import Distances, robust_distances
 from robfit.core.factors.factor import Factor
 from robfit.data.columns.categories import Categories
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
-from robfit.design.recipe import Variable
+from robfit.design.recipe import Variable, level_codes
 
 _LEAST_LEVEL_ROWS = 8
 
+# The places of the model's own columns, or else variables.
+_Measured = Ints | list[Variable]
 
-def distances_of(design: Design) -> Distances | None:
+
+class _LevelCentres(NamedTuple):
+    factor: Variable
+    centres: Floats  # (levels, k)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Ruler:
     """A level that lies apart has its own coefficient, so its rows are no leverage points."""
-    columns = _measured_variables(design)
-    distances = robust_distances(columns, design.problem.rng())
-    for variable in design.recipe.variables:
-        if distances is None or variable.levels is None:
-            continue
-        (key,) = variable.operand.inputs
-        levels = design.cells[key]
-        assert isinstance(levels, Categories)
-        factor = Factor.of(levels.codes)
-        far = factor.sums((distances.values > distances.cutoff).astype(float))
-        if ((factor.sizes >= _LEAST_LEVEL_ROWS) & (far > factor.sizes / 2)).any():
-            columns = _within(columns, factor)
-            distances = robust_distances(columns, design.problem.rng())
-    return distances
+
+    distances: Distances  # Of the rows that it was learnt from.
+    measured: _Measured
+    by_level: tuple[_LevelCentres, ...]
+
+    @classmethod
+    def of(cls, design: Design) -> "Ruler | None":
+        measured = _measured_variables(design)
+        columns, by_level = _columns(design, measured), []
+        distances = robust_distances(columns, design.problem.rng())
+        for variable in design.recipe.variables:
+            if distances is None or variable.levels is None:
+                continue
+            factor = _factor(design, variable)
+            far = factor.sums((distances.values > distances.cutoff).astype(float))
+            if ((factor.sizes >= _LEAST_LEVEL_ROWS) & (far > factor.sizes / 2)).any():
+                by_level.append(_LevelCentres(variable, _centres(columns, factor)))
+                columns = columns - by_level[-1].centres[factor.codes]
+                distances = robust_distances(columns, design.problem.rng())
+        return None if distances is None else cls(distances, measured, tuple(by_level))
+
+    def measure(self, other: Design) -> Distances:
+        """Other rows of the same model."""
+        columns = _columns(other, self.measured)
+        for variable, centres in self.by_level:
+            columns = columns - centres[_factor(other, variable).codes]
+        return replace(self.distances, values=self.distances.metric.distances(columns))
 
 
-def _measured_variables(design: Design) -> Floats:
-    """(n, k): one column for each numeric variable, without its powers, splines and products."""
+def _factor(design: Design, variable: Variable) -> Factor:
+    (key,) = variable.operand.inputs
+    values = design.cells[key]
+    assert isinstance(values, Categories) and variable.levels is not None
+    return Factor(level_codes(values, variable.levels), len(variable.levels))
+
+
+def _measured_variables(design: Design) -> _Measured:
+    """Each numeric variable once, without its powers, splines and products."""
     recipe = design.recipe
     used = sorted({part.variable for column in recipe.columns for part in column.parts})
     variables = [recipe.variables[place] for place in used]
@@ -40,33 +72,37 @@ def _measured_variables(design: Design) -> Floats:
     own = [column for column in recipe.columns if recipe.is_continuous(column)]
     are_plain = not any(variable.operand.is_code for variable in numeric)
     if are_plain and len(own) == len(numeric) and all(len(column.parts) == 1 for column in own):
-        return design.problem.measured
-    numbers = {key: one for key, one in design.cells.items() if not isinstance(one, Categories)}
-    columns: list[Floats] = []
+        return np.flatnonzero(design.problem.is_measured)
+    chosen = []
     seen: set[str] = set()
     for variable in sorted(numeric, key=lambda one: (one.operand.is_code, len(one.operand.inputs))):
-        keys = list(variable.operand.inputs)
-        if variable.operand.is_comparison or seen.issuperset(keys):
+        if variable.operand.is_comparison or seen.issuperset(variable.operand.inputs):
             continue
-        seen.update(keys)
-        values = _as_one_column(variable, numbers) if variable.operand.is_code else numbers[keys[0]]
-        if not np.isin(values, (0, 1)).all():
-            columns.append(values)
+        seen.update(variable.operand.inputs)
+        if not np.isin(_as_one_column(variable, design), (0, 1)).all():
+            chosen.append(variable)
+    return chosen
+
+
+def _columns(design: Design, measured: _Measured) -> Floats:
+    """(n, k)."""
+    if not isinstance(measured, list):
+        return design.problem.columns(measured)
+    columns = [_as_one_column(variable, design) for variable in measured]
     return np.reshape(columns, (len(columns), len(design.rows))).T
 
 
-def _as_one_column(variable: Variable, numbers: dict[str, Floats]) -> Floats:
+def _as_one_column(variable: Variable, design: Design) -> Floats:
     """A basis is measured by what it is a basis of."""
+    numbers = {key: one for key, one in design.cells.items() if not isinstance(one, Categories)}
+    if not variable.operand.is_code:
+        return numbers[variable.name]
     expression = Expression(variable.operand.text)
     values = expression.evaluate(numbers, variable.states)
     return values if values.ndim == 1 else expression.evaluate_argument(numbers, variable.states)
 
 
-def _within(columns: Floats, factor: Factor) -> Floats:
-    """Less each level's medians. A small level has no sure ones, and keeps those of all."""
-    centred: Floats = columns - medians(columns.T)
-    for column in centred.T:
-        column -= np.where(factor.sizes >= _LEAST_LEVEL_ROWS, factor.medians(column), 0)[
-            factor.codes
-        ]
-    return centred
+def _centres(columns: Floats, factor: Factor) -> Floats:
+    """Each level's medians. A small level has no sure ones, and keeps those of all."""
+    own = np.column_stack([factor.medians(column) for column in columns.T])
+    return np.where(factor.sizes[:, None] >= _LEAST_LEVEL_ROWS, own, medians(columns.T))

@@ -24,16 +24,16 @@ _MOST_REASONS = 3  # Sentences about patterns and cells.
 
 def flagged_sentence(regression: Regression, *, in_doubt: bool, has_slips: bool = False) -> str:
     """`in_doubt` says that the model may be at fault, rather than the rows."""
-    flagged, n = np.flatnonzero(regression.outliers), regression.problem.n
-    if not len(flagged):
+    flagged, n = regression.outlier_count, regression.design.n
+    if not flagged:
         if in_doubt:
             return "No row is flagged, but that says little while the model is in doubt."
         lead = "All" if has_slips else "No outliers: all"
         return f"{lead} {n:,} rows follow the fitted line."
-    verb = "is an outlier" if len(flagged) == 1 else "are outliers"
+    verb = "is an outlier" if flagged == 1 else "are outliers"
     if in_doubt:
-        verb = f"{'is' if len(flagged) == 1 else 'are'} flagged, by a model that is in doubt"
-    sentence = f"{len(flagged):,} of {n:,} rows {verb}: {regression.design.label_rows(flagged)}."
+        verb = f"{'is' if flagged == 1 else 'are'} flagged, by a model that is in doubt"
+    sentence = f"{flagged:,} of {n:,} rows {verb}: {regression.named_outliers}."
     if regression.cutoff is None or regression.rule.alpha is not None:
         return sentence
     expected = n * _chance_beyond(regression, regression.cutoff)
@@ -43,7 +43,7 @@ def flagged_sentence(regression: Regression, *, in_doubt: bool, has_slips: bool 
 
 def _chance_beyond(regression: Regression, size: float) -> float:
     """For one normal error. On few rows, a resistant fit's scale is unsure and too small."""
-    n, p = regression.problem.n, regression.problem.p
+    n, p = regression.design.n, regression.problem.p
     if not regression.method.finds_exact_fits:
         return 2 * float(ndtr(-size))
     return 2 * float(stdtr(S_SCALE_EFFICIENCY * (n - p), -size * (1 - s_scale_shortfall(n, p))))
@@ -52,7 +52,7 @@ def _chance_beyond(regression: Regression, size: float) -> float:
 def _could_be_chance(regression: Regression) -> bool:
     if regression.cutoff is None or regression.rule.alpha is not None:
         return False
-    n = regression.problem.n
+    n = regression.design.n
     expected = n * _chance_beyond(regression, regression.cutoff)
     worst = float(np.nanmax(np.abs(regression.studentized)))
     are_few = regression.outlier_count < expected + _CHANCE_DEVIATIONS * expected**0.5 + 1

@@ -5,10 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
+from robfit.core.arrays import Floats
 from robfit.core.calibration import tables
-from robfit.core.calibration.statistics import normal_maximum, residual_sizes, tail_of_each
+from robfit.core.calibration.statistics import (
+    normal_maximum,
+    residual_sizes,
+    studentized,
+    tail_of_each,
+)
 from robfit.core.fit import Fit
 from robfit.core.methods.spec import MethodSpec
+from robfit.core.methods.traits import Method
 from robfit.core.problem import Problem
 from robfit.messages import RobfitError, flag, show_progress
 from robfit.options.analysis import DEFAULT_CUTOFF, OutlierKeywords
@@ -55,6 +62,12 @@ class OutlierRule:
             return self
         return replace(self, alpha=1 - (1 - self.alpha) ** (1 / parts))
 
+    def sizes(self, problem: Problem, fit: Fit, method: Method) -> Floats:
+        """What the cutoff is for."""
+        if self.alpha is None:
+            return np.abs(studentized(problem, fit))
+        return residual_sizes(problem, fit, resistant=method.resists_leverage)
+
     def for_new_rows(self, count: int, df: float, *, is_least_squares: bool) -> float:
         """The cutoff for this many rows that took no part in the fit."""
         if self.alpha is None:
@@ -65,9 +78,9 @@ class OutlierRule:
 DEFAULT_RULE = OutlierRule()
 
 
-def calibrated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float) -> float:
-    """What the largest of `residual_sizes` exceeds in a share `alpha` of clean normal samples."""
-    n, p = problem.n, problem.p
+def calibrated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float, n: int) -> float:
+    """What the largest of n `residual_sizes` exceeds in a share `alpha` of clean normal samples."""
+    p = problem.p
     if spec.has_tabulated_cutoff and tables.covers(_TABLE, n, p):
         tail = np.array([_TABLE_MARGIN * alpha])
         return float((normal_maximum(n, tail) * tables.quantile_factors(_TABLE, n, p, tail))[0])

@@ -119,7 +119,7 @@ def _blind_spots(regression: Regression) -> Iterator[Notice]:
 def outliers_lend_precision(regression: Regression) -> bool:
     """Whether some coefficient would be over twice as uncertain without the flagged rows."""
     problem, flagged = regression.problem, regression.outliers
-    usual_leverage = regression.outlier_count * problem.p / problem.n
+    usual_leverage = np.count_nonzero(flagged) * problem.p / problem.n
     if problem.leverage @ flagged < max(_LEAST_TOTAL_LEVERAGE, _UNUSUAL_LEVERAGE * usual_leverage):
         return False
     with np.errstate(all="ignore"):

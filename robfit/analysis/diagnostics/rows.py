@@ -1,13 +1,15 @@
 """One line of diagnostics for each row."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from robfit.analysis.diagnostics.distances import distances_of
+from robfit.analysis.diagnostics.distances import Ruler
 from robfit.analysis.explain.fitted_rows import suspects_of
 from robfit.analysis.explain.suspects import Suspects
 from robfit.analysis.regression import Regression
@@ -19,7 +21,26 @@ from robfit.messages import Notice, note, show_progress
 
 GOOD_LEVERAGE = "good_leverage"
 BAD_LEVERAGE = "bad_leverage"
+_WORTH_A_THREAD = 100_000  # Rows.
 _TIED_LEVERAGE = 1e-9  # A spread under this share of the median is rounding error.
+
+
+class LeverageScale(NamedTuple):
+    centre: float
+    spread: float
+
+    @classmethod
+    def of(cls, leverage: Floats) -> "LeverageScale | None":
+        centre, spread = median(leverage), sn(leverage)
+        return cls(centre, spread) if spread > _TIED_LEVERAGE * centre else None
+
+
+class Standing(NamedTuple):
+    """How the rows stand among the others, whatever the line."""
+
+    distances: Distances | None
+    leverage_scale: LeverageScale | None
+    campbell_weights: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,56 +76,71 @@ def diagnose_rows(
 ) -> Diagnostics:
     """`in_doubt` says that the model may be at fault, rather than the rows."""
     show_progress("Measuring the rows")
-    problem, fit = regression.problem, regression.fit
+    problem = regression.problem
+    with ThreadPoolExecutor(1) as beside, np.errstate(all="ignore"):
+        # They take as long as all the rest, and NumPy lets another core do that meanwhile.
+        is_large = problem.n >= _WORTH_A_THREAD
+        weigh = (
+            beside.submit(_campbell_weights, regression).result
+            if is_large
+            else partial(_campbell_weights, regression)
+        )
+        ruler, leverage_scale = Ruler.of(regression.design), LeverageScale.of(problem.leverage)
+        suspects = suspects_of(regression, in_doubt=in_doubt)
+        campbell_weights = weigh()
+    distances = None if ruler is None else ruler.distances
+    standing = Standing(distances, leverage_scale, campbell_weights)
+    return tabulated(regression, standing, suspects, as_published)
+
+
+@np.errstate(all="ignore")
+def _campbell_weights(regression: Regression) -> Floats:
+    if regression.method.has_own_campbell_weights:
+        return regression.fit.weights
+    return stepped_weights(regression.problem).weights
+
+
+def tabulated(
+    regression: Regression, standing: Standing, suspects: Suspects, as_published: bool
+) -> Diagnostics:
+    design, problem, distances = regression.design, regression.problem, standing.distances
     with np.errstate(all="ignore"):
-        distances = distances_of(regression.design)
-        if regression.method.has_own_campbell_weights:
-            campbell_weights = fit.weights
-        else:
-            campbell_weights = stepped_weights(problem).weights
         studentized = regression.studentized
         room = np.maximum(1 - problem.leverage, EPSILON)
         cooks_distance = studentized**2 * problem.leverage / (problem.p * room)
         if as_published:  # The TELBS paper prints r sqrt(1 - h) / scale².
             studentized = studentized * room / regression.scale
     fitted, residuals = regression.fitted, regression.residuals
-    if (transform := regression.design.transform) is not None:
+    if (transform := design.transform) is not None:
         fitted = transform.undo(fitted)
-        residuals = regression.design.observed - fitted
+        residuals = design.observed - fitted
         studentized = transform.direction * studentized
-    s_h = _standardised_leverage(problem.leverage)
-    undefined = np.full(problem.n, np.nan)
-    columns = regression.design.identity() | {
-        "observed": regression.design.observed,
+    undefined, scale = np.full(problem.n, np.nan), standing.leverage_scale
+    columns = design.identity() | {
+        "observed": design.observed,
         "fitted": fitted,
         "residual": residuals,
-        "weight": fit.weights,
+        "weight": regression.fit.weights,
         "leverage": problem.leverage,
         "studentized": studentized,
         "cooks_distance": cooks_distance,
-        "s_h": undefined if s_h is None else s_h,
+        "s_h": undefined if scale is None else (problem.leverage - scale.centre) / scale.spread,
         "robust_distance": undefined if distances is None else distances.values,
-        "campbell_weight": campbell_weights,
+        "campbell_weight": standing.campbell_weights,
         "class": pd.Series(_classes(regression.outliers, distances), dtype=object),
         "outlier": regression.outliers,
     }
-    suspects = suspects_of(regression, in_doubt=in_doubt)
-    columns |= suspects.columns(problem.n)
+    columns |= suspects.columns(problem.n) | design.row_labels.numbering.columns(design.rows)
     rows = every_copy = pd.DataFrame(columns, copy=False)
-    if regression.design.counts_column is not None:
-        rows = every_copy[regression.design.first_copies].reset_index(drop=True)
+    if design.counts_column is not None:
+        rows = every_copy[design.first_copies].reset_index(drop=True)
     return Diagnostics(
         rows=rows,
         every_copy=every_copy,
         distance_cutoff=None if distances is None else distances.cutoff,
         suspects=suspects,
-        notices=(*_notes(distances, s_h), *suspects.notices),
+        notices=(*_notes(distances, scale), *suspects.notices),
     )
-
-
-def _standardised_leverage(leverage: Floats) -> Floats | None:
-    centre, spread = median(leverage), sn(leverage)
-    return (leverage - centre) / spread if spread > _TIED_LEVERAGE * centre else None
 
 
 def _classes(outliers: Bools, distances: Distances | None) -> Objects:
@@ -118,7 +154,7 @@ def _classes(outliers: Bools, distances: Distances | None) -> Objects:
     return classes
 
 
-def _notes(distances: Distances | None, s_h: Floats | None) -> Iterator[Notice]:
+def _notes(distances: Distances | None, scale: LeverageScale | None) -> Iterator[Notice]:
     if distances is None:
         yield note(
             "no_distances",
@@ -129,5 +165,5 @@ def _notes(distances: Distances | None, s_h: Floats | None) -> Iterator[Notice]:
             "tied_distances",
             "Tied predictor values rule out the usual MCD; robust distances are approximate.",
         )
-    if s_h is None:
+    if scale is None:
         yield note("tied_leverage", "Most rows have the same leverage, so s_h is undefined.")

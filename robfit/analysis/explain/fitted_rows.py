@@ -8,14 +8,17 @@ from robfit.analysis.explain.suspects import JudgedRows, Suspects, find_suspects
 from robfit.analysis.regression import Regression
 
 
-def suspects_of(regression: Regression, *, in_doubt: bool) -> Suspects:
+def suspects_of(
+    regression: Regression, *, in_doubt: bool, learnt_from: Regression | None = None
+) -> Suspects:
+    """What is usual is learnt from the same rows, unless those are only the worst."""
     design, problem, fit = regression.design, regression.problem, regression.fit
     line = CellLine(design.recipe, problem.scaling, (fit.centre or fit).coef, design.transform)
     # The line is itself unsure, and a resistant scale too small, where rows are few.
-    scale = max(fit.scale * (1 + 2 * problem.p / problem.n), problem.rounding(fit.coef) ** 0.5)
+    scale = max(fit.scale * (1 + 2 * problem.p / design.n), problem.rounding(fit.coef) ** 0.5)
     sizes = np.abs(fit.deviations) / scale
     if design.counts_column is not None:
         sizes[~design.first_copies] = np.nan
     scales = np.broadcast_to(scale * problem.row_units, problem.n)
     rows = JudgedRows(design.cells, scales, sizes, regression.outliers, in_doubt)
-    return find_suspects(line, learn_usual(regression, in_doubt=in_doubt), rows)
+    return find_suspects(line, learn_usual(learnt_from or regression, in_doubt=in_doubt), rows)

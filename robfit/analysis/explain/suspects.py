@@ -1,5 +1,6 @@
 """The cell that is probably wrong in each unusual row. The data are never changed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,7 +19,7 @@ _SURE_OF_THE_SLIP = 0.75
 _SURE_WITHOUT_A_FLAG = 0.9  # Of a slip, in a row that is on the line or whose flag is in doubt.
 _UNUSUAL = 3.0  # In standard deviations. A row on the line is looked at if a cell is further out.
 _BEYOND_DOUBT = 10.0  # Likewise. Such a cell is named in any row, even without a slip.
-_MOST_ROWS = 3000
+MOST_SEARCHED_ROWS = 3000
 _MOST_WORK = 5e5  # Rows times coefficients times columns.
 _LEAST_ROWS = 50
 _DIGITS = 3  # Of a likely value, beyond those that it shares with the column's others.
@@ -53,6 +54,12 @@ class Suspect(NamedTuple):
 class Suspects:
     found: tuple[Suspect, ...] = ()  # The worst rows first.
     notices: tuple[Notice, ...] = ()
+
+    @classmethod
+    def among(cls, by_row: Mapping[int, Suspect], numbers: Ints) -> "Suspects":
+        """Those in the rows with these numbers."""
+        places = np.flatnonzero(np.isin(numbers, list(by_row))).tolist()
+        return cls(tuple(by_row[int(numbers[place])]._replace(place=place) for place in places))
 
     def by_row(self, searched: pd.DataFrame) -> dict[int, Suspect]:
         """By their numbers in the table of the rows that were searched."""
@@ -89,7 +96,7 @@ def find_suspects(line: CellLine, usual: UsualRow | None, rows: JudgedRows) -> S
         return Suspects()
     with np.errstate(all="ignore"):
         work = max(line.scaling.width, 1) * (1 + len(usual.predictors))
-        most = int(np.clip(_MOST_WORK / work, _LEAST_ROWS, _MOST_ROWS))
+        most = int(np.clip(_MOST_WORK / work, _LEAST_ROWS, MOST_SEARCHED_ROWS))
         places, left = _unusual(usual, rows, most)
         if not len(places):
             return Suspects()

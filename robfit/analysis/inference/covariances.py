@@ -4,6 +4,7 @@ Each is None where the fit does not have one.
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from robfit.core.equations import (
     QuantileEquations,
     TruncatedEquations,
 )
+from robfit.core.losses import Loss
 from robfit.core.model_matrix import gram
 from robfit.core.scales import trimmed_variance
+from robfit.core.streaming.sums import Sums
 
 
 def least_squares(equations: LeastSquaresEquations) -> Floats:
@@ -37,16 +40,32 @@ def huber(equations: MEquations, *, corrected: bool) -> Floats | None:
     It takes the errors to be unrelated to the predictors, so even rejected rows lend it theirs.
     """
     problem, u = equations.problem, equations.standardised()
-    n, p = problem.n, problem.p
-    psi, slopes = equations.loss.psi(u), equations.loss.slope(u)
-    mean_slope = float(slopes.mean())
-    if mean_slope <= 0:
-        return None
-    correction = 1.0
-    if corrected:
-        correction += p / n * float(slopes.var(ddof=1)) / mean_slope**2
-    variance = (equations.scale * correction / mean_slope) ** 2 * float(psi @ psi) / (n - p)
-    return variance * problem.decomposition.inverse
+    factor = HuberSums.of(equations.loss, u).factor(problem.p, corrected=corrected)
+    return None if factor is None else equations.scale**2 * factor * problem.decomposition.inverse
+
+
+@dataclass(frozen=True, eq=False)
+class HuberSums(Sums):
+    n: int
+    squared_pulls: float
+    slopes: float
+    squared_slopes: float
+
+    @classmethod
+    def of(cls, loss: Loss, u: Floats) -> "HuberSums":
+        psi, slopes = loss.psi(u), loss.slope(u)
+        return cls(len(u), float(psi @ psi), float(slopes.sum()), float(slopes @ slopes))
+
+    def factor(self, p: int, *, corrected: bool) -> float | None:
+        """On the covariance that least squares would have at the same scale."""
+        n, mean_slope = self.n, self.slopes / self.n
+        if mean_slope <= 0:
+            return None
+        correction = 1.0
+        if corrected:
+            variance = (self.squared_slopes - n * mean_slope**2) / (n - 1)
+            correction += p / n * variance / mean_slope**2
+        return (correction / mean_slope) ** 2 * self.squared_pulls / (n - p)
 
 
 def design_adapted(equations: DesignAdaptedEquations) -> Floats | None:

@@ -57,6 +57,26 @@ class FixedFreedom(Freedom):
 
 
 @dataclass(frozen=True, eq=False)
+class KnownFreedom(Freedom):
+    """From the user's coefficients' own, for rows that are not at hand: Welch's, of their sum."""
+
+    root: Floats  # (p, p): of the inverse of the weighted Gram matrix.
+    to_user: Floats
+    df: Floats  # (p,)
+    most: float
+
+    def of_each(self, contrasts: Floats) -> Floats:
+        parts = np.linalg.solve(self.to_user.T, contrasts.T).T
+        shares = np.square(parts * np.linalg.norm(self.to_user @ self.root, axis=1))
+        shares /= shares.sum(axis=1, keepdims=True)
+        df: Floats = np.minimum(1 / (np.square(shares) @ (1 / self.df)), self.most)
+        return df
+
+    def joint(self, contrasts: Floats) -> FReference:
+        return FReference(1.0, float(1 / np.mean(1 / self.of_each(contrasts))))
+
+
+@dataclass(frozen=True, eq=False)
 class Satterthwaite(Freedom):
     """Bell and McCaffrey's (2002), and for several contrasts Pustejovsky and Tipton's (2018)."""
 

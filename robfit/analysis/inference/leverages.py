@@ -54,7 +54,7 @@ class Leverages:
         basis, by_size, blinds = weighted @ root, [], []
         for _, members in Factor.of(clusters).by_size:
             left, lengths, right = np.linalg.svd(basis[members], full_matrices=False)
-            by_size.append(_EqualClusters(members, left, _stretches(lengths**2)))
+            by_size.append(_EqualClusters(members, left, stretches_of(lengths**2)))
             blinds.append(right[by_size[-1].stretches == 0])
         return cls(projection, roots, weighted, leverage, np.vstack(blinds), clusters, (*by_size,))
 
@@ -71,7 +71,7 @@ class Leverages:
     @cached_property
     def stretches(self) -> Floats:
         """(n,): for rows on their own."""
-        return _stretches(self.of_rows)
+        return stretches_of(self.of_rows)
 
     def loads(self, directions: Floats, power: int = 1) -> Floats:
         """(n, k): the stretched basis along directions (k, p). Power 0 only drops what is blind."""
@@ -116,7 +116,7 @@ def sums_by(groups: Ints | None, values: Floats) -> Floats:
     return values if groups is None else Factor.of(groups).sums(values)
 
 
-def _stretches(leverages: Floats) -> Floats:
+def stretches_of(leverages: Floats) -> Floats:
     room = 1 - leverages
     return np.where(room >= _LEAST_ROOM, np.maximum(room, _LEAST_ROOM) ** -0.5, 0.0)
 
@@ -133,7 +133,7 @@ def _by_level(columns: Floats, x: Absorbing, clusters: Factor) -> Floats:
         of_cell, of_level = cells.sums(weights)[cells.codes], factor.sums(weights)[factor.codes]
         has_weight = of_cell > 0
         shares = np.divide(of_cell, of_level, out=np.zeros(len(x)), where=has_weight)
-        gains = np.divide(_stretches(shares) - 1, of_cell, out=np.zeros(len(x)), where=has_weight)
+        gains = np.divide(stretches_of(shares) - 1, of_cell, out=np.zeros(len(x)), where=has_weight)
         sums = cells.sums(x.times_heights(columns))[cells.codes]
         columns = columns + x.times_heights(sums * gains[:, None])
     return columns

@@ -61,6 +61,13 @@ def uncertainty_of(
     with np.errstate(all="ignore"):
         if errors is not None and fit.equations is not None:
             found = _covariance(fit.equations, fit, errors, dependence)
+    return in_users_units(found, problem, fit, errors, is_plain=is_plain)
+
+
+def in_users_units(
+    found: Covariance | None, problem: Problem, fit: Fit, errors: Errors | None, *, is_plain: bool
+) -> Uncertainty:
+    """With what the rare levels add."""
     if found is None or not np.isfinite(found.matrix).all():
         undefined = np.full(problem.scaling.width, np.nan)
         freedom = FixedFreedom(degrees_of_freedom(problem.n, problem.p))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, fdtrc
 
-from robfit.analysis.inference.freedom import Satterthwaite
+from robfit.analysis.inference.freedom import KnownFreedom, Satterthwaite
 from robfit.analysis.regression import Regression
 from robfit.core import linalg
 from robfit.core.arrays import Floats
@@ -92,6 +92,8 @@ def _orthonormal(regression: Regression, places: list[int]) -> tuple[Floats, Flo
     problem, freedom = regression.problem, regression.uncertainty.freedom
     if isinstance(freedom, Satterthwaite):
         root = freedom.leverages.root
+    elif isinstance(freedom, KnownFreedom):
+        root = freedom.root
     else:
         root = problem.weighted(regression.fit.weights).decomposition.root
     if root.shape[1] < len(root):

@@ -32,6 +32,14 @@ class Runner:
             )
         return cls(**checked(ParallelKeywords, chosen))
 
+    @classmethod
+    def refuse(cls, keywords: Keywords, uses: str) -> None:
+        """For a run with nothing to divide up."""
+        for name in given(ParallelKeywords, keywords):
+            raise RobfitError(
+                f"{flag(name)} is for the work that {uses} divides up. Add that, or drop it."
+            )
+
     def run(self, title: str, task: Task[Floats], count: int, batch_size: int = 1) -> Floats:
         """The rows that the task gives for each batch, one under another."""
         return np.concatenate(list(self.each(title, task, count, batch_size)))

@@ -1,9 +1,8 @@
 """New data, read as the fitted data were, and the model's columns in it."""
 
 import re
-from collections.abc import Sequence
 
-from robfit.data.read import Data, read_table
+from robfit.data.table import Table
 from robfit.design.habits import Habits
 from robfit.messages import Notice, flag, flags, list_flag, listing, note, quoted, warning
 from robfit.options.reading import ReadOptions
@@ -12,16 +11,13 @@ _GIVEN_NAME = re.compile(r"column\d+")  # As robfit calls a column without a hea
 
 
 class NewTable:
-    """`names` are the model's, for all the columns that it may look for."""
+    """`options` are those that the user gave; the table was read with the habits too."""
 
-    def __init__(
-        self, data: Data, options: ReadOptions, habits: Habits, names: Sequence[str]
-    ) -> None:
+    def __init__(self, table: Table, options: ReadOptions, habits: Habits) -> None:
         self._options = options
         self._habits = habits
         self._by_position: dict[str, str] = {}
-        hints = [self.true_name(name) for name in names]
-        self.table = read_table(data, habits.applied_to(options), hints)
+        self.table = table
 
     def true_name(self, name: str) -> str:
         return self._habits.true_names.get(name, name)

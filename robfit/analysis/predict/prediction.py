@@ -11,12 +11,11 @@ from robfit.analysis.explain.suspects import Suspects
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.analysis.result import Result
 from robfit.core.arrays import Bools, Ints
+from robfit.design.labels import RowLabels
 from robfit.messages import (
-    MOST_LABELLED_ROWS,
     Notice,
     RobfitError,
     listing,
-    named_rows,
     plural,
     quoted,
 )
@@ -34,6 +33,7 @@ class Prediction(Result):
     level: float
     own_notices: tuple[Notice, ...]
     suspects: Suspects
+    labels: RowLabels
 
     @property
     def command(self) -> str:
@@ -42,7 +42,7 @@ class Prediction(Result):
     @property
     def rows(self) -> pd.DataFrame:
         """Each row's fitted value and intervals; with the target, its residual and flag too."""
-        return self.table.copy()
+        return self.main_table.copy()
 
     @property
     def outliers(self) -> Bools:
@@ -56,6 +56,14 @@ class Prediction(Result):
         if model.transform is None or not len(fitted):
             return model.scale
         return model.transform.step(model.transform.apply(fitted), model.scale)
+
+    @property
+    def n(self) -> int:
+        return len(self.table)
+
+    @property
+    def flagged_count(self) -> int:
+        return int(self.outliers.sum())
 
     @property
     def checked_count(self) -> int:
@@ -81,7 +89,7 @@ class Prediction(Result):
 
     @property
     def title(self) -> str:
-        rows = plural(len(self.table), "row")
+        rows = plural(self.n, "row")
         return f"{self.model.method} predictions of {self.model.recipe.target.name} for {rows}"
 
     def worded_findings(self) -> list[str]:
@@ -89,28 +97,27 @@ class Prediction(Result):
             return ["The new data lack the target, so no row was checked for being an outlier."]
         flagged, checked = self.outliers, plural(self.checked_count, "checked row")
         count = f"No outliers among {checked}."
-        if flagged.any():
+        if self.flagged_count:
             noun = "flagged row" if self.doubts_its_flags else "outlier"
-            rows = self._named(np.flatnonzero(flagged))
-            count = f"{plural(int(flagged.sum()), noun)} among {checked}: {rows}."
+            rows = self._named(np.flatnonzero(flagged), self.flagged_count)
+            count = f"{plural(self.flagged_count, noun)} among {checked}: {rows}."
         cells = [
             one.sentence(self._named(np.array([one.place])), is_flagged=bool(flagged[one.place]))
             for one in self.suspects.found[:_MOST_TOLD_CELLS]
         ]
         return [count, *cells]
 
-    def _named(self, places: Ints) -> str:
-        labels = self.table["label"].iloc[places[:MOST_LABELLED_ROWS]].tolist()
-        return named_rows((places + 1).tolist(), labels)
+    def _named(self, places: Ints, count: int | None = None) -> str:
+        return self.labels.named(places, count)
 
     def fields(self) -> dict[str, Any]:
         return {
             "method": self.model.method,
             "target": self.model.recipe.target.name,
-            "n": len(self.table),
+            "n": self.n,
             "level": self.level,
-            "summary": {"n_outliers": self.outliers.sum() if self.has_target else None},
-            "rows": self.table,
+            "summary": {"n_outliers": self.flagged_count if self.has_target else None},
+            "rows": self.main_rows,
         }
 
 

@@ -87,7 +87,7 @@ class SavedModel:
     @classmethod
     def of(cls, regression: Regression, warnings: Iterable[Notice]) -> "SavedModel":
         uncertainty = regression.uncertainty
-        fitted = regression.problem if regression.part is None else regression.part.problem
+        fitted_rows = regression.design.n if regression.part is None else regression.part.problem.n
         lasting = tuple(one for one in warnings if one.code in LASTING_WARNINGS)
         has_every_error = not np.isnan(uncertainty.std_errors).any()
         return cls(
@@ -98,7 +98,7 @@ class SavedModel:
             covariance=uncertainty.covariance if has_every_error else None,
             scale=regression.scale,
             rounding=regression.problem.rounding(regression.fit.coef),
-            df=degrees_of_freedom(fitted.n, fitted.p),
+            df=degrees_of_freedom(fitted_rows, regression.problem.p),
             level=regression.level,
             weights_column=regression.design.weights_column,
             habits=regression.design.habits,
@@ -116,6 +116,17 @@ class SavedModel:
     def is_least_squares(self) -> bool:
         """A file may name a method that only a later release has."""
         return self.method in METHODS and METHODS[self.method].is_least_squares
+
+    @property
+    def needed_columns(self) -> list[str]:
+        needed = [name for one in self.recipe.variables for name in one.operand.columns]
+        spread_terms = () if self.spread is None else self.spread.terms
+        return needed + [term.column for term in spread_terms if term.column is not None]
+
+    @property
+    def header_hints(self) -> list[str]:
+        names = [*self.needed_columns, *self.recipe.target.operand.columns]
+        return [self.habits.true_names.get(name, name) for name in names]
 
     @property
     def is_in_doubt(self) -> bool:

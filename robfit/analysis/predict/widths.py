@@ -33,6 +33,7 @@ class Widths:
         if uncertainty.covariance is None or equations is None or not is_corrected:
             return None
         n, p, freedom = equations.problem.n, equations.problem.p, uncertainty.freedom
+        n = regression.design.total or n
         axes: Floats = np.eye(len(uncertainty.covariance))
         if isinstance(freedom, Satterthwaite):
             axes, axis_df = _by_direction(freedom, equations.problem.rng())

@@ -1,6 +1,6 @@
-from robfit.cli.flags import DataArgument, Typed, takes
+from robfit.cli.flags import DataArgument, Typed, refuse_beside_stream, takes
 from robfit.cli.gate import Gate
-from robfit.messages import Notice, plural, warning
+from robfit.messages import Notice, RobfitError, plural, warning
 from robfit.options.shell import AllRowsFlag, CleanFlag, GateFlags, OutputFlags
 
 EXAMPLES = """
@@ -16,21 +16,28 @@ def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     from robfit import api
     from robfit.cli.output import Output
     from robfit.data.cleaning import check_suffix
+    from robfit.data.parts.listing import find_parts
 
+    refuse_beside_stream(keywords, flags)
     output = Output(flags, data)
     gate = Gate.of(keywords, flags)
+    if "clean" in flags and find_parts(data) is not None:
+        raise RobfitError(
+            "--clean copies one file, and this input has parts. Clean each on its own."
+        )
     result = api.diagnose(data, **keywords)
-    rows = result.main_table
-    flagged = rows["row"][rows["outlier"]].to_numpy() - 1
+    flagged, n = result.flag_counts
     if "clean" in flags:
         assert result.origin is not None  # Only a DataFrame has no file to copy.
         if "clean" in output.files:
             check_suffix(output.files["clean"], result.origin)
-        output.write_bytes(result.origin.without(flagged), "clean")
+        rows = result.main_table
+        unwanted = rows["row"][rows["outlier"]].to_numpy() - 1
+        output.write_bytes(result.origin.without(unwanted), "clean")
     output.announce(() if gate is None else gate.notices)
     in_doubt = result.doubts_its_flags
-    failure = None if gate is None else gate.failure(len(flagged), len(rows), in_doubt=in_doubt)
-    about_clean = [_cleaned_in_doubt(len(flagged))] if "clean" in flags and in_doubt else []
+    failure = None if gate is None else gate.failure(flagged, n, in_doubt=in_doubt)
+    about_clean = [_cleaned_in_doubt(flagged)] if "clean" in flags and in_doubt else []
     output.show(result, failure, more_notices=about_clean)
 
 

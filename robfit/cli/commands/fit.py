@@ -1,6 +1,6 @@
 from typing import TYPE_CHECKING
 
-from robfit.cli.flags import DataArgument, Typed, takes
+from robfit.cli.flags import DataArgument, Typed, refuse_beside_stream, takes
 from robfit.cli.streams import say
 from robfit.messages import Notice, RobfitError, note
 from robfit.options.shell import OutputFlags, SaveFlag
@@ -23,6 +23,7 @@ def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
 
     if "save" in flags and "by" in keywords:
         raise RobfitError("--save stores one model, so it cannot be used with --by. Drop one.")
+    refuse_beside_stream(keywords, flags)
     output = Output(flags, data)
     result = api.fit(data, **keywords)
     if "save" in flags:

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from robfit.cli.flags import DataArgument, Typed, takes
+from robfit.cli.flags import DataArgument, Typed, refuse_beside_stream, takes
 from robfit.cli.gate import Gate
 from robfit.options.shell import AllRowsFlag, GateFlags, OutputFlags
 
@@ -21,6 +21,7 @@ def command(model: ModelArgument, data: DataArgument, keywords: Typed, flags: Ty
     from robfit.analysis.predict.prediction import no_target
     from robfit.cli.output import Output
 
+    refuse_beside_stream(keywords, flags)
     output = Output(flags, model, data)
     gate = Gate.of(keywords, flags)
     result = api.predict(model, data, **keywords)
@@ -30,6 +31,6 @@ def command(model: ModelArgument, data: DataArgument, keywords: Typed, flags: Ty
             raise no_target(result.model)
         output.announce(gate.notices)
         failure = gate.failure(
-            int(result.outliers.sum()), result.checked_count, in_doubt=result.doubts_its_flags
+            result.flagged_count, result.checked_count, in_doubt=result.doubts_its_flags
         )
     output.show(result, failure)

@@ -14,9 +14,26 @@ from robfit.core.problem import Problem
 
 # The p-values between which a statistic's own is interpolated: dense where they are small.
 _TAILS = np.concatenate([np.linspace(1 - 1e-9, 0.2, 200), np.geomspace(0.19, 1e-12, 400)])
+FULL_LEVERAGE = 1 - 1e-9
+_PASSES_THROUGH = 1e-3  # In scales. A resistant fit may reject even a row of full leverage.
 S_SCALE_EFFICIENCY = 0.54  # At a breakdown point of a half, where it is least.
 _S_SCALE_OVERFIT = 1.2  # By simulation.
 _LEAST_ROOM = 1e-5  # With less, the fit passes through the row, and its residual is only rounding.
+
+
+def studentized(problem: Problem, fit: Fit) -> Floats:
+    """r / (scale sqrt(1 - h)). NaN in an exact fit, and on a row that alone sets a term."""
+    if fit.scale == 0:
+        return np.full(problem.n, np.nan)
+    leverage, residuals = problem.leverage, fit.deviations
+    # Every fit needs this, so it works in one array.
+    spread = np.subtract(1, leverage)
+    np.sqrt(spread.clip(EPSILON, out=spread), out=spread)
+    spread *= fit.scale
+    values: Floats = np.divide(residuals, spread, out=spread)
+    full = np.flatnonzero(leverage > FULL_LEVERAGE)
+    values[full[np.abs(residuals[full]) < _PASSES_THROUGH * fit.scale]] = np.nan
+    return values
 
 
 def residual_sizes(problem: Problem, fit: Fit, *, resistant: bool) -> Floats:

@@ -12,7 +12,7 @@ from robfit.core import linalg
 from robfit.core.arrays import Bools, Floats, Ints, largest_size, median
 from robfit.core.problem import Problem
 from robfit.core.scales import NORMAL_MAD, mad, untied_spread
-from robfit.core.scaling import centres_and_spreads, standardised
+from robfit.core.scaling import centres_and_spreads
 
 # Campbell's b1 and b2: how far the full weight reaches, and how fast it then falls.
 _FULL_WEIGHT_MARGIN = 2**0.5
@@ -92,9 +92,10 @@ def _banded(distances: Floats) -> _Round:
 
 def _scaled_rows(problem: Problem) -> Floats:
     """[1, measured predictors, target], robustly scaled."""
-    columns = np.vstack([problem.measured.T, problem.target]).T
-    centres, spreads = centres_and_spreads(columns)
-    z = standardised(columns, centres, np.where(spreads > 0, spreads, 1))
+    z: Floats = np.vstack([np.ones(problem.n), problem.measured.T, problem.target]).T
+    centres, spreads = centres_and_spreads(z[:, 1:])
+    z[:, 1:] -= centres
+    z[:, 1:] /= np.where(spreads > 0, spreads, 1)
     if largest_size(z) > _FURTHEST:
         z[:, 1:] *= _FURTHEST / np.maximum(np.abs(z).max(axis=1, keepdims=True), _FURTHEST)
     return z

@@ -3,12 +3,13 @@
 Here `z` is [1, columns], of shape (n, 1 + k), and a subset is a weight of 1 or 0 for each row.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Floats, diagonals, largest_size
+from robfit.core.arrays import Bools, Floats, diagonals, largest_size
 from robfit.core.calibration.tables import bound_factor, scale_factor
 from robfit.core.scales import NORMAL_MAD, chi2_quantile, trimmed_variance
 from robfit.core.scaling import centres_and_spreads, mostly_tied, standardised
@@ -24,8 +25,32 @@ _MOST_INFLATION = 1 / _RIDGE  # ...but such a subset is not accepted in the end.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Metric:
+    """What measures a row's distance, whether or not it is among those that it was learnt from."""
+
+    centres: Floats
+    spreads: Floats
+    tied: Bools  # A mostly tied column has no robust covariance: it counts alone.
+    untied: Bools
+    whitening: Floats | None = None  # For `z` of the untied columns.
+
+    def z(self, columns: Floats) -> Floats:
+        chosen = columns if self.untied.all() else columns[:, self.untied]
+        return standardised(chosen, self.centres[self.untied], self.spreads[self.untied])
+
+    def distances(self, columns: Floats, z: Floats | None = None) -> Floats:
+        tied = self.tied
+        scores = (columns[:, tied] - self.centres[tied]) * NORMAL_MAD / self.spreads[tied]
+        squares: Floats = np.square(scores).sum(axis=1)
+        if self.whitening is not None:
+            squares += linalg.squared_norms(self.z(columns) if z is None else z, self.whitening)
+        return np.sqrt(squares)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Distances:
     values: Floats
+    metric: Metric
     cutoff: float
     approximate: bool  # Ties or too few rows ruled out the plain MCD.
 
@@ -68,19 +93,18 @@ def robust_distances(columns: Floats, rng: np.random.Generator) -> Distances | N
         return None
     tied = mostly_tied(columns) & varies
     untied = varies & ~tied
-    # A mostly tied column has no robust covariance: it counts alone, by its untied values.
-    squares = np.square((columns[:, tied] - centres[tied]) * NORMAL_MAD / spreads[tied]).sum(axis=1)
-    approximate = bool(tied.any())
-    if untied.any():
-        chosen = columns if untied.all() else columns[:, untied]
-        z = standardised(chosen, centres[untied], spreads[untied])
-        joint_squares, is_plain_mcd = _most_resistant_squares(z, rng)
-        squares += joint_squares
-        approximate = approximate or not is_plain_mcd
+    metric = Metric(centres, spreads, tied, untied)
     cutoff = chi2_quantile(KEPT_SHARE, int(varies.sum())) ** 0.5
-    if untied.any():  # On few rows, those that the MCD leaves out lie much further than that.
-        cutoff *= bound_factor("mcd_cutoff", len(columns), int(untied.sum()))
-    return Distances(np.sqrt(squares), cutoff, approximate)
+    if not untied.any():
+        return Distances(metric.distances(columns), metric, cutoff, approximate=True)
+    z = metric.z(columns)
+    whitening, is_plain_mcd = _most_resistant_whitening(z, rng)
+    metric = replace(metric, whitening=whitening)
+    # On few rows, those that the MCD leaves out lie much further than that.
+    cutoff *= bound_factor("mcd_cutoff", len(columns), int(untied.sum()))
+    return Distances(
+        metric.distances(columns, z), metric, cutoff, bool(tied.any()) or not is_plain_mcd
+    )
 
 
 def raw_subset(z: Floats, breakdown: float, rng: np.random.Generator) -> Floats:
@@ -96,39 +120,38 @@ def raw_subset(z: Floats, breakdown: float, rng: np.random.Generator) -> Floats:
 
 def reweighted_subset(z: Floats, inside: Floats, factor: float) -> Floats | None:
     """The rows near the raw subset; `factor` corrects its spread for small samples."""
-    squares = _squared_distances(z, inside)
-    if squares is None:
+    whitening = _whitening(z, inside)
+    if whitening is None:
         return None
+    squares = linalg.squared_norms(z, whitening)
     k = z.shape[1] - 1
     bound = chi2_quantile(KEPT_SHARE, k) * factor**2 / trimmed_variance(float(inside.mean()), k)
     return (squares <= bound).astype(float)
 
 
-def _most_resistant_squares(z: Floats, rng: np.random.Generator) -> tuple[Floats, bool]:
-    """Squared distances, and whether they are the MCD's at the highest breakdown point."""
+def _most_resistant_whitening(z: Floats, rng: np.random.Generator) -> tuple[Floats, bool]:
+    """And whether it is the MCD's at the highest breakdown point."""
     for breakdown in _BREAKDOWNS:
-        squares = reweighted_squares(z, breakdown, rng)
-        if squares is not None:
-            return squares, breakdown == _BREAKDOWNS[0]
-    column_by_column = np.square(z[:, 1:] * NORMAL_MAD).sum(axis=1)
+        whitening = reweighted_whitening(z, breakdown, rng)
+        if whitening is not None:
+            return whitening, breakdown == _BREAKDOWNS[0]
+    column_by_column = NORMAL_MAD * np.eye(z.shape[1])[:, 1:]
     return column_by_column, False
 
 
-def reweighted_squares(z: Floats, breakdown: float, rng: np.random.Generator) -> Floats | None:
+def reweighted_whitening(z: Floats, breakdown: float, rng: np.random.Generator) -> Floats | None:
     n, k = len(z), z.shape[1] - 1
     if n <= k + 1:
         return None
     h = subset_size(n, k, breakdown)
     kept = reweighted_subset(z, raw_subset(z, breakdown, rng), scale_factor("mcd_raw", n, k, h))
-    squares = None if kept is None else _squared_distances(z, kept)
-    if squares is None:
+    whitening = None if kept is None else _whitening(z, kept)
+    if whitening is None:
         return None
-    return squares * trimmed_variance(KEPT_SHARE, k) / scale_factor("mcd", n, k, h) ** 2
+    return whitening * (math.sqrt(trimmed_variance(KEPT_SHARE, k)) / scale_factor("mcd", n, k, h))
 
 
-def _squared_distances(z: Floats, inside: Floats) -> Floats | None:
-    """Mahalanobis's, by the mean and covariance of the rows inside; None if that is singular."""
+def _whitening(z: Floats, inside: Floats) -> Floats | None:
+    """`z` times it has Mahalanobis's lengths, by the rows inside; None if those are singular."""
     root = linalg.inverse_root(linalg.gram(z, inside), _MOST_INFLATION)
-    if root is None:
-        return None
-    return linalg.squared_norms(z, root[:, 1:]) * float(inside.sum() - 1)
+    return None if root is None else root[:, 1:] * math.sqrt(inside.sum() - 1)

@@ -37,6 +37,7 @@ def _with_gastwirth_scale(method: Method) -> Method:
         name=f"{method.name}-gastwirth",
         summary=f"{method.name} with Gastwirth's scale",
         options={**method.options, **scale},
+        streams=False,
     )
 
 
@@ -55,6 +56,7 @@ MM = Method(
     finds_exact_fits=True,
     has_fast_bootstrap=True,
     has_tabulated_cutoff=True,
+    streams=True,
     absorbs=True,
     has_prediction_error=True,
     share_option="breakdown",
@@ -79,6 +81,7 @@ S = Method(
     s.fit_s,
     start_together=s.start_together,
     options=taking("breakdown", "se"),
+    streams=True,
     absorbs=True,
     vertical_breakdown=0.5,
     leverage_breakdown=0.5,
@@ -117,6 +120,7 @@ OLS = Method(
     least_squares.fit_ols,
     errors=Errors.LEAST_SQUARES,
     is_least_squares=True,
+    streams=True,
     absorbs=True,
     has_prediction_error=True,
 )
@@ -138,6 +142,7 @@ _HUBER = Method(
     "Huber M-estimate: softens outliers in the target",
     m.fit_huber,
     options=_m_options(HUBER_TUNING),
+    streams=True,
     absorbs=True,
     errors=Errors.HUBER,
     has_prediction_error=True,

@@ -10,7 +10,7 @@ import numpy as np
 from robfit.core.fit import Fit
 from robfit.core.methods.registry import METHODS
 from robfit.core.methods.traits import Errors, Method
-from robfit.core.problem import ON_THE_LINE, Problem
+from robfit.core.problem import Problem
 from robfit.core.search import together
 from robfit.messages import RobfitError, flag, listing
 from robfit.options.declaration import Keywords
@@ -124,7 +124,7 @@ class MethodSpec:
                     f"values, or use {self.other_method}."
                 )
             if fit.scale <= problem.rounding(fit.coef):
-                return _as_exact(problem, fit)
+                return as_exact(problem, fit)
             return fit
 
     def _check_suits(self, problem: Problem) -> None:
@@ -150,11 +150,9 @@ class MethodSpec:
             )
 
 
-def _as_exact(problem: Problem, fit: Fit) -> Fit:
+def as_exact(problem: Problem, fit: Fit) -> Fit:
     """Most rows lie on the line: the scale is zero, and every other row is an outlier."""
-    # A large target carries more rounding error than the typical one.
-    tolerance = ON_THE_LINE * problem.rounding(fit.coef) * (1 + np.abs(problem.y))
-    on_the_line = np.abs(fit.residuals) <= tolerance
+    on_the_line = problem.on_the_line(fit.coef, fit.residuals)
     weights = on_the_line.astype(float)
     refinement = problem.weighted(weights).solve((weights * fit.residuals) @ problem.matrix)
     coef = fit.coef + refinement

@@ -56,6 +56,7 @@ class Method:
     # What it cannot do.
     no_weights: str = ""  # Why it refuses weights, if it does.
     needs_intercept: bool = False
+    streams: bool = False  # It can be finished from sums over blocks of rows.
     absorbs: bool = False  # Otherwise it needs a column for each level of a factor.
 
     # How the analyses treat it.

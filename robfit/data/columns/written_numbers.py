@@ -35,7 +35,7 @@ def with_marked_numbers(cells: Cells) -> list[WrittenNumber | None]:
 
 def read_written(cells: Cells, name: str, table: Table) -> WrittenColumn:
     numbers = with_marked_numbers(cells)
-    notices = _footnote_marks(cells, numbers, name)
+    notices = _footnote_marks(cells, numbers, name, table)
     options = table.options
     decimal = options.decimal or proven_decimal(numbers) or table.decimal
     unclear = _with_unclear_comma(cells, numbers) if decimal is None else None
@@ -71,14 +71,16 @@ def _has_small_whole_number(numbers: list[WrittenNumber | None]) -> bool:
     return any(abs(value_of(number, ".")) < _THOUSAND for number in plain)
 
 
-def _footnote_marks(cells: Cells, numbers: list[WrittenNumber | None], name: str) -> list[Notice]:
+def _footnote_marks(
+    cells: Cells, numbers: list[WrittenNumber | None], name: str, table: Table
+) -> list[Notice]:
     pairs = zip(cells.numbers, numbers, strict=True)
     rows = cells.rows_where(np.array([bare is None and read is not None for bare, read in pairs]))
     if not len(rows):
         return []
     message = (
         f"Dropped the footnote marks of {plural(len(rows), 'number')} in column {quoted(name)}, "
-        f"such as {quoted(cells.text_of(rows[0]))} in row {rows[0] + 1}."
+        f"such as {quoted(cells.text_of(rows[0]))} in row {table.numbering.number(rows[0])}."
     )
     return [note("footnote_marks", message)]
 

@@ -12,6 +12,7 @@ from robfit.messages import import_extra
 from robfit.options.reading import ReadOptions
 
 _UNNAMED_INDEX = "__index_level_0__"
+_UNNAMED_LEVEL = "__index_level_"
 _PANDAS_KEY = b"pandas"
 
 
@@ -58,6 +59,13 @@ def _series(column: Any) -> "pd.Series[Any]":
 
 def _index_columns(stored: Any) -> list[Any]:
     return list((stored.schema.pandas_metadata or {}).get("index_columns", []))
+
+
+def named_index_fields(schema: Any) -> tuple[list[str], list[str]]:
+    """The fields of a DataFrame's named index, and those that are of no index."""
+    index = _index_columns(schema.empty_table())
+    named = [name for name in schema.names if name in index and not name.startswith(_UNNAMED_LEVEL)]
+    return named, [name for name in schema.names if name not in index]
 
 
 def with_stored_index(stored: Any) -> Any:

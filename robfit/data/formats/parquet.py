@@ -12,6 +12,7 @@ from robfit.core.arrays import Ints
 from robfit.data.cleaning import Origin
 from robfit.data.formats.arrow import from_arrow, library, with_stored_index
 from robfit.data.limits import check_size
+from robfit.data.memory import require_for_table
 from robfit.data.source import Source
 from robfit.data.table import Table
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
@@ -50,6 +51,7 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
     try:
         with source.open() as stream:
             file = library("pyarrow.parquet").ParquetFile(stream)
+            require_for_table(source.name, file.metadata.num_rows * file.metadata.num_columns)
             _check_unpacked_size(file, source.name, options)
             stored = file.read()
     except library().ArrowException as error:

@@ -32,6 +32,7 @@ class Formula:
     right_side: Node
     columns: tuple[str, ...]  # All that it names, as typed.
     has_dot: bool
+    operands: tuple[Operand, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +50,9 @@ def parse_formula(text: str) -> Formula:
     right_side = parser.right_side()
     operands = [leaf for leaf in (target, *parser.leaves) if isinstance(leaf, Operand)]
     columns = dict.fromkeys(name for operand in operands for name in operand.columns)
-    return Formula(text, target, right_side, tuple(columns), Dot() in parser.leaves)
+    return Formula(
+        text, target, right_side, tuple(columns), Dot() in parser.leaves, tuple(operands)
+    )
 
 
 def expand(

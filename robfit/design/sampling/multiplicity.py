@@ -4,15 +4,16 @@ import numpy as np
 
 from robfit.core.arrays import Ints
 from robfit.data.columns.column import Column
-from robfit.messages import Notice, RobfitError, flag, note, plural, quoted, rows_phrase, warning
+from robfit.design.sampling.dropped import Dropped
+from robfit.messages import Notice, RobfitError, flag, note, plural, quoted, rows_phrase
 
 _MOST_COUNTED_VALUES = 2e8  # Rows times columns. The fit then needs several gigabytes.
 _VALUES_FOR_EACH_ROW = 4  # Besides the predictors.
 
 
-def with_positive_weights(column: Column | None, rows: Ints) -> tuple[Ints, list[Notice]]:
+def with_positive_weights(column: Column | None, rows: Ints) -> tuple[Ints, Dropped]:
     if column is None:
-        return rows, []
+        return rows, Dropped(len(rows))
     weights = column.numbers[rows]
     if (weights < 0).any():
         first = int((weights < 0).argmax())
@@ -20,13 +21,7 @@ def with_positive_weights(column: Column | None, rows: Ints) -> tuple[Ints, list
             f"Column {quoted(column.name)}, {column.table.where(int(rows[first]))}: the weight "
             f"{weights[first]:g} is negative. Weights are inverse variances; mend it."
         )
-    weightless = rows[weights == 0]
-    if not len(weightless):
-        return rows, []
-    message = (
-        f"Dropped {plural(len(weightless), 'row')} with zero weight: {rows_phrase(weightless + 1)}."
-    )
-    return rows[weights > 0], [warning("zero_weights", message)]
+    return rows[weights > 0], Dropped.of(len(rows), column.table.numbering.of(rows[weights == 0]))
 
 
 def repeated(column: Column | None, rows: Ints, terms: int) -> tuple[Ints, list[Notice]]:

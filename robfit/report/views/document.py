@@ -41,7 +41,8 @@ def findings(result: Result) -> list[Block]:
 
 
 def _body_and_findings(result: Result, all_rows: bool) -> list[Block]:
-    return [*_BODIES[type(result)](result, all_rows), *findings(result)]
+    body = next(_BODIES[kind] for kind in type(result).__mro__ if kind in _BODIES)
+    return [*body(result, all_rows), *findings(result)]
 
 
 def _grouped_body(result: GroupedResult, all_rows: bool) -> Iterator[Block]:

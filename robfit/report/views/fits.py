@@ -6,7 +6,6 @@ import pandas as pd
 
 from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.fit_result import FitResult
-from robfit.analysis.inference.r_squared import adjusted_r_squared
 from robfit.analysis.regression import Regression
 from robfit.messages import listing, plural
 from robfit.report.blocks import Block, Grid, GridColumn, Paragraph
@@ -115,7 +114,7 @@ def _summary(regression: Regression) -> str:
     name = "R-squared" if regression.method.is_least_squares else "robust R-squared"
     if not regression.problem.has_constant:
         name = f"uncentred {name}"
-    adjusted = fixed_number(adjusted_r_squared(regression.problem, r_squared), 3)
+    adjusted = fixed_number(regression.r_squared_adjusted, 3)
     return f"{scale}, {name} {fixed_number(r_squared, 3)} (adjusted {adjusted})."
 
 

@@ -11,7 +11,14 @@ from robfit.data.numbers import is_number
 from robfit.report.blocks import Block, Grid, GridColumn, Paragraph
 from robfit.report.cells import counts, fixed, measurements, words
 from robfit.report.views.fits import about_the_model, rival_lines
-from robfit.report.views.rows import MOST_ROWS, has_labels, identity, more_rows, suspect_cells
+from robfit.report.views.rows import (
+    MOST_ROWS,
+    has_labels,
+    how_to_list,
+    identity,
+    more_rows,
+    suspect_cells,
+)
 
 _LONGEST_CELL = 40
 
@@ -21,7 +28,7 @@ def diagnosis_body(result: Diagnosis, all_rows: bool) -> Iterator[Block]:
     rows = result.diagnostics.rows if all_rows else flagged.head(MOST_ROWS)
     if len(rows):
         yield Grid(_row_measures(rows, result.regression.typical_miss, every_measure=all_rows))
-        yield from more_rows(len(flagged) - len(rows))
+        yield from more_rows(result.noteworthy_count - len(rows), how_to_list(result))
         yield from suspect_cells(
             result.diagnostics.suspects.by_row(result.diagnostics.every_copy), rows
         )
@@ -84,7 +91,9 @@ def _row_measures(rows: pd.DataFrame, scale: float, *, every_measure: bool) -> l
         fixed("weight", rows["weight"], 2),
         fixed("dist.", rows["robust_distance"], 2),
     ]
-    if every_measure or not has_labels(rows):  # A terminal has room for it or for the labels.
+    if every_measure or not (
+        has_labels(rows) or "part" in rows
+    ):  # A terminal has room for it or for the labels.
         columns.append(fixed("Cook's", rows["cooks_distance"], 3))
     columns.append(words("class", (name.replace("_", " ") for name in rows["class"])))
     if every_measure:

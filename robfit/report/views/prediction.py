@@ -7,7 +7,7 @@ import pandas as pd
 from robfit.analysis.predict.prediction import Prediction
 from robfit.report.blocks import Block, Grid, Paragraph
 from robfit.report.cells import marks, measurements
-from robfit.report.views.rows import MOST_ROWS, identity, more_rows, suspect_cells
+from robfit.report.views.rows import MOST_ROWS, how_to_list, identity, more_rows, suspect_cells
 
 _MEASURES = ("fitted", "conf_low", "conf_high", "pred_low", "pred_high", "residual")
 
@@ -23,7 +23,7 @@ def prediction_body(result: Prediction, all_rows: bool) -> Iterator[Block]:
     if result.has_target:
         columns.append(marks("outlier", rows["outlier"].tolist()))
     yield Grid(columns)
-    yield from more_rows(len(result.table) - len(rows))
+    yield from more_rows(result.n - len(rows), how_to_list(result))
     yield from suspect_cells(result.suspects.by_row(result.table), rows)
     if rows["conf_low"].notna().any():
         text = f"{result.level * 100:g}% intervals: conf for the line, pred for a single new row."

@@ -7,6 +7,7 @@ from helpers import linear_data
 
 import robfit
 from robfit.analysis.parallel import local_workers
+from robfit.data.formats.text.delimited import parse_text
 
 
 def bootstrap(**options):
@@ -85,6 +86,40 @@ def test_a_cluster_gives_the_same_result_even_when_it_loses_a_worker(cluster, mo
     monkeypatch.setattr("robfit.analysis.parallel.dask_workers._WORKERLESS_SECONDS", 1)
     with pytest.raises(robfit.RobfitError, match="has no workers"):
         bootstrap(scheduler=address, progress=lambda *_: second.kill())
+
+
+def test_workers_stream_their_own_blocks_though_one_is_lost(cluster, tmp_path, monkeypatch):
+    address, (_, first, _) = cluster
+    monkeypatch.setattr("robfit.analysis.streaming.sampler.SAMPLED_ROWS", 500)
+    (tmp_path / "parts").mkdir()
+    for number in range(12):
+        part = linear_data(400, seed=number)
+        part.assign(y=part["y"] + 30 * (number == 11)).to_csv(
+            tmp_path / f"parts/{number}.csv", index=False
+        )
+    monkeypatch.chdir(tmp_path / "parts")  # The workers stand elsewhere.
+    calls = []
+
+    def kill_one(done, total):
+        calls.append(done)
+        if len(calls) == total + 2:  # In the second pass.
+            first.kill()
+
+    expected = robfit.fit(".", "y", stream=True, jobs=1).to_dict()
+    with monkeypatch.context() as patch:
+        patch.setattr("robfit.data.parts.text_pieces.parse_text", _counting(parses := []))
+        result = robfit.fit(".", "y", stream=True, scheduler=address, progress=kill_one)
+    assert result.to_dict() == expected
+    assert first.poll() is not None
+    assert len(parses) == 2  # For the columns, and for the check of neighbours.
+    (tmp_path / "parts/5.csv").write_text("x1,y\n1,2\n")
+    with pytest.raises(robfit.RobfitError, match="lacks 'x2'") as caught:
+        robfit.fit(".", "y", "ols", stream=True, scheduler=address)
+    assert "cluster" not in str(caught.value)
+
+
+def _counting(calls):
+    return lambda *arguments, **keywords: calls.append(1) or parse_text(*arguments, **keywords)
 
 
 def test_an_unreachable_scheduler(cli):

@@ -19,7 +19,8 @@ _NUMBER_START = re.compile(r"[-+]?\.?\d")
 class Body:
     """Iterate over it for the rows of data, all of the table's width; then ask for its notices."""
 
-    def __init__(self, records: Iterable[Record], layout: Layout) -> None:
+    def __init__(self, records: Iterable[Record], layout: Layout, *, is_last: bool = True) -> None:
+        self._is_last = is_last  # Only the last block of a file can have closing lines.
         self._records = records
         self._layout = layout
         self._shape = layout.shape
@@ -63,7 +64,7 @@ class Body:
                 yield self._row(closing.pop(0))
             yield self._row(record)
             last_row_line = record.last_line
-        if not any(map(self._is_closing_text, closing)):
+        if not (self._is_last and any(map(self._is_closing_text, closing))):
             while closing:
                 yield self._row(closing.pop(0))
         for record in closing:

@@ -15,6 +15,7 @@ from robfit.data.formats.text.layout import HEAD_RECORDS, Layout, find_layout
 from robfit.data.formats.text.parsing import parse_plain, parse_records
 from robfit.data.formats.text.records import Record, Splitter, is_remark
 from robfit.data.formats.text.survey import Survey, survey_bytes
+from robfit.data.memory import require_for_table
 from robfit.data.numbers import read_number
 from robfit.data.source import Source
 from robfit.data.table import Table
@@ -26,6 +27,7 @@ _LEAST_HEAD_LINES = 6  # ...once it has this many lines.
 _USUAL_HEAD = 250  # Lines. More are judged only if these may all be preamble.
 _MOST_HEAD_REMARKS = 20_000
 _SMALL_FILE = 200_000  # Bytes. Up to here the careful pass costs nothing worth saving.
+_SAMPLED_BYTES = 256 * 1024
 _EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _BYTE_ORDER_MARK = "\ufeff"
 _DOS_END_OF_FILE = "\x1a"
@@ -65,9 +67,36 @@ class _TextOrigin(Origin):
                     yield mark.encode(codec)
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Dialect:
+    """All that a file's first lines tell of how to read the others."""
+
+    splitter: Splitter
+    layout: Layout
+    skipped: int
+    has_plain_line_ends: bool
+    column_notices: dict[int, Notice]
+
+
 def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
+    require_for_table(source.name, cells_in(source))
     survey = survey_bytes(source, options)
     encoding = find_encoding(source, survey, options, hints)
+    dialect = find_dialect(source, encoding, options, hints)
+    table, spans = parse_text(source, survey, encoding, dialect, options)
+    return replace(table, origin=_TextOrigin(source, encoding, dialect.layout.data_line, spans))
+
+
+def cells_in(source: Source) -> float:
+    """Roughly, by the commonest delimiter near its start. A packed file has more."""
+    head = source.head(_SAMPLED_BYTES)
+    delimiters = max(head.count(delimiter) for delimiter in b",;\t|")
+    return (delimiters + head.count(b"\n")) / max(len(head), 1) * source.stored_size
+
+
+def find_dialect(
+    source: Source, encoding: Encoding, options: ReadOptions, hints: Sequence[str]
+) -> Dialect:
     head = _read_head(source, encoding, options.skip_rows or 0)
     delimiter = options.delimiter or head.declared_delimiter
     if delimiter is None:
@@ -76,25 +105,42 @@ def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -
         splitter = Splitter(delimiter)
     first_records = list(splitter.records(head.lines, head.skipped + 1))
     layout = find_layout(first_records, source.name, options, hints, is_spaced=splitter.is_spaced)
-    if encoding.notice is not None:
-        layout = replace(layout, notices=(encoding.notice, *layout.notices))
-
     # Between commas, a number with a point is a plain one, whatever other files were like.
     if layout.decimal is None and splitter.delimiter != ",":
         layout = replace(layout, decimal=options.usual.decimal)
+    doubts = {}
+    if splitter.delimiter == ";" and (options.decimal or layout.decimal) is None:
+        doubts = _doubtful_points(first_records, layout)
+    has_plain_line_ends = not any(line.endswith("\r") for line in head.lines)
+    return Dialect(splitter, layout, head.skipped, has_plain_line_ends, doubts)
 
+
+def parse_text(
+    source: Source,
+    survey: Survey,
+    encoding: Encoding,
+    dialect: Dialect,
+    options: ReadOptions,
+    first_line: int = 1,
+    *,
+    is_last: bool = True,
+) -> tuple[Table, Ints | None]:
+    """The table, and its rows' spans as an origin has them. The source may be a block of a file."""
+    splitter, layout, skipped = dialect.splitter, dialect.layout, dialect.skipped
+    if first_line > 1:
+        layout, skipped = replace(layout, data_line=first_line, notices=()), 0
+    if encoding.notice is not None:
+        layout = replace(layout, notices=(encoding.notice, *layout.notices))
     table, spans = None, None
-    decimal = options.decimal or layout.decimal
-    if _may_be_plain(survey, encoding, head, splitter.delimiter, decimal):
-        table = parse_plain(source, survey.lines, splitter.delimiter, layout, options)
+    if _may_be_plain(survey, encoding, dialect, options):
+        table = parse_plain(source, survey.lines, splitter.delimiter, layout, options, first_line)
     if table is None:
-        lines = itertools.islice(_decoded_lines(source, encoding), head.skipped, None)
-        records = splitter.records(lines, head.skipped + 1)
-        table, spans = parse_records(records, source.name, layout, options)
-    if splitter.delimiter == ";" and decimal is None:
-        table = replace(table, column_notices=_doubtful_points(first_records, layout))
-    origin = _TextOrigin(source, encoding, layout.data_line, spans)
-    return replace(table, origin=origin, delimiter=splitter.delimiter)
+        lines = itertools.islice(_decoded_lines(source, encoding), skipped, None)
+        records = splitter.records(lines, first_line + skipped)
+        table, spans = parse_records(records, source.name, layout, options, is_last=is_last)
+    return replace(
+        table, delimiter=splitter.delimiter, column_notices=dialect.column_notices
+    ), spans
 
 
 def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
@@ -137,14 +183,14 @@ def _read_head(source: Source, encoding: Encoding, skipped: int) -> _Head:
 
 
 def _may_be_plain(
-    survey: Survey, encoding: Encoding, head: _Head, delimiter: str, decimal: str | None
+    survey: Survey, encoding: Encoding, dialect: Dialect, options: ReadOptions
 ) -> bool:
     """Whether it is worth handing the file to the parser as it is."""
+    delimiter, decimal = dialect.splitter.delimiter, options.decimal or dialect.layout.decimal
     is_plain_text = survey.is_utf8 and encoding.name == "utf-8" and not survey.has_nul
     is_plain_delimiter = delimiter.isascii() and " " not in delimiter and delimiter != decimal
-    has_plain_line_ends = not any(line.endswith("\r") for line in head.lines)
     is_large = survey.size > _SMALL_FILE
-    return is_large and is_plain_text and is_plain_delimiter and has_plain_line_ends
+    return is_large and is_plain_text and is_plain_delimiter and dialect.has_plain_line_ends
 
 
 def _doubtful_points(records: Sequence[Record], layout: Layout) -> dict[int, Notice]:

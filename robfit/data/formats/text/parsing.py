@@ -98,10 +98,15 @@ class _EvenRows:
 
 
 def parse_records(
-    records: Iterable[Record], name: str, layout: Layout, options: ReadOptions
+    records: Iterable[Record],
+    name: str,
+    layout: Layout,
+    options: ReadOptions,
+    *,
+    is_last: bool = True,
 ) -> tuple[Table, Ints]:
     """The table, and each row's first and last line as (n, 2)."""
-    body = Body(records, layout)
+    body = Body(records, layout, is_last=is_last)
     tidy, spans = _written_out(body)
     if not len(spans):
         raise no_data_rows(name)
@@ -110,8 +115,12 @@ def parse_records(
     return replace(table, lines=spans[:, 0], notices=(*table.notices, *body.notices())), spans
 
 
+class NoDataRows(RobfitError):
+    """One part among others may be like that."""
+
+
 def no_data_rows(name: str) -> RobfitError:
-    return RobfitError(f"{name} has a header but no data rows. Check the file.")
+    return NoDataRows(f"{name} has a header but no data rows. Check the file.")
 
 
 def _written_out(rows: Iterable[Record]) -> tuple[bytes, Ints]:
@@ -129,13 +138,21 @@ def _written_out(rows: Iterable[Record]) -> tuple[bytes, Ints]:
 
 
 def parse_plain(
-    source: Source, line_count: int, delimiter: str, layout: Layout, options: ReadOptions
+    source: Source,
+    line_count: int,
+    delimiter: str,
+    layout: Layout,
+    options: ReadOptions,
+    first_line: int = 1,
 ) -> Table | None:
     """Read straight from the file; None unless each line turns out to be one whole row."""
     with source.open() as stream:
         lines = io.TextIOWrapper(stream, "latin-1", newline="")
-        above = "".join(itertools.islice(lines, layout.data_line - 1))
+        above = "".join(itertools.islice(lines, layout.data_line - first_line))
+        first_row = next(csv.reader([lines.readline()], delimiter=delimiter), [])
     width = len(layout.names)
+    if any(first_row[width:]):  # The parser would only warn, which threads can lose.
+        return None
     rows = _EvenRows(source, delimiter, width, above, may_be_padded=not all(layout.numeric))
     try:
         table = rows.table(layout, options)

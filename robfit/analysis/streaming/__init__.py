@@ -1,0 +1,1 @@
+"""Fits, diagnoses and predictions that work through the rows in blocks."""

@@ -1,0 +1,51 @@
+"""What cannot be streamed, said before any row is read."""
+
+from robfit.core.methods.registry import METHODS
+from robfit.core.methods.spec import MethodSpec
+from robfit.core.methods.traits import Errors
+from robfit.design.recipe import Recipe
+from robfit.messages import RobfitError, flag, listing, quoted
+from robfit.options.model import ModelOptions
+
+_ON_A_PART = "Settle that on a part of the data, and stream the formula that it prints."
+_IN_MEMORY = "Drop it, or fit fewer rows in memory."
+_MENDS = {
+    "absorb": f"A factor within {flag('max_columns')} can be a predictor instead.",
+    "auto": _ON_A_PART,
+    "by": "Stream each group's own file instead.",
+    "cluster": _IN_MEMORY,
+    "counts": _IN_MEMORY,
+    "rival": _IN_MEMORY,
+    "select": _ON_A_PART,
+    "spread": f"Give each row's inverse variance in {flag('weights')} instead.",
+    "transform": f"Write it in the formula instead, as in {flag('formula', 'log(y) ~ .')}.",
+}
+
+
+def refuse_unstreamable(spec: MethodSpec, model: ModelOptions, **others: object) -> None:
+    """`others` are the values of options that are not the model's."""
+    method = spec.method
+    if not method.streams:
+        able = listing((name for name, other in METHODS.items() if other.streams), last="or")
+        raise _refusal(f"method {method.name}", f"Use {able}.")
+    for name in ("init", "scale"):
+        if name in method.options and spec.options[name] != method.options[name].default:
+            raise _refusal(flag(name, spec.options[name]), "Drop it.")
+    if spec.errors is Errors.SERIAL:
+        raise _refusal(flag("se", Errors.SERIAL.value), _IN_MEMORY)
+    for name, mend in _MENDS.items():
+        if others.get(name) or getattr(model, name, None):
+            raise _refusal(flag(name), mend)
+
+
+def refuse_learnt_terms(recipe: Recipe) -> None:
+    for variable in (recipe.target, *recipe.variables):
+        if variable.states:
+            raise _refusal(
+                f"{quoted(variable.name)}, which learns from all the rows at once",
+                "Write out powers such as I(x**2), or shifts such as I(x - 5), instead.",
+            )
+
+
+def _refusal(what: str, mend: str) -> RobfitError:
+    return RobfitError(f"{flag('stream')} cannot go with {what}. {mend}")

@@ -1,0 +1,100 @@
+"""The design of a sample that has enough rows for every coefficient of the whole."""
+
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from robfit.analysis.parallel.tasks import replicate_rng
+from robfit.analysis.streaming.picks import Picks
+from robfit.analysis.streaming.refusals import refuse_learnt_terms
+from robfit.analysis.streaming.sampler import ROWS_PER_LEVEL
+from robfit.analysis.streaming.survey import Surveyed
+from robfit.core.arrays import Bools, Ints
+from robfit.core.streaming.sums import Sums
+from robfit.data.table import Table
+from robfit.design.aliases import Aliases
+from robfit.design.builder import DesignBuilder, with_builder
+from robfit.design.design import Design
+from robfit.design.recipe import expanded_columns
+from robfit.design.sampling.replay import Replay, UsableRows
+from robfit.options.invocation import Invocation
+
+_MOST_ROUNDS = 4  # A tie that the added rows break may show another.
+
+
+class SampleDesign(NamedTuple):
+    design: Design
+    replay: Replay
+
+
+def sample_design(surveyed: Surveyed, invocation: Invocation) -> SampleDesign:
+    """A column that is seldom not 0 may be constant in a random sample, or rest on a few rows."""
+    stream, sampler, sample = surveyed
+
+    def build(builder: DesignBuilder) -> SampleDesign:
+        design = builder.build()
+        return SampleDesign(design, builder.replay(design))
+
+    design, replay = with_builder(stream.table_of(sample), invocation, build)
+    refuse_learnt_terms(design.recipe)
+    thin = _thin_columns(design)
+    for _ in range(_MOST_ROUNDS):
+        if design.aliases is None and not len(thin):
+            break
+        wanted = _Wanted(replay, design.aliases, thin, sampler.factors, invocation.seed)
+        found = [
+            one for one in stream.sweep("Looking for rare rows", wanted).picks if one is not None
+        ]
+        if not found:
+            break
+        sample, thin = reduce(add, found, sample), thin[:0]
+        design, replay = with_builder(stream.table_of(sample), invocation, build)
+    return SampleDesign(replace(design, total=stream.n), replay)
+
+
+def _thin_columns(design: Design) -> Ints:
+    """The sample has its share of each level of a factor already."""
+    recipe, thin = design.recipe, []
+    for level in design.problem.factor_levels:
+        column = recipe.columns[level.columns[0]]
+        is_a_level = len(column.parts) == 1 and not recipe.is_continuous(column)
+        if len(level.rows) < ROWS_PER_LEVEL and not (level.is_baseline or is_a_level):
+            thin.append(level.columns[0])
+    return np.array(thin, int)
+
+
+@dataclass(frozen=True, eq=False)
+class _RareRows(Sums):
+    picks: list[Picks | None]  # For each thin column, and then each dropped one.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Wanted:
+    replay: Replay
+    aliases: Aliases | None
+    thin: Ints
+    factors: frozenset[int]
+    seed: int
+
+    def __call__(self, table: Table) -> _RareRows:
+        usable = self.replay.usable(table)
+        keys = replicate_rng(self.seed, 0, table.numbering.number(0)).random(len(usable.rows))
+        picks: list[Picks | None] = []
+        for is_rare in self._marks(usable).T:
+            own = usable.rows[is_rare], keys[is_rare], ROWS_PER_LEVEL, self.factors
+            picks.append(Picks.of(table, *own) if is_rare.any() else None)
+        return _RareRows(picks)
+
+    def _marks(self, usable: UsableRows) -> Bools:
+        """(rows, columns): where a thin one is not 0, or a dropped one departs from the others."""
+        problem, aliases = usable.problem, self.aliases
+        marks: Bools = problem.columns(self.thin) != 0
+        if aliases is None:
+            return marks
+        if not problem.n:
+            return np.zeros((0, len(self.thin) + len(aliases.columns)), bool)
+        dropped = expanded_columns(aliases.columns, usable.evaluated, problem.n)
+        return np.hstack([marks, aliases.broken(problem.scaling.matrix(problem.given), dropped)])

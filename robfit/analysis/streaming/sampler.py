@@ -1,0 +1,67 @@
+"""Which rows to keep as the sample on which the columns are judged and the search is made."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from robfit.analysis.streaming.picks import Picks, lowest_keys
+from robfit.core.arrays import Floats, Ints
+from robfit.data.table import Table, holds_numbers
+
+SAMPLED_ROWS = 50_000
+ROWS_PER_LEVEL = 50
+_SAMPLED_CELLS = 4_000_000  # A wide table gets fewer rows...
+_LEAST_ROWS_PER_COLUMN = 5  # ...but not under this.
+_MARGIN = 3  # On the estimate of how many rows there are.
+
+
+@dataclass(frozen=True, slots=True)
+class Sampler:
+    """Each row draws a key. It keeps the lowest of all, the lowest of each level, and the extremes.
+
+    So the sample of two samples is that of all their rows, wherever the blocks were cut.
+    """
+
+    size: int
+    highest_key: float  # Rows with more will not be among the lowest of all.
+    factors: frozenset[int]  # The columns that were declared categorical.
+    most_levels: int
+
+    @classmethod
+    def of(cls, first: Table, least_rows: float, factors: frozenset[int]) -> "Sampler":
+        width = len(first.names)
+        size = min(max(_SAMPLED_CELLS // width, _LEAST_ROWS_PER_COLUMN * width), SAMPLED_ROWS)
+        return cls(
+            size, _MARGIN * size / max(least_rows, 1), factors, first.options.max_columns + 1
+        )
+
+    def of_block(self, table: Table, rng: np.random.Generator) -> Picks:
+        keys = rng.random(table.n)
+        rows = self._chosen(table.frame, keys)
+        return Picks.of(table, rows, keys[rows], as_text=self.factors)
+
+    def thinned(self, picks: Picks) -> Picks:
+        return picks.take(self._chosen(picks.cells, picks.keys))
+
+    def _chosen(self, cells: pd.DataFrame, keys: Floats) -> Ints:
+        hopeful = np.flatnonzero(keys <= self.highest_key)
+        chosen: list[Ints] = [hopeful[lowest_keys(keys[hopeful], self.size)]]
+        for place, column in cells.items():
+            if place in self.factors or not holds_numbers(column):
+                chosen.append(self._of_each_level(column, keys))
+            elif column.notna().any():  # A fill value is at one end.
+                chosen.append(np.array([column.argmin(), column.argmax()]))
+        return np.unique(np.concatenate(chosen))
+
+    def _of_each_level(self, column: "pd.Series[str]", keys: Floats) -> Ints:
+        try:
+            codes, levels = pd.factorize(column)
+        except (TypeError, NotImplementedError):  # Lists and the like.
+            return np.arange(0)
+        if len(levels) > self.most_levels:
+            return np.arange(0)
+        order = np.argsort(codes + keys)
+        in_order = codes[order]
+        ranks = np.arange(len(order)) - np.searchsorted(in_order, in_order)
+        return order[ranks < ROWS_PER_LEVEL]

@@ -1,0 +1,1 @@
+"""Inputs of several files, and inputs that are read a block at a time."""

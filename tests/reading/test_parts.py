@@ -1,0 +1,120 @@
+"""A folder or a pattern is read as the table that its parts make."""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import codes, linear_data
+
+import robfit
+from robfit.data import memory
+
+
+@pytest.fixture
+def data(cli):
+    """In parts of 10, 20 and 30 rows, one packed and one with its columns in another order."""
+    frame = linear_data(60).round(4).assign(code=["007", "010", "100"] * 20)
+    frame.loc[41, "y"] += 30
+    Path("parts").mkdir()
+    frame[:10].to_csv("parts/p1.csv", index=False)
+    frame[10:30].to_csv("parts/p2.csv.gz", index=False)
+    frame[30:].iloc[:, ::-1].to_csv("parts/p10.csv", index=False)
+    frame.to_csv("whole.csv", index=False)
+    return frame
+
+
+@pytest.mark.parametrize("name", ["parts", "parts/", "parts/p*", "**/p[0-9]*.csv*"])
+def test_the_parts_give_the_whole_tables_fit(data, name):
+    whole = robfit.diagnose("whole.csv", "y", categorical="code")
+    result = robfit.diagnose(name, "y", categorical="code")
+    pd.testing.assert_frame_equal(result.terms, whole.terms)
+    assert "code[T.010]" in result.terms["term"].tolist()
+    pd.testing.assert_frame_equal(result.rows.iloc[:, :-2], whole.rows)
+    rows = result.rows.set_index("row").loc[[10, 11, 42], ["part", "part_row"]]
+    assert rows.to_numpy().tolist() == [["p1.csv", 10], ["p2.csv.gz", 1], ["p10.csv", 12]]
+    assert "42 (row 12 of p10.csv)" in result.findings[0]
+
+
+def test_what_holds_no_rows_is_passed_over(data):
+    for name, text in (
+        ("_SUCCESS", "a"),
+        (".p1.csv.crc", "a"),
+        ("p3.csv", ""),
+        ("p4.csv", "x1,x2,y,code\n"),
+    ):
+        Path("parts", name).write_text(text)
+    result = robfit.fit("parts", "y")
+    assert result.to_dict()["n"] == 60
+    assert not result.warnings
+    Path("parts/README.md").write_text("About these files")
+    assert "Left out 'README.md'" in robfit.fit("parts", "y").warnings[0].message
+
+
+def test_parquet_parts_whose_types_differ(cli):
+    frame = linear_data(40).assign(g=["1", "2"] * 10 + ["2", "3"] * 10)
+    frame.loc[:19, "x2"] = np.nan
+    first, second = (part.astype({"g": "category"}) for part in (frame[:20], frame[20:]))
+    first.assign(x2=None).to_parquet("a1.parquet")
+    second.to_parquet("a2.parquet", index=False)
+    result = robfit.fit("a*.parquet", "y", "ols")
+    assert result.terms["term"].tolist() == ["Intercept", "x1", "x2", "g[T.3]"]
+    assert codes(result.warnings) == ["missing_rows"]
+
+
+def test_a_remark_on_every_part_is_made_once(data):
+    for number in range(3):
+        Path(f"q{number}.csv").write_text(data.to_csv(index=False) + "Source: the survey of 2020\n")
+    (warning,) = robfit.fit("q*.csv", "y").warnings
+    assert warning.message.startswith("In 'q0.csv' (and likewise in 2 more parts): Left out 1 line")
+
+
+@pytest.mark.parametrize(
+    ("content", "complaint"),
+    [
+        (
+            "x1,x3,y,code\n1,2,3,007\n",
+            r"disagree: beside '.*p1.csv', '.*p2.csv.gz' lacks 'x2' and adds 'x3'",
+        ),
+        (
+            "x1,x2,y,code\n1,2,3,007\n1,2,3O,007\n4,5,6,007\n",
+            r"line 3 \(row 2\) of 'p2.csv.gz': '3O'",
+        ),
+        ("x1,x2,y,code\n1,2,3,007\n1,2,3\n4,5,6,007\n", "In 'p2.csv.gz': Ragged row: line 3"),
+    ],
+)
+def test_a_fault_names_its_part(data, content, complaint):
+    Path("parts/p2.csv.gz").write_bytes(gzip.compress(content.encode()))
+    with pytest.raises(robfit.RobfitError, match=complaint):
+        robfit.fit("parts", "y")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        (["nothing*.csv"], "none matches 'nothing*.csv'"),
+        (["parts", "--clean", "clean.csv"], "--clean copies one file"),
+        (["parts", "-o", "parts/p1.csv"], "would overwrite the input"),
+    ],
+)
+def test_refusals(cli, data, arguments, complaint):
+    outcome = cli("diagnose", *arguments, "-y", "y")
+    assert outcome.code == 2
+    assert complaint in outcome.err
+
+
+def test_a_file_may_have_a_patterns_name(data):
+    data.to_csv("all[1].csv", index=False)
+    assert "part" not in robfit.diagnose("all[1].csv", "y").rows
+
+
+@pytest.mark.parametrize("name", ["whole.csv", "parts", "whole.parquet"])
+def test_an_input_too_large_for_memory_is_told_of_stream(cli, data, name, monkeypatch):
+    data.to_parquet("whole.parquet")
+    monkeypatch.setattr(memory, "_TRIFLE", 0)
+    monkeypatch.setattr(memory, "free_bytes", lambda: 1000)
+    assert "too large for memory" in (error := cli("fit", name, "-y", "y").err)
+    assert "With --stream" in error
+    monkeypatch.setattr(memory, "free_bytes", lambda: 4000)
+    assert "Fitting 60 rows in memory needs" in cli("fit", name, "-y", "y").err
