@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 HERE = Path(__file__).parent
+ROBFIT = Path(sys.executable).with_name("robfit")
 
 
 def clean_data(n: int, k: int, seed: Any) -> pd.DataFrame:

@@ -47,6 +47,15 @@ jobs <- list(
     refit <- function() coef(lmrob(y ~ ., data[sample(nrow(data), replace = TRUE), ]))
     fastest(function() apply(replicate(1000, refit()), 1, IQR) / 1.349)
   },
+  stackloss = function() {
+    refit <- function() coef(lmrob(stack.loss ~ ., stackloss[sample(21, replace = TRUE), ]))
+    fastest(function() length(replicate(1000, try(refit(), silent = TRUE), simplify = FALSE)))
+  },
+  groups = function(path) {
+    data <- as.data.frame(data.table::fread(path))
+    groups <- split(data[names(data) != "group"], data$group)
+    fastest(function() t(sapply(groups, function(group) coef(lmrob(y ~ ., group)))))
+  },
   flexmix = function(...) {
     data <- read_data(c(...))
     loadNamespace("flexmix")

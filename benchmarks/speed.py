@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import dirty_data, fastest, process, r, save_for_r, show
+from common import ROBFIT, dirty_data, fastest, process, r, save_for_r, show
 from threadpoolctl import threadpool_limits
 
 import robfit
@@ -27,7 +27,6 @@ from robfit.core.scales import chi2_quantile
 from robfit.data.read import read_table
 from robfit.options.reading import ReadOptions
 
-ROBFIT = Path(sys.executable).with_name("robfit")
 SIZES = [(100, 4), (1000, 5), (10_000, 10), (100_000, 20), (1_000_000, 10)]
 PEERS = {"mm": "lmrob", "lts": "ltsReg", "huber": "rlm", "lad": "rq (pfn)", "mcd": "covMcd"}
 # In standard errors of a mean. The MCD reweights from whichever local minimum it reaches.
@@ -130,11 +129,15 @@ def commands(folder: Path) -> None:
     fit = min(process(ROBFIT, "fit", path, "-y", "y", "--format", "json") for _ in range(3))
     estimates = [term["estimate"] for term in json.loads(fit[2])["terms"]]
     check("lmrob", estimates, theirs["value"], 1_000_000, AGREEMENT["mm"])
-    diagnosis = process(ROBFIT, "diagnose", path, "-y", "y", "-o", folder / "rows.csv")
+    diagnosis = min(
+        process(ROBFIT, "diagnose", path, "-y", "y", "-o", folder / f"rows{turn}.csv")
+        for turn in range(3)
+    )
     rows = [
         ("`fit stackloss`", starting, "`import pandas`", *importing[:2]),
         ("`fit`, 1,000,000-row CSV", fit, "Rscript, fread, lmrob", seconds, megabytes),
         ("`diagnose` of it, to CSV", diagnosis, "lmrob alone", theirs["seconds"], megabytes),
+        ("The same", diagnosis, "our `fit`", *fit[:2]),
     ]
     show(
         "Whole commands",

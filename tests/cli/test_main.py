@@ -29,7 +29,6 @@ def test_help_has_examples(cli, name):
     ("arguments", "message"),
     [
         ("fit dta.csv -y y", "File not found: 'dta.csv'. Did you mean 'data.csv'?"),
-        ("fit .", "is a folder"),
         ("fit data.csv", "--target"),
         ("fit stackloss -y stackloss", "Did you mean 'stack_loss'?"),
         ("fit stackloss -m hubber", "Did you mean 'huber'?"),

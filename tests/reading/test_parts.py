@@ -94,11 +94,13 @@ def test_a_fault_names_its_part(data, content, complaint):
     ("arguments", "complaint"),
     [
         (["nothing*.csv"], "none matches 'nothing*.csv'"),
+        (["empty"], "'empty' is a folder with no table in it"),
         (["parts", "--clean", "clean.csv"], "--clean copies one file"),
         (["parts", "-o", "parts/p1.csv"], "would overwrite the input"),
     ],
 )
 def test_refusals(cli, data, arguments, complaint):
+    Path("empty").mkdir()
     outcome = cli("diagnose", *arguments, "-y", "y")
     assert outcome.code == 2
     assert complaint in outcome.err

@@ -38,7 +38,7 @@ class _Counted(NamedTuple):
     rows: int
 
 
-class _Found(NamedTuple):
+class _Seen(NamedTuple):
     counted: list[_Counted]
     sample: Picks | None  # Its places are within the piece.
     remarks: Remarks
@@ -51,7 +51,7 @@ class _Survey:
     sampler: Sampler
     seed: int
 
-    def __call__(self, numbers: range) -> _Found:
+    def __call__(self, numbers: range) -> _Seen:
         (number,) = numbers
         part, piece = self.files.pieces[number]
         name, rng = self.files.part_name(part), replicate_rng(self.seed, number)
@@ -64,7 +64,7 @@ class _Survey:
                 remarks += Remarks.of(table.notices, name and quoted(name))
                 rows += table.n
                 counted += [] if alone is None else [_Counted(part, alone, table.n)]
-        return _Found(counted or ([_Counted(part, piece, rows)] if rows else []), sample, remarks)
+        return _Seen(counted or ([_Counted(part, piece, rows)] if rows else []), sample, remarks)
 
 
 def _merged(sampler: Sampler, so_far: Picks | None, more: Picks) -> Picks:
