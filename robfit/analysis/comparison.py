@@ -23,7 +23,10 @@ from robfit.design.design import Design
 from robfit.messages import (
     Notice,
     RobfitError,
+    flag,
     for_shell,
+    listing,
+    note,
     plural,
     rows_phrase,
     show_progress,
@@ -44,6 +47,7 @@ class Comparison(Result):
     failures: dict[str, str]  # Wordings.
     judgement: Verdict
     checkup: Checkup
+    left_out: tuple[Notice, ...] = ()
 
     @property
     def command(self) -> str:
@@ -123,7 +127,8 @@ class Comparison(Result):
 
     @property
     def notices(self) -> tuple[Notice, ...]:
-        return (*self.design.notices, *self.method_warnings, *check_notices(self.checkup))
+        own = (*self.left_out, *self.method_warnings)
+        return (*self.design.notices, *own, *check_notices(self.checkup))
 
     @property
     def title(self) -> str:
@@ -176,6 +181,7 @@ def compare_methods(
     design: Design, specs: Sequence[MethodSpec], level: float, checkup: Checkup | None = None
 ) -> Comparison:
     """`checkup` is of a fit to this design that was made already; by default MM is checked."""
+    specs, left_out = _usable(specs, design)
     fitted, failures = {}, {}
     for spec in specs:
         show_progress(f"Fitting {spec.method.name}")
@@ -198,5 +204,18 @@ def compare_methods(
     mm = default_fit(MM)
     verdict = judge(mm, default_fit(S))
     return Comparison(
-        design, level, tuple(specs), fitted, failures, verdict, checkup or Checkup(mm)
+        design, level, tuple(specs), fitted, failures, verdict, checkup or Checkup(mm), left_out
+    )
+
+
+def _usable(
+    specs: Sequence[MethodSpec], design: Design
+) -> tuple[Sequence[MethodSpec], tuple[Notice, ...]]:
+    """Most methods cannot absorb, which is said once. If none can, their failure says it."""
+    able = [spec for spec in specs if spec.absorbs]
+    if design.problem.absorbed is None or len(able) in (0, len(specs)):
+        return specs, ()
+    unable = listing(spec.label for spec in specs if not spec.absorbs)
+    return able, (
+        note("methods_left_out", f"Left out {unable}, which cannot go with {flag('absorb')}."),
     )

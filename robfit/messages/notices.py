@@ -107,6 +107,7 @@ Code = Literal[
     "baselines_differ",
     "group_failed",
     "method_failed",
+    "methods_left_out",
     "missing_letters",
     "missing_weights",
     "model_warning",

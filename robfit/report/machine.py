@@ -15,6 +15,7 @@ from robfit.analysis.result import RowBlocks, plain, plain_column
 from robfit.messages import inert, printable
 
 _BATCH_ROWS = 20_000
+_FEW_ROWS = 20  # Cell by cell is then quicker, which counts when each group has a table.
 _INDENT = "  "
 _WITHIN_A_LINE = re.compile(r"[^\t\r\n]+")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
@@ -68,8 +69,7 @@ def _json(value: Any, new_line: str) -> Iterator[str]:
             keys = (json.dumps(name).replace("%", "%%") for name in block.columns)
             row_template = inner_line + "{" + ", ".join(f"{key}: %s" for key in keys) + "}"
             for batch in _batches(block):
-                columns = [_cells(column, "null", json.dumps) for _, column in batch.items()]
-                yield lead + ",".join(row_template % row for row in zip(*columns, strict=True))
+                yield lead + ",".join(row_template % row for row in _json_rows(batch))
                 lead = ","
         yield new_line + "]"
     elif isinstance(value, Mapping) and value:
@@ -90,7 +90,21 @@ def _json(value: Any, new_line: str) -> Iterator[str]:
         yield json.dumps(plain(value))
 
 
-def _batches(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+def _json_rows(batch: pd.DataFrame) -> Iterable[tuple[str, ...]]:
+    if len(batch) <= _FEW_ROWS:
+        return [tuple(map(_json_cell, row)) for row in batch.to_numpy(object).tolist()]
+    return zip(*(_cells(column, "null", json.dumps) for _, column in batch.items()), strict=True)
+
+
+def _json_cell(value: Any) -> str:
+    if isinstance(value, float):
+        return orjson.dumps(float(value)).decode()
+    return "null" if pd.isna(value) else json.dumps(plain(value))
+
+
+def _batches(table: pd.DataFrame) -> Iterable[pd.DataFrame]:
+    if 0 < len(table) <= _BATCH_ROWS:
+        return [table]
     return (table.iloc[start : start + _BATCH_ROWS] for start in range(0, len(table), _BATCH_ROWS))
 
 

@@ -285,3 +285,13 @@ def test_the_bootstrap_refits_the_effects(data):
 def test_refusals(data, options, complaint):
     with pytest.raises(robfit.RobfitError, match=complaint):
         robfit.fit(data, "y", **{"absorb": "unit"} | options)
+
+
+def test_a_comparison_leaves_out_what_cannot_absorb_and_says_so_once(data):
+    result = robfit.compare(data, "y", predictors=SLOPES, absorb="unit")
+    assert list(result.fits) == ["ols", "huber", "s", "mm"]
+    assert not result.errors
+    [said] = [one.message for one in result.notes if one.code == "methods_left_out"]
+    assert "lad, lts, telbs and campbell2" in said
+    with pytest.raises(robfit.RobfitError, match="needs a column for every level"):
+        robfit.compare(data, "y", methods="lad,lts", absorb="unit")

@@ -243,7 +243,8 @@ NOTES = [
 ]
 # These need more than an input, and have tests of their own below.
 OTHERS = {"not_converged", "no_plots", "missing_letters", "test", "cleaned_in_doubt"}
-OTHERS |= {"approximate_leverages", "disconnected", "parts", "streamed"}  # In their own files.
+# In their own files.
+OTHERS |= {"approximate_leverages", "disconnected", "methods_left_out", "parts", "streamed"}
 
 
 @pytest.fixture(autouse=True)

@@ -89,9 +89,13 @@ def calibrated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float
         t = _student_maximum(n, max(n - p - 1, 1), alpha)
         return float(t * ((n - p) / (n - p - 1 + t * t)) ** 0.5)
     if n > np.clip(_SIMULATED_ROWS_PER_TERM * p, *_SIMULATED_ROWS):
-        overfitting = 1 + 2 * p / n  # A robust scale comes out about this much too small.
-        return _student_maximum(n, _robust_df(n - p), alpha) * overfitting
+        return _student_maximum(n, _robust_df(n - p), alpha) * overfitting(n, p)
     return _simulated_cutoff(problem, spec, fit, alpha)
+
+
+def overfitting(n: int, p: int) -> float:
+    """A robust scale comes out too small by about this factor."""
+    return 1 + 2 * p / n
 
 
 def unsure_spread_factor(n: int, df: float, alpha: float) -> float:

@@ -1,7 +1,8 @@
 """One line of diagnostics for each row."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -76,21 +77,26 @@ def diagnose_rows(
 ) -> Diagnostics:
     """`in_doubt` says that the model may be at fault, rather than the rows."""
     show_progress("Measuring the rows")
-    problem = regression.problem
-    with ThreadPoolExecutor(1) as beside, np.errstate(all="ignore"):
-        # They take as long as all the rest, and NumPy lets another core do that meanwhile.
-        is_large = problem.n >= _WORTH_A_THREAD
-        weigh = (
-            beside.submit(_campbell_weights, regression).result
-            if is_large
-            else partial(_campbell_weights, regression)
-        )
-        ruler, leverage_scale = Ruler.of(regression.design), LeverageScale.of(problem.leverage)
+    with _weighing(regression) as weigh, np.errstate(all="ignore"):
+        ruler = Ruler.of(regression.design)
+        leverage_scale = LeverageScale.of(regression.problem.leverage)
         suspects = suspects_of(regression, in_doubt=in_doubt)
         campbell_weights = weigh()
     distances = None if ruler is None else ruler.distances
     standing = Standing(distances, leverage_scale, campbell_weights)
     return tabulated(regression, standing, suspects, as_published)
+
+
+@contextmanager
+def _weighing(regression: Regression) -> Iterator[Callable[[], Floats]]:
+    """Campbell's weights take as long as all the rest, so many rows get a core for them."""
+    if regression.problem.n < _WORTH_A_THREAD:
+        yield partial(_campbell_weights, regression)
+        return
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1), ThreadPoolExecutor(1) as beside:
+        yield beside.submit(_campbell_weights, regression).result
 
 
 @np.errstate(all="ignore")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from robfit.analysis.diagnostics.outlier_rule import overfitting
 from robfit.analysis.explain.cell_line import CellLine
 from robfit.analysis.explain.learn import learn_usual
 from robfit.analysis.explain.suspects import JudgedRows, Suspects, find_suspects
@@ -15,7 +16,7 @@ def suspects_of(
     design, problem, fit = regression.design, regression.problem, regression.fit
     line = CellLine(design.recipe, problem.scaling, (fit.centre or fit).coef, design.transform)
     # The line is itself unsure, and a resistant scale too small, where rows are few.
-    scale = max(fit.scale * (1 + 2 * problem.p / design.n), problem.rounding(fit.coef) ** 0.5)
+    scale = max(fit.scale * overfitting(design.n, problem.p), problem.rounding(fit.coef) ** 0.5)
     sizes = np.abs(fit.deviations) / scale
     if design.counts_column is not None:
         sizes[~design.first_copies] = np.nan

@@ -25,7 +25,7 @@ from robfit.analysis.streaming.survey import Surveyed
 from robfit.analysis.streaming.whole import Judge, StreamedRegression, Whole
 from robfit.core import linalg
 from robfit.core.arrays import Floats, median, order_statistic
-from robfit.core.equations import MEquations
+from robfit.core.equations import Equations, MEquations
 from robfit.core.fit import Fit
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem
@@ -146,27 +146,20 @@ def _judge(
     problem, (coef, loss), scale = design.problem, ending.position.lines[-1], ending.position.scale
     if scale <= problem.rounding(coef):
         scale = 0.0
-    objective, equations, none = None, start.equations, np.empty(0)
+    objective, none = None, np.empty(0)
     if spec.method.is_least_squares:
         objective = (scale * problem.unit) ** 2 * (design.n - problem.p)
     elif start.objective is not None:  # That of S.
         objective = scale * problem.unit
-    # Only the kind of the equations and their losses hold for other rows.
-    if isinstance(equations, MEquations):
-        of_scale = equations.scale_equation and replace(equations.scale_equation, residuals=none)
-        equations = replace(equations, scale_equation=of_scale)
-    equations = equations and replace(
-        equations, problem=problem.subset(np.arange(0)), residuals=none
-    )
     fit = Fit(
-        coef,
-        none,
-        scale,
-        none,
-        ending.converged,
-        ending.passes,
-        objective,
-        equations,
+        coef=coef,
+        residuals=none,
+        scale=scale,
+        weights=none,
+        converged=ending.converged,
+        iterations=ending.passes,
+        objective=objective,
+        equations=_without_rows(start.equations),
         notices=start.notices,
     )
     cutoff = None
@@ -175,6 +168,17 @@ def _judge(
         if rule.alpha is not None:
             cutoff = calibrated_cutoff(problem, spec, start, rule.alpha, design.n)
     return Judge(fit, loss, linalg.pseudo_inverse_root(opening.gram), spec.method, rule, cutoff)
+
+
+def _without_rows(equations: Equations | None) -> Equations | None:
+    """Only their kind and their losses hold for other rows."""
+    if equations is None:
+        return None
+    none = np.empty(0)
+    if isinstance(equations, MEquations) and equations.scale_equation is not None:
+        of_scale = replace(equations.scale_equation, residuals=none)
+        equations = replace(equations, scale_equation=of_scale)
+    return replace(equations, problem=equations.problem.subset(np.arange(0)), residuals=none)
 
 
 def _least_worst(judge: Judge, sample: Problem, fit: Fit, n: int) -> float:

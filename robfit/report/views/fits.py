@@ -1,6 +1,7 @@
 """A fit and its bootstrap."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -19,11 +20,13 @@ from robfit.report.cells import (
     words,
 )
 
+_Terms = dict[str, list[Any]]
+
 
 def fit_body(result: FitResult, all_rows: bool) -> Iterator[Block]:
-    terms, regression = result.terms, result.regression
+    terms, regression = _lists(result.terms), result.regression
     columns = _estimates(terms, regression.level)
-    if terms["std_error"].notna().any():
+    if _has_errors(terms):
         columns.append(p_values(terms["p_value"]))
     if not regression.method.is_least_squares:
         least_squares = regression.least_squares_coef.tolist()
@@ -92,10 +95,19 @@ def about_the_model(result: FitResult) -> Iterator[str]:
         yield f"The residuals were not checked, as {checkup.obstacle}."
 
 
-def _estimates(terms: pd.DataFrame, level: float) -> list[GridColumn]:
+def _lists(terms: pd.DataFrame) -> _Terms:
+    """Thousands of groups would spend seconds on looking columns up in their DataFrames."""
+    return dict(zip(terms.columns, terms.to_numpy(object).T.tolist(), strict=True))
+
+
+def _has_errors(terms: _Terms) -> bool:
+    return not all(map(pd.isna, terms["std_error"]))
+
+
+def _estimates(terms: _Terms, level: float) -> list[GridColumn]:
     errors = terms["std_error"]
     columns = [words("term", terms["term"]), numbers("estimate", terms["estimate"], errors)]
-    if errors.notna().any():
+    if _has_errors(terms):
         columns += [
             numbers("std error", errors),
             numbers(f"{level * 100:g}% low", terms["conf_low"], errors),
@@ -120,7 +132,7 @@ def _summary(regression: Regression) -> str:
 
 def bootstrap_body(result: BootstrapResult, all_rows: bool) -> Iterator[Block]:
     terms = result.terms
-    yield Grid(_estimates(terms, result.regression.level))
+    yield Grid(_estimates(_lists(terms), result.regression.level))
     kind = f"The intervals are of the {result.scheme.interval} kind."
     yield Paragraph(" ".join([kind, *_about_the_errors(result.regression)]), faint=True)
     yield Grid(
