@@ -27,6 +27,7 @@ FURTHEST_SLOPE = 4  # From the truth, in standard errors.
 GROUPS, GROUP_ROWS = 2000, 50
 SAME_ESTIMATE = 1e-3
 MILLION = 1_000_000
+ANY_SIZE = str(10**11)  # Bytes.
 
 
 class Run(NamedTuple):
@@ -147,7 +148,7 @@ def stream(folder: Path) -> None:
                 model = [path, "-y", "y"]
                 own, held = in_turns(
                     [*model, "--stream"],
-                    [*model, "--max-bytes", str(path.stat().st_size)],
+                    [*model, "--max-bytes", ANY_SIZE],
                     turns=turns,
                 )
                 check_slopes(path.name, own)

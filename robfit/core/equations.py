@@ -14,8 +14,9 @@ from scipy.special import ndtr, ndtri
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats
+from robfit.core.factors.curvature import without_flat_levels
 from robfit.core.losses import Loss
-from robfit.core.model_matrix import Matrix, Projection, curvatures, expanded, gram
+from robfit.core.model_matrix import Matrix, Projection, expanded, gram
 from robfit.core.problem import Problem
 from robfit.core.scales import trimmed_variance
 
@@ -148,10 +149,10 @@ class MEquations(Equations):
 
     @cached_property
     def _hessian(self) -> Projection | None:
-        x, slopes = self.problem.matrix, self.slopes()
+        problem, x, slopes = self.problem, self.problem.matrix, self.slopes()
         hessian = Projection.if_definite(x, slopes, linalg.BREAD_INFLATION)
-        if hessian is None and self.problem.absorbed is not None:  # One flat level is no reason.
-            slopes = curvatures(x, slopes, self.weights())
+        if hessian is None and (problem.absorbed is not None or problem.factor_levels):
+            slopes = without_flat_levels(x, problem.factor_levels, slopes, self.weights())
             return Projection.if_definite(x, slopes, linalg.BREAD_INFLATION)
         return hessian
 

@@ -19,7 +19,6 @@ Matrix = Floats | FactorMatrix
 ABSORBED_OFFSET = 1e6
 _ABSORBED_SHARE = 1e-17  # Of a column's sum of squares. Less is only that error.
 _BLOCK_VALUES = 1_000_000
-_LEAST_CURVATURE = 0.2  # Of a level, as a share of its weight.
 
 
 def expanded(x: Matrix) -> Floats:
@@ -183,18 +182,3 @@ def least_squares(x: Matrix, y: Floats, projection: Projection) -> Floats:
         residuals = y - x @ coef
         coef += projection.solve((residuals if weights is None else weights * residuals) @ x)
     return coef
-
-
-def curvatures(x: Matrix, slopes: Floats, weights: Floats) -> Floats:
-    """The rows' weights in a Newton step: their slopes, but no absorbed level may be flat.
-
-    Among thousands of small levels some always are, and would rule out every such step.
-    """
-    if not isinstance(x, Absorbing):
-        return slopes
-    for factor in x.factors:
-        own, safe = (factor.sums(x.times_heights(x.times_heights(v))) for v in (slopes, weights))
-        lack = _LEAST_CURVATURE * safe - own
-        blend = np.divide(lack, safe - own, out=np.zeros_like(own), where=lack > 0)
-        slopes = slopes + blend[factor.codes] * (weights - slopes)
-    return slopes

@@ -11,8 +11,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from robfit.core.arrays import Floats
+from robfit.core.factors.curvature import curvatures
 from robfit.core.factors.matrix import Absorbing
-from robfit.core.model_matrix import Matrix, Projection, curvatures, dense_part
+from robfit.core.model_matrix import Matrix, Projection, dense_part
 
 ROUGH_TOLERANCE = 1e-3  # Enough to rank the candidates of a search.
 _TOLERANCE = 1e-8

@@ -295,3 +295,16 @@ def test_a_comparison_leaves_out_what_cannot_absorb_and_says_so_once(data):
     assert "lad, lts, telbs and campbell2" in said
     with pytest.raises(robfit.RobfitError, match="needs a column for every level"):
         robfit.compare(data, "y", methods="lad,lts", absorb="unit")
+
+
+@pytest.mark.parametrize("units", [10, 64])
+def test_a_level_that_is_torn_between_two_rows_leaves_the_slopes_their_errors(units):
+    data = panel(units, 30)
+    torn = pd.DataFrame({"x1": 0.0, "x2": 0.0, "y": [-2.6, 2.6], "unit": "v"})
+    with_torn, without = (
+        robfit.fit(frame.assign(row=frame.index), "y", method="tukey", cluster="row")
+        for frame in (pd.concat([data, torn], ignore_index=True), data)
+    )
+    np.testing.assert_allclose(*(slopes(one, "std_error") for one in (with_torn, without)), 0.03)
+    # Either row may be the right one.
+    assert with_torn.terms["std_error"].iloc[-1] > 2.6
