@@ -1,5 +1,6 @@
 """The result of `diagnose`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -63,6 +64,10 @@ class Diagnosis(FitResult):
     def patterns(self) -> pd.DataFrame:
         """What groups of the flagged rows have in common."""
         return pd.DataFrame(self._pattern_fields(), columns=_PATTERN_COLUMNS, dtype=object)
+
+    def row_blocks(self) -> Iterator[pd.DataFrame]:
+        """What `rows` holds, a block at a time if the input was streamed."""
+        yield self.rows
 
     def _pattern_fields(self) -> list[dict[str, Any]]:
         return [one.fields(self.regression.design.row_numbers) for one in self.shared]

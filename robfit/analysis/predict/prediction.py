@@ -1,5 +1,6 @@
 """The result of `predict`."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +44,10 @@ class Prediction(Result):
     def rows(self) -> pd.DataFrame:
         """Each row's fitted value and intervals; with the target, its residual and flag too."""
         return self.main_table.copy()
+
+    def row_blocks(self) -> Iterator[pd.DataFrame]:
+        """What `rows` holds, a block at a time if the input was streamed."""
+        yield self.rows
 
     @property
     def outliers(self) -> Bools:

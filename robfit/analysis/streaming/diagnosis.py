@@ -79,7 +79,6 @@ class StreamedDiagnosis(Diagnosis):
         return self.listed.whole()
 
     def row_blocks(self) -> Iterator[pd.DataFrame]:
-        """The same rows, a block at a time."""
         return iter(self.listed)
 
     @property

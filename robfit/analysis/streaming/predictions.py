@@ -116,7 +116,6 @@ class StreamedPrediction(Prediction):
     listed: RowBlocks
 
     def row_blocks(self) -> Iterator[pd.DataFrame]:
-        """What `rows` holds, a block at a time."""
         return iter(self.listed)
 
     @property

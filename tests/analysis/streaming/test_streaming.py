@@ -326,3 +326,13 @@ def test_a_median_from_counts(n):
         halves = Histogram.of(values[:300], guess, 1.0) + Histogram.of(values[300:], guess, 1.0)
         guess = halves.median(guess, 1.0)
     assert guess == pytest.approx(np.median(values), abs=2e-5)
+
+
+@pytest.mark.parametrize(("n", "is_in_blocks"), [(100, False), (N, True)])
+def test_rows_come_in_blocks_however_short_the_input(n, is_in_blocks):
+    linear_data(n).to_csv("rows.csv", index=False)
+    diagnosis = robfit.diagnose("rows.csv", "y", stream=True)
+    for result in (diagnosis, diagnosis.predict("rows.csv", stream=True)):
+        blocks = list(result.row_blocks())
+        assert (len(blocks) > 1) == is_in_blocks
+        assert pd.concat(blocks)["row"].tolist() == list(range(1, n + 1))
