@@ -35,7 +35,7 @@ class _Listing:
 
     def __call__(self) -> Iterator[pd.DataFrame]:
         replay = self.blocks.replay
-        for table in self.blocks.stream.tables(replay.labelled_places):
+        for table in self.blocks.stream.tables("Writing", replay.labelled_places):
             with np.errstate(all="ignore"):
                 usable = replay.usable(table)
                 regression = self.blocks.regression(usable) if len(usable.rows) else None

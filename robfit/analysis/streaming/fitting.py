@@ -230,6 +230,6 @@ def _checkup(blocks: Blocks) -> Checkup:
     plain = Regression(
         replace(sample.design, total=None), sample.spec, sample.fit, sample.level, DEFAULT_RULE
     )
-    usable = (replay.usable(table) for table in blocks.stream.tables(replay.labelled_places))
-    opening = next(one for one in usable if len(one.rows))
+    tables = blocks.stream.tables("Checking the model", replay.labelled_places)
+    opening = next(one for one in map(replay.usable, tables) if len(one.rows))
     return Checkup(plain, opening=blocks.regression(opening))

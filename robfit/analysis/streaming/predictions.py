@@ -99,7 +99,7 @@ class _PredictedRows:
     suspects: dict[int, Suspect]  # By row number.
 
     def __call__(self) -> Iterator[pd.DataFrame]:
-        for table in self.stream.tables():
+        for table in self.stream.tables("Writing"):
             rows = self.predictor.predict(table).table
             yield rows.assign(
                 **Suspects.among(self.suspects, rows["row"].to_numpy()).columns(len(rows))

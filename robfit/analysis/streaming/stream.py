@@ -53,12 +53,12 @@ class Stream:
             total: Summed = reduce(add, each_piece(self.runner, title, task, len(self.stretches)))
             return total
 
-    def tables(self, places: Sequence[int] | None = None) -> Iterator[Table]:
-        """Here, for output that has a line for each row."""
+    def tables(self, title: str, places: Sequence[int] | None = None) -> Iterator[Table]:
+        """Read here and in order, as output with a line for each row needs them."""
         with unchanging(self.files):
             for stretch in self.stretches:
                 for table in stretch.tables(self.columns, places):
-                    show_progress("Writing", stretch.rows.start, self.n)
+                    show_progress(title, stretch.rows.start, self.n)
                     yield table
 
     def table_of(self, picks: Picks) -> Table:
