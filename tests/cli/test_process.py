@@ -137,14 +137,12 @@ def test_a_bomb_is_refused_under_a_memory_cap(tmp_path):
     assert "--max-bytes" in done.stderr
 
 
-@pytest.mark.parametrize("no_colour", ["", "1"])
-def test_colour_and_progress_on_a_terminal(no_colour):
+def on_a_terminal(command, **env):
     import contextlib
     import pty
 
     ours, theirs = pty.openpty()
-    env = os.environ | {"TERM": "xterm", "NO_COLOR": no_colour}
-    command = [*ROBFIT, "bootstrap", "star", "--reps", "100"]
+    env = os.environ | {"TERM": "xterm"} | env
     with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=env):
         os.close(theirs)
         shown = b""
@@ -152,5 +150,19 @@ def test_colour_and_progress_on_a_terminal(no_colour):
             while chunk := os.read(ours, 4096):
                 shown += chunk
     os.close(ours)
+    return shown
+
+
+@pytest.mark.parametrize("quiet", [[], ["--quiet"]])
+def test_work_that_cannot_be_counted_shows_progress_too(quiet):
+    impatient = "from robfit.cli import main, progress; progress._PATIENCE_SECONDS = 0; main.main()"
+    shown = on_a_terminal([sys.executable, "-c", impatient, "fit", "star", *quiet])
+    assert b"mm fit" in shown
+    assert (b"0:00:0" in shown) == (not quiet)  # The time that has passed.
+
+
+@pytest.mark.parametrize("no_colour", ["", "1"])
+def test_colour_and_progress_on_a_terminal(no_colour):
+    shown = on_a_terminal([*ROBFIT, "bootstrap", "star", "--reps", "100"], NO_COLOR=no_colour)
     assert b"Resampling" in shown
     assert (b"\x1b[1mmm fit" in shown) == (not no_colour)

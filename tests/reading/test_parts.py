@@ -39,7 +39,7 @@ def test_the_parts_give_the_whole_tables_fit(data, name):
 
 def test_what_holds_no_rows_is_passed_over(data):
     for name, text in (
-        ("_SUCCESS", "a"),
+        ("_SUCCESS", "a\n1\n"),
         (".p1.csv.crc", "a"),
         ("p3.csv", ""),
         ("p4.csv", "x1,x2,y,code\n"),
