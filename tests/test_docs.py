@@ -18,12 +18,9 @@ from robfit.design.formulas.transforms import FUNCTIONS
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 ARCHITECTURE = ROOT / "docs" / "architecture.md"
-# The studies take minutes in full, so here they get two replicates.
+PLAIN_COMMAND = re.compile(r'robfit( +([\w.,:=%/-]+|"[^"$`]*"))+')
 PRELUDE = f"""set -eo pipefail
-robfit() {{
-  if [ "$1" = simulate ]; then set -- "$@" --reps 2; fi
-  {shlex.quote(sys.executable)} -m robfit "$@"
-}}
+robfit() {{ {shlex.quote(sys.executable)} -m robfit "$@"; }}
 """
 
 
@@ -50,7 +47,14 @@ def examples(cli):
 
 
 @pytest.mark.parametrize("script", blocks("sh"))
-def test_shell_examples(examples, script):
+def test_shell_examples(cli, examples, script):
+    lines = script.splitlines()
+    if all(map(PLAIN_COMMAND.fullmatch, lines)):  # These are spared the start of a process each.
+        for arguments in (shlex.split(line)[1:] for line in lines):
+            shortened = ["--reps", 2] if arguments[0] == "simulate" else []  # Or it takes minutes.
+            done = cli(*arguments, *shortened)
+            assert done.code == 0, done.err
+        return
     if (
         os.name != "posix"
         or not shutil.which("bash")

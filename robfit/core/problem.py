@@ -11,7 +11,7 @@ from robfit.core import linalg, model_matrix
 from robfit.core.arrays import EPSILON, Bools, Floats, Ints, median
 from robfit.core.conditioning import conditioned
 from robfit.core.factors.levels import FactorLevel, find_levels
-from robfit.core.factors.matrix import MOST_ABSORBED, Absorbing, FactorMatrix
+from robfit.core.factors.matrix import Absorbing, FactorMatrix
 from robfit.core.model_matrix import Matrix, Projection, chosen_columns, rows_of
 from robfit.core.scaling import Scaling
 from robfit.messages import TooFewRows, flag, plural
@@ -149,12 +149,8 @@ class Problem:
     def _absorbing(self) -> "Problem":
         given = self.given
         assert isinstance(given, FactorMatrix)
-        by_size = np.argsort([-factor.count for factor in given.factors], kind="stable")
-        largest = by_size[:MOST_ABSORBED]
-        others = np.setdiff1d(
-            np.arange(given.width), np.concatenate([given.level_places[j] for j in largest])
-        )
-        predictors = Absorbing.of(self.columns(others), [given.factors[j] for j in largest])
+        largest, others = given.absorbable()
+        predictors = Absorbing.of(self.columns(others), largest)
         continuous = self.continuous[others]
         absorbing = prepare(predictors, self.target, False, self.weights, continuous, self.seed)
         if absorbing.p != self.p:  # As where some of the rows leave a coefficient open.

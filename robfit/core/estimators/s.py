@@ -1,14 +1,14 @@
 """S, MM and SMDM (Rousseeuw and Yohai 1984; Yohai 1987; Koller and Stahel 2011)."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import TINY, Floats
+from robfit.core.arrays import Floats
 from robfit.core.calibration.design_scale import design_scale, residual_sizes
 from robfit.core.equations import DesignAdaptedEquations, ScaleEquation
 from robfit.core.estimators.lts import least_trimmed_squares
@@ -16,72 +16,21 @@ from robfit.core.estimators.m import m_fit
 from robfit.core.estimators.masking import drift_warning
 from robfit.core.fit import Fit
 from robfit.core.losses import BOUNDED_LOSSES, Bisquare, Loss, with_breakdown, with_efficiency
-from robfit.core.model_matrix import Matrix
 from robfit.core.problem import Problem
-from robfit.core.scales import m_scale, m_scale_guess
+from robfit.core.scales import m_scale
 from robfit.core.search.absorbed import search_absorbed
-from robfit.core.search.criterion import Criterion, Optimum
+from robfit.core.search.criterion import Optimum
 from robfit.core.search.engine import Search, search
+from robfit.core.search.m_scale import LEAST_SCALE, MScale
 from robfit.core.search.sample import Sample
 from robfit.core.search.together import search_together, stackable, stacked
-from robfit.core.solver import MOST_STEPS, ROUGH_TOLERANCE, Solution, reweight
+from robfit.core.solver import Solution, reweight
 from robfit.messages import Notice
 
-_LEAST_SCALE = TINY**0.25  # Stands in for zero; residuals divided by it can still be squared.
-_RANKING_STEPS = 2  # Newton steps in log s, which rank the candidates well enough.
-_LONGEST_RANKING_STEP = 0.7  # About a doubling.
-_FINAL_TOLERANCE = 1e-7  # The scale's error is about its square.
 _SMOOTH_ROWS_PER_TERM = 100  # With this many, the objective is smooth enough for Newton at once.
 _STEPS_TOGETHER = 25  # They leave most fits only the step that shows them converged.
 _ROWS_PER_STRAY = 50  # A start can strand one clean row in this many, or a few more than p.
 _STRAYS_BEYOND_TERMS = 2
-
-
-@dataclass(frozen=True)
-class MScale(Criterion):
-    """The scale s at which the sum of rho(r / s) is `breakdown` times the spare rows."""
-
-    loss: Loss
-    breakdown: float
-    floor: float
-
-    def total(self, sample: Sample | Problem) -> float:
-        return self.breakdown * (sample.n - sample.p)
-
-    def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
-        residuals, total = sample.residuals(params), self.total(sample)
-        scales = np.maximum(m_scale_guess(residuals, total), _LEAST_SCALE)
-        for _ in range(_RANKING_STEPS):
-            rho_sum, slope = self.loss.totals(residuals, scales[..., None])
-            steps = (rho_sum - total) / (slope + TINY)
-            scales *= np.exp(steps.clip(-_LONGEST_RANKING_STEP, _LONGEST_RANKING_STEP))
-        residuals *= (1 / scales)[..., None]
-        return scales, self.loss.weight(residuals)
-
-    def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
-        return self.descend(sample.x, sample.target, self.total(sample), params, final)
-
-    def descend(
-        self,
-        x: Matrix,
-        y: Floats,
-        total: float,
-        coef: Floats,
-        final: bool,
-        most_steps: int = MOST_STEPS,
-    ) -> Optimum:
-        solution = reweight(
-            x,
-            y,
-            coef,
-            self.loss,
-            rescale=lambda residuals, last: m_scale(residuals, self.loss, total, last),
-            floor=self.floor,
-            near=True,
-            tolerance=_FINAL_TOLERANCE if final else ROUGH_TOLERANCE,
-            most_steps=most_steps,
-        )
-        return Optimum(solution.coef, solution.scale, solution.converged, solution.iterations)
 
 
 def _s_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
@@ -124,7 +73,7 @@ def start_together(problems: Sequence[Problem], options: Mapping[str, Any]) -> N
 
 def _reweighted_together(stack: Sample, optima: list[Optimum], loss: Loss) -> Floats:
     coefs = np.array([[optimum.params] for optimum in optima])  # One candidate for each sample.
-    scales = np.array([[[max(optimum.objective, _LEAST_SCALE)]] for optimum in optima])
+    scales = np.array([[[max(optimum.objective, LEAST_SCALE)]] for optimum in optima])
     for _ in range(_STEPS_TOGETHER):
         weights = loss.weight(stack.residuals(coefs) / scales)
         coefs = linalg.solve_moments(stack.moments(weights), coefs)

@@ -95,6 +95,17 @@ class FactorMatrix:
             width=len(columns),
         )
 
+    @cached_property
+    def larger_first(self) -> list[int]:
+        """The factors' places."""
+        return sorted(range(len(self.factors)), key=lambda place: -self.factors[place].count)
+
+    def absorbable(self) -> tuple[list[Factor], Ints]:
+        """The largest factors, and the columns that belong to none of them."""
+        largest = self.larger_first[:MOST_ABSORBED]
+        theirs = np.concatenate([self.level_places[j] for j in largest])
+        return [self.factors[j] for j in largest], np.setdiff1d(np.arange(self.width), theirs)
+
     def gram(self, weights: Floats | None) -> Floats:
         if weights is None:
             weights = np.ones(len(self))
@@ -139,11 +150,6 @@ class Absorbing(FactorMatrix):
     def present(self) -> "Absorbing":
         """Without the levels that no row has."""
         return Absorbing.of(self.dense, [one.present() for one in self.factors], self.heights)
-
-    @cached_property
-    def larger_first(self) -> list[int]:
-        """The factors' places."""
-        return sorted(range(len(self.factors)), key=lambda place: -self.factors[place].count)
 
     @cached_property
     def crossing(self) -> Crossing | None:
