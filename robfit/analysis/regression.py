@@ -14,12 +14,12 @@ from robfit.analysis.diagnostics.outlier_rule import (
 )
 from robfit.analysis.inference.r_squared import SquareSums, adjusted_r_squared, median_r_squared
 from robfit.analysis.inference.student import term_table
-from robfit.analysis.inference.uncertainty import Uncertainty, uncertainty_of
+from robfit.analysis.inference.uncertainty import Uncertainty, allows_for_dependence, uncertainty_of
 from robfit.core.arrays import Bools, Floats
 from robfit.core.calibration.statistics import studentized
 from robfit.core.fit import Fit
 from robfit.core.methods.spec import MethodSpec
-from robfit.core.methods.traits import Errors, Method
+from robfit.core.methods.traits import Method
 from robfit.core.problem import Problem
 from robfit.design.design import Design
 from robfit.messages import RobfitError, flag
@@ -168,7 +168,7 @@ class Regression:
 
     @property
     def allows_for_dependence(self) -> bool:
-        return bool(self.design.dependence.clusters) or self.spec.errors is Errors.SERIAL
+        return allows_for_dependence(self.spec.errors, self.design.dependence)
 
     @cached_property
     def r_squared(self) -> float | None:

@@ -42,11 +42,8 @@ class Leverages:
         projection = Projection.of(x, weights)
         if projection.decomposition.null.size:
             return None
-        root, roots, leverage = (
-            projection.decomposition.root,
-            np.sqrt(weights),
-            projection.leverages(),
-        )
+        root, leverage = projection.decomposition.root, projection.leverages()
+        roots = np.sqrt(weights)
         weighted = scaled(projection.columns, roots)
         if clusters is None:
             blind = rows_of(weighted, np.flatnonzero(leverage > 1 - _LEAST_ROOM)) @ root

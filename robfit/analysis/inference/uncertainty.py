@@ -53,10 +53,14 @@ def degrees_of_freedom(n: int, p: int) -> int:
     return n - p
 
 
+def allows_for_dependence(errors: Errors | None, dependence: Dependence) -> bool:
+    return bool(dependence.clusters) or errors is Errors.SERIAL
+
+
 def uncertainty_of(
     problem: Problem, fit: Fit, errors: Errors | None, dependence: Dependence
 ) -> Uncertainty:
-    is_plain = not dependence.clusters and errors is not Errors.SERIAL
+    is_plain = not allows_for_dependence(errors, dependence)
     found = None
     with np.errstate(all="ignore"):
         if errors is not None and fit.equations is not None:
@@ -94,7 +98,7 @@ def _covariance(
         return None
     if clusters and errors is Errors.SANDWICH:
         return sandwiches.summed(equations, clusters)
-    if clusters or errors is Errors.SERIAL:
+    if allows_for_dependence(errors, dependence):
         return _corrected(equations, fit, errors, dependence)
     if errors is Errors.SMALL_SAMPLE:
         if problem.leverage.max() >= _NEGLIGIBLE_LEVERAGE:
@@ -125,7 +129,7 @@ def _corrected(
         return own
     steadier, shift = sandwiches.steadier(equations)
     steady = independent = from_scores(steadier)
-    if clusters or errors is Errors.SERIAL:
+    if allows_for_dependence(errors, dependence):
         independent = sandwiches.adjusted(steadier, None, fit.scale)
     if steady is None or independent is None:
         return None

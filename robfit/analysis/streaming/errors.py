@@ -46,11 +46,8 @@ class ErrorRule:
     weighted_root: Floats  # ...and of that under the fit's weights.
 
     def measure(self, block: Problem, residuals: Floats) -> HuberSums | SandwichSums:
-        (start, *_), scale, loss = (
-            self.position.lines,
-            self.position.scale,
-            self.position.lines[-1].loss,
-        )
+        lines, scale = self.position.lines, self.position.scale
+        start, loss = lines[0], lines[-1].loss
         x, u = block.matrix, residuals / scale
         if self.errors not in (Errors.SANDWICH, Errors.SMALL_SAMPLE):
             return HuberSums.of(loss, u)

@@ -207,10 +207,8 @@ def _whole(
             (sums.residual_sizes, sums.target_sizes), last_pass.size_guesses, strict=True
         )
         left, total = (one.median(guess, 1.0) for one, guess in histograms)
-        r_squared, weighted = (
-            explained_share(left**2, total**2),
-            sums.squares.weighted(problem, fit),
-        )
+        r_squared = explained_share(left**2, total**2)
+        weighted = sums.squares.weighted(problem, fit)
     first = stream.table_of(sums.first_outliers)
     labels = labels_at(first, last_pass.replay.label)
     return Whole(

@@ -99,10 +99,9 @@ class ClosingPass:
             squares = SquareSums.of(block, fit.residuals)
         else:
             squares = SquareSums.near_the_line(block, fit)
+        errors = None if self.error_rule is None else self.error_rule.measure(block, fit.residuals)
         return ClosingSums(
-            errors=None
-            if self.error_rule is None
-            else self.error_rule.measure(block, fit.residuals),
+            errors=errors,
             squares=squares,
             residual_sizes=Histogram.of(np.abs(fit.residuals), self.size_guesses[0], 1.0),
             target_sizes=Histogram.of(np.abs(deviations), self.size_guesses[1], 1.0),

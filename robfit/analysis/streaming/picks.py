@@ -41,10 +41,8 @@ class Picks:
     def __add__(self, other: "Picks") -> "Picks":
         if not (len(self.places) and len(other.places)):
             return self if len(self.places) else other
-        places, keys = (
-            np.concatenate([self.places, other.places]),
-            np.concatenate([self.keys, other.keys]),
-        )
+        places = np.concatenate([self.places, other.places])
+        keys = np.concatenate([self.keys, other.keys])
         both = Picks(joined_frames([self.cells, other.cells]), places, keys, self.most)
         _, distinct = np.unique(places, return_index=True)
         return both.take(distinct[lowest_keys(keys[distinct], self.most or len(distinct))])

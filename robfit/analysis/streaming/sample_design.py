@@ -1,5 +1,6 @@
 """The design of a sample that has enough rows for every coefficient of the whole."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -20,8 +21,10 @@ from robfit.design.builder import DesignBuilder, with_builder
 from robfit.design.design import Design
 from robfit.design.recipe import expanded_columns
 from robfit.design.sampling.replay import Replay, UsableRows
+from robfit.messages import RobfitError
 from robfit.options.invocation import Invocation
 
+_FAIR_SHARE = 0.98  # Of the sample. If it needs so much, the rest is too few rows to matter.
 _MOST_ROUNDS = 4  # A tie that the added rows break may show another.
 
 
@@ -40,6 +43,13 @@ def sample_design(surveyed: Surveyed, invocation: Invocation) -> SampleDesign:
 
     design, replay = with_builder(stream.table_of(sample), invocation, build)
     refuse_learnt_terms(design.recipe)
+    # The many small levels of an unused column could hold the outliers, and outvote the other rows.
+    fairer = sampler.for_columns(sample, replay.places)
+    if len(fairer.places) < _FAIR_SHARE * len(sample.places):
+        with suppress(RobfitError):
+            other = with_builder(stream.table_of(fairer), invocation, build)
+            if other.replay.places == replay.places:
+                sample, (design, replay) = fairer, other
     thin = _thin_columns(design)
     for _ in range(_MOST_ROUNDS):
         if design.aliases is None and not len(thin):

@@ -1,5 +1,6 @@
 """Which rows to keep as the sample on which the columns are judged and the search is made."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +44,10 @@ class Sampler:
 
     def thinned(self, picks: Picks) -> Picks:
         return picks.take(self._chosen(picks.cells, picks.keys))
+
+    def for_columns(self, picks: Picks, places: Sequence[int]) -> Picks:
+        """Without the rows that were kept only for the sake of other columns."""
+        return picks.take(self._chosen(picks.cells[list(places)], picks.keys))
 
     def _chosen(self, cells: pd.DataFrame, keys: Floats) -> Ints:
         hopeful = np.flatnonzero(keys <= self.highest_key)

@@ -336,3 +336,15 @@ def test_rows_come_in_blocks_however_short_the_input(n, is_in_blocks):
         blocks = list(result.row_blocks())
         assert (len(blocks) > 1) == is_in_blocks
         assert pd.concat(blocks)["row"].tolist() == list(range(1, n + 1))
+
+
+def test_outliers_in_the_many_small_levels_of_an_unused_column():
+    data = linear_data(N)
+    is_shifted = np.arange(N) >= 0.75 * N
+    data["batch"] = np.where(is_shifted, [f"b{row // 30}" for row in range(N)], "main")
+    data["y"] += 30 * is_shifted
+    data.to_csv("rows.csv", index=False)
+    streamed, held = (
+        robfit.fit("rows.csv", "y", predictors="x1,x2", stream=stream) for stream in (True, False)
+    )
+    assert_alike(streamed, held)
