@@ -54,9 +54,7 @@ def model_bytes(model: SavedModel, fit: Section) -> bytes:
         "parts": {
             "target_transform": None if model.transform is None else asdict(model.transform),
             "spread": None if model.spread is None else _spread(model.spread),
-            "absorbed": None
-            if model.level_errors is None
-            else _absorbed(recipe, model.level_errors),
+            "absorbed": _absorbed(recipe, model.level_errors),
             "widths": None if model.widths is None else _widths(model.widths),
             "centre": None if model.centre is None else _line(model.centre),
         },
@@ -96,7 +94,9 @@ def _spread(spread: Spread) -> Section:
     }
 
 
-def _absorbed(recipe: Recipe, errors: LevelErrors) -> Section:
+def _absorbed(recipe: Recipe, errors: LevelErrors | None) -> Section | None:
+    if errors is None:
+        return None
     arrays = {name: values.tolist() for name, values in asdict(errors).items()}
     return {"variables": recipe.absorbed, **arrays}
 

@@ -91,9 +91,8 @@ def _row_measures(rows: pd.DataFrame, scale: float, *, every_measure: bool) -> l
         fixed("weight", rows["weight"], 2),
         fixed("dist.", rows["robust_distance"], 2),
     ]
-    if every_measure or not (
-        has_labels(rows) or "part" in rows
-    ):  # A terminal has room for it or for the labels.
+    is_named = has_labels(rows) or "part" in rows
+    if every_measure or not is_named:  # A terminal has room for it or for the names.
         columns.append(fixed("Cook's", rows["cooks_distance"], 3))
     columns.append(words("class", (name.replace("_", " ") for name in rows["class"])))
     if every_measure:

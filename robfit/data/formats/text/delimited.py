@@ -138,9 +138,8 @@ def parse_text(
         lines = itertools.islice(_decoded_lines(source, encoding), skipped, None)
         records = splitter.records(lines, first_line + skipped)
         table, spans = parse_records(records, source.name, layout, options, is_last=is_last)
-    return replace(
-        table, delimiter=splitter.delimiter, column_notices=dialect.column_notices
-    ), spans
+    table = replace(table, delimiter=splitter.delimiter, column_notices=dialect.column_notices)
+    return table, spans
 
 
 def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
