@@ -31,7 +31,7 @@ class ParallelKeywords(TypedDict, total=False):
             short="-j",
         ),
     ]
-    """How many cores to use. Default: all."""
+    """How many cores to use. Default: all, or up to four for a stream."""
     scheduler: Annotated[str | None, Option(_Scheduler(), metavar="ADDRESS")]
     """Run on the Dask cluster with this scheduler instead."""
     progress: Annotated[Progress | None, Option(Function())]
