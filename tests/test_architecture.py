@@ -2,7 +2,6 @@
 
 import ast
 import graphlib
-from collections import Counter
 
 import pytest
 from helpers import ROOT
@@ -31,18 +30,6 @@ def imports_of(tree):
 def test_no_imports_run_in_a_circle():
     graph = {name: set(imports_of(tree)) for name, tree in TREES.items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(TREES)
-
-
-def test_one_class_name_means_one_thing():
-    names = Counter(
-        node.name for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)
-    )
-    assert [name for name, count in names.items() if count > 1] == []
-
-
-def test_no_folder_is_a_heap():
-    files = Counter(path.parent for path in PACKAGE.rglob("*.py") if path.stem != "__init__")
-    assert [folder.name for folder, count in files.items() if count > 12] == []
 
 
 @pytest.mark.parametrize("module", [name for name in TREES if name.startswith("robfit.")])

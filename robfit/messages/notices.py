@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from robfit.messages.phrases import plural
@@ -123,36 +123,51 @@ Code = Literal[
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """Make one with `warning` or `note`."""
+    """A warning or a note: what was found, and what the user can do about it.
+
+    `finding` and `advice` hold options in a neutral form (see `spelling`), which `message` spells
+    as Python keywords and `shell_message` as flags.
+    """
 
     code: Code
-    message: str  # As Python users read it.
+    message: str = field(init=False)
     is_warning: bool
-    wording: str = field(repr=False)  # For use inside another message.
+    finding: str = field(repr=False)
+    advice: str = field(repr=False, default="")
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "message", for_python(self.wording))
+
+    @property
+    def wording(self) -> str:
+        """The finding and the advice, still in neutral form, for use inside another message."""
+        return f"{self.finding} {self.advice}" if self.advice else self.finding
 
     @property
     def shell_message(self) -> str:
         return for_shell(self.wording)
 
     def prefixed(self, subject: str) -> "Notice":
-        """The same notice, saying which group or method it is about."""
-        return notice(self.code, f"{subject}: {self.wording}", is_warning=self.is_warning)
+        """Return the same notice, saying which group or method it is about."""
+        return replace(self, finding=f"{subject}: {self.finding}")
 
     def to_dict(self) -> dict[str, str]:
-        """As the command line's JSON has it."""
+        """Return the notice as the command line's JSON shows it."""
         return {"code": self.code, "message": self.shell_message}
 
 
-def notice(code: Code, wording: str, *, is_warning: bool) -> Notice:
-    return Notice(code, for_python(wording), is_warning, wording)
+def notice(code: Code, finding: str, advice: str = "", *, is_warning: bool) -> Notice:
+    return Notice(code, is_warning, finding, advice)
 
 
-def warning(code: Code, wording: str) -> Notice:
-    return notice(code, wording, is_warning=True)
+def warning(code: Code, finding: str, advice: str = "") -> Notice:
+    """Return a notice that puts the result in doubt, and so trips `--strict`."""
+    return notice(code, finding, advice, is_warning=True)
 
 
-def note(code: Code, wording: str) -> Notice:
-    return notice(code, wording, is_warning=False)
+def note(code: Code, finding: str, advice: str = "") -> Notice:
+    """Return a notice that only explains the result."""
+    return notice(code, finding, advice, is_warning=False)
 
 
 @dataclass(frozen=True, slots=True)
