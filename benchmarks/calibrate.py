@@ -1,4 +1,4 @@
-"""Simulate the small-sample tables in robfit/core/calibration/tables.json.
+"""Simulate the small-sample tables in robfit/core/calibration.json.
 
 Run `python benchmarks/calibrate.py` after a change to an estimator's definition. It takes about
 an hour on two cores; arguments such as `distance_cell` choose some tables.
@@ -15,14 +15,14 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import special
 
+from robfit.core import mcd
 from robfit.core.arrays import Floats
-from robfit.core.calibration.statistics import (
-    least_squares_against_mm,
-    mm_against_s,
-    normal_maximum,
-    residual_sizes,
+from robfit.core.calibration import (
+    adjusted_abs_residuals,
+    hausman_mm_s,
+    hausman_ols_mm,
+    max_normal_quantile,
 )
-from robfit.core.distances import mcd
 from robfit.core.estimators import lts
 from robfit.core.methods.registry import MM, S
 from robfit.core.methods.spec import MethodSpec
@@ -30,7 +30,7 @@ from robfit.core.problem import Problem, prepare
 from robfit.core.scales import trimmed_variance
 from robfit.core.search.trimmed import subset_size
 
-TABLES = Path(__file__).parent.parent / "robfit" / "core" / "calibration" / "tables.json"
+TABLES = Path(__file__).parent.parent / "robfit" / "core" / "calibration.json"
 TAILS = np.array([0.9, 0.5, 0.2, 0.1, 0.05, 0.01])
 BREAKDOWNS = (0.25, 0.5)
 Cell = dict[str, list[float]]
@@ -105,12 +105,12 @@ def null_cell(n: int, p: int) -> Cell:
     values = []
     for problem in clean_problems(n, p, 2400 if p < 7 else 1200 if p < 12 else 500):
         mm, s = MethodSpec.of(MM).fit(problem), MethodSpec.of(S).fit(problem)
-        first, second = least_squares_against_mm(problem, mm), mm_against_s(problem, mm, s)
-        largest = residual_sizes(problem, mm, resistant=True).max()
+        first, second = hausman_ols_mm(problem, mm), hausman_mm_s(problem, mm, s)
+        largest = adjusted_abs_residuals(problem, mm, resistant=True).max()
         values.append([largest, first.statistic, second.statistic])
     quantiles = np.quantile(values, 1 - TAILS, axis=0).T
     return {
-        "gate": list(quantiles[0] / normal_maximum(n, TAILS)),
+        "gate": list(quantiles[0] / max_normal_quantile(n, TAILS)),
         "ols_mm": list(quantiles[1] / special.chdtri(first.df, TAILS)),
         "mm_s": list(quantiles[2] / special.chdtri(second.df, TAILS)),
     }
@@ -128,7 +128,12 @@ def tabulate(
     for name in cells[0]:
         ratios = np.reshape([one[name] for one in cells], (len(terms), len(roominess), -1))
         log_ratios = np.log(ratios).round(3).tolist()
-        tables[name] = {"terms": terms, "roominess": roominess, **axes, "log_ratios": log_ratios}
+        tables[name] = {
+            "terms": terms,
+            "spare_rows_per_term": roominess,
+            **axes,
+            "log_ratios": log_ratios,
+        }
     return tables
 
 

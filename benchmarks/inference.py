@@ -18,8 +18,8 @@ import robfit
 from robfit.analysis.inference.wald import joint_test
 from robfit.analysis.regression import Regression
 from robfit.api.request import DataRequest
-from robfit.core.distances.mcd import robust_distances
-from robfit.core.methods.lookup import parse_methods
+from robfit.core.mcd import robust_distances
+from robfit.core.methods.spec import parse_methods
 
 SETS = next((int(word) for word in sys.argv[1:] if word.isdigit()), 2000)
 OURS = ["mm", "s", "smdm"]

@@ -12,8 +12,8 @@ from joblib import Parallel, delayed
 
 import robfit
 from robfit.core import linalg
+from robfit.core.estimators.s import MScale
 from robfit.core.losses import Bisquare, with_breakdown
-from robfit.core.search.m_scale import MScale
 from robfit.core.search.sample import Sample
 from robfit.core.search.trimmed import TrimmedSquares
 

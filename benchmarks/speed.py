@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 import robfit
 from robfit.analysis.simulation.published import STUDIES
-from robfit.core.distances.mcd import robust_distances
+from robfit.core.mcd import robust_distances
 from robfit.core.scales import chi2_quantile
 from robfit.data.read import read_table
 from robfit.options.reading import ReadOptions

@@ -41,7 +41,7 @@ class _GroupFits:
         for draft in drafts:
             with suppress(RobfitError):  # Its analysis reports that.
                 problems.append(draft.as_asked.problem)
-        self.spec.start_together(problems)
+        self.spec.start_batch(problems)
         return [self._analysed(draft) for draft in drafts]
 
     def _analysed(self, draft: Draft) -> FitResult | _Failure:

@@ -12,8 +12,8 @@ import pandas as pd
 from robfit.analysis.fit_result import design_fields
 from robfit.analysis.result import Result
 from robfit.core.mixtures.lines import MixtureFit, fit_lines
+from robfit.core.mixtures.registry import MixtureSpec
 from robfit.core.mixtures.selection import has_many_rows
-from robfit.core.mixtures.spec import MixtureSpec
 from robfit.design.design import Design
 from robfit.design.missing_codes import code_notices
 from robfit.messages import (

@@ -16,7 +16,7 @@ from robfit.analysis.inference.r_squared import SquareSums, adjusted_r_squared, 
 from robfit.analysis.inference.student import term_table
 from robfit.analysis.inference.uncertainty import Uncertainty, allows_for_dependence, uncertainty_of
 from robfit.core.arrays import Bools, Floats
-from robfit.core.calibration.statistics import studentized
+from robfit.core.calibration import studentized_residuals
 from robfit.core.fit import Fit
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.methods.traits import Method
@@ -128,7 +128,7 @@ class Regression:
 
     @cached_property
     def studentized(self) -> Floats:
-        return studentized(self.problem, self.fit)
+        return studentized_residuals(self.problem, self.fit)
 
     @cached_property
     def cutoff(self) -> float | None:

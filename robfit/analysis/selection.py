@@ -102,7 +102,7 @@ def _rfpe_of(whole: Regression, terms: list[Term]) -> float:
     problem, places = whole.problem, whole.design.recipe.places_by_term()
     columns = [place - problem.scaling.first_slope for term in terms for place in places[term]]
     smaller = prepare(
-        chosen_columns(problem.given, np.array(columns, int)),
+        chosen_columns(problem.raw_predictors, np.array(columns, int)),
         problem.target,
         problem.intercept,
         problem.weights,
@@ -119,7 +119,7 @@ def _rfpe(whole: Regression, fit: Fit, problem: Problem) -> float:
     if not isinstance(equations, MEquations):
         return float(np.mean(u * u)) / 2 + share
     loss = equations.loss
-    mean_slope = float(loss.slope(u).mean())
+    mean_slope = float(loss.psi_prime(u).mean())
     if mean_slope <= 0:
         return math.inf
     optimism = share * float(np.mean(loss.psi(u) ** 2)) / mean_slope / (loss.area * loss.c**2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.analysis.regression import Regression
-from robfit.core.calibration.statistics import Contrast, least_squares_against_mm, mm_against_s
+from robfit.core.calibration import HausmanStatistic, hausman_mm_s, hausman_ols_mm
 from robfit.core.methods.registry import MM, OLS, S
 from robfit.core.methods.traits import Method
 from robfit.core.problem import Problem
@@ -26,7 +26,7 @@ class HausmanTest:
     p_value: float | None = None
 
     @classmethod
-    def of(cls, name: str, contrast: Contrast, problem: Problem) -> "HausmanTest":
+    def of(cls, name: str, contrast: HausmanStatistic, problem: Problem) -> "HausmanTest":
         return cls(name, contrast.statistic, contrast.df, contrast.p_value(problem.n, problem.p))
 
 
@@ -47,10 +47,8 @@ def judge(mm: Regression, s: Regression) -> Verdict:
         return _exact_verdict(mm)
     problem = mm.problem
     with np.errstate(all="ignore"):
-        first = HausmanTest.of(
-            _LEAST_SQUARES_TEST, least_squares_against_mm(problem, mm.fit), problem
-        )
-        second = HausmanTest.of(_MM_TEST, mm_against_s(problem, mm.fit, s.fit), problem)
+        first = HausmanTest.of(_LEAST_SQUARES_TEST, hausman_ols_mm(problem, mm.fit), problem)
+        second = HausmanTest.of(_MM_TEST, hausman_mm_s(problem, mm.fit, s.fit), problem)
     tests = first, second
     if first.p_value is None or second.p_value is None:
         text = "There are too few rows per coefficient to say which fit to trust. Add rows."

@@ -3,7 +3,7 @@ from typing import Unpack
 
 from robfit.analysis.comparison import Comparison, compare_methods
 from robfit.api.request import DataRequest
-from robfit.core.methods.lookup import parse_methods
+from robfit.core.methods.spec import parse_methods
 from robfit.data.read import Data
 from robfit.options.analysis import LEVEL
 from robfit.options.commands import CompareKeywords
@@ -34,7 +34,7 @@ def compare(
     listed = METHOD_LIST.check(COMPARED_METHODS if methods is None else methods)
     specs = parse_methods(listed, AS_PUBLISHED.read(keywords))
     if checked(SerialErrorsKeyword, keywords)["se"] is not None:
-        specs = [spec.for_serial_rows() for spec in specs]
+        specs = [spec.with_hac_errors() for spec in specs]
     for spec in specs:
         request.check_errors(spec, needs_scores=False)
     level = LEVEL.read(keywords)

@@ -2,8 +2,8 @@ from typing import Unpack
 
 from robfit.analysis.mixture import MixtureResult, separate_lines
 from robfit.api.request import DataRequest
-from robfit.core.methods.lookup import find_mixture_method
-from robfit.core.mixtures.spec import MixtureSpec
+from robfit.core.methods.spec import find_mixture_method
+from robfit.core.mixtures.registry import MixtureSpec
 from robfit.data.read import Data
 from robfit.messages import RobfitError, flag
 from robfit.options.commands import MixtureKeywords

@@ -4,7 +4,7 @@ from typing import Unpack
 from robfit.analysis.comparison import compare_methods
 from robfit.analysis.diagnosis import Diagnosis
 from robfit.api.diagnose import diagnose
-from robfit.core.methods.lookup import parse_methods
+from robfit.core.methods.spec import parse_methods
 from robfit.core.methods.traits import Errors
 from robfit.data.files import FilePath, as_path, check_outputs, write_atomically
 from robfit.data.read import Data
@@ -42,8 +42,8 @@ def write_report(
 def report_page(diagnosis: Diagnosis) -> Page:
     regression = diagnosis.regression
     specs = parse_methods([COMPARED_METHODS])
-    if regression.spec.errors is Errors.SERIAL:
-        specs = [spec.for_serial_rows() for spec in specs]
+    if regression.spec.errors is Errors.HAC:
+        specs = [spec.with_hac_errors() for spec in specs]
     return Page(
         diagnosis, compare_methods(regression.design, specs, regression.level, diagnosis.checkup)
     )

@@ -10,8 +10,7 @@ from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.parallel.runner import Runner
 from robfit.analysis.streaming.refusals import refuse_unstreamable
 from robfit.analysis.streaming.survey import Surveyed, survey
-from robfit.core.methods.lookup import find_method
-from robfit.core.methods.spec import MethodSpec
+from robfit.core.methods.spec import MethodSpec, find_method
 from robfit.core.methods.traits import Errors
 from robfit.data.columns.column import Column
 from robfit.data.read import Data, read_table
@@ -44,8 +43,8 @@ class DataRequest:
 
     def check_errors(self, spec: MethodSpec, *, needs_scores: bool = True) -> None:
         """An error unless the method, its kind of errors and the rows' dependence go together."""
-        model, is_serial = self.invocation.model, spec.errors is Errors.SERIAL
-        cluster, hac = flag("cluster"), flag("se", Errors.SERIAL.value)
+        model, is_serial = self.invocation.model, spec.errors is Errors.HAC
+        cluster, hac = flag("cluster"), flag("se", Errors.HAC.value)
         if model.order is not None and not is_serial:
             raise RobfitError(f"{flag('order')} only sets the order for {hac}. Add that too.")
         if model.cluster and is_serial:

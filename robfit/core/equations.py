@@ -14,7 +14,7 @@ from scipy.special import ndtr, ndtri
 
 from robfit.core import linalg
 from robfit.core.arrays import Floats
-from robfit.core.factors.curvature import without_flat_levels
+from robfit.core.levels import without_flat_levels
 from robfit.core.losses import Loss
 from robfit.core.model_matrix import Matrix, Projection, expanded, gram
 from robfit.core.problem import Problem
@@ -111,7 +111,7 @@ class ScaleEquation:
 
     def steepness(self, scale: float) -> Floats:
         """How fast the sum of rho falls as log(scale) rises."""
-        return self.loss.totals(self.residuals, scale)[1]
+        return self.loss.rho_sums(self.residuals, scale)[1]
 
     def moves(self, scale: float) -> Floats:
         """(n,): each row's influence on log(scale)."""
@@ -145,7 +145,7 @@ class MEquations(Equations):
 
     def slopes(self) -> Floats:
         """(n,): the derivatives of the pulls in the residuals, per scale."""
-        return self.loss.slope(self.standardised())
+        return self.loss.psi_prime(self.standardised())
 
     @cached_property
     def _hessian(self) -> Projection | None:

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from robfit.core.arrays import Bools, Floats, read_only
 from robfit.core.equations import Equations
 from robfit.core.problem import Problem
+from robfit.core.scales import mad
 from robfit.messages import Notice
 
 
@@ -37,3 +40,9 @@ class Fit:
     def __post_init__(self) -> None:
         for array in (self.coef, self.residuals, self.weights):
             read_only(array)
+
+
+def plain_fit(problem: Problem, coef: Floats, weights: Floats | None = None) -> Fit:
+    """The result of a method that has no scale of its own."""
+    residuals = problem.residuals(coef)
+    return Fit(coef, residuals, mad(residuals), np.ones(problem.n) if weights is None else weights)

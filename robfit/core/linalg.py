@@ -103,7 +103,7 @@ class Decomposition:
     root: Floats  # (p, rank)
     independent: Ints  # The columns that earlier ones do not explain.
     null: Floats  # (p, p - rank): the directions that the weighted rows say nothing about.
-    is_delicate: bool = False  # The Gram matrix would have lost too many digits.
+    is_ill_conditioned: bool = False  # The Gram matrix would have lost too many digits.
 
     @classmethod
     def of_full_rank(cls, root: Floats) -> "Decomposition":
@@ -178,7 +178,7 @@ def decompose_by_qr(
         root=combinations[: len(independent)].T,
         independent=np.array(independent, int),
         null=np.reshape(null, (len(null), p)).T,
-        is_delicate=True,
+        is_ill_conditioned=True,
     )
 
 

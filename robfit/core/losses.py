@@ -47,13 +47,13 @@ class Loss(ABC):
     def weight(self, u: Floats) -> Floats: ...
 
     @abstractmethod
-    def slope(self, u: Floats) -> Floats:
+    def psi_prime(self, u: Floats) -> Floats:
         """The derivative of psi."""
 
     def psi(self, u: Floats) -> Floats:
         return u * self.weight(u)
 
-    def totals(self, residuals: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
+    def rho_sums(self, residuals: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
         """Sums of rho(u) and u rho'(u) along the last axis, at u = residuals / scale."""
         u = residuals / scale
         return self.rho(u).sum(-1), np.vecdot(self.psi(u), u) / (self.area * self.c**2)
@@ -70,7 +70,7 @@ class Squares(Loss):
     def weight(self, u: Floats) -> Floats:
         return np.ones_like(u)
 
-    def slope(self, u: Floats) -> Floats:
+    def psi_prime(self, u: Floats) -> Floats:
         return np.ones_like(u)
 
 
@@ -89,7 +89,7 @@ class Huber(Loss):
         np.maximum(size, self.c, out=size)
         return np.divide(self.c, size, out=size)
 
-    def slope(self, u: Floats) -> Floats:
+    def psi_prime(self, u: Floats) -> Floats:
         return (np.abs(u) <= self.c).astype(float)
 
 
@@ -111,7 +111,7 @@ class Bisquare(Loss):
         taper = self._taper(u)
         return np.square(taper, out=taper)
 
-    def slope(self, u: Floats) -> Floats:
+    def psi_prime(self, u: Floats) -> Floats:
         """t (5 t - 4)."""
         taper = self._taper(u)
         slope = taper * 5
@@ -119,7 +119,7 @@ class Bisquare(Loss):
         slope *= taper
         return slope
 
-    def totals(self, residuals: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
+    def rho_sums(self, residuals: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
         """As for any loss, using u rho'(u) = 6 (t² - t³)."""
         taper = self._taper(residuals, scale)
         squares = np.vecdot(taper, taper)
@@ -145,7 +145,7 @@ class Welsh(Loss):
     def weight(self, u: Floats) -> Floats:
         return np.exp(-self._square(u) / 2)
 
-    def slope(self, u: Floats) -> Floats:
+    def psi_prime(self, u: Floats) -> Floats:
         return (1 - self._square(u)) * self.weight(u)
 
     def _square(self, u: Floats) -> Floats:
@@ -165,7 +165,7 @@ class Sech(Loss):
         size = self._size(u)
         return np.where(size < _SECH_REACH, np.tanh(size) / (size * np.cosh(size)), 0.0)
 
-    def slope(self, u: Floats) -> Floats:
+    def psi_prime(self, u: Floats) -> Floats:
         size = self._size(u)
         sech = np.where(size < _SECH_REACH, 1 / np.cosh(size), 0.0)
         slope: Floats = sech * (2 * sech * sech - 1)
@@ -192,7 +192,7 @@ class _Piecewise(Loss):
     def weight(self, u: Floats) -> Floats:
         return self._by_piece(u, lambda piece, size: np.maximum(np.polyval(piece, size), 0) / size)
 
-    def slope(self, u: Floats) -> Floats:
+    def psi_prime(self, u: Floats) -> Floats:
         return self._by_piece(u, lambda piece, size: np.polyval(np.polyder(piece), size))
 
     def _stretches(self) -> list[tuple[float, float, tuple[float, ...]]]:
@@ -248,7 +248,7 @@ def _legendre_rule() -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, weights / 2
 
 
-def normal_mean(loss: Loss, function: Callable[[Floats], Floats]) -> float:
+def normal_expectation(loss: Loss, function: Callable[[Floats], Floats]) -> float:
     """The mean of an even function of a standard normal variable, smooth between the knots."""
     knots = [loss.c * knot for knot in loss.knots]
     edges = np.sort(np.minimum([0.0, _NORMAL_BULK, _NORMAL_REACH, *knots], _NORMAL_REACH))
@@ -259,16 +259,18 @@ def normal_mean(loss: Loss, function: Callable[[Floats], Floats]) -> float:
 
 
 @cache
-def windowed_variance(window: Loss) -> float:
+def weighted_normal_variance(window: Loss) -> float:
     """The mean square of normal errors, under the window's weights."""
-    return normal_mean(window, lambda u: u * window.psi(u)) / normal_mean(window, window.weight)
+    return normal_expectation(window, lambda u: u * window.psi(u)) / normal_expectation(
+        window, window.weight
+    )
 
 
 @cache
 def efficiency_of(loss: Loss) -> float:
     """Asymptotic efficiency against least squares when the errors are normal."""
-    mean_slope = normal_mean(loss, lambda u: u * loss.psi(u))  # Stein's identity.
-    return mean_slope**2 / normal_mean(loss, lambda u: loss.psi(u) ** 2)
+    mean_slope = normal_expectation(loss, lambda u: u * loss.psi(u))  # Stein's identity.
+    return mean_slope**2 / normal_expectation(loss, lambda u: loss.psi(u) ** 2)
 
 
 def _tuned(family: type[Loss], excess: Callable[[Loss], float]) -> Loss:
@@ -291,4 +293,4 @@ def with_efficiency(family: type[Loss], efficiency: float) -> Loss:
 
 @cache
 def with_breakdown(family: type[Loss], breakdown: float) -> Loss:
-    return _tuned(family, lambda loss: breakdown - normal_mean(loss, loss.rho))
+    return _tuned(family, lambda loss: breakdown - normal_expectation(loss, loss.rho))

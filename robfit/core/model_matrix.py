@@ -5,13 +5,20 @@ Either kind also multiplies: `x @ coef` and `values @ x`.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Floats, Ints, take_rows
-from robfit.core.factors.effects import LevelEffects, NotDefinite
-from robfit.core.factors.matrix import Absorbing, FactorMatrix
+from robfit.core.arrays import TINY, Bools, Floats, Ints, take_rows
+from robfit.core.factors import (
+    AbsorbingMatrix,
+    Crossing,
+    CrossTable,
+    FactorMatrix,
+    as_array,
+    linked_groups,
+)
 
 Matrix = Floats | FactorMatrix
 
@@ -21,8 +28,40 @@ _ABSORBED_SHARE = 1e-17  # Of a column's sum of squares. Less is only that error
 _BLOCK_VALUES = 1_000_000
 
 
+class LevelEffects:
+    """A level without weight gets the effect 0. Levels are in the order of the matrix's columns."""
+
+    def __init__(self, x: AbsorbingMatrix, weights: Floats) -> None:
+        self._x = x
+        self._weights = x.scale_rows(x.scale_rows(weights))
+        larger, *smaller = (x.level_places[place] - x.dense.shape[1] for place in x.size_order)
+        self._larger = larger
+        self._factor = x.factors[x.size_order[0]]
+        self._inverse_totals = _reciprocals(self._factor.sums(self._weights))
+        self._smaller = smaller[0] if smaller else None
+        self._rest = None
+        if x.crossing is not None:
+            self._rest = _SmallerFactor(x.crossing, self._weights, self._inverse_totals)
+
+    def solve(self, sums: Floats) -> Floats:
+        """The effects (levels, k) of k columns, from their weighted sums by level."""
+        effects = np.empty_like(sums)
+        of_larger = sums[self._larger]
+        if self._rest is not None:
+            effects[self._smaller] = self._rest.solve(sums[self._smaller], of_larger)
+            of_larger = of_larger - self._rest.table @ effects[self._smaller]
+        effects[self._larger] = self._inverse_totals[:, None] * of_larger
+        return effects
+
+    def leverages(self) -> Floats:
+        variances = self._inverse_totals[self._factor.codes]
+        if self._rest is not None:
+            variances += self._rest.variances()
+        return self._weights * variances
+
+
 def expanded(x: Matrix) -> Floats:
-    assert not isinstance(x, Absorbing), "absorbed factors are never expanded"
+    assert not isinstance(x, AbsorbingMatrix), "absorbed factors are never expanded"
     return x[:] if isinstance(x, FactorMatrix) else x
 
 
@@ -47,7 +86,7 @@ def scaled(x: Matrix, multipliers: Floats) -> Matrix:
 
 def chosen_columns(x: Matrix, columns: Ints) -> Matrix:
     """Absorbed factors stay. Choosing all the columns makes no copy."""
-    if isinstance(x, Absorbing):
+    if isinstance(x, AbsorbingMatrix):
         return x.with_dense(dense_part(chosen_columns(x.dense, columns)))
     if len(columns) == x.shape[1]:
         return x
@@ -60,7 +99,7 @@ def chosen_columns(x: Matrix, columns: Ints) -> Matrix:
 def reported_columns(x: Matrix, columns: Ints) -> Floats:
     """Some of them as an array, without expanding the others."""
     chosen = chosen_columns(x, columns)
-    return chosen.dense if isinstance(chosen, Absorbing) else expanded(chosen)
+    return chosen.dense if isinstance(chosen, AbsorbingMatrix) else expanded(chosen)
 
 
 def gram(x: Matrix, weights: Floats | None = None) -> Floats:
@@ -81,28 +120,28 @@ def squared_norms(x: Matrix, transform: Floats) -> Floats:
 class Absorption:
     """What absorbed factors explain under some weights."""
 
-    x: Absorbing
+    x: AbsorbingMatrix
     weights: Floats
     levels: LevelEffects
 
     @classmethod
-    def of(cls, x: Absorbing, weights: Floats | None) -> "Absorption":
+    def of(cls, x: AbsorbingMatrix, weights: Floats | None) -> "Absorption":
         weights = np.ones(len(x)) if weights is None else weights
         return cls(x, weights, LevelEffects(x, weights))
 
     def effects(self, columns: Floats) -> Floats:
         """(levels, k), of columns (n, k)."""
-        weighted = (columns.T * self.x.times_heights(self.weights)).T
+        weighted = (columns.T * self.x.scale_rows(self.weights)).T
         return self.levels.solve(np.vstack([factor.sums(weighted) for factor in self.x.factors]))
 
-    def rest(self, columns: Floats, effects: Floats | None = None) -> Floats:
+    def residualize(self, columns: Floats, effects: Floats | None = None) -> Floats:
         """The columns, less what the factors explain of them."""
         effects = self.effects(columns) if effects is None else effects
-        levels_alone = self.x.levels_alone
+        levels_only = self.x.levels_only
         rest, sizes = np.array(columns, order="F"), np.abs(self.weights)
         for column, own in zip(rest.T, effects.T, strict=True):
             before = (sizes * column) @ column
-            column -= levels_alone @ own
+            column -= levels_only @ own
             if (sizes * column) @ column < _ABSORBED_SHARE * before:
                 column[sizes > 0] = 0
         return rest
@@ -116,18 +155,20 @@ class Projection:
     weights: Floats | None
     decomposition: linalg.Decomposition  # Of those columns.
     absorption: Absorption | None = None
-    shifts: Floats | None = None  # (levels, columns): the effects that were taken out of them.
+    level_effects: Floats | None = (
+        None  # (levels, columns): the effects that were taken out of them.
+    )
 
     @classmethod
     def of(cls, x: Matrix, weights: Floats | None = None) -> "Projection":
-        columns, absorption, shifts = without_absorbed(x, weights)
+        columns, absorption, level_effects = without_absorbed(x, weights)
         root = linalg.inverse_root(gram(columns, weights))
         if root is None:
             offset = 0.0 if absorption is None else ABSORBED_OFFSET
             decomposition = linalg.decompose_by_qr(columns, weights, offset)
         else:
             decomposition = linalg.Decomposition.of_full_rank(root)
-        return cls(columns, weights, decomposition, absorption, shifts)
+        return cls(columns, weights, decomposition, absorption, level_effects)
 
     @classmethod
     def if_definite(
@@ -135,21 +176,25 @@ class Projection:
     ) -> "Projection | None":
         """For a Hessian, whose weights may be negative."""
         try:
-            columns, absorption, shifts = without_absorbed(x, weights)
+            columns, absorption, level_effects = without_absorbed(x, weights)
         except NotDefinite:
             return None
         root = linalg.inverse_root(gram(columns, weights), most_inflation)
         if root is None:
             return None
-        return cls(columns, weights, linalg.Decomposition.of_full_rank(root), absorption, shifts)
+        return cls(
+            columns, weights, linalg.Decomposition.of_full_rank(root), absorption, level_effects
+        )
 
     def solve(self, right: Floats) -> Floats:
         """All the coefficients, from X'Wy."""
-        if self.absorption is None or self.shifts is None:
+        if self.absorption is None or self.level_effects is None:
             return self.decomposition.solve(right)
-        of_columns, of_levels = np.split(right, [self.shifts.shape[1]])
-        slopes = self.decomposition.solve(of_columns - of_levels @ self.shifts)
-        effects = self.absorption.levels.solve(of_levels[:, None])[:, 0] - self.shifts @ slopes
+        of_columns, of_levels = np.split(right, [self.level_effects.shape[1]])
+        slopes = self.decomposition.solve(of_columns - of_levels @ self.level_effects)
+        effects = (
+            self.absorption.levels.solve(of_levels[:, None])[:, 0] - self.level_effects @ slopes
+        )
         return np.concatenate([slopes, effects])
 
     def leverages(self) -> Floats:
@@ -165,11 +210,11 @@ class Projection:
 def without_absorbed(
     x: Matrix, weights: Floats | None
 ) -> tuple[Matrix, Absorption | None, Floats | None]:
-    if not isinstance(x, Absorbing):
+    if not isinstance(x, AbsorbingMatrix):
         return x, None, None
     absorption = Absorption.of(x, weights)
-    shifts = absorption.effects(x.dense)
-    return absorption.rest(x.dense, shifts), absorption, shifts
+    level_effects = absorption.effects(x.dense)
+    return absorption.residualize(x.dense, level_effects), absorption, level_effects
 
 
 def least_squares(x: Matrix, y: Floats, projection: Projection) -> Floats:
@@ -182,3 +227,112 @@ def least_squares(x: Matrix, y: Floats, projection: Projection) -> Floats:
         residuals = y - x @ coef
         coef += projection.solve((residuals if weights is None else weights * residuals) @ x)
     return coef
+
+
+MAX_INVERTED_LEVELS = 3000  # Levels of the smaller factor. With more, leverages are approximate.
+_MOST_SOLVED_DIRECTLY = 300  # With more, conjugate gradients are quicker.
+_RIDGE = 1e-14  # For levels that only rows of next to no weight link to the others.
+_CG_TOLERANCE = 1e-12
+_STEPS_PER_LEVEL = 5  # Without rounding, one would be enough.
+_HESSIAN_STEPS = 200  # It may have no minimum, and a rough Newton step does no harm.
+_BLOCK_CELLS = 2_000_000
+
+
+class NotDefinite(np.linalg.LinAlgError):
+    """Negative weights leave the equations without a minimum."""
+
+
+def _reciprocals(totals: Floats) -> Floats:
+    if totals.min() < 0:
+        raise NotDefinite
+    return np.divide(1, totals, out=np.zeros_like(totals), where=totals > TINY)
+
+
+def _free_levels(table: CrossTable, totals: Floats) -> Bools:
+    """The heaviest level of each linked group is held at 0, which settles the others."""
+    _, groups = linked_groups(table)
+    by_weight = np.argsort(-totals, kind="stable")
+    is_free: Bools = totals > TINY
+    is_free[by_weight[np.unique(groups[by_weight], return_index=True)[1]]] = False
+    return is_free
+
+
+class _SmallerFactor:
+    """Its equations, once the larger factor's effects are eliminated."""
+
+    def __init__(self, crossing: Crossing, weights: Floats, inverse_totals: Floats) -> None:
+        self._crossing = crossing
+        self._count = crossing.second.count
+        self._most_steps = _STEPS_PER_LEVEL * self._count if weights.min() >= 0 else _HESSIAN_STEPS
+        self._totals = crossing.second.sums(weights)
+        self.table = crossing.table(weights)
+        self._is_free = _free_levels(self.table, self._totals)[:, None]
+        self._inverse_totals = _reciprocals(self._totals)
+        self._shares = self.table * inverse_totals[:, None]  # Of each larger level's weight.
+        if not isinstance(self._shares, np.ndarray):
+            self._shares = self._shares.tocsr()
+
+    def solve(self, sums: Floats, larger_sums: Floats) -> Floats:
+        right: Floats = (sums - self._shares.T @ larger_sums) * self._is_free
+        if self._count <= _MOST_SOLVED_DIRECTLY:
+            return self._inverse @ right
+        # Where the larger factor explains all of a column, only rounding is left of `right`.
+        sizes: Floats = np.linalg.norm(sums, axis=0) + np.linalg.norm(larger_sums, axis=0) + TINY
+        return self._by_conjugate_gradients(right / sizes) * sizes
+
+    def _by_conjugate_gradients(self, right: Floats) -> Floats:
+        """All columns are solved as one long one."""
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        def multiply(flat: Floats) -> Floats:
+            effects = flat.reshape(right.shape)
+            product = self._totals[:, None] * effects - self._shares.T @ (self.table @ effects)
+            return np.ravel(product * self._is_free)
+
+        def precondition(flat: Floats) -> Floats:
+            return np.ravel(self._inverse_totals[:, None] * flat.reshape(right.shape))
+
+        shape = right.size, right.size
+        solution, _ = cg(
+            LinearOperator(shape, multiply, dtype=float),
+            right.ravel(),
+            rtol=0,
+            atol=_CG_TOLERANCE,
+            maxiter=self._most_steps,
+            M=LinearOperator(shape, precondition, dtype=float),
+        )
+        return np.reshape(solution, right.shape)
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        free = np.ix_(self._is_free[:, 0], self._is_free[:, 0])
+        matrix = np.diag(self._totals * (1 + _RIDGE)) - as_array(self._shares.T @ self.table)
+        try:
+            root = np.linalg.inv(np.linalg.cholesky(matrix[free]))
+        except np.linalg.LinAlgError as error:
+            raise NotDefinite from error
+        inverse = np.zeros_like(matrix)
+        inverse[free] = root.T @ root
+        return inverse
+
+    def variances(self) -> Floats:
+        """(n,): what this factor adds to the variance of each row's fitted value."""
+        larger, own = self._crossing.first.codes, self._crossing.second.codes
+        if self._count > MAX_INVERTED_LEVELS:
+            # As if the effects were uncorrelated, as they nearly are among well-linked levels.
+            diagonal = self._totals - (self._shares * self.table).sum(axis=0)
+            is_linked = diagonal > _CG_TOLERANCE * self._totals
+            each = _reciprocals(np.where(is_linked, diagonal, 0.0))
+            of_means = (self._shares * self._shares) @ each
+            rough: Floats = each[own] * (1 - 2 * self._shares[larger, own]) + of_means[larger]
+            return rough
+        variances: Floats = self._inverse.diagonal()[own]
+        step = max(_BLOCK_CELLS // self._count, 1)
+        for start in range(0, self.table.shape[0], step):
+            shares = self._shares[start : start + step]
+            with_means = shares @ self._inverse
+            of_means = np.vecdot(with_means, as_array(shares))
+            rows = np.flatnonzero((larger >= start) & (larger < start + step))
+            levels = larger[rows] - start
+            variances[rows] += of_means[levels] - 2 * with_means[levels, own[rows]]
+        return variances

@@ -9,17 +9,16 @@ import numpy as np
 
 from robfit.core import linalg, model_matrix
 from robfit.core.arrays import EPSILON, Bools, Floats, Ints, median
-from robfit.core.conditioning import conditioned
-from robfit.core.factors.levels import FactorLevel, find_levels
-from robfit.core.factors.matrix import Absorbing, FactorMatrix
+from robfit.core.factors import AbsorbingMatrix, FactorMatrix
+from robfit.core.levels import FactorLevel, find_levels
 from robfit.core.model_matrix import Matrix, Projection, chosen_columns, rows_of
-from robfit.core.scaling import Scaling
+from robfit.core.scaling import Scaling, conditioned
 from robfit.messages import TooFewRows, flag, plural
 
 Work = TypeVar("Work")
 
-LEAST_ROWS = 2  # With fewer, no column has a spread.
-ON_THE_LINE = 100  # A residual within this many of `Problem.rounding` is zero.
+MIN_ROWS = 2  # With fewer, no column has a spread.
+EXACT_FIT_TOLERANCE = 100  # A residual within this many of `Problem.rounding_error` is zero.
 _SOLVER_NOISE = 1e-12  # What the solver leaves of a residual that should be zero.
 _PROJECTION = "projection"
 _LEVERAGE = "leverage"
@@ -36,7 +35,7 @@ class Problem:
     y: Floats  # (n,): the working target, likewise.
     scaling: Scaling
     unit: float  # One working residual, in the user's units at weight 1.
-    given: Matrix  # The predictors in the user's units, without aliased columns.
+    raw_predictors: Matrix  # The predictors in the user's units, without aliased columns.
     target: Floats
     weights: Floats | None  # Inverse variances.
     kept: Ints  # Which of the given predictors are not aliased.
@@ -62,8 +61,8 @@ class Problem:
         return self.intercept or self.absorbed is not None
 
     @property
-    def absorbed(self) -> Absorbing | None:
-        return self.matrix if isinstance(self.matrix, Absorbing) else None
+    def absorbed(self) -> AbsorbingMatrix | None:
+        return self.matrix if isinstance(self.matrix, AbsorbingMatrix) else None
 
     @property
     def has_large_factors(self) -> bool:
@@ -106,7 +105,7 @@ class Problem:
     def decomposition(self) -> linalg.Decomposition:
         return self.projection.decomposition
 
-    def weighted(self, weights: Floats) -> Projection:
+    def weighted_projection(self, weights: Floats) -> Projection:
         return Projection.of(self.matrix, weights)
 
     @cached_property
@@ -126,10 +125,10 @@ class Problem:
     @cached_property
     def factor_levels(self) -> tuple[FactorLevel, ...]:
         """Not those of absorbed factors."""
-        return find_levels(self.given, self.scaling)
+        return find_levels(self.raw_predictors, self.scaling)
 
     @cached_property
-    def is_measured(self) -> Bools:
+    def is_quantitative(self) -> Bools:
         """The predictors in which a distance between rows means something: all but dummies."""
         measured = self.continuous.copy()
         for level in self.factor_levels:
@@ -138,19 +137,19 @@ class Problem:
         return measured
 
     @property
-    def measured(self) -> Floats:
-        return self.columns(np.flatnonzero(self.is_measured))
+    def quantitative(self) -> Floats:
+        return self.columns(np.flatnonzero(self.is_quantitative))
 
     def columns(self, places: Ints) -> Floats:
         """Some of the predictors, without expanding the others."""
-        return model_matrix.reported_columns(self.given, places)
+        return model_matrix.reported_columns(self.raw_predictors, places)
 
     @cached_property
     def _absorbing(self) -> "Problem":
-        given = self.given
-        assert isinstance(given, FactorMatrix)
-        largest, others = given.absorbable()
-        predictors = Absorbing.of(self.columns(others), largest)
+        raw_predictors = self.raw_predictors
+        assert isinstance(raw_predictors, FactorMatrix)
+        largest, others = raw_predictors.absorbable()
+        predictors = AbsorbingMatrix.of(self.columns(others), largest)
         continuous = self.continuous[others]
         absorbing = prepare(predictors, self.target, False, self.weights, continuous, self.seed)
         if absorbing.p != self.p:  # As where some of the rows leave a coefficient open.
@@ -204,13 +203,13 @@ class Problem:
         """In the target's units, from working coefficients."""
         return self.scaling.y_centre + self.matrix @ coef * self.row_units
 
-    def working(self, coef: Floats) -> Floats:
+    def to_working(self, coef: Floats) -> Floats:
         """Working coefficients from the user's."""
         change = coef.copy()
         change[0] -= self.scaling.y_centre
         return self.scaling.direction(change)
 
-    def rounding(self, coef: Floats | None = None) -> float:
+    def rounding_error(self, coef: Floats | None = None) -> float:
         """The size below which a typical working residual is only rounding error.
 
         Large centres, as of timestamps, raise it. Without a line, only the target's counts.
@@ -222,16 +221,16 @@ class Problem:
             offsets += float(np.abs(slopes) @ np.abs(scaling.centres))
         return _SOLVER_NOISE + 2 * EPSILON * offsets / scaling.y_spread
 
-    def on_the_line(self, coef: Floats, residuals: Floats) -> Bools:
+    def fits_exactly(self, coef: Floats, residuals: Floats) -> Bools:
         """Exactly. A large target carries more rounding error than the typical one."""
-        tolerance: Floats = ON_THE_LINE * self.rounding(coef) * (1 + np.abs(self.y))
+        tolerance: Floats = EXACT_FIT_TOLERANCE * self.rounding_error(coef) * (1 + np.abs(self.y))
         return np.abs(residuals) <= tolerance
 
     def resample(self, rows: Ints, seed: int) -> "Problem":
         weights = None if self.weights is None else self.weights[rows]
-        predictors = rows_of(self.given, rows)
-        if isinstance(predictors, Absorbing):
-            predictors = predictors.present()
+        predictors = rows_of(self.raw_predictors, rows)
+        if isinstance(predictors, AbsorbingMatrix):
+            predictors = predictors.drop_unused_levels()
         return prepare(
             predictors, self.target[rows], self.intercept, weights, self.continuous, seed
         )
@@ -242,7 +241,7 @@ class Problem:
             self,
             matrix=rows_of(self.matrix, rows),
             y=self.y[rows],
-            given=rows_of(self.given, rows),
+            raw_predictors=rows_of(self.raw_predictors, rows),
             target=self.target[rows],
             weights=None if self.weights is None else self.weights[rows],
             _shared={},
@@ -256,22 +255,30 @@ class Problem:
             roots = np.sqrt(weights) * (scaling.y_spread / self.unit)
             matrix, y = model_matrix.scaled(matrix, roots), y * roots
         return replace(
-            self, matrix=matrix, y=y, given=predictors, target=target, weights=weights, _shared={}
+            self,
+            matrix=matrix,
+            y=y,
+            raw_predictors=predictors,
+            target=target,
+            weights=weights,
+            _shared={},
         )
 
-    def among_more_rows(self, root: Floats) -> "Problem":
+    def with_leverage_from(self, root: Floats) -> "Problem":
         """With the leverages that it has in a larger problem, whose decomposition has this root."""
         leverage = np.minimum(model_matrix.squared_norms(self.matrix, root), 1.0)
         return replace(self, _shared={_LEVERAGE: leverage})
 
-    def with_spreads(self, spreads: Floats) -> "Problem":
+    def with_error_scales(self, spreads: Floats) -> "Problem":
         """In the same working units, with each row's error so many times as large as it was."""
         weights = (1.0 if self.weights is None else self.weights) / spreads**2
         matrix = model_matrix.scaled(self.matrix, 1 / spreads)
         return replace(self, matrix=matrix, y=self.y / spreads, weights=weights, _shared={})
 
     def with_target(self, target: Floats, seed: int) -> "Problem":
-        return prepare(self.given, target, self.intercept, self.weights, self.continuous, seed)
+        return prepare(
+            self.raw_predictors, target, self.intercept, self.weights, self.continuous, seed
+        )
 
 
 def prepare(
@@ -284,7 +291,7 @@ def prepare(
 ) -> Problem:
     """Centre and scale robustly, drop aliased columns, and orthogonalise if need be."""
     n, k = predictors.shape
-    if n < LEAST_ROWS:
+    if n < MIN_ROWS:
         raise too_few_rows(n, k, intercept)
     typical_weight = 1.0 if weights is None else median(weights)
     root_weights = None if weights is None else np.sqrt(weights / typical_weight)
@@ -297,7 +304,7 @@ def prepare(
         y=y,
         scaling=scaling,
         unit=float(scaling.y_spread * typical_weight**0.5),
-        given=chosen_columns(predictors, kept),
+        raw_predictors=chosen_columns(predictors, kept),
         target=target,
         weights=weights,
         kept=kept,

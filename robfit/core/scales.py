@@ -6,8 +6,19 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammainc, gammaincinv
 
-from robfit.core.arrays import EPSILON, Floats, median, order_statistic
+from robfit.core.arrays import (
+    EPSILON,
+    Bools,
+    Floats,
+    median,
+    medians,
+    order_statistic,
+    sampled_rows,
+)
 from robfit.core.losses import Loss
+
+_PROBE_ROWS = 500
+_TIED_SUSPECT = 3  # A value in over a third of the probed rows is counted in all rows.
 
 NORMAL_MAD = 0.6745  # The median absolute value of a standard normal variable.
 TIE_ROUNDING = 4 * EPSILON  # Values this close, relative to their size, are the same value.
@@ -58,7 +69,7 @@ def untied_spread(values: Floats, centre: float) -> float:
     return median(distances) if len(distances) else 0.0
 
 
-def has_a_long_tail(values: Floats) -> bool:
+def has_long_right_tail(values: Floats) -> bool:
     """Whether the values would be more even on a log scale. A group of high ones is no tail."""
     lower, middle, upper = np.quantile(values, _TAIL_QUANTILES)
     is_wide = upper > _WIDE_RATIO * lower >= 0
@@ -116,7 +127,7 @@ def m_scale(residuals: Floats, loss: Loss, total: float, start: float = 0.0) -> 
             break
         excess, slope = -total, 0.0
         for block in blocks:
-            rho_sum, slope_sum = loss.totals(block, scale)
+            rho_sum, slope_sum = loss.rho_sums(block, scale)
             excess += float(rho_sum)
             slope += float(slope_sum)
         if abs(excess) < _ROUNDING_PER_ROW * len(residuals):
@@ -144,3 +155,69 @@ def chi2_quantile(share: float, df: int) -> float:
 def trimmed_variance(share: float, df: int = 1) -> float:
     """The variance of a standard normal in `df` dimensions, cut to its central `share`."""
     return float(gammainc(df / 2 + 1, chi2_quantile(share, df) / 2)) / share
+
+
+def row_sample(values: Floats) -> Floats:
+    """Enough rows to place and size a column."""
+    rows = sampled_rows(len(values), _PROBE_ROWS)
+    return values if len(rows) == len(values) else values.T.take(rows, axis=-1).T
+
+
+def centres_and_spreads(columns: Floats, *, shift: bool = True) -> tuple[Floats, Floats]:
+    """Rough medians and median deviations of (n, k) columns. Only a constant one has spread 0.
+
+    Without `shift`, the centres are zero.
+    """
+    probed = row_sample(columns).T
+    centres = medians(probed) if shift else np.zeros(len(probed))
+    spreads = medians(np.abs(probed - centres[:, None]))
+    for j in np.flatnonzero(spreads <= TIE_ROUNDING * np.abs(centres)):
+        spreads[j] = untied_spread(columns[:, j], float(centres[j]))
+    return centres, spreads
+
+
+def mostly_tied(columns: Floats) -> Bools:
+    """Which columns have one value in over half the rows."""
+    tied = np.zeros(columns.shape[1], bool)
+    for j, column in enumerate(columns.T):
+        probed = row_sample(column)
+        values, counts = np.unique(probed, return_counts=True)
+        if counts.max() > len(probed) / _TIED_SUSPECT:
+            commonest = values[counts.argmax()]
+            tied[j] = np.count_nonzero(column == commonest) > len(column) / 2
+    return tied
+
+
+def robust_z_scores(values: Floats) -> Floats:
+    """By the median and its deviation, so that far values do not shrink the others."""
+    (centre,), (spread,) = centres_and_spreads(values[:, None])
+    scores: Floats = (values - centre) * (NORMAL_MAD / spread if spread else 0.0)
+    return scores
+
+
+MAX_SEPARATED_SHARE = 0.3
+_LEAST_GAP = 1.0  # In standard deviations...
+_LEAST_RELATIVE_GAP = 0.5  # ...and as a share of its distance from the median: long tails thin out.
+_ROWS_PER_STRAY = 200  # A gap may hold one row in so many.
+_LEAST_DISTINCT = 5  # A bulk with fewer values is a design of steps, not a cloud.
+
+
+def separated_tails(values: Floats) -> tuple[Bools, Bools]:
+    """The one below the bulk and the one above it. Either may be empty."""
+    if values.min() > 0 and has_long_right_tail(values):
+        values = np.log(values)
+    scores = robust_z_scores(values)
+    return _beyond_a_gap(-scores), _beyond_a_gap(scores)
+
+
+def _beyond_a_gap(scores: Floats) -> Bools:
+    """On the high side."""
+    ordered, n = np.sort(scores), len(scores)
+    first, step = int((1 - MAX_SEPARATED_SHARE) * n), 1 + n // _ROWS_PER_STRAY
+    edges = ordered[first:-step]
+    gaps = ordered[first + step :] - edges
+    wide = np.flatnonzero(gaps > np.maximum(_LEAST_GAP, _LEAST_RELATIVE_GAP * edges))
+    if not len(wide) or len(np.unique(ordered[: first + wide[0] + 1])) < _LEAST_DISTINCT:
+        return np.zeros(n, bool)
+    beyond: Bools = scores > edges[wide[0]]
+    return beyond

@@ -11,15 +11,15 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from robfit.core.arrays import Floats
-from robfit.core.factors.curvature import curvatures
-from robfit.core.factors.matrix import Absorbing
+from robfit.core.factors import AbsorbingMatrix
+from robfit.core.levels import curvatures
 from robfit.core.model_matrix import Matrix, Projection, dense_part
 
 ROUGH_TOLERANCE = 1e-3  # Enough to rank the candidates of a search.
 _TOLERANCE = 1e-8
 MOST_STEPS = 5000
-_MOST_WORK = 2e10  # Rows times columns times steps: large problems give up sooner...
-_LEAST_STEPS = 100  # ...but not before this.
+_MAX_WORK = 2e10  # Rows times columns times steps: large problems give up sooner...
+_MIN_STEPS = 100  # ...but not before this.
 _UNDAMPED_STEPS = 20  # After these, a scale that turns back is taken to be oscillating.
 _MOST_DELICATE_STEPS = 2  # Each takes a QR factorisation, and rules out a Newton step.
 _FLOOR_MARGIN = 100  # A move this many times under the rounding error changes nothing.
@@ -43,7 +43,7 @@ class Objective(Protocol):
     def convex(self) -> bool: ...
     def rho(self, u: Floats) -> Floats: ...
     def weight(self, u: Floats) -> Floats: ...
-    def slope(self, u: Floats) -> Floats: ...
+    def psi_prime(self, u: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -84,7 +84,7 @@ def reweight(
     newton_range = _CONVEX_NEWTON_RANGE if loss.convex else _NONCONVEX_NEWTON_RANGE
     size = 0.0 if near else math.inf
     scale_change = 0.0
-    limit = min(most_steps, max(_LEAST_STEPS, int(_MOST_WORK / (dense_part(x).size or len(y)))))
+    limit = min(most_steps, max(_MIN_STEPS, int(_MAX_WORK / (dense_part(x).size or len(y)))))
     step = delicate_steps = 0
     while (step := step + 1) <= limit:
         if rescale is not None:
@@ -106,10 +106,12 @@ def reweight(
             projection = Projection.of(x, weights)
             shift = projection.solve(gradient)
             move_size = _size(shift, gradient, len(y), scale)
-            delicate_steps += projection.decomposition.is_delicate and isinstance(x, np.ndarray)
+            delicate_steps += projection.decomposition.is_ill_conditioned and isinstance(
+                x, np.ndarray
+            )
             if delicate_steps > _MOST_DELICATE_STEPS:
                 # The rows with a say are nearly collinear, so go on in columns that suit them.
-                root, steps = projection.decomposition.root, min(_LEAST_STEPS, limit - step)
+                root, steps = projection.decomposition.root, min(_MIN_STEPS, limit - step)
                 inner = reweight(
                     x @ root,
                     residuals,
@@ -187,7 +189,7 @@ class _Newton:
         self, coef: Floats, u: Floats, weights: Floats, gradient: Floats, scale: float
     ) -> _Move | None:
         if self._hessian is None or self._drift > _STALE_HESSIAN_DRIFT:
-            slopes = curvatures(self._x, self._loss.slope(u), weights)
+            slopes = curvatures(self._x, self._loss.psi_prime(u), weights)
             self._hessian = Projection.if_definite(self._x, slopes)
             self._drift = 0.0
         if self._hessian is None:
@@ -198,7 +200,7 @@ class _Newton:
             return None
         residuals = self._y - self._x @ (coef + shift)
         # One small level can go far astray in a move that is short on the whole.
-        is_sure = size < _SURE_NEWTON_MOVE and not isinstance(self._x, Absorbing)
+        is_sure = size < _SURE_NEWTON_MOVE and not isinstance(self._x, AbsorbingMatrix)
         if is_sure or self._descends(u, residuals / scale):
             return _Move(coef + shift, residuals, size)
         return None

@@ -25,7 +25,7 @@ class Aliases:
     @classmethod
     def of(cls, columns: tuple[ModelColumn, ...], dropped: Floats, problem: Problem) -> "Aliases":
         """`dropped` has those columns' values on the fitted rows."""
-        x = problem.scaling.matrix(problem.given)
+        x = problem.scaling.matrix(problem.raw_predictors)
         # A fill value would otherwise be all that the combination fits.
         damping = 1 / _reach(x) ** 2
         projection = Projection.of(x, damping)

@@ -9,7 +9,7 @@ import numpy as np
 
 from robfit.core.arrays import Floats, Ints
 from robfit.core.model_matrix import Matrix, dense_columns, dense_part, reported_columns
-from robfit.core.problem import LEAST_ROWS, Problem, prepare, too_few_rows
+from robfit.core.problem import MIN_ROWS, Problem, prepare, too_few_rows
 from robfit.data.columns.categories import Categories, Values
 from robfit.data.memory import require_for_fit
 from robfit.data.table import Table
@@ -156,7 +156,7 @@ class DesignBuilder:
         spread, row_spreads = None, None
         if self._spread_keys:
             spread, row_spreads = with_spread(problem, self._spread_values(rows))
-            problem = problem.with_spreads(row_spreads)
+            problem = problem.with_error_scales(row_spreads)
         if roles.intercept and not roles.terms:
             notices.append(_intercept_only(roles))
         if group is None:
@@ -218,7 +218,7 @@ class DesignBuilder:
     def _evaluate(self, rows: Ints) -> tuple[Recipe, Matrix, Floats]:
         """The recipe, and the predictors and target that it makes of these rows."""
         roles = self._roles
-        if len(rows) < LEAST_ROWS:
+        if len(rows) < MIN_ROWS:
             raise too_few_rows(len(rows), len(roles.terms), roles.intercept)
         inputs = self._gathered.on(rows)
         with np.errstate(all="ignore"):
@@ -260,7 +260,7 @@ class DesignBuilder:
         held: dict[Term, Values] = {(recipe.target.operand,): observed}
         held |= {
             recipe.term_of(recipe.columns[place]): values
-            for place, values in dense_columns(problem.given)
+            for place, values in dense_columns(problem.raw_predictors)
             if problem.continuous[place]
         }
         return {

@@ -7,7 +7,7 @@ from enum import Enum, auto
 import numpy as np
 
 from robfit.core.arrays import Floats
-from robfit.core.scaling import probe
+from robfit.core.scales import row_sample
 from robfit.data.columns.column import Column
 from robfit.data.numbers import YEARS
 from robfit.design.labels import counts_rows, label_notice
@@ -87,7 +87,7 @@ def _doubt_as_amount(column: Column) -> Notice | None:
             f"If it is an ID, use {flag('label')} or {flag('exclude')}."
         )
         return note("row_counter", message)
-    some = probe(values)
+    some = row_sample(values)
     some = some[np.isfinite(some)]
     if not len(some) or (some % 1 != 0).any():
         return None

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints
-from robfit.core.factors.factor import Factor
-from robfit.core.factors.matrix import NO_COLUMN, Absorbing, FactorMatrix
+from robfit.core.factors import NO_COLUMN, AbsorbingMatrix, Factor, FactorMatrix
 from robfit.core.model_matrix import Matrix
 from robfit.data.columns.categories import NO_LEVEL, Categories, Values
 from robfit.data.columns.column import InputKind
@@ -145,7 +144,7 @@ class Recipe:
         """The predictors (n, k) from each variable's values. Large factors are not expanded."""
         if self.absorbed:
             factors = [_factor(evaluated[place]) for place in self.absorbed]
-            return Absorbing.of(expanded_columns(self.columns, evaluated, n), factors)
+            return AbsorbingMatrix.of(expanded_columns(self.columns, evaluated, n), factors)
         level_places: dict[int, Ints] = {}  # By variable.
         dense_places = []
         for place, column in enumerate(self.columns):

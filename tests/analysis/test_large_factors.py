@@ -171,7 +171,7 @@ def test_disconnected_groups():
 
 
 def test_approximate_leverages_are_told_of(monkeypatch):
-    monkeypatch.setattr("robfit.analysis.diagnostics.absorbed_levels.MOST_INVERTED", 9)
+    monkeypatch.setattr("robfit.analysis.diagnostics.absorbed_levels.MAX_INVERTED_LEVELS", 9)
     result = robfit.fit(panel(20, 10, two_way=True), "y", absorb="unit,period")
     assert codes(result.notes) == ["approximate_leverages"]
 

@@ -26,5 +26,5 @@ def test_working_coefficients_map_back_to_the_users(nearness):
     predictors = np.column_stack([5 + first, first + nearness * second])
     problem, coef = prepare(predictors, y), np.array([1.0, 2, 3])
     assert (problem.scaling.mixing is None) == (nearness == 1)
-    np.testing.assert_allclose(problem.fitted(problem.working(coef)), 1 + predictors @ coef[1:])
-    np.testing.assert_allclose(problem.scaling.coefficients(problem.working(coef)), coef)
+    np.testing.assert_allclose(problem.fitted(problem.to_working(coef)), 1 + predictors @ coef[1:])
+    np.testing.assert_allclose(problem.scaling.coefficients(problem.to_working(coef)), coef)

@@ -15,7 +15,7 @@ def test_rho_psi_and_slope_are_derivatives_of_each_other(family):
         return (function(u + step) - function(u - step)) / (2 * step)
 
     np.testing.assert_allclose(derivative(loss.rho) * loss.area * 1.3**2, loss.psi(u), atol=1e-6)
-    np.testing.assert_allclose(derivative(loss.psi), loss.slope(u), atol=1e-6)
+    np.testing.assert_allclose(derivative(loss.psi), loss.psi_prime(u), atol=1e-6)
     assert loss.weight(np.zeros(1)) == pytest.approx(1)
     assert loss.convex or loss.rho(np.array([1e30])) == pytest.approx(1)
 
@@ -30,7 +30,9 @@ def test_tuning_gives_the_efficiency(family):
 
         return integrate.quad(weighted, 0, 9, points=[loss.c * k for k in loss.knots])[0] * 2
 
-    assert mean(loss.slope) ** 2 / mean(lambda u: loss.psi(u) ** 2) == pytest.approx(0.9, abs=1e-6)
+    assert mean(loss.psi_prime) ** 2 / mean(lambda u: loss.psi(u) ** 2) == pytest.approx(
+        0.9, abs=1e-6
+    )
 
 
 def test_textbook_constants():

@@ -312,8 +312,8 @@ def test_near_misses_raise_nothing(run):
 
 @pytest.mark.parametrize("method", ["huber", "mm", "telbs"])
 def test_not_converged(monkeypatch, method):
-    monkeypatch.setattr("robfit.core.solver._MOST_WORK", 1)
-    monkeypatch.setattr("robfit.core.solver._LEAST_STEPS", 1)
+    monkeypatch.setattr("robfit.core.solver._MAX_WORK", 1)
+    monkeypatch.setattr("robfit.core.solver._MIN_STEPS", 1)
     result = robfit.fit(CLEAN, "y", method)
     assert_says(result.warnings, "not_converged", "robfit.compare()")
     assert result.summary["converged"] is False

@@ -8,7 +8,7 @@ from robfit.analysis.bootstrap.units import Units
 from robfit.analysis.parallel.tasks import replicate_rng
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats, Ints
-from robfit.core.calibration.statistics import FULL_LEVERAGE
+from robfit.core.calibration import FULL_LEVERAGE
 from robfit.core.problem import Problem
 
 _LEAST_ROOM = 0.01  # So that a row of high leverage is not scaled up without bound.

@@ -37,7 +37,7 @@ class _FullRefits:
                 resample = self.draws.resample(problem, number, problem.seed + number + 1)
                 if resample.scaling.width == problem.scaling.width:
                     resamples[place] = resample
-        self.spec.start_together(list(resamples.values()))
+        self.spec.start_batch(list(resamples.values()))
         coefs = np.full((len(numbers), problem.scaling.width), np.nan)
         for place, resample in resamples.items():
             with suppress(*_FAILURES):

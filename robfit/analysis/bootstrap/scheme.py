@@ -20,7 +20,7 @@ class Scheme:
 
     @classmethod
     def of(cls, spec: MethodSpec, keywords: Keywords) -> "Scheme":
-        overrules_se = keywords.get("se") is not None and spec.errors is not Errors.SERIAL
+        overrules_se = keywords.get("se") is not None and spec.errors is not Errors.HAC
         scheme = cls(**checked(SchemeKeywords, keywords), overrules_se=overrules_se)
         use_pairs = f"Use {flag('kind', 'pairs')}."
         if scheme.kind == "fast" and not spec.method.has_fast_bootstrap:

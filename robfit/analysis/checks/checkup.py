@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robfit.analysis.checks.battery import failures
-from robfit.analysis.checks.examination import LEAST_ROWS, Examination, examination_of
+from robfit.analysis.checks.examination import Examination, examination_of
 from robfit.analysis.checks.faults.collinearity import check_collinearity
 from robfit.analysis.checks.faults.discrete_target import check_target
 from robfit.analysis.checks.faults.heavy_tails import check_tails
@@ -20,7 +20,8 @@ from robfit.analysis.checks.rival.weighing import find_rival
 from robfit.analysis.checks.subject import Subject
 from robfit.analysis.checks.trial import Trial
 from robfit.analysis.regression import Regression
-from robfit.core.estimators.nearest import MOST_SEARCHED_TERMS
+from robfit.core.estimators.local import MAX_SEARCHED_TERMS
+from robfit.core.problem import MIN_ROWS
 from robfit.messages import RobfitError, show_progress
 
 _OF_THE_RESIDUALS: tuple[CheckName, ...] = (
@@ -77,7 +78,7 @@ class Checkup:
             return self._examination
         if regression.part is not None:
             return "this is the rival"
-        if (terms := regression.problem.compact.scaling.width) > MOST_SEARCHED_TERMS:
+        if (terms := regression.problem.compact.scaling.width) > MAX_SEARCHED_TERMS:
             return f"{terms:,} coefficients are too many"
         try:
             with np.errstate(all="ignore"):
@@ -116,7 +117,7 @@ class Checkup:
         return check_collinearity(self.trial.subject, self.trial.fit.weights)
 
     def _of_the_target(self, others: list[Outcome]) -> Outcome:
-        if self.regression.problem.n < LEAST_ROWS:
+        if self.regression.problem.n < MIN_ROWS:
             return not_run("discrete_target", str(self.obstacle))
         is_uneven = any(one.check in ("unequal_spread", "skew") for one in failures(others))
         return check_target(self.subject, is_uneven=is_uneven)

@@ -13,7 +13,7 @@ from robfit.analysis.checks.subject import Subject
 from robfit.analysis.checks.trial import Trial
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Bools, Floats
-from robfit.core.estimators.nearest import MOST_SEARCHED_TERMS, trusted_rows
+from robfit.core.estimators.local import MAX_SEARCHED_TERMS, starting_weights
 from robfit.messages import RobfitError
 
 LEAST_ROWS = 20
@@ -50,7 +50,7 @@ def examination_of(regression: Regression, subject: Subject, alpha: float) -> Ex
         return f"{terms:,} coefficients are too many"
     if regression.is_exact:
         return _EXACT
-    if terms > MOST_SEARCHED_TERMS:
+    if terms > MAX_SEARCHED_TERMS:
         return _examined(subject, regression.fit.weights[subject.places], alpha)
     if regression.part is not None:
         return _examined(subject, None, alpha)
@@ -61,7 +61,7 @@ def _examined(subject: Subject, trust: Floats | None, alpha: float) -> Examinati
     try:
         if subject.problem.absorbed and subject.n < _LEAST_ROWS_PER_TERM * subject.problem.p:
             return "each level has too few rows"
-        trust = trusted_rows(subject.problem) if trust is None else trust
+        trust = starting_weights(subject.problem) if trust is None else trust
         is_in_the_bulk = in_the_bulk(subject)
         trial = Trial.of(subject.on(is_in_the_bulk), trust[is_in_the_bulk])
         if trial is None:

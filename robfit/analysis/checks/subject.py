@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints, take_rows
-from robfit.core.factors.matrix import Absorbing
+from robfit.core.factors import AbsorbingMatrix
 from robfit.core.problem import Problem, prepare
 from robfit.data.columns.categories import Categories, Values
 from robfit.design.design import Design
@@ -80,7 +80,7 @@ class Subject:
     def problem_with(self, predictors: Floats, target: Floats) -> Problem:
         """Of the same rows, weights and factors, but without a model of the spread."""
         weights, absorbed = self.design.given_weights, self.problem.absorbed
-        given = predictors if absorbed is None else Absorbing.of(predictors, absorbed.factors)
+        given = predictors if absorbed is None else AbsorbingMatrix.of(predictors, absorbed.factors)
         weights = None if weights is None else weights[self.places]
         return prepare(given, target, self.design.problem.compact.intercept, weights)
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from robfit.analysis.checks.subject import Feature, Subject
 from robfit.core.arrays import Floats, median
-from robfit.core.estimators.nearest import nearest_fit
+from robfit.core.estimators.local import local_m_fit
 from robfit.core.fit import Fit
 from robfit.core.model_matrix import Projection
 from robfit.core.problem import Problem
-from robfit.core.scaling import centres_and_spreads
+from robfit.core.scales import centres_and_spreads
 from robfit.design.repairs.target_transform import TargetTransform
 from robfit.options.analysis import DEFAULT_CUTOFF
 
@@ -31,7 +31,7 @@ class Trial:
     def of(cls, subject: Subject, trust: Floats) -> "Trial | None":
         """The design's own model, from the weights `trust`; None if it is exact."""
         problem, transform = subject.problem, subject.design.transform
-        fit = nearest_fit(problem, trust)
+        fit = local_m_fit(problem, trust)
         return None if fit is None else cls(subject, subject.features, transform, problem, fit)
 
     @property
@@ -66,7 +66,7 @@ class Trial:
         """Onto the model's columns and a constant, under the fit's weights."""
         problem = self.problem
         if problem.has_constant:
-            return problem.weighted(self.fit.weights)
+            return problem.weighted_projection(self.fit.weights)
         return Projection.of(np.column_stack([problem.x, problem.ones]), self.fit.weights)
 
     @cached_property
@@ -90,7 +90,7 @@ class Trial:
         if self.problem.weights is not None:
             columns = columns * (self.typical_scale / self.row_scales)[:, None]
         absorption = self._projection.absorption
-        return columns if absorption is None else absorption.rest(columns)
+        return columns if absorption is None else absorption.residualize(columns)
 
     @cached_property
     def log_likelihoods(self) -> Floats:

@@ -7,8 +7,8 @@ import numpy as np
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Bools
 from robfit.core.equations import MEquations
-from robfit.core.factors.effects import MOST_INVERTED
-from robfit.core.factors.matrix import Absorbing
+from robfit.core.factors import AbsorbingMatrix
+from robfit.core.model_matrix import MAX_INVERTED_LEVELS
 from robfit.design.recipe import Variable
 from robfit.messages import Notice, flag, listing, note, plural, quoted, warning
 
@@ -42,7 +42,7 @@ def _named(variables: list[Variable], marks: list[Bools]) -> str:
 
 
 def _singletons(
-    regression: Regression, x: Absorbing, variables: list[Variable]
+    regression: Regression, x: AbsorbingMatrix, variables: list[Variable]
 ) -> Iterator[Notice]:
     if levels := _named(variables, [factor.sizes == 1 for factor in x.factors]):
         yield warning(
@@ -53,7 +53,7 @@ def _singletons(
 
 
 def _outlying_levels(
-    regression: Regression, x: Absorbing, variables: list[Variable]
+    regression: Regression, x: AbsorbingMatrix, variables: list[Variable]
 ) -> Iterator[Notice]:
     """A resistant fit passes through a row of any level, so not quite all are ever flagged."""
     flagged = regression.outliers.astype(float)
@@ -66,11 +66,11 @@ def _outlying_levels(
         )
 
 
-def _links(x: Absorbing, variables: list[Variable]) -> Iterator[Notice]:
+def _links(x: AbsorbingMatrix, variables: list[Variable]) -> Iterator[Notice]:
     if x.crossing is None:
         return
     names = listing(quoted(variable.name) for variable in variables)
-    larger, smaller = (variables[place] for place in x.larger_first)
+    larger, smaller = (variables[place] for place in x.size_order)
     groups = sum(factor.count for factor in x.factors) - x.level_rank
     if groups == x.crossing.second.count:
         yield note(
@@ -84,11 +84,11 @@ def _links(x: Absorbing, variables: list[Variable]) -> Iterator[Notice]:
             f"The levels of {names} fall into {groups:,} disconnected groups, which share no row. "
             "The slopes hold, but a pair of levels from different groups cannot be predicted.",
         )
-    if x.crossing.second.count > MOST_INVERTED:
+    if x.crossing.second.count > MAX_INVERTED_LEVELS:
         yield note(
             "approximate_leverages",
-            f"{names} both have over {MOST_INVERTED:,} levels, so the leverages are approximate. "
-            "The estimates are exact.",
+            f"{names} both have over {MAX_INVERTED_LEVELS:,} levels, so the leverages are "
+            "approximate. The estimates are exact.",
         )
 
 

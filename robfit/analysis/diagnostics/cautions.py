@@ -9,8 +9,8 @@ from robfit.analysis.diagnostics.fill_values import fill_value_cautions
 from robfit.analysis.diagnostics.weights import weight_cautions
 from robfit.analysis.inference.uncertainty import rows_with_a_say
 from robfit.analysis.regression import Regression
-from robfit.core.calibration.statistics import FULL_LEVERAGE
-from robfit.core.factors.levels import FactorLevel
+from robfit.core.calibration import FULL_LEVERAGE
+from robfit.core.levels import FactorLevel
 from robfit.design.recipe import Recipe
 from robfit.messages import (
     Notice,

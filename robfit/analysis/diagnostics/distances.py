@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints, medians
-from robfit.core.distances.mcd import Distances, robust_distances
-from robfit.core.factors.factor import Factor
+from robfit.core.factors import Factor
+from robfit.core.mcd import RobustDistances, robust_distances
 from robfit.data.columns.categories import Categories
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
@@ -28,7 +28,7 @@ class _LevelCentres(NamedTuple):
 class Ruler:
     """A level that lies apart has its own coefficient, so its rows are no leverage points."""
 
-    distances: Distances  # Of the rows that it was learnt from.
+    distances: RobustDistances  # Of the rows that it was learnt from.
     measured: _Measured
     by_level: tuple[_LevelCentres, ...]
 
@@ -48,7 +48,7 @@ class Ruler:
                 distances = robust_distances(columns, design.problem.rng())
         return None if distances is None else cls(distances, measured, tuple(by_level))
 
-    def measure(self, other: Design) -> Distances:
+    def measure(self, other: Design) -> RobustDistances:
         """Other rows of the same model."""
         columns = _columns(other, self.measured)
         for variable, centres in self.by_level:
@@ -72,7 +72,7 @@ def _measured_variables(design: Design) -> _Measured:
     own = [column for column in recipe.columns if recipe.is_continuous(column)]
     are_plain = not any(variable.operand.is_code for variable in numeric)
     if are_plain and len(own) == len(numeric) and all(len(column.parts) == 1 for column in own):
-        return np.flatnonzero(design.problem.is_measured)
+        return np.flatnonzero(design.problem.is_quantitative)
     chosen = []
     seen: set[str] = set()
     for variable in sorted(numeric, key=lambda one: (one.operand.is_code, len(one.operand.inputs))):

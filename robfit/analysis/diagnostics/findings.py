@@ -11,8 +11,8 @@ from robfit.analysis.explain.patterns import Pattern
 from robfit.analysis.explain.suspects import Suspect
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats
-from robfit.core.calibration.statistics import S_SCALE_EFFICIENCY, s_scale_shortfall
-from robfit.core.problem import ON_THE_LINE
+from robfit.core.calibration import S_SCALE_EFFICIENCY, s_scale_bias
+from robfit.core.problem import EXACT_FIT_TOLERANCE
 from robfit.messages import listing, named_rows, plural
 
 _CHANCE_DEVIATIONS = 2  # A count within this many standard deviations of chance's could be chance.
@@ -46,7 +46,7 @@ def _chance_beyond(regression: Regression, size: float) -> float:
     n, p = regression.design.n, regression.problem.p
     if not regression.method.finds_exact_fits:
         return 2 * float(ndtr(-size))
-    return 2 * float(stdtr(S_SCALE_EFFICIENCY * (n - p), -size * (1 - s_scale_shortfall(n, p))))
+    return 2 * float(stdtr(S_SCALE_EFFICIENCY * (n - p), -size * (1 - s_scale_bias(n, p))))
 
 
 def _could_be_chance(regression: Regression) -> bool:
@@ -133,5 +133,5 @@ def _yardsticks(regression: Regression) -> Floats:
     if not np.isnan(errors).all():
         return errors
     problem, fit = regression.problem, regression.fit
-    scale = max(fit.scale, ON_THE_LINE * problem.rounding(fit.coef))
+    scale = max(fit.scale, EXACT_FIT_TOLERANCE * problem.rounding_error(fit.coef))
     return scale * errors_per_scale(problem, problem.decomposition)

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from robfit.core.arrays import Floats
-from robfit.core.calibration import tables
-from robfit.core.calibration.statistics import (
-    normal_maximum,
-    residual_sizes,
-    studentized,
-    tail_of_each,
+from robfit.core.calibration import (
+    adjusted_abs_residuals,
+    max_normal_quantile,
+    quantile_factors,
+    sidak_tail,
+    studentized_residuals,
+    table_covers,
 )
 from robfit.core.fit import Fit
 from robfit.core.methods.spec import MethodSpec
@@ -65,8 +66,8 @@ class OutlierRule:
     def sizes(self, problem: Problem, fit: Fit, method: Method) -> Floats:
         """What the cutoff is for."""
         if self.alpha is None:
-            return np.abs(studentized(problem, fit))
-        return residual_sizes(problem, fit, resistant=method.resists_leverage)
+            return np.abs(studentized_residuals(problem, fit))
+        return adjusted_abs_residuals(problem, fit, resistant=method.resists_leverage)
 
     def for_new_rows(self, count: int, df: float, *, is_least_squares: bool) -> float:
         """The cutoff for this many rows that took no part in the fit."""
@@ -81,9 +82,9 @@ DEFAULT_RULE = OutlierRule()
 def calibrated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float, n: int) -> float:
     """What the largest of n `residual_sizes` exceeds in a share `alpha` of clean normal samples."""
     p = problem.p
-    if spec.has_tabulated_cutoff and tables.covers(_TABLE, n, p):
+    if spec.has_tabulated_cutoff and table_covers(_TABLE, n, p):
         tail = np.array([_TABLE_MARGIN * alpha])
-        return float((normal_maximum(n, tail) * tables.quantile_factors(_TABLE, n, p, tail))[0])
+        return float((max_normal_quantile(n, tail) * quantile_factors(_TABLE, n, p, tail))[0])
     if spec.method.is_least_squares:
         # Exact: the studentized residual is a function of the leave-one-out one, a t variable.
         t = _student_maximum(n, max(n - p - 1, 1), alpha)
@@ -100,7 +101,7 @@ def overfitting(n: int, p: int) -> float:
 
 def unsure_spread_factor(n: int, df: float, alpha: float) -> float:
     """How much further the largest of n rows reaches if each one's spread is only estimated."""
-    return _student_maximum(n, df, alpha) / float(normal_maximum(n, np.array(alpha)))
+    return _student_maximum(n, df, alpha) / float(max_normal_quantile(n, np.array(alpha)))
 
 
 def _robust_df(df: float) -> float:
@@ -110,7 +111,7 @@ def _robust_df(df: float) -> float:
 
 def _student_maximum(n: int, df: float, alpha: float) -> float:
     """What the largest of n absolute t variables exceeds with probability alpha."""
-    return -float(stdtrit(df, tail_of_each(n, np.array(alpha))))
+    return -float(stdtrit(df, sidak_tail(n, np.array(alpha))))
 
 
 def _simulated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float) -> float:
@@ -133,10 +134,10 @@ def _simulated_cutoff(problem: Problem, spec: MethodSpec, fit: Fit, alpha: float
             number: problem.with_target(fitted + spread * rng.normal(size=problem.n), seed=number)
             for number in range(start, min(start + together, refits))
         }
-        spec.start_together(list(batch.values()))
+        spec.start_batch(list(batch.values()))
         for number, clean in batch.items():
             refit = spec.fit(clean)
             if refit.scale > 0:
-                sizes = residual_sizes(clean, refit, resistant=spec.method.resists_leverage)
+                sizes = adjusted_abs_residuals(clean, refit, resistant=spec.method.resists_leverage)
                 largest[number] = sizes.max()
     return float(np.quantile(largest, 1 - alpha, method="higher"))

@@ -70,7 +70,7 @@ def _optimistic(regression: Regression) -> Iterator[Notice]:
             yield warning(
                 "short_intervals", too_few_beyond(equations, "its intervals are too short")
             )
-    elif problem.n < (least := regression.spec.rows_for_sound_errors(problem.p)):
+    elif problem.n < (least := regression.spec.min_rows_for_se(problem.p)):
         yield warning(
             "short_intervals",
             f"With under {least:,} rows for {plural(problem.p, 'coefficient')}, the intervals of "
@@ -80,7 +80,7 @@ def _optimistic(regression: Regression) -> Iterator[Notice]:
 
 def _few_clusters(regression: Regression) -> Iterator[Notice]:
     dependence, errors = regression.design.dependence, regression.spec.errors
-    if errors is Errors.SERIAL:
+    if errors is Errors.HAC:
         periods = int(dependence.periods_of(regression.problem.n).max()) + 1
         if periods < _LEAST_PERIODS:
             yield warning(
@@ -124,7 +124,7 @@ def outliers_lend_precision(regression: Regression) -> bool:
         return False
     with np.errstate(all="ignore"):
         with_them = errors_per_scale(problem, problem.decomposition)
-        others = problem.weighted((~flagged).astype(float))
+        others = problem.weighted_projection((~flagged).astype(float))
         without = errors_per_scale(problem, others.decomposition)
     return bool((without > _MISLEADING_FACTOR * with_them).any())
 

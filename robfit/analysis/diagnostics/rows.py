@@ -15,8 +15,8 @@ from robfit.analysis.explain.fitted_rows import suspects_of
 from robfit.analysis.explain.suspects import Suspects
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import EPSILON, Bools, Floats, Objects, median
-from robfit.core.distances.campbell import stepped_weights
-from robfit.core.distances.mcd import Distances
+from robfit.core.estimators.campbell import stepped_weights
+from robfit.core.mcd import RobustDistances
 from robfit.core.scales import sn
 from robfit.messages import Notice, note, show_progress
 
@@ -39,7 +39,7 @@ class LeverageScale(NamedTuple):
 class Standing(NamedTuple):
     """How the rows stand among the others, whatever the line."""
 
-    distances: Distances | None
+    distances: RobustDistances | None
     leverage_scale: LeverageScale | None
     campbell_weights: Floats
 
@@ -149,7 +149,7 @@ def tabulated(
     )
 
 
-def _classes(outliers: Bools, distances: Distances | None) -> Objects:
+def _classes(outliers: Bools, distances: RobustDistances | None) -> Objects:
     classes = np.empty(len(outliers), object)
     classes[:] = "regular"  # Unlike np.full, this shares one string among the rows.
     classes[outliers] = "vertical_outlier"
@@ -160,7 +160,7 @@ def _classes(outliers: Bools, distances: Distances | None) -> Objects:
     return classes
 
 
-def _notes(distances: Distances | None, scale: LeverageScale | None) -> Iterator[Notice]:
+def _notes(distances: RobustDistances | None, scale: LeverageScale | None) -> Iterator[Notice]:
     if distances is None:
         yield note(
             "no_distances",

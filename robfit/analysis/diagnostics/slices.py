@@ -36,7 +36,9 @@ def line_slice(regression: Regression, other: Floats | None = None) -> Slice:
     slopes = regression.coef[first:]
     gaps = problem.scaling.coefficients(other)[first:] - slopes
     sizes = (np.abs(gaps) + _TIE_BREAK * np.abs(slopes)) * problem.scaling.spreads
-    j = int(np.argmax(np.where(problem.is_measured | ~problem.is_measured.any(), sizes, -1)))
+    j = int(
+        np.argmax(np.where(problem.is_quantitative | ~problem.is_quantitative.any(), sizes, -1))
+    )
     axis = NamedValues(design.terms[first + j], problem.columns(np.array([j]))[:, 0])
     offsets = axis.values - median(axis.values)
     height = median(ours)
@@ -49,7 +51,7 @@ def line_slice(regression: Regression, other: Floats | None = None) -> Slice:
 def mixture_slices(design: Design, fit: MixtureFit, most: int) -> list[Slice]:
     """Each component's line, along each of the first `most` predictors."""
     problem = design.problem
-    fitted = np.array([problem.fitted(problem.working(coef)) for coef in fit.coef])
+    fitted = np.array([problem.fitted(problem.to_working(coef)) for coef in fit.coef])
     axis = _only_axis(design)
     if axis is not None:
         return [Slice(axis, problem.target, list(fitted))]

@@ -16,7 +16,9 @@ def suspects_of(
     design, problem, fit = regression.design, regression.problem, regression.fit
     line = CellLine(design.recipe, problem.scaling, (fit.centre or fit).coef, design.transform)
     # The line is itself unsure, and a resistant scale too small, where rows are few.
-    scale = max(fit.scale * overfitting(design.n, problem.p), problem.rounding(fit.coef) ** 0.5)
+    scale = max(
+        fit.scale * overfitting(design.n, problem.p), problem.rounding_error(fit.coef) ** 0.5
+    )
     sizes = np.abs(fit.deviations) / scale
     if design.counts_column is not None:
         sizes[~design.first_copies] = np.nan

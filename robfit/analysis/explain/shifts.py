@@ -4,9 +4,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from robfit.analysis.explain.scans import LEAST_ROWS
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats, Ints, median
+from robfit.core.problem import MIN_ROWS
 
 _CLEAR = 4.0  # In scales. Rows nearer than this were chosen for lying just past the cutoff.
 _LEAST_SHIFT = 5.0  # Likewise.
@@ -27,7 +27,7 @@ def common_shift(regression: Regression, places: Ints) -> Shift | None:
     with np.errstate(all="ignore"):
         observed, fitted, scales = _in_own_units(regression, places)
         is_clear = np.abs(regression.fit.deviations[places]) > _CLEAR * regression.fit.scale
-        if is_clear.sum() < LEAST_ROWS:
+        if is_clear.sum() < MIN_ROWS:
             return None
         offset, ratio = median((observed - fitted)[is_clear]), median((observed / fitted)[is_clear])
         side = "above" if offset > 0 else "below"
@@ -44,7 +44,7 @@ def common_shift(regression: Regression, places: Ints) -> Shift | None:
             phrase = f"at about {_rounded(ratio)} times the line"
             fit = _fit(sizes, wide) - _PRICE_OF_A_RATIO
             shifts.append(Shift("ratio", places[sizes < _REACH], phrase, fit))
-    least = max(LEAST_ROWS, _LEAST_SHARE * is_clear.sum())
+    least = max(MIN_ROWS, _LEAST_SHARE * is_clear.sum())
     return max(
         (one for one in shifts if len(one.places) >= least), key=lambda one: one.fit, default=None
     )
@@ -55,7 +55,7 @@ def _in_own_units(regression: Regression, places: Ints) -> tuple[Floats, Floats,
     problem, fit, transform = regression.problem, regression.fit, regression.design.transform
     units = np.broadcast_to(problem.row_units, problem.n)[places]
     fitted = problem.target[places] - fit.deviations[places] * units
-    scales = max(fit.scale, problem.rounding(fit.coef) ** 0.5) * units
+    scales = max(fit.scale, problem.rounding_error(fit.coef) ** 0.5) * units
     if transform is not None:
         low, fitted, high = (transform.undo(fitted + side * scales) for side in (-1, 0, 1))
         scales = np.abs(high - low) / 2

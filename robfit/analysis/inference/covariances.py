@@ -53,7 +53,7 @@ class HuberSums(Sums):
 
     @classmethod
     def of(cls, loss: Loss, u: Floats) -> "HuberSums":
-        psi, slopes = loss.psi(u), loss.slope(u)
+        psi, slopes = loss.psi(u), loss.psi_prime(u)
         return cls(len(u), float(psi @ psi), float(slopes.sum()), float(slopes @ slopes))
 
     def factor(self, p: int, *, corrected: bool) -> float | None:
@@ -72,8 +72,8 @@ def design_adapted(equations: DesignAdaptedEquations) -> Floats | None:
     """Koller and Stahel's (2011), as `lmrob` has it for SMDM. All rows share one variance."""
     loss, weights, squares = equations.loss, equations.weights(), equations.sizes**2
     z = equations.standardised() / equations.sizes
-    mean_slope = float(loss.slope(z).mean())
-    decomposition = equations.problem.weighted(weights).decomposition
+    mean_slope = float(loss.psi_prime(z).mean())
+    decomposition = equations.problem.weighted_projection(weights).decomposition
     if mean_slope <= 0 or decomposition.null.size:
         return None
     mean_square = float(squares @ loss.psi(z) ** 2 / squares.sum())

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints
-from robfit.core.factors.factor import Factor
-from robfit.core.factors.matrix import Absorbing
+from robfit.core.factors import AbsorbingMatrix, Factor
 from robfit.core.model_matrix import Matrix, Projection, expanded, rows_of, scaled
 
 _LEAST_ROOM = 1e-6  # With less, the line passes through the rows, and their errors cannot show.
@@ -118,19 +117,19 @@ def stretches_of(leverages: Floats) -> Floats:
     return np.where(room >= _LEAST_ROOM, np.maximum(room, _LEAST_ROOM) ** -0.5, 0.0)
 
 
-def _by_level(columns: Floats, x: Absorbing, clusters: Factor) -> Floats:
+def _by_level(columns: Floats, x: AbsorbingMatrix, clusters: Factor) -> Floats:
     """A cluster draws an absorbed level towards itself by its share of that level's weight.
 
     This is exact for levels that lie within clusters. For others it leaves out a second-order term.
     """
-    assert x.heights is not None
-    weights = np.square(x.heights)
+    assert x.row_scales is not None
+    weights = np.square(x.row_scales)
     for factor in x.factors:
-        cells = factor.crossed(clusters)
+        cells = factor.interaction(clusters)
         of_cell, of_level = cells.sums(weights)[cells.codes], factor.sums(weights)[factor.codes]
         has_weight = of_cell > 0
         shares = np.divide(of_cell, of_level, out=np.zeros(len(x)), where=has_weight)
         gains = np.divide(stretches_of(shares) - 1, of_cell, out=np.zeros(len(x)), where=has_weight)
-        sums = cells.sums(x.times_heights(columns))[cells.codes]
-        columns = columns + x.times_heights(sums * gains[:, None])
+        sums = cells.sums(x.scale_rows(columns))[cells.codes]
+        columns = columns + x.scale_rows(sums * gains[:, None])
     return columns

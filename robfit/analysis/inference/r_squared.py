@@ -7,7 +7,7 @@ import numpy as np
 from robfit.core.arrays import Floats, median
 from robfit.core.equations import MEquations
 from robfit.core.fit import Fit
-from robfit.core.losses import BISQUARE_TUNING, Bisquare, Loss, windowed_variance
+from robfit.core.losses import BISQUARE_TUNING, Bisquare, Loss, weighted_normal_variance
 from robfit.core.problem import Problem
 from robfit.core.streaming.sums import Sums
 
@@ -56,12 +56,15 @@ class SquareSums(Sums):
     def weighted(self, problem: Problem, fit: Fit) -> float | None:
         """Renaud and Victoria-Feser's (2010)."""
         total = self.total(problem)
-        if not total > self.n * problem.rounding(fit.coef) ** 2 + _ROUNDING * self.target_squares:
+        if (
+            not total
+            > self.n * problem.rounding_error(fit.coef) ** 2 + _ROUNDING * self.target_squares
+        ):
             return None
         if problem.intercept and problem.p == 1:
             return 0.0
         explained = max(total - self.left, 0.0)
-        return explained / (explained + self.left / windowed_variance(window_of(fit)))
+        return explained / (explained + self.left / weighted_normal_variance(window_of(fit)))
 
 
 def window_of(fit: Fit) -> Loss:

@@ -8,7 +8,7 @@ from robfit.analysis.inference.freedom import FixedFreedom, Freedom, Satterthwai
 from robfit.analysis.inference.leverages import Leverages, sums_by
 from robfit.core.arrays import Bools, Floats, Ints, median
 from robfit.core.equations import Equations, MEquations
-from robfit.core.factors.factor import Factor
+from robfit.core.factors import Factor
 from robfit.core.losses import Bisquare, efficiency_of, with_efficiency
 from robfit.core.model_matrix import expanded, rows_of
 from robfit.core.problem import Problem
@@ -75,7 +75,7 @@ def summed(equations: Equations, ways: tuple[Ints, ...]) -> Covariance | None:
 
     matrix = one_way(ways[0])
     if len(ways) > 1:
-        pairs = Factor.of(ways[0]).crossed(Factor.of(ways[1])).codes
+        pairs = Factor.of(ways[0]).interaction(Factor.of(ways[1])).codes
         matrix = _semidefinite(matrix + one_way(ways[1]) - one_way(pairs), blind_spots[0].root)
     matrix *= equations.inflation() * (problem.n - 1) / (problem.n - problem.p)
     fewest = min(int(way.max()) + 1 for way in ways)

@@ -16,8 +16,8 @@ from robfit.core.equations import (
     QuantileEquations,
     TruncatedEquations,
 )
-from robfit.core.factors.levels import FactorLevel
 from robfit.core.fit import Fit
+from robfit.core.levels import FactorLevel
 from robfit.core.methods.traits import Errors
 from robfit.core.model_matrix import rows_of
 from robfit.core.problem import Problem
@@ -54,7 +54,7 @@ def degrees_of_freedom(n: int, p: int) -> int:
 
 
 def allows_for_dependence(errors: Errors | None, dependence: Dependence) -> bool:
-    return bool(dependence.clusters) or errors is Errors.SERIAL
+    return bool(dependence.clusters) or errors is Errors.HAC
 
 
 def uncertainty_of(
@@ -116,7 +116,7 @@ def _corrected(
     clusters = tuple(dependence.clusters.values())
 
     def from_scores(equations: Equations) -> Covariance | None:
-        if errors is Errors.SERIAL:
+        if errors is Errors.HAC:
             return serial.cosine(equations, dependence.periods_of(equations.problem.n))
         if len(clusters) > 1:
             return sandwiches.summed(equations, clusters)

@@ -58,7 +58,7 @@ def joint_test(
     if uncertainty.covariance is None or np.isnan(uncertainty.std_errors[every]).any():
         raise RobfitError(
             f"{asked_by} needs standard errors, and this {regression.method.name} fit has none "
-            f"for those terms. Try {regression.spec.other_method}, or {command('bootstrap')}."
+            f"for those terms. Try {regression.spec.fallback_method}, or {command('bootstrap')}."
         )
     contrasts, effects = (part[-q:] for part in _orthonormal(regression, every))
     covariance, efficient = uncertainty.covariance, uncertainty.efficient
@@ -95,7 +95,7 @@ def _orthonormal(regression: Regression, places: list[int]) -> tuple[Floats, Flo
     elif isinstance(freedom, KnownFreedom):
         root = freedom.root
     else:
-        root = problem.weighted(regression.fit.weights).decomposition.root
+        root = problem.weighted_projection(regression.fit.weights).decomposition.root
     if root.shape[1] < len(root):
         root = np.eye(len(root))
     basis, triangle = np.linalg.qr((problem.scaling.to_user[places] @ root).T)

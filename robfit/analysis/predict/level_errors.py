@@ -7,8 +7,8 @@ import numpy as np
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import TINY, Bools, Floats, Ints
 from robfit.core.equations import MEquations
-from robfit.core.factors.matrix import Absorbing
-from robfit.core.losses import efficiency_of, normal_mean
+from robfit.core.factors import AbsorbingMatrix
+from robfit.core.losses import efficiency_of, normal_expectation
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,26 +32,26 @@ class LevelErrors:
         of_a_row = fit.scale**2
         if isinstance(fit.equations, MEquations):
             loss = fit.equations.loss
-            of_a_row *= normal_mean(loss, loss.weight) / efficiency_of(loss)
-        totals = x.times_heights(fit.weights) @ x.levels_alone
+            of_a_row *= normal_expectation(loss, loss.weight) / efficiency_of(loss)
+        totals = x.scale_rows(fit.weights) @ x.levels_only
         groups = np.zeros(x.width, int)
         if x.crossing is not None:
-            for place, own in zip(x.larger_first, x.crossing.groups, strict=True):
+            for place, own in zip(x.size_order, x.crossing.groups, strict=True):
                 groups[x.level_places[place]] = own
-        centres = problem.weighted(fit.weights).shifts
+        centres = problem.weighted_projection(fit.weights).level_effects
         assert centres is not None
         # A level whose rows were all rejected is as unsure as a single row.
         variances = of_a_row / np.where(totals > TINY, totals, 1.0)
         return cls(centres, variances, groups[x.dense.shape[1] :])
 
-    def centred(self, x: Absorbing) -> Floats:
-        return x.dense - x.levels_alone @ self.centres
+    def centred(self, x: AbsorbingMatrix) -> Floats:
+        return x.dense - x.levels_only @ self.centres
 
-    def variances_of(self, x: Absorbing) -> Floats:
-        return x.levels_alone @ self.variances
+    def variances_of(self, x: AbsorbingMatrix) -> Floats:
+        return x.levels_only @ self.variances
 
-    def are_unlinked(self, x: Absorbing) -> Bools:
-        levels = zip(x.factors, x.levels_alone.level_places, strict=True)
+    def are_unlinked(self, x: AbsorbingMatrix) -> Bools:
+        levels = zip(x.factors, x.levels_only.level_places, strict=True)
         groups = [self.groups[places[factor.codes]] for factor, places in levels]
         are_unlinked: Bools = groups[0] != groups[-1]
         return are_unlinked

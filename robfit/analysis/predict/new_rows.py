@@ -15,7 +15,7 @@ from robfit.analysis.predict.new_values import NewValues
 from robfit.analysis.predict.prediction import Prediction, no_target
 from robfit.analysis.predict.saved_model import SavedModel
 from robfit.core.arrays import Floats, Ints
-from robfit.core.problem import ON_THE_LINE
+from robfit.core.problem import EXACT_FIT_TOLERANCE
 from robfit.data.read import Data, read_table
 from robfit.design.labels import RowLabels
 from robfit.design.repairs.target_transform import TargetTransform
@@ -141,5 +141,5 @@ def _flags(
     cutoff = rule.for_new_rows(count, model.row_df, is_least_squares=model.is_least_squares)
     # An exact fit has no spread, and then rounding error must not count as a residual.
     size = model.scaling.y_spread + np.abs(fitted - model.scaling.y_centre)
-    bounds = np.maximum(cutoff * spreads, ON_THE_LINE * model.rounding * size)
+    bounds = np.maximum(cutoff * spreads, EXACT_FIT_TOLERANCE * model.rounding * size)
     return pd.arrays.BooleanArray(np.abs(residuals) > bounds, unknown)

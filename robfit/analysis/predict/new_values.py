@@ -7,7 +7,7 @@ import numpy as np
 from robfit.analysis.predict.new_table import NewTable
 from robfit.analysis.predict.saved_model import LineValues, SavedModel
 from robfit.core.arrays import Floats, Ints
-from robfit.core.factors.matrix import Absorbing
+from robfit.core.factors import AbsorbingMatrix
 from robfit.data.columns.categories import Values
 from robfit.data.columns.column import Column
 from robfit.design.complete import Input, gather
@@ -78,7 +78,7 @@ class NewValues:
         evaluated, n = model.recipe.evaluate(inputs), len(inputs.rows)
         predictors = model.recipe.matrix(evaluated, n)
         values[:, inputs.rows] = model.evaluate(predictors)
-        if model.level_errors is not None and isinstance(predictors, Absorbing):
+        if model.level_errors is not None and isinstance(predictors, AbsorbingMatrix):
             rows = inputs.rows[model.level_errors.are_unlinked(predictors)]
             values[:, rows] = np.nan
             if len(rows):

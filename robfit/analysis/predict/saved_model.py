@@ -14,7 +14,7 @@ from robfit.analysis.predict.level_errors import LevelErrors
 from robfit.analysis.predict.widths import Widths
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Bools, Floats
-from robfit.core.factors.matrix import Absorbing, FactorMatrix
+from robfit.core.factors import AbsorbingMatrix, FactorMatrix
 from robfit.core.linalg import row_blocks
 from robfit.core.methods.registry import METHODS
 from robfit.core.model_matrix import Matrix, dense_part
@@ -97,7 +97,7 @@ class SavedModel:
             coef=regression.fit.coef,
             covariance=uncertainty.covariance if has_every_error else None,
             scale=regression.scale,
-            rounding=regression.problem.rounding(regression.fit.coef),
+            rounding=regression.problem.rounding_error(regression.fit.coef),
             df=degrees_of_freedom(fitted_rows, regression.problem.p),
             level=regression.level,
             weights_column=regression.design.weights_column,
@@ -168,7 +168,7 @@ class SavedModel:
 
     def _working_blocks(self, predictors: Matrix) -> Iterator[Matrix]:
         """An older file may centre a large factor's dummies, so they are expanded bit by bit."""
-        if isinstance(predictors, Absorbing) or not isinstance(predictors, FactorMatrix):
+        if isinstance(predictors, AbsorbingMatrix) or not isinstance(predictors, FactorMatrix):
             yield self.scaling.matrix(predictors)
         else:
             yield from (self.scaling.columns(predictors[rows]) for rows in row_blocks(predictors))
@@ -181,7 +181,7 @@ class SavedModel:
         df: Floats = np.full(len(x), self.df)
         if self.widths is not None:
             df = self.widths.line_df(self._reported(x))
-        if self.level_errors is not None and isinstance(x, Absorbing):
+        if self.level_errors is not None and isinstance(x, AbsorbingMatrix):
             of_levels = self.scaling.y_spread**2 * self.level_errors.variances_of(x)
             share = variances / (variances + of_levels)
             variances, df = variances + of_levels, np.minimum(_welch(share, df, self.df), self.df)
@@ -189,7 +189,7 @@ class SavedModel:
         return LineValues(fitted, variances, for_spread, df, *centre)
 
     def _reported(self, x: Matrix) -> Floats:
-        if self.level_errors is not None and isinstance(x, Absorbing):
+        if self.level_errors is not None and isinstance(x, AbsorbingMatrix):
             return self.level_errors.centred(x)
         return dense_part(x)
 

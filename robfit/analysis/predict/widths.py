@@ -7,7 +7,7 @@ import numpy as np
 from robfit.analysis.inference.freedom import Satterthwaite
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import TINY, Floats, median
-from robfit.core.calibration.statistics import S_SCALE_EFFICIENCY, s_scale_shortfall
+from robfit.core.calibration import S_SCALE_EFFICIENCY, s_scale_bias
 from robfit.core.equations import MEquations
 from robfit.core.methods.traits import Errors
 from robfit.core.model_matrix import expanded, gram, rows_of, squared_norms
@@ -40,7 +40,7 @@ class Widths:
         else:
             axis_df = freedom.of_each(axes)
         if isinstance(equations, MEquations) and equations.scale_equation is not None:
-            shortfall = s_scale_shortfall(n, p, equations.scale_equation.breakdown)
+            shortfall = s_scale_bias(n, p, equations.scale_equation.breakdown)
             return cls(axes, axis_df, 1 / (1 - shortfall), S_SCALE_EFFICIENCY * (n - p))
         return cls(axes, axis_df, 1.0, n - p)
 

@@ -33,7 +33,7 @@ def own_data_study(design: Design) -> Study:
     if mm.is_exact:
         raise RobfitError("The fit to these data is exact, so there is no noise to simulate.")
     problem, coef = design.problem, mm.coef
-    if problem.is_measured.any():
+    if problem.is_quantitative.any():
         directions = Setting(DIRECTIONS, ("y", "x"))
     else:  # Dummies cannot be moved.
         directions = Setting(Choice(("y",)), ("y",))
@@ -66,7 +66,7 @@ def _plant(
     if "y" in cell["direction"]:
         errors += distances
     if "x" in cell["direction"]:
-        j = rng.choice(np.flatnonzero(problem.is_measured))
+        j = rng.choice(np.flatnonzero(problem.is_quantitative))
         x[:, j] += distances * problem.scaling.spreads[j] / NORMAL_MAD
     if weights is not None:
         errors /= np.sqrt(weights)

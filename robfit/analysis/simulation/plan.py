@@ -5,9 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from robfit.analysis.simulation.study import Cell, Study
-from robfit.core.methods.lookup import parse_methods, parse_mixture_methods
-from robfit.core.methods.spec import MethodSpec
-from robfit.core.mixtures.spec import MixtureSpec
+from robfit.core.methods.spec import MethodSpec, parse_methods, parse_mixture_methods
+from robfit.core.mixtures.registry import MixtureSpec
 from robfit.messages import RobfitError, flag, listing
 from robfit.options.declaration import Keywords, checked
 from robfit.options.kinds import PERCENTAGE, Number

@@ -16,8 +16,8 @@ from robfit.analysis.simulation.study import Cell, Draw, Study
 from robfit.core.arrays import Bools, Floats
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.mixtures.lines import fit_lines
-from robfit.core.mixtures.selection import align
-from robfit.core.mixtures.spec import MixtureSpec
+from robfit.core.mixtures.registry import MixtureSpec
+from robfit.core.mixtures.selection import align_components
 from robfit.core.problem import Problem, prepare
 from robfit.design.recipe import INTERCEPT
 from robfit.messages import Notice, RobfitError, listing, warning
@@ -89,7 +89,7 @@ class _Trials:
         results = np.full((len(numbers), len(plan.specs), width), np.nan)
         drawn = {place: one for place, one in enumerate(map(self._drawn, numbers)) if one}
         for method in _single_lines(plan):
-            method.start_together([one.problem for one in drawn.values()])
+            method.start_batch([one.problem for one in drawn.values()])
         for place, (problem, truth, draw) in drawn.items():
             for column, spec in enumerate(plan.specs.values()):
                 estimates = _estimates(problem, spec, truth, draw)
@@ -128,7 +128,7 @@ def _estimates(
     except (RobfitError, np.linalg.LinAlgError):
         return np.empty(0)
     assert draw.planted is not None
-    order = align(fit.coef, truth)
+    order = align_components(fit.coef, truth)
     shares = [_share(fit.outliers[draw.planted]), _share(fit.outliers[~draw.planted])]
     return np.concatenate([fit.coef[order].T.flatten(), fit.proportions[order], shares])
 

@@ -58,7 +58,7 @@ class StreamedDiagnosis(Diagnosis):
         with np.errstate(all="ignore"):
             worst = blocks.regression(blocks.replay.usable(worst_rows))
             ruler = Ruler.of(regression.design)
-        leverage = regression.problem.among_more_rows(blocks.judge.root).leverage
+        leverage = regression.problem.with_leverage_from(blocks.judge.root).leverage
         listing = _Listing(blocks, ruler, LeverageScale.of(leverage), as_published, {})
         suspects = suspects_of(worst, in_doubt=checkup.doubts_the_flags, learnt_from=regression)
         diagnosed = listing.diagnostics(worst, Suspects(suspects.found))

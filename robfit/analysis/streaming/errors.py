@@ -69,7 +69,7 @@ class ErrorRule:
             pulls_by_rho=(pulls * rho) @ x,
             rho=float(rho.sum()),
             squared_rho=float(rho @ rho),
-            steepness=float(start.loss.totals(of_start, 1.0)[1]),
+            steepness=float(start.loss.rho_sums(of_start, 1.0)[1]),
             lone=lone,
             noises=noises,
         )

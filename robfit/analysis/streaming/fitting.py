@@ -51,7 +51,7 @@ class Blocks:
     sample: StreamedRegression
 
     def regression(self, usable: UsableRows) -> StreamedRegression:
-        problem = usable.problem.among_more_rows(self.judge.root)
+        problem = usable.problem.with_leverage_from(self.judge.root)
         design = self.replay.design(self.sample.design, usable._replace(problem=problem))
         return replace(self.sample, design=design, fit=self.judge.fit_to(problem))
 
@@ -87,7 +87,7 @@ def fit_in_blocks(
     if start.scale == 0 and not spec.method.is_least_squares:
         ending = Ending(replace(position, scale=0.0), opening.step, start.converged, 1)
     else:
-        ending = finish(position, opening.step, step_sums, problem.rounding(start.coef))
+        ending = finish(position, opening.step, step_sums, problem.rounding_error(start.coef))
     judge = _judge(design, spec, rule or DEFAULT_RULE, start, ending, opening)
     fit = judge.fit_to(problem)
     error_rule = None
@@ -144,7 +144,7 @@ def _judge(
     opening: OpeningSums,
 ) -> Judge:
     problem, (coef, loss), scale = design.problem, ending.position.lines[-1], ending.position.scale
-    if scale <= problem.rounding(coef):
+    if scale <= problem.rounding_error(coef):
         scale = 0.0
     objective, none = None, np.empty(0)
     if spec.method.is_least_squares:
@@ -182,7 +182,7 @@ def _without_rows(equations: Equations | None) -> Equations | None:
 
 
 def _least_worst(judge: Judge, sample: Problem, fit: Fit, n: int) -> float:
-    sizes, _ = judge.flags(sample.among_more_rows(judge.root), fit)
+    sizes, _ = judge.flags(sample.with_leverage_from(judge.root), fit)
     count = max(_WORST_MARGIN * MOST_SEARCHED_ROWS * sample.n // n, _LEAST_WORST_ROWS)
     return order_statistic(sizes, max(sample.n - count, 0))
 

@@ -84,7 +84,7 @@ class ClosingPass:
 
     def __call__(self, table: Table) -> ClosingSums:
         usable, judge = self.replay.usable(table), self.judge
-        block = usable.problem.among_more_rows(judge.root)
+        block = usable.problem.with_leverage_from(judge.root)
         fit = judge.fit_to(block)
         sizes, is_outlier = judge.flags(block, fit)
         flagged, worst = usable.rows[is_outlier], None

@@ -31,8 +31,8 @@ def refuse_unstreamable(spec: MethodSpec, model: ModelOptions, **others: object)
     for name in ("init", "scale"):
         if name in method.options and spec.options[name] != method.options[name].default:
             raise _refusal(flag(name, spec.options[name]), "Drop it.")
-    if spec.errors is Errors.SERIAL:
-        raise _refusal(flag("se", Errors.SERIAL.value), _IN_MEMORY)
+    if spec.errors is Errors.HAC:
+        raise _refusal(flag("se", Errors.HAC.value), _IN_MEMORY)
     for name, mend in _MENDS.items():
         if others.get(name) or getattr(model, name, None):
             raise _refusal(flag(name), mend)

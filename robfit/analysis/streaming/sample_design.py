@@ -107,4 +107,6 @@ class _Wanted:
         if not problem.n:
             return np.zeros((0, len(self.thin) + len(aliases.columns)), bool)
         dropped = expanded_columns(aliases.columns, usable.evaluated, problem.n)
-        return np.hstack([marks, aliases.broken(problem.scaling.matrix(problem.given), dropped)])
+        return np.hstack(
+            [marks, aliases.broken(problem.scaling.matrix(problem.raw_predictors), dropped)]
+        )

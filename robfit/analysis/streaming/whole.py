@@ -33,7 +33,7 @@ class Judge:
             return replace(
                 fit, residuals=residuals, weights=self.loss.weight(residuals / fit.scale)
             )
-        is_on = problem.on_the_line(fit.coef, residuals)
+        is_on = problem.fits_exactly(fit.coef, residuals)
         residuals[is_on] = 0
         return replace(fit, residuals=residuals, weights=is_on.astype(float), outliers=~is_on)
 

@@ -27,7 +27,7 @@ NameArgument = Annotated[
 def command(name: NameArgument, keywords: Typed, flags: Typed) -> None:
     """List the methods, or one method's options."""
     from robfit.cli.output import Output
-    from robfit.core.methods.lookup import find_method
+    from robfit.core.methods.spec import find_method
     from robfit.report.listings import describe_method, list_methods
 
     listing = list_methods() if name is None else describe_method(find_method(name))

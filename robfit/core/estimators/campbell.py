@@ -1,20 +1,26 @@
 """Regression from Campbell's robust covariance (Mishra 2008)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Floats
-from robfit.core.distances.campbell import (
-    STEPPED_ROUNDS,
-    CampbellWeights,
-    smooth_weights,
-    stepped_weights,
-)
-from robfit.core.estimators.least_squares import line_through, plain_fit
-from robfit.core.fit import Fit
+from robfit.core.arrays import Bools, Floats, Ints, largest_size, median
+from robfit.core.estimators.least_squares import line_through
+from robfit.core.fit import Fit, plain_fit
 from robfit.core.problem import Problem
-from robfit.core.scaling import mostly_tied
+from robfit.core.scales import NORMAL_MAD, centres_and_spreads, mad, mostly_tied, untied_spread
 from robfit.messages import Notice, RobfitError, flag, note, warning
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class CampbellWeights:
+    weights: Floats
+    outliers: Bools
+    iterations: int
+    settled: bool
+    period: int = 0  # Of the cycle that stepped weights entered, if they did.
 
 
 def fit_campbell1(problem: Problem, as_published: bool) -> Fit:
@@ -60,10 +66,118 @@ def _published_line(problem: Problem, weights: Floats) -> Floats:
 
 
 def _ties_warning(problem: Problem) -> tuple[Notice, ...]:
-    if not mostly_tied(problem.measured).any():
+    if not mostly_tied(problem.quantitative).any():
         return ()
     message = (
         "A predictor has one value in over half the rows, so Campbell's distances may reject "
         f"rows only for differing in it. Check the result against {flag('method', 'mm')}."
     )
     return (warning("tied_predictor", message),)
+
+
+# Campbell's b1 and b2: how far the full weight reaches, and how fast it then falls.
+_FULL_WEIGHT_MARGIN = 2**0.5
+_FALL_WIDTH = 1.25
+_OUTLIER_WEIGHT = 0.25
+_SMOOTH_ROUNDS = 1000
+_SETTLED_WEIGHTS = 1e-9
+
+STEPPED_ROUNDS = 50  # As in Mishra's program.
+# For distances within 1, 2, 3, 4 and more MADs of the median distance.
+_BAND_WEIGHTS = np.array([1.0, 0.25, 0.11, 0.06, 0.0])
+_LAST_BAND = len(_BAND_WEIGHTS) - 1
+_SAME_DISTANCE = 1e-10
+
+_SINGULAR = 1e-13  # A variance under this share of the column's size is rounding error.
+_FURTHEST = 1e5  # In spreads. Rows further out are pulled in, or rounding would hide the rest.
+
+
+class _Round(NamedTuple):
+    bands: Ints
+    outliers: Bools
+
+
+def smooth_weights(problem: Problem) -> CampbellWeights:
+    """Campbell-I."""
+    z = _scaled_rows(problem)
+    columns = z.shape[1] - 1
+    bound = columns**0.5 + _FULL_WEIGHT_MARGIN
+    weights = np.ones(len(z))
+    for step in range(1, _SMOOTH_ROUNDS + 1):
+        distances = np.maximum(_distances(z, weights), bound)
+        previous = weights
+        weights = bound / distances * np.exp(-np.square(distances - bound) / (2 * _FALL_WIDTH**2))
+        if np.abs(weights - previous).max() < _SETTLED_WEIGHTS:
+            return CampbellWeights(weights, weights < _OUTLIER_WEIGHT, step, settled=True)
+    return CampbellWeights(weights, weights < _OUTLIER_WEIGHT, _SMOOTH_ROUNDS, settled=False)
+
+
+def stepped_weights(problem: Problem) -> CampbellWeights:
+    """Campbell-II: the weights after the last round, read off their cycle once they enter one."""
+    return problem.shared("stepped weights", lambda: _stepped(_scaled_rows(problem)))
+
+
+def _stepped(z: Floats) -> CampbellWeights:
+    weights = np.ones(len(z))
+    history: list[_Round] = []
+    for step in range(1, STEPPED_ROUNDS + 1):
+        latest = _banded(_distances(z, weights))
+        weights = _BAND_WEIGHTS[latest.bands]
+        history.append(latest)
+        for period in range(1, step):
+            if np.array_equal(history[-1 - period].bands, latest.bands):
+                rounds_back = (step - STEPPED_ROUNDS) % period
+                last = history[-1 - rounds_back]
+                weights = _BAND_WEIGHTS[last.bands]
+                return CampbellWeights(weights, last.outliers, step, period == 1, period)
+    return CampbellWeights(weights, history[-1].outliers, STEPPED_ROUNDS, settled=False)
+
+
+def _banded(distances: Floats) -> _Round:
+    offsets = distances - median(distances)
+    offsets[np.abs(offsets) < _SAME_DISTANCE] = 0
+    # If most distances are tied, the others set the spread; if all are, any spread will do.
+    spread = mad(offsets) or untied_spread(offsets, 0.0) / NORMAL_MAD or 1.0
+    bands = (np.ceil(np.abs(offsets) / spread) - 1).clip(0, _LAST_BAND).astype(np.uint8)
+    return _Round(bands, outliers=(bands == _LAST_BAND) & (offsets > 0))
+
+
+def _scaled_rows(problem: Problem) -> Floats:
+    """[1, measured predictors, target], robustly scaled."""
+    z: Floats = np.vstack([np.ones(problem.n), problem.quantitative.T, problem.target]).T
+    centres, spreads = centres_and_spreads(z[:, 1:])
+    z[:, 1:] -= centres
+    z[:, 1:] /= np.where(spreads > 0, spreads, 1)
+    if largest_size(z) > _FURTHEST:
+        z[:, 1:] *= _FURTHEST / np.maximum(np.abs(z).max(axis=1, keepdims=True), _FURTHEST)
+    return z
+
+
+def _distances(z: Floats, weights: Floats) -> Floats:
+    """Mahalanobis distances of rows [1, predictors, target] by Campbell's weighted covariance."""
+    mean = (weights @ z)[1:] / weights.sum()
+    centring = np.vstack([-mean, np.eye(len(mean))])  # `z @ centring` is the rows less their mean.
+    moments = linalg.gram(z, weights * weights)
+    scatter = centring.T @ moments @ centring / max(moments[0, 0] - 1, _SINGULAR)
+    mean_squares = moments.diagonal()[1:] / moments[0, 0]
+    return np.sqrt(linalg.squared_norms(z, centring @ _whitening(scatter, mean_squares)))
+
+
+def _whitening(scatter: Floats, mean_squares: Floats) -> Floats:
+    """What makes centred [predictors, target] uncorrelated, with variance 1.
+
+    The predictors get a pseudo-inverse. The target does not: rows off an exact fit must stay far.
+    """
+    varies = scatter.diagonal() > _SINGULAR * mean_squares
+    unit = np.where(varies, np.abs(scatter.diagonal()) ** -0.5, 0)[:-1]
+    variances, axes = np.linalg.eigh(scatter[:-1, :-1] * unit * unit[:, None])
+    real = variances > _SINGULAR
+    for_predictors = unit[:, None] * axes[:, real] / np.sqrt(variances[real])
+
+    explained = scatter[-1, :-1] @ for_predictors
+    least_variance = _SINGULAR * (mean_squares[-1] or 1.0)
+    unexplained = max(scatter[-1, -1] - explained @ explained, least_variance)
+    whitening = np.zeros((len(scatter), for_predictors.shape[1] + 1))
+    whitening[:-1, :-1] = for_predictors
+    whitening[:, -1] = np.append(-for_predictors @ explained, 1) / unexplained**0.5
+    return whitening

@@ -4,13 +4,14 @@ On many rows, those far from a first fit are merged, and only the rest are solve
 Koenker 1997). The answer is still exact.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from robfit.core.arrays import TINY, Floats, order_statistic, take_rows
+from robfit.core import linalg
+from robfit.core.arrays import TINY, Floats, median, order_statistic, take_rows
 from robfit.core.equations import QuantileEquations
-from robfit.core.estimators.interior_point import QuantileLine, solve_quantile
 from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.core.scales import mad
@@ -22,13 +23,19 @@ _ROWS_PER_LEVEL = 20
 _REPAIRS = 4  # Rounds of taking back merged rows that turned out to change sides.
 
 
+class QuantileLine(NamedTuple):
+    coef: Floats
+    converged: bool
+    steps: int
+
+
 def fit_lad(problem: Problem, quantile: float) -> Fit:
     """Most rows lie to one side of a high or low quantile, so the scale is about the median."""
     fit = _quantile_fit(problem, quantile)
     if quantile == MEDIAN:
         return fit
     centre = _quantile_fit(problem, MEDIAN)
-    if min(centre.scale, fit.scale) <= problem.rounding(centre.coef):  # Most rows are tied.
+    if min(centre.scale, fit.scale) <= problem.rounding_error(centre.coef):  # Most rows are tied.
         return fit
     return replace(fit, scale=centre.scale, weights=centre.weights, centre=centre)
 
@@ -87,3 +94,175 @@ def _solve_near(problem: Problem, coef: Floats, quantile: float, size: int) -> Q
         below &= ~changed_sides
         above &= ~changed_sides
     return None
+
+
+_CLIP = 1e3  # Times the median size of the target.
+_MOST_STEPS = 100
+_TO_BOUNDARY = 0.9995  # A step stops just short of the boundary, to stay inside.
+_MOST_INFLATION = 1e14  # The weights grow extreme near the end, but each step corrects the last.
+
+# The duality gap at which to stop, as a share of n times the median residual.
+_EXACT_GAP = 1e-10
+_ROUGH_GAP = 1e-2
+# As shares of the first gap: worth testing, lost in rounding, and diverged.
+_NEARING_GAP = 1e-2
+_ROUNDING_GAP = 1e-15
+_DIVERGED_GAP = 1e8
+
+_NEGLIGIBLE = 1e-9  # Relative to a typical value of the same kind.
+_ROUNDING_LOSS = 1e-13  # As a share of the sum of absolute residuals.
+_SIGNS = np.array([[1.0], [-1.0]])
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Point:
+    """A point inside the feasible region, or a move from one."""
+
+    coef: Floats
+    duals: Floats  # (2, n): a and 1 - a.
+    parts: Floats  # (2, n): the negative and positive parts of the residuals.
+
+    @property
+    def gap(self) -> float:
+        return float(np.vdot(self.duals, self.parts))
+
+
+def solve_quantile(
+    x: Floats, y: Floats, quantile: float, pull: Floats | None = None, *, exact: bool = True
+) -> QuantileLine:
+    """Only a residual's sign matters, so fill values are clipped unless the fit reaches them."""
+    if pull is None:
+        pull = np.zeros(x.shape[1])
+    bound = _CLIP * (median(np.abs(y)) or 1.0)
+    while True:  # It ends at the latest when the bound passes every value.
+        clipped = y.clip(-bound, bound)
+        line = _interior_point(x, clipped, quantile, pull, _EXACT_GAP if exact else _ROUGH_GAP)
+        far = clipped != y
+        stays_clear = (np.sign(y[far]) * (x[far] @ line.coef) < bound / 2).all()
+        if stays_clear or not line.converged:
+            break
+        bound *= _CLIP
+    if exact and line.converged:
+        return line._replace(coef=_vertex(x, clipped, line.coef, quantile, pull))
+    return line
+
+
+def _interior_point(
+    x: Floats, y: Floats, quantile: float, pull: Floats, tolerance: float
+) -> QuantileLine:
+    """Mehrotra's method on: maximise y'a with X'a = (1 - quantile) X'1 - pull, 0 <= a <= 1."""
+    n = len(y)
+    goal = (1 - quantile) * x.sum(axis=0) - pull
+    # With merged rows, y already holds the residuals from a good line.
+    coef = np.zeros(x.shape[1]) if pull.any() else linalg.least_squares(x, y)
+    residuals = y - x @ coef
+    margin = (np.abs(residuals).mean() or 1.0) / 2
+    point = _Point(
+        coef,
+        duals=np.array([np.full(n, 1 - quantile), np.full(n, quantile)]),
+        parts=np.maximum([-residuals, residuals], 0) + margin,
+    )
+    unmet = (
+        1.0 if pull.any() else 0.0
+    )  # The share of the first shortfall from the goal that is left.
+    first_gap = point.gap
+    for step in range(_MOST_STEPS):
+        gap = point.gap
+        if unmet < _NEGLIGIBLE and gap < first_gap * _NEARING_GAP:
+            small_gap = tolerance * n * median(np.abs(point.parts[1] - point.parts[0]))
+            if gap < max(small_gap, _ROUNDING_GAP * first_gap):
+                return QuantileLine(point.coef, True, step)
+        if not gap < _DIVERGED_GAP * first_gap:
+            break
+        point, length = _mehrotra_step(x, goal, point, gap)
+        unmet *= 1 - length
+    return QuantileLine(point.coef, False, _MOST_STEPS)
+
+
+def _mehrotra_step(x: Floats, goal: Floats, point: _Point, gap: float) -> tuple[_Point, float]:
+    """The next point, and the share of a full step that the duals took."""
+    residuals = point.parts[1] - point.parts[0]
+    ratios = point.parts / point.duals
+    weights = 1 / (ratios[0] + ratios[1])
+    root = linalg.inverse_root(linalg.gram(x, weights), _MOST_INFLATION)
+    if root is None:
+        root = linalg.decompose_by_qr(x, weights).root
+    shortfall = goal - point.duals[0] @ x
+
+    def newton_step(push: Floats, centring: Floats | float) -> tuple[_Point, _Point, float]:
+        """The full move, the point that it can reach, and the duals' share of the way."""
+        coef_move = root @ (((weights * push) @ x - shortfall) @ root)
+        duals_move = _SIGNS * (weights * (push - x @ coef_move))
+        relative_move = duals_move / point.duals
+        parts_move = centring - point.parts * (1 + relative_move)
+        duals_length = _longest_step(relative_move)
+        parts_length = _longest_step(parts_move / point.parts)
+        reached = _Point(
+            point.coef + parts_length * coef_move,
+            point.duals + duals_length * duals_move,
+            point.parts + parts_length * parts_move,
+        )
+        return _Point(coef_move, duals_move, parts_move), reached, duals_length
+
+    # The predictor heads straight for the optimum. The less it gains, the more the corrector
+    # turns back towards the centre of the region.
+    move, predicted, _ = newton_step(residuals, 0.0)
+    mean_gap_wanted = (predicted.gap / gap) ** 3 * gap / point.duals.size
+    centring = (mean_gap_wanted - move.duals * move.parts) / point.duals
+    _, corrected, length = newton_step(residuals + centring[0] - centring[1], centring)
+    return corrected, length
+
+
+def _longest_step(relative_move: Floats) -> float:
+    """The share of a move, at most 1, that leaves every value positive."""
+    return _TO_BOUNDARY / max(-float(relative_move.min()), _TO_BOUNDARY)
+
+
+def _vertex(x: Floats, y: Floats, coef: Floats, quantile: float, pull: Floats) -> Floats:
+    """A solution through p rows that is no worse than `coef`."""
+    p = x.shape[1]
+    residuals = y - x @ coef
+    nearest = np.argpartition(np.abs(residuals), p - 1)[:p]
+    if linalg.inverse_root(x[nearest].T @ x[nearest], linalg.ROUGH_INFLATION) is not None:
+        move = np.linalg.solve(x[nearest], residuals[nearest])
+        after = residuals - x @ move
+        change = np.sum(after * _pulls(after, quantile) - residuals * _pulls(residuals, quantile))
+        if change - pull @ move <= _ROUNDING_LOSS * np.abs(residuals).sum():
+            return coef + move
+    return _slide_to_vertex(x, residuals, coef, quantile, pull)
+
+
+def _pulls(residuals: Floats, quantile: float) -> Floats:
+    """The slope of the check loss."""
+    slopes: Floats = quantile - (residuals < 0)
+    return slopes
+
+
+def _slide_to_vertex(
+    x: Floats, residuals: Floats, coef: Floats, quantile: float, pull: Floats
+) -> Floats:
+    """The optimum is not unique: slide along it, picking up one zero residual at a time."""
+    free = linalg.decompose(x).root  # (p, directions that keep the rows so far on the line)
+    while free.shape[1]:
+        direction = free[:, 0]
+        effect = x @ direction
+        goes_uphill = _pulls(residuals, quantile) @ effect + pull @ direction < 0
+        if goes_uphill:
+            direction, effect = -direction, -effect
+        row, length = _first_row_reached(residuals, effect)
+        coef = coef + length * direction
+        residuals = residuals - length * effect
+        shares = x[row] @ free
+        pivot = int(np.argmax(np.abs(shares)))
+        free = np.delete(free - np.outer(free[:, pivot], shares / shares[pivot]), pivot, axis=1)
+    return coef
+
+
+def _first_row_reached(residuals: Floats, effect: Floats) -> tuple[int, float]:
+    """The row that a moving line meets first, and how far it has moved by then."""
+    moving = np.abs(effect) > _NEGLIGIBLE * np.abs(effect).max()
+    lengths = np.where(moving, residuals / effect, np.inf)
+    touching = moving & (np.abs(residuals) <= _NEGLIGIBLE * median(np.abs(residuals)))
+    ahead = np.where((lengths >= 0) | touching, np.abs(lengths), np.inf)
+    row = int(np.argmin(ahead if np.isfinite(ahead).any() else np.abs(lengths)))
+    return row, float(lengths[row])

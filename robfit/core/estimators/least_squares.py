@@ -1,15 +1,17 @@
 """Least squares, plain and through a robust centre."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Floats, median
-from robfit.core.equations import LeastSquaresEquations
-from robfit.core.fit import Fit
+from robfit.core.arrays import TINY, Bools, Floats, median
+from robfit.core.equations import LeastSquaresEquations, TruncatedEquations
+from robfit.core.fit import Fit, plain_fit
 from robfit.core.problem import Problem
-from robfit.core.scales import gastwirth_location, mad
+from robfit.core.scales import gastwirth_location
+from robfit.messages import RobfitError, flag
 
 
 def fit_ols(problem: Problem) -> Fit:
@@ -54,7 +56,33 @@ def line_through(
     return np.concatenate([[intercept], slopes])
 
 
-def plain_fit(problem: Problem, coef: Floats, weights: Floats | None = None) -> Fit:
-    """The result of a method that has no scale of its own."""
-    residuals = problem.residuals(coef)
-    return Fit(coef, residuals, mad(residuals), np.ones(problem.n) if weights is None else weights)
+_CUTOFF = 2.5
+_LEAST_ROOM = 1e-10  # With less, the row has leverage 1 and cannot be judged.
+
+
+def fit_deletion(problem: Problem) -> Fit:
+    """Drop the rows with large leave-one-out studentized residuals."""
+    df = problem.n - problem.p - 1
+    if df < 1:
+        raise RobfitError(
+            f"Too few rows: deletion needs {problem.p + 2}. Use {flag('method', 'ols')}."
+        )
+    residuals = problem.residuals(problem.least_squares)
+    room = 1 - problem.leverage
+    # What the sum of squares would lose without each row, and the variance that would be left.
+    own_squares = np.where(room > _LEAST_ROOM, residuals**2 / room, 0)
+    variances = (residuals @ residuals - own_squares) / df
+    noise = problem.rounding_error(problem.least_squares) ** 2 + TINY
+    kept = own_squares <= _CUTOFF**2 * np.maximum(variances, noise)
+    fit = refit_to_rows(problem, kept, mend=f"Use {flag('method', 'mm')}")
+    equations = TruncatedEquations(problem, fit.residuals, fit.weights, _CUTOFF, start_efficiency=1)
+    return replace(fit, equations=equations)
+
+
+def refit_to_rows(problem: Problem, kept: Bools, mend: str) -> Fit:
+    if kept.sum() < problem.p:
+        raise RobfitError(
+            f"Too few rows: {kept.sum()} are left for {problem.p} coefficients. {mend}."
+        )
+    weights = kept.astype(float)
+    return plain_fit(problem, linalg.least_squares(problem.x, problem.y, weights), weights)

@@ -6,12 +6,12 @@ import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import smallest
-from robfit.core.calibration.tables import scale_factor
+from robfit.core.calibration import scale_factor
 from robfit.core.equations import TruncatedEquations
 from robfit.core.fit import Fit
 from robfit.core.problem import Problem
 from robfit.core.scales import trimmed_variance
-from robfit.core.search.criterion import Optimum
+from robfit.core.search.candidates import Optimum
 from robfit.core.search.engine import search
 from robfit.core.search.sample import Sample
 from robfit.core.search.trimmed import TrimmedSquares, subset_size
@@ -24,7 +24,7 @@ def fit_lts(problem: Problem, breakdown: float, raw: bool) -> Fit:
     n, p = problem.n, problem.p
     h = subset_size(n, p, breakdown)
     fit = raw_fit(problem, breakdown, scale_factor("lts_raw", n, p, h))
-    is_exact = fit.scale <= problem.rounding(fit.coef)
+    is_exact = fit.scale <= problem.rounding_error(fit.coef)
     if raw or is_exact:
         return fit
     return reweighted_fit(problem, fit, scale_factor("lts", n, p, h))

@@ -7,8 +7,7 @@ import numpy as np
 from robfit.core import linalg
 from robfit.core.arrays import Floats
 from robfit.core.equations import MEquations, ScaleEquation
-from robfit.core.estimators.least_squares import plain_fit
-from robfit.core.fit import Fit
+from robfit.core.fit import Fit, plain_fit
 from robfit.core.losses import HUBER_TUNING, Bisquare, Huber, Loss, with_efficiency
 from robfit.core.problem import Problem
 from robfit.core.scales import RESIDUAL_SCALES, mad
@@ -39,7 +38,7 @@ def _from_least_squares(problem: Problem, loss: Loss, scale: str) -> Fit:
 
     def solve(loss: Loss, start: Floats) -> Solution:
         return reweight(
-            problem.matrix, problem.y, start, loss, rescale=rescale, floor=problem.rounding()
+            problem.matrix, problem.y, start, loss, rescale=rescale, floor=problem.rounding_error()
         )
 
     fit = m_fit(problem, loss, solve(loss, problem.least_squares))
@@ -95,3 +94,24 @@ def _units_warning(scale: float) -> tuple[Notice, ...]:
         f"the scale is {scale:.3g}. Use {flag('method', 'huber')}, which adapts to the scale."
     )
     return (warning("unit_dependent", message),)
+
+
+# In scales: well past doubt, and within the usual cutoff.
+_FAR = 5.0
+_NEAR = 2.5
+
+
+def drift_warning(
+    start: Solution, final: Solution, least_rows: int, safer_method: str
+) -> tuple[Notice, ...]:
+    """A warning if at least `least_rows` went from far to near."""
+    was_far = np.abs(start.residuals) > _FAR * start.scale
+    is_near = np.abs(final.residuals) < _NEAR * final.scale
+    count = int(np.count_nonzero(was_far & is_near))
+    if count < least_rows:
+        return ()
+    message = (
+        f"The fit moved from its resistant start to take in {count:,} rows that were far from it, "
+        f"so it may be masking outliers. Compare with {flag('method', safer_method)}."
+    )
+    return (warning("masking", message),)

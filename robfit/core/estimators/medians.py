@@ -8,12 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Floats, Ints, diagonals, median, medians
-from robfit.core.estimators.least_squares import plain_fit
-from robfit.core.fit import Fit
+from robfit.core.arrays import COUNT_SLACK, Floats, Ints, diagonals, median, medians
+from robfit.core.estimators.least_squares import refit_to_rows
+from robfit.core.fit import Fit, plain_fit
 from robfit.core.problem import Problem
-from robfit.core.search.sample import Sample
-from robfit.core.search.subsets import nonsingular_subsets, subset_count, subsets_up_to
+from robfit.core.search.sample import Sample, nonsingular_subsets, subset_count, subsets_up_to
 from robfit.messages import Notice, RobfitError, flag, note
 
 # How many blocks to fit: as many as a few seconds' work allows, within a range.
@@ -77,7 +76,7 @@ def fit_gme(problem: Problem, resamples: int) -> Fit:
 
 def _termwise_median(problem: Problem, lines: Floats) -> Floats:
     """Taken of the user's coefficients, since the intercept depends on the centring."""
-    return problem.working(medians(problem.scaling.coefficients(lines).T))
+    return problem.to_working(medians(problem.scaling.coefficients(lines).T))
 
 
 def _block_lines(problem: Problem, size: int) -> tuple[Floats, tuple[Notice, ...]]:
@@ -192,3 +191,15 @@ def _skipped(tried: int, used: int, things: str) -> tuple[Notice, ...]:
         )
     message = f"{tried - used:,} of {tried:,} {things} were singular and were skipped."
     return (note("singular_blocks", message),)
+
+
+def fit_trimmed(problem: Problem, trim: float) -> Fit:
+    """Racho's estimator: drop both tails of the residuals from Padua's fit."""
+    start = fit_padua(problem, block_size=None)
+    per_tail = int(trim * problem.n + COUNT_SLACK)
+    order = np.argsort(start.residuals, kind="stable")
+    kept = np.zeros(problem.n, bool)
+    kept[order[per_tail : problem.n - per_tail]] = True
+    return replace(
+        refit_to_rows(problem, kept, mend=f"Lower {flag('trim')}"), notices=start.notices
+    )

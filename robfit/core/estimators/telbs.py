@@ -11,12 +11,12 @@ import numpy as np
 
 from robfit.core.arrays import Floats, median
 from robfit.core.equations import MEquations
-from robfit.core.estimators.masking import drift_warning
+from robfit.core.estimators.m import drift_warning
 from robfit.core.fit import Fit
 from robfit.core.losses import Loss, Sech, with_efficiency
 from robfit.core.problem import Problem
 from robfit.core.scales import NORMAL_MAD, mad, sn
-from robfit.core.search.criterion import Criterion, Optimum
+from robfit.core.search.candidates import Criterion, Optimum
 from robfit.core.search.engine import search
 from robfit.core.search.sample import Sample
 from robfit.core.search.trimmed import subset_size
@@ -47,8 +47,8 @@ class _RowLoss:
     def weight(self, u: Floats) -> Floats:
         return self.loss.weight(u * self.room) * (self.room**2 * self.discount)
 
-    def slope(self, u: Floats) -> Floats:
-        return self.loss.slope(u * self.room) * (self.room**2 * self.discount)
+    def psi_prime(self, u: Floats) -> Floats:
+        return self.loss.psi_prime(u * self.room) * (self.room**2 * self.discount)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,7 +70,7 @@ class _DiscountedEquations(MEquations):
         return u * self.row_loss.weight(u)
 
     def slopes(self) -> Floats:
-        return self.row_loss.slope(self.residuals / self.scale)
+        return self.row_loss.psi_prime(self.residuals / self.scale)
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def fit_telbs(problem: Problem, efficiency: float | None, tuning: float | None) 
         assert efficiency is not None
         tuning = round(1 / with_efficiency(Sech, efficiency).c, _PUBLISHED_DECIMALS)
     loss = _RowLoss(Sech(1 / tuning), 1 - problem.leverage, _discounts(problem.predictors))
-    floor = problem.rounding()
+    floor = problem.rounding_error()
     start = _start(problem, _FixedScale(loss, floor))
     final = reweight(
         problem.x, problem.y, start.coef, loss, rescale=lambda r, _: sn(r), floor=floor

@@ -1,14 +1,26 @@
 """Every method that fits a single line: its name, options and traits."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
-from robfit.core.estimators import campbell, deletion, lad, least_squares, lts, m, medians, s, telbs
 from robfit.core.losses import BISQUARE_TUNING, HUBER_TUNING
 from robfit.core.methods.traits import Equivariance, Errors, Method
 from robfit.options.declaration import Option, options_of
 from robfit.options.kinds import Choice, Number
 from robfit.options.methods import EstimatorKeywords
+
+
+@dataclass(frozen=True, slots=True)
+class _Lazy:
+    """A function in `robfit.core.estimators`, whose module is imported at the first call."""
+
+    module: str
+    function: str
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        module = import_module(f"robfit.core.estimators.{self.module}")
+        return getattr(module, self.function)(*args, **options)
 
 
 def taking(*names: str) -> dict[str, Option]:
@@ -48,8 +60,8 @@ _EXACT_BLOCKS = "weights cannot change a line that passes exactly through its ro
 MM = Method(
     "mm",
     "Resistant and efficient; the default",
-    s.fit_mm,
-    start_together=s.start_together,
+    _Lazy("s", "fit_mm"),
+    start_batch=_Lazy("s", "start_batch"),
     options=taking("efficiency", "breakdown", "init", "loss", "se"),
     vertical_breakdown=0.5,
     leverage_breakdown=0.5,
@@ -64,8 +76,8 @@ MM = Method(
 _SMDM = Method(
     "smdm",
     "MM with a scale that suits small samples",
-    s.fit_smdm,
-    start_together=s.start_together,
+    _Lazy("s", "fit_smdm"),
+    start_batch=_Lazy("s", "start_batch"),
     options=taking("efficiency", "breakdown", "loss"),
     errors=Errors.DESIGN_ADAPTED,
     absorbs=True,
@@ -78,8 +90,8 @@ _SMDM = Method(
 S = Method(
     "s",
     "Smallest robust scale; MM's start",
-    s.fit_s,
-    start_together=s.start_together,
+    _Lazy("s", "fit_s"),
+    start_batch=_Lazy("s", "start_batch"),
     options=taking("breakdown", "se"),
     streams=True,
     absorbs=True,
@@ -92,10 +104,10 @@ S = Method(
 _LTS = Method(
     "lts",
     "Least trimmed squares, then a refit",
-    lts.fit_lts,
+    _Lazy("lts", "fit_lts"),
     options=taking("breakdown", "raw"),
     errors=Errors.TRUNCATED,
-    sound_errors_from=5,
+    min_rows_per_term_for_se=5,
     vertical_breakdown=0.5,
     leverage_breakdown=0.5,
     finds_exact_fits=True,
@@ -105,10 +117,10 @@ _LTS = Method(
 _TELBS = Method(
     "telbs",
     "Sech loss that discounts distant rows",
-    telbs.fit_telbs,
+    _Lazy("telbs", "fit_telbs"),
     options=adapted("efficiency", default=0.85) | taking("tuning"),
     errors=Errors.HUBER_UNCORRECTED,
-    sound_errors_from=30,
+    min_rows_per_term_for_se=30,
     vertical_breakdown=0.4,
     leverage_breakdown=0.4,
     equivariance=Equivariance.TARGET_UNITS | Equivariance.ADDED_LINE,
@@ -117,7 +129,7 @@ _TELBS = Method(
 OLS = Method(
     "ols",
     "Ordinary least squares",
-    least_squares.fit_ols,
+    _Lazy("least_squares", "fit_ols"),
     errors=Errors.LEAST_SQUARES,
     is_least_squares=True,
     streams=True,
@@ -127,7 +139,7 @@ OLS = Method(
 _OLS_MEDIAN = Method(
     "ols-median",
     "Least squares through the medians",
-    least_squares.fit_ols_median,
+    _Lazy("least_squares", "fit_ols_median"),
     equivariance=_UNITS_ONLY,
     needs_intercept=True,
 )
@@ -135,12 +147,12 @@ _OLS_GASTWIRTH = replace(
     _OLS_MEDIAN,
     name="ols-gastwirth",
     summary="Least squares through Gastwirth's centre",
-    estimator=least_squares.fit_ols_gastwirth,
+    estimator=_Lazy("least_squares", "fit_ols_gastwirth"),
 )
 _HUBER = Method(
     "huber",
     "Huber M-estimate: softens outliers in the target",
-    m.fit_huber,
+    _Lazy("m", "fit_huber"),
     options=_m_options(HUBER_TUNING),
     streams=True,
     absorbs=True,
@@ -151,7 +163,7 @@ _HUBER = Method(
 _TUKEY = Method(
     "tukey",
     "Bisquare M-estimate: rejects outliers in the target",
-    m.fit_tukey,
+    _Lazy("m", "fit_tukey"),
     options=_m_options(BISQUARE_TUNING),
     absorbs=True,
     errors=Errors.HUBER,
@@ -161,7 +173,7 @@ _TUKEY = Method(
 _HUBER1 = Method(
     "huber1",
     "One Huber step on unscaled residuals",
-    m.fit_huber1,
+    _Lazy("m", "fit_huber1"),
     # Its constant is in the target's units, which may be of any size.
     options=adapted("tuning", default=1.5, kind=Number(above=0)),
     equivariance=Equivariance.ALL & ~Equivariance.TARGET_UNITS,
@@ -170,14 +182,14 @@ _HUBER1_ITERATED = replace(
     _HUBER1,
     name="huber1-iterated",
     summary="huber1, repeated to convergence",
-    estimator=m.fit_huber1_iterated,
+    estimator=_Lazy("m", "fit_huber1_iterated"),
     errors=Errors.HUBER,
     vertical_breakdown=0.25,
 )
 _LAD = Method(
     "lad",
     "Least absolute deviations, or any quantile",
-    lad.fit_lad,
+    _Lazy("lad", "fit_lad"),
     options=taking("quantile"),
     errors=Errors.KERNEL,
     vertical_breakdown=0.25,
@@ -186,7 +198,7 @@ _LAD = Method(
 _CAMPBELL1 = Method(
     "campbell1",
     "Smooth weights from Campbell's covariance",
-    campbell.fit_campbell1,
+    _Lazy("campbell", "fit_campbell1"),
     options=taking("as_published"),
     no_weights="its own weights come from distances between the unweighted rows",
     flags_by_weight=True,
@@ -197,7 +209,7 @@ _CAMPBELL2 = replace(
     _CAMPBELL1,
     name="campbell2",
     summary="Stepped weights from Campbell's covariance",
-    estimator=campbell.fit_campbell2,
+    estimator=_Lazy("campbell", "fit_campbell2"),
     vertical_breakdown=0.2,
     leverage_breakdown=0.2,
     has_own_campbell_weights=False,
@@ -205,7 +217,7 @@ _CAMPBELL2 = replace(
 _PADUA = Method(
     "padua",
     "Median of fits to blocks of rows",
-    medians.fit_padua,
+    _Lazy("medians", "fit_padua"),
     options=taking("block_size"),
     vertical_breakdown=0.2,
     leverage_breakdown=0.2,
@@ -215,7 +227,7 @@ _PADUA = Method(
 _THEIL_SEN = Method(
     "theil-sen",
     "Median of the slopes between rows",
-    medians.fit_theil_sen,
+    _Lazy("medians", "fit_theil_sen"),
     vertical_breakdown=0.2,
     leverage_breakdown=0.2,
     equivariance=_ALL_BUT_RECOMBINING,
@@ -225,7 +237,7 @@ _THEIL_SEN = Method(
 _GME = Method(
     "gme",
     "Median of least-squares fits to resamples",
-    medians.fit_gme,
+    _Lazy("medians", "fit_gme"),
     options=taking("resamples"),
     equivariance=_ALL_BUT_RECOMBINING,
     order_free=False,
@@ -233,7 +245,7 @@ _GME = Method(
 _TRIMMED = Method(
     "trimmed",
     "Least squares without padua's residual tails",
-    deletion.fit_trimmed,
+    _Lazy("medians", "fit_trimmed"),
     options=taking("trim"),
     vertical_breakdown=0.1,
     leverage_breakdown=0.1,
@@ -244,9 +256,9 @@ _TRIMMED = Method(
 _DELETION = Method(
     "deletion",
     "Least squares without lone outliers",
-    deletion.fit_deletion,
+    _Lazy("least_squares", "fit_deletion"),
     errors=Errors.TRUNCATED,
-    sound_errors_from=10,
+    min_rows_per_term_for_se=10,
 )
 
 METHODS = {

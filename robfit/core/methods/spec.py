@@ -1,20 +1,23 @@
 """A method with its options chosen, and the checks that every fit goes through."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from robfit.core.fit import Fit
-from robfit.core.methods.registry import METHODS
+from robfit.core.methods.registry import ALIASES, METHODS
 from robfit.core.methods.traits import Errors, Method
 from robfit.core.problem import Problem
-from robfit.core.search import together
-from robfit.messages import RobfitError, flag, listing
+from robfit.core.search import engine
+from robfit.messages import RobfitError, choose, command, either, flag, listing
 from robfit.options.declaration import Keywords
 from robfit.options.methods import DEFAULT_METHOD, MEDIAN, method_values
+
+if TYPE_CHECKING:
+    from robfit.core.mixtures.registry import MixtureMethod, MixtureSpec
 
 # A declared breakdown point holds against the wildest outliers. Real ones are usually withstood
 # up to this share at least.
@@ -33,13 +36,13 @@ class MethodSpec:
     def of(cls, method: Method, keywords: Keywords | None = None) -> "MethodSpec":
         options_by_method = {name: other.options for name, other in METHODS.items()}
         own = dict(keywords or {})
-        if "se" not in method.options and str(own.get("se")).strip().lower() == Errors.SERIAL.value:
+        if "se" not in method.options and str(own.get("se")).strip().lower() == Errors.HAC.value:
             del own["se"]
-            return cls.of(method, own).for_serial_rows()
+            return cls.of(method, own).with_hac_errors()
         return cls(method, method_values(method.name, options_by_method, own), method.name)
 
-    def for_serial_rows(self) -> "MethodSpec":
-        return replace(self, options=self.options | {"se": Errors.SERIAL.value})
+    def with_hac_errors(self) -> "MethodSpec":
+        return replace(self, options=self.options | {"se": Errors.HAC.value})
 
     def published(self) -> "MethodSpec":
         """The paper's own variant of the method, if it has one."""
@@ -63,9 +66,9 @@ class MethodSpec:
             return Errors(self.options["se"])
         return self.method.errors
 
-    def rows_for_sound_errors(self, p: int) -> int:
+    def min_rows_for_se(self, p: int) -> int:
         """With fewer, its intervals are too short. Errors chosen with `se` are exempt."""
-        return 0 if "se" in self.options else self.method.sound_errors_from * (p + 1)
+        return 0 if "se" in self.options else self.method.min_rows_per_term_for_se * (p + 1)
 
     @property
     def has_tabulated_cutoff(self) -> bool:
@@ -96,20 +99,20 @@ class MethodSpec:
         return max(self.method.vertical_breakdown, _USUAL_TOLERATED_SHARE)
 
     @property
-    def other_method(self) -> str:
+    def fallback_method(self) -> str:
         """The wording of one to try where this one fails."""
         return flag("method", "ols" if self.method.resists_leverage else "mm")
 
     def batch_size(self, n: int, p: int) -> int:
         """How many problems of this size to hand to `start_together`."""
-        return 1 if self.method.start_together is None else together.batch_size(n, p)
+        return 1 if self.method.start_batch is None else engine.batch_size(n, p)
 
-    def start_together(self, problems: Sequence[Problem]) -> None:
+    def start_batch(self, problems: Sequence[Problem]) -> None:
         """Makes `fit` quicker on each of these, with the same answers."""
-        if self.method.start_together is not None:
+        if self.method.start_batch is not None:
             # A search that fails here is left for `fit` to repeat and report.
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-                self.method.start_together(problems, self.options)
+                self.method.start_batch(problems, self.options)
 
     def fit(self, problem: Problem) -> Fit:
         self._check_suits(problem)
@@ -121,9 +124,9 @@ class MethodSpec:
             if not (np.isfinite(fit.coef).all() and np.isfinite(fit.scale)):
                 raise RobfitError(
                     f"Method {self.method.name} found no finite fit. Check the data for extreme "
-                    f"values, or use {self.other_method}."
+                    f"values, or use {self.fallback_method}."
                 )
-            if fit.scale <= problem.rounding(fit.coef):
+            if fit.scale <= problem.rounding_error(fit.coef):
                 return as_exact(problem, fit)
             return fit
 
@@ -152,12 +155,14 @@ class MethodSpec:
 
 def as_exact(problem: Problem, fit: Fit) -> Fit:
     """Most rows lie on the line: the scale is zero, and every other row is an outlier."""
-    on_the_line = problem.on_the_line(fit.coef, fit.residuals)
+    on_the_line = problem.fits_exactly(fit.coef, fit.residuals)
     weights = on_the_line.astype(float)
-    refinement = problem.weighted(weights).solve((weights * fit.residuals) @ problem.matrix)
+    refinement = problem.weighted_projection(weights).solve(
+        (weights * fit.residuals) @ problem.matrix
+    )
     coef = fit.coef + refinement
     objective = fit.objective
-    if objective is not None and objective <= problem.rounding(coef) * problem.unit:
+    if objective is not None and objective <= problem.rounding_error(coef) * problem.unit:
         objective = 0.0
     return Fit(
         coef=coef,
@@ -169,3 +174,93 @@ def as_exact(problem: Problem, fit: Fit) -> Fit:
         outliers=~on_the_line,
         notices=fit.notices,
     )
+
+
+def find_method(name: str) -> Method:
+    folded = name.strip().lower()
+    if found := METHODS.get(folded) or ALIASES.get(folded):
+        return found
+    from robfit.core.mixtures.registry import MIXTURE_METHODS
+
+    if folded in MIXTURE_METHODS:
+        usage = either(
+            f"robfit mixture DATA --method {folded}", f"robfit.fit_mixture(data, method={folded!r})"
+        )
+        raise RobfitError(f"{folded} fits a mixture of several lines. Use: {usage}")
+    return METHODS[choose("method", name, METHODS)]
+
+
+def find_mixture_method(name: str) -> "MixtureMethod":
+    from robfit.core.mixtures.registry import MIXTURE_METHODS
+
+    if name.lower() in METHODS:
+        raise RobfitError(
+            f"{name} fits a single line: use {command('fit')}. "
+            f"The mixture methods are {listing(MIXTURE_METHODS)}."
+        )
+    return MIXTURE_METHODS[choose("mixture method", name, MIXTURE_METHODS)]
+
+
+def parse_methods(items: Iterable[str], as_published: bool = False) -> list[MethodSpec]:
+    """The methods of a list such as `ols,mm:efficiency=0.85,lts:raw`, without repeats."""
+    by_label = {}
+    for text in _entries(items, everything=METHODS):
+        entry = _Entry.parse(text)
+        spec = MethodSpec.of(find_method(entry.name), entry.options)
+        label = ":".join([spec.label, *entry.settings])
+        by_label[label] = replace(spec, label=label)
+    specs = list(by_label.values())
+    if not as_published:
+        return specs
+    if not any(spec.method.has_published_variant for spec in specs):
+        changed = [name for name, method in METHODS.items() if method.has_published_variant]
+        raise RobfitError(
+            f"{flag('as_published')} changes only {listing(changed)}; list one of them."
+        )
+    return [spec.published() for spec in specs]
+
+
+def parse_mixture_methods(items: Iterable[str]) -> dict[str, "MixtureSpec"]:
+    """The methods of a list such as `cat,tle:trim=0.1`, under the text that named them."""
+    from robfit.core.mixtures.registry import MIXTURE_METHODS, MixtureSpec
+
+    specs = {}
+    for text in _entries(items, everything=MIXTURE_METHODS):
+        entry = _Entry.parse(text)
+        specs[text] = MixtureSpec.of(find_mixture_method(entry.name), entry.options)
+    return specs
+
+
+def _entries(items: Iterable[str], everything: Iterable[str]) -> list[str]:
+    entries: list[str] = []
+    for part in ",".join(items).split(","):
+        entry = part.strip()
+        if entry == "all":
+            entries += everything
+        elif entry:
+            entries.append(entry)
+    if not entries:
+        raise RobfitError(f"{flag('methods')} is empty. Give a list of names, or all.")
+    return entries
+
+
+@dataclass(frozen=True, slots=True)
+class _Entry:
+    """A method's name, and settings such as `efficiency=0.85` or `raw`."""
+
+    name: str
+    settings: list[str]
+
+    @classmethod
+    def parse(cls, text: str) -> "_Entry":
+        name, *settings = (part.strip() for part in text.split(":"))
+        return cls(name, settings)
+
+    @property
+    def options(self) -> dict[str, object]:
+        options: dict[str, object] = {}
+        for setting in self.settings:
+            key, equals, value = setting.partition("=")
+            name = key.strip().lstrip("-").replace("-", "_")
+            options[name] = value if equals else True
+        return options

@@ -31,7 +31,7 @@ class Errors(Enum):
     SMALL_SAMPLE = "small-sample"
     DESIGN_ADAPTED = "design-adapted"
     KERNEL = "kernel"
-    SERIAL = "hac"
+    HAC = "hac"
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +43,7 @@ class Method:
     options: Mapping[str, Option] = field(default_factory=dict)
     errors: Errors | None = None  # Unless it has the option `se`.
     # Does the costly part of many small fits at once, given the problems and the options.
-    start_together: Callable[[Sequence[Problem], Mapping[str, Any]], None] | None = None
+    start_batch: Callable[[Sequence[Problem], Mapping[str, Any]], None] | None = None
 
     # What it owes; tests/core/methods/test_contract.py holds it to each claim.
     # The shares of wild targets and of wild predictors that it withstands with few predictors.
@@ -64,7 +64,7 @@ class Method:
     smooth: bool = True  # The jackknife is consistent for it.
     has_prediction_error: bool = False  # Its terms can be selected by RFPE.
     # Its own intervals cover 92% or more from this many times p + 1 rows.
-    sound_errors_from: int = 0
+    min_rows_per_term_for_se: int = 0
     has_fast_bootstrap: bool = False
     has_tabulated_cutoff: bool = False  # The calibration tables cover its default options.
     flags_by_weight: bool = False  # It has its own rule for outliers, and takes no cutoff.

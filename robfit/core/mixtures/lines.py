@@ -1,20 +1,24 @@
 """Fit a mixture of a given number of lines, by any of the methods."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints
-from robfit.core.mixtures.cautions import mixture_cautions
 from robfit.core.mixtures.em import Mixture, Starts, memberships, run_em
-from robfit.core.mixtures.registry import BicRows, MixtureMethod
-from robfit.core.mixtures.selection import admissible
-from robfit.core.mixtures.spec import MixtureSpec
+from robfit.core.mixtures.registry import BicRows, MixtureMethod, MixtureSpec
+from robfit.core.mixtures.selection import (
+    LEAST_SCALE_RATIO,
+    admissible,
+    has_collapsed,
+    has_twin_lines,
+)
 from robfit.core.problem import Problem
 from robfit.core.scales import centred_mad
 from robfit.core.search.sample import Sample
-from robfit.messages import Notice, RobfitError, command, flag, plural
+from robfit.messages import Notice, RobfitError, command, flag, note, plural, warning
 
 # The starts run on a sample of the rows, and only the winner on all.
 _LEAST_SAMPLE_ROWS = 1000
@@ -162,3 +166,47 @@ def _bic(
         flat = math.log(share / float(np.ptp(problem.target)))
         likelihoods = np.logaddexp(math.log1p(-share) + likelihoods, flat)
     return -2 * float(likelihoods.sum()) + parameters * math.log(len(likelihoods))
+
+
+_TIED_SHARE = 0.25
+_CHANCE_TIES = 4  # So many mean nothing, however few the rows.
+
+
+def mixture_cautions(
+    mixture: Mixture, best: Starts, spec: MixtureSpec, failed_starts: int
+) -> Iterator[Notice]:
+    """`best` holds the one winning start."""
+    fewer_components = f"Try fewer {flag('components')}"
+    if has_collapsed(mixture, best).any():
+        yield warning(
+            "exact_component",
+            "A component has collapsed onto rows that lie exactly on a line, as with tied or "
+            "rounded data. Its scale, the likelihood and the BIC mean little.",
+        )
+    _, repeats = np.unique(mixture.sample.target, return_counts=True)
+    if repeats.max() > max(_TIED_SHARE * mixture.sample.n, _CHANCE_TIES):
+        yield warning(
+            "tied_target",
+            "Over a quarter of the target's values are tied, so a line may only trace the ties.",
+        )
+    least_share = spec.method.least_share
+    if not admissible(mixture, best, least_share)[0]:
+        yield warning(
+            "inadmissible",
+            f"No start gave an admissible fit: a component holds under {least_share:.0%} of the "
+            f"rows, or has few rows and under {LEAST_SCALE_RATIO:.0%} of another's scale. "
+            f"{fewer_components}, more {flag('starts')} or {flag('equal_variance', True)}.",
+        )
+    if has_twin_lines(mixture, best)[0]:
+        yield warning(
+            "identical_lines", f"Two components have nearly identical lines. {fewer_components}."
+        )
+    if not best.converged[0]:
+        yield warning(
+            "not_converged", f"The fit did not converge within its step limit. {fewer_components}."
+        )
+    if failed_starts:
+        yield note(
+            "failed_starts",
+            f"{failed_starts} of {spec.starts} starts failed; the others were used.",
+        )

@@ -3,15 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
+from typing import Any
 
 from numpy.random import Generator
 
 from robfit.core.arrays import Bools
-from robfit.core.mixtures import families, runs, selection
+from robfit.core.mixtures import em, runs, selection
 from robfit.core.mixtures.em import Mixture, Starts
-from robfit.core.mixtures.group_lts import least_group_rows
-from robfit.options.declaration import Option, options_of
-from robfit.options.methods import MixtureEstimatorKeywords
+from robfit.core.mixtures.runs import least_group_rows
+from robfit.core.mixtures.selection import has_full_rank
+from robfit.options.declaration import Keywords, Option, options_of
+from robfit.options.methods import MixtureEstimatorKeywords, method_values
 
 _DECLARED = options_of(MixtureEstimatorKeywords)
 
@@ -32,13 +34,13 @@ def _rows_for_line_and_scale(p: int) -> int:
 class MixtureMethod:
     name: str
     _: KW_ONLY
-    family: families.Normal = field(default_factory=families.Normal)
+    family: em.Normal = field(default_factory=em.Normal)
     begin: Callable[[Mixture, int, int, Generator], Starts] = runs.elemental_starts
     run: Callable[..., tuple[Starts, Bools]] = runs.run_on_all_rows
     run_options: Mapping[str, Option] = field(default_factory=dict)  # `run` takes them by keyword.
     choose: Callable[[Mixture, Starts, Bools], int] = selection.highest_objective
     # The winning start is tried again under each of these, and the likeliest is kept.
-    rival_families: tuple[families.Normal, ...] = ()
+    rival_families: tuple[em.Normal, ...] = ()
 
     least_rows: Callable[[int], int] = _rows_for_line_and_scale  # For each line of p coefficients.
     least_share: float = 0.05  # Of the rows, in each component of an admissible fit.
@@ -67,7 +69,7 @@ MIXTURE_METHODS = {
             bic_rows=BicRows.ALL_WITH_FLAT_OUTLIERS,
         ),
         MixtureMethod("mle"),
-        MixtureMethod("cem", family=families.Classified()),
+        MixtureMethod("cem", family=em.Classified()),
         MixtureMethod(
             "tle",
             run=runs.run_tle,
@@ -77,15 +79,41 @@ MIXTURE_METHODS = {
         ),
         MixtureMethod(
             "mixbi",
-            family=families.Bisquared(),
+            family=em.Bisquared(),
             choose=selection.most_reached,
             bic_rows=BicRows.ALL_WITH_FLAT_OUTLIERS,
         ),
         MixtureMethod(
             "mixt",
-            family=families.Student(2),
-            rival_families=tuple(map(families.Student, _OTHER_DEGREES_OF_FREEDOM)),
+            family=em.Student(2),
+            rival_families=tuple(map(em.Student, _OTHER_DEGREES_OF_FREEDOM)),
         ),
-        MixtureMethod("mixl", family=families.Laplace()),
+        MixtureMethod("mixl", family=em.Laplace()),
     )
 }
+
+
+@dataclass(frozen=True, slots=True)
+class MixtureSpec:
+    method: MixtureMethod
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, method: MixtureMethod, keywords: Keywords) -> "MixtureSpec":
+        options_by_method = {name: other.options for name, other in MIXTURE_METHODS.items()}
+        return cls(method, method_values(method.name, options_by_method, keywords))
+
+    @property
+    def starts(self) -> int:
+        return int(self.options["starts"])
+
+    @property
+    def equal_variance(self) -> bool:
+        return bool(self.options["equal_variance"])
+
+    def run(self, mixture: Mixture, starts: Starts, rng: Generator) -> tuple[Starts, Bools]:
+        """The finished starts, and the rows that each left out."""
+        options = {name: self.options[name] for name in self.method.run_options}
+        finished, left_out = self.method.run(mixture, starts, rng, **options)
+        finished.failed |= ~has_full_rank(mixture, finished, left_out)
+        return finished, left_out

@@ -87,7 +87,7 @@ def _first_by(*keys: Floats | Bools) -> int:
     return int(np.lexsort(keys[::-1])[0])
 
 
-def align(coef: Floats, truth: Floats) -> Ints:
+def align_components(coef: Floats, truth: Floats) -> Ints:
     """The order of the components that brings them closest to known lines."""
     from scipy.optimize import linear_sum_assignment
 

@@ -7,12 +7,12 @@ from typing import TypeVar
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints, order_statistic, sampled_rows
-from robfit.core.factors.matrix import Absorbing
+from robfit.core.factors import AbsorbingMatrix
 from robfit.core.problem import Problem, prepare
-from robfit.core.search.criterion import Criterion, Optimum
+from robfit.core.search.candidates import Criterion, Optimum
 from robfit.core.search.engine import rival_minima
-from robfit.core.search.relocation import relocate_absorbed
 from robfit.core.search.sample import Sample
+from robfit.core.search.starts import relocate_absorbed
 from robfit.messages import RobfitError
 
 Rival = TypeVar("Rival")
@@ -66,7 +66,7 @@ def _leaders(problem: Problem, rivals: list[Rival], sizes: list[float]) -> list[
     return [rival for rival, size in zip(rivals, sizes, strict=True) if not size > bound]
 
 
-def _starts(problem: Problem, x: Absorbing, criterion: Criterion) -> list[Floats]:
+def _starts(problem: Problem, x: AbsorbingMatrix, criterion: Criterion) -> list[Floats]:
     """The median of a sum is not the sum of the medians, so centring adds noise to the target.
 
     That grows with the slopes. So a second search looks only for what the first one left, and it
@@ -103,20 +103,20 @@ def _starts(problem: Problem, x: Absorbing, criterion: Criterion) -> list[Floats
     return _leaders(problem, starts, sizes)
 
 
-def _median_polish(x: Absorbing, values: Floats) -> tuple[list[Floats], Floats]:
+def _median_polish(x: AbsorbingMatrix, values: Floats) -> tuple[list[Floats], Floats]:
     """Each factor's effects, and what they leave of the values."""
     effects: list[Floats] = [np.zeros(factor.count) for factor in x.factors]
     rest = x.unweighted(values)
     for _ in range(1 if len(x.factors) == 1 else _SWEEPS_OF_TWO_FACTORS):
-        for place in x.larger_first:
+        for place in x.size_order:
             factor = x.factors[place]
             medians = factor.medians(rest)
             effects[place] += medians
             rest = rest - medians[factor.codes]
-    return effects, x.times_heights(rest)
+    return effects, x.scale_rows(rest)
 
 
-def _telling_rows(problem: Problem, x: Absorbing) -> Ints:
+def _telling_rows(problem: Problem, x: AbsorbingMatrix) -> Ints:
     """A sample, with some rows of each rare dummy. A level's only row says nothing of a slope."""
     chosen = np.zeros(problem.n, bool)
     chosen[sampled_rows(problem.n, max(_SEARCHED_ROWS, _ROWS_PER_TERM * x.dense.shape[1]))] = True

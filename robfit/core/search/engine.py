@@ -1,19 +1,153 @@
 """The staged search: many starts on few rows, survivors on more, finalists on all."""
 
 import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from robfit.core.arrays import Floats
-from robfit.core.search.candidates import SAME_OBJECTIVE, Assessed, distinct, elemental_fits, narrow
-from robfit.core.search.criterion import Criterion, Optimum
-from robfit.core.search.effort import plan_effort
-from robfit.core.search.halves import half_samples
-from robfit.core.search.relocation import relocate_levels
-from robfit.core.search.sample import Sample
-from robfit.core.search.subsets import nonsingular_subsets, subsets_up_to
+from robfit.core.problem import Problem
+from robfit.core.search.candidates import (
+    SAME_OBJECTIVE,
+    Assessed,
+    Criterion,
+    Optimum,
+    distinct,
+    elemental_fits,
+    narrow,
+)
+from robfit.core.search.sample import WHOLE_MARGIN, Sample, nonsingular_subsets, subsets_up_to
+from robfit.core.search.starts import half_samples, relocate_levels
+
+# The opening sample, on which every start is scored.
+_SMALL_DATA = 600  # Up to this many rows, it is the whole data.
+_LEAST_OPENING_ROWS = 250
+_OPENING_ROWS_PER_TERM = 6
+
+# The middle sample, on which the survivors are taken to their minima.
+_LEAST_MIDDLE_ROWS = 2000
+_MIDDLE_ROWS_PER_TERM = 60
+_WIDE_MIDDLE_ROWS = 3000  # With very many terms, this many and fewer for each term.
+_WIDE_MIDDLE_ROWS_PER_TERM = 10
+
+# Starts on small data. Each further term halves the chance that a start is clean.
+_FEW_TERMS = 5
+_STARTS_AT_FEW_TERMS = 500
+_LEAST_STARTS = 300
+_MOST_STARTS = 3000
+_CHEAP_ROWS = 100  # With more rows than this, the starts thin out in proportion...
+_LEAST_THINNING = 0.25  # ...down to this share.
+_ROUGH_BONUS = 2  # A rough objective on fewer rows gets up to this many times the starts.
+_HOPELESS_TERMS = 16  # Beyond this, hardly any elemental subset of contaminated data is clean.
+
+# Starts on large data, where the half-samples do most of the work.
+_MANY_TERMS = 8
+_LARGE_STARTS_FEW_TERMS = 300
+_LARGE_STARTS_MANY_TERMS = 400
+_COSTLY_TERMS = 12  # Beyond this, the starts thin out as fast as their cost grows.
+
+# Restarts, for data that are small enough to afford them and have many local minima.
+_HARD_TERMS = 7
+_HARD_ROUGH_ROWS = 150
+_STARTS_PER_RESTART = 4
+_RESTARTS_FEW_TERMS = 60
+_RESTARTS_MANY_TERMS = 200
+_RESTART_BUDGET = 2e5  # Restarts times terms², which is what each costs.
+_LEAST_USEFUL_RESTARTS = 10
+_RESTART_ROUNDS = 4
+
+_SURVIVORS = 10
+_ROUGH_SURVIVORS = 30
+_FINALISTS = 6
+_WIDE_TERMS = 100
+_VERY_WIDE_TERMS = 300
+
+# The field of candidates halves at each step, but shrinks more gently near its end.
+_LEAST_NARROWING_STEPS = 5
+_CROWDED_FIELD = 6  # Times the finalists.
+_GENTLE_SHRINKAGE = 0.65
+
+
+@dataclass(frozen=True, slots=True)
+class Effort:
+    opening_rows: int
+    middle_rows: int
+    starts: int
+    survivors: int
+    finalists: int
+    restarts: int
+
+    @property
+    def restart_rounds(self) -> int:
+        return _RESTART_ROUNDS if self.restarts >= _LEAST_USEFUL_RESTARTS else 0
+
+    @property
+    def opening_plan(self) -> list[int]:
+        """How many starts to keep at each step on the opening sample."""
+        return [self.starts // 2, self.starts // 4, self.survivors]
+
+    def plan(self, count: int) -> list[int]:
+        """How many of `count` candidates to keep at each step, down to the finalists."""
+        steps_are_costly = self.finalists < _FINALISTS
+        counts = [count]
+        while counts[-1] > self.finalists or len(counts) < _LEAST_NARROWING_STEPS:
+            is_crowded = counts[-1] > _CROWDED_FIELD * self.finalists
+            shrinkage = 0.5 if is_crowded or steps_are_costly else _GENTLE_SHRINKAGE
+            counts.append(max(int(counts[-1] * shrinkage), self.finalists))
+        return counts
+
+
+def plan_effort(n: int, p: int, *, rough: bool) -> Effort:
+    """More starts where they are cheap and local minima abound, fewer where they cannot help."""
+    wide_rows = _WIDE_MIDDLE_ROWS + _WIDE_MIDDLE_ROWS_PER_TERM * p
+    middle_rows = max(_LEAST_MIDDLE_ROWS, min(_MIDDLE_ROWS_PER_TERM * p, wide_rows))
+    middle_is_whole = n <= WHOLE_MARGIN * middle_rows
+    if n <= _SMALL_DATA:
+        opening_rows = n
+        starts = _starts_on_small_data(n, p, rough)
+    else:
+        opening_rows = max(_LEAST_OPENING_ROWS, _OPENING_ROWS_PER_TERM * p)
+        starts = _starts_on_large_data(p)
+    hard_by_terms = middle_is_whole and p >= _HARD_TERMS
+    hard_by_rows = rough and _HARD_ROUGH_ROWS < n <= _SMALL_DATA
+    return Effort(
+        opening_rows=opening_rows,
+        middle_rows=middle_rows,
+        starts=max(int(starts), 2),
+        survivors=_ROUGH_SURVIVORS if middle_is_whole and rough else _SURVIVORS,
+        finalists=_finalist_count(p),
+        restarts=_restart_count(starts, p) if hard_by_terms or hard_by_rows else 0,
+    )
+
+
+def _starts_on_small_data(n: int, p: int, rough: bool) -> float:
+    doubled = _STARTS_AT_FEW_TERMS * 2.0 ** (p - _FEW_TERMS)
+    by_terms = min(max(doubled, _LEAST_STARTS), _MOST_STARTS)
+    by_rows = min(max(_CHEAP_ROWS / n, _LEAST_THINNING), _ROUGH_BONUS if rough else 1)
+    return by_terms * by_rows * min(1, (_HOPELESS_TERMS / p) ** 3)
+
+
+def _starts_on_large_data(p: int) -> float:
+    wanted = _LARGE_STARTS_MANY_TERMS if p >= _MANY_TERMS else _LARGE_STARTS_FEW_TERMS
+    affordable = _LARGE_STARTS_MANY_TERMS * (_COSTLY_TERMS / p) ** 2
+    return min(wanted, affordable)
+
+
+def _restart_count(starts: float, p: int) -> int:
+    """Enough to leave a local minimum, within the budget."""
+    least = _RESTARTS_MANY_TERMS if p >= _MANY_TERMS else _RESTARTS_FEW_TERMS
+    return int(min(max(starts / _STARTS_PER_RESTART, least), _RESTART_BUDGET / p**2))
+
+
+def _finalist_count(p: int) -> int:
+    if p < _WIDE_TERMS:
+        return _FINALISTS
+    return 2 if p < _VERY_WIDE_TERMS else 1
+
 
 # The least rows that each factor level keeps in the opening, middle and later samples.
 _OPENING_ROWS_PER_LEVEL = 4
@@ -159,3 +293,51 @@ def _polish(sample: Sample, criterion: Criterion, params: Floats, *, final: bool
 
 def _best_first(optima: list[Optimum]) -> list[Optimum]:
     return sorted(optima, key=lambda optimum: (math.isnan(optimum.objective), optimum.objective))
+
+
+_MAX_BATCH_ROWS = 120  # With more, the arithmetic outweighs what a stack saves.
+_MAX_BATCH_TERMS = 10
+_MOST_TOGETHER = 64
+_RESIDUALS_AT_ONCE = 60_000  # So that a stack stays in the processor's cache.
+_CROWDED_STEPS = 3  # After these, so few candidates are left that one stack holds all.
+
+
+def batch_size(n: int, p: int) -> int:
+    """How many problems of this size are worth fitting together."""
+    return _MOST_TOGETHER if n <= _MAX_BATCH_ROWS and p <= _MAX_BATCH_TERMS else 1
+
+
+def stackable(problems: Iterable[Problem]) -> list[list[Problem]]:
+    """Those that are small and have no factor, in sets of one shape."""
+    by_shape = defaultdict(list)
+    for problem in problems:
+        is_plain = isinstance(problem.matrix, np.ndarray)
+        if is_plain and batch_size(problem.n, problem.p) > 1 and not problem.factor_levels:
+            by_shape[problem.n, problem.p].append(problem)
+    return list(by_shape.values())
+
+
+def stacked(samples: Sequence[Sample]) -> Sample:
+    return Sample(np.array([one.x for one in samples]), np.array([one.target for one in samples]))
+
+
+def search_together(searches: Sequence[Search]) -> list[Optimum]:
+    """Their data are of one small shape, and their criteria rank candidates alike."""
+    criterion, effort = searches[0].criterion, searches[0].effort
+    stack = stacked([search.data for search in searches])
+    halves = criterion.solve(stack.moments(half_samples(stack)))
+    subsets = [subsets_up_to(stack.n, stack.p, effort.starts, search.rng) for search in searches]
+    plan = effort.plan(len(subsets[0]) + halves.shape[1])
+
+    def survivors(part: slice) -> Floats:
+        few = Sample(stack.x[part], stack.target[part])
+        drawn = elemental_fits(few, criterion, np.array(subsets[part]))
+        starts = np.concatenate([drawn, halves[part]], axis=1)
+        return narrow(few, criterion, starts, plan[:_CROWDED_STEPS])
+
+    size = max(_RESIDUALS_AT_ONCE // (stack.n * plan[0]), 1)
+    parts = [survivors(slice(start, start + size)) for start in range(0, len(searches), size)]
+    finalists = narrow(stack, criterion, np.concatenate(parts), plan[_CROWDED_STEPS:])
+    objectives, weights = criterion.assess(stack, finalists)
+    each = zip(searches, finalists, objectives, weights, strict=True)
+    return [search.conclude(own, (objective, weight)) for search, own, objective, weight in each]

@@ -6,8 +6,7 @@ import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import COUNT_SLACK, Bools, Floats, smallest
-from robfit.core.search.candidates import SAME_OBJECTIVE
-from robfit.core.search.criterion import Criterion, Optimum
+from robfit.core.search.candidates import SAME_OBJECTIVE, Criterion, Optimum
 from robfit.core.search.sample import Sample
 
 _MOST_STEPS = 500

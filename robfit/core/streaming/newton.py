@@ -52,7 +52,7 @@ class Position:
         if start is None or start.loss == line.loss:
             return cls((line,), fit.scale, None if start is None else start.breakdown)
         # The S line is least squares under its own weights.
-        projection = problem.weighted(start.loss.weight(start.residuals / fit.scale))
+        projection = problem.weighted_projection(start.loss.weight(start.residuals / fit.scale))
         coef = model_matrix.least_squares(problem.matrix, problem.y, projection)
         return cls((Guess(coef, start.loss), line), fit.scale, start.breakdown)
 

@@ -52,8 +52,8 @@ class LineSums(Sums):
 
     @classmethod
     def of(cls, problem: Problem, loss: Loss, u: Floats) -> "LineSums":
-        x, weights, slopes = problem.matrix, loss.weight(u), loss.slope(u)
-        rho, steepness = map(float, loss.totals(u, 1.0))
+        x, weights, slopes = problem.matrix, loss.weight(u), loss.psi_prime(u)
+        rho, steepness = map(float, loss.rho_sums(u, 1.0))
         gradient, scale_effect = (weights * u) @ x, (slopes * u) @ x
         return cls(gradient, gram(x, slopes), gram(x, weights), scale_effect, rho, steepness)
 

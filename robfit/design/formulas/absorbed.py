@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from robfit.core.factors.matrix import MOST_ABSORBED
+from robfit.core.factors import MAX_ABSORBED_FACTORS
 from robfit.data.table import Table
 from robfit.design.formulas.formula import Expansion
 from robfit.design.formulas.terms import Term
@@ -12,7 +12,7 @@ from robfit.options.model import ModelOptions
 
 def absorbed_places(table: Table, options: ModelOptions, in_target: Collection[int]) -> list[int]:
     places = table.find_all(options.absorb)
-    if len(places) > MOST_ABSORBED or (options.absorb and not places):
+    if len(places) > MAX_ABSORBED_FACTORS or (options.absorb and not places):
         raise RobfitError(
             f"{flag('absorb')} takes one column or two, not {len(places)}. Absorb the two with the "
             f"most levels, and make any others predictors with {flag('categorical')}."

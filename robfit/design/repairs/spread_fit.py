@@ -8,13 +8,12 @@ import numpy as np
 from scipy.special import ndtri
 
 from robfit.core import linalg
-from robfit.core.apart import groups_apart
 from robfit.core.arrays import Bools, Floats, Ints, median, sampled_rows
-from robfit.core.estimators.nearest import nearest_fit, trusted_rows
+from robfit.core.estimators.local import local_m_fit, starting_weights
 from robfit.core.fit import Fit
-from robfit.core.losses import Bisquare, normal_mean, windowed_variance
+from robfit.core.losses import Bisquare, normal_expectation, weighted_normal_variance
 from robfit.core.problem import Problem
-from robfit.core.scales import NORMAL_MAD, has_a_long_tail, mad
+from robfit.core.scales import NORMAL_MAD, has_long_right_tail, mad, separated_tails
 from robfit.data.columns.categories import Categories, Values
 from robfit.data.columns.column import InputKind
 from robfit.design.repairs.spread import (
@@ -28,9 +27,11 @@ from robfit.design.repairs.spread import (
 from robfit.messages import RobfitError, flag, quoted
 
 _WINDOW = Bisquare(4.0)
-_VARIANCE = windowed_variance(_WINDOW)
+_VARIANCE = weighted_normal_variance(_WINDOW)
 # How fast the mean pull falls as a log spread rises.
-_STIFFNESS = normal_mean(_WINDOW, lambda u: _WINDOW.weight(u) * (u * u - _VARIANCE) * (u * u - 1))
+_STIFFNESS = normal_expectation(
+    _WINDOW, lambda u: _WINDOW.weight(u) * (u * u - _VARIANCE) * (u * u - 1)
+)
 
 _SAMPLED_ROWS = 20_000
 _SAMPLED_ROWS_PER_LEVEL = 100
@@ -75,7 +76,7 @@ def with_spread(problem: Problem, inputs: SpreadInputs) -> tuple[Spread, Floats]
         name: None if one is None else SpreadInput(one.values[rows], one.kind)
         for name, one in inputs.items()
     }
-    fit = nearest_fit(sample, trusted_rows(sample))
+    fit = local_m_fit(sample, starting_weights(sample))
     learnt = None if fit is None else learn_spread(sample, fit, on_sample)
     if learnt is None:
         raise RobfitError(
@@ -142,8 +143,8 @@ def learn_spread(problem: Problem, start: Fit, inputs: SpreadInputs) -> SpreadFi
         coef[0] -= median(log_spreads)
         # One more for the choice of shapes.
         spread = Spread(terms, coef, line, _SCALE_EFFICIENCY * problem.n / len(coef))
-        weighted = problem.with_spreads(spread.of_rows(values))
-        fit = nearest_fit(weighted, _WINDOW.weight(errors / np.exp(log_spreads)))
+        weighted = problem.with_error_scales(spread.of_rows(values))
+        fit = local_m_fit(weighted, _WINDOW.weight(errors / np.exp(log_spreads)))
         if fit is None:
             return None
     assert fit is not None
@@ -165,7 +166,9 @@ def _values(inputs: SpreadInputs, fitted: Floats) -> list[Values]:
 
 def _room(problem: Problem, fit: Fit) -> Floats:
     """A residual's variance over its error's: a row draws the line towards itself."""
-    room: Floats = np.maximum(1 - problem.compact.weighted(fit.weights).leverages(), _LEAST_ROOM)
+    room: Floats = np.maximum(
+        1 - problem.compact.weighted_projection(fit.weights).leverages(), _LEAST_ROOM
+    )
     return room
 
 
@@ -173,7 +176,7 @@ def _strays(values: Sequence[Values], errors: Floats) -> Bools:
     """Groups that stand apart, and to one side of the line: they are off it, not wide about it."""
     strays = np.zeros(len(errors), bool)
     for own in values:
-        for group in () if isinstance(own, Categories) else groups_apart(own):
+        for group in () if isinstance(own, Categories) else separated_tails(own):
             above = np.count_nonzero(errors[group] > 0)
             if min(above, group.sum() - above) < _LEAST_BALANCE * group.sum():
                 strays |= group
@@ -213,7 +216,7 @@ def _chosen_terms(
 
 def _ranged(name: str | None, values: Floats, kind: InputKind) -> SpreadByAmount | None:
     """A straight term over the range of the bulk; None if the values do not vary."""
-    is_logged = has_a_long_tail(values) and bool(np.mean(values <= 0) < _MOST_UNLOGGED)
+    is_logged = has_long_right_tail(values) and bool(np.mean(values <= 0) < _MOST_UNLOGGED)
     amounts = np.log(values[values > 0]) if is_logged else values
     least, lower, middle, upper, most = np.quantile(amounts, [0, 0.25, 0.5, 0.75, 1])
     # As far as a normal sample of this size would reach, and further on a side that is longer.

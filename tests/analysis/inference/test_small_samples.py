@@ -7,7 +7,7 @@ from helpers import DATA, codes, dataset, estimates, linear_data, reference
 from scipy import stats
 
 import robfit
-from robfit.core.calibration.design_scale import residual_sizes
+from robfit.core.estimators.s import tau_factors
 from robfit.core.losses import Lqq, with_efficiency
 
 R = reference("inference")
@@ -36,7 +36,7 @@ def test_smdm_is_lmrobs(key):
 
 
 def test_residual_sizes_at_another_tuning_follow_rs_integral():
-    sizes = residual_sizes(with_efficiency(Lqq, 0.9501), np.array(R["tau"]["h"]))
+    sizes = tau_factors(with_efficiency(Lqq, 0.9501), np.array(R["tau"]["h"]))
     np.testing.assert_allclose(sizes[:-2], R["tau"]["by_integral"][:-2], atol=0.005)
 
 

@@ -7,10 +7,10 @@ from helpers import DATA, codes, dataset, flagged, linear_data, reference
 from scipy import stats
 
 import robfit
-from robfit.core.mixtures import em, families
+from robfit.core.mixtures import em
 from robfit.core.mixtures import runs as mixture_runs
 from robfit.core.mixtures.registry import MIXTURE_METHODS
-from robfit.core.mixtures.selection import admissible, align
+from robfit.core.mixtures.selection import admissible, align_components
 from robfit.core.search.sample import Sample
 
 THEIRS = reference("mixtures")
@@ -53,7 +53,7 @@ def test_cat_agrees_with_its_authors(name, seed):
     )
     found = lines(result)
     np.testing.assert_allclose(
-        found[align(found, np.array(theirs["coef"]))], theirs["coef"], atol=0.15
+        found[align_components(found, np.array(theirs["coef"]))], theirs["coef"], atol=0.15
     )
     assert len(set(flagged(result)) ^ set(theirs["outlier_rows"])) <= 4
 
@@ -87,9 +87,7 @@ def assert_rises(runs):
 
 
 @pytest.mark.parametrize("equal_variance", [False, True])
-@pytest.mark.parametrize(
-    "family", [families.Normal(), families.Classified(), families.Student(3), families.Laplace()]
-)
+@pytest.mark.parametrize("family", [em.Normal(), em.Classified(), em.Student(3), em.Laplace()])
 def test_the_objective_never_decreases(family, equal_variance):
     mixture, starts = started(family, equal_variance)
     assert_rises([em.run_em(mixture, starts, max_iterations=steps) for steps in range(25)])
@@ -99,7 +97,7 @@ def test_the_trimmed_likelihood_never_decreases(monkeypatch):
     runs = []
     for rounds in range(1, 7):
         monkeypatch.setattr(mixture_runs, "_TLE_ROUNDS", rounds)
-        finished, outliers = mixture_runs.run_tle(*started(families.Normal()), None, trim=0.1)
+        finished, outliers = mixture_runs.run_tle(*started(em.Normal()), None, trim=0.1)
         assert (outliers.sum(axis=1) == 12).all()
         runs.append(finished)
     assert_rises(runs)

@@ -34,7 +34,7 @@ def problems():
 def test_the_same_fits_with_no_search_of_their_own(method, options, monkeypatch):
     spec = MethodSpec.of(METHODS[method], options)
     alone, together = [spec.fit(one) for one in problems()], problems()
-    spec.start_together(together)
+    spec.start_batch(together)
     monkeypatch.setattr(s, "search", None)
     for problem, expected in zip(together, alone, strict=True):
         fit = spec.fit(problem)

@@ -5,7 +5,7 @@ import numpy as np
 from robfit.analysis.checks.outcome import Outcome, about, not_run
 from robfit.analysis.checks.subject import Subject, dummies
 from robfit.core.arrays import TINY, Floats
-from robfit.core.scaling import standard_scores
+from robfit.core.scales import robust_z_scores
 from robfit.data.columns.categories import Categories
 from robfit.messages import flag, listing, quoted
 
@@ -22,7 +22,7 @@ def check_collinearity(subject: Subject, trust: Floats) -> Outcome:
     amounts = {one.name: one.amounts for one in subject.features if one.amounts is not None}
     if not amounts or len(subject.features) < 2:
         return not_run("collinearity", "it takes two predictors, one of them numeric")
-    scores = np.column_stack([standard_scores(values) for values in amounts.values()])
+    scores = np.column_stack([robust_z_scores(values) for values in amounts.values()])
     factors = [one.values for one in subject.features if isinstance(one.values, Categories)]
     levels = [dummies(values) for values in factors if len(values.levels) <= _MOST_LEVELS]
     columns = np.hstack([scores, *levels])

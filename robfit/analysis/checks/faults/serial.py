@@ -8,7 +8,7 @@ from robfit.analysis.checks.score import lag_correlation
 from robfit.analysis.checks.trial import Trial
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import TINY, Floats
-from robfit.core.estimators.nearest import LOSS
+from robfit.core.estimators.local import LOCAL_LOSS
 from robfit.core.scales import mad
 from robfit.messages import flag
 
@@ -23,14 +23,14 @@ def check_serial(regression: Regression, trial: Trial, alpha: float) -> Outcome:
         return not_run("serial", "the standard errors allow for rows that err together")
     if regression.design.counts_column is not None:
         return not_run("serial", "counted rows have no order")
-    follows_a_trend = any(_is_sorted(column) for column in problem.measured[:_MOST_ROWS].T)
+    follows_a_trend = any(_is_sorted(column) for column in problem.quantitative[:_MOST_ROWS].T)
     if _is_sorted(problem.target[:_MOST_ROWS]) and not follows_a_trend:
         return not_run("serial", "the rows are sorted by the target")
     if len(regression.design.inputs.places) == problem.n:
-        pulls = LOSS.psi(trial.u)
+        pulls = LOCAL_LOSS.psi(trial.u)
     else:
         residuals = regression.fit.residuals[:_MOST_ROWS]
-        pulls = LOSS.psi(residuals / (mad(residuals) + TINY))
+        pulls = LOCAL_LOSS.psi(residuals / (mad(residuals) + TINY))
     pulls -= pulls.mean()
     products = pulls[1:] * pulls[:-1]
     p_value = float(ndtr(-products.sum() / np.sqrt(products @ products + TINY)))

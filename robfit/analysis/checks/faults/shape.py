@@ -9,7 +9,7 @@ from robfit.analysis.checks.outcome import about
 from robfit.analysis.checks.score import Score
 from robfit.analysis.checks.trial import Trial
 from robfit.core.arrays import Floats, median
-from robfit.core.scaling import standard_scores
+from robfit.core.scales import robust_z_scores
 
 _CLIP = 3.0  # In standard deviations, so that a few far rows cannot decide a test.
 _LEAST_SIZE = 0.27  # A smaller miss adds under 7% to the variance of the residuals.
@@ -24,7 +24,7 @@ class Lack(NamedTuple):
 
 
 def clipped_scores(values: Floats) -> Floats:
-    return standard_scores(values).clip(-_CLIP, _CLIP)
+    return robust_z_scores(values).clip(-_CLIP, _CLIP)
 
 
 def adjusted(p_value: float, tests: int) -> float:

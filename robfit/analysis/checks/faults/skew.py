@@ -31,7 +31,7 @@ def check_skew(trial: Trial, alpha: float) -> Outcome:
     skewness = np.sum(_cubes(u)) / weights.sum() / np.average(u * u, weights=weights) ** 1.5
     # The centre was estimated too, which takes up part of each row's cube.
     cube_slope = np.sum(_cubes(u + _NUDGE) - _cubes(u - _NUDGE)) / (2 * _NUDGE)
-    influences = _cubes(u) - cube_slope / np.sum(_WINDOW.slope(u)) * _WINDOW.psi(u)
+    influences = _cubes(u) - cube_slope / np.sum(_WINDOW.psi_prime(u)) * _WINDOW.psi(u)
     variance = influences @ influences * serial_inflation(influences - influences.mean())
     p_value = float(2 * stdtr(len(u) - 1, -abs(influences.sum()) / variance**0.5))
     long_way = u * np.sign(skewness)

@@ -11,7 +11,7 @@ from robfit.analysis.checks.repair.mends import Mends
 from robfit.analysis.checks.repair.terms import RaisedTerm, SplineTerm
 from robfit.analysis.checks.subject import Feature, Subject
 from robfit.analysis.checks.trial import Trial
-from robfit.core.estimators.nearest import nearest_fit
+from robfit.core.estimators.local import local_m_fit
 from robfit.core.problem import Problem
 from robfit.design.design import Design
 from robfit.design.repairs.spread_fit import SpreadInput, SpreadInputs, learn_spread
@@ -72,7 +72,7 @@ def _fitted(mends: Mends, parent: Trial) -> Attempt | None:
         transform = _transform(mends.transform, parent)
     features = mends.features(subject)
     problem = _problem(mends, subject, features, transform)
-    fit = None if problem is None else nearest_fit(problem, parent.fit.weights)
+    fit = None if problem is None else local_m_fit(problem, parent.fit.weights)
     if problem is None or fit is None:
         return None
     inputs = _spread_inputs(mends, subject)

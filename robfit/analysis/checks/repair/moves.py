@@ -10,8 +10,7 @@ from robfit.analysis.checks.repair.mends import Mends
 from robfit.analysis.checks.repair.terms import ProductTerm, RaisedTerm, SplineTerm
 from robfit.analysis.checks.score import new_directions
 from robfit.analysis.checks.subject import Subject
-from robfit.core.scales import has_a_long_tail
-from robfit.core.scaling import standard_scores
+from robfit.core.scales import has_long_right_tail, robust_z_scores
 from robfit.design.repairs.target_transform import POWERS, TargetTransform
 from robfit.options.model import FITTED
 
@@ -109,7 +108,7 @@ def _curves(current: Attempt, place: int) -> Iterator[Mends]:
     values = design.problem.compact.predictors[:, column]
     if place in dict(mends.logs):
         values = np.log(values) if values.min() > 0 else np.log1p(values)
-    if np.abs(standard_scores(values)).max() > _SPLINE_REACH:
+    if np.abs(robust_z_scores(values)).max() > _SPLINE_REACH:
         return
     distinct = len(np.unique(trial.subject.predictors[:, column]))
     for df, least_rows in _ROWS_BY_SPLINE_DF.items():
@@ -134,7 +133,7 @@ def _logs_of_skewed(current: Attempt) -> list[tuple[int, str]]:
     return [
         (place, function)
         for place, feature in enumerate(current.trial.features)
-        if feature.amounts is not None and has_a_long_tail(feature.amounts)
+        if feature.amounts is not None and has_long_right_tail(feature.amounts)
         if (function := _log_for(current, place)) is not None
     ]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from robfit.analysis.checks.subject import Feature, dummies
 from robfit.core.arrays import Floats
-from robfit.core.scaling import centres_and_spreads, standard_scores
+from robfit.core.scales import centres_and_spreads, robust_z_scores
 from robfit.data.columns.categories import Categories
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
@@ -84,7 +84,7 @@ class SplineTerm:
         """With the feature itself, they span what bs() does."""
         values = features[self.feature].amounts
         assert values is not None
-        z = standard_scores(values)[:, None]
+        z = robust_z_scores(values)[:, None]
         knots = np.quantile(z, np.linspace(0, 1, self.df - _CUBIC + 2)[1:-1])
         return np.hstack([z**2, z**_CUBIC, np.maximum(z - knots, 0) ** _CUBIC])
 

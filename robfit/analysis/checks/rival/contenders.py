@@ -8,7 +8,7 @@ from scipy.special import stdtr
 from robfit.analysis.checks.score import serial_inflation
 from robfit.core import linalg
 from robfit.core.arrays import TINY, Bools, Floats
-from robfit.core.estimators.nearest import nearest_fit
+from robfit.core.estimators.local import local_m_fit
 from robfit.core.fit import Fit
 from robfit.core.losses import Bisquare
 from robfit.core.problem import Problem
@@ -81,7 +81,7 @@ def _refined(
     problem: Problem, coef: Floats, accepted: Bools, kept: Bools, trust: Floats, apart: Bools
 ) -> Contender | None:
     part = problem.subset(np.flatnonzero(kept))
-    fit = nearest_fit(part, trust[kept])
+    fit = local_m_fit(part, trust[kept])
     if fit is None:
         return None
     decomposition = linalg.decompose(part.x, fit.weights)

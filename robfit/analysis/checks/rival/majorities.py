@@ -6,8 +6,7 @@ import numpy as np
 
 from robfit.analysis.checks.subject import Subject
 from robfit.core.arrays import Bools, Floats, median
-from robfit.core.scales import NORMAL_MAD
-from robfit.core.scaling import standard_scores
+from robfit.core.scales import NORMAL_MAD, robust_z_scores
 
 _KEPT_SHARES = (0.56, 0.75)  # The first escapes a group of two rows in five.
 _REACH = 2.5  # In standard deviations of the densest half.
@@ -35,7 +34,7 @@ def _axes(columns: list[Floats]) -> Iterator[Floats]:
     """Each predictor and, for a group that is a little off in many, their longest direction."""
     yield from columns
     if len(columns) > 1:
-        scores = np.column_stack([standard_scores(values) for values in columns]).clip(
+        scores = np.column_stack([robust_z_scores(values) for values in columns]).clip(
             -_CLIP, _CLIP
         )
         _, directions = np.linalg.eigh(scores.T @ scores)

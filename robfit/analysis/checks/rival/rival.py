@@ -36,7 +36,7 @@ class Rival:
                 kept[level.rows] = True
         for factor in () if problem.absorbed is None else problem.absorbed.factors:
             kept |= (factor.sums(kept.astype(float)) == 0)[factor.codes]
-        if problem.weighted(kept.astype(float)).decomposition.null.size:
+        if problem.weighted_projection(kept.astype(float)).decomposition.null.size:
             return None
         try:
             regression = first.refitted_to(kept)

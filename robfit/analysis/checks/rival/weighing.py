@@ -42,10 +42,10 @@ def _within_levels(regression: Regression) -> tuple[Problem, Floats]:
     compact, fit = regression.problem.compact, regression.fit
     if compact.absorbed is None:
         return regression.problem, fit.coef
-    columns = expanded(compact.weighted(fit.weights).columns)
+    columns = expanded(compact.weighted_projection(fit.weights).columns)
     slopes = compact.coefficients_for(compact.y - fit.residuals)[: columns.shape[1]]
     within = prepare(columns, columns @ slopes + fit.residuals, seed=compact.seed)
-    return within, within.working(np.concatenate([[0.0], slopes[within.kept]]))
+    return within, within.to_working(np.concatenate([[0.0], slopes[within.kept]]))
 
 
 def _beats_any_repair(contender: Contender, examination: Examination, search: RepairSearch) -> bool:

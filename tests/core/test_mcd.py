@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from helpers import dataset, reference
 
-from robfit.core.distances import mcd
+from robfit.core import mcd
 
 R, MORE = reference("r")["data"], reference("more_r")
 

@@ -10,13 +10,13 @@ from robfit.core.arrays import Floats
 from robfit.core.estimators.m import m_fit
 from robfit.core.estimators.s import fit_s
 from robfit.core.fit import Fit
-from robfit.core.losses import BISQUARE_TUNING, Bisquare, windowed_variance
+from robfit.core.losses import BISQUARE_TUNING, Bisquare, weighted_normal_variance
 from robfit.core.problem import Problem
 from robfit.core.scales import mad
 from robfit.core.solver import reweight
 
-MOST_SEARCHED_TERMS = 60
-LOSS = Bisquare(BISQUARE_TUNING)
+MAX_SEARCHED_TERMS = 60
+LOCAL_LOSS = Bisquare(BISQUARE_TUNING)
 # Narrow enough that a fifth of the rows, five standard deviations out, cannot draw the scale out.
 _SCALE_WINDOW = Bisquare(3.5)
 _SETTLED = 0.005  # As a share of the scale.
@@ -37,37 +37,41 @@ def inlier_scale(residuals: Floats, start: float, terms: int) -> float:
         if spare_rows < 1:
             return 0.0
         last = scale
-        scale = (float(weights @ squares) / spare_rows / windowed_variance(_SCALE_WINDOW)) ** 0.5
+        scale = (
+            float(weights @ squares) / spare_rows / weighted_normal_variance(_SCALE_WINDOW)
+        ) ** 0.5
         if abs(scale - last) < _SETTLED * last:
             break
     return scale
 
 
-def trusted_rows(problem: Problem) -> Floats:
+def starting_weights(problem: Problem) -> Floats:
     """Where to start: the weights of an S fit, or all ones if its search would be slow."""
-    if problem.compact.scaling.width > MOST_SEARCHED_TERMS:
+    if problem.compact.scaling.width > MAX_SEARCHED_TERMS:
         return np.ones(problem.n)
     return fit_s(problem.compact, breakdown=0.5).weights
 
 
-def nearest_fit(problem: Problem, trust: Floats) -> Fit | None:
+def local_m_fit(problem: Problem, trust: Floats) -> Fit | None:
     """From least squares with the weights `trust`. None if most of those rows fit exactly."""
     if np.count_nonzero(trust) <= problem.p:
         return None
     if problem.compact is not problem:
-        fit = nearest_fit(problem.compact, trust)
+        fit = local_m_fit(problem.compact, trust)
         return fit and fit.expanded_to(problem)
-    start = model_matrix.least_squares(problem.matrix, problem.y, problem.weighted(trust))
-    floor = problem.rounding(start)
+    start = model_matrix.least_squares(
+        problem.matrix, problem.y, problem.weighted_projection(trust)
+    )
+    floor = problem.rounding_error(start)
     solution = reweight(
         problem.matrix,
         problem.y,
         start,
-        LOSS,
+        LOCAL_LOSS,
         scale=mad(problem.residuals(start)[trust > 0]),
         rescale=lambda residuals, last: inlier_scale(residuals, last, problem.p),
         floor=floor,
         tolerance=_TOLERANCE,
         most_steps=_MOST_STEPS,
     )
-    return m_fit(problem, LOSS, solution) if solution.scale > floor else None
+    return m_fit(problem, LOCAL_LOSS, solution) if solution.scale > floor else None

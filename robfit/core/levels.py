@@ -1,15 +1,16 @@
 """Factor levels and other mostly-zero columns, whose coefficients rest on few rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints
-from robfit.core.factors.matrix import NO_COLUMN, Absorbing, FactorMatrix
-from robfit.core.model_matrix import Matrix
-from robfit.core.scaling import Scaling, probe
+from robfit.core.factors import NO_COLUMN, AbsorbingMatrix, FactorMatrix
+from robfit.core.model_matrix import Matrix, rows_of
+from robfit.core.scales import row_sample
+from robfit.core.scaling import Scaling
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -38,7 +39,7 @@ class _Dummies:
 
 def find_levels(predictors: Matrix, scaling: Scaling) -> tuple[FactorLevel, ...]:
     """Read the levels off the columns, so that dummies that the user made count too."""
-    if isinstance(predictors, Absorbing):
+    if isinstance(predictors, AbsorbingMatrix):
         return _beside_absorbed(predictors, scaling)
     levels = []  # At first with the change of the user's coefficients as their direction.
     factors: list[_Dummies] = []
@@ -69,7 +70,7 @@ def _sparse_columns(predictors: Matrix) -> Iterator[_SparseColumn]:
                 own = zip(places[levels].tolist(), rows, strict=True)
                 yield from (_SparseColumn(j, its, True) for j, its in own if j != NO_COLUMN)
         return
-    probed = probe(predictors)
+    probed = row_sample(predictors)
     is_zero = probed == 0
     mostly_zero = is_zero.mean(axis=0) >= 0.5
     binary = (is_zero | (probed == 1)).all(axis=0)
@@ -87,7 +88,7 @@ def _baseline(dummies: _Dummies, scaling: Scaling) -> FactorLevel:
     return FactorLevel(rows, change, tuple(dummies.columns), is_baseline=True)
 
 
-def _beside_absorbed(predictors: Absorbing, scaling: Scaling) -> tuple[FactorLevel, ...]:
+def _beside_absorbed(predictors: AbsorbingMatrix, scaling: Scaling) -> tuple[FactorLevel, ...]:
     """Those of the dense columns. The first absorbed factor's effects stand in for an intercept."""
     mixing = None
     if scaling.mixing is not None:
@@ -100,3 +101,39 @@ def _beside_absorbed(predictors: Absorbing, scaling: Scaling) -> tuple[FactorLev
         direction[predictors.dense_places] = level.direction[1:]
         levels.append(replace(level, direction=direction))
     return tuple(levels)
+
+
+_LEAST_CURVATURE = 0.2  # Of a level, as a share of its weight.
+
+
+def curvatures(x: Matrix, slopes: Floats, weights: Floats) -> Floats:
+    """The rows' weights in a Newton step: their slopes, but no absorbed level may be flat.
+
+    Among thousands of small levels some always are, and would rule out every such step.
+    """
+    if not isinstance(x, AbsorbingMatrix):
+        return slopes
+    for factor in x.factors:
+        own, safe = (factor.sums(x.scale_rows(x.scale_rows(v))) for v in (slopes, weights))
+        slopes = slopes + _blends(own, safe)[factor.codes] * (weights - slopes)
+    return slopes
+
+
+def without_flat_levels(
+    x: Matrix, levels: Iterable[FactorLevel], slopes: Floats, weights: Floats
+) -> Floats:
+    """The same for levels that are reported. Two rows either side of the line can make one flat."""
+    slopes = curvatures(x, slopes, weights).copy()
+    for level in levels:
+        rows = level.rows
+        squares = np.square(rows_of(x, rows) @ level.direction)
+        blend = _blends(np.array(squares @ slopes[rows]), np.array(squares @ weights[rows]))
+        slopes[rows] += blend * (weights[rows] - slopes[rows])
+    return slopes
+
+
+def _blends(own: Floats, safe: Floats) -> Floats:
+    """How far each level's curvature must go from its own towards that of its weights."""
+    lack = _LEAST_CURVATURE * safe - own
+    blends: Floats = np.divide(lack, safe - own, out=np.zeros_like(own), where=lack > 0)
+    return blends

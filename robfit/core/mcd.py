@@ -10,9 +10,15 @@ import numpy as np
 
 from robfit.core import linalg
 from robfit.core.arrays import Bools, Floats, diagonals, largest_size
-from robfit.core.calibration.tables import bound_factor, scale_factor
-from robfit.core.scales import NORMAL_MAD, chi2_quantile, trimmed_variance
-from robfit.core.scaling import centres_and_spreads, mostly_tied, standardised
+from robfit.core.calibration import cutoff_factor, scale_factor
+from robfit.core.scales import (
+    NORMAL_MAD,
+    centres_and_spreads,
+    chi2_quantile,
+    mostly_tied,
+    trimmed_variance,
+)
+from robfit.core.scaling import standardised
 from robfit.core.search.engine import search
 from robfit.core.search.sample import Sample, upper_triangle
 from robfit.core.search.trimmed import TrimmedSquares, subset_size
@@ -48,7 +54,7 @@ class Metric:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Distances:
+class RobustDistances:
     values: Floats
     metric: Metric
     cutoff: float
@@ -85,7 +91,7 @@ class _Determinant(TrimmedSquares):
         return np.abs((forms * np.where(pairs.first == pairs.second, 1.0, 2.0)) @ sample.products)
 
 
-def robust_distances(columns: Floats, rng: np.random.Generator) -> Distances | None:
+def robust_distances(columns: Floats, rng: np.random.Generator) -> RobustDistances | None:
     """Each row's distance from the bulk; None without a column that varies."""
     centres, spreads = centres_and_spreads(columns)
     varies = spreads > 0
@@ -96,13 +102,13 @@ def robust_distances(columns: Floats, rng: np.random.Generator) -> Distances | N
     metric = Metric(centres, spreads, tied, untied)
     cutoff = chi2_quantile(KEPT_SHARE, int(varies.sum())) ** 0.5
     if not untied.any():
-        return Distances(metric.distances(columns), metric, cutoff, approximate=True)
+        return RobustDistances(metric.distances(columns), metric, cutoff, approximate=True)
     z = metric.z(columns)
     whitening, is_plain_mcd = _most_resistant_whitening(z, rng)
     metric = replace(metric, whitening=whitening)
     # On few rows, those that the MCD leaves out lie much further than that.
-    cutoff *= bound_factor("mcd_cutoff", len(columns), int(untied.sum()))
-    return Distances(
+    cutoff *= cutoff_factor("mcd_cutoff", len(columns), int(untied.sum()))
+    return RobustDistances(
         metric.distances(columns, z), metric, cutoff, bool(tied.any()) or not is_plain_mcd
     )
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from robfit.core.calibration.tables import quantile_factors
+from robfit.core.calibration import quantile_factors
 
 
 def test_small_samples_keep_heavy_tails_beyond_the_table():

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from robfit.core.factors import effects
-from robfit.core.factors.factor import Factor
-from robfit.core.factors.matrix import NO_COLUMN, Absorbing, FactorMatrix
+from robfit.core import model_matrix
+from robfit.core.factors import NO_COLUMN, AbsorbingMatrix, Factor, FactorMatrix
 from robfit.core.model_matrix import Projection, chosen_columns, gram, least_squares
 
 N = 400
@@ -14,16 +13,16 @@ N = 400
 def made(counts, seed=0):
     """The matrix, and its array."""
     rng = np.random.default_rng(seed)
-    dense, heights = rng.normal(size=(N, 2)), rng.uniform(0.5, 2, N)
+    dense, row_scales = rng.normal(size=(N, 2)), rng.uniform(0.5, 2, N)
     factors = [Factor(rng.integers(count, size=N), count) for count in counts]
     array = np.hstack([dense, *(np.eye(one.count)[one.codes] for one in factors)])
-    return Absorbing.of(dense, factors).scaled(heights), array * heights[:, None]
+    return AbsorbingMatrix.of(dense, factors).scaled(row_scales), array * row_scales[:, None]
 
 
 def test_it_multiplies_as_its_array():
     whole, array = made([7, 5])
     x = FactorMatrix(
-        whole.dense, whole.dense_places, whole.factors, whole.level_places, 14, whole.heights
+        whole.dense, whole.dense_places, whole.factors, whole.level_places, 14, whole.row_scales
     )
     kept = np.array([1, 3, 4, 5, 8, 10, 13])
     x, array = chosen_columns(x, kept), array[:, kept]
@@ -45,8 +44,8 @@ def test_medians_by_level():
 @pytest.mark.parametrize("counts", [[30], [8, 30], [150, 140]])
 @pytest.mark.parametrize("solved_directly", [0, 300])
 def test_weighted_least_squares_and_leverages(counts, solved_directly, monkeypatch):
-    monkeypatch.setattr(effects, "_MOST_SOLVED_DIRECTLY", solved_directly)
-    monkeypatch.setattr(effects, "_BLOCK_CELLS", 1000)
+    monkeypatch.setattr(model_matrix, "_MOST_SOLVED_DIRECTLY", solved_directly)
+    monkeypatch.setattr(model_matrix, "_BLOCK_CELLS", 1000)
     x, array = made(counts)
     rng = np.random.default_rng(2)
     y, weights = rng.normal(size=N), rng.uniform(size=N) * (rng.random(N) > 0.1)
@@ -61,7 +60,7 @@ def test_weighted_least_squares_and_leverages(counts, solved_directly, monkeypat
 
 
 def test_approximate_leverages_are_near_among_well_linked_levels(monkeypatch):
-    monkeypatch.setattr(effects, "MOST_INVERTED", 0)
+    monkeypatch.setattr(model_matrix, "MAX_INVERTED_LEVELS", 0)
     x, array = made([25, 20])
     exact = np.diag(array @ np.linalg.pinv(array))
     np.testing.assert_allclose(Projection.of(x).leverages(), exact, atol=0.04)

@@ -1,1 +1,0 @@
-"""Small-sample corrections: the simulated tables, and the statistics that they describe."""

@@ -1,1 +1,0 @@
-"""How far each row lies from the bulk of the others."""

@@ -1,1 +1,0 @@
-"""Factors that are fitted without a column for each level."""
