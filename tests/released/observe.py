@@ -1,7 +1,8 @@
 """What scripts and programs can see of robfit.
 
-`0.1.0.json` is what this file printed under that release (commit 95e012f). Never write it again:
-a later release adds a record of its own, with `python tests/released/observe.py`.
+Each record is what this file printed under that release: `0.1.0.json` under commit 95e012f, and
+`0.2.0.json` under 45f97c6. Never write one again: a later release adds a record of its own, with
+`python tests/released/observe.py`.
 """
 
 import contextlib
@@ -13,6 +14,8 @@ import shlex
 import tempfile
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import typer
 
 import robfit
@@ -22,7 +25,7 @@ from robfit.cli.main import run
 SINGLE_LINE_METHODS = [
     *("mm", "s", "lts", "telbs", "ols", "ols-median", "ols-gastwirth", "huber", "m", "tukey"),
     *("huber-gastwirth", "tukey-gastwirth", "huber1", "huber1-iterated", "lad", "campbell1"),
-    *("campbell2", "padua", "theil-sen", "gme", "trimmed", "deletion"),
+    *("campbell2", "padua", "theil-sen", "gme", "trimmed", "deletion", "smdm"),
 ]
 MIXTURE_METHODS = ["cat", "mle", "cem", "tle", "mixbi", "mixt", "mixl"]
 
@@ -43,6 +46,18 @@ LAYOUTS = [
     "predict model.json star",
     "datasets",
     "methods",
+    "check curved.csv -y y -x x,z",
+    "check curved.csv -y y -x x,z --by g",
+    "check rival.csv -y y",
+    "fit curved.csv -y y -x x,z,g --anova --select --auto",
+    "fit curved.csv -y y -x x,z --absorb site --cluster site --counts count --test x",
+    "fit curved.csv -y y -x x,z --transform log --spread fitted --se hac --order z",
+    "diagnose deliveries",
+    "diagnose parts -y y -x x,z",
+    "diagnose long.csv -y y --stream",
+    "compare curved.csv -y y -x x,z --auto",
+    "bootstrap curved.csv -y y -x x,z -m ols --cluster site --reps 20",
+    "predict model.json star --stream",
 ]
 # Their estimates and flagged rows are recorded.
 ESTIMATES = [
@@ -62,6 +77,12 @@ ESTIMATES = [
     "diagnose salinity --formula 'log(salinity) ~ poly(discharge, 2) + I(trend > 2)'",
     "compare star",
     *(f"mixture tone -m {method}" for method in MIXTURE_METHODS),
+    *(f"diagnose curved.csv -y y -x x,z --transform {name}" for name in ("log", "sqrt", "inverse")),
+    "diagnose curved.csv -y y -x x,z --spread x",
+    "diagnose curved.csv -y y -x x,z,g --baseline g=c --counts count",
+    "diagnose curved.csv -y y -x x,z --absorb site",
+    "diagnose rival.csv -y y --rival",
+    "diagnose long.csv -y y --stream --alpha 0.05",
 ]
 # Only their exit codes are recorded.
 EXITS = [
@@ -76,24 +97,51 @@ EXITS = [
     "fit nosuch.csv -y y",
     "fit star --nosuch",
     "fit star -m ols --efficiency 0.9",
+    "check curved.csv -y y -x x,z",
+    "check curved.csv -y y -x x,z --strict",
+    "fit curved.csv -y y -x x,z --auto --strict",
+    "fit rival.csv -y y --strict",
+    "fit curved.csv -y y -x x --by g --jobs 1 --has-header --not-na NA",
+    "fit star --save -",
+    "fit star --order log_temp",
 ]
 FUNCTIONS = [
     *("fit", "diagnose", "compare", "bootstrap", "fit_mixture", "simulate", "predict"),
-    *("write_report", "load_dataset"),
+    *("write_report", "load_dataset", "check"),
 ]
 
 
 def execute(command):
     """The exit code and standard output."""
-    output = io.TextIOWrapper(io.BytesIO(), "utf-8")
-    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(io.StringIO()):
+    output, errors = (io.TextIOWrapper(io.BytesIO(), "utf-8") for _ in range(2))
+    with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
         code = run(shlex.split(command))
     output.flush()
     return code, output.buffer.getvalue().decode()
 
 
-def save_model():
+def write_inputs():
+    """Write the files that the commands name. The legacy generator's stream never changes."""
     assert execute("fit star --save model.json")[0] == 0
+    rng = np.random.RandomState(0)
+    x, z, noise = rng.uniform(1, 5, 120), rng.normal(size=120), rng.normal(size=120)
+    curved = pd.DataFrame({"x": x, "z": z, "y": 10 + 2 * x**2 + z + noise}).round(4)
+    curved = curved.assign(g=[*"abc"] * 40, site=np.arange(120) // 10, count=[1, 2] * 60)
+    curved.loc[[4, 50], "y"] *= 10
+    curved.to_csv("curved.csv", index=False)
+    Path("parts").mkdir()
+    curved[:70].to_csv("parts/a.csv", index=False)
+    curved[70:].to_csv("parts/b.csv", index=False)
+
+    x, y = rng.normal(size=(2, 200))
+    y += 1 + 2 * x
+    x[:50], y[:50] = rng.normal([[8], [0]], 0.3, (2, 50))
+    pd.DataFrame({"x": x, "y": y}).round(4).to_csv("rival.csv", index=False)
+
+    x, y = rng.normal(size=(2, 51_000))  # More rows than a stream holds at once.
+    y += 1 + 2 * x
+    y[[9, 50_000]] += 40
+    pd.DataFrame({"x": x, "y": y}).round(4).to_csv("long.csv", index=False)
 
 
 def flags():
@@ -147,7 +195,7 @@ def positional_parameters(name):
 
 
 def record():
-    save_model()
+    write_inputs()
     return {
         "flags": flags(),
         "layouts": {command: layout(command) for command in LAYOUTS},

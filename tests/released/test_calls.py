@@ -1,6 +1,7 @@
-"""Programs written against release 0.1.0 keep working: every call here ran under it."""
+"""Programs written against a release keep working: every call here ran under 0.1.0 or 0.2.0."""
 
 import importlib
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -93,6 +94,48 @@ def test_every_keyword_and_attribute(path, name):
     assert_is(result, kind, attributes)
 
 
+NEW_IN_0_2 = {
+    "has_header": True,
+    "not_na": ["NA"],
+    "baseline": "k=2",
+    "transform": None,
+    "spread": ["x1"],
+    "auto": True,
+    "cluster": "name",
+    "order": None,
+    "counts": None,
+    "absorb": None,
+}
+ONE_FIT = {"rival": True, "stream": False}
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "kind", "attributes"),
+    [
+        ("fit", ONE_FIT | {"anova": True, "select": True}, "FitResult", "anova selection"),
+        ("diagnose", ONE_FIT, "Diagnosis", "patterns row_blocks"),
+        ("check", {"alpha": 0.05, "by": None}, "ModelCheck", f"{FIT_ATTRIBUTES} checks"),
+        ("check", {"by": "half", "jobs": 1}, "GroupedResult", "groups errors terms rows"),
+        ("compare", {"methods": "ols,mm", "se": None}, "Comparison", "fits"),
+        ("bootstrap", {"reps": 3}, "BootstrapResult", "replicates"),
+    ],
+)
+def test_keywords_and_attributes_of_0_2(path, name, keywords, kind, attributes):
+    data = linear_data(80).assign(k=[1, 2] * 40, name=range(80), half=[1] * 40 + [2] * 40)
+    data["y"] += 5 * data["k"]
+    data.to_csv(path, index=False)
+    result = getattr(robfit, name)(path, **MODEL, **NEW_IN_0_2, **keywords)
+    assert_is(result, kind, attributes)
+    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+
+
+def test_a_rival_and_a_repair_are_none_when_there_are_none(path):
+    result = robfit.check(path, "y", predictors="x1,x2")
+    assert (result.rival, result.repair) == (None, None)
+    (block,) = result.predict(path, stream=True).row_blocks()
+    assert len(block) == 60
+
+
 def test_groups(path):
     result = robfit.diagnose(path, "y", by="k")
     assert_is(result, "GroupedResult", "groups errors terms rows")
@@ -169,6 +212,9 @@ def test_the_scikit_learn_estimator():
         "robfit.core.estimators.m:m_fit",
         "robfit.core.fit:Fit",
         "robfit.core.losses:Welsh",
+        "robfit.core.methods.registry:adapted",
+        "robfit.core.methods.traits:Errors",
+        "robfit.core.methods.traits:Method",
         "robfit.core.problem:Problem",
         "robfit.core.scales:mad",
         "robfit.core.solver:reweight",
