@@ -81,3 +81,12 @@ def test_transform_auto_finds_the_power_among_outliers(undo, name):
     data["y"] = undo((data.y - 10) / 4)
     data.loc[:29, "y"] *= 10
     assert robfit.fit(data, "y", transform="auto").to_dict()["transform"] == name
+
+
+@pytest.mark.parametrize(("zeros", "function"), [(0, "log"), (15, "log1p")])
+def test_a_predictor_with_zeros_gets_log1p(zeros, function):
+    rng = np.random.default_rng(2)
+    x = np.ceil(rng.lognormal(3, 1.5, 300))
+    x[:zeros] = 0
+    y = 4 * getattr(np, function)(x) + rng.normal(0, 0.5, 300) - 20
+    assert robfit.check({"x": x, "y": y}, "y").repair == {"formula": f"y ~ {function}(x)"}

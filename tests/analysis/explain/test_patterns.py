@@ -83,3 +83,11 @@ def test_the_chance_of_a_level_is_fishers():
 def test_a_column_that_cannot_be_read_is_passed_over():
     odd = {"lists": [[j] for j in range(N)], "mixed": ["?!", *range(1, N)], "none": None}
     assert list(found(diagnosed(BAD, **odd))) == [("offset", "y")]
+
+
+@pytest.mark.parametrize(("shift", "phrase"), [(30, "about 30 above"), (-30, "about 30 below")])
+def test_the_side_of_a_shared_offset(shift, phrase):
+    data = linear_data(200, noise=0.3)
+    data.loc[50:69, "y"] += shift
+    patterns = robfit.diagnose(data, "y", alpha=0.05).patterns.set_index("kind")
+    assert patterns.message["offset"] == f"All 20 lie {phrase} the line."

@@ -1,9 +1,11 @@
 """The wrong cell of a row. Every expected value is the one that was there before the slip."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, dataset, faulty, flagged
+from helpers import DATA, dataset, faulty, flagged, linear_data
 
 import robfit
 
@@ -136,3 +138,12 @@ def test_version_3_keeps_what_is_usual():
 def test_the_terminal_lists_several(cli):
     shown = cli("diagnose", "deliveries", "--auto").out
     assert "23 km 95 9.5 x10" in " ".join(shown.split())
+
+
+def test_the_usual_row_is_learned_without_the_outliers(tmp_path):
+    data = linear_data(400, k=1, noise=0.2)
+    sound = data.x1[100:]
+    data.loc[:99, "x1"] += 3  # Near enough to pass for the column's own values.
+    robfit.fit(data, "y").save(tmp_path / "model.json")
+    _, x1 = json.loads((tmp_path / "model.json").read_text())["usual"]["columns"]
+    assert [x1["centre"], x1["spread"]] == pytest.approx([sound.mean(), sound.std()], abs=0.02)

@@ -162,3 +162,10 @@ def test_compare_passes_them_on():
     assert (
         errors(compared.fits["huber"]) == errors(robfit.fit(data, "y", "huber", se="hac"))
     ).all()
+
+
+@pytest.mark.parametrize("ways", ["site", "site,shift"])
+def test_uncorrected_clusters_have_one_degree_of_freedom_less_than_the_fewest(ways):
+    data = sites(count=8).assign(shift=np.arange(80) % 10)
+    terms = robfit.fit(data, "y", predictors="x1", cluster=ways, se="sandwich").terms
+    assert terms["df"].tolist() == [7, 7]

@@ -348,3 +348,23 @@ def test_outliers_in_the_many_small_levels_of_an_unused_column():
         robfit.fit("rows.csv", "y", predictors="x1,x2", stream=stream) for stream in (True, False)
     )
     assert_alike(streamed, held)
+
+
+@pytest.mark.parametrize("se", ["sandwich", "small-sample"])
+def test_the_scale_term_of_the_sandwich_under_skewed_errors(se):
+    """Only skewed errors tie the line to the scale, and so show that term's sign."""
+    data = linear_data(N, noise=0)
+    data["y"] += np.random.default_rng(2).lognormal(sigma=1.2, size=N)
+    streamed = robfit.fit(in_parts(data), "y", se=se, stream=True)
+    held = robfit.fit(data, "y", se=se)
+    np.testing.assert_allclose(streamed.terms["std_error"], held.terms["std_error"], rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["mm", "ols", "huber"])
+def test_the_cutoff_for_alpha_is_that_of_all_the_rows(method):
+    folder = in_parts(linear_data(N))
+    streamed, held = (
+        robfit.diagnose(folder, "y", method, alpha=0.05, stream=stream).to_dict()["cutoff"]
+        for stream in (True, False)
+    )
+    assert streamed == pytest.approx(held, rel=1e-9)
