@@ -21,11 +21,11 @@ from common import ROBFIT, dirty_data, fastest, process, r, save_for_r, show
 from threadpoolctl import threadpool_limits
 
 import robfit
-from robfit.analysis.simulation.published import STUDIES
 from robfit.core.mcd import robust_distances
 from robfit.core.scales import chi2_quantile
 from robfit.data.read import read_table
 from robfit.options.reading import ReadOptions
+from robfit.workflows.simulation.studies import STUDIES
 
 SIZES = [(100, 4), (1000, 5), (10_000, 10), (100_000, 20), (1_000_000, 10)]
 PEERS = {"mm": "lmrob", "lts": "ltsReg", "huber": "rlm", "lad": "rq (pfn)", "mcd": "covMcd"}

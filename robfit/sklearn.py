@@ -9,7 +9,7 @@ import numpy as np
 
 from robfit.api import fit
 from robfit.core.arrays import Floats
-from robfit.data.names import tidy
+from robfit.data.table import normalize_text
 from robfit.messages import RobfitError, flag, import_extra
 from robfit.options.methods import DEFAULT_METHOD
 
@@ -77,7 +77,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def _plain_names(self, count: int) -> list[str]:
         """They appear in warnings, but must not be taken for positions, lists or a lack of one."""
         given = getattr(self, "feature_names_in_", ())
-        names = [re.sub(r"\W+", "_", tidy(name)).strip("_") for name in given]
+        names = [re.sub(r"\W+", "_", normalize_text(name)).strip("_") for name in given]
         if len(set(names)) == count and all(name[:1].isalpha() for name in names):
             return names
         return [f"x{j}" for j in range(count)]

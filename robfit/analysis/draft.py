@@ -12,7 +12,7 @@ from robfit.core.methods.registry import MM
 from robfit.core.methods.spec import MethodSpec
 from robfit.design.builder import DesignBuilder
 from robfit.design.design import Design
-from robfit.messages import Notice, RobfitError, flag, foretell, note, notice, show_progress
+from robfit.messages import Notice, RobfitError, announce_wait, flag, note, notice, show_progress
 from robfit.options.invocation import changes, worded
 from robfit.options.model import AUTO, ModelOptions
 
@@ -94,7 +94,7 @@ class Draft:
 def _foretell_if_slow(design: Design, spec: MethodSpec) -> None:
     problem = design.problem
     if problem.has_large_factors and problem.p > _SLOW_COLUMNS and not spec.absorbs:
-        foretell(
+        announce_wait(
             f"This method expands the factors into {problem.p:,} columns, and may take minutes. "
             f"The default, {flag('method', 'mm')}, does not."
         )

@@ -25,9 +25,9 @@ from robfit.analysis.regression import Regression
 from robfit.analysis.result import Result
 from robfit.analysis.selection import Selection
 from robfit.analysis.streaming.predictions import predict_as_asked
-from robfit.data.cleaning import Origin
 from robfit.data.files import FilePath, as_path, write_atomically
 from robfit.data.read import Data
+from robfit.data.table import Origin
 from robfit.design.design import Design
 from robfit.messages import Notice, RobfitError, command, note
 from robfit.options.commands import PredictKeywords

@@ -9,13 +9,13 @@ from typing import NamedTuple
 from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import MOST_CHECKED_GROUPS, GroupedResult
-from robfit.analysis.parallel.runner import Runner
 from robfit.core.arrays import Ints
 from robfit.core.methods.spec import MethodSpec
-from robfit.data.columns.column import Column
+from robfit.data.columns import Column
 from robfit.design.builder import DesignBuilder
 from robfit.design.complete import Input, gather
 from robfit.messages import RobfitError, TooFewRows, quoted
+from robfit.workflows.parallel.runner import Runner
 
 Analyse = Callable[[Draft], FitResult]
 
@@ -64,7 +64,7 @@ def by_group(
     groups = [rows_by_level[level] for level in by_size]
     batch_size = spec.batch_size(median_high(map(len, groups)), builder.term_count)
     task = _GroupFits(builder, groups, spec, analyse)
-    batches = runner.each("Fitting the groups", task, len(groups), batch_size)
+    batches = runner.map_batches("Fitting the groups", task, len(groups), batch_size)
     outcomes = dict(zip(by_size, (one for batch in batches for one in batch), strict=True))
 
     in_order = {level: outcomes[level] for level in rows_by_level}

@@ -13,7 +13,7 @@ from robfit.analysis.checks.advice import CHECK_CODES
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.inference.student import term_table
 from robfit.analysis.result import Result, python_reasons, stacked
-from robfit.data.cleaning import Origin
+from robfit.data.table import Origin
 from robfit.messages import (
     Code,
     Notice,

@@ -8,7 +8,6 @@ from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.mixture import MixtureResult
 from robfit.analysis.predict.prediction import Prediction
-from robfit.analysis.simulation.result import Simulation
 from robfit.api.bootstrap import bootstrap
 from robfit.api.check import check
 from robfit.api.compare import compare
@@ -20,6 +19,7 @@ from robfit.api.predict import predict
 from robfit.api.report import write_report
 from robfit.api.simulate import simulate
 from robfit.messages import RobfitError
+from robfit.workflows.simulation.result import Simulation
 
 __all__ = [
     "BootstrapResult",

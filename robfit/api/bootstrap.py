@@ -3,7 +3,6 @@ from typing import Unpack
 from robfit.analysis.bootstrap.refits import resample
 from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.bootstrap.scheme import Scheme
-from robfit.analysis.parallel.runner import Runner
 from robfit.analysis.regression import Regression
 from robfit.api.request import DataRequest, method_spec
 from robfit.data.read import Data
@@ -12,6 +11,7 @@ from robfit.options.commands import BootstrapKeywords
 from robfit.options.declaration import given
 from robfit.options.functions import takes_keywords
 from robfit.options.methods import DEFAULT_METHOD, EstimatorKeywords
+from robfit.workflows.parallel.runner import Runner
 
 
 @takes_keywords

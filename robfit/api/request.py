@@ -7,12 +7,11 @@ from robfit.analysis.draft import Draft
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.group_fits import Analyse, by_group
 from robfit.analysis.grouped import GroupedResult
-from robfit.analysis.parallel.runner import Runner
 from robfit.analysis.streaming.refusals import refuse_unstreamable
 from robfit.analysis.streaming.survey import Surveyed, survey
 from robfit.core.methods.spec import MethodSpec, find_method
 from robfit.core.methods.traits import Errors
-from robfit.data.columns.column import Column
+from robfit.data.columns import Column
 from robfit.data.read import Data, read_table
 from robfit.design.builder import DesignBuilder, with_builder
 from robfit.design.design import Design
@@ -25,6 +24,7 @@ from robfit.options.methods import METHOD
 from robfit.options.model import ModelOptions
 from robfit.options.reading import ReadOptions
 from robfit.options.resampling import STREAM
+from robfit.workflows.parallel.runner import Runner
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -86,7 +86,7 @@ class DataRequest:
         hints = header_hints(invocation.model)
         if column is None:
             if not STREAM.read(keywords):
-                Runner.refuse(keywords, f"{flag('by')} or {flag('stream')}")
+                Runner.refuse_options(keywords, f"{flag('by')} or {flag('stream')}")
             table = read_table(self.data, invocation.reading, hints)
             return with_builder(table, invocation, lambda builder: analyse(Draft(builder)))
         runner = Runner.of(keywords)

@@ -2,13 +2,6 @@ import os
 from collections.abc import Iterable
 from typing import Unpack
 
-from robfit.analysis.parallel.runner import Runner
-from robfit.analysis.simulation.own_data import own_data_study
-from robfit.analysis.simulation.plan import Plan
-from robfit.analysis.simulation.published import STUDIES
-from robfit.analysis.simulation.result import Simulation
-from robfit.analysis.simulation.study import Study
-from robfit.analysis.simulation.trials import run_study
 from robfit.api.request import DataRequest
 from robfit.data.datasets import catalogue
 from robfit.data.read import Data
@@ -17,6 +10,10 @@ from robfit.messages import LONG_PATH, RobfitError, listing, quoted, suggestion
 from robfit.options.commands import SimulateKeywords
 from robfit.options.functions import takes_keywords
 from robfit.options.methods import METHOD_LIST
+from robfit.workflows.parallel.runner import Runner
+from robfit.workflows.simulation.result import Simulation
+from robfit.workflows.simulation.run import Plan, run_study
+from robfit.workflows.simulation.studies import STUDIES, Study, own_data_study
 
 
 @takes_keywords

@@ -28,6 +28,6 @@ def complete_data(incomplete: str) -> list[str]:
 
 
 def complete_studies(incomplete: str) -> list[str]:
-    from robfit.analysis.simulation.published import STUDIES
+    from robfit.workflows.simulation.studies import STUDIES
 
     return [*STUDIES, *complete_data(incomplete)]

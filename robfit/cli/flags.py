@@ -14,7 +14,7 @@ import typer
 from robfit.cli.completion import complete_data, complete_methods, complete_mixture_methods
 from robfit.cli.progress import showing_progress
 from robfit.cli.streams import is_terminal, say
-from robfit.messages import RobfitError, for_shell, hearing
+from robfit.messages import RobfitError, announcing_waits_to, for_shell
 from robfit.options import analysis, methods, model, reading, resampling, shell
 from robfit.options.commands import GROUPS
 from robfit.options.declaration import Option, options_of
@@ -85,7 +85,9 @@ def takes(*flag_groups: type, keywords_of: str | None = None) -> Callable[[Comma
             given = [values[argument.name] for argument in arguments]
             with ExitStack() as telling:
                 if not values.get("quiet"):
-                    telling.enter_context(hearing(lambda wording: say("note", for_shell(wording))))
+                    telling.enter_context(
+                        announcing_waits_to(lambda wording: say("note", for_shell(wording)))
+                    )
                     if is_terminal(sys.stderr):
                         telling.enter_context(showing_progress())
                 command(*given, _typed(for_library, values), _typed(own, values))

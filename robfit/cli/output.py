@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import typer
@@ -11,15 +12,17 @@ from robfit.analysis.result import Result
 from robfit.cli import streams
 from robfit.cli.flags import Typed
 from robfit.data.files import check_outputs, content_suffix, write_atomically
-from robfit.data.parts.listing import find_parts
+from robfit.data.parts import find_parts
 from robfit.messages import Notice, RobfitError, plural, quoted, show_progress
 from robfit.options.declaration import checked
 from robfit.options.shell import FILE_FLAGS, AllRowsFlag, OutputFlags
-from robfit.report import machine, markdown, terminal
+from robfit.report import terminal
 from robfit.report.blocks import Block
-from robfit.report.listings import Listing
-from robfit.report.plots.library import load_matplotlib
+from robfit.report.plots import load_matplotlib
 from robfit.report.views.document import view
+
+if TYPE_CHECKING:
+    from robfit.report.listings import Listing
 
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 _STANDARD_OUTPUT_FILE = Path("/dev/stdout")
@@ -89,25 +92,35 @@ class Output:
         about_plot = self.plot(result)
         self.announce(about_plot)
         if self.format == "json":
-            self.write(machine.to_json(result.document()))
+            from robfit.report.machine import to_json
+
+            self.write(to_json(result.document()))
         elif self.format == "csv":
-            self.write(machine.to_csv(result.main_rows if csv_table is None else csv_table))
+            from robfit.report.machine import to_csv
+
+            self.write(to_csv(result.main_rows if csv_table is None else csv_table))
         else:
             # Markdown and files travel without standard error, so they carry the warnings.
             travels = self.format == "markdown" or self._is_for_file
             self._write_blocks(view(result, all_rows=self._all_rows, with_warnings=travels))
         self.conclude((*notices, *about_plot), failure)
 
-    def show_listing(self, listing: Listing) -> None:
+    def show_listing(self, listing: "Listing") -> None:
         if self.format == "json":
-            self.write(machine.to_json(listing.document))
+            from robfit.report.machine import to_json
+
+            self.write(to_json(listing.document))
         elif self.format == "csv":
-            self.write(machine.to_csv(listing.table))
+            from robfit.report.machine import to_csv
+
+            self.write(to_csv(listing.table))
         else:
             self._write_blocks(listing.blocks)
 
     def _write_blocks(self, blocks: list[Block]) -> None:
         if self.format == "markdown":
+            from robfit.report import markdown
+
             self.write(markdown.render(blocks))
         elif self._is_for_file:
             self.write(terminal.render(blocks, streams.PLAIN_WIDTH, colour=False))

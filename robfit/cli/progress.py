@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from robfit.messages import listening
+from robfit.messages import reporting_progress_to
 
 _PATIENCE_SECONDS = 1.5  # For work that cannot be counted, and is usually over sooner.
 
@@ -80,7 +80,7 @@ def clear_progress() -> None:
 @contextmanager
 def showing_progress() -> Iterator[None]:
     try:
-        with listening(_LINE.update):
+        with reporting_progress_to(_LINE.update):
             _LINE.update("Working", 0, None)
             yield
     finally:

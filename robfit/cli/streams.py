@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from typing import TextIO
 
 from robfit.cli.progress import clear_progress
-from robfit.messages import RobfitError, listening, printable
+from robfit.messages import RobfitError, printable, reporting_progress_to
 
 PLAIN_WIDTH = 80
 _NARROWEST = 20
@@ -56,7 +56,11 @@ def write_bytes(chunks: Iterable[bytes], stream: TextIO | None) -> None:
     clear_progress()
     try:
         # The other end of a pipe may be writing to the terminal too.
-        with nullcontext() if stream.seekable() and not stream.isatty() else listening(None):
+        with (
+            nullcontext()
+            if stream.seekable() and not stream.isatty()
+            else reporting_progress_to(None)
+        ):
             for chunk in chunks:
                 stream.buffer.write(chunk)
         stream.buffer.flush()

@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any, cast
 
-from robfit.data.formats.signatures import SIGNATURE_BYTES, compression_of
+from robfit.data.source import SIGNATURE_BYTES, compression_of
 from robfit.messages import LONG_PATH, RobfitError, flag, quoted
 from robfit.options.reading import MAX_UNPACKED_BYTES
 
@@ -42,7 +42,7 @@ def content_suffix(path: Path) -> str:
     return (Path(path.stem) if is_packed else path).suffix.lower()
 
 
-def read_unpacked(path: Path) -> bytes:
+def read_decompressed(path: Path) -> bytes:
     """A file that `write_atomically` wrote. Damaged packing is a ValueError."""
     stored = _expanded(path).read_bytes()
     unpack = compression_of(stored[:SIGNATURE_BYTES])

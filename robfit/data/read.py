@@ -7,17 +7,12 @@ from pathlib import Path
 
 from robfit.data.files import FilePath
 from robfit.data.formats.frames import Frame, is_frame, not_data, read_frame
-from robfit.data.formats.parquet import read_parquet
-from robfit.data.formats.signatures import SIGNATURE_BYTES, FileFormat, format_of
-from robfit.data.formats.statistical import read_statistical
-from robfit.data.formats.text.delimited import cells_in, read_delimited
-from robfit.data.formats.totals import without_totals
-from robfit.data.formats.workbook.table import read_workbook
-from robfit.data.memory import require_for_table
-from robfit.data.parts.joining import join_parts
-from robfit.data.parts.listing import find_parts
-from robfit.data.source import Source, open_source
+from robfit.data.limits import require_memory_for_table
+from robfit.data.parts import find_parts, join_parts
+from robfit.data.source import SIGNATURE_BYTES, FileFormat, Source, format_of, open_source
 from robfit.data.table import Table
+from robfit.data.text.body import without_totals
+from robfit.data.text.delimited import cells_in, read_delimited
 from robfit.messages import LONG_PATH, quoted, show_progress
 from robfit.options.reading import ReadOptions
 
@@ -44,7 +39,7 @@ def read_table(data: Data, options: ReadOptions, hints: Sequence[str] = ()) -> T
     if parts is None:
         return _read_file(location, options, hints)
     name = quoted(location, LONG_PATH)
-    require_for_table(name, sum(_least_cells(path) for path in parts.paths))
+    require_memory_for_table(name, sum(_least_cells(path) for path in parts.paths))
     return join_parts(name, parts, lambda path: _read_file(str(path), options, hints))
 
 
@@ -63,9 +58,15 @@ def _read_file(location: str, options: ReadOptions, hints: Sequence[str]) -> Tab
         table = without_totals(read_delimited(source, options, hints))
         return replace(table, bundled=source.bundled)
     if source.format is FileFormat.WORKBOOK:
+        from robfit.data.formats.workbook import read_workbook
+
         return without_totals(read_workbook(source, options, hints))
     if source.format is FileFormat.PARQUET:
+        from robfit.data.formats.parquet import read_parquet
+
         return read_parquet(source, options)
+    from robfit.data.formats.statistical import read_statistical
+
     return read_statistical(source, options)
 
 

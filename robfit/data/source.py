@@ -1,29 +1,70 @@
 """Bytes from a file or standard input, unpacked on the fly. Their format is told by content."""
 
+import bz2
+import gzip
 import io
 import lzma
+import re
 import sys
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from pathlib import Path
+from enum import Enum, auto
+from functools import partial
+from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from robfit.data.datasets import catalogue, dataset_path
-from robfit.data.formats.archives import table_in_tar, table_in_zip
-from robfit.data.formats.signatures import (
-    SIGNATURE_BYTES,
-    FileFormat,
-    Unpack,
-    compression_of,
-    format_of,
-)
 from robfit.data.limits import check_size, within_limits
 from robfit.messages import LONG_PATH, RobfitError, either, listing, quoted, suggestion
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
+
+SIGNATURE_BYTES = 512
+Unpack = Callable[[IO[bytes]], object]  # Opens what a stream holds as another stream.
+
+
+class FileFormat(Enum):
+    TEXT = auto()
+    WORKBOOK = auto()
+    PARQUET = auto()
+    STATA = auto()
+    SAS = auto()
+    SAS_TRANSPORT = auto()
+    SPSS = auto()
+    SPSS_PORTABLE = auto()
+    ZIP = auto()
+    TAR = auto()
+
+
+_COMPRESSIONS: dict[bytes, Unpack] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
+_FORMATS = {
+    rb"PK(\x03\x04|\x05\x06)": FileFormat.ZIP,
+    rb".{257}ustar(\x00|  \x00)": FileFormat.TAR,
+    rb"\xd0\xcf\x11\xe0": FileFormat.WORKBOOK,
+    rb"PAR1.{0,3}[^ -~\t\r\n]": FileFormat.PARQUET,  # A text table's first heading could be PAR1.
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01.\x00?.?\x00": FileFormat.STATA,
+    rb"\x00{12}\xc2\xea\x81\x60": FileFormat.SAS,
+    rb"HEADER RECORD\*{7}LIB": FileFormat.SAS_TRANSPORT,
+    rb"\$FL[23]@": FileFormat.SPSS,
+    rb".{200,}SPSSPORT": FileFormat.SPSS_PORTABLE,
+}
+
+
+def compression_of(start: bytes) -> Unpack | None:
+    return next((one for mark, one in _COMPRESSIONS.items() if re.match(mark, start)), None)
+
+
+def format_of(start: bytes) -> FileFormat:
+    matching = (one for mark, one in _FORMATS.items() if re.match(mark, start, re.DOTALL))
+    return next(matching, FileFormat.TEXT)
+
 
 STANDARD_INPUT = "-"
 _CHUNK_BYTES = 256 * 1024
@@ -143,3 +184,57 @@ def _held_in_memory(stream: IO[bytes], name: str, options: ReadOptions) -> Sourc
     held = io.BytesIO()
     held.writelines(within_limits(_chunks(stream), name, options, MAX_UNPACKED_BYTES))
     return Source(name, held.getvalue())
+
+
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_TABLE_SUFFIXES = (
+    (".csv", ".tsv"),  # These come first, since an archive may hold notes in the others.
+    (".parquet", ".xlsx", ".xls", ".ods", ".dta", ".sav", ".sas7bdat", ".xpt", ".dat", ".data"),
+)
+_ZIP_ENCRYPTED_BIT = 0x1
+_TAR_HEADER_BYTES = 512
+
+
+def table_in_zip(stream: IO[bytes], name: str, options: ReadOptions) -> Unpack | None:
+    """None if the zip is itself a workbook."""
+    members = zipfile.ZipFile(stream).infolist()
+    check_size(sum(member.file_size for member in members), name, options)
+    files = [member.filename for member in members if not member.is_dir()]
+    if _WORKBOOK_PARTS.intersection(files):
+        return None
+    table = _the_table(files, name)
+    if any(member.flag_bits & _ZIP_ENCRYPTED_BIT for member in members):
+        raise RobfitError(f"{name} is protected by a password. Unpack it first.")
+    return partial(_open_zip_member, table)
+
+
+def table_in_tar(stream: IO[bytes], name: str, options: ReadOptions) -> Unpack:
+    files = []
+    size = 0
+    with tarfile.open(fileobj=stream, mode="r:") as archive:
+        for member in archive:
+            size += _TAR_HEADER_BYTES + member.size
+            check_size(size, name, options)  # Before skipping the member, which unpacks it.
+            if member.isfile():
+                files.append(member.name)
+    return partial(_open_tar_member, _the_table(files, name))
+
+
+def _the_table(files: Sequence[str], name: str) -> str:
+    tables = [file for file in files if not PurePosixPath(file).name.startswith(".")]
+    for suffixes in _TABLE_SUFFIXES:
+        if likely := [file for file in tables if file.lower().endswith(suffixes)]:
+            tables = likely
+            break
+    if len(tables) != 1:
+        held = listing(map(quoted, tables)) or "no file"
+        raise RobfitError(f"{name} holds {held}. Unpack it, and name the one table to read.")
+    return tables[0]
+
+
+def _open_zip_member(name: str, archive: IO[bytes]) -> IO[bytes]:
+    return zipfile.ZipFile(archive).open(name)
+
+
+def _open_tar_member(name: str, archive: IO[bytes]) -> IO[bytes] | None:
+    return tarfile.TarFile(fileobj=archive).extractfile(name)

@@ -10,14 +10,14 @@ import numpy as np
 from robfit.core.arrays import Floats, Ints
 from robfit.core.model_matrix import Matrix, dense_columns, dense_part, reported_columns
 from robfit.core.problem import MIN_ROWS, Problem, prepare, too_few_rows
-from robfit.data.columns.categories import Categories, Values
-from robfit.data.memory import require_for_fit
+from robfit.data.categories import Categories, Values
+from robfit.data.limits import require_memory_for_fit
 from robfit.data.table import Table
 from robfit.design.aliases import Aliases
 from robfit.design.complete import Input, gather
 from robfit.design.design import Design, NamedValues
 from robfit.design.expansion import learn_recipe
-from robfit.design.formulas.baselines import unused_baselines
+from robfit.design.formulas.factors import unused_baselines
 from robfit.design.formulas.terms import Operand, Term
 from robfit.design.gaps import Culprits, by_gaps, culprits
 from robfit.design.habits import Habits
@@ -160,7 +160,7 @@ class DesignBuilder:
         if roles.intercept and not roles.terms:
             notices.append(_intercept_only(roles))
         if group is None:
-            notices += unused_baselines(roles.first_levels, recipe)
+            notices += unused_baselines(roles.chosen_baselines, recipe)
         kept = replace(recipe, columns=tuple(recipe.columns[j] for j in problem.kept))
         cells = self._cells(rows, kept, problem, observed)
         return Design(
@@ -211,7 +211,9 @@ class DesignBuilder:
         leaves_a_predictor = 0 < len(found.names) < len(self._roles.terms)
         if found.rows_without < _WORTHWHILE_GAIN * complete or not leaves_a_predictor:
             return dropped
-        exclude = list_flag("exclude", [table.as_typed(table.place(name)) for name in found.names])
+        exclude = list_flag(
+            "exclude", [table.as_typed(table.position_of(name)) for name in found.names]
+        )
         remedy = f"With {exclude}, {plural(found.rows_without, 'row')} would remain."
         return warning(dropped.code, f"{dropped.wording} {remedy}")
 
@@ -240,7 +242,7 @@ class DesignBuilder:
 
     def _prepare(self, rows: Ints, recipe: Recipe, predictors: Matrix, target: Floats) -> Problem:
         roles, seed = self._roles, self.invocation.seed
-        require_for_fit(dense_part(predictors).shape)
+        require_memory_for_fit(dense_part(predictors).shape)
         weights = None if roles.weights is None else roles.weights.numbers[rows]
         continuous = np.array([recipe.is_continuous(one) for one in recipe.columns], bool)
         with np.errstate(all="ignore"):
@@ -271,7 +273,9 @@ class DesignBuilder:
     @cached_property
     def context(self) -> Context:
         roles = self._roles
-        return Context(roles.table, {roles.table.place(name) for name in roles.target.columns})
+        return Context(
+            roles.table, {roles.table.position_of(name) for name in roles.target.columns}
+        )
 
     def _input_sample(self, rows: Ints, problem: Problem) -> InputSample:
         places = sampled_places(problem.compact)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints
-from robfit.data.columns.categories import Categories, Values, missing_rows
-from robfit.data.columns.column import Column, InputKind
+from robfit.data.categories import Categories, Values, missing_rows
+from robfit.data.columns import Column, InputKind
 from robfit.data.table import Table
 from robfit.design.gaps import by_gaps
 from robfit.design.missing_codes import MissingCode, find_codes
@@ -57,10 +57,10 @@ class Gathered:
             first = int(incomplete.argmax())
             name = next(name for name, gap in gaps.items() if gap[first])
             raise RobfitError(
-                f"Column {quoted(name)}, {self.table.where(int(rows[first]))}: the value is "
+                f"Column {quoted(name)}, {self.table.describe_row(int(rows[first]))}: the value is "
                 f"missing. Fill it in, or use {flag('missing', 'drop')}."
             )
-        numbers = self.table.numbering.of(rows[incomplete])
+        numbers = self.table.numbering.numbers(rows[incomplete])
         return rows[~incomplete], Dropped.of(len(rows), numbers, by_gaps(gaps))
 
     def on(self, rows: Ints) -> InputValues:
@@ -114,7 +114,7 @@ def _check_range(column: Column, values: Floats) -> None:
         value = repr(float(values[row]))
         fault = "is infinite" if np.isinf(values[row]) else "is too large to compute with"
         raise RobfitError(
-            f"Column {quoted(column.name)}, {column.table.where(row)}: {value} {fault}. "
+            f"Column {quoted(column.name)}, {column.table.describe_row(row)}: {value} {fault}. "
             f"Mend it, or treat it as missing with {flag('na', value, attached=True)}."
         )
 

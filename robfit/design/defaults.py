@@ -8,7 +8,7 @@ import numpy as np
 
 from robfit.core.arrays import Floats
 from robfit.core.scales import row_sample
-from robfit.data.columns.column import Column
+from robfit.data.columns import Column
 from robfit.data.numbers import YEARS
 from robfit.design.labels import counts_rows, label_notice
 from robfit.messages import Notice, flag, note, plural, quoted, warning
@@ -42,7 +42,7 @@ class Default:
 def default_for(column: Column) -> Default:
     table = column.table
     if column.kind == "empty":
-        if table.is_unnamed(column.place):
+        if table.is_unnamed(column.position):
             return Default(Use.NONE)
         message = f"Column {quoted(column.name)} has no values and was left out."
         return Default(Use.NONE, warning("empty_column", message))
@@ -54,10 +54,10 @@ def default_for(column: Column) -> Default:
 
 
 def _mixed_codes(column: Column) -> Notice | None:
-    rows = column.rows_with_words()
+    rows = column.non_numeric_rows()
     if len(rows) < max(_LEAST_CODES, _LEAST_CODE_SHARE * column.table.n):
         return None
-    typed = column.table.as_typed(column.place)
+    typed = column.table.as_typed(column.position)
     example = column.cells.text_of(rows[0])
     if len(np.unique(column.cells.codes[rows])) == 1:
         mend = f"If that means missing, say {flag('na', example)}."
@@ -78,7 +78,7 @@ def _doubt_as_amount(column: Column) -> Notice | None:
     values = column.numbers
     if values[0] % 1 > 0:  # This spares most columns a closer look.
         return None
-    name, typed = quoted(column.name), column.table.as_typed(column.place)
+    name, typed = quoted(column.name), column.table.as_typed(column.position)
     if counts_rows(column):
         if int(values[0]) in YEARS and int(values[-1]) in YEARS:
             return None

@@ -8,8 +8,8 @@ import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.problem import Problem
-from robfit.data.cleaning import Origin
-from robfit.data.columns.categories import Values
+from robfit.data.categories import Values
+from robfit.data.table import Origin
 from robfit.design.aliases import Aliases
 from robfit.design.habits import Habits
 from robfit.design.labels import RowLabels
@@ -117,7 +117,7 @@ class Design:
     @property
     def row_numbers(self) -> Ints:
         """As the user counts them, from 1."""
-        return self.row_labels.numbering.of(self.rows)
+        return self.row_labels.numbering.numbers(self.rows)
 
     def identity(self, places: Ints | None = None) -> dict[str, Any]:
         """The columns that open every table of rows; for these fitted rows, by default all."""
@@ -129,7 +129,7 @@ class Design:
         return self.row_labels.named(self._distinct(places))
 
     def name_rows(self, places: Ints) -> str:
-        return rows_phrase(self.row_labels.numbering.of(self._distinct(places)))
+        return rows_phrase(self.row_labels.numbering.numbers(self._distinct(places)))
 
     def _distinct(self, places: Ints) -> Ints:
         """The rows in the table at these places, which are in order, without counted repeats."""

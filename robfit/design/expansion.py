@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from robfit.core.model_matrix import Matrix
-from robfit.data.columns.categories import Categories, Values
-from robfit.data.names import unique_names
+from robfit.data.categories import Categories, Values
+from robfit.data.table import unique_names
 from robfit.design.formulas.terms import Operand, Term, term_name
 from robfit.design.recipe import INTERCEPT, InputValues, ModelColumn, Part, Recipe, Variable
 from robfit.design.roles import Roles, too_many_columns
@@ -32,9 +32,9 @@ def learn_recipe(roles: Roles, inputs: InputValues) -> tuple[Recipe, Matrix]:
         variable = Variable(operand)
         values = inputs.evaluate(variable)
         if isinstance(values, Categories):
-            values = values.present()
-            if roles.first_levels.get(operand) in values.levels:
-                values = values.with_first(roles.first_levels[operand])
+            values = values.drop_unused_levels()
+            if roles.chosen_baselines.get(operand) in values.levels:
+                values = values.relevel(roles.chosen_baselines[operand])
             variable = replace(variable, levels=values.levels)
         variables.append(variable)
         evaluated.append(values)

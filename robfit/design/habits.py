@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from robfit.data.columns.column import Column
+from robfit.data.columns import Column
 from robfit.data.table import Table
 from robfit.options.reading import ReadOptions, Usual
 
@@ -27,7 +27,7 @@ class Habits:
         options, columns = table.options, list(columns)
         marks = [options.decimal, *(column.decimal for column in columns), table.decimal]
         orders = [options.date_order, *(column.date_order for column in columns)]
-        true_names = {name: table.names[table.place(name)] for name in typed}
+        true_names = {name: table.names[table.position_of(name)] for name in typed}
         return cls(
             na=tuple(sorted(options.na)),
             not_na=tuple(sorted(options.not_na)),
@@ -37,7 +37,7 @@ class Habits:
             encoding=options.encoding,
             sheet=options.sheet,
             true_names={name: true for name, true in true_names.items() if name != true},
-            unnamed=tuple(column.name for column in columns if table.is_unnamed(column.place)),
+            unnamed=tuple(column.name for column in columns if table.is_unnamed(column.position)),
         )
 
     def applied_to(self, options: ReadOptions) -> ReadOptions:

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Ints, Objects
-from robfit.data.columns.categories import missing_rows
-from robfit.data.columns.column import Column
-from robfit.data.numbering import Numbering
-from robfit.data.table import Table, holds_numbers
+from robfit.data.categories import missing_rows
+from robfit.data.columns import Column
+from robfit.data.table import RowNumbering, Table, holds_numbers
 from robfit.messages import (
     MOST_LABELLED_ROWS,
     MOST_NAMED_ROWS,
@@ -34,7 +33,7 @@ class RowLabels:
 
     texts: Objects | None = None
     index: "pd.Index[Any] | None" = None
-    numbering: Numbering = field(default_factory=Numbering)
+    numbering: RowNumbering = field(default_factory=RowNumbering)
     place: int | None = None  # The column that they are from.
 
     def of(self, rows: Ints) -> Objects:
@@ -47,7 +46,10 @@ class RowLabels:
 
     def columns(self, rows: Ints) -> dict[str, Any]:
         """Those that open a table of rows."""
-        return {"row": self.numbering.of(rows), "label": pd.Series(self.of(rows), dtype=object)}
+        return {
+            "row": self.numbering.numbers(rows),
+            "label": pd.Series(self.of(rows), dtype=object),
+        }
 
     def named(self, rows: Ints, count: int | None = None) -> str:
         """For a sentence. They may be only the first of `count` rows."""
@@ -57,12 +59,12 @@ class RowLabels:
             places = zip(*self.numbering.in_parts(first), labels, strict=True)
             labels = [label or f"row {number} of {part}" for part, number, label in places]
         return named_rows(
-            self.numbering.of(rows[:MOST_NAMED_ROWS]), labels, count=count or len(rows)
+            self.numbering.numbers(rows[:MOST_NAMED_ROWS]), labels, count=count or len(rows)
         )
 
 
 def chosen_labels(column: Column) -> RowLabels:
-    return RowLabels(column.labels(), None, column.table.numbering, column.place)
+    return RowLabels(column.labels(), None, column.table.numbering, column.position)
 
 
 def labels_at(table: Table, place: int | None) -> RowLabels:
@@ -76,9 +78,9 @@ def best_labels(table: Table, candidates: list[Column]) -> RowLabels:
     """From the best of these columns, or else from a DataFrame's own index."""
     if candidates:
         best = min(candidates, key=lambda column: _BEST_KINDS_FIRST.index(column.kind))
-        values = table.values(best.place)
+        values = table.values(best.position)
         if values.dtype.kind == "i":
-            return RowLabels(None, pd.Index(values, copy=True), table.numbering, best.place)
+            return RowLabels(None, pd.Index(values, copy=True), table.numbering, best.position)
         return chosen_labels(best)
     index = table.frame.index
     only_counts = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
@@ -106,7 +108,7 @@ def label_notice(column: Column) -> Notice | None:
         )
         return notice("label_column", message, is_warning=is_warning)
 
-    if column.place < column.table.index_columns:
+    if column.position < column.table.index_columns:
         return because("is the file's index")
     if column.kind == "date":
         return because("holds dates")
@@ -124,13 +126,13 @@ def label_notice(column: Column) -> Notice | None:
 
 def _is_unnamed_index(column: Column) -> bool:
     table = column.table
-    if not (table.has_header and table.is_unnamed(column.place)):
+    if not (table.has_header and table.is_unnamed(column.position)):
         return False
-    is_first = all(Column(table, j).kind == "empty" for j in range(column.place))
+    is_first = all(Column(table, j).kind == "empty" for j in range(column.position))
     if is_first:
         return bool((column.numbers == np.round(column.numbers)).all())
     # Further in, only under a heading such as "Unnamed: 0", left by an earlier export.
-    return table.headings[column.place] != "" and counts_rows(column)
+    return table.headings[column.position] != "" and counts_rows(column)
 
 
 def counts_rows(column: Column) -> bool:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints
-from robfit.data.columns.column import Column
-from robfit.data.numbering import Numbering
+from robfit.data.columns import Column
+from robfit.data.table import RowNumbering
 from robfit.messages import Notice, flag, listing, notice, quoted, rows_phrase
 
 # A value needs less other evidence if it is written as codes usually are: a run of nines, the
@@ -34,7 +34,7 @@ class MissingCode:
     column: str
     text: str  # As the user would type it.
     rows: Ints  # Places in the table.
-    numbering: Numbering
+    numbering: RowNumbering
     is_blatant: bool  # No measurement looks like it, so a fit that rejects it is not in doubt.
 
 
@@ -73,7 +73,7 @@ def code_notices(
         by_text.setdefault(code.text, []).append(code)
     notices = []
     for text, alike in by_text.items():
-        rows = np.unique(np.concatenate([code.numbering.of(code.rows) for code in alike]))
+        rows = np.unique(np.concatenate([code.numbering.numbers(code.rows) for code in alike]))
         subject = listing(quoted(code.column) for code in alike)
         verb, own = ("is", "its") if len(alike) == 1 else ("are", "their")
         message = (

@@ -10,12 +10,12 @@ import numpy as np
 from robfit.core.arrays import Floats, Ints
 from robfit.core.factors import NO_COLUMN, AbsorbingMatrix, Factor, FactorMatrix
 from robfit.core.model_matrix import Matrix
-from robfit.data.columns.categories import NO_LEVEL, Categories, Values
-from robfit.data.columns.column import InputKind
+from robfit.data.categories import NO_LEVEL, Categories, Values
+from robfit.data.columns import InputKind
 from robfit.data.table import Table
 from robfit.design.formulas.expressions import Expression
 from robfit.design.formulas.terms import Operand, Term
-from robfit.design.formulas.transforms import State
+from robfit.design.formulas.transforms import TransformState
 from robfit.messages import RobfitError, listing, quoted
 
 INTERCEPT = "Intercept"
@@ -29,7 +29,9 @@ class Variable:
 
     operand: Operand
     levels: tuple[str, ...] | None = None  # If it is a factor.
-    states: list[State] = field(default_factory=list)  # Of its transforms, innermost first.
+    states: list[TransformState] = field(
+        default_factory=list
+    )  # Of its transforms, innermost first.
 
     @property
     def name(self) -> str:
@@ -64,7 +66,7 @@ class InputValues:
     values: Mapping[str, Values]  # By the keys of `Operand.inputs`.
 
     def where(self, place: int) -> str:
-        return self.table.where(int(self.rows[place]))
+        return self.table.describe_row(int(self.rows[place]))
 
     def evaluate(self, variable: Variable) -> Values:
         operand = variable.operand

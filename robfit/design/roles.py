@@ -3,15 +3,13 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from robfit.data.columns.column import Column
+from robfit.data.columns import Column
 from robfit.data.table import Table
 from robfit.design.complete import Input
 from robfit.design.defaults import Default, Use, default_for
-from robfit.design.formulas.absorbed import absorbed_places, other_terms
-from robfit.design.formulas.baselines import first_levels
-from robfit.design.formulas.coding import code_factors
+from robfit.design.formulas.factors import absorbed_columns, chosen_baselines, unabsorbed_terms
 from robfit.design.formulas.formula import Expansion, Formula, expand, parse_formula
-from robfit.design.formulas.terms import Operand, Term
+from robfit.design.formulas.terms import Operand, Term, code_factors
 from robfit.design.labels import (
     RowLabels,
     best_labels,
@@ -35,7 +33,7 @@ class Roles:
     absorbed: tuple[Operand, ...]
     baselines: frozenset[tuple[Term, Operand]]  # Where a factor gives up its first level.
     inputs: dict[str, Input]  # By the keys of `Operand.inputs`.
-    first_levels: dict[Operand, str]  # The baselines that the user chose.
+    chosen_baselines: dict[Operand, str]  # The baselines that the user chose.
     weights: Column | None
     counts: Column | None
     dependence: DependenceColumns
@@ -104,17 +102,17 @@ class _Assignment:
 
         self._formula = None if options.formula is None else parse_formula(options.formula)
         named = () if self._formula is None else self._formula.columns
-        self._in_formula = {table.place(name) for name in named}
+        self._in_formula = {table.position_of(name) for name in named}
         self._target = _target(table, options, self._formula)
-        in_target = {table.place(name) for name in self._target.columns}
+        in_target = {table.position_of(name) for name in self._target.columns}
         self._weights = None if options.weights is None else table.find(options.weights)
         self._label = None if options.label is None else table.find(options.label)
-        self._absorbed = absorbed_places(table, options, in_target)
+        self._absorbed = absorbed_columns(table, options, in_target)
         self._categorical = [*table.find_all(options.categorical), *self._absorbed]
         self._excluded = table.find_all(options.exclude)
         self._counts = None if options.counts is None else table.find(options.counts)
         self._dependence = DependenceColumns.of(table, options)
-        sampling = [column.place for column, _ in self._dependence.inputs]
+        sampling = [column.position for column, _ in self._dependence.inputs]
         for option, place in (("weights", self._weights), ("counts", self._counts)):
             if place in in_target:
                 raise RobfitError(
@@ -134,16 +132,16 @@ class _Assignment:
             *self._absorbed,
             self._label,
             by,
-            *map(table.place, left_out),
+            *map(table.position_of, left_out),
         }
         self._spare = [j for j in range(len(table.names)) if j not in taken]
 
     def roles(self) -> Roles:
         expansion = self._expansion()
-        terms = other_terms(expansion, self._table, self._options, self._absorbed)
+        terms = unabsorbed_terms(expansion, self._table, self._options, self._absorbed)
         absorbed = tuple(Operand(self._table.names[j]) for j in self._absorbed)
         inputs = self._inputs((*terms, absorbed))
-        used = {column.place for column, _ in inputs.values()}
+        used = {column.position for column, _ in inputs.values()}
         self._check_clashes(terms, used)
         intercept = expansion.intercept and not self._options.no_intercept
         factors = _factors(terms, inputs)
@@ -166,7 +164,7 @@ class _Assignment:
             weights=None if self._weights is None else self._column(self._weights),
             counts=None if self._counts is None else self._column(self._counts),
             dependence=self._dependence,
-            first_levels=first_levels(self._table, self._options.baseline, factors, inputs),
+            chosen_baselines=chosen_baselines(self._table, self._options.baseline, factors, inputs),
             labels=self._labels(used),
             unrequested=frozenset(names[j] for j in unrequested),
             excludable=frozenset(names[j] for j in used.intersection(self._spare) - self._pinned),
@@ -192,7 +190,7 @@ class _Assignment:
 
     def _unused_date(self) -> str | None:
         dates = [column for column in self._label_columns if column.kind == "date"]
-        return self._table.as_typed(dates[0].place) if dates and self._formula is None else None
+        return self._table.as_typed(dates[0].position) if dates and self._formula is None else None
 
     def _column(self, place: int) -> Column:
         """Each is made once, so that its cells are read once."""
@@ -233,7 +231,9 @@ class _Assignment:
                     )
         for name in self._target.columns:
             if name not in inputs or inputs[name].kind == "category":
-                levels = self._column(self._table.place(name)).categories.levels[:_SHOWN_LEVELS]
+                levels = self._column(self._table.position_of(name)).categories.levels[
+                    :_SHOWN_LEVELS
+                ]
                 raise RobfitError(
                     f"The target {quoted(name)} must be numeric, but it is categorical, with "
                     f"values such as {listing(map(quoted, levels))}. Choose another "
@@ -242,14 +242,14 @@ class _Assignment:
         return inputs
 
     def _input(self, name: str, operand: Operand) -> Input:
-        column = self._column(self._table.place(name))
+        column = self._column(self._table.position_of(name))
         kind = column.kind
         if kind == "empty":
             raise RobfitError(
                 f"Column {quoted(name)} has no values: all its rows are missing. "
                 "Check the file, or leave the column out."
             )
-        if operand.is_category or column.place in self._categorical:
+        if operand.is_category or column.position in self._categorical:
             return Input(column, "category")
         if column.has_codes and (operand.is_code or operand == self._target):
             return Input(column, "number")
@@ -276,7 +276,7 @@ class _Assignment:
     def _labels(self, used: set[int]) -> RowLabels:
         if self._label is not None:
             return chosen_labels(self._column(self._label))
-        candidates = [column for column in self._label_columns if column.place not in used]
+        candidates = [column for column in self._label_columns if column.position not in used]
         if not candidates:
             candidates = label_candidates(self._table, (j for j in self._spare if j not in used))
         return best_labels(self._table, candidates)
@@ -291,15 +291,19 @@ class _Assignment:
 
     def _doubts(self, used: set[int]) -> list[Notice]:
         """About the columns whose kind robfit judged, and the user did not declare."""
-        judged = used | {column.place for column in self._label_columns}
+        judged = used | {column.position for column in self._label_columns}
         declared = {self._label, *self._categorical}
-        return [doubt for j in sorted(judged - declared) for doubt in self._column(j).doubts()]
+        return [
+            doubt for j in sorted(judged - declared) for doubt in self._column(j).kind_warnings()
+        ]
 
 
 def _target(table: Table, options: ModelOptions, formula: Formula | None) -> Operand:
     if formula is not None and formula.target is not None:
         target = _as_named(table, formula.target)
-        if options.target is None or table.find(options.target) == table.place(target.columns[0]):
+        if options.target is None or table.find(options.target) == table.position_of(
+            target.columns[0]
+        ):
             return target
         raise RobfitError(
             f"{flag('target')} and {flag('formula')} name different targets. Drop {flag('target')}."

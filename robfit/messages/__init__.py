@@ -1,13 +1,27 @@
 """Errors, warnings and notes, and the helpers that word them."""
 
 from robfit.messages.errors import RobfitError, TooFewRows, choose, import_extra, unknown
-from robfit.messages.notices import Code, Notice, Remarks, note, notice, warning
-from robfit.messages.phrases import (
+from robfit.messages.notices import Code, MergedNotices, Notice, note, notice, warning
+from robfit.messages.progress import (
+    announce_wait,
+    announcing_waits_to,
+    reporting_progress_to,
+    show_progress,
+)
+from robfit.messages.wording import (
     LONG_PATH,
     MANY_CHOICES,
     MOST_LABELLED_ROWS,
     MOST_NAMED_ROWS,
-    inert,
+    command,
+    either,
+    escape_for_spreadsheet,
+    flag,
+    flag_name,
+    flags,
+    for_python,
+    for_shell,
+    list_flag,
     listing,
     named_rows,
     plural,
@@ -16,17 +30,6 @@ from robfit.messages.phrases import (
     rows_phrase,
     suggestion,
 )
-from robfit.messages.progress import foretell, hearing, listening, show_progress
-from robfit.messages.spelling import (
-    command,
-    dashed,
-    either,
-    flag,
-    flags,
-    for_python,
-    for_shell,
-    list_flag,
-)
 
 __all__ = [
     "LONG_PATH",
@@ -34,24 +37,23 @@ __all__ = [
     "MOST_LABELLED_ROWS",
     "MOST_NAMED_ROWS",
     "Code",
+    "MergedNotices",
     "Notice",
-    "Remarks",
     "RobfitError",
     "TooFewRows",
+    "announce_wait",
+    "announcing_waits_to",
     "choose",
     "command",
-    "dashed",
     "either",
+    "escape_for_spreadsheet",
     "flag",
+    "flag_name",
     "flags",
     "for_python",
     "for_shell",
-    "foretell",
-    "hearing",
     "import_extra",
-    "inert",
     "list_flag",
-    "listening",
     "listing",
     "named_rows",
     "note",
@@ -59,6 +61,7 @@ __all__ = [
     "plural",
     "printable",
     "quoted",
+    "reporting_progress_to",
     "rows_phrase",
     "show_progress",
     "suggestion",

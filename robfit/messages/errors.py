@@ -4,8 +4,7 @@ import importlib
 from collections.abc import Iterable, Sequence
 from types import ModuleType
 
-from robfit.messages.phrases import MANY_CHOICES, listing, quoted, suggestion
-from robfit.messages.spelling import for_python, for_shell
+from robfit.messages.wording import MANY_CHOICES, for_python, for_shell, listing, quoted, suggestion
 
 
 class RobfitError(ValueError):
@@ -24,10 +23,10 @@ class TooFewRows(RobfitError):
     """There are no more usable rows than coefficients."""
 
 
-def unknown(kind: str, name: object, valid: Sequence[str], mend: str = "") -> RobfitError:
+def unknown(kind: str, name: object, valid: Sequence[str], advice: str = "") -> RobfitError:
     hint = suggestion(str(name), valid)
     choices = listing(valid, MANY_CHOICES)
-    return RobfitError(f"Unknown {kind} {quoted(name)}.{hint} Choose from {choices}.{mend}")
+    return RobfitError(f"Unknown {kind} {quoted(name)}.{hint} Choose from {choices}.{advice}")
 
 
 def choose(kind: str, name: object, valid: Iterable[str]) -> str:

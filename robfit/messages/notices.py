@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from robfit.messages.phrases import plural
-from robfit.messages.spelling import for_python, for_shell
+from robfit.messages.wording import for_python, for_shell, plural
 
 _PARTICULARS = re.compile(r"\b(rows?|lines?)\b|\d[\d,]*|, | and | more")
 
@@ -171,22 +170,22 @@ def note(code: Code, finding: str, advice: str = "") -> Notice:
 
 
 @dataclass(frozen=True, slots=True)
-class Remarks:
+class MergedNotices:
     """Notices about many parts or blocks. Of those that differ only in numbers, one is kept."""
 
     # By what they have in common: the first, where it was, and how many there were.
     alike: dict[str, tuple[Notice, str, int]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, notices: Iterable[Notice], where: str) -> "Remarks":
+    def of(cls, notices: Iterable[Notice], where: str) -> "MergedNotices":
         return cls({_PARTICULARS.sub("", one.wording): (one, where, 1) for one in notices})
 
-    def __add__(self, later: "Remarks") -> "Remarks":
+    def __add__(self, later: "MergedNotices") -> "MergedNotices":
         alike = dict(self.alike)
         for key, (one, where, count) in later.alike.items():
             first, first_place, so_far = alike.get(key, (one, where, 0))
             alike[key] = first, first_place, so_far + count
-        return Remarks(alike)
+        return MergedNotices(alike)
 
     def notices(self, noun: str) -> list[Notice]:
         notices = []

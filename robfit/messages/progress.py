@@ -17,7 +17,7 @@ def show_progress(title: str, done: int = 0, total: int | None = None) -> None:
 
 
 @contextmanager
-def listening(listener: Listener | None) -> Iterator[None]:
+def reporting_progress_to(listener: Listener | None) -> Iterator[None]:
     """None keeps the parts of a counted run from telling of their own."""
     token = _listener.set(listener)
     try:
@@ -26,14 +26,14 @@ def listening(listener: Listener | None) -> Iterator[None]:
         _listener.reset(token)
 
 
-def foretell(wording: str) -> None:
+def announce_wait(wording: str) -> None:
     """Of a long wait, which a note at its end could no longer spare."""
     if (hearer := _hearer.get()) is not None:
         hearer(wording)
 
 
 @contextmanager
-def hearing(hearer: Callable[[str], None]) -> Iterator[None]:
+def announcing_waits_to(hearer: Callable[[str], None]) -> Iterator[None]:
     token = _hearer.set(hearer)
     try:
         yield

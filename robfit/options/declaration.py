@@ -20,7 +20,7 @@ from typing import Any, get_args
 
 from typing_extensions import get_original_bases, is_typeddict
 
-from robfit.messages import dashed
+from robfit.messages import flag_name
 from robfit.options.kinds import Kind
 
 Keywords = Mapping[str, object]  # As a caller gave them, not yet checked.
@@ -45,7 +45,7 @@ class Option:
 
     @property
     def flag(self) -> str:
-        return dashed(self.name)
+        return flag_name(self.name)
 
     @property
     def has_telling_default(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from robfit.messages import dashed, either, flag, flags, for_python, for_shell, list_flag
+from robfit.messages import either, flag, flag_name, flags, for_python, for_shell, list_flag
 from robfit.options.analysis import SEED
 from robfit.options.model import ModelOptions
 from robfit.options.reading import ReadOptions
@@ -41,10 +41,10 @@ class Invocation:
         arguments = []
         for name, value in self.keywords(others).items():
             if value is True:
-                arguments.append(dashed(name))
+                arguments.append(flag_name(name))
                 continue
             for item in value if isinstance(value, list) else [value]:
-                arguments += [dashed(name), str(item)]
+                arguments += [flag_name(name), str(item)]
         return arguments
 
     def command(self, name: str, others: Mapping[str, Any]) -> str:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from typing_extensions import TypedDict
 
-from robfit.messages import RobfitError, dashed, either, flag, listing, suggestion
+from robfit.messages import RobfitError, either, flag, flag_name, listing, suggestion
 from robfit.options.declaration import Keywords, Option, options_of
 from robfit.options.kinds import (
     COUNT,
@@ -169,7 +169,7 @@ def _no_such_option(method: str, name: str, own: list[str], takers: list[str]) -
     if takers:
         hint = f" That is for {listing(takers)}."
     else:
-        near_flag = suggestion(dashed(name), map(dashed, own))
+        near_flag = suggestion(flag_name(name), map(flag_name, own))
         hint = either(near_flag, suggestion(name, own))
     offer = (
         f"Its options are {listing(map(flag, own))}." if own else "It has no options of its own."

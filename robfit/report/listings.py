@@ -13,13 +13,12 @@ from robfit.data.datasets import catalogue, dataset_path
 from robfit.messages import listing
 from robfit.options.declaration import Option
 from robfit.options.kinds import Choice, Switch
-from robfit.report.blocks import Block, Grid, Heading, Paragraph
-from robfit.report.cells import counts, words
+from robfit.report.blocks import Block, Grid, Heading, Paragraph, counts, words
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Listing:
-    """One list in each of the forms of output."""
+    """A list in each output format: JSON (`document`), CSV (`table`) and text (`blocks`)."""
 
     document: dict[str, Any]
     table: pd.DataFrame
@@ -32,9 +31,11 @@ def _document(command: str, entries: list[dict[str, Any]]) -> dict[str, Any]:
 
 def list_datasets() -> Listing:
     entries = []
-    for name, facts in catalogue().items():
+    for name, details in catalogue().items():
         header, *rows = dataset_path(name).read_text("utf-8").splitlines()
-        entries.append({"name": name, "rows": len(rows), "target": header.split(",")[-1], **facts})
+        entries.append(
+            {"name": name, "rows": len(rows), "target": header.split(",")[-1], **details}
+        )
     table = pd.DataFrame(entries)
     names, sizes = words("name", table["name"]), counts("rows", table["rows"])
     blocks: list[Block] = [
@@ -57,7 +58,7 @@ def list_methods() -> Listing:
 def describe_method(method: Method) -> Listing:
     details: list[Block] = [Heading("Options")] if method.options else []
     for option in method.options.values():
-        details.append(Paragraph(f"{option.flag}: {_allowed(option)}"))
+        details.append(Paragraph(f"{option.flag}: {_describe_values(option)}"))
     return _method_listing([method], details)
 
 
@@ -83,7 +84,7 @@ def _resists(method: Method) -> str:
     return "y" if method.resists_vertical_outliers else "none"
 
 
-def _allowed(option: Option) -> str:
+def _describe_values(option: Option) -> str:
     kind = option.kind
     if isinstance(kind, Switch):
         return "a switch"

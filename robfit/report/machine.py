@@ -1,4 +1,4 @@
-"""JSON and CSV, streamed in batches of rows so that a million of them need little memory."""
+"""Write JSON and CSV in batches of rows, so that a million rows need little memory."""
 
 import json
 import re
@@ -12,10 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from robfit.analysis.result import RowBlocks, plain, plain_column
-from robfit.messages import inert, printable
+from robfit.messages import escape_for_spreadsheet, printable
 
 _BATCH_ROWS = 20_000
-_FEW_ROWS = 20  # Cell by cell is then quicker, which counts when each group has a table.
+# Up to this many rows, formatting cell by cell is quicker. That matters when each of many groups
+# has its own table.
+_FEW_ROWS = 20
 _INDENT = "  "
 _WITHIN_A_LINE = re.compile(r"[^\t\r\n]+")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
@@ -31,15 +33,15 @@ def to_csv(table: pd.DataFrame | RowBlocks) -> Iterator[str]:
 
 
 def _csv_lines(batch: pd.DataFrame) -> str:
-    """Neighbouring columns of floats are printed as one, which spares a string for each cell."""
+    """Format rows as CSV. Adjacent float columns are formatted together, which is quicker."""
     pieces = []
     for are_floats, run in groupby(batch.items(), lambda item: item[1].dtype == np.float64):
         columns = [column for _, column in run]
         if are_floats:
-            printed = _printed(np.column_stack(columns), null="")
+            printed = _json_array(np.column_stack(columns), null="")
             pieces.append(printed.removeprefix("[[").removesuffix("]]").split("],["))
         else:
-            pieces += [_cells(column, "", _csv_text) for column in columns]
+            pieces += [_format_column(column, "", _csv_text) for column in columns]
     return "\n".join(map(",".join, zip(*pieces, strict=True))) + "\n"
 
 
@@ -53,38 +55,41 @@ def to_json(document: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _csv_text(text: str) -> str:
-    """Quoted if need be, and marked as text where a spreadsheet would run it."""
-    text = _WITHIN_A_LINE.sub(lambda part: printable(part[0]), inert(text))
+    """Quote a cell if necessary, and escape it where a spreadsheet would run it as a formula."""
+    text = _WITHIN_A_LINE.sub(lambda part: printable(part[0]), escape_for_spreadsheet(text))
     if _NEEDS_QUOTES.search(text):
         return '"' + text.replace('"', '""') + '"'
     return text
 
 
 def _json(value: Any, new_line: str) -> Iterator[str]:
-    """`new_line` is a line break with this value's indentation. A table has a row to a line."""
+    """Yield a value as indented JSON, with each row of a table on one line.
+
+    `new_line` is a line break followed by this value's indentation.
+    """
     inner_line = new_line + _INDENT
     if isinstance(value, RowBlocks) or (isinstance(value, pd.DataFrame) and len(value)):
-        lead = "["
+        separator = "["
         for block in _blocks(value):
             keys = (json.dumps(name).replace("%", "%%") for name in block.columns)
             row_template = inner_line + "{" + ", ".join(f"{key}: %s" for key in keys) + "}"
             for batch in _batches(block):
-                yield lead + ",".join(row_template % row for row in _json_rows(batch))
-                lead = ","
+                yield separator + ",".join(row_template % row for row in _json_rows(batch))
+                separator = ","
         yield new_line + "]"
     elif isinstance(value, Mapping) and value:
-        lead = "{"
+        separator = "{"
         for key, item in value.items():
-            yield f"{lead}{inner_line}{json.dumps(key)}: "
+            yield f"{separator}{inner_line}{json.dumps(key)}: "
             yield from _json(item, inner_line)
-            lead = ","
+            separator = ","
         yield new_line + "}"
     elif isinstance(value, list | tuple) and value:
-        lead = "["
+        separator = "["
         for item in value:
-            yield lead + inner_line
+            yield separator + inner_line
             yield from _json(item, inner_line)
-            lead = ","
+            separator = ","
         yield new_line + "]"
     else:
         yield json.dumps(plain(value))
@@ -93,7 +98,9 @@ def _json(value: Any, new_line: str) -> Iterator[str]:
 def _json_rows(batch: pd.DataFrame) -> Iterable[tuple[str, ...]]:
     if len(batch) <= _FEW_ROWS:
         return [tuple(map(_json_cell, row)) for row in batch.to_numpy(object).tolist()]
-    return zip(*(_cells(column, "null", json.dumps) for _, column in batch.items()), strict=True)
+    return zip(
+        *(_format_column(column, "null", json.dumps) for _, column in batch.items()), strict=True
+    )
 
 
 def _json_cell(value: Any) -> str:
@@ -108,22 +115,22 @@ def _batches(table: pd.DataFrame) -> Iterable[pd.DataFrame]:
     return (table.iloc[start : start + _BATCH_ROWS] for start in range(0, len(table), _BATCH_ROWS))
 
 
-def _printed(numbers: NDArray[Any], null: str) -> str:
-    """As a JSON array. orjson prints the shortest exact digits ten times as fast as repr does."""
+def _json_array(numbers: NDArray[Any], null: str) -> str:
+    """Format numbers as a JSON array. orjson does so exactly, and ten times as fast as repr."""
     text = orjson.dumps(np.ascontiguousarray(numbers), option=orjson.OPT_SERIALIZE_NUMPY).decode()
     return text if np.isfinite(numbers).all() else text.replace("null", null)
 
 
-def _cells(column: "pd.Series[Any]", null: str, write_text: _WriteText) -> list[str]:
+def _format_column(column: "pd.Series[Any]", null: str, write_text: _WriteText) -> list[str]:
     if column.dtype in (np.float64, np.int64):
-        return _printed(column.to_numpy(), null).strip("[]").split(",")
+        return _json_array(column.to_numpy(), null).strip("[]").split(",")
 
-    def written(value: Any) -> str:
+    def format_value(value: Any) -> str:
         if value is None:
             return null
         return write_text(value) if isinstance(value, str) else json.dumps(value)
 
-    codes, distinct = column.factorize()  # A missing value's code is the last.
-    texts = [*map(written, plain_column(pd.Series(distinct, dtype=column.dtype))), null]
+    codes, distinct = column.factorize()  # A missing value gets -1, so it selects `null`.
+    texts = [*map(format_value, plain_column(pd.Series(distinct, dtype=column.dtype))), null]
     cells: list[str] = np.array(texts, object)[codes].tolist()
     return cells

@@ -1,4 +1,4 @@
-"""Documents as Markdown."""
+"""Render blocks as Markdown."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -9,15 +9,15 @@ from robfit.report.blocks import Block, Checklist, CommandLine, Grid, Heading
 _SPECIAL = re.compile(
     r"[\\`*\[\]|~$#]"
     r"|(?<![^\W_])_|_(?![^\W_])"  # An underscore, except inside a word, where it means nothing.
-    r"|:(?=//)|(?<=www)\.|@",  # What would make an automatic link.
+    r"|:(?=//)|(?<=www)\.|@",  # These would start an automatic link.
     re.IGNORECASE,
 )
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
 def render(blocks: Iterable[Block]) -> Iterator[str]:
-    for place, block in enumerate(blocks):
-        is_first = place == 0
+    for position, block in enumerate(blocks):
+        is_first = position == 0
         if not is_first:
             yield "\n"
         if isinstance(block, Grid):
@@ -37,14 +37,16 @@ def _escape(text: str) -> str:
 
 
 def _fenced(line: str) -> str:
-    """Backquotes within a line cannot close the fence."""
+    """Put one line in a code fence. Backquotes within a line cannot close it, so need no escape."""
     return f"```sh\n{line}\n```\n"
 
 
 def _table(grid: Grid) -> Iterator[str]:
     yield _row(_escape(column.heading) for column in grid.columns)
     yield _row("---:" if column.numeric else ":---" for column in grid.columns)
-    columns = [one.cells if one.numeric else map(_escape, one.cells) for one in grid.columns]
+    columns = [
+        column.cells if column.numeric else map(_escape, column.cells) for column in grid.columns
+    ]
     yield "".join(map(_row, zip(*columns, strict=True)))
 
 

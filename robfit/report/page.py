@@ -1,20 +1,85 @@
-"""One self-contained HTML page about a data set: the verdict first, and then its grounds."""
+"""A self-contained HTML page about a data set: the verdict first, and then the evidence.
 
-from collections.abc import Iterator
+All text that comes from the user is escaped in this module.
+"""
+
+import base64
+import html
+import importlib.util
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 from robfit.analysis.checks.advice import line
 from robfit.analysis.comparison import Comparison
 from robfit.analysis.diagnosis import Diagnosis
 from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE
+from robfit.messages import Notice, printable, warning
 from robfit.options.analysis import DEFAULT_CUTOFF
-from robfit.report import markup
-from robfit.report.page_plots import PagePlots, Plot
-from robfit.report.views.checks import checklist
+from robfit.report.blocks import Block, Checklist, Grid, GridColumn, Paragraph
+from robfit.report.plots import load_matplotlib
 from robfit.report.views.comparison import comparison_body
 from robfit.report.views.document import findings
-from robfit.report.views.fits import fit_body
-from robfit.report.views.outliers import own_values_body
+from robfit.report.views.fits import checklist, fit_body
+from robfit.report.views.rows import flagged_values_body
 from robfit.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NO_PLOTS = warning(
+    "no_plots",
+    "The page has no plots, because matplotlib is missing.",
+    "It comes with the robfit[plot] extra.",
+)
+
+
+class Plot(NamedTuple):
+    source: str  # The image itself, as a data: URL.
+    caption: str
+
+
+class PagePlots:
+    """The page's plots, grouped by the section that shows them."""
+
+    def __init__(self, diagnosis: Diagnosis, comparison: Comparison) -> None:
+        self.of_checks: list[Plot] = []
+        self.of_rows: list[Plot] = []
+        self.of_fit: list[Plot] = []
+        self.of_methods: list[Plot] = []
+        self.notices: tuple[Notice, ...] = ()
+        if importlib.util.find_spec("matplotlib") is None:
+            self.notices = (_NO_PLOTS,)
+        else:
+            self._draw_all(diagnosis, comparison)
+
+    def _draw_all(self, diagnosis: Diagnosis, comparison: Comparison) -> None:
+        load_matplotlib("A report's plot")
+        from robfit.report.plots import figures, panels
+
+        def panel(draw: figures.Panel, caption: str) -> Plot:
+            return self._plot(partial(figures.panel_figure, draw, diagnosis), caption)
+
+        self.of_checks = [
+            panel(panels.draw_residuals, "A sound model leaves a level band of even width."),
+            panel(panels.draw_qq_plot, "Rows with normal errors lie along the blue line."),
+        ]
+        self.of_rows = [
+            panel(panels.draw_outlier_map, "High or low: off the line. Right: odd predictors."),
+            panel(panels.draw_influence, "The higher a row, the more it could move a line."),
+        ]
+        self.of_fit = [
+            panel(panels.draw_fitted_line, "The solid line is the fit; crosses are flagged.")
+        ]
+        caption = "Methods agree where their bars overlap. Squares are least squares."
+        self.of_methods = [self._plot(partial(figures.comparison_figure, comparison), caption)]
+
+    def _plot(self, draw: Callable[[], "Figure"], caption: str) -> Plot:
+        from robfit.report.plots.images import rendered
+
+        drawn = rendered(draw, "png")
+        self.notices = self.notices or drawn.notices  # Every plot would give the same notices.
+        return Plot(f"data:image/png;base64,{base64.b64encode(drawn.content).decode()}", caption)
 
 
 class Page:
@@ -26,42 +91,128 @@ class Page:
 
     def render(self) -> Iterator[str]:
         diagnosis, comparison, plots = self._diagnosis, self._comparison, self._plots
-        yield markup.head(diagnosis.title)
+        yield _head(diagnosis.title)
 
         yield "<h2>Verdict</h2>\n"
-        yield from markup.blocks(findings(diagnosis))
-        yield from markup.notices((one for one in self.notices if one.is_warning), "warning")
-        yield from markup.notices((one for one in self.notices if not one.is_warning), "faint")
+        yield from _html(findings(diagnosis))
+        yield from _notices((n for n in self.notices if n.is_warning), "warning")
+        yield from _notices((n for n in self.notices if not n.is_warning), "faint")
 
         if diagnosis.checkup is not None:
             yield "<h2>Model checks</h2>\n"
-            yield from markup.blocks(
-                [checklist((one, line(one)) for one in diagnosis.checkup.outcomes)]
-            )
+            outcomes = diagnosis.checkup.outcomes
+            yield from _html([checklist((outcome, line(outcome)) for outcome in outcomes)])
             yield from _figures(plots.of_checks)
 
         yield "<h2>Flagged rows</h2>\n"
-        yield from markup.blocks(own_values_body(diagnosis))
+        yield from _html(flagged_values_body(diagnosis))
         yield from _figures(plots.of_rows)
 
         yield "<h2>The fit</h2>\n"
-        yield from markup.blocks(fit_body(diagnosis, all_rows=False))
+        yield from _html(fit_body(diagnosis, all_rows=False))
         yield from _figures(plots.of_fit)
 
         yield "<h2>Comparison of methods</h2>\n"
-        yield from markup.blocks(findings(comparison)[::-1])
+        yield from _html(findings(comparison)[::-1])
         if diagnosis.regression.rule != DEFAULT_RULE:
-            yield markup.paragraph(f"Here all flag at the usual cutoff, {DEFAULT_CUTOFF}.", "faint")
-        yield from markup.blocks(comparison_body(comparison, all_rows=False))
-        yield from markup.notices(comparison.method_warnings, "faint")
+            yield _paragraph(f"Here all flag at the usual cutoff, {DEFAULT_CUTOFF}.", "faint")
+        yield from _html(comparison_body(comparison, all_rows=False))
+        yield from _notices(comparison.method_warnings, "faint")
         yield from _figures(plots.of_methods, "wide")
 
-        yield markup.paragraph(f"Made by robfit {__version__}.", "faint")
+        yield _paragraph(f"Made by robfit {__version__}.", "faint")
         yield "</body>\n</html>\n"
 
 
 def _figures(plots: list[Plot], css_class: str = "plots") -> Iterator[str]:
     if plots:
         yield f'<div class="{css_class}">\n'
-        yield from (markup.figure(plot.source, plot.caption) for plot in plots)
+        yield from (_figure(plot.source, plot.caption) for plot in plots)
         yield "</div>\n"
+
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff; margin: 0 auto;
+  max-width: 58rem; padding: 1rem 1.25rem 3rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ccc }
+p { margin: .6rem 0 } h2 + p { font-weight: 600 } h2 + .faint { font-weight: 400 }
+.scroll { overflow-x: auto; margin: 1rem 0 }
+table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums }
+th, td { padding: .2rem .6rem; text-align: left; white-space: nowrap }
+th { border-bottom: 2px solid #555 } tbody tr:nth-child(even) { background: #f3f5f7 }
+.number { text-align: right } .faint, figcaption { color: #555; font-size: .9rem }
+.warning { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .4rem .8rem }
+mark { background: #ffe08a; font-weight: 700; padding: 0 .25rem; outline: 1px solid #a66f00 }
+dl { display: grid; grid-template-columns: 3rem 1fr; gap: .3rem 0 } dd { margin: 0 }
+dt { font-weight: 700; color: #555 } dt.fail { color: #b34700 }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr));
+  gap: 0 1rem }
+figure { margin: 1rem 0 } img { max-width: 100%; height: auto }
+.wide figure div { overflow-x: auto } .wide img { min-width: 40rem }
+"""
+# The page may load nothing and run no scripts.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def _head(title: str) -> str:
+    title = _escape(title)
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<h1>{title}</h1>\n"
+    )
+
+
+def _paragraph(text: str, css_class: str | None = None) -> str:
+    return _element("p", _escape(text), css_class) + "\n"
+
+
+def _notices(listed: Iterable[Notice], css_class: str) -> Iterator[str]:
+    return (_paragraph(notice.shell_message, css_class) for notice in listed)
+
+
+def _figure(source: str, caption: str) -> str:
+    image = f'<img alt="{_escape(caption)}" src="{source}">'
+    return f"<figure><div>{image}</div><figcaption>{_escape(caption)}</figcaption></figure>\n"
+
+
+def _html(listed: Iterable[Block]) -> Iterator[str]:
+    for block in listed:
+        if isinstance(block, Grid):
+            yield from _table(block)
+        elif isinstance(block, Checklist):
+            yield "<dl>\n"
+            for item in block.items:
+                yield _element("dt", _escape(item.mark), "fail" if item.mark.isupper() else None)
+                yield _element("dd", _escape(item.text)) + "\n"
+            yield "</dl>\n"
+        else:
+            is_faint = isinstance(block, Paragraph) and block.faint
+            yield _paragraph(block.text, "faint" if is_faint else None)
+
+
+def _escape(text: str) -> str:
+    return html.escape(printable(text))
+
+
+def _element(tag: str, content: str, css_class: str | None = None) -> str:
+    """Wrap `content`, which must be HTML already, in a tag."""
+    attributes = f' class="{css_class}"' if css_class else ""
+    return f"<{tag}{attributes}>{content}</{tag}>"
+
+
+def _table(grid: Grid) -> Iterator[str]:
+    def cell(tag: str, column: GridColumn, content: str) -> str:
+        return _element(tag, content, "number" if column.numeric else None)
+
+    def content(column: GridColumn, row: int) -> str:
+        text = _escape(column.cells[row])
+        return _element("mark", text) if row in column.marked else text
+
+    headings = "".join(cell("th", column, _escape(column.heading)) for column in grid.columns)
+    yield f'<div class="scroll"><table>\n<thead><tr>{headings}</tr>\n</thead><tbody>\n'
+    for row in range(len(grid.columns[0].cells)):
+        cells = "".join(cell("td", column, content(column, row)) for column in grid.columns)
+        yield f"<tr>{cells}</tr>\n"
+    yield "</tbody></table></div>\n"

@@ -1,4 +1,4 @@
-"""Documents as text for a terminal. A grid that is too wide is split, never cut."""
+"""Render blocks as text for a terminal. A table that is too wide is split, never cut off."""
 
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -10,10 +10,10 @@ from rich.style import Style
 from robfit.messages import printable
 from robfit.report.blocks import Block, Checklist, CommandLine, Grid, GridColumn, Heading, Paragraph
 
-_GAP = 2
+_GAP = 2  # Spaces between columns.
 _ELLIPSIS = "..."
-_NARROWEST_SHORTENED = 14
-_WIDEST_SHORTENED = 40  # If the grid must be split anyway.
+_MIN_SHORTENED_WIDTH = 14  # A label cut shorter than this is no longer recognisable.
+_FALLBACK_SHORTENED_WIDTH = 40  # Used when the table must be split anyway.
 _BOLD = Style(bold=True)
 _FAINT = Style(dim=True)
 
@@ -26,8 +26,8 @@ def render(blocks: Iterable[Block], width: int, colour: bool) -> Iterator[str]:
         return (line(part, style) for part in _wrapped(text, width))
 
     def table(grid: Grid) -> Iterator[str]:
-        for place, columns in enumerate(_parts(grid, width)):
-            if place > 0:
+        for position, columns in enumerate(_split_to_width(grid, width)):
+            if position > 0:
                 yield "\n"
             heading, *rows = _lines(columns)
             yield line(heading, _BOLD)
@@ -36,12 +36,12 @@ def render(blocks: Iterable[Block], width: int, colour: bool) -> Iterator[str]:
 
     previous: Block | None = None
     for block in blocks:
-        if previous is not None and not _runs_on(previous, block):
+        if previous is not None and not _continues_paragraph(previous, block):
             yield "\n"
         if isinstance(block, Grid):
             yield from table(block)
         elif isinstance(block, Checklist):
-            yield from _item_lines(block, width)
+            yield from _checklist_lines(block, width)
         elif isinstance(block, CommandLine):
             yield line(printable(block.text), _BOLD)
         elif isinstance(block, Heading):
@@ -55,15 +55,16 @@ def _wrapped(text: str, width: int) -> list[str]:
     return textwrap.wrap(printable(text), width, break_long_words=False, break_on_hyphens=False)
 
 
-def _item_lines(block: Checklist, width: int) -> Iterator[str]:
+def _checklist_lines(block: Checklist, width: int) -> Iterator[str]:
     margin = max(len(item.mark) for item in block.items) + _GAP
     for item in block.items:
-        for place, part in enumerate(_wrapped(item.text, width - margin)):
-            yield f"{'' if place else item.mark:<{margin}}{part}\n"
+        for position, part in enumerate(_wrapped(item.text, width - margin)):
+            mark = item.mark if position == 0 else ""
+            yield f"{mark:<{margin}}{part}\n"
 
 
-def _runs_on(previous: Block, block: Block) -> bool:
-    """Sentences follow each other without a blank line."""
+def _continues_paragraph(previous: Block, block: Block) -> bool:
+    """Return whether the block follows the previous one without a blank line."""
     return isinstance(previous, Paragraph) and not previous.faint and isinstance(block, Paragraph)
 
 
@@ -71,12 +72,14 @@ def _width(column: GridColumn) -> int:
     return max(map(cell_len, [column.heading, *column.cells]))
 
 
-def _parts(grid: Grid, width: int) -> Iterator[list[GridColumn]]:
-    """As many columns as fit at a time, each time after the first."""
+def _split_to_width(grid: Grid, width: int) -> Iterator[list[GridColumn]]:
+    """Yield groups of columns that fit the width. Each group starts with the first column."""
     columns = [_printable(column) for column in grid.columns]
     excess = sum(_width(column) + _GAP for column in columns) - _GAP - width
     if excess > 0:
-        columns = [_shortened(one, excess) if one.may_shorten else one for one in columns]
+        columns = [
+            _shortened(column, excess) if column.may_shorten else column for column in columns
+        ]
     first, *others = columns
     part, used = [first], _width(first)
     for column in others:
@@ -95,14 +98,14 @@ def _printable(column: GridColumn) -> GridColumn:
 
 
 def _shortened(column: GridColumn, excess: int) -> GridColumn:
-    most = _width(column) - excess
-    if most < _NARROWEST_SHORTENED:
-        most = _WIDEST_SHORTENED
+    limit = _width(column) - excess
+    if limit < _MIN_SHORTENED_WIDTH:
+        limit = _FALLBACK_SHORTENED_WIDTH
 
     def short(cell: str) -> str:
-        if cell_len(cell) <= most:
+        if cell_len(cell) <= limit:
             return cell
-        return set_cell_size(cell, most - len(_ELLIPSIS)) + _ELLIPSIS
+        return set_cell_size(cell, limit - len(_ELLIPSIS)) + _ELLIPSIS
 
     return replace(column, cells=[short(cell) for cell in column.cells])
 
@@ -113,7 +116,7 @@ def _lines(columns: list[GridColumn]) -> Iterator[str]:
 
 
 def _padded(column: GridColumn) -> list[str]:
-    """The heading and cells, with numbers to the right and words to the left."""
+    """Pad the heading and cells to one width, aligning numbers right and text left."""
     width = _width(column)
     padded = []
     for cell in (column.heading, *column.cells):

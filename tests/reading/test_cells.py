@@ -2,9 +2,9 @@
 
 import pytest
 
-from robfit.data.columns.dates import read_dates
-from robfit.data.names import unique_names
+from robfit.data.columns import read_dates
 from robfit.data.numbers import read_number
+from robfit.data.table import unique_names
 
 
 @pytest.mark.parametrize(

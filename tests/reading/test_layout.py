@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import robfit
-from robfit.data.columns.column import Column
+from robfit.data.columns import Column
 from robfit.data.read import read_table
 from robfit.options.reading import ReadOptions
 

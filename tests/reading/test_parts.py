@@ -9,7 +9,7 @@ import pytest
 from helpers import codes, linear_data
 
 import robfit
-from robfit.data import memory
+from robfit.data import limits
 
 
 @pytest.fixture
@@ -114,9 +114,9 @@ def test_a_file_may_have_a_patterns_name(data):
 @pytest.mark.parametrize("name", ["whole.csv", "parts", "whole.parquet"])
 def test_an_input_too_large_for_memory_is_told_of_stream(cli, data, name, monkeypatch):
     data.to_parquet("whole.parquet")
-    monkeypatch.setattr(memory, "_TRIFLE", 0)
-    monkeypatch.setattr(memory, "free_bytes", lambda: 1000)
+    monkeypatch.setattr(limits, "_TRIFLE", 0)
+    monkeypatch.setattr(limits, "free_bytes", lambda: 1000)
     assert "too large for memory" in (error := cli("fit", name, "-y", "y").err)
     assert "With --stream" in error
-    monkeypatch.setattr(memory, "free_bytes", lambda: 4000)
+    monkeypatch.setattr(limits, "free_bytes", lambda: 4000)
     assert "Fitting 60 rows in memory needs" in cli("fit", name, "-y", "y").err

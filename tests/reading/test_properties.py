@@ -5,7 +5,7 @@ import io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from robfit.data.columns.column import Column
+from robfit.data.columns import Column
 from robfit.data.read import read_table
 from robfit.options.reading import ReadOptions
 

@@ -3,8 +3,8 @@
 import pytest
 
 import robfit
-from robfit.data.formats.text.survey import survey_bytes
 from robfit.data.source import Source
+from robfit.data.text.encoding import survey_bytes
 from robfit.options.reading import ReadOptions
 
 HALF = b"1.25,3.5\n" * 600_000

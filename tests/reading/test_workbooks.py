@@ -10,7 +10,7 @@ import pytest
 from helpers import codes, estimates
 
 import robfit
-from robfit.data.formats.workbook.gaps import with_gaps_closed
+from robfit.data.formats.workbook import with_gaps_closed
 
 X = np.arange(1, 13) + 0.125
 LINE = [["x", "y"], *([x, 1 + 2 * x] for x in X.tolist())]

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from robfit.report import cells, terminal
+from robfit.report import blocks, terminal
 from robfit.report.blocks import Grid
 
 
@@ -21,14 +21,14 @@ from robfit.report.blocks import Grid
     ],
 )
 def test_numbers_have_the_digits_that_mean_something(value, precision, written):
-    assert cells.number(value, precision) == written
+    assert blocks.number(value, precision) == written
 
 
 def test_columns():
-    assert cells.numbers("", [1.5, 0.02, None]).cells == ["1.50000", "0.02000", "-"]
-    assert cells.numbers("", [1e6, 1e-6]).cells == ["1000000", "1.000e-06"]
-    assert cells.measurements("", [123.4567, -0.0001], scale=0.5).cells == ["123.457", "0.000"]
-    assert cells.p_values([0.04996, 0.00004, math.nan]).cells == ["0.0500", "<0.0001", "-"]
+    assert blocks.numbers("", [1.5, 0.02, None]).cells == ["1.50000", "0.02000", "-"]
+    assert blocks.numbers("", [1e6, 1e-6]).cells == ["1000000", "1.000e-06"]
+    assert blocks.measurements("", [123.4567, -0.0001], scale=0.5).cells == ["123.457", "0.000"]
+    assert blocks.p_values([0.04996, 0.00004, math.nan]).cells == ["0.0500", "<0.0001", "-"]
 
 
 def lines(grid, width):
@@ -36,13 +36,13 @@ def lines(grid, width):
 
 
 def test_only_a_column_that_may_be_is_shortened():
-    first, text = cells.counts("row", [1]), "a long piece of text that is too wide"
-    assert lines(Grid([first, cells.words("label", [text])]), 25)[-1] == f"  1  {text}"
-    shortened = Grid([first, cells.words("name", [text], may_shorten=True)])
+    first, text = blocks.counts("row", [1]), "a long piece of text that is too wide"
+    assert lines(Grid([first, blocks.words("label", [text])]), 25)[-1] == f"  1  {text}"
+    shortened = Grid([first, blocks.words("name", [text], may_shorten=True)])
     assert lines(shortened, 25)[-1] == "  1  a long piece of t..."
 
 
 def test_a_wide_grid_is_split_and_repeats_its_first_column():
-    grid = Grid([cells.words("term", ["x"]), *(cells.counts(name * 6, [1]) for name in "abc")])
+    grid = Grid([blocks.words("term", ["x"]), *(blocks.counts(name * 6, [1]) for name in "abc")])
     headings = [line for line in lines(grid, 20) if line.startswith("term")]
     assert headings == ["term  aaaaaa  bbbbbb", "term  cccccc"]

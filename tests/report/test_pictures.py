@@ -154,7 +154,7 @@ def test_another_font_supplies_missing_letters():
     """matplotlib brings STIX, which has the script letters that its default font lacks."""
     from matplotlib.figure import Figure
 
-    from robfit.report.plots.fonts import fallback_for
+    from robfit.report.plots.images import fallback_for
 
     figure = Figure()
     figure.suptitle("\N{MATHEMATICAL SCRIPT CAPITAL A}")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.analysis.bootstrap.units import Units
-from robfit.analysis.parallel.tasks import replicate_rng
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats, Ints
 from robfit.core.calibration import FULL_LEVERAGE
 from robfit.core.problem import Problem
+from robfit.workflows.parallel.local import replicate_rng
 
 _LEAST_ROOM = 0.01  # So that a row of high leverage is not scaled up without bound.
 

@@ -10,12 +10,12 @@ from robfit.analysis.bootstrap.linearised import LinearisedFit
 from robfit.analysis.bootstrap.result import BootstrapResult, successes
 from robfit.analysis.bootstrap.scheme import Scheme
 from robfit.analysis.bootstrap.units import Units
-from robfit.analysis.parallel.runner import Runner
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem
 from robfit.messages import RobfitError, flag
+from robfit.workflows.parallel.runner import Runner
 
 _TITLE = "Resampling"
 _MOST_ACCELERATION_PARTS = 200  # BCa needs only the skew of the jackknife, not a refit per row.

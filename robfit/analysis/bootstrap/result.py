@@ -16,7 +16,7 @@ from robfit.analysis.diagnostics.cautions import fit_cautions
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.inference.student import term_table
 from robfit.core.arrays import Bools, Floats
-from robfit.data.names import unique_names
+from robfit.data.table import unique_names
 from robfit.messages import Notice, RobfitError, flag, listing, plural
 
 _LEAST_REPLICATES = 2  # For a variance.

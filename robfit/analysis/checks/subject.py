@@ -8,7 +8,7 @@ import numpy as np
 from robfit.core.arrays import Bools, Floats, Ints, take_rows
 from robfit.core.factors import AbsorbingMatrix
 from robfit.core.problem import Problem, prepare
-from robfit.data.columns.categories import Categories, Values
+from robfit.data.categories import Categories, Values
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
 from robfit.design.formulas.terms import Operand
@@ -106,7 +106,7 @@ def ranks(values: Floats) -> Floats:
 
 
 def _present(values: Values) -> Values:
-    return values.present() if isinstance(values, Categories) else values
+    return values.drop_unused_levels() if isinstance(values, Categories) else values
 
 
 def _features(design: Design) -> list[Feature]:

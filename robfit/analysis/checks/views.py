@@ -8,7 +8,7 @@ import numpy as np
 from robfit.analysis.checks.checkup import Checkup
 from robfit.analysis.checks.subject import Feature
 from robfit.core.arrays import Bools, Floats, Ints
-from robfit.data.columns.categories import Categories
+from robfit.data.categories import Categories
 
 _MOST_VIEWS = 6
 _MOST_GROUPS = 4

@@ -8,7 +8,7 @@ import numpy as np
 from robfit.core.arrays import Floats, Ints, medians
 from robfit.core.factors import Factor
 from robfit.core.mcd import RobustDistances, robust_distances
-from robfit.data.columns.categories import Categories
+from robfit.data.categories import Categories
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
 from robfit.design.recipe import Variable, level_codes

@@ -136,7 +136,7 @@ def tabulated(
         "class": pd.Series(_classes(regression.outliers, distances), dtype=object),
         "outlier": regression.outliers,
     }
-    columns |= suspects.columns(problem.n) | design.row_labels.numbering.columns(design.rows)
+    columns |= suspects.columns(problem.n) | design.row_labels.numbering.part_columns(design.rows)
     rows = every_copy = pd.DataFrame(columns, copy=False)
     if design.counts_column is not None:
         rows = every_copy[design.first_copies].reset_index(drop=True)

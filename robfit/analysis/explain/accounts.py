@@ -14,7 +14,7 @@ import numpy as np
 from robfit.analysis.explain.cell_line import CellLine, Cells
 from robfit.analysis.explain.usual import TAIL_DF, UsualRow, UsualValues
 from robfit.core.arrays import TINY, Floats
-from robfit.data.columns.categories import Categories
+from robfit.data.categories import Categories
 
 FACTORS = {
     "x10": 10,

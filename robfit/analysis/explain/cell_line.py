@@ -7,7 +7,7 @@ import numpy as np
 
 from robfit.core.arrays import Floats
 from robfit.core.scaling import Scaling
-from robfit.data.columns.categories import Categories, Values
+from robfit.data.categories import Categories, Values
 from robfit.design.formulas.expressions import Expression
 from robfit.design.recipe import Recipe, Variable, level_codes
 from robfit.design.repairs.target_transform import TargetTransform

@@ -5,7 +5,7 @@ import numpy as np
 from robfit.analysis.explain.usual import UsualRow, UsualValues, correlations
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Floats, Ints
-from robfit.data.columns.categories import Categories
+from robfit.data.categories import Categories
 
 _LEAST_ROWS = 8
 _MOST_COLUMNS = 200

@@ -10,7 +10,7 @@ from robfit.analysis.explain import scans
 from robfit.analysis.explain.shifts import Shift, common_shift
 from robfit.analysis.regression import Regression
 from robfit.core.arrays import Bools, Ints
-from robfit.data.columns.categories import Categories
+from robfit.data.categories import Categories
 from robfit.design.sampling.context import Context, ContextColumn
 from robfit.messages import quoted
 

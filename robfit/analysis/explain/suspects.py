@@ -11,7 +11,7 @@ from robfit.analysis.explain.accounts import FACTORS, PLACEHOLDER, SWAPPED, Acco
 from robfit.analysis.explain.cell_line import CellLine, Cells
 from robfit.analysis.explain.usual import UsualRow
 from robfit.core.arrays import Bools, Floats, Ints
-from robfit.data.columns.categories import Categories
+from robfit.data.categories import Categories
 from robfit.messages import Notice, note
 
 _SURE_OF_THE_CELL = 0.85

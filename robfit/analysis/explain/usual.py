@@ -7,7 +7,7 @@ import numpy as np
 
 from robfit.core.arrays import TINY, Floats, median
 from robfit.core.scales import NORMAL_MAD
-from robfit.data.columns.categories import NO_LEVEL, Categories, Values
+from robfit.data.categories import NO_LEVEL, Categories, Values
 from robfit.design.recipe import level_codes
 
 TAIL_DF = 5  # Ordinary rows are taken to follow Student's t, with tails this heavy.

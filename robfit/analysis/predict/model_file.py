@@ -15,8 +15,8 @@ from robfit.analysis.predict.saved_model import LASTING_WARNINGS, Line, SavedMod
 from robfit.analysis.predict.widths import Widths
 from robfit.core.arrays import Floats
 from robfit.core.scaling import Scaling
-from robfit.data.columns.column import InputKind
-from robfit.data.files import read_unpacked
+from robfit.data.columns import InputKind
+from robfit.data.files import read_decompressed
 from robfit.design.aliases import Aliases
 from robfit.design.formulas.terms import Operand
 from robfit.design.habits import Habits
@@ -36,7 +36,7 @@ _WRONG_FORM = (TypeError, ValueError, IndexError, AttributeError, OverflowError)
 def load_model(path: Path) -> SavedModel:
     name = quoted(path, LONG_PATH)
     try:
-        content = json.loads(read_unpacked(path))
+        content = json.loads(read_decompressed(path))
     except OSError as error:
         raise RobfitError(
             f"Cannot read the model {name}: {error.strerror}. Make one with {_SAVE}."

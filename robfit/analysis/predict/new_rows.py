@@ -93,7 +93,7 @@ def prediction_of(
             sizes = np.abs(modelled - centre) / scales
             judged = JudgedRows(new.cells, scales, sizes, flagged, model.is_in_doubt)
             suspects = find_suspects(model.cell_line, model.usual, judged)
-        columns |= suspects.columns(len(rows)) | labels.numbering.columns(rows)
+        columns |= suspects.columns(len(rows)) | labels.numbering.part_columns(rows)
         notices = [*new.notices, *suspects.notices]
         if transform is not None:
             columns |= _in_own_units(columns, observed, transform)

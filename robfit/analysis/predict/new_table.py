@@ -25,7 +25,7 @@ class NewTable:
     def place(self, name: str) -> int | None:
         """Only a column that had no heading is taken by its position."""
         name = self.true_name(name)
-        place = self.table.named(name)
+        place = self.table.find_by_name(name)
         unnamed = self._habits.unnamed
         had_no_heading = _GIVEN_NAME.fullmatch(name) and (unnamed is None or name in unnamed)
         if place is None and had_no_heading:

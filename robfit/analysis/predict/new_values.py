@@ -8,8 +8,8 @@ from robfit.analysis.predict.new_table import NewTable
 from robfit.analysis.predict.saved_model import LineValues, SavedModel
 from robfit.core.arrays import Floats, Ints
 from robfit.core.factors import AbsorbingMatrix
-from robfit.data.columns.categories import Values
-from robfit.data.columns.column import Column
+from robfit.data.categories import Values
+from robfit.data.columns import Column
 from robfit.design.complete import Input, gather
 from robfit.design.labels import RowLabels, best_labels, chosen_labels, label_candidates
 from robfit.design.missing_codes import code_notices
@@ -56,7 +56,7 @@ class NewValues:
         return frozenset(self._places[one.operand.columns[0]] for one in factors)
 
     def _named(self, rows: Ints) -> str:
-        return rows_phrase(self.table.numbering.of(rows))
+        return rows_phrase(self.table.numbering.numbers(rows))
 
     def _check_columns(self, needed: list[str]) -> None:
         table = self.table

@@ -106,6 +106,8 @@ class ClosingPass:
             residual_sizes=Histogram.of(np.abs(fit.residuals), self.size_guesses[0], 1.0),
             target_sizes=Histogram.of(np.abs(deviations), self.size_guesses[1], 1.0),
             outlier_count=len(flagged),
-            first_outliers=Picks.of(table, first, table.numbering.of(first) * 1.0, MOST_NAMED_ROWS),
+            first_outliers=Picks.of(
+                table, first, table.numbering.numbers(first) * 1.0, MOST_NAMED_ROWS
+            ),
             worst=worst,
         )

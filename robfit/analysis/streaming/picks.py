@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Floats, Ints
-from robfit.data.parts.joining import joined_frames
+from robfit.data.parts import concat_frames
 from robfit.data.table import Table
 
 
@@ -36,14 +36,14 @@ class Picks:
         cells = table.frame.iloc[rows].reset_index(drop=True)
         for place in as_text:
             cells[place] = table.text(place).iloc[rows].reset_index(drop=True)
-        return cls(cells, table.numbering.of(rows) - 1, keys, most)
+        return cls(cells, table.numbering.numbers(rows) - 1, keys, most)
 
     def __add__(self, other: "Picks") -> "Picks":
         if not (len(self.places) and len(other.places)):
             return self if len(self.places) else other
         places = np.concatenate([self.places, other.places])
         keys = np.concatenate([self.keys, other.keys])
-        both = Picks(joined_frames([self.cells, other.cells]), places, keys, self.most)
+        both = Picks(concat_frames([self.cells, other.cells]), places, keys, self.most)
         _, distinct = np.unique(places, return_index=True)
         return both.take(distinct[lowest_keys(keys[distinct], self.most or len(distinct))])
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from robfit.analysis.explain.suspects import MOST_SEARCHED_ROWS, Suspect, Suspects
-from robfit.analysis.parallel.runner import Runner
 from robfit.analysis.predict.new_rows import Asked, predict_rows, prediction_of
 from robfit.analysis.predict.new_table import NewTable
 from robfit.analysis.predict.new_values import NewValues
@@ -21,10 +20,11 @@ from robfit.core.streaming.sums import Sums
 from robfit.data.read import Data
 from robfit.data.table import Table
 from robfit.design.labels import labels_at
-from robfit.messages import Code, Remarks, flag
+from robfit.messages import Code, MergedNotices, flag
 from robfit.options.analysis import SEED
 from robfit.options.declaration import Keywords
 from robfit.options.resampling import STREAM
+from robfit.workflows.parallel.runner import Runner
 
 _OF_SOME_ROWS: tuple[Code, ...] = (
     "fill_value",
@@ -39,7 +39,7 @@ _FIRST_ROWS = 50  # As many as are shown.
 def predict_as_asked(model: SavedModel, data: Data, keywords: Keywords) -> Prediction:
     asked = Asked.of(model, keywords)
     if not STREAM.read(keywords):
-        Runner.refuse(keywords, flag("stream"))
+        Runner.refuse_options(keywords, flag("stream"))
         return predict_rows(model, data, asked)
     reading, runner = model.habits.applied_to(asked.reading), Runner.of(keywords)
     surveyed = survey(data, reading, model.header_hints, (), runner, SEED.default)
@@ -58,7 +58,7 @@ def predict_as_asked(model: SavedModel, data: Data, keywords: Keywords) -> Predi
 class _Tally(Sums):
     checked: int
     flagged: int
-    remarks: Remarks
+    remarks: MergedNotices
     shown: list[Picks]  # The first rows, the first flagged ones, and the worst.
 
 
@@ -88,7 +88,7 @@ class _Predictor:
             Picks.of(table, flagged, -sizes, MOST_SEARCHED_ROWS, self.factors),
         ]
         own = [one for one in prediction.notices if one.code in _OF_SOME_ROWS]
-        remarks = Remarks.of(own, f"rows {numbers[0]:,.0f} to {numbers[-1]:,.0f}")
+        remarks = MergedNotices.of(own, f"rows {numbers[0]:,.0f} to {numbers[-1]:,.0f}")
         return _Tally(prediction.checked_count, len(flagged), remarks, shown)
 
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robfit.analysis.parallel.tasks import replicate_rng
 from robfit.analysis.streaming.picks import Picks
 from robfit.analysis.streaming.refusals import refuse_learnt_terms
 from robfit.analysis.streaming.sampler import ROWS_PER_LEVEL
@@ -23,6 +22,7 @@ from robfit.design.recipe import expanded_columns
 from robfit.design.sampling.replay import Replay, UsableRows
 from robfit.messages import RobfitError
 from robfit.options.invocation import Invocation
+from robfit.workflows.parallel.local import replicate_rng
 
 _FAIR_SHARE = 0.98  # Of the sample. If it needs so much, the rest is too few rows to matter.
 _MOST_ROUNDS = 4  # A tie that the added rows break may show another.

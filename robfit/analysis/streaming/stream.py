@@ -7,12 +7,12 @@ from functools import reduce
 from operator import add
 from typing import Any, Generic, TypeVar
 
-from robfit.analysis.parallel.runner import Runner
-from robfit.analysis.parallel.threads import in_threads
 from robfit.analysis.streaming.picks import Picks
-from robfit.data.parts.blocked import Files, Stretch
+from robfit.data.blocks import BlockedInput, CountedSegment
 from robfit.data.table import Table
 from robfit.messages import Notice, RobfitError, show_progress
+from robfit.workflows.parallel.local import in_threads
+from robfit.workflows.parallel.runner import Runner
 
 Summed = TypeVar("Summed")  # Anything that adds up.
 
@@ -21,7 +21,7 @@ Summed = TypeVar("Summed")  # Anything that adds up.
 class _Pass(Generic[Summed]):
     """A worker gets this, reads its own blocks, and returns only their sum."""
 
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[CountedSegment, ...]
     columns: Table
     places: Sequence[int] | None
     measure: Callable[[Table], Summed]
@@ -34,9 +34,9 @@ class _Pass(Generic[Summed]):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Stream:
-    files: Files
+    files: BlockedInput
     columns: Table  # Without rows.
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[CountedSegment, ...]
     notices: tuple[Notice, ...]  # About reading them.
     runner: Runner
 
@@ -73,11 +73,11 @@ class Stream:
 def each_piece(
     runner: Runner, title: str, task: Callable[[range], Any], count: int
 ) -> Iterator[Any]:
-    return runner.each(title, task, count, locally=in_threads)
+    return runner.map_batches(title, task, count, run_locally=in_threads)
 
 
 @contextmanager
-def unchanging(files: Files) -> Iterator[None]:
+def unchanging(files: BlockedInput) -> Iterator[None]:
     """A change is also the likeliest cause of any error."""
     files.check_unchanged()
     try:

@@ -15,8 +15,8 @@ def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     """Find the rows that do not follow the line."""
     from robfit import api
     from robfit.cli.output import Output
-    from robfit.data.cleaning import check_suffix
-    from robfit.data.parts.listing import find_parts
+    from robfit.data.parts import find_parts
+    from robfit.data.table import check_cleaned_suffix
 
     refuse_beside_stream(keywords, flags)
     output = Output(flags, data)
@@ -30,10 +30,10 @@ def command(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     if "clean" in flags:
         assert result.origin is not None  # Only a DataFrame has no file to copy.
         if "clean" in output.files:
-            check_suffix(output.files["clean"], result.origin)
+            check_cleaned_suffix(output.files["clean"], result.origin)
         rows = result.main_table
         unwanted = rows["row"][rows["outlier"]].to_numpy() - 1
-        output.write_bytes(result.origin.without(unwanted), "clean")
+        output.write_bytes(result.origin.copy_without(unwanted), "clean")
     output.announce(() if gate is None else gate.notices)
     in_doubt = result.doubts_its_flags
     failure = None if gate is None else gate.failure(flagged, n, in_doubt=in_doubt)

@@ -9,12 +9,10 @@ from typing import Any
 import numpy as np
 
 from robfit.core.arrays import Ints
-from robfit.data.cleaning import Origin
-from robfit.data.formats.arrow import from_arrow, library, with_stored_index
-from robfit.data.limits import check_size
-from robfit.data.memory import require_for_table
+from robfit.data.formats.frames import from_arrow, library, with_stored_index
+from robfit.data.limits import check_size, require_memory_for_table
 from robfit.data.source import Source
-from robfit.data.table import Table
+from robfit.data.table import Origin, Table
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
 _BYTES_PER_VALUE = 8  # In memory, however well the file packs it.
@@ -27,7 +25,7 @@ class _ParquetOrigin(Origin):
     source: Source
     is_parquet = True
 
-    def without(self, rows: Ints) -> Iterator[bytes]:
+    def copy_without(self, rows: Ints) -> Iterator[bytes]:
         parquet = library("pyarrow.parquet")
         with self.source.open() as stream:
             stored = with_stored_index(parquet.ParquetFile(stream).read())
@@ -51,7 +49,9 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
     try:
         with source.open() as stream:
             file = library("pyarrow.parquet").ParquetFile(stream)
-            require_for_table(source.name, file.metadata.num_rows * file.metadata.num_columns)
+            require_memory_for_table(
+                source.name, file.metadata.num_rows * file.metadata.num_columns
+            )
             _check_unpacked_size(file, source.name, options)
             stored = file.read()
     except library().ArrowException as error:

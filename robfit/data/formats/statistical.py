@@ -10,18 +10,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from robfit.core.arrays import Ints
-from robfit.data.cleaning import Origin
-from robfit.data.formats.signatures import FileFormat
 from robfit.data.limits import check_size
 from robfit.data.numbers import number_text
-from robfit.data.source import Source
-from robfit.data.table import Table, from_frame, holds_numbers
+from robfit.data.source import FileFormat, Source
+from robfit.data.table import Origin, Table, from_frame, holds_numbers
 from robfit.messages import (
     Notice,
     RobfitError,
+    escape_for_spreadsheet,
     flag,
     import_extra,
-    inert,
     list_flag,
     listing,
     quoted,
@@ -43,12 +41,16 @@ class _StatisticalOrigin(Origin):
     source: Source
     options: ReadOptions
 
-    def without(self, rows: Ints) -> Iterator[bytes]:
+    def copy_without(self, rows: Ints) -> Iterator[bytes]:
         """As CSV, with labels in place of codes."""
         table = read_statistical(self.source, self.options)
         kept = table.frame.drop(table.frame.index[rows])
-        kept = kept.map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
-        yield kept.to_csv(index=False, header=list(map(inert, table.headings))).encode()
+        kept = kept.map(
+            lambda cell: escape_for_spreadsheet(cell) if isinstance(cell, str) else cell
+        )
+        yield kept.to_csv(
+            index=False, header=list(map(escape_for_spreadsheet, table.headings))
+        ).encode()
 
 
 def read_statistical(source: Source, options: ReadOptions) -> Table:

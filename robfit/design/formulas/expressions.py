@@ -4,16 +4,58 @@ import ast
 import copy
 import re
 from collections.abc import Callable, Iterator, Mapping
+from enum import Enum
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robfit.core.arrays import Floats
-from robfit.design.formulas.relevel import releveled
-from robfit.design.formulas.tokens import Token, TokenKind, tokens_of
-from robfit.design.formulas.transforms import AS_CATEGORY, ELEMENTWISE, FUNCTIONS, TRANSFORMS, State
+from robfit.design.formulas.transforms import (
+    AS_CATEGORY,
+    ELEMENTWISE,
+    FUNCTIONS,
+    TRANSFORMS,
+    TransformState,
+)
 from robfit.messages import RobfitError, listing, quoted, suggestion
+
+_LETTER = r"(?:[\w.]|[^\x00-\x7f\s])"  # As in R, a name may hold points.
+_TOKEN = re.compile(
+    r"(?P<QUOTED>`[^`]+`)"
+    rf"|(?P<NUMBER>(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?!{_LETTER}))"
+    rf"|(?P<NAME>{_LETTER}+)"
+    r"""|(?P<SIGN>\*\*|%in%|[<>=!]=|"[^"]*"|'[^']*'|\S)"""  # Text in quotes counts as one.
+)
+
+
+class TokenKind(Enum):
+    QUOTED = "QUOTED"
+    NUMBER = "NUMBER"
+    NAME = "NAME"
+    SIGN = "SIGN"
+    END = "END"
+
+
+class Token(NamedTuple):
+    kind: TokenKind
+    text: str  # As typed, with any backquotes.
+    start: int
+
+    @property
+    def is_name(self) -> bool:
+        return self.kind in (TokenKind.NAME, TokenKind.QUOTED)
+
+    @property
+    def name(self) -> str:
+        return self.text.strip("`")
+
+
+def tokens_of(text: str) -> list[Token]:
+    """The last one marks the end."""
+    found = [Token(TokenKind(one.lastgroup), one[0], one.start()) for one in _TOKEN.finditer(text)]
+    return [*found, Token(TokenKind.END, "", len(text))]
+
 
 _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Add: np.add,
@@ -84,10 +126,10 @@ class Expression:
             node = node.args[0]
         return isinstance(node, ast.Compare)
 
-    def evaluate(self, inputs: Mapping[str, Floats], states: list[State]) -> Floats:
+    def evaluate(self, inputs: Mapping[str, Floats], states: list[TransformState]) -> Floats:
         """(n,), or (n, columns) for a basis. Transforms fill `states`, or reuse what is there."""
 
-        def each_state() -> Iterator[State]:
+        def each_state() -> Iterator[TransformState]:
             yield from list(states)
             while True:
                 states.append({})
@@ -97,13 +139,15 @@ class Expression:
             values: Floats = self._value(self._root, inputs, each_state())
         return values
 
-    def evaluate_argument(self, inputs: Mapping[str, Floats], states: list[State]) -> Floats:
+    def evaluate_argument(
+        self, inputs: Mapping[str, Floats], states: list[TransformState]
+    ) -> Floats:
         """What a basis is a basis of. Its transforms have learnt their `states` already."""
         assert isinstance(self._root, ast.Call)
         values: Floats = self._value(self._root.args[0], inputs, iter(states))
         return values
 
-    def width(self, states: list[State]) -> int:
+    def width(self, states: list[TransformState]) -> int:
         """How many columns it makes with these stored states, which must be complete."""
         incomplete = ValueError(f"the stored state of {quoted(self.code)} is incomplete")
         trial_states = copy.deepcopy(states)
@@ -203,7 +247,9 @@ class Expression:
             raise self._refusal("give df or knots, not both")
         return settings
 
-    def _value(self, node: ast.expr, inputs: Mapping[str, Floats], states: Iterator[State]) -> Any:
+    def _value(
+        self, node: ast.expr, inputs: Mapping[str, Floats], states: Iterator[TransformState]
+    ) -> Any:
         match node:
             case ast.Name(id=name):
                 return inputs[self._column(name)]
@@ -231,7 +277,7 @@ class Expression:
         except ValueError as error:
             raise self._refusal(str(error).rstrip(".")) from error
 
-    def _transform(self, node: ast.Call, x: Floats, state: State) -> Floats:
+    def _transform(self, node: ast.Call, x: Floats, state: TransformState) -> Floats:
         return TRANSFORMS[_function_name(node)].apply(x, state, **self._settings(node))
 
 
@@ -254,3 +300,42 @@ def _transform_calls(node: ast.AST) -> Iterator[ast.Call]:
         yield from _transform_calls(child)
     if isinstance(node, ast.Call) and _function_name(node) in TRANSFORMS:
         yield node
+
+
+_COLUMN = r"(?P<column>`[^`]+`|[^\s(),`]+)"
+_TEXT = r"""(?:"(?P<double>[^"]*)"|'(?P<single>[^']*)')"""
+_LEVEL = rf"(?:{_TEXT}|(?P<number>-?[0-9.]+))"
+_TREATMENT = re.compile(
+    rf"C\s*\(\s*{_COLUMN}\s*,\s*Treatment\s*\(\s*(?:reference\s*=\s*)?{_LEVEL}\s*\)\s*\)"
+)
+# R takes a bare number here for a position among the levels, which is too easily mistaken.
+_RELEVEL = re.compile(
+    rf"relevel\s*\(\s*(?P<wrapped>(?:as\.)?factor\s*\(\s*)?{_COLUMN}\s*(?(wrapped)\)\s*)"
+    rf",\s*(?:ref\s*=\s*)?{_TEXT}\s*\)"
+)
+_EITHER = re.compile(r"relevel\s*\(|C\s*\(.*Treatment\s*\(", re.DOTALL)
+
+
+class Releveled(NamedTuple):
+    factor: str  # The code for the same factor, without its baseline.
+    level: str
+    text: str  # With regular spacing.
+
+
+def releveled(code: str) -> Releveled | None:
+    """None unless the code is a factor with a chosen baseline."""
+    code = code.strip()
+    found = _TREATMENT.fullmatch(code) or _RELEVEL.fullmatch(code)
+    if found is None:
+        if _EITHER.match(code):
+            raise RobfitError(
+                f"The formula cannot use {quoted(code)}: write relevel(g, ref='level') or "
+                "C(g, Treatment('level')), with the level in quotes."
+            )
+        return None
+    spellings = (found.groupdict().get(name) for name in ("double", "single", "number"))
+    level = next(text for text in spellings if text is not None)
+    column, shown = found["column"], f'"{level}"' if "'" in level else f"'{level}'"
+    if found.re is _TREATMENT:
+        return Releveled(f"C({column})", level, f"C({column}, Treatment({shown}))")
+    return Releveled(f"C({column})", level, f"relevel({column}, ref={shown})")

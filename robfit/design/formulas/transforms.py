@@ -12,7 +12,7 @@ import numpy as np
 
 from robfit.core.arrays import Floats
 
-State = dict[str, Any]
+TransformState = dict[str, Any]
 
 AS_CATEGORY = ("C", "factor")
 ELEMENTWISE: dict[str, Callable[[Floats], Floats]] = {
@@ -37,19 +37,19 @@ class Transform:
     is_basis: bool = False  # It makes several columns, so it cannot be part of other arithmetic.
 
 
-def _center(x: Floats, state: State) -> Floats:
+def _center(x: Floats, state: TransformState) -> Floats:
     if "mean" not in state:
         state["mean"] = float(np.mean(x))
     return x - float(state["mean"])
 
 
-def _scale(x: Floats, state: State) -> Floats:
+def _scale(x: Floats, state: TransformState) -> Floats:
     if "sd" not in state:
         state["sd"] = float(np.std(x, ddof=1)) if np.size(x) > 1 else 0.0
     return _center(x, state) / (float(state["sd"]) or 1.0)
 
 
-def _poly(x: Floats, state: State, degree: int = 1, raw: bool = False) -> Floats:
+def _poly(x: Floats, state: TransformState, degree: int = 1, raw: bool = False) -> Floats:
     if raw:
         return x[:, None] ** np.arange(1, degree + 1)
     from formulaic.transforms import poly
@@ -66,7 +66,7 @@ def _poly(x: Floats, state: State, degree: int = 1, raw: bool = False) -> Floats
 
 def _spline(
     x: Floats,
-    state: State,
+    state: TransformState,
     df: int | None = None,
     knots: list[float] | None = None,
     degree: int = 3,

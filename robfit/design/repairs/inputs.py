@@ -7,8 +7,8 @@ import numpy as np
 
 from robfit.core.arrays import Ints
 from robfit.core.problem import Problem
-from robfit.data.columns.categories import Values
-from robfit.data.columns.column import Column, InputKind
+from robfit.data.categories import Values
+from robfit.data.columns import Column, InputKind
 from robfit.data.table import Table
 from robfit.design.complete import Input
 from robfit.design.formulas.terms import Term
@@ -51,9 +51,9 @@ def sampled_places(problem: Problem) -> Ints:
 def untypable_names(table: Table, inputs: Mapping[str, Input]) -> dict[str, str]:
     """Such a column goes by its position."""
     return {
-        column.name: f"column{column.place + 1}"
+        column.name: f"column{column.position + 1}"
         for column, _ in inputs.values()
-        if table.is_repeated(column.place)
+        if table.is_repeated(column.position)
         or "`" in column.name
         or printable(column.name) != column.name
     }
@@ -82,13 +82,13 @@ def spread_inputs(
 def _spread_input(roles: Roles, place: int) -> tuple[str, Input]:
     """A column of the model is read as the model reads it."""
     table = roles.table
-    if place in map(table.place, roles.target.columns):
+    if place in map(table.position_of, roles.target.columns):
         raise RobfitError(
             f"{flag('spread')} cannot name the target, or an outlier would excuse itself. "
             f"Use {flag('spread', FITTED)}."
         )
     for key, wanted in roles.inputs.items():
-        if wanted.column.place == place:
+        if wanted.column.position == place:
             return key, wanted
     column = Column(table, place)
     if column.kind == "empty":

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.core.arrays import Floats
-from robfit.data.columns.categories import NO_LEVEL, Categories, Values
-from robfit.data.columns.column import InputKind
+from robfit.data.categories import NO_LEVEL, Categories, Values
+from robfit.data.columns import InputKind
 from robfit.design.recipe import level_codes
 from robfit.options.model import FITTED
 

@@ -14,8 +14,8 @@ from robfit.core.fit import Fit
 from robfit.core.losses import Bisquare, normal_expectation, weighted_normal_variance
 from robfit.core.problem import Problem
 from robfit.core.scales import NORMAL_MAD, has_long_right_tail, mad, separated_tails
-from robfit.data.columns.categories import Categories, Values
-from robfit.data.columns.column import InputKind
+from robfit.data.categories import Categories, Values
+from robfit.data.columns import InputKind
 from robfit.design.repairs.spread import (
     SHAPES,
     Spread,
@@ -95,7 +95,7 @@ def _check_inputs(problem: Problem, inputs: SpreadInputs) -> None:
             "Add rows, or drop it."
         )
     for name, factor in _factors(inputs).items():
-        if len(factor.present().levels) > _MOST_LEVELS:
+        if len(factor.drop_unused_levels().levels) > _MOST_LEVELS:
             raise RobfitError(
                 f"{quoted(name)} has too many levels for {flag('spread')}; the limit is "
                 f"{_MOST_LEVELS}. Merge some, or use {flag('spread', 'fitted')}."
@@ -194,7 +194,7 @@ def _chosen_terms(
     for (name, one), own in zip(inputs.items(), values, strict=True):
         if isinstance(own, Categories):
             assert name is not None
-            terms.append(SpreadByLevel(name, own.present().levels))
+            terms.append(SpreadByLevel(name, own.drop_unused_levels().levels))
             continue
         ranged = _ranged(name, own[~strays], "number" if one is None else one.kind)
         if ranged is None:

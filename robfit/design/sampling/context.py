@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Ints
-from robfit.data.columns.categories import Categories, Values
-from robfit.data.columns.column import Column, InputKind
+from robfit.data.categories import Categories, Values
+from robfit.data.columns import Column, InputKind
 from robfit.data.table import Table
 from robfit.messages import RobfitError
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints
-from robfit.data.columns.categories import Categories
-from robfit.data.columns.column import Column
+from robfit.data.categories import Categories
+from robfit.data.columns import Column
 from robfit.data.table import Table
 from robfit.design.complete import Input
 from robfit.messages import RobfitError, flag, quoted

@@ -3,7 +3,7 @@
 import numpy as np
 
 from robfit.core.arrays import Ints
-from robfit.data.columns.column import Column
+from robfit.data.columns import Column
 from robfit.design.sampling.dropped import Dropped
 from robfit.messages import Notice, RobfitError, flag, note, plural, quoted, rows_phrase
 
@@ -18,10 +18,12 @@ def with_positive_weights(column: Column | None, rows: Ints) -> tuple[Ints, Drop
     if (weights < 0).any():
         first = int((weights < 0).argmax())
         raise RobfitError(
-            f"Column {quoted(column.name)}, {column.table.where(int(rows[first]))}: the weight "
-            f"{weights[first]:g} is negative. Weights are inverse variances; mend it."
+            f"Column {quoted(column.name)}, {column.table.describe_row(int(rows[first]))}: "
+            f"the weight {weights[first]:g} is negative. Weights are inverse variances; mend it."
         )
-    return rows[weights > 0], Dropped.of(len(rows), column.table.numbering.of(rows[weights == 0]))
+    return rows[weights > 0], Dropped.of(
+        len(rows), column.table.numbering.numbers(rows[weights == 0])
+    )
 
 
 def repeated(column: Column | None, rows: Ints, terms: int) -> tuple[Ints, list[Notice]]:
@@ -33,7 +35,7 @@ def repeated(column: Column | None, rows: Ints, terms: int) -> tuple[Ints, list[
     if is_unfit.any():
         first = int(is_unfit.argmax())
         raise RobfitError(
-            f"Column {quoted(column.name)}, {column.table.where(int(rows[first]))}: "
+            f"Column {quoted(column.name)}, {column.table.describe_row(int(rows[first]))}: "
             f"{counts[first]:g} is no count of rows. Mend it, or use {flag('weights')} for "
             "inverse variances."
         )

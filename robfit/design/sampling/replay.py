@@ -7,8 +7,8 @@ import numpy as np
 
 from robfit.core.arrays import Floats, Ints
 from robfit.core.problem import Problem
-from robfit.data.columns.categories import Categories, Values
-from robfit.data.columns.column import Column, InputKind
+from robfit.data.categories import Categories, Values
+from robfit.data.columns import Column, InputKind
 from robfit.data.table import Table
 from robfit.design.complete import Input, gather
 from robfit.design.design import Design
@@ -49,8 +49,8 @@ class Replay:
             design.recipe,
             design.problem.subset(np.arange(0)),
             design.habits,
-            {key: (column.place, kind) for key, (column, kind) in roles.inputs.items()},
-            None if roles.weights is None else roles.weights.place,
+            {key: (column.position, kind) for key, (column, kind) in roles.inputs.items()},
+            None if roles.weights is None else roles.weights.position,
             roles.labels.place,
         )
 

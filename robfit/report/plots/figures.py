@@ -1,6 +1,6 @@
-"""One figure for each kind of result."""
+"""Build the figure for each kind of result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,25 @@ from robfit.analysis.fit_result import FitResult
 from robfit.analysis.grouped import GroupedResult
 from robfit.analysis.mixture import MixtureResult
 from robfit.analysis.predict.prediction import Prediction
-from robfit.analysis.simulation.result import Simulation
 from robfit.core.arrays import Floats
-from robfit.report.plots import fit_panels, points, style
-from robfit.report.plots.check_panels import draw_residuals
+from robfit.report.plots import style
+from robfit.report.plots.panels import (
+    MAX_LABEL_CANDIDATES,
+    clip_extremes,
+    draw_fitted_line,
+    draw_influence,
+    draw_outlier_map,
+    draw_points,
+    draw_qq_plot,
+    draw_residual_bands,
+    draw_residuals,
+    label_points,
+    marker_size,
+    rows_in_x_order,
+    thin_rows,
+)
 from robfit.report.views.simulation import setting_title
+from robfit.workflows.simulation.result import Simulation
 
 Panel = Callable[[Axes, FitResult], None]
 
@@ -34,49 +48,41 @@ _HEIGHT_PER_METHOD = 0.24
 
 _METHOD_LETTERS = 24
 _BINS = 40
-_LEAST_HISTOGRAM_MARGIN = 1e-9  # As a share of the values, so that the bins can be told apart.
+_MIN_HISTOGRAM_MARGIN = 1e-9  # As a share of the values, so that the bins can be told apart.
 _LEGEND_COLUMNS = 4
 
 
 def fit_figure(result: FitResult) -> Figure:
-    chosen = [fit_panels.line, fit_panels.residuals, fit_panels.normal_quantiles]
-    figure, panels = style.panels(result.title, len(chosen), _FIT_PANEL)
-    _draw_each(panels, chosen, result)
+    figure, (left, middle, right) = style.panels(result.title, 3, _FIT_PANEL)
+    draw_fitted_line(left, result)
+    draw_residuals(middle, result)
+    draw_qq_plot(right, result)
     return figure
 
 
 def diagnosis_figure(result: Diagnosis) -> Figure:
-    chosen = [
-        fit_panels.line,
-        fit_panels.outlier_map,
-        fit_panels.normal_quantiles,
-        fit_panels.influence,
-    ]
+    chosen = [draw_fitted_line, draw_outlier_map, draw_qq_plot, draw_influence]
     figure, panels = style.panels(result.title, len(chosen))
-    _draw_each(panels, chosen, result)
+    for axes, draw in zip(panels, chosen, strict=True):
+        draw(axes, result)
     return figure
 
 
 def panel_figure(draw: Panel, result: FitResult) -> Figure:
-    figure, axes = style.lone_panel(_FIT_PANEL)
+    figure, axes = style.single_panel(_FIT_PANEL)
     draw(axes, result)
     return figure
-
-
-def _draw_each(panels: list[Axes], chosen: Sequence[Panel], result: FitResult) -> None:
-    for axes, draw in zip(panels, chosen, strict=True):
-        draw(axes, result)
 
 
 def grouped_figure(result: GroupedResult) -> Figure:
     figure, panels = style.panels(result.title, len(result.groups))
     for axes, (level, group) in zip(panels, result.groups.items(), strict=False):
         if isinstance(group, ModelCheck):
-            draw_residuals(axes, residual_views(group.checkup)[0], group)
+            draw_residual_bands(axes, residual_views(group.checkup)[0], group)
         elif isinstance(group, Diagnosis):
-            fit_panels.outlier_map(axes, group)
+            draw_outlier_map(axes, group)
         else:
-            fit_panels.line(axes, group)
+            draw_fitted_line(axes, group)
         axes.set_title(style.short(f"{result.by} = {level}"))
     return figure
 
@@ -112,11 +118,12 @@ def bootstrap_figure(result: BootstrapResult) -> Figure:
 
 
 def _draw_replicates(axes: Axes, term: "pd.Series[float]", values: Floats, level: float) -> None:
+    """Draw a histogram of one term's replicates, over twice the width of its interval."""
     has_interval = not np.isnan(term["conf_low"])
     ends = (term["conf_low"], term["conf_high"]) if has_interval else (values.min(), values.max())
     marked = *ends, term["estimate"]
     low, high = min(marked), max(marked)
-    margin = max((high - low) / 2, _LEAST_HISTOGRAM_MARGIN * abs(high)) or 1.0
+    margin = max((high - low) / 2, _MIN_HISTOGRAM_MARGIN * abs(high)) or 1.0
     low, high = low - margin, high + margin
     axes.hist(values, _BINS, range=(low, high), color=style.SKY)
     axes.axvline(term["estimate"], color="black", label="estimate")
@@ -141,16 +148,16 @@ def mixture_figure(result: MixtureResult) -> Figure:
 
 def _draw_components(axes: Axes, view: Slice, result: MixtureResult) -> None:
     fit, x, y = result.fit, view.axis.values, view.target
-    shown_x, shown_y = points.on_scale(x, ~fit.outliers), points.on_scale(y, ~fit.outliers)
-    along = points.left_to_right(shown_x == x, x)
-    size = points.marker_size(len(x))
-    for component, line in enumerate(view.lines):
+    shown_x, shown_y = clip_extremes(x, ~fit.outliers), clip_extremes(y, ~fit.outliers)
+    along = rows_in_x_order(shown_x == x, x)
+    size = marker_size(len(x))
+    for component, heights in enumerate(view.lines):
         colour, marker = style.colour(component), style.marker(component)
-        rows = points.thinned((fit.assignments == component) & ~fit.outliers)
+        rows = thin_rows((fit.assignments == component) & ~fit.outliers)
         label = f"component {component + 1} ({fit.proportions[component]:.0%})"
         axes.scatter(shown_x[rows], shown_y[rows], size, colour, marker=marker, lw=0, label=label)
-        axes.plot(x[along], line[along], color=colour)
-    rows = points.thinned(fit.outliers, x, y)
+        axes.plot(x[along], heights[along], color=colour)
+    rows = thin_rows(fit.outliers, x, y)
     if len(rows):
         axes.scatter(shown_x[rows], shown_y[rows], size, "black", marker="x", lw=1, label="outlier")
     y_label = style.target_label(result.design.modelled, is_adjusted=view.is_adjusted)
@@ -185,7 +192,7 @@ def simulation_figure(result: Simulation) -> Figure:
 
 
 def prediction_figure(result: Prediction) -> Figure:
-    """The target against its prediction or, without it, the predictions by row."""
+    """Plot the target against its prediction or, without a target, the predictions by row."""
     figure, (axes,) = style.panels(result.title, 1)
     table, target = result.table, style.short(result.model.recipe.target.name)
     fitted = table["fitted"].to_numpy()
@@ -193,16 +200,16 @@ def prediction_figure(result: Prediction) -> Figure:
         x, y, x_label = fitted, fitted + table["residual"].to_numpy(), f"predicted {target}"
     else:
         x, y, x_label = table["row"].to_numpy(float), fitted, "row"
-    shown_x, shown_y = points.draw_points(axes, x, y, result.outliers)
-    along = points.left_to_right(np.isfinite(fitted) & (shown_x == x), x)
+    shown_x, shown_y = draw_points(axes, x, y, result.outliers)
+    along = rows_in_x_order(np.isfinite(fitted) & (shown_x == x), x)
     lows, highs = table["pred_low"].to_numpy()[along], table["pred_high"].to_numpy()[along]
     label = f"{result.level * 100:g}% prediction interval"
     axes.vlines(x[along], lows, highs, color=style.SKY, linewidth=1, zorder=0, label=label)
     if result.has_target:
         axes.plot(x[along], x[along], color=style.BLUE)
     axes.set(xlabel=x_label, ylabel=target)
-    flagged = np.flatnonzero(result.outliers)[: points.MOST_LABEL_CANDIDATES].tolist()
+    flagged = np.flatnonzero(result.outliers)[:MAX_LABEL_CANDIDATES].tolist()
     names = {row: table["label"][row] or str(row + 1) for row in flagged}
-    points.name_points(axes, shown_x, shown_y, names)
+    label_points(axes, shown_x, shown_y, names)
     style.legend(axes)
     return figure

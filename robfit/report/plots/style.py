@@ -1,4 +1,4 @@
-"""What all plots share: colours, panels, legends and ticks. Sizes are in inches."""
+"""The colours, panels, legends and ticks that all plots share. Sizes are in inches."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from robfit.messages import printable
 
-# Okabe and Ito's palette stays distinct under colour blindness; shapes back it up.
+# Okabe and Ito's palette stays distinct under colour blindness; markers differ too.
 BLUE = "#0072B2"
 ORANGE = "#E69F00"
 VERMILION = "#D55E00"
@@ -33,12 +33,13 @@ SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",
 }
 SMALL_FONT = 8
-MOST_PANELS = 12
-_LONE_PANEL = (7, 4.6)
+MAX_PANELS = 12
+ROW_LABEL = "row-label"  # The id of the annotations that name rows.
+_SINGLE_PANEL = (7, 4.6)
 _TITLE_HEIGHT = 0.3
 _TITLE_LETTERS_PER_INCH = 11
-_LEGEND_LETTERS = 58  # Across a panel.
-_HANDLE_LETTERS = 6
+_LEGEND_LETTERS = 58  # About this many letters fit across a panel.
+_HANDLE_LETTERS = 6  # The width of a legend's symbol and its padding, in letters.
 _ELLIPSIS = "..."
 _TARGET_LETTERS = 28  # Leaves room to say that it is adjusted.
 _NARROW_LOG_AXIS = 20  # An axis that spans a smaller factor may have only one major tick.
@@ -53,13 +54,13 @@ def marker(series: int) -> str:
 
 
 def line_style(series: int) -> str:
-    """It changes once the colours have run out."""
+    """Return a series' line style, which changes each time the colours run out."""
     return _LINE_STYLES[series // len(_COLOURS) % len(_LINE_STYLES)]
 
 
-def short(text: object, most: int = 40) -> str:
+def short(text: object, limit: int = 40) -> str:
     shown = printable(str(text))
-    return shown if len(shown) <= most else shown[: most - len(_ELLIPSIS)] + _ELLIPSIS
+    return shown if len(shown) <= limit else shown[: limit - len(_ELLIPSIS)] + _ELLIPSIS
 
 
 def target_label(target: str, *, is_adjusted: bool) -> str:
@@ -70,27 +71,27 @@ def target_label(target: str, *, is_adjusted: bool) -> str:
 def panels(
     title: str, count: int, size: tuple[float, float] = (4.6, 3.4)
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with `count` panels of this size, or as many as stay readable."""
-    shown = min(count, MOST_PANELS)
-    across = 2 if shown == 4 else min(shown, 3)
-    down = math.ceil(shown / across)
-    width, height = size[0] * across, size[1] * down + _TITLE_HEIGHT
+    """Make a figure with `count` panels of this size, or with as many as stay readable."""
+    shown = min(count, MAX_PANELS)
+    columns = 2 if shown == 4 else min(shown, 3)
+    rows = math.ceil(shown / columns)
+    width, height = size[0] * columns, size[1] * rows + _TITLE_HEIGHT
     if shown == 1:
-        width, height = _LONE_PANEL
+        width, height = _SINGLE_PANEL
     figure = Figure((width, height), layout="constrained")
     remark = f" (first {shown} of {count} panels)" if shown < count else ""
-    room = int(_TITLE_LETTERS_PER_INCH * width) - len(remark)
-    figure.suptitle(short(title, room) + remark, fontweight="bold")
-    return figure, [figure.add_subplot(down, across, place + 1) for place in range(shown)]
+    max_title_length = int(_TITLE_LETTERS_PER_INCH * width) - len(remark)
+    figure.suptitle(short(title, max_title_length) + remark, fontweight="bold")
+    return figure, [figure.add_subplot(rows, columns, position + 1) for position in range(shown)]
 
 
-def lone_panel(size: tuple[float, float]) -> tuple[Figure, Axes]:
+def single_panel(size: tuple[float, float]) -> tuple[Figure, Axes]:
     figure = Figure(size, layout="constrained")
     return figure, figure.add_subplot()
 
 
 def legend(axes: Axes, handles: Sequence[Artist] | None = None) -> None:
-    """Above the panel, where it covers no point. By default of all that has a label."""
+    """Put a legend above the panel, where it covers no point. By default it lists every label."""
     handles = axes.get_legend_handles_labels()[0] if handles is None else handles
     if handles:
         longest = max(len(str(handle.get_label())) for handle in handles)
@@ -109,16 +110,16 @@ def legend(axes: Axes, handles: Sequence[Artist] | None = None) -> None:
 
 
 def plain_log_ticks(axes: Axes) -> None:
-    """The default labels of logarithmic axes are written in mathematics, which is off."""
+    """Label logarithmic axes in plain text. The default labels need math text, which is off."""
     for axis in (axes.xaxis, axes.yaxis):
         if axis.get_scale() == "linear":
             continue
         low, high = sorted(axis.get_view_interval())
         is_narrow = axis.get_scale() == "log" and high < _NARROW_LOG_AXIS * low
         axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(FuncFormatter(_some_minor_ticks) if is_narrow else NullFormatter())
+        axis.set_minor_formatter(FuncFormatter(_label_minor_tick) if is_narrow else NullFormatter())
 
 
-def _some_minor_ticks(value: float, _place: int) -> str:
+def _label_minor_tick(value: float, _position: int) -> str:
     first_digit = f"{value:e}"[0]
     return f"{value:g}" if first_digit in "2357" else ""

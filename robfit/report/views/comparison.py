@@ -1,14 +1,28 @@
-"""Several methods side by side."""
+"""The view of several methods side by side."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
-from robfit.analysis.comparison import Comparison
 from robfit.messages import for_shell
-from robfit.report.blocks import Block, Grid, Paragraph
-from robfit.report.cells import counts, fixed, marks, numbers, p_values, words
-from robfit.report.views.rows import identity, more_rows
+from robfit.report.blocks import (
+    Block,
+    Grid,
+    Paragraph,
+    counts,
+    fixed,
+    marks,
+    numbers,
+    p_values,
+    words,
+)
+from robfit.report.views.rows import hidden_rows_note, identifying_columns
 
-_MOST_ROWS = 20
+if TYPE_CHECKING:
+    from robfit.analysis.comparison import Comparison
+
+_MAX_ROWS = 20
 
 
 def comparison_body(result: Comparison, all_rows: bool) -> Iterator[Block]:
@@ -17,10 +31,12 @@ def comparison_body(result: Comparison, all_rows: bool) -> Iterator[Block]:
         yield Paragraph(f"{label} failed. {for_shell(reason)}")
 
     flagged = result.rows.sort_values("n_methods", ascending=False, kind="stable")
-    rows = flagged if all_rows else flagged.head(_MOST_ROWS)
+    rows = flagged if all_rows else flagged.head(_MAX_ROWS)
     if len(rows):
-        yield Grid([*identity(rows), *(marks(label, rows[label], "x") for label in result.fits)])
-        yield from more_rows(len(flagged) - len(rows), "--all")
+        yield Grid(
+            [*identifying_columns(rows), *(marks(label, rows[label], "x") for label in result.fits)]
+        )
+        yield from hidden_rows_note(len(flagged) - len(rows), "--all")
 
     tests = result.tests
     yield Grid(

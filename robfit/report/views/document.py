@@ -1,35 +1,33 @@
-"""A whole result: its title, its own body, and its findings."""
+"""Turn a whole result into blocks: its title, the body for its command, and its findings."""
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from robfit.analysis.bootstrap.result import BootstrapResult
-from robfit.analysis.check_result import ModelCheck
-from robfit.analysis.comparison import Comparison
-from robfit.analysis.diagnosis import Diagnosis
-from robfit.analysis.fit_result import FitResult
-from robfit.analysis.grouped import GroupedResult
-from robfit.analysis.mixture import MixtureResult
-from robfit.analysis.predict.prediction import Prediction
 from robfit.analysis.result import Result
-from robfit.analysis.simulation.result import Simulation
 from robfit.messages import for_shell
 from robfit.report.blocks import Block, CommandLine, Heading, Paragraph
-from robfit.report.views.checks import check_body
 from robfit.report.views.comparison import comparison_body
-from robfit.report.views.fits import bootstrap_body, fit_body
+from robfit.report.views.fits import bootstrap_body, check_body, fit_body
 from robfit.report.views.mixture import mixture_body
-from robfit.report.views.outliers import diagnosis_body
-from robfit.report.views.prediction import prediction_body
+from robfit.report.views.rows import diagnosis_body, prediction_body
 from robfit.report.views.simulation import simulation_body
+
+if TYPE_CHECKING:
+    from robfit.analysis.grouped import GroupedResult
+
+_Body = Callable[[Any, bool], Iterator[Block]]
 
 
 def view(result: Result, *, all_rows: bool, with_warnings: bool) -> list[Block]:
     blocks: list[Block] = [Heading(result.title)]
     if with_warnings:
         blocks += [Paragraph(f"Warning: {notice.shell_message}") for notice in result.warnings]
-        # Without it, nobody could tell which model this is.
-        blocks += [Paragraph(one.shell_message) for one in result.notes if one.code == "repaired"]
+        # Without the note on repairs, the reader could not tell which model was fitted.
+        blocks += [
+            Paragraph(note.shell_message) for note in result.notes if note.code == "repaired"
+        ]
     return [*blocks, *_body_and_findings(result, all_rows)]
 
 
@@ -41,7 +39,7 @@ def findings(result: Result) -> list[Block]:
 
 
 def _body_and_findings(result: Result, all_rows: bool) -> list[Block]:
-    body = next(_BODIES[kind] for kind in type(result).__mro__ if kind in _BODIES)
+    body: _Body = _grouped_body if hasattr(result, "groups") else _BODIES[result.command]
     return [*body(result, all_rows), *findings(result)]
 
 
@@ -56,14 +54,14 @@ def _grouped_body(result: GroupedResult, all_rows: bool) -> Iterator[Block]:
             yield from _body_and_findings(group, all_rows)
 
 
-_BODIES: dict[type[Result], Callable[[Any, bool], Iterator[Block]]] = {
-    FitResult: fit_body,
-    ModelCheck: check_body,
-    Diagnosis: diagnosis_body,
-    BootstrapResult: bootstrap_body,
-    GroupedResult: _grouped_body,
-    Comparison: comparison_body,
-    MixtureResult: mixture_body,
-    Prediction: prediction_body,
-    Simulation: simulation_body,
+# Keyed by command rather than by class, so that showing one result does not import all the others.
+_BODIES: dict[str, _Body] = {
+    "fit": fit_body,
+    "check": check_body,
+    "diagnose": diagnosis_body,
+    "bootstrap": bootstrap_body,
+    "compare": comparison_body,
+    "mixture": mixture_body,
+    "predict": prediction_body,
+    "simulate": simulation_body,
 }

@@ -1,16 +1,22 @@
-"""A fit and its bootstrap."""
+"""Views of a fit, of its checks and of its bootstrap."""
 
-from collections.abc import Iterator
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from robfit.analysis.bootstrap.result import BootstrapResult
 from robfit.analysis.fit_result import FitResult
 from robfit.analysis.regression import Regression
-from robfit.messages import listing, plural
-from robfit.report.blocks import Block, Grid, GridColumn, Paragraph
-from robfit.report.cells import (
+from robfit.messages import for_shell, listing, plural
+from robfit.report.blocks import (
+    Block,
+    Checklist,
+    Grid,
+    GridColumn,
+    Item,
+    Paragraph,
     counts,
     fixed,
     fixed_number,
@@ -20,21 +26,26 @@ from robfit.report.cells import (
     words,
 )
 
+if TYPE_CHECKING:
+    from robfit.analysis.bootstrap.result import BootstrapResult
+    from robfit.analysis.check_result import ModelCheck
+    from robfit.analysis.checks.outcome import Outcome
+
 _Terms = dict[str, list[Any]]
 
 
 def fit_body(result: FitResult, all_rows: bool) -> Iterator[Block]:
-    terms, regression = _lists(result.terms), result.regression
-    columns = _estimates(terms, regression.level)
-    if _has_errors(terms):
+    terms, regression = _column_lists(result.terms), result.regression
+    columns = _estimate_columns(terms, regression.level)
+    if _has_std_errors(terms):
         columns.append(p_values(terms["p_value"]))
     if not regression.method.is_least_squares:
         least_squares = regression.least_squares_coef.tolist()
         columns.append(numbers("least sq.", least_squares, terms["std_error"]))
     yield Grid(columns)
-    remarks = [_summary(regression), *_about_the_errors(regression), *about_the_model(result)]
+    remarks = [_fit_summary(regression), *_dependence_remarks(regression), *model_remarks(result)]
     yield Paragraph(" ".join(remarks), faint=True)
-    yield from rival_lines(result)
+    yield from rival_table(result)
     if result.selection is not None:
         dropped = ["(none)", *result.selection["dropped"][1:]]
         errors = fixed("prediction error (RFPE)", result.selection["rfpe"], 5)
@@ -45,25 +56,25 @@ def fit_body(result: FitResult, all_rows: bool) -> Iterator[Block]:
 
 def _term_tests(tests: pd.DataFrame) -> Grid:
     df = tests["df"].astype(float)
-    sizes = [fixed("chi-squared", tests["statistic"], 2), counts("df", df)]
+    statistics = [fixed("chi-squared", tests["statistic"], 2), counts("df", df)]
     if tests["f_statistic"].notna().any():
         error_df = fixed("error df", tests["denominator_df"], 1)
-        sizes = [fixed("F", tests["f_statistic"], 2), counts("df", df), error_df]
-    return Grid([words("test of", tests["term"]), *sizes, p_values(tests["p_value"])])
+        statistics = [fixed("F", tests["f_statistic"], 2), counts("df", df), error_df]
+    return Grid([words("test of", tests["term"]), *statistics, p_values(tests["p_value"])])
 
 
-def _about_the_errors(regression: Regression) -> Iterator[str]:
+def _dependence_remarks(regression: Regression) -> Iterator[str]:
     dependence = regression.design.dependence
     if dependence.clusters:
         counted = dependence.cluster_counts.items()
-        ways = (f"{count:,} clusters of {name}" for name, count in counted)
-        yield f"The errors allow for {listing(ways)}."
+        clusterings = (f"{count:,} clusters of {name}" for name, count in counted)
+        yield f"The errors allow for {listing(clusterings)}."
     elif regression.allows_for_dependence:
         order = "the file" if dependence.order is None else dependence.order
         yield f"The errors allow for serial correlation, in the order of {order}."
 
 
-def rival_lines(result: FitResult) -> Iterator[Block]:
+def rival_table(result: FitResult) -> Iterator[Block]:
     if result.rival is not None:
         terms = result.terms
         yield Grid(
@@ -75,14 +86,16 @@ def rival_lines(result: FitResult) -> Iterator[Block]:
         )
 
 
-def about_the_model(result: FitResult) -> Iterator[str]:
+def model_remarks(result: FitResult) -> Iterator[str]:
+    """Yield sentences about parts of the model that the table of coefficients does not show."""
     design, checkup, part = result.regression.design, result.checkup, result.regression.part
     if absorbed := design.recipe.absorbed_counts:
         factors = (f"{plural(count, 'level')} of {name}" for name, count in absorbed.items())
         yield f"The fit includes the effects of {listing(factors)}, which are not shown."
     if design.spread is not None and design.row_spreads is not None:
         names = listing(
-            "the fitted value" if one.column is None else one.column for one in design.spread.terms
+            "the fitted value" if term.column is None else term.column
+            for term in design.spread.terms
         )
         low, high = (
             number(result.regression.scale * end)
@@ -95,19 +108,19 @@ def about_the_model(result: FitResult) -> Iterator[str]:
         yield f"The residuals were not checked, as {checkup.obstacle}."
 
 
-def _lists(terms: pd.DataFrame) -> _Terms:
-    """Thousands of groups would spend seconds on looking columns up in their DataFrames."""
+def _column_lists(terms: pd.DataFrame) -> _Terms:
+    """Convert a table to lists. With thousands of groups, DataFrame lookups would take seconds."""
     return dict(zip(terms.columns, terms.to_numpy(object).T.tolist(), strict=True))
 
 
-def _has_errors(terms: _Terms) -> bool:
+def _has_std_errors(terms: _Terms) -> bool:
     return not all(map(pd.isna, terms["std_error"]))
 
 
-def _estimates(terms: _Terms, level: float) -> list[GridColumn]:
+def _estimate_columns(terms: _Terms, level: float) -> list[GridColumn]:
     errors = terms["std_error"]
     columns = [words("term", terms["term"]), numbers("estimate", terms["estimate"], errors)]
-    if _has_errors(terms):
+    if _has_std_errors(terms):
         columns += [
             numbers("std error", errors),
             numbers(f"{level * 100:g}% low", terms["conf_low"], errors),
@@ -116,7 +129,7 @@ def _estimates(terms: _Terms, level: float) -> list[GridColumn]:
     return columns
 
 
-def _summary(regression: Regression) -> str:
+def _fit_summary(regression: Regression) -> str:
     scale = f"Residual scale {number(regression.scale)}"
     if regression.fit.centre is not None:
         scale += " about the median line"
@@ -132,9 +145,9 @@ def _summary(regression: Regression) -> str:
 
 def bootstrap_body(result: BootstrapResult, all_rows: bool) -> Iterator[Block]:
     terms = result.terms
-    yield Grid(_estimates(_lists(terms), result.regression.level))
+    yield Grid(_estimate_columns(_column_lists(terms), result.regression.level))
     kind = f"The intervals are of the {result.scheme.interval} kind."
-    yield Paragraph(" ".join([kind, *_about_the_errors(result.regression)]), faint=True)
+    yield Paragraph(" ".join([kind, *_dependence_remarks(result.regression)]), faint=True)
     yield Grid(
         [
             words("term", terms["term"]),
@@ -144,3 +157,31 @@ def bootstrap_body(result: BootstrapResult, all_rows: bool) -> Iterator[Block]:
             numbers("corrected", terms["corrected"], terms["std_error"]),
         ]
     )
+
+
+def check_body(result: ModelCheck, all_rows: bool) -> Iterator[Block]:
+    yield checklist(result.lines)
+    yield from rival_table(result)
+
+
+def checklist(lines: Iterable[tuple[Outcome, str]]) -> Checklist:
+    """List each check with its mark. Checks that were skipped for one reason share a line."""
+    items = []
+    unchecked: dict[str, list[str]] = {}
+    for outcome, wording in lines:
+        name = outcome.check.replace("_", " ").removeprefix("discrete ")
+        if outcome.ran:
+            items.append(Item(_mark(outcome), f"{name.capitalize()}. {for_shell(wording)}"))
+        else:
+            unchecked.setdefault(outcome.finding, []).append(name)
+    for reason, names in unchecked.items():
+        items.append(
+            Item("-", f"{listing(names, len(names)).capitalize()}. {reason.capitalize()}.")
+        )
+    return Checklist(items)
+
+
+def _mark(outcome: Outcome) -> str:
+    if not outcome.failed:
+        return "ok"
+    return "note" if outcome.is_harmless else "FAIL"

@@ -1,12 +1,26 @@
-"""Several lines, and the rows that follow none."""
+"""The view of a mixture of regressions: its lines, and the rows that follow none of them."""
+
+from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from robfit.analysis.diagnostics.rows import worst_first
-from robfit.analysis.mixture import Candidate, MixtureResult
-from robfit.report.blocks import Block, Grid, Paragraph
-from robfit.report.cells import counts, fixed, marks, measurements, numbers, words
-from robfit.report.views.rows import MOST_ROWS, identity, more_rows
+from robfit.report.blocks import (
+    Block,
+    Grid,
+    Paragraph,
+    counts,
+    fixed,
+    marks,
+    measurements,
+    numbers,
+    words,
+)
+from robfit.report.views.rows import MAX_LISTED_ROWS, hidden_rows_note, identifying_columns
+
+if TYPE_CHECKING:
+    from robfit.analysis.mixture import Candidate, MixtureResult
 
 
 def mixture_body(result: MixtureResult, all_rows: bool) -> Iterator[Block]:
@@ -27,18 +41,18 @@ def mixture_body(result: MixtureResult, all_rows: bool) -> Iterator[Block]:
     rows = result.main_table.assign(residual=fit.residuals)
     if not all_rows:
         flagged = rows[fit.outliers]
-        rows = worst_first(flagged, flagged["residual"]).head(MOST_ROWS)
+        rows = worst_first(flagged, flagged["residual"]).head(MAX_LISTED_ROWS)
     if len(rows):
         yield Grid(
             [
-                *identity(rows),
+                *identifying_columns(rows),
                 counts("component", rows["component"]),
                 fixed("probability", rows["probability"], 3),
                 measurements("residual", rows["residual"], float(fit.scales.max())),
                 marks("outlier", rows["outlier"]),
             ]
         )
-    yield from more_rows(len(result.main_table) - len(rows))
+    yield from hidden_rows_note(len(result.main_table) - len(rows))
 
 
 def _candidates(tried: Sequence[Candidate]) -> Grid:

@@ -1,12 +1,28 @@
-"""Each method's errors, setting by setting."""
+"""The view of a simulation: each method's errors in each setting."""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from robfit.analysis.simulation.result import Simulation
-from robfit.report.blocks import Block, Grid, GridColumn, Heading, Paragraph
-from robfit.report.cells import UNDEFINED, counts, fixed, fixed_number, number, words
+from robfit.report.blocks import (
+    UNDEFINED,
+    Block,
+    Grid,
+    GridColumn,
+    Heading,
+    Paragraph,
+    counts,
+    fixed,
+    fixed_number,
+    number,
+    words,
+)
+
+if TYPE_CHECKING:
+    from robfit.workflows.simulation.result import Simulation
 
 
 def setting_title(names: Iterable[str], values: Iterable[object]) -> str:
@@ -29,7 +45,7 @@ def simulation_body(result: Simulation, all_rows: bool) -> Iterator[Block]:
 
 
 def _squared_errors(rows: pd.DataFrame) -> Grid:
-    """Methods down, and terms across."""
+    """Tabulate each MSE with its relative Monte Carlo error, by method and term."""
 
     def cell(mse: float, error: float) -> str:
         share = f"{error / mse:3.0%}" if mse > 0 else UNDEFINED
@@ -45,7 +61,7 @@ def _squared_errors(rows: pd.DataFrame) -> Grid:
 
 
 def _biases(rows: pd.DataFrame) -> Grid:
-    """A mixture's estimates down, and methods across."""
+    """Tabulate a mixture's biases and standard deviations, by estimate and method."""
 
     def cell(bias: float, sd: float) -> str:
         return f"{fixed_number(bias, 3)} ({fixed_number(sd, 3)})"
@@ -53,8 +69,8 @@ def _biases(rows: pd.DataFrame) -> Grid:
     each_estimate = rows.drop_duplicates(["term", "component"])
     names = each_estimate["term"] + " " + each_estimate["component"].astype(str)
     columns = [words("estimate", names), fixed("truth", each_estimate["truth"], 2)]
-    for method, own in rows.groupby("method", sort=False):
-        columns.append(GridColumn(str(method), list(map(cell, own["bias"], own["sd"]))))
+    for method, of_method in rows.groupby("method", sort=False):
+        columns.append(GridColumn(str(method), list(map(cell, of_method["bias"], of_method["sd"]))))
     return Grid(columns)
 
 

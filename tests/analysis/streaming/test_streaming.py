@@ -12,7 +12,7 @@ from helpers import codes, linear_data
 import robfit
 from robfit.analysis.streaming import sampler
 from robfit.core.streaming.sums import Histogram
-from robfit.data.parts import parquet_pieces, text_pieces
+from robfit.data import blocks
 
 N = 6000
 # The sample, and so every number that is measured against it, differs from the whole.
@@ -30,8 +30,8 @@ BY_THE_SAMPLE = [
 @pytest.fixture(autouse=True)
 def small_blocks(cli, monkeypatch):
     monkeypatch.setattr(sampler, "SAMPLED_ROWS", 1000)
-    monkeypatch.setattr(text_pieces, "BLOCK_BYTES", 70_000)
-    monkeypatch.setattr(parquet_pieces, "BLOCK_CELLS", 8000)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 70_000)
+    monkeypatch.setattr(blocks, "BLOCK_CELLS", 8000)
 
 
 def dirty():

@@ -6,7 +6,7 @@ from robfit.analysis.checks.outcome import Outcome, about, not_run
 from robfit.analysis.checks.subject import Subject, dummies
 from robfit.core.arrays import TINY, Floats
 from robfit.core.scales import robust_z_scores
-from robfit.data.columns.categories import Categories
+from robfit.data.categories import Categories
 from robfit.messages import flag, listing, quoted
 
 _MOST_INFLATION = 10  # Of a variance: the usual rule of thumb.

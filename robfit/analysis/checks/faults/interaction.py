@@ -8,7 +8,7 @@ from robfit.analysis.checks.score import added_to
 from robfit.analysis.checks.subject import Feature, dummies, relation
 from robfit.analysis.checks.trial import Trial
 from robfit.core.arrays import Floats
-from robfit.data.columns.categories import Categories
+from robfit.data.categories import Categories
 from robfit.messages import flag, quoted
 
 _MOST_PAIRED = 10  # The features most related to the target: 45 pairs.

@@ -14,7 +14,7 @@ from robfit.analysis.checks.trial import Trial
 from robfit.core.arrays import TINY, Bools, Floats
 from robfit.core.losses import Bisquare
 from robfit.core.scales import mad
-from robfit.data.columns.categories import Categories, Values
+from robfit.data.categories import Categories, Values
 from robfit.messages import flag, quoted
 from robfit.options.model import FITTED
 

@@ -8,7 +8,7 @@ import numpy as np
 from robfit.analysis.checks.subject import Feature, dummies
 from robfit.core.arrays import Floats
 from robfit.core.scales import centres_and_spreads, robust_z_scores
-from robfit.data.columns.categories import Categories
+from robfit.data.categories import Categories
 from robfit.design.design import Design
 from robfit.design.formulas.expressions import Expression
 from robfit.design.formulas.terms import Operand, Term

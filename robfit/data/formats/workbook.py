@@ -1,0 +1,353 @@
+"""A workbook's sheets, as rows of numbers and texts."""
+
+import csv
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import islice
+from pathlib import PurePosixPath
+from string import ascii_uppercase
+from typing import IO, Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import ParseError
+
+import numpy as np
+import pandas as pd
+
+from robfit.core.arrays import Ints
+from robfit.data.numbers import is_number, number_text, proven_decimal, read_number
+from robfit.data.source import Source
+from robfit.data.table import Origin, Table, fold, fold_separators, no_data_rows
+from robfit.data.text.body import Body
+from robfit.data.text.layout import HEAD_RECORDS, find_layout
+from robfit.data.text.records import Record
+from robfit.messages import (
+    RobfitError,
+    escape_for_spreadsheet,
+    flag,
+    import_extra,
+    listing,
+    note,
+    quoted,
+    unknown,
+)
+from robfit.options.reading import ReadOptions
+
+Cell = float | str  # A duration is a number of days, and a date is ISO text.
+_Corner = tuple[int, int]  # A row and a column, from 0.
+_DAY = datetime.timedelta(days=1)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Sheet:
+    name: str
+    rows: dict[int, list[Cell]]  # By their numbers in the sheet, all of one width.
+
+    def records(self) -> Iterator[Record]:
+        for line, cells in self.rows.items():
+            texts = [number_text(cell) if isinstance(cell, float) else cell for cell in cells]
+            yield Record(line, line, texts)
+
+
+class Book:
+    """Make one with `open_book`."""
+
+    def __init__(self, calamine: Any, stream: IO[bytes]) -> None:
+        self._calamine = calamine
+        self._stream = stream
+        self._book = calamine.CalamineWorkbook.from_filelike(stream)
+        self.names: list[str] = self._book.sheet_names
+        self.visible: list[str] = [
+            sheet.name
+            for sheet in self._book.sheets_metadata
+            if sheet.visible == calamine.SheetVisibleEnum.Visible
+            and sheet.typ == calamine.SheetTypeEnum.WorkSheet
+        ]
+
+    def sheet(self, name: str) -> Sheet:
+        book, true_lines = self._book, {}
+        closed = with_gaps_closed(self._stream, name)
+        if closed is not None:
+            book = self._calamine.CalamineWorkbook.from_filelike(io.BytesIO(closed.content))
+            true_lines = closed.true_lines
+        stored = book.get_sheet_by_name(name)
+        rows = _plain_rows(stored.to_python(skip_empty_area=False))
+        for first, last in stored.merged_cell_ranges or ():
+            _fill(rows, first, last)
+        by_line, line = {}, 0
+        for number, row in enumerate(rows, 1):
+            line = true_lines.get(number, line + 1)
+            by_line[line] = row
+        return Sheet(name, by_line)
+
+
+@contextmanager
+def open_book(source: Source) -> Iterator[Book]:
+    calamine = import_extra("python_calamine", "excel", "Reading a spreadsheet")
+    try:
+        with source.open() as stream:
+            yield Book(calamine, stream)
+    except (calamine.CalamineError, zipfile.BadZipFile, ParseError) as error:
+        raise source.damaged(error) from error
+
+
+def _plain_rows(rows: list[list[object]]) -> list[list[Cell]]:
+    with_durations = {
+        j for row in rows for j, cell in enumerate(row) if isinstance(cell, datetime.timedelta)
+    }
+    for row in rows:
+        for j in with_durations:  # One under a day may come as a time of day.
+            if isinstance(cell := row[j], datetime.time):
+                row[j] = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
+    return [list(map(_plain, row)) for row in rows]
+
+
+def _plain(cell: object) -> Cell:
+    if isinstance(cell, float):
+        return cell
+    if isinstance(cell, datetime.timedelta):
+        return cell / _DAY
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()
+    if isinstance(cell, int) and not isinstance(cell, bool):
+        return float(cell)
+    return str(cell).strip()
+
+
+def _fill(rows: list[list[Cell]], first: _Corner, last: _Corner) -> None:
+    """Spread a merged range's value. Text goes only down, since across it is a title."""
+    (top, left), (bottom, right) = first, last
+    if top >= len(rows) or left >= len(rows[top]):
+        return
+    value = rows[top][left]
+    end = min(right + 1, len(rows[top])) if isinstance(value, float) else left + 1
+    for row in rows[top : bottom + 1]:
+        row[left:end] = [value] * (end - left)
+
+
+_LEAST_ROWS_OF_NUMBERS = 2
+_LARGEST_EXACT_INTEGER = 2**53
+_THOUSANDS_DIGITS = 3
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _SheetOrigin(Origin):
+    source: Source
+    sheet: str
+    decimal: str
+    lines: Ints  # Each row's number in the sheet.
+
+    def copy_without(self, rows: Ints) -> Iterator[bytes]:
+        """As CSV."""
+        unwanted = set(self.lines[rows].tolist())
+        with open_book(self.source) as book:
+            sheet = book.sheet(self.sheet)
+        text = io.StringIO()
+        kept = (cells for line, cells in sheet.rows.items() if line not in unwanted)
+        csv.writer(text).writerows(map(self._written, cells) for cells in kept)
+        yield text.getvalue().encode()
+
+    def _written(self, cell: Cell) -> str:
+        if isinstance(cell, str):
+            return cell if is_number(cell) else escape_for_spreadsheet(cell)
+        text = number_text(cell)
+        _, _, decimals = text.partition(".")
+        if self.decimal == "," and len(decimals) == _THOUSANDS_DIGITS and decimals.isdigit():
+            text += "0"  # Or else 1,125 could be read back as a thousand and more.
+        return text.replace(".", self.decimal)
+
+
+def read_workbook(source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
+    with open_book(source) as book:
+        if not book.names:
+            raise RobfitError("The workbook has no sheets. Check the file.")
+        if options.sheet is not None:
+            return _table(book.sheet(_named(book, options.sheet)), source, options, hints)
+        sheet = _likeliest_sheet(book, options, hints)
+    table = _table(sheet, source, options, hints)
+    others = [quoted(name) for name in book.names if name != sheet.name]
+    if not others:
+        return table
+    message = (
+        f"Read sheet {quoted(sheet.name)} of {len(book.names)}. "
+        f"Choose another with {flag('sheet')}: {listing(others, last='or')}."
+    )
+    return replace(table, notices=(note("sheet", message), *table.notices), elsewhere=message)
+
+
+def _named(book: Book, wanted: str) -> str:
+    by_position = {str(place): name for place, name in enumerate(book.names, 1)}
+    by_name = {fold(name): name for name in book.names}
+    found = (by_position | by_name).get(fold(wanted))
+    if found is None:
+        raise unknown("sheet", wanted, book.names)
+    return found
+
+
+def _likeliest_sheet(book: Book, options: ReadOptions, hints: Sequence[str]) -> Sheet:
+    """The first visible one that has the wanted names over numbers, or else the nearest to that."""
+    wanted = {fold_separators(hint) for hint in hints if not is_number(hint)}
+    best, best_merit = None, (False, -1, False)
+    usual = fold(options.usual.sheet or "")
+    for name in sorted(book.visible or book.names, key=lambda name: fold(name) != usual):
+        sheet = book.sheet(name)
+        head = _head(sheet, options)
+        with_numbers = sum(any(map(is_number, record.cells)) for record in head)
+        found = wanted.intersection(fold_separators(cell) for one in head for cell in one.cells)
+        merit = (with_numbers >= _LEAST_ROWS_OF_NUMBERS, len(found), bool(head))
+        if merit == (True, len(wanted), True):
+            return sheet
+        if merit > best_merit:
+            best, best_merit = sheet, merit
+    assert best is not None
+    return best
+
+
+def _head(sheet: Sheet, options: ReadOptions) -> list[Record]:
+    skipped = options.skip_rows or 0
+    records = (one for one in sheet.records() if one.first_line > skipped and not one.is_blank)
+    return list(islice(records, HEAD_RECORDS))
+
+
+def _table(sheet: Sheet, source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
+    described = f"Sheet {quoted(sheet.name)} of {source.name}"
+    layout = find_layout(_head(sheet, options), described, options, hints)
+    body = Body(sheet.records(), layout)
+    lines = [record.first_line for record in body]
+    if not lines:
+        raise no_data_rows(source.name)
+    rows = [sheet.rows[line] for line in lines]
+    columns = {j: _column(cells) for j, cells in enumerate(zip(*rows, strict=True))}
+    written = (
+        read_number(cell)
+        for row in rows[:HEAD_RECORDS]
+        for cell, is_numeric in zip(row, layout.numeric, strict=True)
+        if is_numeric and isinstance(cell, str)
+    )
+    return Table(
+        source.name,
+        layout.names,
+        pd.DataFrame(columns),
+        options,
+        notices=(*layout.notices, *body.notices()),
+        decimal=proven_decimal(written),
+        lines=np.array(lines),
+        origin=_SheetOrigin(source, sheet.name, options.decimal or ".", np.array(lines)),
+    )
+
+
+def _column(cells: Sequence[Cell]) -> "pd.Series[Any]":
+    if not all(isinstance(cell, float) for cell in cells):
+        return pd.Series(cells, dtype=object)
+    values = np.array(cells)
+    are_whole = (np.abs(values) < _LARGEST_EXACT_INTEGER).all() and (values % 1 == 0).all()
+    return pd.Series(values.astype(np.int64) if are_whole else values)
+
+
+_WORKBOOK = "xl/workbook.xml"
+_RELATIONS = "xl/_rels/workbook.xml.rels"
+_HARMLESS_AREA = 2_000_000  # Cells.
+_AREA_PER_FILLED_CELL = 20
+_WIDEST_GAP = 30  # Narrower ones stay, and with them the columns' positions.
+
+_COLUMN = re.compile(rb' r="([A-Z]{1,3})\d')
+_ROW = re.compile(rb' r="(\d{1,7})"')
+_POSITION = re.compile(rb' r="([A-Z]{0,3})(\d{1,7})"')
+_MERGED_RANGE = re.compile(rb'(mergeCell ref=)"([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})"')
+_EMPTY_CELL = re.compile(rb"<(?:\w+:)?c [^>]*/>")
+_EMPTY_ROW = re.compile(rb"<(?:\w+:)?row [^>]*(?:/>|></(?:\w+:)?row>)")
+
+
+@dataclass(frozen=True, slots=True)
+class ClosedBook:
+    content: bytes
+    true_lines: dict[int, int]  # By the number that each row has now.
+
+
+def with_gaps_closed(stream: IO[bytes], sheet: str) -> ClosedBook | None:
+    """A copy of the workbook; None if it is no .xlsx, or this sheet needs none."""
+    if not zipfile.is_zipfile(stream):
+        return None
+    archive = zipfile.ZipFile(stream)
+    part = _part_of(sheet, archive)
+    if part is None or not _is_mostly_gaps(xml := archive.read(part)):
+        return None
+    xml, true_lines = _closed(_EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", xml)))
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(name, xml if name == part else archive.read(name))
+    return ClosedBook(buffer.getvalue(), true_lines)
+
+
+def _part_of(sheet: str, archive: zipfile.ZipFile) -> str | None:
+    """The name of the file in the archive that holds this sheet's cells."""
+    names = archive.namelist()
+    if _WORKBOOK not in names or _RELATIONS not in names:
+        return None
+    sheets = ElementTree.fromstring(archive.read(_WORKBOOK)).iterfind(".//{*}sheet")
+    ids = {
+        value
+        for element in sheets
+        for key, value in element.items()
+        if element.get("name") == sheet and key.endswith("}id")
+    }
+    for relation in ElementTree.fromstring(archive.read(_RELATIONS)):
+        part = str(PurePosixPath("/xl", relation.get("Target", ""))).lstrip("/")
+        if relation.get("Id") in ids and part in names:
+            return part
+    return None
+
+
+def _is_mostly_gaps(xml: bytes) -> bool:
+    width = max(map(_column_number, set(_COLUMN.findall(xml))), default=0)
+    height = max(map(int, _ROW.findall(xml)), default=0)
+    filled = xml.count(b"v>") // 2 + xml.count(b"is>") // 2  # Values, and inline strings.
+    return width * height > max(_HARMLESS_AREA, _AREA_PER_FILLED_CELL * filled)
+
+
+def _closed(xml: bytes) -> tuple[bytes, dict[int, int]]:
+    places = _POSITION.findall(xml)
+    for _, *corners in _MERGED_RANGE.findall(xml):
+        places += [corners[:2], corners[2:]]
+    rows = _renumbered(int(row) for _, row in places)
+    columns = _renumbered(_column_number(letters) for letters, _ in places if letters)
+
+    def moved(letters: bytes, row: bytes) -> bytes:
+        column = _letters(columns[_column_number(letters)]) if letters else ""
+        return f"{column}{rows[int(row)]}".encode()
+
+    def moved_range(found: re.Match[bytes]) -> bytes:
+        return b'%s"%s:%s"' % (found[1], moved(found[2], found[3]), moved(found[4], found[5]))
+
+    xml = _POSITION.sub(lambda found: b' r="%s"' % moved(found[1], found[2]), xml)
+    return _MERGED_RANGE.sub(moved_range, xml), {new: old for old, new in rows.items()}
+
+
+def _renumbered(used: Iterable[int]) -> dict[int, int]:
+    new_numbers = {}
+    last_old = last_new = 0
+    for old in sorted(set(used)):
+        last_new += min(old - last_old, _WIDEST_GAP)
+        new_numbers[old], last_old = last_new, old
+    return new_numbers
+
+
+def _column_number(letters: bytes) -> int:
+    """A is 1, and AA is 27."""
+    number = 0
+    for letter in letters.decode():
+        number = number * len(ascii_uppercase) + ascii_uppercase.index(letter) + 1
+    return number
+
+
+def _letters(number: int) -> str:
+    letters = ""
+    while number:
+        number, last = divmod(number - 1, len(ascii_uppercase))
+        letters = ascii_uppercase[last] + letters
+    return letters

@@ -1,1 +1,0 @@
-"""Spreadsheets, through python-calamine."""

@@ -1,0 +1,377 @@
+"""Read a text table. A large plain file goes straight to the parser; others are tidied first."""
+
+import codecs
+import contextlib
+import csv
+import io
+import itertools
+import re
+import warnings
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robfit.core.arrays import Bools, Ints
+from robfit.data.limits import require_memory_for_table
+from robfit.data.numbers import read_number
+from robfit.data.source import Source
+from robfit.data.table import Origin, Table, holds_numbers, no_data_rows
+from robfit.data.text.body import Body
+from robfit.data.text.delimiter import are_mostly_digits, find_splitter
+from robfit.data.text.encoding import Encoding, Survey, find_encoding, survey_bytes
+from robfit.data.text.layout import HEAD_RECORDS, Layout, find_layout
+from robfit.data.text.records import Record, Splitter, is_remark
+from robfit.messages import Notice, RobfitError, flag, quoted, warning
+from robfit.options.reading import ReadOptions
+
+_HEAD_CHARACTERS = 500_000  # The head of a very wide file stops here...
+_LEAST_HEAD_LINES = 6  # ...once it has this many lines.
+_USUAL_HEAD = 250  # Lines. More are judged only if these may all be preamble.
+_MOST_HEAD_REMARKS = 20_000
+_SMALL_FILE = 200_000  # Bytes. Up to here the careful pass costs nothing worth saving.
+_SAMPLED_BYTES = 256 * 1024
+_EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+_BYTE_ORDER_MARK = "\ufeff"
+_DOS_END_OF_FILE = "\x1a"
+
+
+@dataclass(frozen=True, slots=True)
+class _Head:
+    """A file's first lines, after any that are skipped."""
+
+    lines: list[str]
+    skipped: int
+    declared_delimiter: str | None = None
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _TextOrigin(Origin):
+    source: Source
+    encoding: Encoding
+    data_line: int
+    spans: Ints | None  # (n, 2): each row's first and last line, unless each line is a row.
+
+    def copy_without(self, rows: Ints) -> Iterator[bytes]:
+        """Every other line stays byte for byte."""
+        if self.spans is None:
+            unwanted = set((rows + self.data_line).tolist())
+        else:
+            unwanted = {line for first, last in self.spans[rows] for line in range(first, last + 1)}
+        if self.encoding.is_wide:
+            codec, mark = self.encoding.name, _BYTE_ORDER_MARK
+        else:  # Latin-1 keeps every byte as it is.
+            codec, mark = "latin-1", codecs.BOM_UTF8.decode("latin-1")
+        with self.source.open() as stream:
+            for number, line in enumerate(io.TextIOWrapper(stream, codec, newline=""), 1):
+                if number not in unwanted:
+                    yield line.encode(codec)
+                elif number == 1 and line.startswith(mark):
+                    yield mark.encode(codec)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Dialect:
+    """All that a file's first lines tell of how to read the others."""
+
+    splitter: Splitter
+    layout: Layout
+    skipped: int
+    has_plain_line_ends: bool
+    column_notices: dict[int, Notice]
+
+
+def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
+    require_memory_for_table(source.name, cells_in(source))
+    survey = survey_bytes(source, options)
+    encoding = find_encoding(source, survey, options, hints)
+    dialect = find_dialect(source, encoding, options, hints)
+    table, spans = parse_text(source, survey, encoding, dialect, options)
+    return replace(table, origin=_TextOrigin(source, encoding, dialect.layout.data_line, spans))
+
+
+def cells_in(source: Source) -> float:
+    """Roughly, by the commonest delimiter near its start. A packed file has more."""
+    head = source.head(_SAMPLED_BYTES)
+    delimiters = max(head.count(delimiter) for delimiter in b",;\t|")
+    return (delimiters + head.count(b"\n")) / max(len(head), 1) * source.stored_size
+
+
+def find_dialect(
+    source: Source, encoding: Encoding, options: ReadOptions, hints: Sequence[str]
+) -> Dialect:
+    head = _read_head(source, encoding, options.skip_rows or 0)
+    delimiter = options.delimiter or head.declared_delimiter
+    if delimiter is None:
+        splitter = find_splitter(head.lines, hints, options.usual.delimiter)
+    else:
+        splitter = Splitter(delimiter)
+    first_records = list(splitter.records(head.lines, head.skipped + 1))
+    layout = find_layout(first_records, source.name, options, hints, is_spaced=splitter.is_spaced)
+    # Between commas, a number with a point is a plain one, whatever other files were like.
+    if layout.decimal is None and splitter.delimiter != ",":
+        layout = replace(layout, decimal=options.usual.decimal)
+    doubts = {}
+    if splitter.delimiter == ";" and (options.decimal or layout.decimal) is None:
+        doubts = _doubtful_points(first_records, layout)
+    has_plain_line_ends = not any(line.endswith("\r") for line in head.lines)
+    return Dialect(splitter, layout, head.skipped, has_plain_line_ends, doubts)
+
+
+def parse_text(
+    source: Source,
+    survey: Survey,
+    encoding: Encoding,
+    dialect: Dialect,
+    options: ReadOptions,
+    first_line: int = 1,
+    *,
+    is_last: bool = True,
+) -> tuple[Table, Ints | None]:
+    """The table, and its rows' spans as an origin has them. The source may be a block of a file."""
+    splitter, layout, skipped = dialect.splitter, dialect.layout, dialect.skipped
+    if first_line > 1:
+        layout, skipped = replace(layout, data_line=first_line, notices=()), 0
+    if encoding.notice is not None:
+        layout = replace(layout, notices=(encoding.notice, *layout.notices))
+    table, spans = None, None
+    if _may_be_plain(survey, encoding, dialect, options):
+        table = parse_plain(source, survey.lines, splitter.delimiter, layout, options, first_line)
+    if table is None:
+        lines = itertools.islice(_decoded_lines(source, encoding), skipped, None)
+        records = splitter.records(lines, first_line + skipped)
+        table, spans = parse_records(records, source.name, layout, options, is_last=is_last)
+    table = replace(table, delimiter=splitter.delimiter, column_notices=dialect.column_notices)
+    return table, spans
+
+
+def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
+    with (
+        source.open() as stream,
+        io.TextIOWrapper(stream, encoding.name, encoding.errors, newline="") as text,
+    ):
+        try:
+            for line in text:
+                yield line.replace("\0", "").replace(_DOS_END_OF_FILE, "").lstrip(_BYTE_ORDER_MARK)
+        except UnicodeError as error:
+            raise RobfitError(
+                f"{source.name} is not valid {encoding.name}. "
+                f"Set {flag('encoding')} to the one it uses."
+            ) from error
+
+
+def _read_head(source: Source, encoding: Encoding, skipped: int) -> _Head:
+    lines: list[str] = []
+    size = remarks = 0
+    for line in itertools.islice(_decoded_lines(source, encoding), skipped, None):
+        if not lines and not line.strip():
+            skipped += 1
+            continue
+        lines.append(line)
+        if is_remark(line) and remarks < _MOST_HEAD_REMARKS:
+            remarks += 1
+            continue
+        size += len(line)
+        is_long_enough = size > _HEAD_CHARACTERS and len(lines) - remarks >= _LEAST_HEAD_LINES
+        is_in_table = len(lines) - remarks == _USUAL_HEAD and are_mostly_digits(
+            lines[-_USUAL_HEAD:]
+        )
+        if len(lines) - remarks == HEAD_RECORDS or is_long_enough or is_in_table:
+            break
+    declared = _EXCEL_DELIMITER_LINE.fullmatch(lines[0]) if lines else None
+    if declared is None:
+        return _Head(lines, skipped)
+    return _Head(lines[1:], skipped + 1, None if declared[1] == '"' else declared[1])
+
+
+def _may_be_plain(
+    survey: Survey, encoding: Encoding, dialect: Dialect, options: ReadOptions
+) -> bool:
+    """Whether it is worth handing the file to the parser as it is."""
+    delimiter, decimal = dialect.splitter.delimiter, options.decimal or dialect.layout.decimal
+    is_plain_text = survey.is_utf8 and encoding.name == "utf-8" and not survey.has_nul
+    is_plain_delimiter = delimiter.isascii() and " " not in delimiter and delimiter != decimal
+    is_large = survey.size > _SMALL_FILE
+    return is_large and is_plain_text and is_plain_delimiter and dialect.has_plain_line_ends
+
+
+def _doubtful_points(records: Sequence[Record], layout: Layout) -> dict[int, Notice]:
+    """Where semicolons separate, 1.234 often means a thousand and more."""
+    rows = [record.cells for record in records if record.first_line >= layout.data_line]
+    doubts = {}
+    for j, name in enumerate(layout.names):
+        unclear = [cells[j] for cells in rows if j < len(cells) and _is_ambiguous(cells[j])]
+        if unclear and "." in unclear[0]:
+            message = (
+                f"{quoted(unclear[0])} in column {quoted(name)} was read with a decimal point. "
+                f"If the point separates thousands, say {flag('decimal', ',')}."
+            )
+            doubts[j] = warning("decimal_assumed", message)
+    return doubts
+
+
+def _is_ambiguous(cell: str) -> bool:
+    number = read_number(cell)
+    return number is not None and number.is_ambiguous
+
+
+# A column with rarer markers comes back as text, and is then read cell by cell.
+_COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A", "#DIV/0!"]
+# Before 3.1, pandas' default parser drops the digits that follow many leading zeros.
+_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
+_TIDY_DELIMITER = "\t"
+_UNEVEN_FILE = (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError)
+
+
+@contextlib.contextmanager
+def _plain_memory_errors() -> Iterator[None]:
+    """pandas reports a lack of memory as a parsing or threading fault, told only by its words."""
+    try:
+        yield
+    except (pd.errors.ParserError, RuntimeError) as error:
+        if re.search("out of memory|start new thread", str(error)):
+            raise MemoryError from error
+        raise
+
+
+@dataclass(frozen=True, slots=True)
+class _EvenRows:
+    """Rows of one width, in UTF-8."""
+
+    source: Source
+    delimiter: str
+    width: int
+    above: str = ""  # The lines to skip, decoded as Latin-1: one letter for each byte.
+    may_be_padded: bool = False  # Allowing for it slows the parser, and numbers do not need it.
+
+    def table(self, layout: Layout, options: ReadOptions) -> Table:
+        decimal = options.decimal or layout.decimal
+        frame = self._parse(
+            decimal=decimal if decimal and decimal != self.delimiter else ".",
+            dtype={j: object for j, numeric in enumerate(layout.numeric) if not numeric},
+            na_values={j: _COMMON_MISSING for j, numeric in enumerate(layout.numeric) if numeric},
+            **_EXACT_FLOATS,
+        )
+        name, names = self.source.name, layout.names
+        return Table(name, names, frame, options, layout.notices, decimal, read_text=self._text)
+
+    def _text(self, j: int) -> "pd.Series[Any]":
+        return self._parse(usecols=[j], dtype=object, na_filter=False)[j]
+
+    def _path(self) -> Path | None:
+        """Given a path, pandas parses on several cores; but an open quote upsets its line count."""
+        has_open_quote = any(line.count('"') % 2 for line in self.above.split("\n"))
+        stored = self.source.stored
+        if isinstance(stored, Path) and not self.source.layers and not has_open_quote:
+            return stored.absolute()
+        return None
+
+    def _parse(self, **settings: Any) -> pd.DataFrame:
+        path = self._path()
+        with self.source.open() as stream, warnings.catch_warnings(), _plain_memory_errors():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            stream.read(len(self.above))
+            frame: pd.DataFrame = pd.read_csv(
+                stream if path is None else path,
+                skiprows=0 if path is None else self.above.count("\n"),
+                compression=None,
+                sep=self.delimiter,
+                header=None,
+                names=range(self.width),
+                index_col=False,
+                keep_default_na=False,
+                skipinitialspace=self.may_be_padded,
+                **settings,
+            )
+        return frame
+
+
+def parse_records(
+    records: Iterable[Record],
+    name: str,
+    layout: Layout,
+    options: ReadOptions,
+    *,
+    is_last: bool = True,
+) -> tuple[Table, Ints]:
+    """The table, and each row's first and last line as (n, 2)."""
+    body = Body(records, layout, is_last=is_last)
+    tidy, spans = _written_out(body)
+    if not len(spans):
+        raise no_data_rows(name)
+    table = _EvenRows(Source(name, tidy), _TIDY_DELIMITER, len(layout.names)).table(layout, options)
+    assert table.n == len(spans)
+    return replace(table, lines=spans[:, 0], notices=(*table.notices, *body.notices())), spans
+
+
+def _written_out(rows: Iterable[Record]) -> tuple[bytes, Ints]:
+    """The rows as text for the parser, and the first and last line of each."""
+    buffer = io.BytesIO()
+    text = io.TextIOWrapper(buffer, "utf-8", "replace", newline="")
+    text.write("\n")  # This stops the parser from taking the first cell for a byte-order mark.
+    writer = csv.writer(text, delimiter=_TIDY_DELIMITER)
+    spans = array("q")
+    for first_line, last_line, cells in rows:
+        writer.writerow(cells)
+        spans.extend((first_line, last_line))
+    text.flush()
+    return buffer.getvalue(), np.array(spans, int).reshape(-1, 2)
+
+
+def parse_plain(
+    source: Source,
+    line_count: int,
+    delimiter: str,
+    layout: Layout,
+    options: ReadOptions,
+    first_line: int = 1,
+) -> Table | None:
+    """Read straight from the file; None unless each line turns out to be one whole row."""
+    with source.open() as stream:
+        lines = io.TextIOWrapper(stream, "latin-1", newline="")
+        above = "".join(itertools.islice(lines, layout.data_line - first_line))
+        first_row = next(csv.reader([lines.readline()], delimiter=delimiter), [])
+    width = len(layout.names)
+    if any(first_row[width:]):  # The parser would only warn, which threads can lose.
+        return None
+    rows = _EvenRows(source, delimiter, width, above, may_be_padded=not all(layout.numeric))
+    try:
+        table = rows.table(layout, options)
+    except _UNEVEN_FILE:
+        return None
+    columns = [table.values(j) for j in range(width)]
+    has_row_for_each_line = table.n == line_count - above.count("\n")
+    has_only_numbers_where_expected = all(
+        holds_numbers(column) for column in itertools.compress(columns, layout.numeric)
+    )
+    if not (has_row_for_each_line and has_only_numbers_where_expected):
+        return None
+    if _has_short_or_blank_rows(rows, columns):
+        return None
+    return replace(table, lines=range(layout.data_line, layout.data_line + table.n))
+
+
+def _has_short_or_blank_rows(rows: _EvenRows, columns: list["pd.Series[Any]"]) -> bool:
+    """The parser pads short rows without a word, so count the delimiters if any row may be one."""
+    ends_empty = _is_empty(columns[-1])
+    if not ends_empty.any():
+        return False
+    if np.logical_and.reduce([_is_empty(column[ends_empty]) for column in columns]).any():
+        return True
+    delimiters = sum(chunk.count(rows.delimiter.encode()) for chunk in rows.source.chunks())
+    delimiters -= rows.above.count(rows.delimiter)
+    for column in columns:
+        if not holds_numbers(column):  # Those inside quoted cells separate nothing.
+            delimiters -= int(column.fillna("").str.count(re.escape(rows.delimiter)).sum())
+    return delimiters != len(ends_empty) * (rows.width - 1)
+
+
+def _is_empty(column: "pd.Series[Any]") -> Bools:
+    empty = column.isna() if holds_numbers(column) else column.isna() | (column == "")
+    return empty.to_numpy(bool)

@@ -1,0 +1,165 @@
+"""What separates a text table's cells."""
+
+import re
+from collections.abc import Sequence
+from itertools import accumulate
+from statistics import median_high
+
+from robfit.data.numbers import is_missing, is_number
+from robfit.data.text.records import (
+    ANY_SPACES,
+    JUDGED_CELLS_PER_RECORD,
+    SENTENCE_WORDS,
+    WIDE_SPACES,
+    Gaps,
+    Record,
+    Splitter,
+    is_remark,
+    mentions,
+)
+from robfit.data.text.shape import table_width
+
+_DELIMITERS = (",", ";", "\t", "|", ANY_SPACES, WIDE_SPACES)  # A tie goes to the earlier.
+_NO_DELIMITER = "\x1f"  # No text holds it, so each line is one cell.
+_FIRST_LINES = 15
+_STRETCH_LINES = 40
+_LINES_ABOVE_STRETCH = 5
+_RICH_SHARE = 0.8  # Of the digits in the richest stretch.
+_ROW_DIGITS_SHARE = 0.3  # A line with fewer of a typical row's digits is a title or a note.
+_ALIGNED = re.compile(r"[^.]  |\t")  # Prose has two spaces only after a full stop.
+_NO_DIGITS = str.maketrans("", "", "0123456789")
+_MOST_ALIGNED_CHARACTERS = 100_000  # Looking for gaps takes a step for each.
+
+# Points for a way of splitting. Cutting a text in the wrong place also gives numbers, so evenness
+# counts for more.
+_EVEN_POINTS = 2.0
+_ANY_NUMBER_POINTS = 1.0
+_ALL_NUMBERS_POINTS = 0.5
+_ONE_COLUMN_PENALTY = 0.1
+_GAPS_PENALTY = 0.01  # Later rows may not keep to them, so they must do better than a delimiter.
+# For a record with a wanted name, by how many cells it is off the table's width. A header may
+# lack one, over row names.
+_HEADER_POINTS = {0: 2.0, 1: 1.8}
+_ANY_MENTION_POINTS = 1.0
+
+
+def find_splitter(lines: Sequence[str], hints: Sequence[str], usual: str | None) -> Splitter:
+    """The way of splitting that gives even rows, clean numbers and the wanted names."""
+    lines = _telling_lines([line for line in lines if line.strip()])
+    rows = [line for line in lines if not (is_remark(line) or _is_prose(line))]
+    if not any(map(_digits, rows)):
+        rows = lines
+    text = "".join(row for row in rows if _digits(row)) or "".join(rows)
+    delimiters = _DELIMITERS if usual is None else (usual, *_DELIMITERS)
+    splitters = [Splitter(delimiter) for delimiter in delimiters if delimiter in text]
+    if len(text) < _MOST_ALIGNED_CHARACTERS and "\t" not in text:
+        splitters += [Splitter(ANY_SPACES, gaps) for gaps in _gaps(rows)]
+    splitters.append(Splitter(_NO_DELIMITER))
+    return max(splitters, key=lambda splitter: _score(splitter, rows, lines, hints))
+
+
+def are_mostly_digits(lines: Sequence[str]) -> bool:
+    text = "".join(lines)
+    return _digits(text) > len(text) / 2
+
+
+def _is_prose(line: str) -> bool:
+    """A quote may open a cell of several lines, so a line with one never counts as prose."""
+    if '"' in line or _ALIGNED.search(line.strip()):
+        return False
+    return not SENTENCE_WORDS.isdisjoint(line.split())
+
+
+def _digits(text: str) -> int:
+    return len(text) - len(text.translate(_NO_DIGITS))
+
+
+def _telling_lines(lines: list[str]) -> list[str]:
+    """The first stretch that is rich in digits, what stands just above it, and the first lines."""
+    if len(lines) <= _FIRST_LINES + _STRETCH_LINES:
+        return lines
+    if are_mostly_digits(lines[:_FIRST_LINES]):
+        return lines[: _FIRST_LINES + _STRETCH_LINES]
+    totals = [0, *accumulate(0 if is_remark(line) else _digits(line) for line in lines)]
+    by_start = [
+        after - before for before, after in zip(totals, totals[_STRETCH_LINES:], strict=False)
+    ]
+    rich = _RICH_SHARE * max(by_start)
+    start = next(place for place, digits in enumerate(by_start) if digits >= rich)
+    start = max(start - _LINES_ABOVE_STRETCH, _FIRST_LINES)
+    return lines[:_FIRST_LINES] + lines[start : start + _LINES_ABOVE_STRETCH + _STRETCH_LINES]
+
+
+def _gaps(lines: Sequence[str]) -> list[Gaps]:
+    """The ranges of spaces that run down all the lines, and those down the rows alone."""
+    lower = lines[len(lines) // 3 :]
+    least_digits = _ROW_DIGITS_SHARE * median_high(map(_digits, lower)) if lower else 0
+    rows, lower_rows = (
+        [one for one in some if _digits(one) >= least_digits] for some in (lines, lower)
+    )
+    width = max((len(line.rstrip()) for line in lower_rows), default=0)
+    found = _gaps_down(lines, width), _gaps_down(rows, width) or _gaps_down(lower_rows, width)
+    return [gaps for gaps in dict.fromkeys(found) if gaps]
+
+
+def _gaps_down(lines: Sequence[str], width: int) -> Gaps:
+    columns = zip(*(line[:width].ljust(width) for line in lines), strict=True)
+    picture = "".join(" " if "".join(column).isspace() else "x" for column in columns)
+    return tuple(gap.span() for gap in re.finditer(r"(?<=x) +", picture))
+
+
+def _score(
+    splitter: Splitter, rows: Sequence[str], lines: Sequence[str], hints: Sequence[str]
+) -> float:
+    """`rows` are those of the `lines` that may belong to the table."""
+    records = [record for record in splitter.records(rows) if not record.is_blank]
+    if not records:
+        return 0
+    width = table_width(records)
+    even = [record for record in records if record.width == width]
+    if splitter.gaps:
+        # Any short line has the table's width here, which must not count in favour.
+        even = [one for one in even if one.filled > width / 2 or any(map(is_number, one.cells))]
+        if not even or _has_empty_column(even[len(even) // 2 :]):
+            return 0  # It has cut through a heading.
+    below_any_header = even[1:] or even
+    cells = [
+        cell for one in below_any_header for cell in one.cells[:JUDGED_CELLS_PER_RECORD] if cell
+    ]
+    numeric_share = sum(is_missing(cell) or is_number(cell) for cell in cells) / max(len(cells), 1)
+
+    score = _header_points(
+        [one for one in splitter.records(lines) if not one.is_blank], width, hints
+    )
+    score += _EVEN_POINTS * _even_share(even, records)
+    score += _ALL_NUMBERS_POINTS * numeric_share
+    if numeric_share > 0:
+        score += _ANY_NUMBER_POINTS
+    if splitter.gaps:
+        score -= _GAPS_PENALTY
+    if width == 1:
+        score -= _ONE_COLUMN_PENALTY
+    return score
+
+
+def _even_share(even: Sequence[Record], records: Sequence[Record]) -> float:
+    """Of the lines and of their digits alike, so that pages of prose do not outvote a table."""
+
+    def digits_in(some: Sequence[Record]) -> int:
+        return sum(_digits("".join(record.cells)) for record in some)
+
+    of_lines = len(even) / len(records)
+    all_digits = digits_in(records)
+    return (of_lines + digits_in(even) / all_digits) / 2 if all_digits else of_lines
+
+
+def _has_empty_column(records: Sequence[Record]) -> bool:
+    columns = zip(*(record.cells for record in records), strict=True)
+    return not all(any(column) for column in columns)
+
+
+def _header_points(records: Sequence[Record], width: int, hints: Sequence[str]) -> float:
+    misfits = [abs(len(record.cells) - width) for record in records if mentions(record, hints)]
+    if not misfits:
+        return 0.0
+    return _HEADER_POINTS.get(min(misfits), _ANY_MENTION_POINTS)

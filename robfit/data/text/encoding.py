@@ -1,0 +1,240 @@
+"""Which character encoding a text file uses."""
+
+import codecs
+import os
+import re
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from robfit.data.limits import check_size, within_limits
+from robfit.data.source import Source
+from robfit.messages import Notice, RobfitError, flag, note, quoted
+from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
+
+_WORTH_THREADS = 10_000_000  # Bytes.
+_MOST_THREADS = 4
+_BLOCK_BYTES = 512 * 1024
+
+
+@dataclass(frozen=True, slots=True)
+class Survey:
+    size: int
+    lines: int  # Up to the last that is not blank.
+    has_nul: bool
+    foreign_chunk: bytes | None  # The first that is not UTF-8.
+
+    @property
+    def is_utf8(self) -> bool:
+        return self.foreign_chunk is None
+
+
+def survey_bytes(source: Source, options: ReadOptions) -> Survey:
+    return _of_large_ascii_file(source, options) or _of_any_source(source, options)
+
+
+def _of_large_ascii_file(source: Source, options: ReadOptions) -> Survey | None:
+    """On several cores, as the parser reads it. None for any other input."""
+    if source.layers or not isinstance(source.stored, Path):
+        return None
+    size = source.stored.stat().st_size
+    # With a break in every block, no line is as long as two of them.
+    if size < _WORTH_THREADS or options.max_line_bytes < 2 * _BLOCK_BYTES:
+        return None
+    check_size(size, source.name, options, default_limit=None)
+    starts, threads = range(0, size, _BLOCK_BYTES), min(os.cpu_count() or 1, _MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        shares = (starts[first::threads] for first in range(threads))
+        counts = list(pool.map(partial(_ascii_line_breaks, source), shares))
+    if None in counts:
+        return None
+    with source.open() as stream:
+        stream.seek(size - _BLOCK_BYTES)
+        lines = _lines(sum(filter(None, counts)), last_chunk=stream.read())
+    return Survey(size, lines, has_nul=False, foreign_chunk=None)
+
+
+def _ascii_line_breaks(source: Source, starts: range) -> int | None:
+    """In these blocks; None if one is not plain ASCII, or is whole and has no break."""
+    total = 0
+    with source.open() as stream:
+        for start in starts:
+            stream.seek(start)
+            codes = np.frombuffer(stream.read(_BLOCK_BYTES), np.int8)
+            breaks = int(np.count_nonzero(codes == ord("\n")))
+            if codes.min(initial=1) <= 0 or (breaks == 0 and len(codes) == _BLOCK_BYTES):
+                return None
+            total += breaks
+    return total
+
+
+def _lines(line_breaks: int, last_chunk: bytes) -> int:
+    closing_breaks = last_chunk.count(b"\n", len(last_chunk.rstrip(b"\r\n")))
+    return line_breaks - closing_breaks + 1
+
+
+def _of_any_source(source: Source, options: ReadOptions) -> Survey:
+    # A plain file shows its size; only a packed one can hide it.
+    default_limit = MAX_UNPACKED_BYTES if source.layers else None
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    size = line_breaks = 0
+    has_nul = False
+    foreign_chunk = None
+    chunk = b""
+    for chunk in within_limits(source.chunks(), source.name, options, default_limit):
+        size += len(chunk)
+        codes = np.frombuffer(chunk, np.int8)  # Signed, so that bytes past ASCII are negative.
+        line_breaks += int(np.count_nonzero(codes == ord("\n")))
+        is_plain_ascii = codes.min() > 0
+        if is_plain_ascii and not _is_inside_a_letter(decoder):
+            continue
+        has_nul = has_nul or b"\0" in chunk
+        if foreign_chunk is None:
+            try:
+                decoder.decode(chunk)
+            except UnicodeDecodeError:
+                foreign_chunk = chunk
+    if foreign_chunk is None and _is_inside_a_letter(decoder):
+        foreign_chunk = chunk
+    return Survey(size, _lines(line_breaks, chunk), has_nul, foreign_chunk)
+
+
+def _is_inside_a_letter(decoder: codecs.IncrementalDecoder) -> bool:
+    pending_bytes, _ = decoder.getstate()
+    return bool(pending_bytes)
+
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",  # Before UTF-16's, with which it begins.
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_WESTERN = "cp1252"
+# The likeliest first.
+_CODE_PAGES = (
+    *(_WESTERN, "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1254"),
+    *("cp1255", "cp1256", "cp1257", "koi8_r", "cp850", "mac_roman"),
+)
+_HEAD_BYTES = 64 * 1024
+_COMMON_SHARE = 0.25  # Of the bytes.
+_RARE_SHARE = 0.02
+_BINARY_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")  # Control codes that text lacks.
+_WESTERN_RUN = 1.7  # Accents come alone among plain letters; other scripts come in longer runs.
+_ACCENTS_IN_A_WORD = re.compile(rb"(?<=[a-z])[\xdf-\xff]+(?=[ -~])")  # As in "créée": one run.
+_STRAYS_AS_WESTERN = "robfit-stray-bytes"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(_WESTERN, "replace"), error.end
+
+
+codecs.register_error(_STRAYS_AS_WESTERN, _as_western)
+
+
+@dataclass(frozen=True, slots=True)
+class Encoding:
+    name: str
+    errors: str = "strict"
+    notice: Notice | None = None
+
+    @property
+    def is_wide(self) -> bool:
+        return self.name.startswith(("utf-16", "utf-32"))
+
+
+def find_encoding(
+    source: Source, survey: Survey, options: ReadOptions, hints: Sequence[str]
+) -> Encoding:
+    """`hints` are column names that the user asked for, and so expects to be there."""
+    head = source.head(_HEAD_BYTES)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
+    if options.encoding is not None:
+        return Encoding(_given_codec(options.encoding, marked))
+    if wide := marked or _unmarked_utf16(head):
+        return Encoding(wide)
+    if len(_BINARY_BYTES.findall(head)) > max(_RARE_SHARE * len(head), 1):
+        raise RobfitError(f"{source.name} is not a text table. Save it as CSV, .xlsx or Parquet.")
+    if survey.foreign_chunk is None:
+        return Encoding("utf-8")
+    usual = _usual_code_page(options)
+    candidates = [name for name in (usual, "utf-8", *_CODE_PAGES) if name is not None]
+    name = (
+        _codec_with_hints(head, hints, candidates)
+        or usual
+        or _likeliest_codec(survey.foreign_chunk)
+    )
+    described = f"UTF-8 with stray {_WESTERN} bytes" if name == "utf-8" else name
+    message = (
+        f"The file is not UTF-8 and was read as {described}. "
+        f"If names look wrong, set {flag('encoding')}."
+    )
+    return Encoding(name, _STRAYS_AS_WESTERN, note("encoding_guessed", message))
+
+
+def _usual_code_page(options: ReadOptions) -> str | None:
+    if options.usual.encoding is None:
+        return None
+    name = _given_codec(options.usual.encoding, marked=None)
+    return None if name.startswith("utf") else name
+
+
+def _given_codec(given: str, marked: str | None) -> str:
+    try:
+        b"a".decode(given, "ignore")  # Fails for codecs such as base64, which give no text.
+        name = codecs.lookup(given).name.removesuffix("-sig")
+    except (LookupError, ValueError):
+        raise RobfitError(
+            f"Unknown {flag('encoding')} {quoted(given)}. Try utf-8, utf-16, cp1252 or latin-1."
+        ) from None
+    if name not in ("utf-16", "utf-32"):
+        return name
+    return marked if marked and marked.startswith(name) else f"{name}-le"
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """In UTF-16, every other byte of digits and plain letters is zero."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > _COMMON_SHARE * len(head) and min(even, odd) < _RARE_SHARE * len(head):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _codec_with_hints(head: bytes, hints: Sequence[str], names: Sequence[str]) -> str | None:
+    """The first under which a wanted name with special letters appears."""
+    for hint in hints:
+        if hint.isascii():
+            continue
+        for name in names:
+            if hint.casefold() in head.decode(name, "ignore").casefold():
+                return name
+    return None
+
+
+def _likeliest_codec(chunk: bytes) -> str:
+    fields = re.split(rb"[,;\t\r\n]", chunk)
+    sample = b" ".join(dict.fromkeys(field for field in fields if not field.isascii()))
+    as_utf8 = sample.decode("utf-8", "replace")
+    special_letters = sum(not letter.isascii() for letter in as_utf8)
+    if as_utf8.count("\ufffd") <= special_letters / 2:
+        return "utf-8"
+    runs = re.findall(rb"[\x80-\xff]+", _ACCENTS_IN_A_WORD.sub(b"\xe9", sample))
+    if sum(map(len, runs)) < _WESTERN_RUN * len(runs) and _decodes(sample, _WESTERN):
+        return _WESTERN
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
+    return _WESTERN if best is None else best.encoding
+
+
+def _decodes(sample: bytes, codec: str) -> bool:
+    try:
+        sample.decode(codec)
+    except UnicodeDecodeError:
+        return False
+    return True

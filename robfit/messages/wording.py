@@ -1,0 +1,154 @@
+"""Advice in the reader's own terms: `--method mm` in a shell, and `method='mm'` in Python.
+
+One result can reach both readers, as when a notebook shows it and then saves its JSON. So a
+message is written once, as a *wording*: a string in which each option stands in both spellings.
+Errors and notices take a wording, and keep one finished message for each reader.
+"""
+
+import difflib
+import re
+import shlex
+from collections.abc import Iterable, Sequence
+
+# Unicode reserves these characters for a program's own use, so real text never holds them.
+_OPEN, _BETWEEN, _CLOSE = "\ufdd0", "\ufdd1", "\ufdd2"
+_SPELLING = f"([^{_OPEN}{_BETWEEN}{_CLOSE}]*)"
+_BOTH_SPELLINGS = re.compile(f"{_OPEN}{_SPELLING}{_BETWEEN}{_SPELLING}{_CLOSE}")
+
+
+def either(shell: str, python: str) -> str:
+    """A wording that reads one way in a shell and another in Python."""
+    return f"{_OPEN}{shell}{_BETWEEN}{python}{_CLOSE}"
+
+
+def for_shell(wording: str) -> str:
+    return _BOTH_SPELLINGS.sub(r"\1", wording)
+
+
+def for_python(wording: str) -> str:
+    return _BOTH_SPELLINGS.sub(r"\2", wording)
+
+
+def flag_name(option: str) -> str:
+    return "--" + option.replace("_", "-")
+
+
+def flag(
+    option: str, value: str | float | None = None, *, attached: bool = False, short: str = ""
+) -> str:
+    """The wording of an option, alone or with a value. The value of a switch is True.
+
+    `attached` writes `--na=-1`, for a value that a shell could take for another flag.
+    `short` is a flag such as -x, to show before a value in place of the long one.
+    """
+    if value is None:
+        return either(flag_name(option), f"`{option}`")
+    if value is True:
+        return either(flag_name(option), f"{option}=True")
+    is_punctuation = not any(letter.isalnum() for letter in str(value))
+    typed = shlex.quote(str(value))
+    if is_punctuation and not typed.startswith("'"):  # It must not pass for the sentence's own.
+        typed = f"'{typed}'"
+    separator = "=" if attached or str(value).startswith("-") else " "
+    shown = short if short and separator == " " else flag_name(option)
+    return either(f"{shown}{separator}{typed}", f"{option}={value!r}")
+
+
+def list_flag(option: str, values: Sequence[str]) -> str:
+    """The wording of an option that takes several values, ready to paste."""
+    if len(values) == 1:
+        return flag(option, values[0])
+    has_commas = any("," in value for value in values)
+    items = values if has_commas else [",".join(values)]
+    shell = " ".join(for_shell(flag(option, item)) for item in items)
+    return either(shell, f"{option}={list(values)!r}")
+
+
+def flags(*wordings: str) -> str:
+    """Several options, to be typed together."""
+    return either(" ".join(map(for_shell, wordings)), ", ".join(map(for_python, wordings)))
+
+
+def command(name: str, function: str | None = None) -> str:
+    """The wording of a command; `function` is its name in Python, if that differs."""
+    return either(f"'robfit {name}'", f"robfit.{function or name}()")
+
+
+LONG_PATH = 200  # Characters of a file's name to show: its end matters most.
+MANY_CHOICES = 24  # Items to show of a list that the user must choose from.
+MOST_NAMED_ROWS = 8
+MOST_LABELLED_ROWS = 4
+_LONGEST_LABEL = 30
+_LONGEST_COMPARED = 200  # The search for a near name costs the square of its length.
+# Control characters, marks that reorder or break lines, and halves of surrogate pairs.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_RUNS_AS_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+_PLAIN_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+
+def plural(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def listing(
+    items: Iterable[object], most: int = 8, last: str = "and", count: int | None = None
+) -> str:
+    """Join items for a sentence, counting those beyond `most`. They may be the first of `count`."""
+    every = list(items)
+    shown = [str(item) for item in every[:most]]
+    if (more := (count or len(every)) - len(shown)) > 0:
+        return f"{', '.join(shown)} and {more:,} more"
+    if len(shown) < 2:
+        return "".join(shown)
+    return f"{', '.join(shown[:-1])} {last} {shown[-1]}"
+
+
+def rows_phrase(
+    numbers: Iterable[object], most: int = MOST_NAMED_ROWS, count: int | None = None
+) -> str:
+    rows = list(numbers)
+    noun = "row" if len(rows) == 1 else "rows"
+    return f"{noun} {listing(rows, most, count=count)}"
+
+
+def named_rows(
+    numbers: Iterable[object],
+    labels: Sequence[str | None] = (),
+    most: int = MOST_NAMED_ROWS,
+    count: int | None = None,
+) -> str:
+    """`labels` are those of the first few. They take room, so fewer rows are then named."""
+    rows = list(numbers)
+    if any(labels):
+        most = min(most, MOST_LABELLED_ROWS)
+    for place, label in enumerate(labels[:most]):
+        if label:
+            short = label if len(label) <= _LONGEST_LABEL else f"{label[:_LONGEST_LABEL]}..."
+            rows[place] = f"{rows[place]} ({short})"
+    return rows_phrase(rows, most, count)
+
+
+def quoted(text: object, most: int = 60) -> str:
+    shown = str(text)
+    return f"'{shown}'" if len(shown) <= most else f"'{shown[:most]}...'"
+
+
+def suggestion(name: str, valid: Iterable[str], least_likeness: float = 0.6) -> str:
+    """A question that offers the nearest valid name, or nothing when none is near."""
+    by_folded = {choice.casefold(): choice for choice in valid}
+    near = difflib.get_close_matches(
+        name.casefold()[:_LONGEST_COMPARED], by_folded, n=1, cutoff=least_likeness
+    )
+    return f" Did you mean {quoted(by_folded[near[0]])}?" if near else ""
+
+
+def escape_for_spreadsheet(cell: str) -> str:
+    """A cell for a CSV file, marked as text where a spreadsheet would run it."""
+    if _RUNS_AS_FORMULA.match(cell) and not _PLAIN_NUMBER.fullmatch(cell):
+        return "'" + cell
+    return cell
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that no text can steer a terminal."""
+    return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

@@ -1,0 +1,1 @@
+"""Procedures that fit many models, and the workers that run them."""
