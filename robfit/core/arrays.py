@@ -21,8 +21,8 @@ TINY = 1e-300  # Stands in for zero in a divisor.
 COUNT_SLACK = 1e-9  # Added before a share of n is rounded down, since 0.29 * 100 is under 29.
 
 _MANY_VALUES = 5000  # From here on, bracketing a rank is quicker than selecting among all values.
-_SAMPLED_VALUES = 6000
-_LEAST_STRIDE = 12  # A denser sample would cost more to sort than it saves.
+_SAMPLED_VALUES = 6000  # About this many values are sorted to guess the bracket.
+_MIN_STRIDE = 12  # A denser sample would cost more to sort than it saves.
 
 
 def read_only(array: Array) -> Array:
@@ -32,10 +32,10 @@ def read_only(array: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def sampled_rows(n: int, count: int) -> Ints:
-    """About `count` of n rows, in order; all if there are not twice as many.
+    """Return `count` of n row numbers in order, or all of them if n is under twice that.
 
     They are drawn at random, since a stride could keep step with a pattern in the rows. The draw is
-    always the same: it serves rough looks at the data, on which no seed should have a bearing.
+    always the same, because it serves rough summaries that should not depend on the user's seed.
     """
     if n < 2 * count:
         return read_only(np.arange(n))
@@ -43,23 +43,23 @@ def sampled_rows(n: int, count: int) -> Ints:
 
 
 def _odd_stride(stride: int) -> int:
-    """The stride itself or the next odd number, which sees both halves of alternating data."""
+    """Round a stride up to an odd number, so that it sees both halves of alternating data."""
     return stride if stride % 2 else stride + 1
 
 
-def _narrowed(values: Floats, rank: int) -> tuple[Floats, int]:
-    """A few of many values, among them those of this rank and the one before; and its new rank.
+def _bracket(values: Floats, rank: int) -> tuple[Floats, int]:
+    """Return a few values that include ranks `rank - 1` and `rank`, and the new rank among them.
 
     A sample only guesses the bracket. If the guess is wrong, all the values are returned.
     """
     if len(values) < _MANY_VALUES:
         return values, rank
-    stride = _odd_stride(max(len(values) // _SAMPLED_VALUES, _LEAST_STRIDE))
+    stride = _odd_stride(max(len(values) // _SAMPLED_VALUES, _MIN_STRIDE))
     sample = np.sort(values[::stride])
-    place = rank * len(sample) // len(values)
-    reach = int(2 * len(sample) ** 0.5)  # Four standard errors of the sampled quantile.
-    low = sample[max(place - reach, 0)]
-    high = sample[min(place + reach, len(sample) - 1)]
+    sample_rank = rank * len(sample) // len(values)
+    margin = int(2 * len(sample) ** 0.5)  # Four standard errors of the sampled quantile.
+    low = sample[max(sample_rank - margin, 0)]
+    high = sample[min(sample_rank + margin, len(sample) - 1)]
     below = values < low
     between = values.compress((values <= high) ^ below)
     new_rank = rank - int(np.count_nonzero(below))
@@ -69,24 +69,24 @@ def _narrowed(values: Floats, rank: int) -> tuple[Floats, int]:
 
 
 def median(values: Floats) -> float:
-    """Several times as fast as `np.median`, which selects twice and scans for NaN."""
-    few, middle = _narrowed(values, len(values) // 2)
-    parted = np.partition(few, middle)
-    upper = float(parted[middle])
+    """Return the median, faster than `np.median`, which selects twice and scans for NaN."""
+    bracketed, middle = _bracket(values, len(values) // 2)
+    partitioned = np.partition(bracketed, middle)
+    upper = float(partitioned[middle])
     if len(values) % 2 == 1:
         return upper
-    lower = float(parted[:middle].max())
+    lower = float(partitioned[:middle].max())
     return (lower + upper) / 2
 
 
 def order_statistic(values: Floats, rank: int) -> float:
-    """The value that sorting would put at this place, counted from 0."""
-    few, rank = _narrowed(values, rank)
-    return float(np.partition(few, rank)[rank])
+    """Return the value that sorting would put at index `rank`."""
+    bracketed, rank = _bracket(values, rank)
+    return float(np.partition(bracketed, rank)[rank])
 
 
 def medians(values: Floats) -> Floats:
-    """Medians along the last axis."""
+    """Return the medians along the last axis."""
     size = values.shape[-1]
     ordered = np.sort(values, axis=-1)
     return ordered[..., (size - 1) // 2] / 2 + ordered[..., size // 2] / 2
@@ -102,17 +102,17 @@ def smallest(values: Floats, count: int) -> Bools:
     return chosen
 
 
-def largest_size(values: Floats) -> float:
-    """The largest absolute value, without the copy that `np.abs` would make."""
+def max_abs(values: Floats) -> float:
+    """Return the largest absolute value, without the copy that `np.abs` would make."""
     return float(max(values.max(), -values.min()))
 
 
 def diagonals(matrices: Floats) -> Floats:
-    """The diagonals of (..., p, p) matrices, as a view that can be written to."""
+    """Return the diagonals of (..., p, p) matrices, as a writable view."""
     view: Floats = np.einsum("...ii->...i", matrices)
     return view
 
 
 def take_rows(x: Floats, rows: Ints) -> Floats:
-    """Rows of a column-major matrix, column-major again."""
+    """Select rows of a column-major matrix, and keep the result column-major."""
     return x.T.take(rows, axis=1).T

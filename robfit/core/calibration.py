@@ -1,7 +1,8 @@
-"""Small-sample corrections, interpolated in tables from benchmarks/calibrate.py.
+"""Small-sample corrections, and the statistics whose null distributions they calibrate.
 
-A table holds the logarithms of ratios to large-sample values. Its axes are the number of
-coefficients, the `roominess`, and then either breakdown points or tail probabilities.
+benchmarks/calibrate.py simulates the tables on clean normal data. A table holds the logarithms of
+ratios to large-sample values. Its axes are the number of coefficients, `spare_rows_per_term`, and
+then either breakdown points or tail probabilities.
 """
 
 import json
@@ -19,8 +20,8 @@ from robfit.core.fit import Fit
 from robfit.core.losses import Loss, efficiency_of, normal_expectation
 from robfit.core.problem import Problem
 
-_LEAST_SPARE_ROWS = 4  # With fewer, the statistics jump about from one n to the next.
-_ROOMINESS_OFFSET = 3
+_MIN_SPARE_ROWS = 4  # With fewer, the statistics jump about from one n to the next.
+_TERMS_OFFSET = 3  # Lets one grid suit both few coefficients and many.
 
 
 @cache
@@ -31,12 +32,12 @@ def _tables() -> dict[str, Any]:
 
 
 def spare_rows_per_term(n: int, p: int) -> float:
-    """Spare rows per coefficient, offset so that one grid suits few coefficients and many."""
-    return (n - p) / (p + _ROOMINESS_OFFSET)
+    """Return (n - p) / (p + 3), the tables' measure of sample size."""
+    return (n - p) / (p + _TERMS_OFFSET)
 
 
 def _interpolated(values: Floats, grid: list[float], point: float) -> Floats:
-    """Along the first axis, on a logarithmic grid. Past its ends, the end values hold."""
+    """Interpolate along the first axis on a log grid. Past its ends, the end values hold."""
     place = float(np.interp(np.log(point), np.log(grid), np.arange(len(grid))))
     low = min(int(place), len(grid) - 2)
     between: Floats = values[low] + (place - low) * (values[low + 1] - values[low])
@@ -44,17 +45,17 @@ def _interpolated(values: Floats, grid: list[float], point: float) -> Floats:
 
 
 def _log_ratios(name: str, n: int, p: int) -> Floats:
-    """The table's entries at (n, p). Past its most rows they fade as 1 / n."""
+    """Return the table's entries at (n, p). Past its largest sample they fade as 1 / n."""
     table = _tables()[name]
-    room = spare_rows_per_term(n, p)
-    by_room = _interpolated(np.array(table["log_ratios"], float), table["terms"], p)
-    fading = min(1.0, float(table["spare_rows_per_term"][-1]) / room)
-    return _interpolated(by_room, table["spare_rows_per_term"], room) * fading
+    spare = spare_rows_per_term(n, p)
+    by_spare_rows = _interpolated(np.array(table["log_ratios"], float), table["terms"], p)
+    fading = min(1.0, float(table["spare_rows_per_term"][-1]) / spare)
+    return _interpolated(by_spare_rows, table["spare_rows_per_term"], spare) * fading
 
 
 @cache
 def scale_factor(name: str, n: int, p: int, h: int) -> float:
-    """What makes an LTS or MCD scale on h of n rows unbiased on normal data."""
+    """Return the factor that makes an LTS or MCD scale on h of n normal rows unbiased."""
     breakdown = (n - h) / (n - p)
     # Without trimming, no correction is needed.
     breakdowns = [0, *_tables()[name]["breakdowns"]]
@@ -63,41 +64,41 @@ def scale_factor(name: str, n: int, p: int, h: int) -> float:
 
 
 def cutoff_factor(name: str, n: int, p: int) -> float:
-    """From a table with one entry for each size."""
+    """Return the ratio of a cutoff on n rows to its large-sample value."""
     return float(np.exp(_log_ratios(name, max(n, p + 1), p)[0]))
 
 
 def table_covers(name: str, n: int, p: int) -> bool:
-    """Whether there are rows enough for the table to apply."""
-    return n - p >= _LEAST_SPARE_ROWS and bool(
+    """Tell whether there are enough rows for the table to apply."""
+    return n - p >= _MIN_SPARE_ROWS and bool(
         spare_rows_per_term(n, p) >= _tables()[name]["spare_rows_per_term"][0]
     )
 
 
 def quantile_factors(name: str, n: int, p: int, tails: Floats) -> Floats:
-    """A statistic's upper quantiles on clean normal data, over their large-sample values."""
+    """Return the ratios of a statistic's upper quantiles to their large-sample values."""
     log_ratios = _log_ratios(name, n, p)
     grid = -np.log(_tables()[name]["tails"])
-    depths = -np.log(tails)
+    log_tails = -np.log(tails)
     # Beyond the table, carry on along the power law of its last three entries, which errs towards
     # fewer alarms.
     growth = max((log_ratios[-1] - log_ratios[-3]) / (grid[-1] - grid[-3]), 0.0)
-    beyond = (depths - grid[-1]).clip(0)
-    factors: Floats = np.exp(np.interp(depths, grid, log_ratios) + growth * beyond)
+    beyond = (log_tails - grid[-1]).clip(0)
+    factors: Floats = np.exp(np.interp(log_tails, grid, log_ratios) + growth * beyond)
     return factors
 
 
 # The p-values between which a statistic's own is interpolated: dense where they are small.
 _TAILS = np.concatenate([np.linspace(1 - 1e-9, 0.2, 200), np.geomspace(0.19, 1e-12, 400)])
-FULL_LEVERAGE = 1 - 1e-9
-_PASSES_THROUGH = 1e-3  # In scales. A resistant fit may reject even a row of full leverage.
+FULL_LEVERAGE = 1 - 1e-9  # A row with more determines a coefficient alone.
+_ZERO_RESIDUAL = 1e-3  # In scales. A resistant fit may reject even a row of full leverage.
 S_SCALE_EFFICIENCY = 0.54  # At a breakdown point of a half, where it is least.
-_S_SCALE_OVERFIT = 1.2  # By simulation.
-_LEAST_ROOM = 1e-5  # With less, the fit passes through the row, and its residual is only rounding.
+_S_SCALE_OVERFIT = 1.2  # The constant in `s_scale_bias`, found by simulation.
+_MIN_ROOT_ONE_MINUS_H = 1e-5  # With less, a row's residual is only rounding error.
 
 
 def studentized_residuals(problem: Problem, fit: Fit) -> Floats:
-    """r / (scale sqrt(1 - h)). NaN in an exact fit, and on a row that alone sets a term."""
+    """Return r / (scale sqrt(1 - h)): NaN in an exact fit, and for a fitted row with h = 1."""
     if fit.scale == 0:
         return np.full(problem.n, np.nan)
     leverage, residuals = problem.leverage, fit.deviations
@@ -107,35 +108,35 @@ def studentized_residuals(problem: Problem, fit: Fit) -> Floats:
     spread *= fit.scale
     values: Floats = np.divide(residuals, spread, out=spread)
     full = np.flatnonzero(leverage > FULL_LEVERAGE)
-    values[full[np.abs(residuals[full]) < _PASSES_THROUGH * fit.scale]] = np.nan
+    values[full[np.abs(residuals[full]) < _ZERO_RESIDUAL * fit.scale]] = np.nan
     return values
 
 
 def adjusted_abs_residuals(problem: Problem, fit: Fit, *, resistant: bool) -> Floats:
-    """Each row's residual in standard deviations, fair to rows of any leverage h.
+    """Return |r| / scale, adjusted so that rows of any leverage h are comparable.
 
-    A resistant fit may leave a row out, and its residual is then a prediction error, with
-    variance 1 / (1 - h) where a fitted row's has 1 - h.
+    A resistant fit may leave a row out, and its residual is then a prediction error, with variance
+    1 / (1 - h) where a fitted row's has 1 - h.
     """
-    room = np.sqrt(np.maximum(1 - problem.leverage, EPSILON))
+    root_one_minus_h = np.sqrt(np.maximum(1 - problem.leverage, EPSILON))
     sizes = np.abs(fit.deviations) / fit.scale
     if resistant:
-        return sizes * room
-    return np.where(room > _LEAST_ROOM, sizes / room, 0.0)
+        return sizes * root_one_minus_h
+    return np.where(root_one_minus_h > _MIN_ROOT_ONE_MINUS_H, sizes / root_one_minus_h, 0.0)
 
 
 def s_scale_bias(n: int, p: int, breakdown: float = 0.5) -> float:
-    """The share by which an S scale comes out too small, since the line hugs its rows."""
+    """Return the share by which an S scale is too small, because the line overfits its rows."""
     return _S_SCALE_OVERFIT * breakdown * (p - 1) / n
 
 
 def sidak_tail(n: int, tails: Floats) -> Floats:
-    """How often each of n values may pass a bound, to one side, if any does with these chances."""
+    """Return the one-sided tail for each of n tests at these overall levels, by Šidák's rule."""
     return -np.expm1(np.log1p(-tails) / n) / 2
 
 
 def max_normal_quantile(n: int, tails: Floats) -> Floats:
-    """What the largest of n absolute normal values exceeds with these probabilities."""
+    """Return what the largest of n absolute normal values exceeds with these probabilities."""
     return -ndtri(sidak_tail(n, tails))
 
 
@@ -155,26 +156,30 @@ class HausmanStatistic:
 
 
 def hausman_ols_mm(problem: Problem, mm: Fit) -> HausmanStatistic:
-    gaps = problem.matrix @ (problem.least_squares - mm.coef) / mm.scale
+    """Compare least squares with MM: |X (b_OLS - b_MM)|² / (scale² (1 / efficiency - 1))."""
+    differences = problem.matrix @ (problem.least_squares - mm.coef) / mm.scale
     variance = 1 / efficiency_of(_loss_of(mm)) - 1
-    return HausmanStatistic("ols_mm", float(gaps @ gaps) / variance, problem.p)
+    return HausmanStatistic("ols_mm", float(differences @ differences) / variance, problem.p)
 
 
 def hausman_mm_s(problem: Problem, mm: Fit, s: Fit) -> HausmanStatistic:
-    """Of the slopes alone, since skewed errors part the intercepts without harming either fit."""
+    """Compare the S and MM slopes, weighting the rows by MM's weights.
+
+    The intercepts are left out, since skewed errors separate them without harming either fit.
+    """
     mm_loss, s_loss = _loss_of(mm), _loss_of(s)
-    gaps = problem.matrix @ (s.coef - mm.coef) / mm.scale
+    differences = problem.matrix @ (s.coef - mm.coef) / mm.scale
     df = problem.p
     if problem.has_constant and problem.p > 1:
         ones = problem.ones
-        gaps -= ones * (mm.weights * ones @ gaps) / (mm.weights * ones @ ones)
+        differences -= ones * (mm.weights * ones @ differences) / (mm.weights * ones @ ones)
         df -= 1
     variance = normal_expectation(
         s_loss, lambda u: (_influence(s_loss, u) - _influence(mm_loss, u)) ** 2
     )
     mean_weight = normal_expectation(mm_loss, mm_loss.weight)
     return HausmanStatistic(
-        "mm_s", float((mm.weights * gaps) @ gaps) / (variance * mean_weight), df
+        "mm_s", float((mm.weights * differences) @ differences) / (variance * mean_weight), df
     )
 
 

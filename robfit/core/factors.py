@@ -1,4 +1,4 @@
-"""Each row's level, and sums and medians by level."""
+"""Factors held as level codes, and model matrices that use them in place of dummy columns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,8 +11,8 @@ from robfit.core import linalg
 from robfit.core.arrays import Bools, Floats, Ints, medians, take_rows
 
 
-class EqualLevels(NamedTuple):
-    """The levels that have one number of rows, so that they can be worked on at once."""
+class SameSizeLevels(NamedTuple):
+    """Levels with the same number of rows, which can be processed as one array."""
 
     levels: Ints
     rows: Ints  # (levels, rows of each)
@@ -21,7 +21,7 @@ class EqualLevels(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Factor:
     codes: Ints  # (n,), from 0.
-    count: int  # Of the levels, some of which may have no row.
+    count: int  # The number of levels, some of which may have no row.
 
     @classmethod
     def of(cls, codes: Ints) -> "Factor":
@@ -32,31 +32,30 @@ class Factor:
         return np.bincount(self.codes, minlength=self.count)
 
     @cached_property
-    def by_size(self) -> list[EqualLevels]:
+    def by_size(self) -> list[SameSizeLevels]:
         order, sizes = np.argsort(self.codes, kind="stable"), self.sizes
         starts = np.cumsum(sizes) - sizes
         groups = []
         for size in np.unique(sizes[sizes > 0]):
             levels = np.flatnonzero(sizes == size)
-            groups.append(EqualLevels(levels, order[starts[levels, None] + np.arange(size)]))
+            groups.append(SameSizeLevels(levels, order[starts[levels, None] + np.arange(size)]))
         return groups
 
     def take(self, rows: Ints | slice) -> "Factor":
         return Factor(self.codes[rows], self.count)
 
     def drop_unused_levels(self) -> "Factor":
-        """Without the levels that no row has."""
         if self.sizes.all():
             return self
         return Factor.of((np.cumsum(self.sizes > 0) - 1)[self.codes])
 
     def interaction(self, other: "Factor") -> "Factor":
-        """With a level for each pair of levels that some row has."""
+        """Return the factor with a level for each pair of levels that occurs."""
         pairs = self.codes.astype(np.int64) * other.count + other.codes
         return Factor.of(np.unique(pairs, return_inverse=True)[1])
 
     def sums(self, values: Floats) -> Floats:
-        """(levels,) from (n,), or (levels, k) from (n, k)."""
+        """Sum (n,) or (n, k) values within each level."""
         if values.ndim == 1:
             return np.asarray(np.bincount(self.codes, values, self.count), float)
         sums = np.empty((self.count, values.shape[1]))
@@ -65,7 +64,7 @@ class Factor:
         return sums
 
     def medians(self, values: Floats) -> Floats:
-        """0 for a level without rows."""
+        """Return each level's median, or 0 for a level without rows."""
         found = np.zeros(self.count)
         for levels, rows in self.by_size:
             found[levels] = medians(values[rows])
@@ -80,6 +79,8 @@ _CELLS_PER_ROW = 20  # An emptier table is quicker to multiply in sparse form.
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
+    """The cross-classification of the rows by two factors."""
+
     first: Factor
     second: Factor
 
@@ -88,7 +89,7 @@ class Crossing:
         return self.first.codes.astype(np.int64) * self.second.count + self.second.codes
 
     def table(self, weights: Floats) -> CrossTable:
-        """The rows' total weight for each pair of levels."""
+        """Sum the rows' weights for each pair of levels."""
         shape = self.first.count, self.second.count
         if shape[0] * shape[1] <= _CELLS_PER_ROW * len(weights):
             return np.bincount(self._cells, weights, shape[0] * shape[1]).reshape(shape)
@@ -98,7 +99,7 @@ class Crossing:
 
     @cached_property
     def groups(self) -> tuple[Ints, Ints]:
-        """For each factor's levels, the number of their group. No row links two groups."""
+        """The connected component of each level of each factor, where rows link levels."""
         return linked_groups(self.table(np.ones(len(self.first.codes))))
 
 
@@ -118,20 +119,20 @@ def as_array(table: CrossTable) -> Floats:
     return array
 
 
-NO_COLUMN = -1  # As a baseline has. It is also the place of a spare last entry, which stays 0.
+NO_COLUMN = -1  # Marks a level with no dummy, such as a baseline. It indexes a spare last entry.
 MAX_ABSORBED_FACTORS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class FactorMatrix:
-    """It multiplies as the (n, width) array that it stands for."""
+    """A model matrix that multiplies like the (n, width) array with every dummy written out."""
 
-    dense: Floats  # (n, q): the other columns.
-    dense_places: Ints  # (q,), among all the columns.
+    dense: Floats  # (n, q): the columns that belong to no factor.
+    dense_places: Ints  # (q,): their indices among all the columns.
     factors: tuple[Factor, ...]
-    level_places: tuple[Ints, ...]  # For each factor: its levels' columns.
+    level_places: tuple[Ints, ...]  # For each factor, the column index of each level.
     width: int
-    row_scales: Floats | None = None  # (n,): what each row has in its dummies, if not 1.
+    row_scales: Floats | None = None  # (n,): each row's value in its dummies, if that is not 1.
 
     __array_ufunc__ = None  # So that NumPy leaves `values @ matrix` to this class.
 
@@ -143,7 +144,7 @@ class FactorMatrix:
         return len(self), self.width
 
     def __matmul__(self, coef: Floats) -> Floats:
-        """`coef` is (width,) or (width, k)."""
+        """Multiply by coefficients of shape (width,) or (width, k)."""
         product: Floats = self.dense @ coef[self.dense_places]
         padded = np.concatenate([coef, np.zeros((1, *coef.shape[1:]))])
         for factor, places in zip(self.factors, self.level_places, strict=True):
@@ -151,7 +152,7 @@ class FactorMatrix:
         return product
 
     def __rmatmul__(self, values: Floats) -> Floats:
-        """`values` is (n,)."""
+        """Return X'v for values v of shape (n,)."""
         sums = np.zeros(self.width + 1)
         sums[self.dense_places] = values @ self.dense
         for factor, places in zip(self.factors, self.level_places, strict=True):
@@ -159,7 +160,7 @@ class FactorMatrix:
         return sums[:NO_COLUMN]
 
     def __getitem__(self, rows: slice) -> Floats:
-        """A block of rows, expanded."""
+        """Return a block of rows as a plain array."""
         dense = self.dense[rows]
         block = np.zeros((self.width + 1, len(dense)))
         block[self.dense_places] = dense.T
@@ -169,7 +170,7 @@ class FactorMatrix:
         return block[:NO_COLUMN].T
 
     def scale_rows(self, values: Floats) -> Floats:
-        """`values` is (n,) or (n, k)."""
+        """Multiply (n,) or (n, k) values by the rows' scales."""
         return values if self.row_scales is None else (values.T * self.row_scales).T
 
     def take(self, rows: Ints) -> Self:
@@ -181,17 +182,17 @@ class FactorMatrix:
         )
 
     def scaled(self, multipliers: Floats) -> Self:
-        """Each row times its own."""
+        """Multiply each row by its own multiplier."""
         dense = self.dense * multipliers[:, None]
         return replace(self, dense=dense, row_scales=self.scale_rows(multipliers))
 
     def chosen(self, columns: Ints) -> "FactorMatrix":
-        """Only these columns, which are in order."""
+        """Keep only these columns, whose indices must be ascending."""
         places = np.full(self.width + 1, NO_COLUMN)
         places[columns] = np.arange(len(columns))
         is_kept = places[self.dense_places] != NO_COLUMN
-        level_places = [places[own] for own in self.level_places]
-        left = [j for j, own in enumerate(level_places) if (own != NO_COLUMN).any()]
+        level_places = [places[old] for old in self.level_places]
+        left = [j for j, new in enumerate(level_places) if (new != NO_COLUMN).any()]
         return replace(
             self,
             dense=self.dense[:, is_kept],
@@ -203,11 +204,11 @@ class FactorMatrix:
 
     @cached_property
     def size_order(self) -> list[int]:
-        """The factors' places."""
+        """The factors' indices, starting with the one that has the most levels."""
         return sorted(range(len(self.factors)), key=lambda place: -self.factors[place].count)
 
     def absorbable(self) -> tuple[list[Factor], Ints]:
-        """The largest factors, and the columns that belong to none of them."""
+        """Return the largest factors, and the columns that belong to none of them."""
         largest = self.size_order[:MAX_ABSORBED_FACTORS]
         theirs = np.concatenate([self.level_places[j] for j in largest])
         return [self.factors[j] for j in largest], np.setdiff1d(np.arange(self.width), theirs)
@@ -219,11 +220,11 @@ class FactorMatrix:
         total[np.ix_(self.dense_places, self.dense_places)] = linalg.gram(self.dense, weights)
         weighted = self.dense * self.scale_rows(weights)[:, None]
         among_levels = self.scale_rows(self.scale_rows(weights))
-        own = list(zip(self.factors, self.level_places, strict=True))
-        for number, (factor, places) in enumerate(own):
+        pairs = list(zip(self.factors, self.level_places, strict=True))
+        for number, (factor, places) in enumerate(pairs):
             total[places, places] = factor.sums(among_levels)
             blocks = [(self.dense_places, factor.sums(weighted))]
-            for other, other_places in own[:number]:
+            for other, other_places in pairs[:number]:
                 blocks.append((other_places, as_array(Crossing(factor, other).table(among_levels))))
             for columns, block in blocks:
                 total[np.ix_(places, columns)] = block
@@ -232,9 +233,9 @@ class FactorMatrix:
 
 
 class AbsorbingMatrix(FactorMatrix):
-    """After the dense columns, one for every level. Their coefficients are never reported.
+    """Dense columns followed by a dummy for every level, whose fixed effects are not reported.
 
-    There may be very many, so nothing of their number squared is ever formed.
+    There may be very many levels, so no array of levels by levels is ever formed.
     """
 
     @classmethod
@@ -254,7 +255,6 @@ class AbsorbingMatrix(FactorMatrix):
         return self.with_dense(self.dense[:, :0])
 
     def drop_unused_levels(self) -> "AbsorbingMatrix":
-        """Without the levels that no row has."""
         return AbsorbingMatrix.of(
             self.dense, [one.drop_unused_levels() for one in self.factors], self.row_scales
         )
@@ -267,7 +267,7 @@ class AbsorbingMatrix(FactorMatrix):
 
     @cached_property
     def level_rank(self) -> int:
-        """Of two factors, each linked group of levels has one effect that the others imply."""
+        """The rank of the dummies. Two factors lose one for each connected group of levels."""
         if self.crossing is None:
             return int(np.count_nonzero(self.factors[0].sizes))
         groups = np.concatenate(self.crossing.groups)
@@ -275,7 +275,7 @@ class AbsorbingMatrix(FactorMatrix):
 
     @cached_property
     def is_singleton(self) -> Bools:
-        """Which rows are the only one of some level."""
+        """Which rows are the only one in some level."""
         sizes: Ints = np.min([factor.sizes[factor.codes] for factor in self.factors], axis=0)
         is_singleton: Bools = sizes == 1
         return is_singleton

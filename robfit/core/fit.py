@@ -1,4 +1,4 @@
-"""What every estimator returns."""
+"""The result that every estimator returns."""
 
 from dataclasses import dataclass, replace
 
@@ -18,23 +18,23 @@ class Fit:
     coef: Floats  # (p,)
     residuals: Floats  # (n,)
     scale: float  # Zero in an exact fit.
-    weights: Floats  # (n,): each row's say in the fit, from 0 to 1.
+    weights: Floats  # (n,): the robustness weights, from 0 to 1.
     converged: bool = True
     iterations: int = 0
     objective: float | None = None
     equations: Equations | None = None  # The rows' scores and the bread, if the method has them.
     outliers: Bools | None = None  # From a method with a rule of its own, or an exact fit.
     notices: tuple[Notice, ...] = ()
-    centre: "Fit | None" = None  # The line through the middle of the rows, if this is another.
+    centre: "Fit | None" = None  # The median regression, if this fit is of another quantile.
 
     @property
     def deviations(self) -> Floats:
-        """The residuals that the scale measures, and by which rows are judged."""
+        """The residuals from the central line, which the scale measures and flags are based on."""
         return self.residuals if self.centre is None else self.centre.residuals
 
     def expanded_to(self, problem: Problem) -> "Fit":
-        """A fit to `problem.compact`, as one to the problem itself."""
-        equations = self.equations and replace(self.equations, problem=problem)
+        """Convert a fit of `problem.compact` to a fit of the problem itself."""
+        equations = None if self.equations is None else replace(self.equations, problem=problem)
         return replace(self, coef=problem.from_compact(self.coef), equations=equations)
 
     def __post_init__(self) -> None:
@@ -43,6 +43,6 @@ class Fit:
 
 
 def plain_fit(problem: Problem, coef: Floats, weights: Floats | None = None) -> Fit:
-    """The result of a method that has no scale of its own."""
+    """Build the fit of a method that has no scale of its own, using the residuals' MAD."""
     residuals = problem.residuals(coef)
     return Fit(coef, residuals, mad(residuals), np.ones(problem.n) if weights is None else weights)

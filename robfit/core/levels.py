@@ -1,4 +1,8 @@
-"""Factor levels and other mostly-zero columns, whose coefficients rest on few rows."""
+"""Factor levels and other mostly-zero columns, whose coefficients rest on few rows.
+
+The search must sample and move such levels with care, and the solver must keep one level with no
+curvature from making the whole Hessian singular.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -15,7 +19,7 @@ from robfit.core.scaling import Scaling
 
 @dataclass(frozen=True, slots=True, eq=False)
 class FactorLevel:
-    """Rows whose fitted values can move while all others stay."""
+    """A set of rows whose fitted values can move while all the others stay."""
 
     rows: Ints
     direction: Floats  # The change of working coefficients that moves them.
@@ -38,10 +42,10 @@ class _Dummies:
 
 
 def find_levels(predictors: Matrix, scaling: Scaling) -> tuple[FactorLevel, ...]:
-    """Read the levels off the columns, so that dummies that the user made count too."""
+    """Find the levels from the columns' values, so that the user's own dummies count too."""
     if isinstance(predictors, AbsorbingMatrix):
-        return _beside_absorbed(predictors, scaling)
-    levels = []  # At first with the change of the user's coefficients as their direction.
+        return _levels_beside_absorbed(predictors, scaling)
+    levels = []  # Their directions are in the user's units until the end.
     factors: list[_Dummies] = []
     for j, rows, is_dummy in sorted(_sparse_columns(predictors), key=lambda one: one.place):
         change = np.zeros(scaling.width)
@@ -61,26 +65,28 @@ def find_levels(predictors: Matrix, scaling: Scaling) -> tuple[FactorLevel, ...]
 
 
 def _sparse_columns(predictors: Matrix) -> Iterator[_SparseColumn]:
-    """Those that are zero in half the rows or more, or hold only 0 and 1."""
+    """Yield the columns that are zero in half the rows or more, or hold only 0 and 1."""
     if isinstance(predictors, FactorMatrix):
         for column in _sparse_columns(predictors.dense):
             yield column._replace(place=int(predictors.dense_places[column.place]))
         for factor, places in zip(predictors.factors, predictors.level_places, strict=True):
             for levels, rows in factor.by_size:
                 own = zip(places[levels].tolist(), rows, strict=True)
-                yield from (_SparseColumn(j, its, True) for j, its in own if j != NO_COLUMN)
+                yield from (
+                    _SparseColumn(j, level_rows, True) for j, level_rows in own if j != NO_COLUMN
+                )
         return
-    probed = row_sample(predictors)
-    is_zero = probed == 0
+    sampled = row_sample(predictors)
+    is_zero = sampled == 0
     mostly_zero = is_zero.mean(axis=0) >= 0.5
-    binary = (is_zero | (probed == 1)).all(axis=0)
+    binary = (is_zero | (sampled == 1)).all(axis=0)
     for j in np.flatnonzero(mostly_zero | binary).tolist():
         rows = np.flatnonzero(predictors[:, j])
         yield _SparseColumn(j, rows, bool((predictors[rows, j] == 1).all()))
 
 
 def _baseline(dummies: _Dummies, scaling: Scaling) -> FactorLevel:
-    """It has no column: it moves when the intercept rises and the other levels fall as much."""
+    """Build the baseline level, which moves when the intercept rises and the dummies fall."""
     change = np.zeros(scaling.width)
     change[0] = 1
     change[np.add(dummies.columns, 1)] = -1
@@ -88,8 +94,10 @@ def _baseline(dummies: _Dummies, scaling: Scaling) -> FactorLevel:
     return FactorLevel(rows, change, tuple(dummies.columns), is_baseline=True)
 
 
-def _beside_absorbed(predictors: AbsorbingMatrix, scaling: Scaling) -> tuple[FactorLevel, ...]:
-    """Those of the dense columns. The first absorbed factor's effects stand in for an intercept."""
+def _levels_beside_absorbed(
+    predictors: AbsorbingMatrix, scaling: Scaling
+) -> tuple[FactorLevel, ...]:
+    """Find the dense columns' levels, with the first absorbed factor as the intercept."""
     mixing = None
     if scaling.mixing is not None:
         mixing = np.eye(1 + scaling.width)
@@ -103,37 +111,38 @@ def _beside_absorbed(predictors: AbsorbingMatrix, scaling: Scaling) -> tuple[Fac
     return tuple(levels)
 
 
-_LEAST_CURVATURE = 0.2  # Of a level, as a share of its weight.
+_MIN_CURVATURE = 0.2  # A level's sum of psi' is kept above this share of its sum of weights.
 
 
 def curvatures(x: Matrix, slopes: Floats, weights: Floats) -> Floats:
-    """The rows' weights in a Newton step: their slopes, but no absorbed level may be flat.
+    """Return the Hessian's row weights: psi', moved towards the IRLS weights in flat levels.
 
-    Among thousands of small levels some always are, and would rule out every such step.
+    This treats absorbed levels. Among thousands of small ones, some always have no curvature, and
+    would rule out every Newton step.
     """
     if not isinstance(x, AbsorbingMatrix):
         return slopes
     for factor in x.factors:
-        own, safe = (factor.sums(x.scale_rows(x.scale_rows(v))) for v in (slopes, weights))
-        slopes = slopes + _blends(own, safe)[factor.codes] * (weights - slopes)
+        newton, irls = (factor.sums(x.scale_rows(x.scale_rows(v))) for v in (slopes, weights))
+        slopes = slopes + _blend_shares(newton, irls)[factor.codes] * (weights - slopes)
     return slopes
 
 
 def without_flat_levels(
     x: Matrix, levels: Iterable[FactorLevel], slopes: Floats, weights: Floats
 ) -> Floats:
-    """The same for levels that are reported. Two rows either side of the line can make one flat."""
+    """Apply `curvatures` to reported levels too; two rows astride the line can flatten one."""
     slopes = curvatures(x, slopes, weights).copy()
     for level in levels:
         rows = level.rows
         squares = np.square(rows_of(x, rows) @ level.direction)
-        blend = _blends(np.array(squares @ slopes[rows]), np.array(squares @ weights[rows]))
+        blend = _blend_shares(np.array(squares @ slopes[rows]), np.array(squares @ weights[rows]))
         slopes[rows] += blend * (weights[rows] - slopes[rows])
     return slopes
 
 
-def _blends(own: Floats, safe: Floats) -> Floats:
-    """How far each level's curvature must go from its own towards that of its weights."""
-    lack = _LEAST_CURVATURE * safe - own
-    blends: Floats = np.divide(lack, safe - own, out=np.zeros_like(own), where=lack > 0)
+def _blend_shares(newton: Floats, irls: Floats) -> Floats:
+    """Return how far each level's curvature must move from Newton's towards that of IRLS."""
+    lack = _MIN_CURVATURE * irls - newton
+    blends: Floats = np.divide(lack, irls - newton, out=np.zeros_like(newton), where=lack > 0)
     return blends

@@ -15,17 +15,17 @@ ROUGH_INFLATION = 1e12  # Leaves enough for a step that is checked or repeated.
 BREAD_INFLATION = 1e13  # Leaves the three digits that a standard error needs.
 
 _BLOCK_VALUES = 40_000  # A block and its weighted copy stay in the processor's cache.
-_LEAST_BLOCK_ROWS = 512
-_LEAST_BLOCK_ROWS_PER_COLUMN = 4  # Or adding up the blocks' (p, p) results would dominate.
-_WIDE = 100  # Columns from which NumPy's symmetric product is the faster one.
+_MIN_BLOCK_ROWS = 512  # With fewer, Python's overhead for each block would dominate.
+_MIN_BLOCK_ROWS_PER_COLUMN = 4  # Or adding up the blocks' (p, p) results would dominate.
+_WIDE_COLUMNS = 100  # Columns from which NumPy's symmetric product is the faster one.
 _ROUNDING = 32 * EPSILON  # What fifteen printed digits and a QR factorisation leave behind.
-_MOST_OFFSET_NOISE = 1e-4  # As a share of a column: no offset explains away more than this.
-_RIDGE = 1e-12
-_FEW_COLUMNS = 8
-_MANY_SYSTEMS = 200
+_MAX_OFFSET_NOISE = 1e-4  # As a share of a column: no offset explains away more than this.
+_RIDGE = 1e-12  # As a share of the diagonal: enough to make a singular system solvable.
+_FEW_COLUMNS = 8  # Vectorised elimination beats LAPACK up to this many columns...
+_MANY_SYSTEMS = 200  # ...and from this many systems.
 
 
-class Tall(Protocol):
+class RowBlocks(Protocol):
     """A matrix that gives its rows a block at a time."""
 
     @property
@@ -34,17 +34,17 @@ class Tall(Protocol):
     def __getitem__(self, rows: slice, /) -> Floats: ...
 
 
-def row_blocks(x: Tall) -> Iterator[slice]:
+def row_blocks(x: RowBlocks) -> Iterator[slice]:
     p = x.shape[1]
-    size = max(_BLOCK_VALUES // max(p, 1), _LEAST_BLOCK_ROWS_PER_COLUMN * p, _LEAST_BLOCK_ROWS)
+    size = max(_BLOCK_VALUES // max(p, 1), _MIN_BLOCK_ROWS_PER_COLUMN * p, _MIN_BLOCK_ROWS)
     return (slice(start, start + size) for start in range(0, len(x), size))
 
 
 def gram(x: Floats, weights: Floats | None = None) -> Floats:
-    """X'WX, of shape (p, p). The weights may be negative."""
+    """Return the (p, p) Gram matrix X'WX. The weights may be negative."""
     p = x.shape[1]
     total = np.zeros((p, p))
-    use_symmetric_product = p > _WIDE and (weights is None or weights.min() >= 0)
+    use_symmetric_product = p > _WIDE_COLUMNS and (weights is None or weights.min() >= 0)
     for rows in row_blocks(x):
         block = x[rows]
         if use_symmetric_product:
@@ -59,7 +59,7 @@ def gram(x: Floats, weights: Floats | None = None) -> Floats:
 
 
 def squared_norms(x: Floats, transform: Floats) -> Floats:
-    """The squared length of each row of `x @ transform`."""
+    """Return the squared length of each row of `x @ transform`."""
     result = np.empty(len(x))
     for rows in row_blocks(x):
         block = transform.T @ x[rows].T
@@ -67,8 +67,8 @@ def squared_norms(x: Floats, transform: Floats) -> Floats:
     return result
 
 
-def inverse_root(matrix: Floats, most_inflation: float = SAFE_INFLATION) -> Floats | None:
-    """T with T T' the inverse, or None unless the matrix is safely positive definite."""
+def inverse_root(matrix: Floats, max_inflation: float = SAFE_INFLATION) -> Floats | None:
+    """Return T such that T T' is the inverse, or None unless safely positive definite."""
     diagonal = matrix.diagonal()
     if not (diagonal > 0).all():
         return None
@@ -79,21 +79,21 @@ def inverse_root(matrix: Floats, most_inflation: float = SAFE_INFLATION) -> Floa
     except np.linalg.LinAlgError:
         return None
     # The mean of the variance inflation factors stands in for the condition number.
-    if np.vdot(root, root) < most_inflation * max(len(root), 1):
+    if np.vdot(root, root) < max_inflation * max(len(root), 1):
         return root * unit[:, None]
     return None
 
 
 def pseudo_inverse_root(matrix: Floats) -> Floats:
-    """(p, rank), of a Gram matrix whose rows are not at hand for a QR factorisation."""
+    """Return a (p, rank) root of a generalised inverse, when the rows are not at hand for QR."""
     root = inverse_root(matrix, ROUGH_INFLATION)
     if root is not None:
         return root
     unit = 1 / np.sqrt(np.maximum(matrix.diagonal(), TINY))
     variances, axes = np.linalg.eigh(matrix * unit * unit[:, None])
-    is_real = variances > 1 / BREAD_INFLATION
-    partial: Floats = unit[:, None] * axes[:, is_real] / np.sqrt(variances[is_real])
-    return partial
+    is_nonzero = variances > 1 / BREAD_INFLATION
+    reduced_root: Floats = unit[:, None] * axes[:, is_nonzero] / np.sqrt(variances[is_nonzero])
+    return reduced_root
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -101,8 +101,8 @@ class Decomposition:
     """A weighted model matrix, orthogonalised: `x @ root` has orthonormal weighted columns."""
 
     root: Floats  # (p, rank)
-    independent: Ints  # The columns that earlier ones do not explain.
-    null: Floats  # (p, p - rank): the directions that the weighted rows say nothing about.
+    independent: Ints  # The columns that are not combinations of earlier ones.
+    null: Floats  # (p, p - rank): a basis of the weighted matrix's null space.
     is_ill_conditioned: bool = False  # The Gram matrix would have lost too many digits.
 
     @classmethod
@@ -111,7 +111,7 @@ class Decomposition:
 
     @property
     def inverse(self) -> Floats:
-        """Of X'WX."""
+        """The inverse of X'WX."""
         return self.root @ self.root.T
 
     def solve(self, right: Floats) -> Floats:
@@ -129,8 +129,8 @@ def qr_triangle(matrices: Floats) -> Floats:
     return np.asarray(np.linalg.qr(matrices, mode="r"))
 
 
-def _weighted_triangle(x: Tall, weights: Floats | None) -> Floats:
-    """R of the weighted rows: its columns have the same lengths and angles as theirs."""
+def _weighted_triangle(x: RowBlocks, weights: Floats | None) -> Floats:
+    """Return R of the QR factorisation of the weighted rows, one block of rows at a time."""
     triangle: Floats = np.empty((0, x.shape[1]))
     for rows in row_blocks(x):
         block = x[rows]
@@ -141,16 +141,16 @@ def _weighted_triangle(x: Tall, weights: Floats | None) -> Floats:
 
 
 def decompose_by_qr(
-    x: Tall, weights: Floats | None, offsets: Floats | float = 0.0
+    x: RowBlocks, weights: Floats | None, offsets: Floats | float = 0.0
 ) -> Decomposition:
-    """Keep, in order, each column that earlier ones do not explain to within rounding.
+    """Decompose by QR, dropping each column that earlier ones explain to within rounding.
 
-    `offsets` are the sizes that centring took off the columns; their rounding error stays.
+    `offsets` are the sizes that centring took off the columns, whose rounding error remains.
     """
     n, p = x.shape
     triangle = _weighted_triangle(x, weights)
     lengths = np.linalg.norm(triangle, axis=0)
-    offset_noise = np.minimum(_ROUNDING * offsets * n**0.5, _MOST_OFFSET_NOISE * lengths)
+    offset_noise = np.minimum(_ROUNDING * offsets * n**0.5, _MAX_OFFSET_NOISE * lengths)
     noise = _ROUNDING * lengths + offset_noise
 
     # Gram-Schmidt. Row i of `combinations` says which mix of the columns gives row i of `basis`.
@@ -160,16 +160,16 @@ def decompose_by_qr(
     null = []
     for j in range(p):
         rank = len(independent)
-        rest = triangle[:, j].copy()
+        remainder = triangle[:, j].copy()
         combination = np.zeros(p)
         combination[j] = 1
         for _ in range(2):  # The second pass removes what rounding left of the first.
-            shares = basis[:rank] @ rest
-            rest -= shares @ basis[:rank]
-            combination -= shares @ combinations[:rank]
-        length = np.linalg.norm(rest)
+            projections = basis[:rank] @ remainder
+            remainder -= projections @ basis[:rank]
+            combination -= projections @ combinations[:rank]
+        length = np.linalg.norm(remainder)
         if length > np.abs(combination) @ noise:
-            basis[rank] = rest / length
+            basis[rank] = remainder / length
             combinations[rank] = combination / length
             independent.append(j)
         else:
@@ -188,7 +188,7 @@ def least_squares(
     weights: Floats | None = None,
     decomposition: Decomposition | None = None,
 ) -> Floats:
-    """Weighted least squares. What only rows of weight zero determine is fitted to those rows."""
+    """Solve weighted least squares. Rows of weight 0 settle only what the others leave open."""
     if decomposition is None:
         decomposition = decompose(x, weights)
 
@@ -197,7 +197,7 @@ def least_squares(
         return decomposition.solve(weighted @ x)
 
     coef = fit_to(y)
-    coef += fit_to(y - x @ coef)  # Wins back the digits that the normal equations lose.
+    coef += fit_to(y - x @ coef)  # Iterative refinement wins back the digits lost.
     if decomposition.null.size and weights is not None:
         ignored = weights <= 0
         free_columns = x[ignored] @ decomposition.null
@@ -207,15 +207,15 @@ def least_squares(
 
 
 def solve_moments(moments: Floats, previous: Floats | None = None) -> Floats:
-    """Coefficients (..., p) from Gram matrices (..., p + 1, p + 1) of [X, y].
+    """Solve the normal equations in Gram matrices (..., p + 1, p + 1) of [X, y].
 
-    A faint ridge keeps `previous` in the directions that a candidate's rows leave open.
+    A tiny ridge keeps the `previous` coefficients in the directions that the rows leave open.
     """
     p = moments.shape[-1] - 1
-    # A stack of samples always counts as many, so that none's rounding depends on the others.
+    # A stack always counts as many, so that a sample's rounding does not depend on its batch.
     are_many = moments.ndim > 3 or (moments.ndim == 3 and len(moments) >= _MANY_SYSTEMS)
     if p <= _FEW_COLUMNS and are_many:
-        return _solve_side_by_side(moments, previous)
+        return _solve_vectorised(moments, previous)
     left = moments[..., :p, :p].astype(float)
     right = moments[..., :p, p].astype(float)
     diagonal = diagonals(left)
@@ -230,14 +230,14 @@ def solve_moments(moments: Floats, previous: Floats | None = None) -> Floats:
     return solution[..., 0]
 
 
-def _solve_side_by_side(moments: Floats, previous: Floats | None) -> Floats:
-    """Gauss-Jordan elimination, each step on all the systems: LAPACK takes them one at a time."""
+def _solve_vectorised(moments: Floats, previous: Floats | None) -> Floats:
+    """Run Gauss-Jordan elimination on all systems at once; LAPACK takes them one at a time."""
     *shape, size, _ = moments.shape
     p = size - 1
     rows = moments.reshape(-1, size, size)[:, :p].transpose(1, 2, 0).copy()  # (p, p + 1, systems)
-    own = np.arange(p)
-    ridge = rows[own, own] * _RIDGE + TINY**0.5
-    rows[own, own] += ridge
+    diagonal = np.arange(p)
+    ridge = rows[diagonal, diagonal] * _RIDGE + TINY**0.5
+    rows[diagonal, diagonal] += ridge
     if previous is not None:
         rows[:, p] += ridge * previous.reshape(-1, p).T
     for j in range(p):
@@ -248,5 +248,5 @@ def _solve_side_by_side(moments: Floats, previous: Floats | None) -> Floats:
 
 
 def least_eigenvalues(moments: Floats) -> Floats:
-    """Of the X'WX part of each (p + 1, p + 1) Gram matrix of [X, y]; near 0 if it is singular."""
+    """Return the smallest eigenvalue of X'WX within each Gram matrix of [X, y]."""
     return np.linalg.eigvalsh(moments[:, :-1, :-1])[:, 0]

@@ -1,7 +1,7 @@
 """Loss functions, and their tuning constants solved from efficiency or breakdown.
 
-A loss takes residuals in scales, called u. Its derivative is psi, up to a constant factor, and a
-row's weight in least squares is psi(u) / u.
+A loss rho takes standardised residuals u = r / scale. Its derivative is psi, up to a constant
+factor, and a row's weight in iteratively reweighted least squares is psi(u) / u.
 """
 
 from abc import ABC, abstractmethod
@@ -18,13 +18,13 @@ from robfit.core.arrays import Floats
 HUBER_TUNING = 1.345
 BISQUARE_TUNING = 4.685
 
-_WELSH_REACH = 40  # In units of c. Beyond it the weight is 0 in floating point.
-_SECH_REACH = 300  # Likewise; cosh would soon overflow.
+_WELSH_LIMIT = 40  # In units of c. Beyond it the weight is 0 in floating point.
+_SECH_LIMIT = 300  # In units of c. The weight is 0 beyond it, where cosh would soon overflow.
 _SECH_NEAR_ZERO = 1e-10  # Avoids 0 / 0 in the weight.
 
 _QUADRATURE_NODES = 24  # For each smooth piece; enough for every digit.
-_NORMAL_BULK = 3.0
-_NORMAL_REACH = 9.0  # The normal density is under 1e-17 beyond it.
+_NORMAL_BULK = 3.0  # Quadrature also splits here, so that the bulk gets nodes of its own.
+_NORMAL_LIMIT = 9.0  # The normal density is under 1e-17 beyond it.
 _TUNING_RANGE = (1e-3, 100.0)
 _BISECTIONS = 40  # They narrow that range to eleven digits.
 
@@ -48,19 +48,19 @@ class Loss(ABC):
 
     @abstractmethod
     def psi_prime(self, u: Floats) -> Floats:
-        """The derivative of psi."""
+        """Return the derivative of psi."""
 
     def psi(self, u: Floats) -> Floats:
         return u * self.weight(u)
 
     def rho_sums(self, residuals: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
-        """Sums of rho(u) and u rho'(u) along the last axis, at u = residuals / scale."""
+        """Sum rho(u) and u rho'(u) along the last axis, at u = residuals / scale."""
         u = residuals / scale
         return self.rho(u).sum(-1), np.vecdot(self.psi(u), u) / (self.area * self.c**2)
 
 
 class Squares(Loss):
-    """Least squares, at c = 1."""
+    """The least-squares loss u² / 2, to be used with c = 1."""
 
     convex = True
 
@@ -75,7 +75,7 @@ class Squares(Loss):
 
 
 class Huber(Loss):
-    """Squares up to c, and absolute values beyond."""
+    """Huber's loss, which is quadratic up to c and linear beyond."""
 
     convex = True
 
@@ -94,9 +94,9 @@ class Huber(Loss):
 
 
 class Bisquare(Loss):
-    """Tukey's loss. With the taper t = max(1 - (u / c)², 0), rho is 1 - t³ and the weight is t².
+    """Tukey's bisquare: with t = max(1 - (u / c)², 0), rho is 1 - t³ and the weight is t².
 
-    It is the default loss, so it works in place to spare large arrays.
+    It is the default loss, so it works in place to avoid copies of large arrays.
     """
 
     area = 1 / 6
@@ -112,7 +112,7 @@ class Bisquare(Loss):
         return np.square(taper, out=taper)
 
     def psi_prime(self, u: Floats) -> Floats:
-        """t (5 t - 4)."""
+        """Return t (5 t - 4)."""
         taper = self._taper(u)
         slope = taper * 5
         slope -= 4
@@ -120,7 +120,7 @@ class Bisquare(Loss):
         return slope
 
     def rho_sums(self, residuals: Floats, scale: Floats | float) -> tuple[Floats, Floats]:
-        """As for any loss, using u rho'(u) = 6 (t² - t³)."""
+        """Sum rho(u) and u rho'(u) = 6 (t² - t³) along the last axis."""
         taper = self._taper(residuals, scale)
         squares = np.vecdot(taper, taper)
         cubes = np.einsum("...i,...i,...i->...", taper, taper, taper)
@@ -135,7 +135,7 @@ class Bisquare(Loss):
 
 
 class Welsh(Loss):
-    """Its weight is a normal curve of width c."""
+    """The Welsh loss, 1 - exp(-(u / c)² / 2)."""
 
     knots = (1.0, 3.0, 8.0)
 
@@ -149,7 +149,7 @@ class Welsh(Loss):
         return (1 - self._square(u)) * self.weight(u)
 
     def _square(self, u: Floats) -> Floats:
-        square: Floats = np.square(np.clip(u / self.c, -_WELSH_REACH, _WELSH_REACH))
+        square: Floats = np.square(np.clip(u / self.c, -_WELSH_LIMIT, _WELSH_LIMIT))
         return square
 
 
@@ -163,27 +163,27 @@ class Sech(Loss):
 
     def weight(self, u: Floats) -> Floats:
         size = self._size(u)
-        return np.where(size < _SECH_REACH, np.tanh(size) / (size * np.cosh(size)), 0.0)
+        return np.where(size < _SECH_LIMIT, np.tanh(size) / (size * np.cosh(size)), 0.0)
 
     def psi_prime(self, u: Floats) -> Floats:
         size = self._size(u)
-        sech = np.where(size < _SECH_REACH, 1 / np.cosh(size), 0.0)
+        sech = np.where(size < _SECH_LIMIT, 1 / np.cosh(size), 0.0)
         slope: Floats = sech * (2 * sech * sech - 1)
         return slope
 
     def _size(self, u: Floats) -> Floats:
-        return np.clip(np.abs(u) / self.c, _SECH_NEAR_ZERO, _SECH_REACH)
+        return np.clip(np.abs(u) / self.c, _SECH_NEAR_ZERO, _SECH_LIMIT)
 
 
 class _Piecewise(Loss):
-    """psi(u) = u up to the first knot, then one polynomial between each pair of knots, then 0."""
+    """A loss whose psi is u up to the first knot, a polynomial between knots, and then 0."""
 
     pieces: ClassVar[tuple[tuple[float, ...], ...]]  # Coefficients, highest power first.
 
     def rho(self, u: Floats) -> Floats:
         size = np.abs(u) / self.c
         total = np.minimum(size, self.knots[0]) ** 2 / 2
-        for low, high, piece in self._stretches():
+        for low, high, piece in self._intervals():
             integral = np.polyint(piece)
             total += np.polyval(integral, size.clip(low, high)) - np.polyval(integral, low)
         rho: Floats = np.minimum(total / self.area, 1.0)
@@ -195,14 +195,14 @@ class _Piecewise(Loss):
     def psi_prime(self, u: Floats) -> Floats:
         return self._by_piece(u, lambda piece, size: np.polyval(np.polyder(piece), size))
 
-    def _stretches(self) -> list[tuple[float, float, tuple[float, ...]]]:
+    def _intervals(self) -> list[tuple[float, float, tuple[float, ...]]]:
         return list(zip(self.knots[:-1], self.knots[1:], self.pieces, strict=True))
 
     def _by_piece(self, u: Floats, value: Callable[[Floats, Floats], Floats]) -> Floats:
-        """1 up to the first knot, `value(polynomial, size)` between knots, and 0 past the last."""
+        """Return 1 up to the first knot, `value(polynomial, size)` between knots, and then 0."""
         size = np.abs(u) / self.c
         result = (size <= self.knots[0]).astype(float)
-        for low, high, piece in self._stretches():
+        for low, high, piece in self._intervals():
             inside = (size > low) & (size <= high)
             result[inside] = value(np.array(piece), size[inside])
         return result
@@ -225,7 +225,7 @@ class Optimal(_Piecewise):
 
 
 class Lqq(_Piecewise):
-    """Linear, quadratic, quadratic (Koller and Stahel 2011): b = 1.5 c, steepest slope -1/2."""
+    """Koller and Stahel's (2011) linear-quadratic-quadratic psi: b = 1.5 c, least slope -1/2."""
 
     knots = (1.0, 2.5, 8.0)
     pieces = ((-0.5, 2.0, -0.5), (1 / 22, -16 / 22, 64 / 22))
@@ -243,15 +243,15 @@ BOUNDED_LOSSES: dict[str, type[Loss]] = {
 
 @cache
 def _legendre_rule() -> tuple[Floats, Floats]:
-    """Gauss-Legendre nodes and weights for the interval from 0 to 1."""
+    """Return the Gauss-Legendre nodes and weights for the interval from 0 to 1."""
     nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_NODES)
     return (nodes + 1) / 2, weights / 2
 
 
 def normal_expectation(loss: Loss, function: Callable[[Floats], Floats]) -> float:
-    """The mean of an even function of a standard normal variable, smooth between the knots."""
+    """Return E[f(Z)] for standard normal Z, where f is even and smooth between the knots."""
     knots = [loss.c * knot for knot in loss.knots]
-    edges = np.sort(np.minimum([0.0, _NORMAL_BULK, _NORMAL_REACH, *knots], _NORMAL_REACH))
+    edges = np.sort(np.minimum([0.0, _NORMAL_BULK, _NORMAL_LIMIT, *knots], _NORMAL_LIMIT))
     nodes, weights = _legendre_rule()
     widths = np.diff(edges)[:, None]
     u = edges[:-1, None] + widths * nodes  # (pieces, nodes)
@@ -260,7 +260,7 @@ def normal_expectation(loss: Loss, function: Callable[[Floats], Floats]) -> floa
 
 @cache
 def weighted_normal_variance(window: Loss) -> float:
-    """The mean square of normal errors, under the window's weights."""
+    """Return E[w(Z) Z²] / E[w(Z)] for standard normal Z, where w is the loss's weight."""
     return normal_expectation(window, lambda u: u * window.psi(u)) / normal_expectation(
         window, window.weight
     )
@@ -268,13 +268,13 @@ def weighted_normal_variance(window: Loss) -> float:
 
 @cache
 def efficiency_of(loss: Loss) -> float:
-    """Asymptotic efficiency against least squares when the errors are normal."""
+    """Return the asymptotic efficiency at normal errors, E[psi']² / E[psi²]."""
     mean_slope = normal_expectation(loss, lambda u: u * loss.psi(u))  # Stein's identity.
     return mean_slope**2 / normal_expectation(loss, lambda u: loss.psi(u) ** 2)
 
 
-def _tuned(family: type[Loss], excess: Callable[[Loss], float]) -> Loss:
-    """The loss at which `excess`, which rises with the tuning constant, is zero."""
+def _solve_tuning(family: type[Loss], excess: Callable[[Loss], float]) -> Loss:
+    """Find the loss at which `excess`, which rises with the tuning constant, is zero."""
     # Bisection, because importing scipy.optimize would double the start-up time.
     low, high = _TUNING_RANGE
     for _ in range(_BISECTIONS):
@@ -288,9 +288,10 @@ def _tuned(family: type[Loss], excess: Callable[[Loss], float]) -> Loss:
 
 @cache
 def with_efficiency(family: type[Loss], efficiency: float) -> Loss:
-    return _tuned(family, lambda loss: efficiency_of(loss) - efficiency)
+    return _solve_tuning(family, lambda loss: efficiency_of(loss) - efficiency)
 
 
 @cache
 def with_breakdown(family: type[Loss], breakdown: float) -> Loss:
-    return _tuned(family, lambda loss: breakdown - normal_expectation(loss, loss.rho))
+    """Tune a loss so that E[rho(Z)], its M-scale's breakdown point, equals `breakdown`."""
+    return _solve_tuning(family, lambda loss: breakdown - normal_expectation(loss, loss.rho))

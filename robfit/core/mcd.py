@@ -1,6 +1,7 @@
-"""Distances from the reweighted minimum covariance determinant, or MCD (Rousseeuw 1985).
+"""Robust distances from the reweighted minimum covariance determinant, or MCD (Rousseeuw 1985).
 
-Here `z` is [1, columns], of shape (n, 1 + k), and a subset is a weight of 1 or 0 for each row.
+Here `z` is [1, columns], of shape (n, 1 + k), and a subset is a weight of 1 or 0 for each row. A
+whitening matrix turns rows of `z` into vectors whose lengths are their Mahalanobis distances.
 """
 
 import math
@@ -9,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import Bools, Floats, diagonals, largest_size
+from robfit.core.arrays import Bools, Floats, diagonals, max_abs
 from robfit.core.calibration import cutoff_factor, scale_factor
 from robfit.core.scales import (
     NORMAL_MAD,
@@ -23,22 +24,22 @@ from robfit.core.search.engine import search
 from robfit.core.search.sample import Sample, upper_triangle
 from robfit.core.search.trimmed import TrimmedSquares, subset_size
 
-KEPT_SHARE = 0.975  # Of normal rows, by the reweighting and by the cutoff alike.
+KEPT_SHARE = 0.975  # The share of normal rows that the reweighting and the cutoff keep.
 _BREAKDOWNS = (0.5, 0.25, 0.1, 0.0)  # Tried in turn while ties make the subset singular.
 _CLIP = 1e6  # In spreads. Larger values would swamp the others in the search's sums.
 _RIDGE = 1e-11  # Lets a singular candidate be factorised...
-_MOST_INFLATION = 1 / _RIDGE  # ...but such a subset is not accepted in the end.
+_MAX_INFLATION = 1 / _RIDGE  # ...but such a subset is not accepted in the end.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Metric:
-    """What measures a row's distance, whether or not it is among those that it was learnt from."""
+    """A fitted robust distance, which also applies to new rows."""
 
     centres: Floats
     spreads: Floats
-    tied: Bools  # A mostly tied column has no robust covariance: it counts alone.
+    tied: Bools  # A mostly tied column has no robust covariance, so it is scaled by itself.
     untied: Bools
-    whitening: Floats | None = None  # For `z` of the untied columns.
+    whitening: Floats | None = None  # The whitening matrix of the untied columns.
 
     def z(self, columns: Floats) -> Floats:
         chosen = columns if self.untied.all() else columns[:, self.untied]
@@ -62,7 +63,7 @@ class RobustDistances:
 
 
 class _Determinant(TrimmedSquares):
-    """A candidate is a (k, 1 + k) whitening matrix of determinant 1, flattened.
+    """The MCD criterion. A candidate is a flattened (k, 1 + k) whitening matrix of determinant 1.
 
     Minimising the trimmed sum of its squared distances minimises the covariance's determinant.
     """
@@ -92,7 +93,7 @@ class _Determinant(TrimmedSquares):
 
 
 def robust_distances(columns: Floats, rng: np.random.Generator) -> RobustDistances | None:
-    """Each row's distance from the bulk; None without a column that varies."""
+    """Return each row's robust distance from the bulk, or None if no column varies."""
     centres, spreads = centres_and_spreads(columns)
     varies = spreads > 0
     if not varies.any():
@@ -106,7 +107,7 @@ def robust_distances(columns: Floats, rng: np.random.Generator) -> RobustDistanc
     z = metric.z(columns)
     whitening, is_plain_mcd = _most_resistant_whitening(z, rng)
     metric = replace(metric, whitening=whitening)
-    # On few rows, those that the MCD leaves out lie much further than that.
+    # In small samples, clean rows that the MCD leaves out lie far beyond the chi-squared quantile.
     cutoff *= cutoff_factor("mcd_cutoff", len(columns), int(untied.sum()))
     return RobustDistances(
         metric.distances(columns, z), metric, cutoff, bool(tied.any()) or not is_plain_mcd
@@ -114,8 +115,8 @@ def robust_distances(columns: Floats, rng: np.random.Generator) -> RobustDistanc
 
 
 def raw_subset(z: Floats, breakdown: float, rng: np.random.Generator) -> Floats:
-    """The rows whose covariance has the least determinant."""
-    clipped = z if largest_size(z) < _CLIP else z.clip(-_CLIP, _CLIP)
+    """Find the h rows whose covariance has the smallest determinant."""
+    clipped = z if max_abs(z) < _CLIP else z.clip(-_CLIP, _CLIP)
     data = Sample(clipped, None)
     criterion = _Determinant(breakdown)
     best = search(data, criterion, rng)
@@ -125,7 +126,7 @@ def raw_subset(z: Floats, breakdown: float, rng: np.random.Generator) -> Floats:
 
 
 def reweighted_subset(z: Floats, inside: Floats, factor: float) -> Floats | None:
-    """The rows near the raw subset; `factor` corrects its spread for small samples."""
+    """Mark the rows near the raw subset; `factor` corrects its scale for small samples."""
     whitening = _whitening(z, inside)
     if whitening is None:
         return None
@@ -136,7 +137,7 @@ def reweighted_subset(z: Floats, inside: Floats, factor: float) -> Floats | None
 
 
 def _most_resistant_whitening(z: Floats, rng: np.random.Generator) -> tuple[Floats, bool]:
-    """And whether it is the MCD's at the highest breakdown point."""
+    """Return the most resistant nonsingular whitening, and whether its breakdown point is 0.5."""
     for breakdown in _BREAKDOWNS:
         whitening = reweighted_whitening(z, breakdown, rng)
         if whitening is not None:
@@ -158,6 +159,6 @@ def reweighted_whitening(z: Floats, breakdown: float, rng: np.random.Generator) 
 
 
 def _whitening(z: Floats, inside: Floats) -> Floats | None:
-    """`z` times it has Mahalanobis's lengths, by the rows inside; None if those are singular."""
-    root = linalg.inverse_root(linalg.gram(z, inside), _MOST_INFLATION)
+    """Return the whitening matrix of the rows inside, or None if their covariance is singular."""
+    root = linalg.inverse_root(linalg.gram(z, inside), _MAX_INFLATION)
     return None if root is None else root[:, 1:] * math.sqrt(inside.sum() - 1)

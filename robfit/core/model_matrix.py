@@ -1,6 +1,8 @@
-"""All that the solver and the inference ask of a model matrix, whichever way it is held.
+"""Least squares on a model matrix, held as an array or with factors as level codes.
 
-Either kind also multiplies: `x @ coef` and `values @ x`.
+Either kind multiplies as `x @ coef` and `values @ x`. Absorbed factors are projected out first (the
+Frisch-Waugh-Lovell theorem). One factor's effects are its levels' weighted means. For two, the
+larger factor's effects are eliminated, which leaves one equation for each level of the smaller.
 """
 
 from collections.abc import Iterator
@@ -25,11 +27,11 @@ Matrix = Floats | FactorMatrix
 # Taking out the levels' effects leaves as much rounding error as taking out this offset would.
 ABSORBED_OFFSET = 1e6
 _ABSORBED_SHARE = 1e-17  # Of a column's sum of squares. Less is only that error.
-_BLOCK_VALUES = 1_000_000
+_BLOCK_VALUES = 1_000_000  # Bounds the memory of a block of rows.
 
 
 class LevelEffects:
-    """A level without weight gets the effect 0. Levels are in the order of the matrix's columns."""
+    """Weighted least squares on the absorbed levels alone. A level of weight 0 gets effect 0."""
 
     def __init__(self, x: AbsorbingMatrix, weights: Floats) -> None:
         self._x = x
@@ -39,24 +41,24 @@ class LevelEffects:
         self._factor = x.factors[x.size_order[0]]
         self._inverse_totals = _reciprocals(self._factor.sums(self._weights))
         self._smaller = smaller[0] if smaller else None
-        self._rest = None
+        self._second = None
         if x.crossing is not None:
-            self._rest = _SmallerFactor(x.crossing, self._weights, self._inverse_totals)
+            self._second = _SmallerFactor(x.crossing, self._weights, self._inverse_totals)
 
     def solve(self, sums: Floats) -> Floats:
-        """The effects (levels, k) of k columns, from their weighted sums by level."""
+        """Return the (levels, k) effects of k columns, given their weighted sums by level."""
         effects = np.empty_like(sums)
-        of_larger = sums[self._larger]
-        if self._rest is not None:
-            effects[self._smaller] = self._rest.solve(sums[self._smaller], of_larger)
-            of_larger = of_larger - self._rest.table @ effects[self._smaller]
-        effects[self._larger] = self._inverse_totals[:, None] * of_larger
+        larger_sums = sums[self._larger]
+        if self._second is not None:
+            effects[self._smaller] = self._second.solve(sums[self._smaller], larger_sums)
+            larger_sums = larger_sums - self._second.table @ effects[self._smaller]
+        effects[self._larger] = self._inverse_totals[:, None] * larger_sums
         return effects
 
     def leverages(self) -> Floats:
         variances = self._inverse_totals[self._factor.codes]
-        if self._rest is not None:
-            variances += self._rest.variances()
+        if self._second is not None:
+            variances += self._second.variances()
         return self._weights * variances
 
 
@@ -70,7 +72,7 @@ def dense_part(x: Matrix) -> Floats:
 
 
 def dense_columns(x: Matrix) -> Iterator[tuple[int, Floats]]:
-    """Each with its place."""
+    """Yield the index and values of each column that belongs to no factor."""
     places = x.dense_places.tolist() if isinstance(x, FactorMatrix) else range(x.shape[1])
     return zip(places, dense_part(x).T, strict=True)
 
@@ -80,12 +82,12 @@ def rows_of(x: Matrix, rows: Ints) -> Matrix:
 
 
 def scaled(x: Matrix, multipliers: Floats) -> Matrix:
-    """Each row times its own."""
+    """Multiply each row by its own multiplier."""
     return x.scaled(multipliers) if isinstance(x, FactorMatrix) else x * multipliers[:, None]
 
 
 def chosen_columns(x: Matrix, columns: Ints) -> Matrix:
-    """Absorbed factors stay. Choosing all the columns makes no copy."""
+    """Select columns, keeping any absorbed factors. Selecting all of them makes no copy."""
     if isinstance(x, AbsorbingMatrix):
         return x.with_dense(dense_part(chosen_columns(x.dense, columns)))
     if len(columns) == x.shape[1]:
@@ -97,7 +99,7 @@ def chosen_columns(x: Matrix, columns: Ints) -> Matrix:
 
 
 def reported_columns(x: Matrix, columns: Ints) -> Floats:
-    """Some of them as an array, without expanding the others."""
+    """Return some columns as an array, without expanding the others."""
     chosen = chosen_columns(x, columns)
     return chosen.dense if isinstance(chosen, AbsorbingMatrix) else expanded(chosen)
 
@@ -107,7 +109,7 @@ def gram(x: Matrix, weights: Floats | None = None) -> Floats:
 
 
 def squared_norms(x: Matrix, transform: Floats) -> Floats:
-    """The squared length of each row of `x @ transform`."""
+    """Return the squared length of each row of `x @ transform`."""
     if not isinstance(x, FactorMatrix):
         return linalg.squared_norms(x, transform)
     transform = np.ascontiguousarray(transform)
@@ -118,7 +120,7 @@ def squared_norms(x: Matrix, transform: Floats) -> Floats:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Absorption:
-    """What absorbed factors explain under some weights."""
+    """The weighted projection onto the absorbed factors' dummies."""
 
     x: AbsorbingMatrix
     weights: Floats
@@ -130,30 +132,30 @@ class Absorption:
         return cls(x, weights, LevelEffects(x, weights))
 
     def effects(self, columns: Floats) -> Floats:
-        """(levels, k), of columns (n, k)."""
+        """Return the (levels, k) effects that best explain the (n, k) columns."""
         weighted = (columns.T * self.x.scale_rows(self.weights)).T
         return self.levels.solve(np.vstack([factor.sums(weighted) for factor in self.x.factors]))
 
     def residualize(self, columns: Floats, effects: Floats | None = None) -> Floats:
-        """The columns, less what the factors explain of them."""
+        """Subtract from the columns what the factors explain of them."""
         effects = self.effects(columns) if effects is None else effects
         levels_only = self.x.levels_only
-        rest, sizes = np.array(columns, order="F"), np.abs(self.weights)
-        for column, own in zip(rest.T, effects.T, strict=True):
+        remainder, sizes = np.array(columns, order="F"), np.abs(self.weights)
+        for column, own in zip(remainder.T, effects.T, strict=True):
             before = (sizes * column) @ column
             column -= levels_only @ own
             if (sizes * column) @ column < _ABSORBED_SHARE * before:
                 column[sizes > 0] = 0
-        return rest
+        return remainder
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Projection:
-    """Least squares under some weights."""
+    """A factorised weighted least-squares problem, ready to be solved for any target."""
 
     columns: Matrix  # Those that are reported, less what absorbed factors explain of them.
     weights: Floats | None
-    decomposition: linalg.Decomposition  # Of those columns.
+    decomposition: linalg.Decomposition  # The decomposition of those columns.
     absorption: Absorption | None = None
     level_effects: Floats | None = (
         None  # (levels, columns): the effects that were taken out of them.
@@ -172,14 +174,14 @@ class Projection:
 
     @classmethod
     def if_definite(
-        cls, x: Matrix, weights: Floats, most_inflation: float = linalg.SAFE_INFLATION
+        cls, x: Matrix, weights: Floats, max_inflation: float = linalg.SAFE_INFLATION
     ) -> "Projection | None":
-        """For a Hessian, whose weights may be negative."""
+        """Factorise a Hessian, whose weights may be negative; None unless positive definite."""
         try:
             columns, absorption, level_effects = without_absorbed(x, weights)
         except NotDefinite:
             return None
-        root = linalg.inverse_root(gram(columns, weights), most_inflation)
+        root = linalg.inverse_root(gram(columns, weights), max_inflation)
         if root is None:
             return None
         return cls(
@@ -187,18 +189,18 @@ class Projection:
         )
 
     def solve(self, right: Floats) -> Floats:
-        """All the coefficients, from X'Wy."""
+        """Return all the coefficients, given X'Wy."""
         if self.absorption is None or self.level_effects is None:
             return self.decomposition.solve(right)
-        of_columns, of_levels = np.split(right, [self.level_effects.shape[1]])
-        slopes = self.decomposition.solve(of_columns - of_levels @ self.level_effects)
+        column_sums, level_sums = np.split(right, [self.level_effects.shape[1]])
+        slopes = self.decomposition.solve(column_sums - level_sums @ self.level_effects)
         effects = (
-            self.absorption.levels.solve(of_levels[:, None])[:, 0] - self.level_effects @ slopes
+            self.absorption.levels.solve(level_sums[:, None])[:, 0] - self.level_effects @ slopes
         )
         return np.concatenate([slopes, effects])
 
     def leverages(self) -> Floats:
-        """The diagonal of the hat matrix."""
+        """Return the diagonal of the hat matrix."""
         leverages = squared_norms(self.columns, self.decomposition.root)
         if self.weights is not None:  # Rows without weight may be large enough to overflow.
             leverages = np.where(self.weights > 0, self.weights * leverages, 0.0)
@@ -218,7 +220,7 @@ def without_absorbed(
 
 
 def least_squares(x: Matrix, y: Floats, projection: Projection) -> Floats:
-    """Under the projection's weights."""
+    """Return the least-squares coefficients under the projection's weights."""
     weights = projection.weights
     if not isinstance(x, FactorMatrix):
         return linalg.least_squares(x, y, weights, projection.decomposition)
@@ -230,16 +232,16 @@ def least_squares(x: Matrix, y: Floats, projection: Projection) -> Floats:
 
 
 MAX_INVERTED_LEVELS = 3000  # Levels of the smaller factor. With more, leverages are approximate.
-_MOST_SOLVED_DIRECTLY = 300  # With more, conjugate gradients are quicker.
+_MAX_CHOLESKY_LEVELS = 300  # With more, conjugate gradients are quicker.
 _RIDGE = 1e-14  # For levels that only rows of next to no weight link to the others.
-_CG_TOLERANCE = 1e-12
+_CG_TOLERANCE = 1e-12  # For conjugate gradients, relative to the size of the right-hand side.
 _STEPS_PER_LEVEL = 5  # Without rounding, one would be enough.
-_HESSIAN_STEPS = 200  # It may have no minimum, and a rough Newton step does no harm.
-_BLOCK_CELLS = 2_000_000
+_MAX_INDEFINITE_STEPS = 200  # A Hessian may have no minimum; a rough Newton step is harmless.
+_BLOCK_CELLS = 2_000_000  # Bounds the memory of a block of levels.
 
 
 class NotDefinite(np.linalg.LinAlgError):
-    """Negative weights leave the equations without a minimum."""
+    """An error for negative weights that leave the equations without a minimum."""
 
 
 def _reciprocals(totals: Floats) -> Floats:
@@ -249,7 +251,7 @@ def _reciprocals(totals: Floats) -> Floats:
 
 
 def _free_levels(table: CrossTable, totals: Floats) -> Bools:
-    """The heaviest level of each linked group is held at 0, which settles the others."""
+    """Mark the levels to solve for. The heaviest of each connected group is held at 0."""
     _, groups = linked_groups(table)
     by_weight = np.argsort(-totals, kind="stable")
     is_free: Bools = totals > TINY
@@ -258,12 +260,14 @@ def _free_levels(table: CrossTable, totals: Floats) -> Bools:
 
 
 class _SmallerFactor:
-    """Its equations, once the larger factor's effects are eliminated."""
+    """The smaller factor's normal equations: the Schur complement of the larger factor's."""
 
     def __init__(self, crossing: Crossing, weights: Floats, inverse_totals: Floats) -> None:
         self._crossing = crossing
         self._count = crossing.second.count
-        self._most_steps = _STEPS_PER_LEVEL * self._count if weights.min() >= 0 else _HESSIAN_STEPS
+        self._most_steps = (
+            _STEPS_PER_LEVEL * self._count if weights.min() >= 0 else _MAX_INDEFINITE_STEPS
+        )
         self._totals = crossing.second.sums(weights)
         self.table = crossing.table(weights)
         self._is_free = _free_levels(self.table, self._totals)[:, None]
@@ -274,14 +278,14 @@ class _SmallerFactor:
 
     def solve(self, sums: Floats, larger_sums: Floats) -> Floats:
         right: Floats = (sums - self._shares.T @ larger_sums) * self._is_free
-        if self._count <= _MOST_SOLVED_DIRECTLY:
+        if self._count <= _MAX_CHOLESKY_LEVELS:
             return self._inverse @ right
         # Where the larger factor explains all of a column, only rounding is left of `right`.
         sizes: Floats = np.linalg.norm(sums, axis=0) + np.linalg.norm(larger_sums, axis=0) + TINY
         return self._by_conjugate_gradients(right / sizes) * sizes
 
     def _by_conjugate_gradients(self, right: Floats) -> Floats:
-        """All columns are solved as one long one."""
+        """Solve for all columns at once, stacked into one long vector."""
         from scipy.sparse.linalg import LinearOperator, cg
 
         def multiply(flat: Floats) -> Floats:
@@ -316,23 +320,25 @@ class _SmallerFactor:
         return inverse
 
     def variances(self) -> Floats:
-        """(n,): what this factor adds to the variance of each row's fitted value."""
+        """Return what this factor adds to each fitted value's variance, per unit of error."""
         larger, own = self._crossing.first.codes, self._crossing.second.codes
         if self._count > MAX_INVERTED_LEVELS:
             # As if the effects were uncorrelated, as they nearly are among well-linked levels.
             diagonal = self._totals - (self._shares * self.table).sum(axis=0)
             is_linked = diagonal > _CG_TOLERANCE * self._totals
-            each = _reciprocals(np.where(is_linked, diagonal, 0.0))
-            of_means = (self._shares * self._shares) @ each
-            rough: Floats = each[own] * (1 - 2 * self._shares[larger, own]) + of_means[larger]
-            return rough
+            level_variances = _reciprocals(np.where(is_linked, diagonal, 0.0))
+            mean_variances = (self._shares * self._shares) @ level_variances
+            approximate: Floats = (
+                level_variances[own] * (1 - 2 * self._shares[larger, own]) + mean_variances[larger]
+            )
+            return approximate
         variances: Floats = self._inverse.diagonal()[own]
         step = max(_BLOCK_CELLS // self._count, 1)
         for start in range(0, self.table.shape[0], step):
             shares = self._shares[start : start + step]
-            with_means = shares @ self._inverse
-            of_means = np.vecdot(with_means, as_array(shares))
+            covariances = shares @ self._inverse
+            mean_variances = np.vecdot(covariances, as_array(shares))
             rows = np.flatnonzero((larger >= start) & (larger < start + step))
             levels = larger[rows] - start
-            variances[rows] += of_means[levels] - 2 * with_means[levels, own[rows]]
+            variances[rows] += mean_variances[levels] - 2 * covariances[levels, own[rows]]
         return variances

@@ -12,33 +12,34 @@ from robfit.core.arrays import EPSILON, Bools, Floats, Ints, median
 from robfit.core.factors import AbsorbingMatrix, FactorMatrix
 from robfit.core.levels import FactorLevel, find_levels
 from robfit.core.model_matrix import Matrix, Projection, chosen_columns, rows_of
-from robfit.core.scaling import Scaling, conditioned
+from robfit.core.scaling import Scaling, to_working_units
 from robfit.messages import TooFewRows, flag, plural
 
-Work = TypeVar("Work")
+Result = TypeVar("Result")
 
 MIN_ROWS = 2  # With fewer, no column has a spread.
-EXACT_FIT_TOLERANCE = 100  # A residual within this many of `Problem.rounding_error` is zero.
-_SOLVER_NOISE = 1e-12  # What the solver leaves of a residual that should be zero.
+EXACT_FIT_TOLERANCE = 100  # A residual within this many times `rounding_error` counts as zero.
+_SOLVER_NOISE = 1e-12  # The solver's error in a working residual that should be zero.
 _PROJECTION = "projection"
 _LEVERAGE = "leverage"
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Estimators fit `matrix` and `y`. The user's own values stay for those that need them.
+    """The data of one regression. Estimators fit the working `matrix` to the working `y`.
 
-    Working coefficients are those that are reported, and then the effects of any absorbed factors.
+    The working coefficients are the reported ones, followed by the effects of any absorbed factors.
+    The user's own values are kept for the methods that need them.
     """
 
     matrix: Matrix  # The working columns, each row times the root of its weight.
-    y: Floats  # (n,): the working target, likewise.
+    y: Floats  # (n,): the working target, weighted in the same way.
     scaling: Scaling
     unit: float  # One working residual, in the user's units at weight 1.
     raw_predictors: Matrix  # The predictors in the user's units, without aliased columns.
     target: Floats
     weights: Floats | None  # Inverse variances.
-    kept: Ints  # Which of the given predictors are not aliased.
+    kept: Ints  # The indices of the predictors that are not aliased.
     continuous: Bools  # (k,): which predictors involve no factor.
     seed: int
     _shared: dict[Hashable, Any] = field(default_factory=dict, repr=False)
@@ -66,36 +67,36 @@ class Problem:
 
     @property
     def has_large_factors(self) -> bool:
-        """Whether some that are reported are held without their dummies."""
+        """Whether some reported factors are held as level codes instead of dummy columns."""
         return isinstance(self.matrix, FactorMatrix) and self.absorbed is None
 
     @cached_property
     def x(self) -> Floats:
-        """(n, p): the matrix as an array, for methods that can work in no other way."""
+        """The (n, p) model matrix as a plain array, with every dummy column written out."""
         return model_matrix.expanded(self.matrix)
 
     @cached_property
     def predictors(self) -> Floats:
-        """(n, k): likewise, those that are reported."""
+        """The (n, k) reported predictors as a plain array, in the user's units."""
         return self.columns(np.arange(len(self.kept)))
 
     def rng(self) -> np.random.Generator:
-        """A fresh generator, so that no result depends on what was fitted before it."""
+        """Return a fresh generator, so that no result depends on what was fitted before it."""
         return np.random.default_rng(self.seed)
 
-    def shared(self, key: Hashable, compute: Callable[[], Work]) -> Work:
-        """Do work that several methods need only once."""
+    def shared(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """Compute a result once and cache it under `key`, for all the methods that need it."""
         if key not in self._shared:
             self._shared[key] = compute()
-        result: Work = self._shared[key]
+        result: Result = self._shared[key]
         return result
 
     def has_shared(self, key: Hashable) -> bool:
         return key in self._shared
 
-    def share(self, key: Hashable, work: object) -> None:
-        """Work that was done ahead, for `shared` to find."""
-        self._shared[key] = work
+    def share(self, key: Hashable, result: object) -> None:
+        """Cache a result that was computed ahead of time, for `shared` to find."""
+        self._shared[key] = result
 
     @property
     def projection(self) -> Projection:
@@ -114,7 +115,7 @@ class Problem:
         return self.coefficients_for(self.y)
 
     def coefficients_for(self, values: Floats) -> Floats:
-        """The working ones whose fitted values are nearest to these."""
+        """Return the working coefficients of the least-squares fit to these values."""
         return model_matrix.least_squares(self.matrix, values, self.projection)
 
     @property
@@ -124,12 +125,12 @@ class Problem:
 
     @cached_property
     def factor_levels(self) -> tuple[FactorLevel, ...]:
-        """Not those of absorbed factors."""
+        """The factor levels and other sparse columns, except those of absorbed factors."""
         return find_levels(self.raw_predictors, self.scaling)
 
     @cached_property
     def is_quantitative(self) -> Bools:
-        """The predictors in which a distance between rows means something: all but dummies."""
+        """Which predictors are not dummies, so that distances in them mean something."""
         measured = self.continuous.copy()
         for level in self.factor_levels:
             if level.is_baseline:
@@ -141,11 +142,11 @@ class Problem:
         return self.columns(np.flatnonzero(self.is_quantitative))
 
     def columns(self, places: Ints) -> Floats:
-        """Some of the predictors, without expanding the others."""
+        """Return some of the predictors as an array, without expanding the others."""
         return model_matrix.reported_columns(self.raw_predictors, places)
 
     @cached_property
-    def _absorbing(self) -> "Problem":
+    def _with_factors_absorbed(self) -> "Problem":
         raw_predictors = self.raw_predictors
         assert isinstance(raw_predictors, FactorMatrix)
         largest, others = raw_predictors.absorbable()
@@ -164,55 +165,56 @@ class Problem:
 
     @property
     def compact(self) -> "Problem":
-        """The same model with its large factors absorbed, in which form it is quickest to fit.
+        """The same model with its large factors absorbed, which is quicker to fit.
 
-        Its residuals are in the same units.
+        Its residuals are in the same working units.
         """
-        return self._absorbing if self.has_large_factors else self
+        return self._with_factors_absorbed if self.has_large_factors else self
 
     @property
     def compact_places(self) -> Ints:
-        """Which of the predictors the compact problem has."""
+        """The indices of the predictors that remain columns in the compact problem."""
         return np.arange(len(self.kept)) if self.compact is self else self.compact.kept
 
     def from_compact(self, coef: Floats) -> Floats:
-        """The working coefficients of the same line."""
+        """Convert the compact problem's coefficients to this problem's."""
         if self.compact is self:
             return coef
         fitted = self.compact.fitted(coef)
         return self.coefficients_for((fitted - self.scaling.y_centre) / self.row_units)
 
     def residuals(self, coef: Floats) -> Floats:
-        """In working units."""
+        """Return the residuals in working units."""
         fitted = self.matrix @ coef
         return np.subtract(self.y, fitted, out=fitted)
 
     @property
     def row_units(self) -> Floats | float:
-        """One working residual in the target's units, row by row."""
+        """The size of one working residual in the target's units, for each row."""
         if self.weights is None:
             return self.unit
         return self.unit / np.sqrt(self.weights)
 
     @property
     def ones(self) -> Floats:
-        """A constant, weighted as the working columns are."""
+        """The column of ones, weighted as the working columns are."""
         return np.broadcast_to(self.unit / self.row_units, self.n)
 
     def fitted(self, coef: Floats) -> Floats:
-        """In the target's units, from working coefficients."""
+        """Return the fitted values in the target's units, given working coefficients."""
         return self.scaling.y_centre + self.matrix @ coef * self.row_units
 
     def to_working(self, coef: Floats) -> Floats:
-        """Working coefficients from the user's."""
+        """Convert coefficients in the user's units to working coefficients."""
         change = coef.copy()
         change[0] -= self.scaling.y_centre
         return self.scaling.direction(change)
 
     def rounding_error(self, coef: Floats | None = None) -> float:
-        """The size below which a typical working residual is only rounding error.
+        """Return the size below which a typical working residual is only rounding error.
 
-        Large centres, as of timestamps, raise it. Without a line, only the target's counts.
+        Large centres, such as those of timestamps, raise it. Without `coef`, only the target's
+        centre counts.
         """
         scaling = self.scaling
         offsets = abs(scaling.y_centre)
@@ -222,11 +224,12 @@ class Problem:
         return _SOLVER_NOISE + 2 * EPSILON * offsets / scaling.y_spread
 
     def fits_exactly(self, coef: Floats, residuals: Floats) -> Bools:
-        """Exactly. A large target carries more rounding error than the typical one."""
+        """Mark the rows whose residual is only rounding error, which grows with the target."""
         tolerance: Floats = EXACT_FIT_TOLERANCE * self.rounding_error(coef) * (1 + np.abs(self.y))
         return np.abs(residuals) <= tolerance
 
     def resample(self, rows: Ints, seed: int) -> "Problem":
+        """Return a problem of the given rows, scaled afresh."""
         weights = None if self.weights is None else self.weights[rows]
         predictors = rows_of(self.raw_predictors, rows)
         if isinstance(predictors, AbsorbingMatrix):
@@ -236,7 +239,7 @@ class Problem:
         )
 
     def subset(self, rows: Ints) -> "Problem":
-        """Some rows, in the same working units. They may leave a coefficient undetermined."""
+        """Return some rows in the same working units. They may not determine every coefficient."""
         return replace(
             self,
             matrix=rows_of(self.matrix, rows),
@@ -248,7 +251,7 @@ class Problem:
         )
 
     def with_rows(self, predictors: Matrix, target: Floats, weights: Floats | None) -> "Problem":
-        """Other rows of the same columns, in the same working units."""
+        """Return a problem of other rows with the same columns, in the same working units."""
         scaling = self.scaling
         matrix, y = scaling.matrix(predictors), (target - scaling.y_centre) / scaling.y_spread
         if weights is not None:
@@ -265,12 +268,12 @@ class Problem:
         )
 
     def with_leverage_from(self, root: Floats) -> "Problem":
-        """With the leverages that it has in a larger problem, whose decomposition has this root."""
+        """Use the leverages of a larger problem, given a root of that problem's inverse X'X."""
         leverage = np.minimum(model_matrix.squared_norms(self.matrix, root), 1.0)
         return replace(self, _shared={_LEVERAGE: leverage})
 
     def with_error_scales(self, spreads: Floats) -> "Problem":
-        """In the same working units, with each row's error so many times as large as it was."""
+        """Reweight the rows for errors `spreads` times as large, in the same working units."""
         weights = (1.0 if self.weights is None else self.weights) / spreads**2
         matrix = model_matrix.scaled(self.matrix, 1 / spreads)
         return replace(self, matrix=matrix, y=self.y / spreads, weights=weights, _shared={})
@@ -295,7 +298,7 @@ def prepare(
         raise too_few_rows(n, k, intercept)
     typical_weight = 1.0 if weights is None else median(weights)
     root_weights = None if weights is None else np.sqrt(weights / typical_weight)
-    x, y, scaling, kept, root = conditioned(predictors, target, intercept, root_weights)
+    x, y, scaling, kept, root = to_working_units(predictors, target, intercept, root_weights)
     shared: dict[Hashable, Any] = {}
     if root is not None:
         shared[_PROJECTION] = Projection(x, None, linalg.Decomposition.of_full_rank(root))

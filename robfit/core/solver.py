@@ -1,6 +1,6 @@
-"""The one reweighting loop, finished with Newton steps.
+"""Iteratively reweighted least squares (IRLS), finished with Newton steps.
 
-The size of a move is the root-mean-square change of the fitted values, in scales.
+The size of a move is the root-mean-square change of the fitted values, divided by the scale.
 """
 
 import math
@@ -16,28 +16,28 @@ from robfit.core.levels import curvatures
 from robfit.core.model_matrix import Matrix, Projection, dense_part
 
 ROUGH_TOLERANCE = 1e-3  # Enough to rank the candidates of a search.
-_TOLERANCE = 1e-8
-MOST_STEPS = 5000
+_TOLERANCE = 1e-8  # The solver has converged once a move is this small.
+MAX_STEPS = 5000
 _MAX_WORK = 2e10  # Rows times columns times steps: large problems give up sooner...
 _MIN_STEPS = 100  # ...but not before this.
 _UNDAMPED_STEPS = 20  # After these, a scale that turns back is taken to be oscillating.
-_MOST_DELICATE_STEPS = 2  # Each takes a QR factorisation, and rules out a Newton step.
+_MAX_QR_STEPS = 2  # Each takes a QR factorisation, and rules out a Newton step.
 _FLOOR_MARGIN = 100  # A move this many times under the rounding error changes nothing.
 
 # Newton takes over once a move is this small. A loss with several minima stays on the reweighting
 # path for longer, so as to end where that path would.
 _CONVEX_NEWTON_RANGE = 0.2
 _NONCONVEX_NEWTON_RANGE = 0.02
-_LONGEST_NEWTON_MOVE = 0.5
-_SURE_NEWTON_MOVE = 0.01  # A shorter one is taken without checking that the loss falls.
+_MAX_NEWTON_MOVE = 0.5  # A longer one is rejected, since it could reach another minimum.
+_SAFE_NEWTON_MOVE = 0.01  # A shorter one is taken without checking that the loss falls.
 _STALE_HESSIAN_DRIFT = 0.02  # The Hessian is renewed once the moves add up to this...
 _SLOW_MOVES = 3  # ...or after this many that failed to halve.
-_FORECAST_MARGIN = 3
-_FIRST_PAUSE = 2
+_FORECAST_MARGIN = 3  # A safety factor on the predicted size of the next Newton move.
+_FIRST_PAUSE = 2  # The number of IRLS steps after Newton's first failure.
 
 
 class Objective(Protocol):
-    """What the solver needs of a loss."""
+    """The part of a loss that the solver uses."""
 
     @property
     def convex(self) -> bool: ...
@@ -72,9 +72,9 @@ def reweight(
     floor: float = 0.0,
     near: bool = False,
     tolerance: float = _TOLERANCE,
-    most_steps: int = MOST_STEPS,
+    most_steps: int = MAX_STEPS,
 ) -> Solution:
-    """Solve sum(psi(r / scale) x) = 0 from `coef`.
+    """Solve the M-estimating equations sum(psi(r / scale) x) = 0, starting from `coef`.
 
     `rescale(residuals, last scale)` re-estimates the scale at each step; a scale at or under
     `floor` is an exact fit. `near` says that `coef` is close enough to start with Newton steps.
@@ -85,8 +85,9 @@ def reweight(
     size = 0.0 if near else math.inf
     scale_change = 0.0
     limit = min(most_steps, max(_MIN_STEPS, int(_MAX_WORK / (dense_part(x).size or len(y)))))
-    step = delicate_steps = 0
-    while (step := step + 1) <= limit:
+    step = qr_steps = 0
+    while step < limit:
+        step += 1
         if rescale is not None:
             change = rescale(residuals, scale) - scale
             # A median can flip between two rows for ever; meeting halfway settles it.
@@ -105,12 +106,11 @@ def reweight(
         if move is None:
             projection = Projection.of(x, weights)
             shift = projection.solve(gradient)
-            move_size = _size(shift, gradient, len(y), scale)
-            delicate_steps += projection.decomposition.is_ill_conditioned and isinstance(
-                x, np.ndarray
-            )
-            if delicate_steps > _MOST_DELICATE_STEPS:
-                # The rows with a say are nearly collinear, so go on in columns that suit them.
+            move_size = _move_size(shift, gradient, len(y), scale)
+            if projection.decomposition.is_ill_conditioned and isinstance(x, np.ndarray):
+                qr_steps += 1
+            if qr_steps > _MAX_QR_STEPS:
+                # The weighted columns are nearly collinear, so go on in orthogonalised ones.
                 root, steps = projection.decomposition.root, min(_MIN_STEPS, limit - step)
                 inner = reweight(
                     x @ root,
@@ -124,7 +124,7 @@ def reweight(
                     most_steps=steps,
                 )
                 shift, scale, step = root @ inner.coef, inner.scale, step + inner.iterations
-                delicate_steps = 0
+                qr_steps = 0
             coef = coef + shift
             move = _Move(coef, y - x @ coef, move_size)
         last_size = size
@@ -132,7 +132,7 @@ def reweight(
 
         remaining = size
         if newton.is_running and last_size:
-            # Newton's moves shrink so fast that the next can be foreseen, and saved.
+            # Newton's moves shrink so fast that the next can be predicted, and so skipped.
             remaining = size * min(_FORECAST_MARGIN * size / last_size, 1)
         if remaining < tolerance or size * scale < floor / _FLOOR_MARGIN:
             if rescale is not None:
@@ -141,7 +141,7 @@ def reweight(
     return Solution(coef, residuals, scale, False, limit)
 
 
-def _size(shift: Floats, gradient: Floats, n: int, scale: float) -> float:
+def _move_size(shift: Floats, gradient: Floats, n: int, scale: float) -> float:
     return math.sqrt(abs(float(shift @ gradient)) / n) / scale
 
 
@@ -171,13 +171,13 @@ class _Newton:
     def step(
         self, coef: Floats, u: Floats, weights: Floats, gradient: Floats, scale: float
     ) -> _Move | None:
-        """None if the caller should reweight instead."""
+        """Take a Newton step, or return None if the caller should take an IRLS step instead."""
         if self._pause:
             self._pause -= 1
             return None
         move = self._attempt(coef, u, weights, gradient, scale)
         if move is None:
-            self._give_way()
+            self._back_off()
             return None
         was_slow = move.size / self._last_size > 0.5
         self._drift += move.size + (_STALE_HESSIAN_DRIFT / _SLOW_MOVES if was_slow else 0.0)
@@ -195,17 +195,17 @@ class _Newton:
         if self._hessian is None:
             return None
         shift = self._hessian.solve(gradient)
-        size = _size(shift, gradient, len(u), scale)
-        if not size < min(self._last_size, _LONGEST_NEWTON_MOVE):
+        size = _move_size(shift, gradient, len(u), scale)
+        if not size < min(self._last_size, _MAX_NEWTON_MOVE):
             return None
         residuals = self._y - self._x @ (coef + shift)
         # One small level can go far astray in a move that is short on the whole.
-        is_sure = size < _SURE_NEWTON_MOVE and not isinstance(self._x, AbsorbingMatrix)
-        if is_sure or self._descends(u, residuals / scale):
+        is_safe = size < _SAFE_NEWTON_MOVE and not isinstance(self._x, AbsorbingMatrix)
+        if is_safe or self._descends(u, residuals / scale):
             return _Move(coef + shift, residuals, size)
         return None
 
-    def _give_way(self) -> None:
+    def _back_off(self) -> None:
         self._hessian = None
         self._last_size = math.inf
         self._moves_in_a_row = 0

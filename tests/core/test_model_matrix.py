@@ -44,7 +44,7 @@ def test_medians_by_level():
 @pytest.mark.parametrize("counts", [[30], [8, 30], [150, 140]])
 @pytest.mark.parametrize("solved_directly", [0, 300])
 def test_weighted_least_squares_and_leverages(counts, solved_directly, monkeypatch):
-    monkeypatch.setattr(model_matrix, "_MOST_SOLVED_DIRECTLY", solved_directly)
+    monkeypatch.setattr(model_matrix, "_MAX_CHOLESKY_LEVELS", solved_directly)
     monkeypatch.setattr(model_matrix, "_BLOCK_CELLS", 1000)
     x, array = made(counts)
     rng = np.random.default_rng(2)

@@ -1,7 +1,8 @@
-"""Least absolute deviations and other regression quantiles.
+"""Least absolute deviations and other regression quantiles, by an interior-point method.
 
 On many rows, those far from a first fit are merged, and only the rest are solved for (Portnoy and
-Koenker 1997). The answer is still exact.
+Koenker 1997). The answer is still exact. Merged rows keep their side of the line, so their loss is
+linear, and they enter only through their score `merged_score`, of shape (p,).
 """
 
 from dataclasses import dataclass, replace
@@ -18,9 +19,9 @@ from robfit.core.scales import mad
 from robfit.core.search.sample import Sample
 from robfit.options.methods import MEDIAN
 
-_LEAST_SAVING = 3  # Merging pays only if it leaves under a third of the rows.
-_ROWS_PER_LEVEL = 20
-_REPAIRS = 4  # Rounds of taking back merged rows that turned out to change sides.
+_MIN_SAVING = 3  # Merging pays only if it leaves under a third of the rows.
+_ROWS_PER_LEVEL = 20  # The first fit's sample has at least this many rows of each factor level.
+_MAX_FIXUPS = 4  # Rounds of taking back merged rows that turned out to change sides.
 
 
 class QuantileLine(NamedTuple):
@@ -30,7 +31,7 @@ class QuantileLine(NamedTuple):
 
 
 def fit_lad(problem: Problem, quantile: float) -> Fit:
-    """Most rows lie to one side of a high or low quantile, so the scale is about the median."""
+    """Fit a regression quantile. Its scale and weights come from the median regression."""
     fit = _quantile_fit(problem, quantile)
     if quantile == MEDIAN:
         return fit
@@ -62,7 +63,7 @@ def _quantile_fit(problem: Problem, quantile: float) -> Fit:
 def _regression_quantile(problem: Problem, quantile: float) -> QuantileLine:
     size = int((problem.n * problem.p) ** (2 / 3))  # Portnoy and Koenker's choice.
     data, rng = Sample.of(problem), problem.rng()
-    while _LEAST_SAVING * size < problem.n:
+    while _MIN_SAVING * size < problem.n:
         sample = data.subsample(size, _ROWS_PER_LEVEL, rng)
         first = solve_quantile(sample.x, sample.target, quantile, exact=False)
         line = _solve_near(problem, first.coef, quantile, size)
@@ -81,10 +82,10 @@ def _solve_near(problem: Problem, coef: Floats, quantile: float, size: int) -> Q
     ranks = np.clip([quantile * n - size / 2, quantile * n + size / 2], 0, n - 1).astype(int)
     below = distances < order_statistic(distances, ranks[0])
     above = distances > order_statistic(distances, ranks[1])
-    for _ in range(_REPAIRS):
+    for _ in range(_MAX_FIXUPS):
         near = np.flatnonzero(~(below | above))
-        merged_pull = (quantile * above + (quantile - 1) * below) @ x
-        move = solve_quantile(take_rows(x, near), residuals[near], quantile, merged_pull)
+        merged_score = (quantile * above + (quantile - 1) * below) @ x
+        move = solve_quantile(take_rows(x, near), residuals[near], quantile, merged_score)
         after = problem.residuals(coef + move.coef)
         changed_sides = (below & (after > 0)) | (above & (after < 0))
         if not move.converged or np.count_nonzero(changed_sides) > size / 2:
@@ -96,16 +97,16 @@ def _solve_near(problem: Problem, coef: Floats, quantile: float, size: int) -> Q
     return None
 
 
-_CLIP = 1e3  # Times the median size of the target.
-_MOST_STEPS = 100
+_CLIP = 1e3  # Targets are clipped at this many times their median size.
+_MAX_STEPS = 100
 _TO_BOUNDARY = 0.9995  # A step stops just short of the boundary, to stay inside.
-_MOST_INFLATION = 1e14  # The weights grow extreme near the end, but each step corrects the last.
+_MAX_INFLATION = 1e14  # The weights grow extreme near the end, but each step corrects the last.
 
 # The duality gap at which to stop, as a share of n times the median residual.
 _EXACT_GAP = 1e-10
 _ROUGH_GAP = 1e-2
 # As shares of the first gap: worth testing, lost in rounding, and diverged.
-_NEARING_GAP = 1e-2
+_TESTED_GAP = 1e-2
 _ROUNDING_GAP = 1e-15
 _DIVERGED_GAP = 1e8
 
@@ -128,33 +129,35 @@ class _Point:
 
 
 def solve_quantile(
-    x: Floats, y: Floats, quantile: float, pull: Floats | None = None, *, exact: bool = True
+    x: Floats, y: Floats, quantile: float, merged_score: Floats | None = None, *, exact: bool = True
 ) -> QuantileLine:
-    """Only a residual's sign matters, so fill values are clipped unless the fit reaches them."""
-    if pull is None:
-        pull = np.zeros(x.shape[1])
+    """Minimise the check loss. Huge targets are clipped, since only a residual's sign matters."""
+    if merged_score is None:
+        merged_score = np.zeros(x.shape[1])
     bound = _CLIP * (median(np.abs(y)) or 1.0)
     while True:  # It ends at the latest when the bound passes every value.
         clipped = y.clip(-bound, bound)
-        line = _interior_point(x, clipped, quantile, pull, _EXACT_GAP if exact else _ROUGH_GAP)
+        line = _interior_point(
+            x, clipped, quantile, merged_score, _EXACT_GAP if exact else _ROUGH_GAP
+        )
         far = clipped != y
         stays_clear = (np.sign(y[far]) * (x[far] @ line.coef) < bound / 2).all()
         if stays_clear or not line.converged:
             break
         bound *= _CLIP
     if exact and line.converged:
-        return line._replace(coef=_vertex(x, clipped, line.coef, quantile, pull))
+        return line._replace(coef=_vertex(x, clipped, line.coef, quantile, merged_score))
     return line
 
 
 def _interior_point(
-    x: Floats, y: Floats, quantile: float, pull: Floats, tolerance: float
+    x: Floats, y: Floats, quantile: float, merged_score: Floats, tolerance: float
 ) -> QuantileLine:
-    """Mehrotra's method on: maximise y'a with X'a = (1 - quantile) X'1 - pull, 0 <= a <= 1."""
+    """Maximise y'a with X'a = (1 - quantile) X'1 - merged_score and 0 <= a <= 1 (Mehrotra)."""
     n = len(y)
-    goal = (1 - quantile) * x.sum(axis=0) - pull
+    required = (1 - quantile) * x.sum(axis=0) - merged_score
     # With merged rows, y already holds the residuals from a good line.
-    coef = np.zeros(x.shape[1]) if pull.any() else linalg.least_squares(x, y)
+    coef = np.zeros(x.shape[1]) if merged_score.any() else linalg.least_squares(x, y)
     residuals = y - x @ coef
     margin = (np.abs(residuals).mean() or 1.0) / 2
     point = _Point(
@@ -162,37 +165,36 @@ def _interior_point(
         duals=np.array([np.full(n, 1 - quantile), np.full(n, quantile)]),
         parts=np.maximum([-residuals, residuals], 0) + margin,
     )
-    unmet = (
-        1.0 if pull.any() else 0.0
-    )  # The share of the first shortfall from the goal that is left.
+    # The share of the starting point's violation of the constraints that is left.
+    infeasibility = 1.0 if merged_score.any() else 0.0
     first_gap = point.gap
-    for step in range(_MOST_STEPS):
+    for step in range(_MAX_STEPS):
         gap = point.gap
-        if unmet < _NEGLIGIBLE and gap < first_gap * _NEARING_GAP:
+        if infeasibility < _NEGLIGIBLE and gap < first_gap * _TESTED_GAP:
             small_gap = tolerance * n * median(np.abs(point.parts[1] - point.parts[0]))
             if gap < max(small_gap, _ROUNDING_GAP * first_gap):
                 return QuantileLine(point.coef, True, step)
         if not gap < _DIVERGED_GAP * first_gap:
             break
-        point, length = _mehrotra_step(x, goal, point, gap)
-        unmet *= 1 - length
-    return QuantileLine(point.coef, False, _MOST_STEPS)
+        point, length = _mehrotra_step(x, required, point, gap)
+        infeasibility *= 1 - length
+    return QuantileLine(point.coef, False, _MAX_STEPS)
 
 
-def _mehrotra_step(x: Floats, goal: Floats, point: _Point, gap: float) -> tuple[_Point, float]:
-    """The next point, and the share of a full step that the duals took."""
+def _mehrotra_step(x: Floats, required: Floats, point: _Point, gap: float) -> tuple[_Point, float]:
+    """Take a predictor-corrector step; return the new point and the duals' step length."""
     residuals = point.parts[1] - point.parts[0]
     ratios = point.parts / point.duals
     weights = 1 / (ratios[0] + ratios[1])
-    root = linalg.inverse_root(linalg.gram(x, weights), _MOST_INFLATION)
+    root = linalg.inverse_root(linalg.gram(x, weights), _MAX_INFLATION)
     if root is None:
         root = linalg.decompose_by_qr(x, weights).root
-    shortfall = goal - point.duals[0] @ x
+    violation = required - point.duals[0] @ x
 
-    def newton_step(push: Floats, centring: Floats | float) -> tuple[_Point, _Point, float]:
-        """The full move, the point that it can reach, and the duals' share of the way."""
-        coef_move = root @ (((weights * push) @ x - shortfall) @ root)
-        duals_move = _SIGNS * (weights * (push - x @ coef_move))
+    def newton_step(right_side: Floats, centring: Floats | float) -> tuple[_Point, _Point, float]:
+        """Return the full move, the feasible point along it, and the duals' step length."""
+        coef_move = root @ (((weights * right_side) @ x - violation) @ root)
+        duals_move = _SIGNS * (weights * (right_side - x @ coef_move))
         relative_move = duals_move / point.duals
         parts_move = centring - point.parts * (1 + relative_move)
         duals_length = _longest_step(relative_move)
@@ -214,52 +216,58 @@ def _mehrotra_step(x: Floats, goal: Floats, point: _Point, gap: float) -> tuple[
 
 
 def _longest_step(relative_move: Floats) -> float:
-    """The share of a move, at most 1, that leaves every value positive."""
+    """Return the longest step, at most 1, that leaves every value positive."""
     return _TO_BOUNDARY / max(-float(relative_move.min()), _TO_BOUNDARY)
 
 
-def _vertex(x: Floats, y: Floats, coef: Floats, quantile: float, pull: Floats) -> Floats:
-    """A solution through p rows that is no worse than `coef`."""
+def _vertex(x: Floats, y: Floats, coef: Floats, quantile: float, merged_score: Floats) -> Floats:
+    """Return a solution that passes through p rows and is no worse than `coef`."""
     p = x.shape[1]
     residuals = y - x @ coef
     nearest = np.argpartition(np.abs(residuals), p - 1)[:p]
     if linalg.inverse_root(x[nearest].T @ x[nearest], linalg.ROUGH_INFLATION) is not None:
         move = np.linalg.solve(x[nearest], residuals[nearest])
         after = residuals - x @ move
-        change = np.sum(after * _pulls(after, quantile) - residuals * _pulls(residuals, quantile))
-        if change - pull @ move <= _ROUNDING_LOSS * np.abs(residuals).sum():
+        change = np.sum(
+            after * _check_psi(after, quantile) - residuals * _check_psi(residuals, quantile)
+        )
+        if change - merged_score @ move <= _ROUNDING_LOSS * np.abs(residuals).sum():
             return coef + move
-    return _slide_to_vertex(x, residuals, coef, quantile, pull)
+    return _slide_to_vertex(x, residuals, coef, quantile, merged_score)
 
 
-def _pulls(residuals: Floats, quantile: float) -> Floats:
-    """The slope of the check loss."""
+def _check_psi(residuals: Floats, quantile: float) -> Floats:
+    """Return the derivative of the check loss."""
     slopes: Floats = quantile - (residuals < 0)
     return slopes
 
 
 def _slide_to_vertex(
-    x: Floats, residuals: Floats, coef: Floats, quantile: float, pull: Floats
+    x: Floats, residuals: Floats, coef: Floats, quantile: float, merged_score: Floats
 ) -> Floats:
-    """The optimum is not unique: slide along it, picking up one zero residual at a time."""
-    free = linalg.decompose(x).root  # (p, directions that keep the rows so far on the line)
-    while free.shape[1]:
-        direction = free[:, 0]
+    """Slide along an optimum that is not unique, picking up one zero residual at a time."""
+    null_space = linalg.decompose(x).root  # (p, directions that keep the rows so far on the line)
+    while null_space.shape[1]:
+        direction = null_space[:, 0]
         effect = x @ direction
-        goes_uphill = _pulls(residuals, quantile) @ effect + pull @ direction < 0
+        goes_uphill = _check_psi(residuals, quantile) @ effect + merged_score @ direction < 0
         if goes_uphill:
             direction, effect = -direction, -effect
         row, length = _first_row_reached(residuals, effect)
         coef = coef + length * direction
         residuals = residuals - length * effect
-        shares = x[row] @ free
-        pivot = int(np.argmax(np.abs(shares)))
-        free = np.delete(free - np.outer(free[:, pivot], shares / shares[pivot]), pivot, axis=1)
+        coordinates = x[row] @ null_space
+        pivot = int(np.argmax(np.abs(coordinates)))
+        null_space = np.delete(
+            null_space - np.outer(null_space[:, pivot], coordinates / coordinates[pivot]),
+            pivot,
+            axis=1,
+        )
     return coef
 
 
 def _first_row_reached(residuals: Floats, effect: Floats) -> tuple[int, float]:
-    """The row that a moving line meets first, and how far it has moved by then."""
+    """Return the row that a moving line meets first, and how far it has moved by then."""
     moving = np.abs(effect) > _NEGLIGIBLE * np.abs(effect).max()
     lengths = np.where(moving, residuals / effect, np.inf)
     touching = moving & (np.abs(residuals) <= _NEGLIGIBLE * median(np.abs(residuals)))

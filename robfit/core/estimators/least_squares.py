@@ -1,4 +1,4 @@
-"""Least squares, plain and through a robust centre."""
+"""Least squares: ordinary, through a robust centre, and after deleting suspect rows."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -46,7 +46,7 @@ def _through_centre(problem: Problem, locate: Callable[[Floats], float]) -> Fit:
 def line_through(
     problem: Problem, point: Floats, height: float, weights: Floats | None = None
 ) -> Floats:
-    """Least squares among the lines whose value at the working row `point` is `height`."""
+    """Fit least squares among the lines whose value at the working row `point` is `height`."""
     ones = problem.x[:, 0] / point[0]  # Not quite ones if the rows are weighted.
     slopes: Floats = np.empty(0)
     if problem.p > 1:
@@ -56,33 +56,35 @@ def line_through(
     return np.concatenate([[intercept], slopes])
 
 
-_CUTOFF = 2.5
-_LEAST_ROOM = 1e-10  # With less, the row has leverage 1 and cannot be judged.
+_DELETION_CUTOFF = 2.5  # For the absolute studentized residual.
+_MIN_ONE_MINUS_H = 1e-10  # With less, the row has leverage 1 and cannot be judged.
 
 
 def fit_deletion(problem: Problem) -> Fit:
-    """Drop the rows with large leave-one-out studentized residuals."""
+    """Refit least squares without the rows with large leave-one-out studentized residuals."""
     df = problem.n - problem.p - 1
     if df < 1:
         raise RobfitError(
             f"Too few rows: deletion needs {problem.p + 2}. Use {flag('method', 'ols')}."
         )
     residuals = problem.residuals(problem.least_squares)
-    room = 1 - problem.leverage
+    one_minus_h = 1 - problem.leverage
     # What the sum of squares would lose without each row, and the variance that would be left.
-    own_squares = np.where(room > _LEAST_ROOM, residuals**2 / room, 0)
-    variances = (residuals @ residuals - own_squares) / df
+    sse_drops = np.where(one_minus_h > _MIN_ONE_MINUS_H, residuals**2 / one_minus_h, 0)
+    variances = (residuals @ residuals - sse_drops) / df
     noise = problem.rounding_error(problem.least_squares) ** 2 + TINY
-    kept = own_squares <= _CUTOFF**2 * np.maximum(variances, noise)
-    fit = refit_to_rows(problem, kept, mend=f"Use {flag('method', 'mm')}")
-    equations = TruncatedEquations(problem, fit.residuals, fit.weights, _CUTOFF, start_efficiency=1)
+    kept = sse_drops <= _DELETION_CUTOFF**2 * np.maximum(variances, noise)
+    fit = refit_to_rows(problem, kept, advice=f"Use {flag('method', 'mm')}")
+    equations = TruncatedEquations(
+        problem, fit.residuals, fit.weights, _DELETION_CUTOFF, start_efficiency=1
+    )
     return replace(fit, equations=equations)
 
 
-def refit_to_rows(problem: Problem, kept: Bools, mend: str) -> Fit:
+def refit_to_rows(problem: Problem, kept: Bools, advice: str) -> Fit:
     if kept.sum() < problem.p:
         raise RobfitError(
-            f"Too few rows: {kept.sum()} are left for {problem.p} coefficients. {mend}."
+            f"Too few rows: {kept.sum()} are left for {problem.p} coefficients. {advice}."
         )
     weights = kept.astype(float)
     return plain_fit(problem, linalg.least_squares(problem.x, problem.y, weights), weights)

@@ -1,4 +1,4 @@
-"""Least trimmed squares (Rousseeuw 1984), reweighted."""
+"""Least trimmed squares, or LTS (Rousseeuw 1984), followed by a reweighting step."""
 
 from dataclasses import replace
 
@@ -16,8 +16,8 @@ from robfit.core.search.engine import search
 from robfit.core.search.sample import Sample
 from robfit.core.search.trimmed import TrimmedSquares, subset_size
 
-KEPT_SHARE = 0.975
-CUTOFF = 2.2414  # The normal distribution's central 97.5%.
+KEPT_SHARE = 0.975  # The share of normal rows that the reweighting keeps...
+CUTOFF = 2.2414  # ...which is those within this many standard deviations.
 
 
 def fit_lts(problem: Problem, breakdown: float, raw: bool) -> Fit:
@@ -38,12 +38,12 @@ def least_trimmed_squares(problem: Problem, breakdown: float) -> Optimum:
 
 
 def trimmed_scale(trimmed_sum: float, n: int, p: int, h: int) -> float:
-    """From the sum of the h smallest squared residuals; consistent at normal errors."""
+    """Return a normal-consistent scale from the sum of the h smallest squared residuals."""
     return float((trimmed_sum / (h - p) / trimmed_variance(h / n)) ** 0.5)
 
 
 def raw_fit(problem: Problem, breakdown: float, factor: float) -> Fit:
-    """The trimmed fit itself; `factor` corrects its scale for small samples."""
+    """Return LTS without reweighting; `factor` corrects its scale for small samples."""
     n, p = problem.n, problem.p
     h = subset_size(n, p, breakdown)
     best = least_trimmed_squares(problem, breakdown)
@@ -60,10 +60,10 @@ def raw_fit(problem: Problem, breakdown: float, factor: float) -> Fit:
 
 
 def reweighted_fit(problem: Problem, raw: Fit, factor: float) -> Fit:
-    """Least squares on the rows near the trimmed fit.
+    """Refit by least squares on the rows near the raw fit.
 
     The scale allows for the nominal share of rows kept, so outliers do not inflate it. CAT's
-    reweighting, in `mixtures/group_lts.py`, differs on purpose.
+    reweighting, in `mixtures/runs.py`, differs on purpose.
     """
     sizes = np.abs(raw.residuals)
     near = sizes <= CUTOFF * raw.scale

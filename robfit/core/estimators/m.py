@@ -1,4 +1,4 @@
-"""M-estimators, reweighted from least squares."""
+"""M-estimators (Huber 1981), by iteratively reweighted least squares from the ordinary fit."""
 
 from dataclasses import replace
 
@@ -14,7 +14,9 @@ from robfit.core.scales import RESIDUAL_SCALES, mad
 from robfit.core.solver import Solution, reweight
 from robfit.messages import Notice, flag, note, warning
 
-_NEAR_ONE = 3.0  # A scale within this factor of 1 suits the methods that do not measure it.
+_UNIT_SCALE_FACTOR = (
+    3.0  # A scale within this factor of 1 suits the methods that do not measure it.
+)
 
 
 def fit_huber(problem: Problem, tuning: float | None, efficiency: float | None, scale: str) -> Fit:
@@ -57,7 +59,7 @@ def _from_least_squares(problem: Problem, loss: Loss, scale: str) -> Fit:
 def m_fit(
     problem: Problem, loss: Loss, solution: Solution, scale_equation: ScaleEquation | None = None
 ) -> Fit:
-    """The fit that a solution of the reweighting loop stands for."""
+    """Build a `Fit` from the solver's solution."""
     scale = solution.scale or 1.0  # The weights of an exact fit are replaced later.
     return Fit(
         coef=solution.coef,
@@ -71,14 +73,14 @@ def m_fit(
 
 
 def fit_huber1(problem: Problem, tuning: float) -> Fit:
-    """One Huber step on residuals in the user's units."""
+    """Take one Huber step from least squares, on unscaled residuals in the user's units."""
     weights = Huber(tuning).weight(problem.residuals(problem.least_squares) * problem.unit)
     fit = plain_fit(problem, linalg.least_squares(problem.x, problem.y, weights), weights)
     return replace(fit, iterations=1, notices=_units_warning(fit.scale * problem.unit))
 
 
 def fit_huber1_iterated(problem: Problem, tuning: float) -> Fit:
-    """Huber steps on residuals in the user's units, to convergence."""
+    """Iterate Huber steps to convergence, on unscaled residuals in the user's units."""
     loss = Huber(tuning)
     solution = reweight(problem.x, problem.y, problem.least_squares, loss, scale=1 / problem.unit)
     scale = mad(solution.residuals)
@@ -87,31 +89,32 @@ def fit_huber1_iterated(problem: Problem, tuning: float) -> Fit:
 
 
 def _units_warning(scale: float) -> tuple[Notice, ...]:
-    if 1 / _NEAR_ONE <= scale <= _NEAR_ONE:
+    if 1 / _UNIT_SCALE_FACTOR <= scale <= _UNIT_SCALE_FACTOR:
         return ()
     message = (
         "This method depends on the target's units and assumes a residual scale near 1, but "
-        f"the scale is {scale:.3g}. Use {flag('method', 'huber')}, which adapts to the scale."
+        f"the scale is {scale:.3g}."
     )
-    return (warning("unit_dependent", message),)
+    advice = f"Use {flag('method', 'huber')}, which adapts to the scale."
+    return (warning("unit_dependent", message, advice),)
 
 
-# In scales: well past doubt, and within the usual cutoff.
+# In scales: a clear outlier's residual, and the usual cutoff.
 _FAR = 5.0
 _NEAR = 2.5
 
 
 def drift_warning(
-    start: Solution, final: Solution, least_rows: int, safer_method: str
+    start: Solution, final: Solution, min_rows: int, safer_method: str
 ) -> tuple[Notice, ...]:
-    """A warning if at least `least_rows` went from far to near."""
+    """Warn of masking if at least `min_rows` outliers of the resistant start now fit well."""
     was_far = np.abs(start.residuals) > _FAR * start.scale
     is_near = np.abs(final.residuals) < _NEAR * final.scale
     count = int(np.count_nonzero(was_far & is_near))
-    if count < least_rows:
+    if count < min_rows:
         return ()
     message = (
         f"The fit moved from its resistant start to take in {count:,} rows that were far from it, "
-        f"so it may be masking outliers. Compare with {flag('method', safer_method)}."
+        "so it may be masking outliers."
     )
-    return (warning("masking", message),)
+    return (warning("masking", message, f"Compare with {flag('method', safer_method)}."),)

@@ -1,4 +1,4 @@
-"""Medians of many small fits: Padua's, Theil and Sen's, and the generalised median estimator."""
+"""Medians of many small fits: Padua's, Theil and Sen's, and the generalised median (GME)."""
 
 import itertools
 import math
@@ -16,12 +16,12 @@ from robfit.core.search.sample import Sample, nonsingular_subsets, subset_count,
 from robfit.messages import Notice, RobfitError, flag, note
 
 # How many blocks to fit: as many as a few seconds' work allows, within a range.
-_MOST_PAIRS = 5_000_000
+_MAX_PAIRS = 5_000_000
 _SMALL_BLOCK_WORK = 5e7  # Blocks times their rows squared.
 _SMALL_BLOCK_RANGE = (50, 100_000)
 _LARGE_BLOCK_WORK = 5e8  # Blocks times all rows times terms.
 _LARGE_BLOCK_RANGE = (200, 100_000)
-_BATCH_VALUES = 1_000_000
+_BATCH_VALUES = 1_000_000  # Bounds the memory of a batch of fits.
 
 # When random blocks are nearly all singular, others are built from a pool of rows.
 _ENOUGH_BLOCKS = 200
@@ -35,10 +35,11 @@ _SINGULAR_EIGENVALUE = 1e-12  # In columns that are orthonormal over all rows.
 
 _MEDIAN_STEPS = 1000
 _SAME_POINT = 1e-12  # In working units.
-_SETTLED_MOVE = 1e-10  # As a share of the median distance.
+_MOVE_TOLERANCE = 1e-10  # As a share of the median distance.
 
 
 def fit_padua(problem: Problem, block_size: int | None) -> Fit:
+    """Take the componentwise median of least-squares fits to all blocks of rows."""
     n, p = problem.n, problem.p
     size = p if block_size is None else block_size
     if not p <= size <= n:
@@ -52,10 +53,11 @@ def fit_padua(problem: Problem, block_size: int | None) -> Fit:
             f"Drop {flag('weights')}, or use padua with a larger {flag('block_size')}."
         )
     lines, notices = _block_lines(problem, size)
-    return replace(plain_fit(problem, _termwise_median(problem, lines)), notices=notices)
+    return replace(plain_fit(problem, _componentwise_median(problem, lines)), notices=notices)
 
 
 def fit_theil_sen(problem: Problem) -> Fit:
+    """Take the median pairwise slope or, with several terms, the exact fits' spatial median."""
     if problem.intercept and problem.p == 2:
         slope, notices = _median_slope(problem)
         intercept = median(problem.y - slope * problem.x[:, 1]) / problem.x[0, 0]
@@ -67,37 +69,38 @@ def fit_theil_sen(problem: Problem) -> Fit:
 
 
 def fit_gme(problem: Problem, resamples: int) -> Fit:
+    """Take the componentwise median of least-squares fits to bootstrap resamples."""
     rng, n = problem.rng(), problem.n
     counts = (np.bincount(rng.integers(n, size=n), minlength=n) for _ in range(resamples))
     lines = _weighted_lines(problem, counts)
-    notices = _skipped(resamples, len(lines), "resamples")
-    return replace(plain_fit(problem, _termwise_median(problem, lines)), notices=notices)
+    notices = _singular_notes(resamples, len(lines), "resamples")
+    return replace(plain_fit(problem, _componentwise_median(problem, lines)), notices=notices)
 
 
-def _termwise_median(problem: Problem, lines: Floats) -> Floats:
-    """Taken of the user's coefficients, since the intercept depends on the centring."""
+def _componentwise_median(problem: Problem, lines: Floats) -> Floats:
+    """Take medians in the user's units, since the working intercept depends on the centring."""
     return problem.to_working(medians(problem.scaling.coefficients(lines).T))
 
 
 def _block_lines(problem: Problem, size: int) -> tuple[Floats, tuple[Notice, ...]]:
-    """Working coefficients (blocks, p) of least squares on blocks of this many rows."""
+    """Return the (blocks, p) working coefficients of least squares on blocks of `size` rows."""
     n, p, rng = problem.n, problem.p, problem.rng()
     if size > n / 2 and size > p:  # Large blocks are cheaper to name by the rows they leave out.
-        most = int(np.clip(_LARGE_BLOCK_WORK / (n * p), *_LARGE_BLOCK_RANGE))
-        blocks = subsets_up_to(n, n - size, most, rng) if size < n else np.empty((1, 0), int)
+        max_blocks = int(np.clip(_LARGE_BLOCK_WORK / (n * p), *_LARGE_BLOCK_RANGE))
+        blocks = subsets_up_to(n, n - size, max_blocks, rng) if size < n else np.empty((1, 0), int)
         weightings = (1 - np.bincount(left_out, minlength=n) for left_out in blocks)
         lines = _weighted_lines(problem, weightings)
     else:
-        most = int(np.clip(_SMALL_BLOCK_WORK / size**2, *_SMALL_BLOCK_RANGE))
-        blocks = subsets_up_to(n, size, most, rng)
+        max_blocks = int(np.clip(_SMALL_BLOCK_WORK / size**2, *_SMALL_BLOCK_RANGE))
+        blocks = subsets_up_to(n, size, max_blocks, rng)
         lines = _lines_through(problem, blocks)
     possible = subset_count(n, size)
     if size == p and len(blocks) < possible and len(lines) < _ENOUGH_BLOCKS:
         blocks = _nonsingular_blocks(problem, rng)
         lines = _lines_through(problem, blocks)
-    notices = _skipped(len(blocks), len(lines), "blocks")
+    notices = _singular_notes(len(blocks), len(lines), "blocks")
     if len(blocks) < possible:
-        notices += (_sampled(len(blocks), "blocks"),)
+        notices += (_sampling_note(len(blocks), "blocks"),)
     return lines, notices
 
 
@@ -108,7 +111,7 @@ def _nonsingular_blocks(problem: Problem, rng: np.random.Generator) -> Ints:
 
 
 def _lines_through(problem: Problem, blocks: Ints) -> Floats:
-    """Least squares on each nonsingular block; `blocks` is (blocks, rows)."""
+    """Fit least squares to each nonsingular block; `blocks` is (blocks, rows)."""
     p = problem.p
     rows = np.column_stack([problem.x, problem.y])
     lines = []
@@ -116,13 +119,13 @@ def _lines_through(problem: Problem, blocks: Ints) -> Floats:
         triangles = linalg.qr_triangle(rows[batch])
         left, right = triangles[:, :p, :p], triangles[:, :p, p:]
         pivots = np.abs(diagonals(left))
-        sound = (pivots > _SINGULAR_PIVOT * np.linalg.norm(left, axis=1)).all(axis=1)
-        lines.append(np.linalg.solve(left[sound], right[sound])[..., 0])
+        is_regular = (pivots > _SINGULAR_PIVOT * np.linalg.norm(left, axis=1)).all(axis=1)
+        lines.append(np.linalg.solve(left[is_regular], right[is_regular])[..., 0])
     return np.concatenate(lines)
 
 
 def _weighted_lines(problem: Problem, weightings: Iterator[Ints]) -> Floats:
-    """Least squares under each weighting that leaves the model matrix its full rank."""
+    """Fit least squares under each weighting that leaves the model matrix of full rank."""
     # In orthonormal columns, and from the residuals, the normal equations lose no digits.
     root, start = problem.decomposition.root, problem.least_squares
     sample = Sample(problem.x @ root, problem.residuals(start))
@@ -130,19 +133,19 @@ def _weighted_lines(problem: Problem, weightings: Iterator[Ints]) -> Floats:
     lines = []
     while batch := list(itertools.islice(weightings, batch_size)):
         moments = sample.moments(np.array(batch, float))
-        sound = linalg.least_eigenvalues(moments) > _SINGULAR_EIGENVALUE
-        lines.append(start + linalg.solve_moments(moments[sound]) @ root.T)
+        is_regular = linalg.least_eigenvalues(moments) > _SINGULAR_EIGENVALUE
+        lines.append(start + linalg.solve_moments(moments[is_regular]) @ root.T)
     return np.concatenate(lines)
 
 
 def _median_slope(problem: Problem) -> tuple[float, tuple[Notice, ...]]:
     n, x, y = problem.n, problem.x[:, 1], problem.y
     notices: tuple[Notice, ...] = ()
-    if math.comb(n, 2) <= _MOST_PAIRS:
+    if math.comb(n, 2) <= _MAX_PAIRS:
         first, second = np.triu_indices(n, 1)
     else:
-        first, second = problem.rng().integers(n, size=(2, _MOST_PAIRS))
-        notices = (_sampled(_MOST_PAIRS, "pairs"),)
+        first, second = problem.rng().integers(n, size=(2, _MAX_PAIRS))
+        notices = (_sampling_note(_MAX_PAIRS, "pairs"),)
     runs = x[first] - x[second]
     rises = y[first] - y[second]
     apart = runs != 0
@@ -150,7 +153,7 @@ def _median_slope(problem: Problem) -> tuple[float, tuple[Notice, ...]]:
 
 
 def _spatial_median(points: Floats) -> tuple[Floats, bool, int]:
-    """The point nearest to all in sum, whether it converged, and the steps taken.
+    """Return the point of least total distance, whether it converged, and the steps taken.
 
     This is Weiszfeld's iteration, as amended by Vardi and Zhang (2000) for landing on a point.
     """
@@ -161,45 +164,43 @@ def _spatial_median(points: Floats) -> tuple[Floats, bool, int]:
         offsets = points - centre
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
         apart = distances > _SAME_POINT
-        pulls = np.where(apart, 1 / distances, 0)
-        force = pulls @ offsets
-        strength = float(np.linalg.norm(force))
+        inverse_distances = np.where(apart, 1 / distances, 0)
+        gradient = inverse_distances @ offsets
+        gradient_size = float(np.linalg.norm(gradient))
         points_at_centre = len(points) - np.count_nonzero(apart)
-        if strength <= points_at_centre:
+        if gradient_size <= points_at_centre:
             return centre, True, step
-        move = (1 - points_at_centre / strength) * force / pulls.sum()
+        move = (1 - points_at_centre / gradient_size) * gradient / inverse_distances.sum()
         centre = centre + move
-        if np.linalg.norm(move) < _SETTLED_MOVE * median(distances):
+        if np.linalg.norm(move) < _MOVE_TOLERANCE * median(distances):
             return centre, True, step
     return centre, False, _MEDIAN_STEPS
 
 
-def _sampled(count: int, things: str) -> Notice:
-    message = (
-        f"There are too many {things} to fit all, so {count:,} were drawn using {flag('seed')}."
-    )
+def _sampling_note(count: int, noun: str) -> Notice:
+    message = f"There are too many {noun} to fit all, so {count:,} were drawn using {flag('seed')}."
     return note("sampled_blocks", message)
 
 
-def _skipped(tried: int, used: int, things: str) -> tuple[Notice, ...]:
+def _singular_notes(tried: int, used: int, noun: str) -> tuple[Notice, ...]:
     if used == tried:
         return ()
     if used == 0:
         raise RobfitError(
-            f"All {tried:,} {things} of rows are singular, as happens with rare factor levels. "
+            f"All {tried:,} {noun} of rows are singular, as happens with rare factor levels. "
             f"Merge those levels, or use {flag('method', 'mm')}."
         )
-    message = f"{tried - used:,} of {tried:,} {things} were singular and were skipped."
+    message = f"{tried - used:,} of {tried:,} {noun} were singular and were skipped."
     return (note("singular_blocks", message),)
 
 
 def fit_trimmed(problem: Problem, trim: float) -> Fit:
-    """Racho's estimator: drop both tails of the residuals from Padua's fit."""
+    """Fit Racho's estimator: least squares without both tails of the residuals from Padua's."""
     start = fit_padua(problem, block_size=None)
     per_tail = int(trim * problem.n + COUNT_SLACK)
     order = np.argsort(start.residuals, kind="stable")
     kept = np.zeros(problem.n, bool)
     kept[order[per_tail : problem.n - per_tail]] = True
     return replace(
-        refit_to_rows(problem, kept, mend=f"Lower {flag('trim')}"), notices=start.notices
+        refit_to_rows(problem, kept, advice=f"Lower {flag('trim')}"), notices=start.notices
     )

@@ -1,4 +1,4 @@
-"""S, MM and SMDM (Rousseeuw and Yohai 1984; Yohai 1987; Koller and Stahel 2011)."""
+"""S, MM and SMDM estimates (Rousseeuw and Yohai 1984; Yohai 1987; Koller and Stahel 2011)."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -28,20 +28,20 @@ from robfit.core.problem import Problem
 from robfit.core.scales import m_scale, m_scale_guess
 from robfit.core.search.absorbed import search_absorbed
 from robfit.core.search.candidates import Criterion, Optimum
-from robfit.core.search.engine import Search, search, search_together, stackable, stacked
+from robfit.core.search.engine import Search, search, search_batch, stackable, stacked
 from robfit.core.search.sample import Sample
-from robfit.core.solver import MOST_STEPS, ROUGH_TOLERANCE, Solution, reweight
+from robfit.core.solver import MAX_STEPS, ROUGH_TOLERANCE, Solution, reweight
 from robfit.messages import Notice
 
-LEAST_SCALE = TINY**0.25  # Stands in for zero; residuals divided by it can still be squared.
+MIN_SCALE = TINY**0.25  # Stands in for zero; residuals divided by it can still be squared.
 _RANKING_STEPS = 2  # Newton steps in log s, which rank the candidates well enough.
-_LONGEST_RANKING_STEP = 0.7  # About a doubling.
+_MAX_RANKING_STEP = 0.7  # About a doubling.
 _FINAL_TOLERANCE = 1e-7  # The scale's error is about its square.
 
 
 @dataclass(frozen=True)
 class MScale(Criterion):
-    """The scale s at which the sum of rho(r / s) is `breakdown` times the spare rows."""
+    """The S-estimate's criterion: the scale s at which sum(rho(r / s)) = breakdown (n - p)."""
 
     loss: Loss
     breakdown: float
@@ -52,11 +52,11 @@ class MScale(Criterion):
 
     def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
         residuals, total = sample.residuals(params), self.total(sample)
-        scales = np.maximum(m_scale_guess(residuals, total), LEAST_SCALE)
+        scales = np.maximum(m_scale_guess(residuals, total), MIN_SCALE)
         for _ in range(_RANKING_STEPS):
             rho_sum, slope = self.loss.rho_sums(residuals, scales[..., None])
             steps = (rho_sum - total) / (slope + TINY)
-            scales *= np.exp(steps.clip(-_LONGEST_RANKING_STEP, _LONGEST_RANKING_STEP))
+            scales *= np.exp(steps.clip(-_MAX_RANKING_STEP, _MAX_RANKING_STEP))
         residuals *= (1 / scales)[..., None]
         return scales, self.loss.weight(residuals)
 
@@ -70,8 +70,9 @@ class MScale(Criterion):
         total: float,
         coef: Floats,
         final: bool,
-        most_steps: int = MOST_STEPS,
+        most_steps: int = MAX_STEPS,
     ) -> Optimum:
+        """Go from `coef` to a local minimum of the M-scale."""
         solution = reweight(
             x,
             y,
@@ -87,9 +88,9 @@ class MScale(Criterion):
 
 
 _SMOOTH_ROWS_PER_TERM = 100  # With this many, the objective is smooth enough for Newton at once.
-_STEPS_TOGETHER = 25  # They leave most fits only the step that shows them converged.
-_ROWS_PER_STRAY = 50  # A start can strand one clean row in this many, or a few more than p.
-_STRAYS_BEYOND_TERMS = 2
+_BATCHED_STEPS = 25  # After these, most fits need only the step that shows convergence.
+_ROWS_PER_STRAY = 50  # An S fit may reject one clean row in this many by chance...
+_STRAYS_BEYOND_TERMS = 2  # ...or p plus this many, so that fewer are no sign of masking.
 
 
 def _s_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
@@ -106,34 +107,34 @@ def _s_start(problem: Problem, loss: Loss, breakdown: float) -> Solution:
 
 
 def start_batch(problems: Sequence[Problem], options: Mapping[str, Any]) -> None:
-    """The search behind S, MM and SMDM, and the first efficient steps, as shared work."""
+    """Run many small problems' S searches and first M steps at once, and cache the results."""
     start = _STARTS[options.get("init", "s")]
     if start is not _s_start:
         return
     family, breakdown = BOUNDED_LOSSES[options.get("loss", "bisquare")], options["breakdown"]
     loss = with_breakdown(family, breakdown)
     key = MScale, loss, breakdown
-    for alike in stackable(one for one in problems if not one.has_shared(key)):
-        samples = [Sample.of(one) for one in alike]
+    for batch in stackable(one for one in problems if not one.has_shared(key)):
+        samples = [Sample.of(one) for one in batch]
         searches = [
             Search(sample, MScale(loss, breakdown, one.rounding_error()), one.rng())
-            for one, sample in zip(alike, samples, strict=True)
+            for one, sample in zip(batch, samples, strict=True)
         ]
-        optima = search_together(searches)
-        for problem, optimum in zip(alike, optima, strict=True):
+        optima = search_batch(searches)
+        for problem, optimum in zip(batch, optima, strict=True):
             problem.share(key, optimum)
         if "efficiency" in options:
             final_loss = with_efficiency(family, options["efficiency"])
-            nearer = _reweighted_together(stacked(samples), optima, final_loss)
-            for problem, optimum, coef in zip(alike, optima, nearer, strict=True):
+            refined = _reweighted_batch(stacked(samples), optima, final_loss)
+            for problem, optimum, coef in zip(batch, optima, refined, strict=True):
                 if optimum.objective > problem.rounding_error(optimum.params):
                     problem.share((start, loss, final_loss), coef)
 
 
-def _reweighted_together(stack: Sample, optima: list[Optimum], loss: Loss) -> Floats:
+def _reweighted_batch(stack: Sample, optima: list[Optimum], loss: Loss) -> Floats:
     coefs = np.array([[optimum.params] for optimum in optima])  # One candidate for each sample.
-    scales = np.array([[[max(optimum.objective, LEAST_SCALE)]] for optimum in optima])
-    for _ in range(_STEPS_TOGETHER):
+    scales = np.array([[[max(optimum.objective, MIN_SCALE)]] for optimum in optima])
+    for _ in range(_BATCHED_STEPS):
         weights = loss.weight(stack.residuals(coefs) / scales)
         coefs = linalg.solve_moments(stack.moments(weights), coefs)
     return coefs[:, 0]
@@ -159,7 +160,7 @@ def fit_s(problem: Problem, breakdown: float) -> Fit:
 
 
 def fit_mm(problem: Problem, efficiency: float, breakdown: float, init: str, loss: str) -> Fit:
-    """Refine a resistant start while holding its scale fixed."""
+    """Refine a resistant start by an efficient M step, holding the start's scale fixed."""
     start_loss = with_breakdown(BOUNDED_LOSSES[loss], breakdown)
     final_loss = with_efficiency(BOUNDED_LOSSES[loss], efficiency)
     start = _STARTS[init](problem, start_loss, breakdown)
@@ -177,72 +178,76 @@ def fit_mm(problem: Problem, efficiency: float, breakdown: float, init: str, los
     fit = m_fit(problem, final_loss, final, ScaleEquation(start_loss, breakdown, start.residuals))
     if final.scale <= problem.rounding_error(final.coef):
         return fit
-    return replace(fit, notices=_drift(problem, start, final, init))
+    return replace(fit, notices=_masking_warning(problem, start, final, init))
 
 
 def fit_smdm(problem: Problem, efficiency: float, breakdown: float, loss: str) -> Fit:
-    """MM, then a scale that allows for the rows' leverages, and one more M step at that scale."""
+    """Fit MM, then the design-adaptive scale, and one more M step at that scale."""
     mm = fit_mm(problem, efficiency, breakdown, "s", loss)
     floor = problem.rounding_error(mm.coef)
     if mm.scale <= floor:
         return mm
     final_loss = with_efficiency(BOUNDED_LOSSES[loss], efficiency)
-    sizes = tau_factors(final_loss, problem.weighted_projection(mm.weights).leverages())
-    scale = design_scale(final_loss, mm.residuals, sizes, mm.weights)
+    tau = tau_factors(final_loss, problem.weighted_projection(mm.weights).leverages())
+    scale = design_adaptive_scale(final_loss, mm.residuals, tau, mm.weights)
     final = reweight(problem.matrix, problem.y, mm.coef, final_loss, scale, floor=floor)
-    equations = DesignAdaptedEquations(problem, final.residuals, final_loss, scale, sizes=sizes)
+    equations = DesignAdaptedEquations(problem, final.residuals, final_loss, scale, sizes=tau)
     fit = m_fit(problem, final_loss, replace(final, converged=final.converged and mm.converged))
     if scale <= floor:
         return fit
     start = _s_start(problem, with_breakdown(BOUNDED_LOSSES[loss], breakdown), breakdown)
-    return replace(fit, equations=equations, notices=_drift(problem, start, final, "s"))
+    return replace(fit, equations=equations, notices=_masking_warning(problem, start, final, "s"))
 
 
-def _drift(problem: Problem, start: Solution, final: Solution, init: str) -> tuple[Notice, ...]:
-    least_rows = max(problem.p + _STRAYS_BEYOND_TERMS, problem.n // _ROWS_PER_STRAY)
-    return drift_warning(start, final, least_rows, safer_method=init)
+def _masking_warning(
+    problem: Problem, start: Solution, final: Solution, init: str
+) -> tuple[Notice, ...]:
+    min_rows = max(problem.p + _STRAYS_BEYOND_TERMS, problem.n // _ROWS_PER_STRAY)
+    return drift_warning(start, final, min_rows, safer_method=init)
 
 
 _MAX_SCALE_STEPS = 500
 _SCALE_TOLERANCE = 1e-10
-_NODES = 60  # In each of the two dimensions.
-_MATCHED_LEVERAGE = 0.5  # Where the closed form for a residual's size is made exact.
+_NODES = 60  # Gauss-Hermite nodes in each of the two dimensions.
+_MATCHED_LEVERAGE = 0.5  # The leverage at which the closed form for tau is made exact.
 _STANDARD_EFFICIENCY = 0.95
 
 
-class _Constants(NamedTuple):
-    """A residual of leverage h is sqrt(1 - first h) (1 - second h) times its error's size."""
+class _TauConstants(NamedTuple):
+    """The constants of `tau_factors` and `design_adaptive_scale` for one loss."""
 
-    first: float
-    second: float
+    t1: float
+    t2: float
     kappa: float  # The weighted mean square of normal errors.
 
 
-# R's own, at 95% efficiency. It integrates more roughly, which moves the scale by up to 0.1%.
-_AS_IN_R: dict[type[Loss], _Constants] = {
-    Bisquare: _Constants(0.9473684, 0.0900833, 0.828090730172616),
-    Lqq: _Constants(0.94736359, 0.08594805, 0.861807403927479),
+# R's values at 95% efficiency. Its rougher quadrature moves the scale by up to 0.1%.
+_AS_IN_R: dict[type[Loss], _TauConstants] = {
+    Bisquare: _TauConstants(0.9473684, 0.0900833, 0.828090730172616),
+    Lqq: _TauConstants(0.94736359, 0.08594805, 0.861807403927479),
 }
 
 
 def tau_factors(loss: Loss, leverage: Floats) -> Floats:
-    """Each residual's size, in errors."""
-    first, second, _ = _constants(loss)
-    sizes: Floats = np.sqrt(1 - first * leverage) * (1 - second * leverage)
-    return sizes
+    """Return tau = sqrt(1 - t1 h) (1 - t2 h), the scale of a residual relative to its error's."""
+    t1, t2, _ = _tau_constants(loss)
+    tau: Floats = np.sqrt(1 - t1 * leverage) * (1 - t2 * leverage)
+    return tau
 
 
-def design_scale(loss: Loss, residuals: Floats, sizes: Floats, weights: Floats) -> float:
-    """`weights` are those of the fit, and only start the search."""
-    return _balanced(loss, residuals / sizes, sizes**2, weights, _constants(loss).kappa)
+def design_adaptive_scale(loss: Loss, residuals: Floats, tau: Floats, weights: Floats) -> float:
+    """Solve sum(w(z) tau² (z² - kappa)) = 0 for s, with z = r / (tau s). `weights` start it."""
+    return _solve_weighted_scale(loss, residuals / tau, tau**2, weights, _tau_constants(loss).kappa)
 
 
-def _balanced(loss: Loss, errors: Floats, shares: Floats, weights: Floats, kappa: float) -> float:
-    """The scale at which the errors' weighted mean square is kappa."""
+def _solve_weighted_scale(
+    loss: Loss, errors: Floats, masses: Floats, weights: Floats, kappa: float
+) -> float:
+    """Find the scale at which the standardised errors' weighted mean square is kappa."""
     scale = 0.0
     for _ in range(_MAX_SCALE_STEPS):
-        say = weights * shares
-        last, scale = scale, float((say * errors) @ errors / (kappa * say.sum())) ** 0.5
+        combined = weights * masses
+        last, scale = scale, float((combined * errors) @ errors / (kappa * combined.sum())) ** 0.5
         if abs(scale - last) <= _SCALE_TOLERANCE * scale or scale == 0:
             break
         weights = loss.weight(errors / scale)
@@ -250,14 +255,16 @@ def _balanced(loss: Loss, errors: Floats, shares: Floats, weights: Floats, kappa
 
 
 @cache
-def _constants(loss: Loss) -> _Constants:
+def _tau_constants(loss: Loss) -> _TauConstants:
     efficiency = efficiency_of(loss)
     if type(loss) in _AS_IN_R and np.isclose(efficiency, _STANDARD_EFFICIENCY):
         return _AS_IN_R[type(loss)]
-    first, kappa, h = 2 - 1 / efficiency, weighted_normal_variance(loss), _MATCHED_LEVERAGE
-    # A residual is its row's error, less that row's pull on the line and the other rows'.
-    nodes, shares = np.polynomial.hermite_e.hermegauss(_NODES)
-    own = nodes - h * loss.psi(nodes) / normal_expectation(loss, loss.psi_prime)
-    residuals = (own[:, None] + nodes * ((h - h * h) / efficiency) ** 0.5).ravel()
-    size = _balanced(loss, residuals, np.outer(shares, shares).ravel(), np.ones(_NODES**2), kappa)
-    return _Constants(first, (1 - size / (1 - first * h) ** 0.5) / h, kappa)
+    t1, kappa, h = 2 - 1 / efficiency, weighted_normal_variance(loss), _MATCHED_LEVERAGE
+    # A residual is its row's error, less that row's influence on the fit and the other rows'.
+    nodes, masses = np.polynomial.hermite_e.hermegauss(_NODES)
+    own_part = nodes - h * loss.psi(nodes) / normal_expectation(loss, loss.psi_prime)
+    residuals = (own_part[:, None] + nodes * ((h - h * h) / efficiency) ** 0.5).ravel()
+    size = _solve_weighted_scale(
+        loss, residuals, np.outer(masses, masses).ravel(), np.ones(_NODES**2), kappa
+    )
+    return _TauConstants(t1, (1 - size / (1 - t1 * h) ** 0.5) / h, kappa)

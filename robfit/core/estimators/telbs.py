@@ -1,7 +1,7 @@
 """TELBS: a hyperbolic-secant loss that also discounts rows far out in the predictors.
 
-It minimises the sum of rho(u (1 - h)) / L, where h is a row's leverage and L grows with the size
-of its predictors.
+It minimises the sum of rho(u (1 - h)) / L, where h is a row's leverage, L is the sum over
+predictors of max(|x|, median |x|), and the residuals are standardised by Sn.
 """
 
 from dataclasses import dataclass, replace
@@ -23,32 +23,32 @@ from robfit.core.search.trimmed import subset_size
 from robfit.core.solver import ROUGH_TOLERANCE, Solution, reweight
 
 _PUBLISHED_DECIMALS = 3  # The paper rounds omega so; its figures come out only if we do too.
-_LEAST_SEARCH_SCALE = 1e3  # In rounding errors, so that a search for an exact fit can move.
-_LEAST_DRIFTED_ROWS = 2
+_MIN_SEARCH_SCALE = 1e3  # In rounding errors, so that a search for an exact fit can move.
+_MIN_DRIFTED_ROWS = 2  # One row alone is no sign of masking.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _RowLoss:
-    """The objective's term for each row."""
+    """The loss of each row, rho(u (1 - h)) / L."""
 
     loss: Loss
-    room: Floats  # 1 - h
+    one_minus_h: Floats
     discount: Floats  # 1 / L
     convex: bool = False
 
-    def on(self, sample: Sample) -> "_RowLoss":
+    def for_sample(self, sample: Sample) -> "_RowLoss":
         if sample.rows is None:
             return self
-        return _RowLoss(self.loss, self.room[sample.rows], self.discount[sample.rows])
+        return _RowLoss(self.loss, self.one_minus_h[sample.rows], self.discount[sample.rows])
 
     def rho(self, u: Floats) -> Floats:
-        return self.loss.rho(u * self.room) * self.discount
+        return self.loss.rho(u * self.one_minus_h) * self.discount
 
     def weight(self, u: Floats) -> Floats:
-        return self.loss.weight(u * self.room) * (self.room**2 * self.discount)
+        return self.loss.weight(u * self.one_minus_h) * (self.one_minus_h**2 * self.discount)
 
     def psi_prime(self, u: Floats) -> Floats:
-        return self.loss.psi_prime(u * self.room) * (self.room**2 * self.discount)
+        return self.loss.psi_prime(u * self.one_minus_h) * (self.one_minus_h**2 * self.discount)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,7 +63,7 @@ class _DiscountedEquations(MEquations):
         return self.row_loss.weight(self.residuals / self.scale)
 
     def standardised(self) -> Floats:
-        return self.residuals / self.scale * self.row_loss.room
+        return self.residuals / self.scale * self.row_loss.one_minus_h
 
     def pulls(self) -> Floats:
         u = self.residuals / self.scale
@@ -82,26 +82,26 @@ class _FixedScale(Criterion):
     scale: float = 1.0
 
     def calibrated(self, sample: Sample, params: Floats) -> Self:
-        """At the least MAD that any opening candidate has."""
+        """Fix the scale at the smallest MAD among the opening candidates."""
         rank = subset_size(sample.n, sample.p) - 1
         bounds = np.partition(np.abs(sample.residuals(params)), rank, axis=1)[:, rank]
-        least = float(np.nan_to_num(bounds, nan=np.inf).min())
-        return replace(self, scale=max(least / NORMAL_MAD, _LEAST_SEARCH_SCALE * self.floor))
+        smallest_bound = float(np.nan_to_num(bounds, nan=np.inf).min())
+        return replace(self, scale=max(smallest_bound / NORMAL_MAD, _MIN_SEARCH_SCALE * self.floor))
 
     def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
-        loss = self.loss.on(sample)
+        loss = self.loss.for_sample(sample)
         u = sample.residuals(params) / self.scale
         return loss.rho(u).sum(axis=1), loss.weight(u)
 
     def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
-        """Always roughly, since the winner is only a start."""
-        loss = self.loss.on(sample)
+        """Go only roughly to the local minimum, since the winner is only a start."""
+        loss = self.loss.for_sample(sample)
         end = reweight(sample.x, sample.target, params, loss, self.scale, tolerance=ROUGH_TOLERANCE)
         return Optimum(end.coef, float(loss.rho(end.residuals / self.scale).sum()))
 
 
 def fit_telbs(problem: Problem, efficiency: float | None, tuning: float | None) -> Fit:
-    """`tuning` is the paper's omega."""
+    """Fit TELBS; `tuning` is the paper's omega."""
     if tuning is None:
         assert efficiency is not None
         tuning = round(1 / with_efficiency(Sech, efficiency).c, _PUBLISHED_DECIMALS)
@@ -122,7 +122,7 @@ def fit_telbs(problem: Problem, efficiency: float | None, tuning: float | None) 
         converged=final.converged,
         iterations=final.iterations,
         equations=_DiscountedEquations(problem, final.residuals, loss.loss, scale, row_loss=loss),
-        notices=() if is_exact else drift_warning(start, final, _LEAST_DRIFTED_ROWS, "mm"),
+        notices=() if is_exact else drift_warning(start, final, _MIN_DRIFTED_ROWS, "mm"),
     )
 
 
@@ -133,14 +133,14 @@ def _start(problem: Problem, criterion: _FixedScale) -> Solution:
 
 
 def _discounts(predictors: Floats) -> Floats:
-    """1 / L, relative to a typical row."""
-    reach = np.zeros(len(predictors))
+    """Return 1 / L, relative to a typical row's."""
+    row_sizes = np.zeros(len(predictors))
     for column in predictors.T:
         sizes = np.abs(column)
-        reach += np.maximum(sizes, median(sizes))
-    positive = reach[reach > 0]
+        row_sizes += np.maximum(sizes, median(sizes))
+    positive = row_sizes[row_sizes > 0]
     if not len(positive):
-        return np.ones(len(reach))
+        return np.ones(len(row_sizes))
     # Rows at the origin of sparse columns have L = 0: count them as typical.
     typical = median(positive)
-    return typical / np.where(reach > 0, reach, typical)
+    return typical / np.where(row_sizes > 0, row_sizes, typical)

@@ -24,12 +24,12 @@ class _Lazy:
 
 
 def taking(*names: str) -> dict[str, Option]:
-    """These options, as they are declared."""
+    """Return the named options as they are declared."""
     return {name: options_of(EstimatorKeywords)[name] for name in names}
 
 
 def adapted(name: str, **changes: Any) -> dict[str, Option]:
-    """An option with one method's own `default` or `kind`."""
+    """Return an option with one method's own `default` or `kind`."""
     return {name: replace(taking(name)[name], **changes)}
 
 

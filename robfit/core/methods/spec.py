@@ -1,4 +1,4 @@
-"""A method with its options chosen, and the checks that every fit goes through."""
+"""A method with its options chosen: parsing it from the user's text, and fitting it safely."""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -26,7 +26,7 @@ _USUAL_TOLERATED_SHARE = 0.3
 
 @dataclass(frozen=True, slots=True)
 class MethodSpec:
-    """The traits that depend on a method's options are here; the others are on `method`."""
+    """A method and its options, with the traits that depend on those options."""
 
     method: Method
     options: dict[str, Any]
@@ -35,24 +35,24 @@ class MethodSpec:
     @classmethod
     def of(cls, method: Method, keywords: Keywords | None = None) -> "MethodSpec":
         options_by_method = {name: other.options for name, other in METHODS.items()}
-        own = dict(keywords or {})
-        if "se" not in method.options and str(own.get("se")).strip().lower() == Errors.HAC.value:
-            del own["se"]
-            return cls.of(method, own).with_hac_errors()
-        return cls(method, method_values(method.name, options_by_method, own), method.name)
+        given = dict(keywords or {})
+        if "se" not in method.options and str(given.get("se")).strip().lower() == Errors.HAC.value:
+            del given["se"]
+            return cls.of(method, given).with_hac_errors()
+        return cls(method, method_values(method.name, options_by_method, given), method.name)
 
     def with_hac_errors(self) -> "MethodSpec":
         return replace(self, options=self.options | {"se": Errors.HAC.value})
 
     def published(self) -> "MethodSpec":
-        """The paper's own variant of the method, if it has one."""
+        """Return the paper's own variant of the method, if it has one."""
         if not self.method.has_published_variant:
             return self
         return replace(self, options=self.options | {"as_published": True})
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """What must be said to get it."""
+        """The keywords that select this method and these options, leaving out defaults."""
         defaults = MethodSpec.of(self.method).options
         method = {} if self.method.name == DEFAULT_METHOD else {"method": self.method.name}
         chosen = {name: value for name, value in self.options.items() if value is not None}
@@ -67,7 +67,7 @@ class MethodSpec:
         return self.method.errors
 
     def min_rows_for_se(self, p: int) -> int:
-        """With fewer, its intervals are too short. Errors chosen with `se` are exempt."""
+        """Return the fewest rows at which its intervals are reliable; 0 if `se` chose them."""
         return 0 if "se" in self.options else self.method.min_rows_per_term_for_se * (p + 1)
 
     @property
@@ -77,17 +77,17 @@ class MethodSpec:
 
     @property
     def _estimator_options(self) -> dict[str, Any]:
-        """The choice of standard errors has no bearing on the line."""
+        """The options without `se`, which has no bearing on the coefficients."""
         return {name: value for name, value in self.options.items() if name != "se"}
 
     @property
     def fits_the_centre(self) -> bool:
-        """False for a quantile other than the median."""
+        """Whether it estimates the centre of the target, unlike a quantile other than 0.5."""
         return bool(self.options.get("quantile", MEDIAN) == MEDIAN)
 
     @property
     def absorbs(self) -> bool:
-        """MM does so only from its usual start."""
+        """Whether it can absorb factors, which MM can only from its default start."""
         start = self.method.options.get("init")
         return self.method.absorbs and (start is None or self.options["init"] == start.default)
 
@@ -100,22 +100,22 @@ class MethodSpec:
 
     @property
     def fallback_method(self) -> str:
-        """The wording of one to try where this one fails."""
+        """The option to suggest when this method fails."""
         return flag("method", "ols" if self.method.resists_leverage else "mm")
 
     def batch_size(self, n: int, p: int) -> int:
-        """How many problems of this size to hand to `start_together`."""
+        """Return how many problems of this size to hand to `start_batch`."""
         return 1 if self.method.start_batch is None else engine.batch_size(n, p)
 
     def start_batch(self, problems: Sequence[Problem]) -> None:
-        """Makes `fit` quicker on each of these, with the same answers."""
+        """Do the costly start of many fits at once. `fit` is then quicker, with equal answers."""
         if self.method.start_batch is not None:
             # A search that fails here is left for `fit` to repeat and report.
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 self.method.start_batch(problems, self.options)
 
     def fit(self, problem: Problem) -> Fit:
-        self._check_suits(problem)
+        self._check_supported(problem)
         if self.absorbs and problem.compact is not problem:
             return self.fit(problem.compact).expanded_to(problem)
         # Wild candidates overflow harmlessly on the way; the result is checked instead.
@@ -127,10 +127,10 @@ class MethodSpec:
                     f"values, or use {self.fallback_method}."
                 )
             if fit.scale <= problem.rounding_error(fit.coef):
-                return as_exact(problem, fit)
+                return _as_exact_fit(problem, fit)
             return fit
 
-    def _check_suits(self, problem: Problem) -> None:
+    def _check_supported(self, problem: Problem) -> None:
         method = self.method
         if problem.weights is not None and method.no_weights:
             raise RobfitError(
@@ -138,13 +138,13 @@ class MethodSpec:
                 f"Use {flag('method', 'mm')}."
             )
         if problem.absorbed is not None and not self.absorbs:
-            able = [name for name, other in METHODS.items() if other.absorbs]
-            unable = (
+            absorbing = [name for name, other in METHODS.items() if other.absorbs]
+            culprit = (
                 flag("init", self.options["init"]) if method.absorbs else f"Method {method.name}"
             )
             raise RobfitError(
-                f"{unable} needs a column for every level, so it cannot go with {flag('absorb')}. "
-                f"The methods that can are {listing(able)}."
+                f"{culprit} needs a column for every level, so it cannot go with {flag('absorb')}. "
+                f"The methods that can are {listing(absorbing)}."
             )
         if method.needs_intercept and not problem.intercept:
             raise RobfitError(
@@ -153,10 +153,10 @@ class MethodSpec:
             )
 
 
-def as_exact(problem: Problem, fit: Fit) -> Fit:
-    """Most rows lie on the line: the scale is zero, and every other row is an outlier."""
-    on_the_line = problem.fits_exactly(fit.coef, fit.residuals)
-    weights = on_the_line.astype(float)
+def _as_exact_fit(problem: Problem, fit: Fit) -> Fit:
+    """Finish a fit on which most rows lie exactly: its scale is 0, and other rows are outliers."""
+    is_exact = problem.fits_exactly(fit.coef, fit.residuals)
+    weights = is_exact.astype(float)
     refinement = problem.weighted_projection(weights).solve(
         (weights * fit.residuals) @ problem.matrix
     )
@@ -166,12 +166,12 @@ def as_exact(problem: Problem, fit: Fit) -> Fit:
         objective = 0.0
     return Fit(
         coef=coef,
-        residuals=np.where(on_the_line, 0.0, problem.residuals(coef)),
+        residuals=np.where(is_exact, 0.0, problem.residuals(coef)),
         scale=0.0,
         weights=weights,
         iterations=fit.iterations,
         objective=objective,
-        outliers=~on_the_line,
+        outliers=~is_exact,
         notices=fit.notices,
     )
 
@@ -202,7 +202,7 @@ def find_mixture_method(name: str) -> "MixtureMethod":
 
 
 def parse_methods(items: Iterable[str], as_published: bool = False) -> list[MethodSpec]:
-    """The methods of a list such as `ols,mm:efficiency=0.85,lts:raw`, without repeats."""
+    """Parse a list such as `ols,mm:efficiency=0.85,lts:raw`, dropping repeats."""
     by_label = {}
     for text in _entries(items, everything=METHODS):
         entry = _Entry.parse(text)
@@ -221,7 +221,7 @@ def parse_methods(items: Iterable[str], as_published: bool = False) -> list[Meth
 
 
 def parse_mixture_methods(items: Iterable[str]) -> dict[str, "MixtureSpec"]:
-    """The methods of a list such as `cat,tle:trim=0.1`, under the text that named them."""
+    """Parse a list such as `cat,tle:trim=0.1`, keyed by the text of each entry."""
     from robfit.core.mixtures.registry import MIXTURE_METHODS, MixtureSpec
 
     specs = {}

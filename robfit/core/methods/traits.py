@@ -1,4 +1,4 @@
-"""What a method is. Other code asks these traits, and never looks at a method's name."""
+"""The properties of a method. Other code reads these, and never tests a method's name."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -41,11 +41,11 @@ class Method:
     estimator: Callable[..., Fit]  # Takes a `Problem`, and every option but `se` by keyword.
     _: KW_ONLY
     options: Mapping[str, Option] = field(default_factory=dict)
-    errors: Errors | None = None  # Unless it has the option `se`.
+    errors: Errors | None = None  # Its kind of standard errors, unless the option `se` chooses.
     # Does the costly part of many small fits at once, given the problems and the options.
     start_batch: Callable[[Sequence[Problem], Mapping[str, Any]], None] | None = None
 
-    # What it owes; tests/core/methods/test_contract.py holds it to each claim.
+    # Its guarantees, each of which tests/core/methods/test_contract.py checks.
     # The shares of wild targets and of wild predictors that it withstands with few predictors.
     vertical_breakdown: float = 0.0
     leverage_breakdown: float = 0.0
@@ -53,17 +53,17 @@ class Method:
     finds_exact_fits: bool = False  # It finds a line on which most rows lie exactly.
     order_free: bool = True  # Its answer does not depend on which rows the seed draws.
 
-    # What it cannot do.
+    # What it can and cannot be used with.
     no_weights: str = ""  # Why it refuses weights, if it does.
     needs_intercept: bool = False
     streams: bool = False  # It can be finished from sums over blocks of rows.
     absorbs: bool = False  # Otherwise it needs a column for each level of a factor.
 
     # How the analyses treat it.
-    is_least_squares: bool = False  # Its theory is exact, and the others are set beside it.
+    is_least_squares: bool = False  # Its inference is exact, and other fits are compared with it.
     smooth: bool = True  # The jackknife is consistent for it.
     has_prediction_error: bool = False  # Its terms can be selected by RFPE.
-    # Its own intervals cover 92% or more from this many times p + 1 rows.
+    # Its 95% intervals cover 92% or more once there are this many times p + 1 rows.
     min_rows_per_term_for_se: int = 0
     has_fast_bootstrap: bool = False
     has_tabulated_cutoff: bool = False  # The calibration tables cover its default options.

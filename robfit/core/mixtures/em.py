@@ -1,6 +1,7 @@
-"""The one EM loop, run for all starts at once.
+"""The EM algorithm for mixtures of regressions, with its families of errors.
 
-Axes come in the order start, component, and then row or term.
+All starts run at once. Axes come in the order start, component, and then row or term, and u is a
+residual divided by its component's scale.
 """
 
 import math
@@ -15,14 +16,16 @@ from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.losses import BISQUARE_TUNING, Bisquare
 from robfit.core.search.sample import Sample
 
-_FLAG_QUANTILE = 0.995
+_FLAG_QUANTILE = 0.995  # Rows beyond this quantile of every component's errors are flagged.
 _NORMAL_CUTOFF = 2.5758  # That quantile of the normal distribution.
 _SCALE_TUNING = 1.56  # Bai, Yao and Boyer's, with which the mean of rho is about a half.
-_LEAST_SIZE = 1e-6  # Or a row on the line would get an infinite weight.
+_MIN_SIZE = 1e-6  # A floor on |u|, or a row on the line would get an infinite weight.
 
 
 @dataclass(frozen=True)
 class Normal:
+    """Normal errors. Each other family overrides the parts of the EM step that differ."""
+
     hard: ClassVar[bool] = False  # Each row belongs wholly to its likeliest component.
     has_objective: ClassVar[bool] = True  # EM raises its likelihood at every step.
     scale_power: ClassVar[int] = 2
@@ -34,12 +37,12 @@ class Normal:
         return 1.0
 
     def spread(self, residuals: Floats, weight: Floats | float, scale: Floats) -> Floats:
-        """Its membership-weighted mean is the new scale, raised to `scale_power`."""
+        """Return the values whose posterior-weighted mean is the new scale ** `scale_power`."""
         return weight * residuals * residuals
 
     @property
     def cutoff(self) -> float:
-        """A row is flagged if it is this many scales from every line."""
+        """The number of scales from every line at which a row is flagged."""
         return _NORMAL_CUTOFF
 
     @property
@@ -54,7 +57,7 @@ class Classified(Normal):
 
 
 class Bisquared(Normal):
-    """Bai, Yao and Boyer (2012)."""
+    """Normal errors with a bisquare M step and M-scale (Bai, Yao and Boyer 2012)."""
 
     has_objective = False
 
@@ -67,7 +70,7 @@ class Bisquared(Normal):
 
 @dataclass(frozen=True)
 class Student(Normal):
-    """Yao, Wei and Yu (2014)."""
+    """Student's t errors (Yao, Wei and Yu 2014)."""
 
     df: int
 
@@ -89,7 +92,7 @@ class Student(Normal):
 
 
 class Laplace(Normal):
-    """Song, Yao and Xing (2014), scaled to variance 1."""
+    """Laplace errors, scaled to variance 1 (Song, Yao and Xing 2014)."""
 
     scale_power = 1
 
@@ -97,7 +100,7 @@ class Laplace(Normal):
         return -math.sqrt(2) * np.abs(u) - 0.5 * math.log(2)
 
     def weight(self, u: Floats) -> Floats:
-        return 1 / np.maximum(np.abs(u), _LEAST_SIZE)
+        return 1 / np.maximum(np.abs(u), _MIN_SIZE)
 
     def spread(self, residuals: Floats, weight: Floats | float, scale: Floats) -> Floats:
         return math.sqrt(2) * np.abs(residuals)
@@ -107,9 +110,9 @@ class Laplace(Normal):
         return -math.log(2 * (1 - _FLAG_QUANTILE)) / math.sqrt(2)
 
 
-_MOST_ITERATIONS = 500
-_SETTLED_GAIN = 1e-8  # In the log-likelihood, for each row.
-_SETTLED_CHANGE = 1e-5  # In the parameters, for a family that has no objective.
+_MAX_ITERATIONS = 500
+_GAIN_TOLERANCE = 1e-8  # In the log-likelihood, for each row.
+_CHANGE_TOLERANCE = 1e-5  # In the parameters, for a family that has no objective.
 
 
 @dataclass(slots=True, eq=False)
@@ -160,22 +163,22 @@ class Mixture:
     sample: Sample
     family: Normal
     equal_variance: bool
-    least_scale: float  # Or a line through a few tied rows would have an infinite likelihood.
+    min_scale: float  # Without it, a line through a few tied rows has an infinite likelihood.
 
     def residuals(self, coef: Floats) -> Floats:
-        """(starts, components, n)."""
+        """Return residuals of shape (starts, components, n)."""
         flat = self.sample.residuals(coef.reshape(-1, self.sample.p))
         return flat.reshape(*coef.shape[:-1], self.sample.n)
 
     def log_joint(self, starts: Starts, residuals: Floats | None = None) -> Floats:
-        """The log of each component's share times its density: (starts, components, n)."""
+        """Return the log of each component's share times its density: (starts, components, n)."""
         if residuals is None:
             residuals = self.residuals(starts.coef)
         density = self.family.log_density(residuals / starts.scale[..., None])
         return density + np.log(starts.share / starts.scale)[..., None]
 
     def line_distances(self, first: Floats, second: Floats, scales: Floats) -> Floats:
-        """The root-mean-square gap between lines over the rows, in units of `scales`."""
+        """Return the root-mean-square distance between lines over the rows, over `scales`."""
         gap = first - second
         squares = np.vecdot(gap @ linalg.gram(self.sample.x), gap) / self.sample.n
         distances: Floats = np.sqrt(np.abs(squares)) / scales
@@ -183,7 +186,7 @@ class Mixture:
 
 
 def memberships(log_joint: Floats) -> tuple[Floats, Floats]:
-    """The rows' posterior probabilities (..., components, n) and log-likelihoods (..., n)."""
+    """Return the posterior probabilities (..., components, n) and log-likelihoods (..., n)."""
     top = log_joint.max(axis=-2, keepdims=True)
     posterior = np.exp(log_joint - top)
     total = posterior.sum(axis=-2, keepdims=True)
@@ -192,7 +195,7 @@ def memberships(log_joint: Floats) -> tuple[Floats, Floats]:
 
 
 def likeliest_components(log_joint: Floats) -> Bools:
-    """(starts, components, n): true for the one component in which each row is likeliest."""
+    """Mark the one component in which each row is likeliest: (starts, components, n)."""
     components = np.arange(log_joint.shape[1])[:, None]
     is_likeliest: Bools = log_joint.argmax(axis=1)[:, None] == components
     return is_likeliest
@@ -202,10 +205,10 @@ def run_em(
     mixture: Mixture,
     starts: Starts,
     fitted_rows: Bools | None = None,
-    tolerance: float = _SETTLED_GAIN,
-    max_iterations: int = _MOST_ITERATIONS,
+    tolerance: float = _GAIN_TOLERANCE,
+    max_iterations: int = _MAX_ITERATIONS,
 ) -> Starts:
-    """Improve every start on its own `fitted_rows` (starts, n), by default all."""
+    """Run EM from every start on its own `fitted_rows` (starts, n), by default all rows."""
     result = starts.copy()
     result.converged[:] = False
     active = np.flatnonzero(~starts.failed)
@@ -217,14 +220,14 @@ def run_em(
         row_weights = fitted_rows[active].astype(float)
     residuals = mixture.residuals(running.coef)
     for iteration in range(max_iterations + 1):
-        posterior, objective = _expect(mixture, running, residuals, row_weights)
+        posterior, objective = _e_step(mixture, running, residuals, row_weights)
         sizes = posterior.sum(axis=-1)
         if mixture.family.has_objective:
             gain = np.abs(objective - running.objective)
             running.converged = gain < tolerance * sizes.sum(axis=-1)
         running.objective = objective
-        has_rows_enough = sizes.min(axis=-1) >= mixture.sample.p + 1
-        running.failed = ~(np.isfinite(objective) & has_rows_enough)
+        has_enough_rows = sizes.min(axis=-1) >= mixture.sample.p + 1
+        running.failed = ~(np.isfinite(objective) & has_enough_rows)
 
         done = running.converged | running.failed | (iteration == max_iterations)
         if done.any():
@@ -233,14 +236,14 @@ def run_em(
             posterior, residuals = posterior[~done], residuals[~done]
         if not len(active):
             break
-        residuals = _maximise(mixture, running, posterior, residuals)
+        residuals = _m_step(mixture, running, posterior, residuals)
     return result
 
 
-def _expect(
+def _e_step(
     mixture: Mixture, starts: Starts, residuals: Floats, row_weights: Floats
 ) -> tuple[Floats, Floats]:
-    """The posterior probabilities, zero on rows that are left out, and each start's objective."""
+    """Return the posterior probabilities, zero on rows left out, and each start's objective."""
     log_joint = mixture.log_joint(starts, residuals)
     if mixture.family.hard:
         posterior: Floats = likeliest_components(log_joint).astype(float)
@@ -251,7 +254,7 @@ def _expect(
     return posterior, np.vecdot(likelihoods, row_weights)
 
 
-def _maximise(mixture: Mixture, starts: Starts, posterior: Floats, residuals: Floats) -> Floats:
+def _m_step(mixture: Mixture, starts: Starts, posterior: Floats, residuals: Floats) -> Floats:
     """Update `starts` in place, and return their new residuals."""
     sample, family = mixture.sample, mixture.family
     old_scale = starts.scale[..., None]
@@ -266,7 +269,7 @@ def _maximise(mixture: Mixture, starts: Starts, posterior: Floats, residuals: Fl
     spread = np.vecdot(posterior, family.spread(residuals, weight, old_scale)) / sizes
     if mixture.equal_variance:
         spread[:] = np.vecdot(spread, share)[:, None]
-    scale = np.maximum(spread ** (1 / family.scale_power), mixture.least_scale)
+    scale = np.maximum(spread ** (1 / family.scale_power), mixture.min_scale)
 
     if not family.has_objective:
         changes = [
@@ -274,6 +277,6 @@ def _maximise(mixture: Mixture, starts: Starts, posterior: Floats, residuals: Fl
             np.abs(share - starts.share),
             np.abs(scale - starts.scale) / scale,
         ]
-        starts.converged = np.max(changes, axis=(0, 2)) < _SETTLED_CHANGE
+        starts.converged = np.max(changes, axis=(0, 2)) < _CHANGE_TOLERANCE
     starts.coef, starts.scale, starts.share = coef, scale, share
     return residuals

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from robfit.core.arrays import Bools
 from robfit.core.mixtures import em, runs, selection
 from robfit.core.mixtures.em import Mixture, Starts
-from robfit.core.mixtures.runs import least_group_rows
+from robfit.core.mixtures.runs import min_group_rows
 from robfit.core.mixtures.selection import has_full_rank
 from robfit.options.declaration import Keywords, Option, options_of
 from robfit.options.methods import MixtureEstimatorKeywords, method_values
@@ -42,8 +42,9 @@ class MixtureMethod:
     # The winning start is tried again under each of these, and the likeliest is kept.
     rival_families: tuple[em.Normal, ...] = ()
 
-    least_rows: Callable[[int], int] = _rows_for_line_and_scale  # For each line of p coefficients.
-    least_share: float = 0.05  # Of the rows, in each component of an admissible fit.
+    # The fewest rows for each line, given p.
+    min_rows: Callable[[int], int] = _rows_for_line_and_scale
+    min_share: float = 0.05  # The smallest share of rows in a component of an admissible fit.
     flags_left_out_rows: bool = False  # Otherwise it flags rows that are far from every line.
     bic_rows: BicRows = BicRows.ALL
 
@@ -63,8 +64,8 @@ MIXTURE_METHODS = {
             begin=runs.lts_starts,
             run=runs.run_cat,
             choose=selection.most_typical_outliers,
-            least_rows=least_group_rows,
-            least_share=0.10,
+            min_rows=min_group_rows,
+            min_share=0.10,
             flags_left_out_rows=True,
             bic_rows=BicRows.ALL_WITH_FLAT_OUTLIERS,
         ),
@@ -95,6 +96,8 @@ MIXTURE_METHODS = {
 
 @dataclass(frozen=True, slots=True)
 class MixtureSpec:
+    """A mixture method with its options chosen."""
+
     method: MixtureMethod
     options: dict[str, Any]
 
@@ -112,7 +115,7 @@ class MixtureSpec:
         return bool(self.options["equal_variance"])
 
     def run(self, mixture: Mixture, starts: Starts, rng: Generator) -> tuple[Starts, Bools]:
-        """The finished starts, and the rows that each left out."""
+        """Run the starts, and return them with the rows that each left out."""
         options = {name: self.options[name] for name in self.method.run_options}
         finished, left_out = self.method.run(mixture, starts, rng, **options)
         finished.failed |= ~has_full_rank(mixture, finished, left_out)

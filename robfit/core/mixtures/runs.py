@@ -1,6 +1,7 @@
-"""How the methods begin and run: plain EM, TLE (Neykov et al. 2007) and CAT (Chang et al. 2020).
+"""How the methods start and run: plain EM, TLE (Neykov et al. 2007) and CAT (Chang et al. 2020).
 
-A run gives its finished starts, and marks (starts, n) on the rows that each of them left out.
+A run returns its finished starts, and a (starts, n) mask of the rows that each left out. CAT needs
+reweighted least trimmed squares (LTS) in many groups of rows, which are fitted in batches.
 """
 
 from collections.abc import Callable
@@ -21,10 +22,10 @@ from robfit.core.search.sample import Sample, nonsingular_subsets, random_subset
 from robfit.core.search.trimmed import TrimmedSquares, subset_size
 
 _NESTED_TOLERANCE = 1e-6  # EM inside another loop need not be as exact as on its own.
-_TLE_ROUNDS = 50
+_TLE_ROUNDS = 50  # The most rounds of flagging and EM, for each method.
 _CAT_ROUNDS = 20
-_CAT_START_ROWS_PER_TERM = 10
-_STRAY_SHARE = 2e-4  # On large data a few borderline rows change sides for ever.
+_CAT_START_ROWS_PER_TERM = 10  # As in the authors' program.
+_SETTLED_SHARE = 2e-4  # Flags that change on fewer rows have settled; a few may flip for ever.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -35,21 +36,21 @@ class GroupFit:
 
 
 def elemental_starts(mixture: Mixture, count: int, components: int, rng: Generator) -> Starts:
-    """Each line passes through p random rows."""
+    """Draw starts whose lines each pass through p random rows."""
     sample = mixture.sample
     subsets = nonsingular_subsets(sample.x, count * components, rng)
     coef = elemental_fits(sample, TrimmedSquares(), subsets).reshape(count, components, sample.p)
     to_nearest_line = np.abs(mixture.residuals(coef)).min(axis=1)
-    scale = np.maximum(medians(to_nearest_line) / NORMAL_MAD, mixture.least_scale)
+    scale = np.maximum(medians(to_nearest_line) / NORMAL_MAD, mixture.min_scale)
     return Starts.begin(coef, np.tile(scale[:, None], components))
 
 
 def lts_starts(mixture: Mixture, count: int, components: int, rng: Generator) -> Starts:
-    """Each line comes from LTS on a few random rows."""
+    """Draw starts whose lines each come from LTS on a few random rows."""
     n, p = mixture.sample.n, mixture.sample.p
-    size = max(min(_CAT_START_ROWS_PER_TERM * p, n // 2), least_group_rows(p))
+    size = max(min(_CAT_START_ROWS_PER_TERM * p, n // 2), min_group_rows(p))
     groups = np.array([smallest(draws, size) for draws in rng.random((count * components, n))])
-    fits = GroupFitter(mixture.sample, mixture.least_scale, rng).fit(groups)
+    fits = GroupFitter(mixture.sample, mixture.min_scale, rng).fit(groups)
     return _from_groups(fits, components, p)
 
 
@@ -58,21 +59,23 @@ def run_on_all_rows(mixture: Mixture, starts: Starts, rng: Generator) -> tuple[S
 
 
 def run_tle(mixture: Mixture, starts: Starts, rng: Generator, trim: float) -> tuple[Starts, Bools]:
-    """Leave out the least likely share `trim` of the rows."""
+    """Maximise the trimmed likelihood, which leaves out the least likely share `trim` of rows."""
     n = mixture.sample.n
     kept = n - int(trim * n + COUNT_SLACK)
 
     def flag_least_likely(running: Starts) -> tuple[Starts, Bools]:
         _, likelihoods = memberships(mixture.log_joint(running))
-        return running, np.array([~smallest(-of_start, kept) for of_start in likelihoods])
+        return running, np.array(
+            [~smallest(-start_likelihoods, kept) for start_likelihoods in likelihoods]
+        )
 
     return _alternate(mixture, starts, flag_least_likely, _TLE_ROUNDS)
 
 
 def run_cat(mixture: Mixture, starts: Starts, rng: Generator) -> tuple[Starts, Bools]:
-    """Leave out the rows that LTS flags within each component."""
+    """Alternate EM with leaving out the rows that LTS flags within each component."""
     n, p, components = mixture.sample.n, mixture.sample.p, starts.components
-    fitter = GroupFitter(mixture.sample, mixture.least_scale, rng)
+    fitter = GroupFitter(mixture.sample, mixture.min_scale, rng)
 
     def flag_by_component(running: Starts) -> tuple[Starts, Bools]:
         groups = likeliest_components(mixture.log_joint(running))
@@ -89,7 +92,7 @@ def run_cat(mixture: Mixture, starts: Starts, rng: Generator) -> tuple[Starts, B
 
 
 def _from_groups(fits: list[GroupFit | None], components: int, p: int) -> Starts:
-    """`fits` holds the first start's components, then the second's, and so on."""
+    """Build starts from `fits`, which lists the first start's components, then the second's."""
     coef = np.array([np.zeros(p) if fit is None else fit.coef for fit in fits])
     scale = np.array([1.0 if fit is None else fit.scale for fit in fits])
     failed = np.array([fit is None for fit in fits])
@@ -104,7 +107,7 @@ def _alternate(
     flag_rows: Callable[[Starts], tuple[Starts, Bools]],
     rounds: int,
 ) -> tuple[Starts, Bools]:
-    """Flag rows, run EM on the rest, and repeat until a start flags a set that it has before."""
+    """Flag rows, run EM on the rest, and repeat until a start's set of flagged rows recurs."""
     result = starts.copy()
     left_out = np.zeros((len(starts), mixture.sample.n), bool)
     seen: list[set[bytes]] = [set() for _ in range(len(starts))]
@@ -118,7 +121,7 @@ def _alternate(
             settled[place] = key in seen[active[place]]
             seen[active[place]].add(key)
         if rounds_done > 0:
-            settled |= (flagged != left_out[active]).mean(axis=1) < _STRAY_SHARE
+            settled |= (flagged != left_out[active]).mean(axis=1) < _SETTLED_SHARE
         result[active] = run_em(mixture, restart, ~flagged, _NESTED_TOLERANCE)
         left_out[active] = flagged
         active = active[~settled & ~result.failed[active]]
@@ -126,14 +129,14 @@ def _alternate(
     return result, left_out
 
 
-_PADDING = 1e140  # The target of the rows that fill short groups up: never among the closest.
-_LIKE_SIZE = 0.6  # Groups go in one batch down to this share of the longest, so little is padding.
+_PADDING = 1e140  # The target of the rows that pad short groups, so large that LTS trims them.
+_MIN_SIZE_RATIO = 0.6  # A batch's groups are at least this share of its longest, to limit padding.
 _BATCHED_ROWS = 2000  # A longer group gets a search of its own.
-_BATCH_VALUES = 500_000
+_BATCH_VALUES = 500_000  # Bounds the memory of a batch's residuals.
 
 # Random starts for each group: doubled for each further term, up to a limit.
 _CANDIDATES_FOR_ONE_TERM = 30
-_MOST_CANDIDATES = 200
+_MAX_CANDIDATES = 200
 # How many candidates to keep at each step: after two halvings, and after borrowing lines.
 _OWN_PLAN = (10, 6)
 _BORROWING_PLAN = (6, 4, 3)
@@ -143,14 +146,14 @@ _BORROWED_LINES = 50
 _MEDIAN_RULE_MADS = 3  # CAT also spares rows within this many MADs of the median residual size.
 
 
-def least_group_rows(p: int) -> int:
-    """So that the trimmed half of a group still has more rows than coefficients."""
+def min_group_rows(p: int) -> int:
+    """Return the fewest rows whose trimmed half still has more rows than coefficients."""
     return 2 * p + 1
 
 
 @dataclass(frozen=True)
-class _PerGroup(TrimmedSquares):
-    """On a stack of padded samples, each with its own h."""
+class _GroupTrimmedSquares(TrimmedSquares):
+    """The LTS criterion on a stack of padded samples, each with its own h."""
 
     sizes: tuple[int, ...] = ()
 
@@ -165,18 +168,18 @@ class _PerGroup(TrimmedSquares):
 
 
 class GroupFitter:
-    """Remembers each set of rows, since starts keep arriving at the same groups."""
+    """Reweighted LTS on sets of rows, cached because starts keep arriving at the same sets."""
 
-    def __init__(self, sample: Sample, least_scale: float, rng: np.random.Generator) -> None:
+    def __init__(self, sample: Sample, min_scale: float, rng: np.random.Generator) -> None:
         self._sample = sample
-        self._least_scale = least_scale
+        self._least_scale = min_scale
         self._rng = rng
-        self._candidates = min(_CANDIDATES_FOR_ONE_TERM * 2 ** (sample.p - 1), _MOST_CANDIDATES)
+        self._candidates = min(_CANDIDATES_FOR_ONE_TERM * 2 ** (sample.p - 1), _MAX_CANDIDATES)
         self._recent_lines = np.empty((0, sample.p))
         self._known: dict[bytes, GroupFit | None] = {}
 
     def fit(self, groups: Bools) -> list[GroupFit | None]:
-        """For marks (groups, n). None for a group that is too small or lacks full rank."""
+        """Fit each group in a (groups, n) mask; None for one that is too small or singular."""
         keys = row_set_keys(groups)
         new_groups: dict[bytes, Ints] = {}
         for key, group in zip(keys, groups, strict=True):
@@ -190,21 +193,23 @@ class GroupFitter:
         return [self._known[key] for key in keys]
 
     def _batches(self, groups: dict[bytes, Ints]) -> list[list[bytes]]:
-        """The keys of the groups that are large enough, in batches of like size."""
-        least_rows = least_group_rows(self._sample.p)
-        waiting = [key for key, rows in groups.items() if len(rows) >= least_rows]
+        """Split the keys of the groups that are large enough into batches of similar size."""
+        min_rows = min_group_rows(self._sample.p)
+        waiting = [key for key, rows in groups.items() if len(rows) >= min_rows]
         waiting.sort(key=lambda key: len(groups[key]))
         batches = []
         while waiting:
             longest = len(groups[waiting[-1]])
-            most = max(_BATCH_VALUES // (longest * self._candidates), 1)
-            batch = [key for key in waiting[-most:] if len(groups[key]) > _LIKE_SIZE * longest]
+            batch_size = max(_BATCH_VALUES // (longest * self._candidates), 1)
+            batch = [
+                key for key in waiting[-batch_size:] if len(groups[key]) > _MIN_SIZE_RATIO * longest
+            ]
             del waiting[-len(batch) :]
             batches.append(batch)
         return batches
 
     def _raw_lines(self, groups: list[Ints]) -> Floats:
-        """(groups, p)."""
+        """Return each group's raw LTS coefficients, of shape (groups, p)."""
         x, y, p = self._sample.x, self._sample.target, self._sample.p
         sizes = np.array([len(rows) for rows in groups])
         if sizes.max() > _BATCHED_ROWS:
@@ -215,7 +220,7 @@ class GroupFitter:
         rows = np.zeros(is_real.shape, int)
         rows[is_real] = np.concatenate(groups)
         stack = Sample(x[rows] * is_real[..., None], np.where(is_real, y[rows], _PADDING))
-        criterion = _PerGroup(sizes=tuple(subset_size(size, p) for size in sizes))
+        criterion = _GroupTrimmedSquares(sizes=tuple(subset_size(size, p) for size in sizes))
         count = self._candidates
         subsets = random_subsets(sizes[:, None], p, (len(groups), count), self._rng)
         params = elemental_fits(stack, criterion, subsets)
@@ -228,7 +233,7 @@ class GroupFitter:
         return narrow(stack, criterion, params, [1])[:, 0]
 
     def _reweighted(self, rows: Ints, line: Floats) -> GroupFit | None:
-        """Least squares on the rows near the raw line, and the rows that are far from that.
+        """Refit by least squares on the rows near the raw line, and flag those far from it.
 
         This is not `lts.reweighted_fit`. CAT's authors flag rows by the scale of R's `ltsReg`,
         which divides by the kept rows less one and allows for the share really kept. That scale
@@ -259,5 +264,5 @@ class GroupFitter:
 
 
 def row_set_keys(marks: Bools) -> list[bytes]:
-    """A key for each set of rows in (sets, n), equal for equal sets."""
+    """Return a hashable key for each set of rows in a (sets, n) mask."""
     return [packed.tobytes() for packed in np.packbits(marks, axis=-1)]

@@ -1,4 +1,4 @@
-"""Which finished start to report. `left_out` marks the rows that each left out: (starts, n)."""
+"""Rules for choosing among finished starts. `left_out` (starts, n) marks the rows each left out."""
 
 import itertools
 
@@ -7,55 +7,57 @@ import numpy as np
 from robfit.core.arrays import Bools, Floats, Ints, diagonals
 from robfit.core.mixtures.em import Mixture, Starts, memberships
 
-LEAST_SCALE_RATIO = 0.01  # A component this much tighter than another may be chance.
-_MANY_ROWS_SHARE = 0.1
-_MANY_ROWS_PER_PARAMETER = 4
+MIN_SCALE_RATIO = 0.01  # A component this much tighter than another may be chance.
+_MANY_ROWS_SHARE = 0.1  # A tight component is credible with this share of the rows...
+_MANY_ROWS_PER_PARAMETER = 4  # ...and this many rows for each of its parameters.
 _COLLAPSED = 2  # A scale within this many times the least allowed is resting on it.
-_SAME_LINE = 0.1  # In scales.
-_SINGULAR = 1e-12  # The least eigenvalue of the columns' correlations.
+_SAME_LINE = 0.1  # Lines closer than this many scales count as one.
+_SINGULAR = 1e-12  # Correlations with a smaller eigenvalue are singular.
 _TIE_DECIMALS = 9  # Gaps that agree so far differ only by rounding.
 
 
 def has_full_rank(mixture: Mixture, starts: Starts, left_out: Bools) -> Bools:
-    """Whether each start's components all have rows enough to determine their lines."""
+    """Tell for each start whether every component's rows determine its line."""
     posterior, _ = memberships(mixture.log_joint(starts))
     weights = posterior * ~left_out[:, None]
     grams = mixture.sample.moments(weights.reshape(-1, mixture.sample.n))[:, :-1, :-1]
     unit = diagonals(grams) ** -0.5
     correlations = np.nan_to_num(grams * unit[:, None] * unit[..., None], posinf=0, neginf=0)
     least = np.linalg.eigvalsh(correlations)[:, 0].reshape(len(starts), -1).min(axis=1)
-    sound: Bools = least > _SINGULAR
-    return sound
+    result: Bools = least > _SINGULAR
+    return result
 
 
 def has_many_rows(share: Floats, n: int, p: int) -> Bools:
-    """More than chance would put on a very tight line."""
+    """Tell whether a component has more rows than chance would put on a very tight line."""
     many: Bools = (share >= _MANY_ROWS_SHARE) & (share * n >= _MANY_ROWS_PER_PARAMETER * (p + 1))
     return many
 
 
 def has_collapsed(mixture: Mixture, starts: Starts) -> Bools:
-    """(starts, components): whether the scale rests on the least that is allowed."""
-    collapsed: Bools = starts.scale <= _COLLAPSED * mixture.least_scale
+    """Mark the components (starts, components) whose scale rests on its lower bound."""
+    collapsed: Bools = starts.scale <= _COLLAPSED * mixture.min_scale
     return collapsed
 
 
-def admissible(mixture: Mixture, starts: Starts, least_share: float) -> Bools:
-    """Whether no component is so small or so tight that it could be chance."""
-    large_enough = starts.share >= least_share
-    wide_enough = starts.scale >= LEAST_SCALE_RATIO * starts.scale.max(axis=1, keepdims=True)
+def admissible(mixture: Mixture, starts: Starts, min_share: float) -> Bools:
+    """Tell for each start whether no component is so small or so tight that it could be chance."""
+    large_enough = starts.share >= min_share
+    wide_enough = starts.scale >= MIN_SCALE_RATIO * starts.scale.max(axis=1, keepdims=True)
     is_well_founded = has_many_rows(starts.share, mixture.sample.n, mixture.sample.p)
     is_well_founded &= ~has_collapsed(mixture, starts)
-    sound: Bools = (large_enough & (wide_enough | is_well_founded)).all(axis=1)
-    return sound
+    result: Bools = (large_enough & (wide_enough | is_well_founded)).all(axis=1)
+    return result
 
 
-def has_twin_lines(mixture: Mixture, starts: Starts) -> Bools:
-    twins = np.zeros(len(starts), bool)
+def has_identical_lines(mixture: Mixture, starts: Starts) -> Bools:
+    identical = np.zeros(len(starts), bool)
     for a, b in itertools.combinations(range(starts.components), 2):
         scales = np.minimum(starts.scale[:, a], starts.scale[:, b])
-        twins |= mixture.line_distances(starts.coef[:, a], starts.coef[:, b], scales) < _SAME_LINE
-    return twins
+        identical |= (
+            mixture.line_distances(starts.coef[:, a], starts.coef[:, b], scales) < _SAME_LINE
+        )
+    return identical
 
 
 def highest_objective(mixture: Mixture, starts: Starts, left_out: Bools) -> int:
@@ -63,13 +65,13 @@ def highest_objective(mixture: Mixture, starts: Starts, left_out: Bools) -> int:
 
 
 def most_typical_outliers(mixture: Mixture, starts: Starts, left_out: Bools) -> int:
-    """CAT's rule: the start whose flags are nearest the average; then the likeliest."""
+    """Choose by CAT's rule: the start whose flags are nearest the average, then the likeliest."""
     gaps = np.square(left_out - left_out.mean(axis=0)).sum(axis=1).round(_TIE_DECIMALS)
-    return _first_by(gaps, -starts.objective)
+    return _lexicographic_argmin(gaps, -starts.objective)
 
 
 def most_reached(mixture: Mixture, starts: Starts, left_out: Bools) -> int:
-    """MIXBI's rule: of solutions with distinct lines, that of most starts; then the tightest."""
+    """Choose by MIXBI's rule: distinct lines, then reached by most starts, then the tightest."""
     votes = np.zeros(len(starts))
     for place in range(len(starts)):
         coef, scale = starts.coef[place][:, None], starts.scale[place][:, None]
@@ -79,16 +81,16 @@ def most_reached(mixture: Mixture, starts: Starts, left_out: Bools) -> int:
         worst_match = np.maximum(gaps.min(axis=1), gaps.min(axis=2)).max(axis=1)
         votes[place] = np.count_nonzero(worst_match < _SAME_LINE)
     mean_log_scale = np.vecdot(starts.share, np.log(starts.scale))
-    return _first_by(has_twin_lines(mixture, starts), -votes, mean_log_scale)
+    return _lexicographic_argmin(has_identical_lines(mixture, starts), -votes, mean_log_scale)
 
 
-def _first_by(*keys: Floats | Bools) -> int:
-    """The place that is lowest in the first key, with ties settled by the later ones."""
+def _lexicographic_argmin(*keys: Floats | Bools) -> int:
+    """Return the index that is lowest in the first key, with ties settled by the later ones."""
     return int(np.lexsort(keys[::-1])[0])
 
 
 def align_components(coef: Floats, truth: Floats) -> Ints:
-    """The order of the components that brings them closest to known lines."""
+    """Return the order of the components that brings them closest to the true lines."""
     from scipy.optimize import linear_sum_assignment
 
     _, order = linear_sum_assignment(np.square(truth[:, None] - coef).sum(axis=-1))

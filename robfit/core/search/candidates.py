@@ -1,4 +1,4 @@
-"""Make, rank and thin out many candidates at once.
+"""The criterion that a search minimises, and steps that improve many candidates at once.
 
 `params` is (candidates, p), or (samples, candidates, p) on a stack of samples.
 """
@@ -24,7 +24,7 @@ class Optimum:
 
 
 class Criterion(ABC):
-    """Candidates are the rows of `params`; by default they are coefficients, (candidates, p)."""
+    """An objective to minimise. Candidates are rows of `params`, by default coefficients."""
 
     # Optima whose weights differ by less than this, on average, merge as rows are added.
     same_within: ClassVar[float] = 0.02
@@ -33,31 +33,31 @@ class Criterion(ABC):
 
     @abstractmethod
     def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
-        """The objectives (candidates,), and the weights (candidates, n) for the next step."""
+        """Return the objectives (candidates,) and the next step's weights (candidates, n)."""
 
     @abstractmethod
     def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
         """Take one candidate to its local minimum; roughly unless `final`."""
 
     def solve(self, moments: Floats, previous: Floats | None = None) -> Floats:
-        """The candidates that weighted Gram matrices give."""
+        """Return the candidates that solve these weighted Gram matrices."""
         return linalg.solve_moments(moments, previous)
 
     def calibrated(self, sample: Sample, params: Floats) -> Self:
-        """The criterion, with any constant that it takes from the opening candidates."""
+        """Return the criterion with any constant that it takes from the opening candidates."""
         return self
 
 
-Assessed = tuple[Floats, Floats]  # As `Criterion.assess` gives.
+Assessed = tuple[Floats, Floats]  # The objectives and weights from `Criterion.assess`.
 
 SAME_OBJECTIVE = 1e-9  # Relative. A smaller difference is rounding error.
-_HOPELESS = 1.5  # No candidate recovers from an objective this many times the best.
+_MAX_OBJECTIVE_RATIO = 1.5  # No candidate recovers from an objective this many times the best.
 _SCORED_AT_ONCE = 40_000  # Residuals per batch, so that the batch stays in the cache.
-_LEAST_BATCH = 8
+_MIN_BATCH = 8  # With fewer candidates, Python's overhead for each batch would dominate.
 
 
 def elemental_fits(sample: Sample, criterion: Criterion, subsets: Ints) -> Floats:
-    """One candidate through each subset of rows; `subsets` is (..., candidates, rows)."""
+    """Fit one candidate through each subset of rows; `subsets` is (..., candidates, rows)."""
     rows = sample.columns.mT
     if sample.is_stack:
         each_sample = np.arange(len(rows))[:, None, None]
@@ -68,7 +68,7 @@ def elemental_fits(sample: Sample, criterion: Criterion, subsets: Ints) -> Float
 
 
 def narrow(sample: Sample, criterion: Criterion, params: Floats, plan: Sequence[int]) -> Floats:
-    """For each count in `plan`: keep that many best candidates and improve each by one step."""
+    """For each count in `plan`, keep that many best candidates and take one reweighting step."""
     for keep in plan:
         objectives, weights = _assess_in_batches(sample, criterion, params)
         if keep < params.shape[-2]:
@@ -85,26 +85,26 @@ def distinct(
     nearness: float,
     assessed: Assessed | None = None,
 ) -> Floats:
-    """The candidates, best first, without those that will end where a better one does."""
+    """Sort the candidates best first, and drop those that will end where a better one does."""
     if len(params) == 1:
         return params
-    objectives, weights = assessed or criterion.assess(sample, params)
+    objectives, weights = criterion.assess(sample, params) if assessed is None else assessed
     order = _ranking(objectives)
     # Weight that moves from one row to another counts twice in a gap.
-    least_gaps = 2 * nearness * weights.sum(axis=1)
-    is_open = objectives <= _HOPELESS * objectives[order[0]]
+    min_gaps = 2 * nearness * weights.sum(axis=1)
+    is_eligible = objectives <= _MAX_OBJECTIVE_RATIO * objectives[order[0]]
     kept: list[int] = []
     for candidate in order:
-        if is_open[candidate] or not kept:
+        if is_eligible[candidate] or not kept:
             kept.append(candidate)
-            is_open &= np.abs(weights - weights[candidate]).sum(axis=1) > least_gaps
+            is_eligible &= np.abs(weights - weights[candidate]).sum(axis=1) > min_gaps
     return params[kept]
 
 
 def _assess_in_batches(
     sample: Sample, criterion: Criterion, params: Floats
 ) -> tuple[Floats, Floats]:
-    batch = max(_SCORED_AT_ONCE // sample.n, _LEAST_BATCH)
+    batch = max(_SCORED_AT_ONCE // sample.n, _MIN_BATCH)
     if sample.is_stack or len(params) <= batch:
         return criterion.assess(sample, params)
     objectives = np.empty(len(params))
@@ -116,7 +116,7 @@ def _assess_in_batches(
 
 
 def _ranking(objectives: Floats) -> Ints:
-    """Best first, with repeats of a candidate moved to the end."""
+    """Order the candidates best first, with repeats moved to the end."""
     order = np.argsort(objectives, axis=-1, kind="stable")
     ordered = objectives[_within_each_sample(order)]
     is_repeat = np.zeros(order.shape, bool)
@@ -125,7 +125,7 @@ def _ranking(objectives: Floats) -> Ints:
 
 
 def _within_each_sample(places: Ints) -> tuple[Ints, ...]:
-    """An index that takes these candidates from one sample, or from each of a stack."""
+    """Return an index that takes these candidates from one sample, or from each of a stack."""
     if places.ndim == 1:
         return (places,)
     return np.arange(len(places))[:, None], places

@@ -1,4 +1,4 @@
-"""Rows on which many candidates are scored at once."""
+"""Samples of rows on which many candidates are scored at once, and random subsets of rows."""
 
 import itertools
 import math
@@ -14,7 +14,7 @@ from robfit.core.levels import FactorLevel
 from robfit.core.problem import Problem
 
 WHOLE_MARGIN = 1.5  # Data that are at most this many times a subsample's size are used whole.
-_MOST_PRODUCTS = 4_000_000  # Values, at 8 bytes each.
+_MAX_PRODUCTS = 4_000_000  # Bounds the memory of `Sample.products`, at 8 bytes a value.
 _TERMS_PER_CANDIDATE = 3  # Forming the products costs as much as p / 3 Gram matrices.
 
 
@@ -40,7 +40,7 @@ class Sample:
     x: Floats  # (..., n, p)
     y: Floats | None  # (..., n). The MCD has none.
     levels: tuple[FactorLevel, ...] = ()
-    rows: Ints | None = None  # Where these rows stand in the whole data, unless they are all of it.
+    rows: Ints | None = None  # These rows' indices in the whole data, unless they are all of it.
 
     @classmethod
     def of(cls, problem: Problem) -> "Sample":
@@ -65,7 +65,7 @@ class Sample:
 
     @cached_property
     def columns(self) -> Floats:
-        """[X, y], transposed: (..., p + 1, n)."""
+        """The transpose of [X, y], of shape (..., p + 1, n)."""
         columns = np.ascontiguousarray(self.x.mT)
         if self.y is None:
             return columns
@@ -80,32 +80,32 @@ class Sample:
         return products
 
     def repays_products(self, candidates: int) -> bool:
-        """Whether `products` is the quicker way to serve this many candidates."""
+        """Tell whether `products` is the quicker way to serve this many candidates."""
         if self.is_stack:
             return True
-        if self.n * self.p * self.p / 2 >= _MOST_PRODUCTS:
+        if self.n * self.p * self.p / 2 >= _MAX_PRODUCTS:
             return False
         already_formed = "products" in vars(self)
         return already_formed or candidates > self.p / _TERMS_PER_CANDIDATE
 
     def residuals(self, coefs: Floats) -> Floats:
-        """(..., candidates, n), from coefficients (..., candidates, p)."""
+        """Return the residuals (..., candidates, n) of coefficients (..., candidates, p)."""
         for_target = np.ones((*coefs.shape[:-1], 1))
         return np.concatenate([-coefs, for_target], axis=-1) @ self.columns
 
     def moments(self, weights: Floats) -> Floats:
-        """One Gram matrix of [X, y] for each candidate's weights (..., candidates, n)."""
+        """Return a Gram matrix of [X, y] for each candidate's weights (..., candidates, n)."""
         if not self.repays_products(weights.shape[-2]):
             return np.array([linalg.gram(self.columns.T, row) for row in weights])
         pairs = upper_triangle(self.columns.shape[-2])
         return (weights @ self.products.mT).take(pairs.places, axis=-1)
 
     def in_whole_data(self, rows: Ints) -> Ints:
-        """Where these rows of the sample stand in the whole data."""
+        """Convert row indices in this sample to indices in the whole data."""
         return rows if self.rows is None else self.rows[rows]
 
     def subsample(self, size: int, per_level: int, rng: np.random.Generator) -> "Sample":
-        """About `size` random rows, topped up so that no rare factor level is missing."""
+        """Draw about `size` random rows, topped up so that no rare factor level is missing."""
         if self.n <= WHOLE_MARGIN * size:
             return self
         chosen = np.zeros(self.n, bool)
@@ -126,14 +126,14 @@ class Sample:
 
 
 _SMALL_SUBSET = 64  # Floyd's method costs the square of the size, and larger counts are vast.
-_LEAST_UNEXPLAINED = 1e-9  # Of a row's squared length, for it to add a direction.
-_LEAST_LENGTH = 1e-6  # A shorter remainder is rounding error, and gives no direction.
+_MIN_UNEXPLAINED = 1e-9  # Of a row's squared length, for it to add a direction.
+_MIN_LENGTH = 1e-6  # A shorter remainder is rounding error, and gives no direction.
 
 
 def random_subsets(
     n: int | Ints, size: int, shape: tuple[int, ...], rng: np.random.Generator
 ) -> Ints:
-    """Floyd's sampling without replacement, for (*shape, size) at once; `n` may vary among them."""
+    """Draw (*shape, size) row indices by Floyd's algorithm; `n` may vary among the subsets."""
     draws = rng.random((size, *shape))
     subsets = np.empty((size, *shape), int)
     for j in range(size):
@@ -145,12 +145,12 @@ def random_subsets(
 
 
 def subset_count(n: int, size: int) -> float:
-    """Infinite when it is too vast to be worth computing."""
+    """Return n choose `size`, or infinity when it is too vast to be worth computing."""
     return math.comb(n, size) if min(size, n - size) <= _SMALL_SUBSET else math.inf
 
 
 def subsets_up_to(n: int, size: int, most: int, rng: np.random.Generator) -> Ints:
-    """Every subset when there are at most `most`, otherwise that many at random."""
+    """Return every subset if there are at most `most`, and otherwise that many at random."""
     if subset_count(n, size) <= most:
         every = itertools.chain.from_iterable(itertools.combinations(range(n), size))
         return np.fromiter(every, int).reshape(-1, size)
@@ -160,7 +160,7 @@ def subsets_up_to(n: int, size: int, most: int, rng: np.random.Generator) -> Int
 
 
 def nonsingular_subsets(x: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Subsets of p rows, each row drawn from those that the earlier ones do not span.
+    """Draw subsets of p rows, each row from those that the earlier ones do not span.
 
     With rare factor levels nearly every plain random subset is singular (Koller and Stahel 2017).
     """
@@ -172,10 +172,10 @@ def nonsingular_subsets(x: Floats, count: int, rng: np.random.Generator) -> Ints
     basis = np.zeros((count, p, p))  # Orthonormal rows that span each subset's rows so far.
     subsets = np.empty((count, p), int)
     for j in range(p):
-        subsets[:, j] = (priority * (unexplained > _LEAST_UNEXPLAINED)).argmax(axis=1)
+        subsets[:, j] = (priority * (unexplained > _MIN_UNEXPLAINED)).argmax(axis=1)
         picked = unit_rows[subsets[:, j], None, :]
         rest = (picked - (picked @ basis[:, :j].mT) @ basis[:, :j])[:, 0]
         length = np.linalg.norm(rest, axis=1, keepdims=True)
-        basis[:, j] = rest / np.where(length > _LEAST_LENGTH, length, np.inf)
+        basis[:, j] = rest / np.where(length > _MIN_LENGTH, length, np.inf)
         unexplained -= np.square(basis[:, j] @ unit_rows.T)
     return subsets

@@ -9,7 +9,7 @@ from robfit.core.arrays import COUNT_SLACK, Bools, Floats, smallest
 from robfit.core.search.candidates import SAME_OBJECTIVE, Criterion, Optimum
 from robfit.core.search.sample import Sample
 
-_MOST_STEPS = 500
+_MAX_STEPS = 500
 _LARGE_DATA = 500  # With more rows, one swap hardly changes the objective.
 _SWAP_ROWS = 24  # Rows tried on each side of the trimming boundary.
 _SINGULAR = 1e-8  # A swap that shrinks the determinant this much leaves the line undetermined.
@@ -19,12 +19,12 @@ _MOMENTUM = 0.6  # On large data, each step goes this much further the way it ca
 _FINAL_GAIN = 0.02
 _ROUGH_GAIN = 0.3
 _SMALL_DATA_GAIN = 1e-12
-_LARGEST_ERROR = 1e300  # An infinite error would give NaN even at weight zero.
+_MAX_ERROR = 1e300  # An infinite error would give NaN even at weight zero.
 _LOST_DIGITS = 1e-3  # A sum that shrinks to this share of itself is worked out afresh.
 
 
 def subset_size(n: int, p: int, breakdown: float = 0.5) -> int:
-    """h: the most resistant value at breakdown 0.5, rising in a straight line to n at 0."""
+    """Return h, which is (n + p + 1) // 2 at breakdown 0.5 and rises linearly to n at 0."""
     half = (n + p + 1) // 2
     return min(n, int(half + (n - half) * (1 - 2 * breakdown) + COUNT_SLACK))
 
@@ -39,23 +39,23 @@ class TrimmedSquares(Criterion):
         return subset_size(sample.n, sample.p, self.breakdown)
 
     def errors(self, sample: Sample, params: Floats) -> Floats:
-        """Squared errors, (candidates, n)."""
+        """Return the squared errors, of shape (candidates, n)."""
         residuals = sample.residuals(params)
         return np.square(residuals, out=residuals)
 
     def assess(self, sample: Sample, params: Floats) -> tuple[Floats, Floats]:
         h = self.size(sample)
         errors = self.errors(sample, params)
-        parted = np.partition(errors, h - 1, axis=-1)
-        weights = np.less_equal(errors, parted[:, h - 1, None], out=errors)
-        return parted[:, :h].sum(axis=-1), weights
+        partitioned = np.partition(errors, h - 1, axis=-1)
+        weights = np.less_equal(errors, partitioned[:, h - 1, None], out=errors)
+        return partitioned[:, :h].sum(axis=-1), weights
 
     def finish(self, sample: Sample, params: Floats, *, final: bool) -> Optimum:
-        """Refit to the h nearest rows until that gains nothing; on small data, then try swaps."""
+        """Take concentration steps (refits to the h nearest rows), then on small data, swaps."""
         is_large = sample.n > _LARGE_DATA
-        least_gain = _SMALL_DATA_GAIN
+        min_gain = _SMALL_DATA_GAIN
         if is_large:
-            least_gain = (_FINAL_GAIN if final else _ROUGH_GAIN) / sample.n
+            min_gain = (_FINAL_GAIN if final else _ROUGH_GAIN) / sample.n
         uses_momentum = is_large and sample.y is not None
         uses_swaps = final and not is_large
 
@@ -63,13 +63,13 @@ class TrimmedSquares(Criterion):
         moments = _moments_of(sample, inside)
         last_refit: Floats | None = None
         swap_goal = np.inf  # What the last swap had to reach for another to be tried.
-        for step in range(1, _MOST_STEPS + 1):
+        for step in range(1, _MAX_STEPS + 1):
             refit = self.solve(moments, params)
             had_momentum = last_refit is not None
             trial = refit if last_refit is None else refit + _MOMENTUM * (refit - last_refit)
             last_refit = refit if uses_momentum else None
             value, chosen = self._nearest_rows(sample, trial)
-            if value < objective * (1 - least_gain):
+            if value < objective * (1 - min_gain):
                 params, objective = trial, value
             elif had_momentum:  # It overshot: take the step again without.
                 last_refit = None
@@ -83,21 +83,21 @@ class TrimmedSquares(Criterion):
                 if swapped is None:
                     return Optimum(params, objective, True, step)
                 chosen = swapped
-                swap_goal = objective * (1 - least_gain)
+                swap_goal = objective * (1 - min_gain)
             moments = _updated_moments(sample, moments, inside, chosen)
             inside = chosen
-        return Optimum(params, objective, False, _MOST_STEPS)
+        return Optimum(params, objective, False, _MAX_STEPS)
 
     def _nearest_rows(self, sample: Sample, params: Floats) -> tuple[float, Bools]:
-        """One candidate's objective, and the h rows that make it up."""
+        """Return one candidate's objective, and the h rows that make it up."""
         errors = self.errors(sample, params[None])[0]
         inside = smallest(errors, self.size(sample))
-        np.minimum(errors, _LARGEST_ERROR, out=errors)
+        np.minimum(errors, _MAX_ERROR, out=errors)
         return float(errors @ inside), inside
 
 
 def _best_swap(sample: Sample, params: Floats, moments: Floats, inside: Bools) -> Bools | None:
-    """The subset after the exchange of two rows that gains most (Hawkins 1994), if any.
+    """Make the exchange of two rows that gains most (Hawkins 1994); None if none gains.
 
     The gain is in the sum of squares or, without a target, in the determinant.
     """
@@ -107,23 +107,30 @@ def _best_swap(sample: Sample, params: Floats, moments: Floats, inside: Bools) -
     whitened = sample.x @ root
     leverage = np.vecdot(whitened, whitened)
     # What the determinant is multiplied by if this row alone leaves or joins.
-    room = np.where(inside, 1 - leverage, 1 + leverage)
+    det_factor = np.where(inside, 1 - leverage, 1 + leverage)
     residuals = None if sample.y is None else sample.y - sample.x @ params
-    harm = leverage if residuals is None else np.where(room > _SINGULAR, residuals**2 / room, 0)
+    badness = (
+        leverage
+        if residuals is None
+        else np.where(det_factor > _SINGULAR, residuals**2 / det_factor, 0)
+    )
     leaving, joining = np.flatnonzero(inside), np.flatnonzero(~inside)
-    leaving = leaving[np.argsort(-harm[leaving])[:_SWAP_ROWS]]
-    joining = joining[np.argsort(harm[joining])[:_SWAP_ROWS]]
+    leaving = leaving[np.argsort(-badness[leaving])[:_SWAP_ROWS]]
+    joining = joining[np.argsort(badness[joining])[:_SWAP_ROWS]]
 
     # From here on, arrays are (leaving, joining).
     cross = whitened[leaving] @ whitened[joining].T
-    determinant = room[leaving, None] * room[joining] + cross**2
+    determinant = det_factor[leaving, None] * det_factor[joining] + cross**2
     if residuals is None:
         change = determinant - 1
         objective = 1.0
     else:
-        lost, gained = residuals[leaving, None], residuals[joining]
-        change = gained**2 * room[leaving, None] - lost**2 * room[joining]
-        change += 2 * lost * gained * cross
+        leaving_residual, joining_residual = residuals[leaving, None], residuals[joining]
+        change = (
+            joining_residual**2 * det_factor[leaving, None]
+            - leaving_residual**2 * det_factor[joining]
+        )
+        change += 2 * leaving_residual * joining_residual * cross
         change = np.where(determinant > _SINGULAR, change / determinant, 0)
         objective = float(residuals[inside] @ residuals[inside])
     i, j = np.unravel_index(np.argmin(change), change.shape)

@@ -224,8 +224,8 @@ def test_cats_bic_gives_flagged_rows_a_flat_density():
 @pytest.mark.parametrize(("method", "is_admissible"), [("cat", False), ("mle", True)])
 def test_cat_needs_a_tenth_of_the_rows_on_each_line(method, is_admissible):
     starts = SimpleNamespace(share=np.array([[0.93, 0.07]]), scale=np.ones((1, 2)))
-    mixture = SimpleNamespace(sample=SimpleNamespace(n=100, p=2), least_scale=0)
-    assert admissible(mixture, starts, MIXTURE_METHODS[method].least_share)[0] == is_admissible
+    mixture = SimpleNamespace(sample=SimpleNamespace(n=100, p=2), min_scale=0)
+    assert admissible(mixture, starts, MIXTURE_METHODS[method].min_share)[0] == is_admissible
 
 
 def with_tight_line(noise):
