@@ -1,4 +1,8 @@
-"""A stretch of a file that can be read on its own, a block of rows at a time."""
+"""Read a large input in blocks of rows, as many times as `--stream` needs.
+
+The input is divided into segments, which workers can read independently. Each segment yields one or
+more blocks, and only one block at a time is held in memory.
+"""
 
 import os
 from abc import ABC, abstractmethod
@@ -10,45 +14,54 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from robfit.data.formats.frames import from_arrow, is_frame, library, named_index_fields, not_data
+from robfit.data.formats.frames import (
+    from_arrow,
+    import_arrow,
+    is_frame,
+    named_index_fields,
+    not_data_error,
+)
 from robfit.data.limits import check_size
 from robfit.data.parts import Parts, align_columns, find_parts, reading_part
-from robfit.data.read import Data, refuse_unsuited
+from robfit.data.read import Data, refuse_unsuited_options
 from robfit.data.source import STANDARD_INPUT, FileFormat, Source, open_source
 from robfit.data.table import RowNumbering, Table
-from robfit.data.text.body import without_totals
+from robfit.data.text.body import drop_totals_rows
 from robfit.data.text.delimited import Dialect, find_dialect, parse_text
-from robfit.data.text.encoding import find_encoding, survey_bytes
+from robfit.data.text.encoding import find_encoding, scan_bytes
 from robfit.messages import LONG_PATH, RobfitError, flag, quoted
 from robfit.options.reading import ReadOptions
 
 
 class TableBlock(NamedTuple):
     table: Table
-    alone: "Segment | None"  # What reads just this block, if the file allows that.
+    own_segment: "Segment | None"  # A segment of just this block, if the file allows random access.
 
 
 @dataclass(frozen=True, eq=False)
 class Segment(ABC):
-    """It holds no data, so a worker that is sent one reads the file itself."""
+    """A part of a file that can be read on its own, one block of rows at a time.
+
+    It holds no data, so a worker that is sent one reads the file itself.
+    """
 
     source: Source
     options: ReadOptions
 
     @abstractmethod
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[TableBlock]:
-        """The tables may lack the cells of columns that are not among `names`."""
+        """Yield the blocks. They may lack the cells of columns that are not among `names`."""
 
     @abstractmethod
     def estimated_rows(self) -> float:
-        """About as many as it has, or fewer."""
+        """Estimate the number of rows, erring on the low side."""
 
 
 BLOCK_BYTES = 8_000_000
 _SAMPLED_BYTES = 256 * 1024
 
 
-class _Span(NamedTuple):
+class _ByteRange(NamedTuple):
     start: int
     size: int
     first_line: int
@@ -57,11 +70,11 @@ class _Span(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TextSegment(Segment):
-    """A whole file, until reading it has shown where its blocks lie."""
+    """A whole text file or, once it has been read and `span` is known, one of its blocks."""
 
     hints: Sequence[str]
     dialect: Dialect | None = None
-    span: _Span | None = None
+    span: _ByteRange | None = None
 
     def estimated_rows(self) -> float:
         head = self.source.head(_SAMPLED_BYTES)
@@ -71,8 +84,8 @@ class TextSegment(Segment):
         options, dialect, rows = self.options, self.dialect, 0
         for span, content in self._contents():
             block = Source(self.source.name, content)
-            survey = survey_bytes(block, options)
-            encoding = find_encoding(block, survey, options, self.hints)
+            scan = scan_bytes(block, options)
+            encoding = find_encoding(block, scan, options, self.hints)
             if encoding.is_wide:
                 raise RobfitError(
                     f"{flag('stream')} cannot cut {block.name} into blocks, as it is in "
@@ -80,44 +93,52 @@ class TextSegment(Segment):
                 )
             dialect = dialect or find_dialect(block, encoding, options, self.hints)
             table, _ = parse_text(
-                block, survey, encoding, dialect, options, span.first_line, is_last=span.is_last
+                block, scan, encoding, dialect, options, span.first_line, is_last=span.is_last
             )
             table = replace(table, numbering=RowNumbering(range(rows, rows + table.n)))
             rows += table.n
-            alone = None if self.source.layers else replace(self, dialect=dialect, span=span)
-            yield TableBlock(without_totals(table) if span.is_last else table, alone)
+            own_segment = None if self.source.layers else replace(self, dialect=dialect, span=span)
+            yield TableBlock(drop_totals_rows(table) if span.is_last else table, own_segment)
 
-    def _contents(self) -> Iterator[tuple[_Span, bytes]]:
+    def _contents(self) -> Iterator[tuple[_ByteRange, bytes]]:
         with self.source.open() as stream:
             if self.span is None:
-                yield from self._cut(stream)
+                yield from self._cut_into_blocks(stream)
             else:
                 stream.seek(self.span.start)
                 yield self.span, stream.read(self.span.size)
 
-    def _cut(self, stream: IO[bytes]) -> Iterator[tuple[_Span, bytes]]:
-        """The last block is up to a quarter longer, so that it never holds only closing lines."""
-        start, line, held = 0, 1, b""
+    def _cut_into_blocks(self, stream: IO[bytes]) -> Iterator[tuple[_ByteRange, bytes]]:
+        """Cut the stream at the ends of rows.
+
+        The last block may be a quarter longer than the others, so that it never holds only a
+        footer.
+        """
+        start, line, buffer = 0, 1, b""
         while True:
             wanted = BLOCK_BYTES + BLOCK_BYTES // 4
-            held += stream.read(wanted - len(held))
-            check_size(start + len(held), self.source.name, self.options, default_limit=None)
-            if len(held) < wanted:
-                yield _Span(start, len(held), line, is_last=True), held
+            buffer += stream.read(wanted - len(buffer))
+            check_size(start + len(buffer), self.source.name, self.options, default_limit=None)
+            if len(buffer) < wanted:
+                yield _ByteRange(start, len(buffer), line, is_last=True), buffer
                 return
-            size = _end_of_last_row(held[:BLOCK_BYTES])
+            size = _end_of_last_row(buffer[:BLOCK_BYTES])
             if not size:
                 raise RobfitError(
                     f"{flag('stream')} cannot cut {self.source.name} into blocks, as it has no "
                     f"line feed in {BLOCK_BYTES:,} bytes. Save it as CSV, with a row on each line."
                 )
-            content, held = held[:size], held[size:]
-            yield _Span(start, size, line, is_last=False), content
+            content, buffer = buffer[:size], buffer[size:]
+            yield _ByteRange(start, size, line, is_last=False), content
             start, line = start + size, line + content.count(b"\n")
 
 
 def _end_of_last_row(content: bytes) -> int:
-    """A line break between quotes is part of a cell. A lone quote, as in 5", hides all breaks."""
+    """Return the offset just after the last line break that is outside quotes.
+
+    A lone quote, as in 5", makes all later breaks look quoted. So if the second half has no break
+    outside quotes, the last break is used.
+    """
     last_break = content.rfind(b"\n")
     if content.count(b'"', 0, last_break) % 2 == 0:
         return last_break + 1
@@ -134,6 +155,8 @@ _BUFFER_BYTES = 256 * 1024  # For each column. Without one, a whole row group is
 
 @dataclass(frozen=True, eq=False)
 class ParquetSegment(Segment):
+    """A run of a Parquet file's row groups."""
+
     groups: tuple[int, ...]
     rows: int
 
@@ -141,16 +164,16 @@ class ParquetSegment(Segment):
         return self.rows
 
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[TableBlock]:
-        with _opened(self.source) as file:
+        with _open_parquet(self.source) as file:
             index, others = named_index_fields(file.schema_arrow)
             fields = [*index, *others]
             empty = self._table(file.schema_arrow.empty_table(), fields)
-            places = [j for j, name in enumerate(empty.names) if names is None or name in names]
-            wanted = [fields[j] for j in places]
-            size = max(BLOCK_CELLS // max(len(places), 1), 1)
+            positions = [j for j, name in enumerate(empty.names) if names is None or name in names]
+            wanted = [fields[j] for j in positions]
+            size = max(BLOCK_CELLS // max(len(positions), 1), 1)
             for batch in file.iter_batches(size, list(self.groups), wanted, use_threads=False):
-                frame = self._table(library().Table.from_batches([batch]), wanted).frame
-                frame = frame.set_axis(places, axis=1)
+                frame = self._table(import_arrow().Table.from_batches([batch]), wanted).frame
+                frame = frame.set_axis(positions, axis=1)
                 yield TableBlock(replace(empty, frame=frame, index_columns=len(index)), None)
 
     def _table(self, stored: Any, fields: list[str]) -> Table:
@@ -158,27 +181,27 @@ class ParquetSegment(Segment):
         return from_arrow(plain, self.source.name, self.options)
 
 
-def parquet_pieces(source: Source, options: ReadOptions) -> Iterator[ParquetSegment]:
-    """Small row groups are taken together."""
-    with _opened(source) as file:
-        facts = file.metadata
-        sizes = [facts.row_group(number).num_rows for number in range(facts.num_row_groups)]
+def _parquet_segments(source: Source, options: ReadOptions) -> Iterator[ParquetSegment]:
+    """Divide a Parquet file at its row groups, joining those that are smaller than a block."""
+    with _open_parquet(source) as file:
+        metadata = file.metadata
+        sizes = [metadata.row_group(number).num_rows for number in range(metadata.num_row_groups)]
     groups, rows = [], 0
     for number, size in enumerate(sizes):
         groups.append(number)
         rows += size
-        if rows and (rows * facts.num_columns >= BLOCK_CELLS or number == len(sizes) - 1):
+        if rows and (rows * metadata.num_columns >= BLOCK_CELLS or number == len(sizes) - 1):
             yield ParquetSegment(source, options, tuple(groups), rows)
             groups, rows = [], 0
 
 
 @contextmanager
-def _opened(source: Source) -> Iterator[Any]:
-    parquet = library("pyarrow.parquet")
+def _open_parquet(source: Source) -> Iterator[Any]:
+    parquet = import_arrow("pyarrow.parquet")
     try:
         with source.open() as stream:
             yield parquet.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
-    except library().ArrowException as error:
+    except import_arrow().ArrowException as error:
         raise source.damaged(error) from error
 
 
@@ -189,7 +212,7 @@ class PartSegment(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class BlockedInput:
-    """As they were when the run began."""
+    """An input's segments, with a stamp of each file so that a later change can be detected."""
 
     name: str
     parts: Parts | None
@@ -198,41 +221,42 @@ class BlockedInput:
 
     @classmethod
     def of(cls, data: Data, options: ReadOptions, hints: Sequence[str]) -> "BlockedInput":
-        location = _location(data)
+        location = _stream_location(data)
         parts = find_parts(location)
         stamps: dict[Path, tuple[int, ...] | None] = {}
         segments = []
-        for number, one in enumerate([location] if parts is None else map(str, parts.paths)):
-            if parts is not None and not os.path.getsize(one):
+        for number, filename in enumerate([location] if parts is None else map(str, parts.paths)):
+            if parts is not None and not os.path.getsize(filename):
                 continue
-            source = open_source(one, options)
-            refuse_unsuited(source, options)
-            if isinstance(source.stored, Path):  # A worker may stand in another folder.
+            source = open_source(filename, options)
+            refuse_unsuited_options(source, options)
+            if isinstance(source.stored, Path):  # A worker may have another working directory.
                 path = source.stored.absolute()
-                source, stamps[path] = replace(source, stored=path), _stamp(path)
+                source, stamps[path] = replace(source, stored=path), _file_stamp(path)
             segments += [
-                PartSegment(number, segment) for segment in _pieces(source, options, hints)
+                PartSegment(number, segment) for segment in _segments_of(source, options, hints)
             ]
         return cls(quoted(location, LONG_PATH), parts, stamps, tuple(segments))
 
     def part_name(self, part: int) -> str:
-        """Empty for a single file."""
+        """Return a part's name, which is empty for a single file."""
         return "" if self.parts is None else self.parts.names[part]
 
     def check_unchanged(self) -> None:
         for path, stamp in self.stamps.items():
-            if _stamp(path) != stamp:
-                raise changed(quoted(path, LONG_PATH))
+            if _file_stamp(path) != stamp:
+                raise _changed_error(quoted(path, LONG_PATH))
 
 
-def changed(name: str) -> RobfitError:
+def _changed_error(name: str) -> RobfitError:
     return RobfitError(
         f"{name} changed while it was being read, and {flag('stream')} reads it several times. "
         "Run again once nothing is writing to it, or on a copy."
     )
 
 
-def _stamp(path: Path) -> tuple[int, ...] | None:
+def _file_stamp(path: Path) -> tuple[int, ...] | None:
+    """Return the size, modification time and inode, or None if the file has gone."""
     try:
         status = path.stat()
     except OSError:
@@ -240,11 +264,11 @@ def _stamp(path: Path) -> tuple[int, ...] | None:
     return status.st_size, status.st_mtime_ns, status.st_ino
 
 
-def _location(data: Data) -> str:
+def _stream_location(data: Data) -> str:
     if is_frame(data):
         raise RobfitError(f"{flag('stream')} is for files. These data are in memory, so drop it.")
     if not isinstance(data, str | os.PathLike):
-        raise not_data(data)
+        raise not_data_error(data)
     location = os.fspath(data)
     path = os.path.expanduser(location)
     is_a_pipe = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
@@ -256,12 +280,12 @@ def _location(data: Data) -> str:
     return location
 
 
-def _pieces(source: Source, options: ReadOptions, hints: Sequence[str]) -> Sequence[Segment]:
+def _segments_of(source: Source, options: ReadOptions, hints: Sequence[str]) -> Sequence[Segment]:
     check_size(source.stored_size, source.name, options, default_limit=None)
     if source.format is FileFormat.TEXT:
         return [TextSegment(source, options, hints)]
     if source.format is FileFormat.PARQUET:
-        return list(parquet_pieces(source, options))
+        return list(_parquet_segments(source, options))
     raise RobfitError(
         f"{flag('stream')} cannot read {source.name} in blocks: it takes text tables and Parquet, "
         "not spreadsheets or Stata, SPSS and SAS files. Save it as CSV."
@@ -270,15 +294,15 @@ def _pieces(source: Source, options: ReadOptions, hints: Sequence[str]) -> Seque
 
 @dataclass(frozen=True, slots=True, eq=False)
 class CountedSegment:
-    """A piece whose rows have been counted."""
+    """A segment whose rows have been counted, so that their numbers are known."""
 
     segment: Segment
     part: str
     numbering: RowNumbering
-    rows: range  # Their places in the whole input.
+    rows: range  # Their positions in the whole input.
 
     def tables(self, first: Table, places: Sequence[int] | None) -> Iterator[Table]:
-        """With the columns of the `first` table, or at least those at `places`."""
+        """Yield the blocks with the columns of the `first` table, or at least those at `places`."""
         names = None if places is None else [first.names[j] for j in places]
         start = self.rows.start
         with reading_part(self.part):
@@ -287,4 +311,4 @@ class CountedSegment:
                 yield replace(align_columns(table, first), numbering=numbering)
                 start += table.n
         if start != self.rows.stop:
-            raise changed(self.segment.source.name)
+            raise _changed_error(self.segment.source.name)

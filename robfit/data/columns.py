@@ -1,4 +1,4 @@
-"""A column whose cells are text, or a mixture of text and numbers."""
+"""One column of a table: decide whether it holds numbers, dates or text, and parse it."""
 
 import re
 import warnings
@@ -16,11 +16,11 @@ from robfit.data.numbers import (
     MISSING,
     WrittenNumber,
     cell_number,
+    format_number,
+    infer_decimal_mark,
     is_asterisks,
     is_missing,
     is_number,
-    number_text,
-    proven_decimal,
     read_marked_number,
     read_number,
     value_of,
@@ -28,11 +28,14 @@ from robfit.data.numbers import (
 from robfit.data.table import Table, holds_numbers
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
-_JUDGED_CELLS = 2000
+_SAMPLED_CELLS = 2000
 
 
 class Cells:
-    """Each distinct cell is read only once. The last of them is the empty one."""
+    """The cells of a column that holds text, or a mixture of text and numbers.
+
+    Each distinct cell is parsed only once. The last distinct cell is always the empty one.
+    """
 
     def __init__(self, written: "pd.Series[Any]", markers: frozenset[str]) -> None:
         try:
@@ -44,7 +47,7 @@ class Cells:
         self.codes: Ints = np.where(codes < 0, len(distinct), codes)  # Each row's distinct cell.
         is_mixed = written.dtype == object
         self.texts = [
-            number_text(cell) if is_mixed and isinstance(cell, float) else str(cell).strip()
+            format_number(cell) if is_mixed and isinstance(cell, float) else str(cell).strip()
             for cell in self._distinct
         ]
 
@@ -54,18 +57,18 @@ class Cells:
 
     @cached_property
     def numbers(self) -> list[WrittenNumber | None]:
-        """None for a cell that is missing, or is no number."""
+        """Each distinct cell's number, or None if it is missing or not a number."""
         pairs = zip(self._distinct, self.is_missing, strict=True)
         return [None if missing else cell_number(cell) for cell, missing in pairs]
 
     @cached_property
-    def judged(self) -> list[str]:
-        """Enough of the rows that are not missing to tell what they hold."""
+    def sample(self) -> list[str]:
+        """A sample of the cells that are not missing, large enough to tell what they hold."""
         known = self.codes[~self.is_missing[self.codes]]
-        return [self.texts[code] for code in known[sampled_rows(len(known), _JUDGED_CELLS)]]
+        return [self.texts[code] for code in known[sampled_rows(len(known), _SAMPLED_CELLS)]]
 
     def rows_where(self, marked: Bools) -> Ints:
-        """The rows whose distinct cell is marked."""
+        """Return the rows whose distinct cell is marked."""
         return np.flatnonzero(marked[self.codes])
 
     def text_of(self, row: int) -> str:
@@ -76,8 +79,9 @@ ColumnKind = Literal["number", "date", "text", "empty"]  # What a column holds.
 InputKind = Literal["number", "date", "category"]  # How a model reads it.
 
 _MEASUREMENT = re.compile(r"[<>~≈]? ?-?\d+([.,]\d+)? ?[^\d\s]{0,6}")  # Such as <0.5 or 12 kg.
+# A text column gets a warning if this share of its cells look like measurements.
 _MEASUREMENT_SHARE = 0.25
-_MOST_CODED_LEVELS = 5  # A few values such as 5mg and 10mg, or 3* and 4*, are likely levels.
+_MAX_CODED_LEVELS = 5  # A few values such as 5mg and 10mg, or 3* and 4*, are likely levels.
 
 
 class Column:
@@ -85,7 +89,7 @@ class Column:
         self.table = table
         self.position = position
         self.name = table.names[position]
-        # These three are about the readings of it that have been made so far.
+        # These three are filled in as the column is parsed.
         self.notices: list[Notice] = []
         self.decimal: str | None = None
         self.date_order: str | None = None
@@ -110,12 +114,12 @@ class Column:
 
     @property
     def has_codes(self) -> bool:
-        """Whether its levels are the labels of numbers, which `numbers` then gives."""
+        """Whether the column has value labels. `numbers` then gives the codes behind them."""
         return self.position in self.table.codes
 
     @cached_property
     def kind(self) -> ColumnKind:
-        """What most of its cells are."""
+        """The kind of most of the column's cells."""
         if holds_numbers(self._values):
             # Looking at the first cell usually spares a pass over the rest.
             first_is_known = self.table.n > 0 and pd.notna(self._values.iat[0])
@@ -126,7 +130,7 @@ class Column:
             return "date"
         if self._is_declared_categorical:
             return "text"
-        cells = self.cells.judged
+        cells = self.cells.sample
         if not cells:
             has_ratings = len(set(filter(is_asterisks, self.cells.texts))) > 1
             has_levels = has_ratings or any(map(self._is_kept_level, self.cells.texts))
@@ -134,9 +138,9 @@ class Column:
         if sum(map(is_number, cells)) >= len(cells) / 2:
             return "number"
         marked = [cell for cell in cells if read_marked_number(cell) is not None]
-        if len(marked) >= len(cells) / 2 and len(set(marked)) > _MOST_CODED_LEVELS:
+        if len(marked) >= len(cells) / 2 and len(set(marked)) > _MAX_CODED_LEVELS:
             return "number"
-        if sum(map(looks_like_date, cells)) > len(cells) / 2:
+        if sum(map(_looks_like_date, cells)) > len(cells) / 2:
             return "date"
         return "text"
 
@@ -144,26 +148,28 @@ class Column:
         return text.casefold() in self._options.not_na
 
     def kind_warnings(self) -> list[Notice]:
-        """Reasons to think that `kind` is not what the user meant."""
+        """Warn if the column was read as text although its cells look like measurements."""
         if self.kind != "text" or self._is_declared_categorical:
             return []
-        cells = self.cells.judged
+        cells = self.cells.sample
         measurements = [cell for cell in cells if _MEASUREMENT.fullmatch(cell)]
         are_common = len(measurements) >= _MEASUREMENT_SHARE * len(cells)
-        if not are_common or len(set(measurements)) <= _MOST_CODED_LEVELS:
+        if not are_common or len(set(measurements)) <= _MAX_CODED_LEVELS:
             return []
         message = (
             f"Column {quoted(self.name)} was read as text, though cells such as "
-            f"{quoted(measurements[0])} look like measurements. If so, leave only numbers."
+            f"{quoted(measurements[0])} look like measurements."
         )
-        return [warning("numbers_as_text", message)]
+        return [warning("numbers_as_text", message, "If so, leave only numbers.")]
 
     def non_numeric_rows(self) -> Ints:
-        """Those of a column of numbers that are neither a number nor missing."""
+        """Return the rows of a numeric column that are neither numbers nor missing."""
         if self._values.dtype.kind != "O":
             return np.array([], int)
-        are_no_numbers = np.array([one is None for one in with_marked_numbers(self.cells)])
-        return self.cells.rows_where(are_no_numbers & ~self.cells.is_missing)
+        are_not_numbers = np.array(
+            [number is None for number in _numbers_with_footnotes(self.cells)]
+        )
+        return self.cells.rows_where(are_not_numbers & ~self.cells.is_missing)
 
     def read(self, kind: InputKind) -> Values:
         if kind == "category":
@@ -175,22 +181,22 @@ class Column:
         missing = (MISSING - self._options.not_na) | self._options.na
         categories = Categories.of(self.cells.codes, self.cells.texts, missing)
         if self.has_codes and self._options.na:  # A marker may name a level by its code.
-            return categories.with_missing(np.isnan(self._marked(self._codes)))
+            return categories.with_missing(np.isnan(self._mask_markers(self._codes)))
         return categories
 
     @property
     def _codes(self) -> Floats:
-        return self._plain(self.table.codes[self.position])
+        return self._as_floats(self.table.codes[self.position])
 
     def labels(self) -> Objects:
-        """Each row's text, or None."""
+        """Return each row's text, or None where it is empty."""
         texts = [text or None for text in self.cells.texts]
         labels: Objects = np.array(texts, object)[self.cells.codes]
         return labels
 
     @cached_property
     def numbers(self) -> Floats:
-        """NaN where missing. Durations are in days."""
+        """The values as floats, with NaN where missing. Durations are in days."""
         if self._holds_durations:
             return np.asarray(self._values.to_numpy() / np.timedelta64(1, "D"), float)
         if self.has_codes:
@@ -198,42 +204,42 @@ class Column:
             self.notices.append(note("labelled_values", message))
             return np.where(self.categories.is_missing, np.nan, self._codes)
         if not (holds_numbers(self._values) or self._values.dtype.kind == "b"):
-            return self._marked(self._parse_numbers())
+            return self._mask_markers(self._parse_numbers())
         if self.position in self.table.column_notices:
             self.notices.append(self.table.column_notices[self.position])
-        return self._marked(self._plain(self._values))
+        return self._mask_markers(self._as_floats(self._values))
 
     @staticmethod
-    def _plain(values: "pd.Series[float]") -> Floats:
-        if isinstance(values.dtype, np.dtype):  # Its gaps are NaN already.
+    def _as_floats(values: "pd.Series[float]") -> Floats:
+        if isinstance(values.dtype, np.dtype):  # Its missing values are NaN already.
             return values.to_numpy(float)
         return values.to_numpy(float, na_value=np.nan)
 
     @property
-    def _precision(self) -> type[np.floating]:
-        """The type in which its numbers were stored."""
+    def _float_type(self) -> type[np.floating]:
+        """The floating-point type in which the numbers were stored."""
         dtype = self._values.dtype
         is_single = dtype.kind == "f" and getattr(dtype, "itemsize", None) == np.float32().itemsize
         return np.float32 if is_single else np.float64
 
     def as_typed(self, value: float) -> str:
-        """The shortest text that stands for one of its values."""
-        shortest = float(str(self._precision(value)))
-        return number_text(shortest).replace(".", self._options.decimal or ".")
+        """Return the shortest text that the user could type for one of the column's values."""
+        shortest = float(str(self._float_type(value)))
+        return format_number(shortest).replace(".", self._options.decimal or ".")
 
-    def _marked(self, values: Floats) -> Floats:
-        """NaN for the user's markers. They match by value, so that -999 also covers -999.0."""
+    def _mask_markers(self, values: Floats) -> Floats:
+        """Replace the user's missing-value codes by NaN. They match by value: -999 is -999.0."""
         if not self._options.na:
             return values
         decimal = self._options.decimal or "."
         markers = np.array([value_of(read_number(text), decimal) for text in self._options.na])
         with np.errstate(over="ignore"):
-            as_stored = markers.astype(self._precision).astype(float)
+            as_stored = markers.astype(self._float_type).astype(float)
         return np.where(np.isin(values, as_stored), np.nan, values)
 
     def _parse_numbers(self) -> Floats:
-        written = read_written(self.cells, self.name, self.table)
-        self._refuse_unread(written.values, "a number")
+        written = _parse_written_numbers(self.cells, self.name, self.table)
+        self._refuse_unparsed(written.values, "a number")
         self.notices += written.notices
         self.decimal = written.decimal
         by_row: Floats = written.values[self.cells.codes]
@@ -244,28 +250,28 @@ class Column:
         message = f"Column {quoted(self.name)} holds dates, used as days since 1970-01-01."
         self.notices.append(note("dates_as_days", message))
         if self._holds_timestamps:
-            return days(self._values)
+            return _to_days(self._values)
         pairs = zip(self.cells.texts, self.cells.is_missing, strict=True)
         texts = ["" if missing else text for text, missing in pairs]
         options = self._options
-        self.date_order = options.date_order or day_order(
+        self.date_order = options.date_order or _infer_date_order(
             texts, self.name, options.usual.date_order
         )
         values = read_dates(texts, self.date_order)
-        self._refuse_unread(values, "a date")
+        self._refuse_unparsed(values, "a date")
         by_row: Floats = values[self.cells.codes]
         return by_row
 
-    def _refuse_unread(self, values: Floats, expected: str) -> None:
-        """An error if any cell that is not missing gave no value."""
-        unread_rows = self.cells.rows_where(np.isnan(values) & ~self.cells.is_missing)
-        if not len(unread_rows):
+    def _refuse_unparsed(self, values: Floats, expected: str) -> None:
+        """Raise an error if any cell that is not missing gave no value."""
+        unparsed_rows = self.cells.rows_where(np.isnan(values) & ~self.cells.is_missing)
+        if not len(unparsed_rows):
             return
-        row, others = int(unread_rows[0]), len(unread_rows) - 1
+        row, others = int(unparsed_rows[0]), len(unparsed_rows) - 1
         more = f" (and {plural(others, 'more cell')} like it)" if others else ""
         raise RobfitError(
             f"Column {quoted(self.name)}, {self.table.describe_row(row)}: "
-            f"{quoted(self.cells.text_of(row))} is not {expected}{more}. Mend it, declare it "
+            f"{quoted(self.cells.text_of(row))} is not {expected}{more}. Fix it, declare it "
             f"missing with {flag('na')}, or see {flag('decimal')}, {flag('categorical')} and "
             f"{flag('exclude')}."
         )
@@ -275,46 +281,48 @@ _THOUSAND = 1000
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class WrittenColumn:
+class _ParsedNumbers:
     values: Floats  # For each distinct cell; NaN unless it is a number.
-    decimal: str | None  # The mark that it was read with, unless nothing spoke for either.
+    decimal: str | None  # The decimal mark that was used, or None if either would do.
     notices: tuple[Notice, ...]
 
 
-def with_marked_numbers(cells: Cells) -> list[WrittenNumber | None]:
-    """Each distinct cell's number, also where it carries a footnote mark."""
+def _numbers_with_footnotes(cells: Cells) -> list[WrittenNumber | None]:
+    """Return each distinct cell's number, allowing a footnote mark."""
     return [
         read_marked_number(text) if number is None and not missing else number
         for text, number, missing in zip(cells.texts, cells.numbers, cells.is_missing, strict=True)
     ]
 
 
-def read_written(cells: Cells, name: str, table: Table) -> WrittenColumn:
-    numbers = with_marked_numbers(cells)
-    notices = _footnote_marks(cells, numbers, name, table)
+def _parse_written_numbers(cells: Cells, name: str, table: Table) -> _ParsedNumbers:
+    """Settle a column's decimal mark and units, and parse its distinct cells."""
+    numbers = _numbers_with_footnotes(cells)
+    notices = _footnote_notes(cells, numbers, name, table)
     options = table.options
-    decimal = options.decimal or proven_decimal(numbers) or table.decimal
-    unclear = _with_unclear_comma(cells, numbers) if decimal is None else None
-    # Between commas, a number with a point is a plain one, whatever other files were like.
-    if decimal is None and (unclear or table.delimiter != ","):
+    decimal = options.decimal or infer_decimal_mark(numbers) or table.decimal
+    ambiguous = _find_ambiguous_comma(cells, numbers) if decimal is None else None
+    # In a comma-separated file a point is a decimal point, whatever the fitted file used.
+    if decimal is None and (ambiguous or table.delimiter != ","):
         decimal = options.usual.decimal
-    if decimal is None and unclear:
+    if decimal is None and ambiguous:
         if not (table.delimiter == "," and _has_small_whole_number(numbers)):
             raise RobfitError(
-                f"{quoted(unclear)} in column {quoted(name)} is ambiguous: the comma may separate "
-                f"thousands or decimals. Say {flag('decimal', '.')} or {flag('decimal', ',')}."
+                f"{quoted(ambiguous)} in column {quoted(name)} is ambiguous: the comma may "
+                f"separate thousands or decimals. Say {flag('decimal', '.')} or "
+                f"{flag('decimal', ',')}."
             )
         decimal = "."
         message = (
-            f"The comma in {quoted(unclear)} (column {quoted(name)}) was taken to separate "
-            f"thousands, as the other cells are whole. If not, say {flag('decimal', ',')}."
+            f"The comma in {quoted(ambiguous)} (column {quoted(name)}) was taken to separate "
+            f"thousands, as the other cells are whole."
         )
-        notices.append(note("thousands", message))
+        notices.append(note("thousands", message, f"If not, say {flag('decimal', ',')}."))
     values = np.array([value_of(number, decimal or ".") for number in numbers])
-    return WrittenColumn(values, decimal, (*notices, *_units(numbers, name)))
+    return _ParsedNumbers(values, decimal, (*notices, *_check_units(numbers, name)))
 
 
-def _with_unclear_comma(cells: Cells, numbers: list[WrittenNumber | None]) -> str | None:
+def _find_ambiguous_comma(cells: Cells, numbers: list[WrittenNumber | None]) -> str | None:
     for text, number in zip(cells.texts, numbers, strict=True):
         if number is not None and number.is_ambiguous and "," in text:
             return text
@@ -322,12 +330,15 @@ def _with_unclear_comma(cells: Cells, numbers: list[WrittenNumber | None]) -> st
 
 
 def _has_small_whole_number(numbers: list[WrittenNumber | None]) -> bool:
-    """Decimals would be written on every cell alike; thousands only on those that have them."""
-    plain = (one for one in numbers if one is not None and not one.is_ambiguous)
-    return any(abs(value_of(number, ".")) < _THOUSAND for number in plain)
+    """Return whether some unambiguous cell is below 1,000.
+
+    That suggests that the commas separate thousands: decimals would be written on every cell.
+    """
+    unambiguous = (number for number in numbers if number is not None and not number.is_ambiguous)
+    return any(abs(value_of(number, ".")) < _THOUSAND for number in unambiguous)
 
 
-def _footnote_marks(
+def _footnote_notes(
     cells: Cells, numbers: list[WrittenNumber | None], name: str, table: Table
 ) -> list[Notice]:
     pairs = zip(cells.numbers, numbers, strict=True)
@@ -341,9 +352,12 @@ def _footnote_marks(
     return [note("footnote_marks", message)]
 
 
-def _units(numbers: list[WrittenNumber | None], name: str) -> list[Notice]:
+def _check_units(numbers: list[WrittenNumber | None], name: str) -> list[Notice]:
+    """Refuse a column that mixes units, and note one that is in percent."""
     # Zero is the same in any unit, and is often written bare.
-    units = {one.unit for one in numbers if one is not None and any(one.values.values())}
+    units = {
+        number.unit for number in numbers if number is not None and any(number.values.values())
+    }
     signs = sorted(units - {""})
     if len(signs) > 1 or units == {"%", ""}:
         mixed = listing([*signs, "plain numbers"] if "" in units else signs)
@@ -362,7 +376,7 @@ _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _WEEKDAY = r"(?:[a-z]{3,9},? )?"
 # Its groups are the day and month in either order, the year and the time.
 _YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d)({_TIME})")
-_FORMS = (
+_DATE_FORMS = (
     _YEAR_LAST.pattern,  # 31/01/2024
     rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?{_TIME}",  # 2024-01-31
     r"\d{8}T\d{4}(?:\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:?\d\d)?",  # 20240131T083000
@@ -370,60 +384,64 @@ _FORMS = (
     rf"{_WEEKDAY}(?:\d\d?[-. ]+{_MONTH}|{_MONTH} \d\d?)[-, ]+\d{{2,4}}{_TIME}",  # 31 Jan 2024
     rf"{_MONTH}[- ]\d{{4}}",  # January 2024
 )
-_DATE = re.compile("|".join(_FORMS), re.IGNORECASE)
-_LONGEST_DATE = 60  # Characters.
+_DATE = re.compile("|".join(_DATE_FORMS), re.IGNORECASE)
+_MAX_DATE_LENGTH = 60  # In characters. Longer cells are not matched against the patterns.
 _MONTHS = 12
 _FIRST_SHORT_YEAR = 69  # By the POSIX rule, 69 is 1969 and 68 is 2068.
 
 
-def looks_like_date(cell: str) -> bool:
-    return len(cell) < _LONGEST_DATE and _DATE.fullmatch(cell) is not None
+def _looks_like_date(cell: str) -> bool:
+    return len(cell) < _MAX_DATE_LENGTH and _DATE.fullmatch(cell) is not None
 
 
-def days(moments: "pd.Series[pd.Timestamp]") -> Floats:
+def _to_days(moments: "pd.Series[pd.Timestamp]") -> Floats:
+    """Convert timestamps to days since 1970-01-01, in UTC."""
     in_utc = pd.to_datetime(moments, utc=True).dt.tz_localize(None).to_numpy()
     return np.asarray((in_utc - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"), float)
 
 
 def read_dates(cells: Sequence[str], order: str | None) -> Floats:
-    """NaN marks a cell that is not a date."""
+    """Parse cells as days since 1970-01-01, with NaN for a cell that is not a date."""
     matches = [_YEAR_LAST.fullmatch(cell) for cell in cells]
     spellings: list[str | None] = []
     for cell, match in zip(cells, matches, strict=True):
         if match:
-            spellings.append(_year_first(match, order))
+            spellings.append(_to_iso_date(match, order))
         else:
-            spellings.append(cell if looks_like_date(cell) else None)
+            spellings.append(cell if _looks_like_date(cell) else None)
     texts = pd.Series(spellings, dtype=object)
-    values = days(pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")).copy()
-    # The lenient parser would mend 2024-13-01 by swapping; it gets only dates with words.
-    wordy = np.isnan(values) & texts.str.contains("[A-Za-z]{2}", na=False).to_numpy(bool)
-    if wordy.any():
+    values = _to_days(pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")).copy()
+    # The lenient parser would swap 2024-13-01 into a valid date, so it gets only those with words.
+    has_words = np.isnan(values) & texts.str.contains("[A-Za-z]{2}", na=False).to_numpy(bool)
+    if has_words.any():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            moments = pd.to_datetime(texts[wordy], format="mixed", utc=True, errors="coerce")
-        values[wordy] = days(moments)
+            moments = pd.to_datetime(texts[has_words], format="mixed", utc=True, errors="coerce")
+        values[has_words] = _to_days(moments)
     return values
 
 
-def day_order(cells: Sequence[str], column: str, usual: str | None) -> str | None:
-    """The order that the cells prove, or else the usual one. None if it makes no difference."""
+def _infer_date_order(cells: Sequence[str], column: str, usual: str | None) -> str | None:
+    """Return "dmy" or "mdy" if the cells prove it, or else the `usual` order.
+
+    Raise an error if the order matters and is unknown.
+    """
     matches = list(filter(None, map(_YEAR_LAST.fullmatch, cells)))
     day_first = any(int(match[1]) > _MONTHS for match in matches)
     month_first = any(int(match[2]) > _MONTHS for match in matches)
-    unclear = [match[0] for match in matches if int(match[1]) != int(match[2])]
+    ambiguous = [match[0] for match in matches if int(match[1]) != int(match[2])]
     if day_first != month_first:
         return "dmy" if day_first else "mdy"
-    if unclear and usual is None:
+    if ambiguous and usual is None:
         raise RobfitError(
-            f"The dates in column {quoted(column)} are ambiguous: {quoted(unclear[0])} could be "
+            f"The dates in column {quoted(column)} are ambiguous: {quoted(ambiguous[0])} could be "
             f"day/month or month/day. Say which with {flag('date_order', 'dmy')} or "
             f"{flag('date_order', 'mdy')}."
         )
     return usual
 
 
-def _year_first(match: re.Match[str], order: str | None) -> str:
+def _to_iso_date(match: re.Match[str], order: str | None) -> str:
     first, second, written_year, time = match.groups()
     day, month = (first, second) if order == "dmy" else (second, first)
     year = int(written_year)

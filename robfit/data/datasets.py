@@ -12,13 +12,13 @@ from robfit.messages import choose
 
 def _folder() -> Path:
     installed = Path(__file__).parent / "bundled"
-    # The wheel carries the repository's datasets/ as bundled/; a checkout has only the former.
+    # The wheel carries the repository's datasets/ as bundled/; a checkout has only datasets/.
     return installed if installed.is_dir() else Path(__file__).parents[2] / "datasets"
 
 
 @cache
 def catalogue() -> dict[str, dict[str, str]]:
-    """Each set's description and credit, by name."""
+    """Return each data set's description and credit, by name."""
     entries: dict[str, dict[str, str]] = json.loads((_folder() / "index.json").read_bytes())
     return entries
 
@@ -29,5 +29,5 @@ def dataset_path(name: str) -> Path:
 
 @cache
 def perturbation_design() -> Floats:
-    """The forty rows of predictors in Mishra's (2008) simulation."""
+    """Return the forty rows of predictors in Mishra's (2008) simulation."""
     return read_only(np.loadtxt(_folder() / "perturbation-base.csv", delimiter=",", skiprows=1))

@@ -1,4 +1,8 @@
-"""Limits on the size of an input, which keep a small hostile file from filling memory."""
+"""Limits on the size of an input, and checks that a job fits in memory.
+
+The limits keep a small compressed file from filling memory. The checks refuse a job before it runs
+out of memory.
+"""
 
 import math
 import re
@@ -17,14 +21,14 @@ def check_size(
     if limit is not None and size > limit:
         raise RobfitError(
             f"{name} holds more than the limit of {limit:,} bytes once decompressed. "
-            f"If it is meant to, raise {flag('max_bytes')}. {stream_advice()}"
+            f"If it is meant to, raise {flag('max_bytes')}. {_stream_advice()}"
         )
 
 
-def within_limits(
+def enforce_limits(
     chunks: Iterator[bytes], name: str, options: ReadOptions, default_limit: int | None
 ) -> Iterator[bytes]:
-    """The same chunks, until their total or one line grows too long."""
+    """Yield the chunks, but raise an error once their total or one line grows too long."""
     size = 0
     open_line = 0  # The bytes so far of a line that began in an earlier chunk.
     for chunk in chunks:
@@ -45,59 +49,66 @@ def within_limits(
         yield chunk
 
 
-# Both are a little under the least that was measured, so that no run that could end is refused.
-_BYTES_PER_CELL = 14  # To read it.
-_BYTES_PER_MODEL_VALUE = 10  # To fit it, beyond the table and the predictors...
-_BYTES_PER_ROW = 60  # ...and for the residuals, weights and the like.
-_TRIFLE = 50e6  # Bytes that any machine has.
+# These are a little under the lowest measured, so that no run that could finish is refused.
+_BYTES_PER_CELL = 14  # To read a table.
+_BYTES_PER_MODEL_VALUE = 10  # To fit, beyond the table and the predictors.
+_BYTES_PER_ROW = 60  # For the residuals, weights and the like.
+_ALWAYS_FREE_BYTES = 50e6  # A job this small is not checked.
 _KILOBYTE = 1024
-# Limit and use, in versions 2 and 1 of Linux's control groups, which bound a container.
-_GROUP_FILES = (
+# A container's memory is bounded by Linux's control groups. For their versions 2 and 1: the file
+# with the limit, the file with the usage, and its field.
+_CGROUP_FILES = (
     ("memory.max", "memory.stat", "anon"),
     ("memory/memory.limit_in_bytes", "memory/memory.stat", "rss"),
 )
 
 
-def stream_advice() -> str:
+def _stream_advice() -> str:
     return (
         f"With {flag('stream', True)}, fit, diagnose and predict work in blocks, in little memory."
     )
 
 
 def require_memory_for_table(name: str, cells: float) -> None:
-    _require(cells * _BYTES_PER_CELL, f"{name} is too large for memory: reading it")
+    _require_memory(cells * _BYTES_PER_CELL, f"{name} is too large for memory: reading it")
 
 
 def require_memory_for_fit(shape: tuple[int, ...]) -> None:
     n, k = shape
-    _require(n * (k * _BYTES_PER_MODEL_VALUE + _BYTES_PER_ROW), f"Fitting {n:,} rows in memory")
+    _require_memory(
+        n * (k * _BYTES_PER_MODEL_VALUE + _BYTES_PER_ROW), f"Fitting {n:,} rows in memory"
+    )
 
 
-def _require(needed: float, job: str) -> None:
-    if needed > _TRIFLE and needed > (free := free_bytes()):
+def _require_memory(needed: float, job: str) -> None:
+    if needed > _ALWAYS_FREE_BYTES and needed > (free := free_bytes()):
         raise RobfitError(
             f"{job} needs over {needed / 1e6:,.0f} MB, and {max(free, 0) / 1e6:,.0f} MB are free. "
-            f"{stream_advice()}"
+            f"{_stream_advice()}"
         )
 
 
 def free_bytes() -> float:
-    """Infinite where the system does not tell: only Linux does."""
+    """Return the memory that this process can still use. Only Linux tells; elsewhere, infinity."""
     bounds = [math.inf]
     with suppress(OSError, ValueError):
         memory = Path("/proc/meminfo")
-        bounds.append(_KILOBYTE * (_field(memory, "MemAvailable") + _field(memory, "SwapFree")))
+        bounds.append(
+            _KILOBYTE * (_read_field(memory, "MemAvailable") + _read_field(memory, "SwapFree"))
+        )
     with suppress(OSError, ValueError):
-        limit = _field(Path("/proc/self/limits"), "Max address space")
-        bounds.append(limit - _KILOBYTE * _field(Path("/proc/self/status"), "VmSize"))
-    for limit_file, use_file, used in _GROUP_FILES:
+        limit = _read_field(Path("/proc/self/limits"), "Max address space")
+        bounds.append(limit - _KILOBYTE * _read_field(Path("/proc/self/status"), "VmSize"))
+    for limit_file, use_file, used in _CGROUP_FILES:
         with suppress(OSError, ValueError):
             group = Path("/sys/fs/cgroup")
-            bounds.append(int((group / limit_file).read_text()) - _field(group / use_file, used))
+            bounds.append(
+                int((group / limit_file).read_text()) - _read_field(group / use_file, used)
+            )
     return min(bounds)
 
 
-def _field(path: Path, name: str) -> int:
-    """A ValueError if it is absent, or no number."""
+def _read_field(path: Path, name: str) -> int:
+    """Read a named whole number from a file. Raise ValueError if it is absent or not a number."""
     found = re.search(rf"^{name}:?\s+(\S+)", path.read_text(), re.MULTILINE)
     return int(found[1] if found else "")

@@ -1,4 +1,4 @@
-"""Numbers and missing values as people write them."""
+"""Parse numbers and missing values as people write them: 1.234,5, (12), $5 or n/a."""
 
 import re
 import unicodedata
@@ -20,9 +20,9 @@ _MISSING_NUMBER = MISSING | {
     *("none", "nil", "missing", "n.a", "n.d.", "nd", "-nan", "?"),
     *("-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":"),
 }
-YEARS = range(1600, 2201)
+YEARS = range(1600, 2201)  # Whole numbers in this range may be years.
 
-_LONGEST_NUMBER = 400  # Characters. The largest float, written out, has 309 digits.
+_MAX_NUMBER_LENGTH = 400  # Characters. The largest float, written out, has 309 digits.
 _DASHES = "−–—‐‑‒"
 _INVISIBLE = "\u200b\u200e\u200f\ufeff"
 _TO_PLAIN_SIGNS = str.maketrans(_DASHES, "-" * len(_DASHES), _INVISIBLE)
@@ -34,37 +34,40 @@ _WRITTEN = re.compile(
     r"(?P<digits>\d(?:[\d.,'’ ]*\d)?\.?|[.,]\d+)(?P<exponent>[eE][-+]?\d+|D[-+]\d\d)?"
     rf"(?P<after>(?:[-) ]|{_CURRENCY}|%)*)"
 )
-# The commonest cell, which needs none of the care below. Three decimals could be thousands.
+# A shortcut for the commonest kind of cell. It excludes three decimals, since 1.234 could be 1234.
 _PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,99}(\.[0-9]{1,99})?")
-# As in 41.3*, 41.3†, 41.3 (p) or 41.3[2]. A raised digit could be a power, and a letter a unit.
+# As in 41.3*, 41.3†, 41.3 (p) or 41.3[2]. Superscript digits could be powers, and letters units.
 _FOOTNOTE_MARK = re.compile(r"^[*†‡]+ ?| ?([*†‡§#ᵃᵇᶜᵈᵉᵖʳ]+|\([a-zA-Z]\)|\[\w{1,2}\])$")
 _INFINITE = re.compile(r"[-+]?(inf(inity)?|∞|1\.#inf)", re.IGNORECASE)
-# By what stands before and after the digits. Accountants write 5- or (5).
+# The sign, by the marks before and after the digits. Accountants write 5- or (5) for -5.
 _SIGNS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("", "-"): -1, ("(", ")"): -1}
 _SIGN_MARKS = re.compile(r"[-+()]")
 
 
-def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
-    """Its two groups are the whole part and the decimals. Indian digits come in pairs."""
+def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """Compile a pattern that captures the whole part and the decimals.
+
+    Groups of two digits are allowed, as in the Indian 12,34,567.
+    """
     separator = f"[{thousands}'’ ]"
     grouped = rf"[1-9]\d{{0,2}}(?:{separator}\d{{2,3}})*{separator}\d{{3}}"
     return re.compile(rf"({grouped}|\d*)(?:[{decimal}](\d*))?")
 
 
-_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_PATTERNS_BY_DECIMAL = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 
 
 @dataclass(frozen=True, slots=True)
 class WrittenNumber:
-    """A cell's value under each decimal mark that can read it, and its unit sign."""
+    """A cell's value under each decimal mark that can read it, and its currency or percent sign."""
 
     values: dict[str, float]
     unit: str = ""
 
     @property
-    def needs(self) -> str | None:
-        """The decimal mark that this cell proves."""
+    def required_decimal(self) -> str | None:
+        """The decimal mark that this cell needs, or None if either mark can read it."""
         return next(iter(self.values)) if len(self.values) == 1 else None
 
     @property
@@ -73,9 +76,10 @@ class WrittenNumber:
 
 
 def read_number(cell: str) -> WrittenNumber | None:
+    """Parse a cell, or return None if it is not a number under either decimal mark."""
     if _PLAIN_DECIMAL.fullmatch(cell):
         return WrittenNumber({".": float(cell)})
-    if len(cell) > _LONGEST_NUMBER:
+    if len(cell) > _MAX_NUMBER_LENGTH:
         return None
     if not cell.isascii():
         # Normalising would turn a raised 2 or a fraction into more digits.
@@ -88,7 +92,7 @@ def read_number(cell: str) -> WrittenNumber | None:
         return _finite_number(written)
     if _INFINITE.fullmatch(text):
         infinity = float("-inf" if text.startswith("-") else "inf")
-        return WrittenNumber(dict.fromkeys(_GRAMMARS, infinity))
+        return WrittenNumber(dict.fromkeys(_PATTERNS_BY_DECIMAL, infinity))
     return None
 
 
@@ -103,13 +107,13 @@ def _finite_number(written: re.Match[str]) -> WrittenNumber | None:
         sign = _SIGNS[marks]
         unit = _SIGN_MARKS.sub("", before + after).replace(" ", "")
     values = {}
-    for decimal, grammar in _GRAMMARS.items():
-        parts = grammar.fullmatch(written["digits"])
+    for decimal, pattern in _PATTERNS_BY_DECIMAL.items():
+        parts = pattern.fullmatch(written["digits"])
         if parts is None:
             continue
         whole = parts[1] if parts[1].isdigit() else re.sub(r"\D", "", parts[1])
         has_thousands = whole != parts[1]
-        if not (has_thousands and exponent):  # Nobody writes both.
+        if not (has_thousands and exponent):  # Nobody writes both, so this mark is the wrong one.
             values[decimal] = sign * float(f"{whole}.{parts[2] or 0}{exponent}")
     return WrittenNumber(values, unit) if values else None
 
@@ -118,8 +122,8 @@ def is_number(cell: str) -> bool:
     return _PLAIN_NUMBER.fullmatch(cell) is not None or read_number(cell) is not None
 
 
-def number_text(value: float) -> str:
-    """With the fewest digits that give it back, and a whole number without its point."""
+def format_number(value: float) -> str:
+    """Return the shortest text that reads back as `value`, without ".0" on a whole number."""
     return repr(float(value)).removesuffix(".0")
 
 
@@ -128,38 +132,39 @@ def is_year(cell: str) -> bool:
 
 
 def read_marked_number(cell: str) -> WrittenNumber | None:
-    """Like `read_number`, but it may carry a footnote mark."""
+    """Parse a cell as `read_number` does, but allow a footnote mark."""
     return read_number(cell) or read_number(_FOOTNOTE_MARK.sub("", cell))
 
 
 def cell_number(cell: object) -> WrittenNumber | None:
-    """A cell that is already a number is the same under any decimal mark."""
+    """Parse a cell of any type. One that is already numeric is the same under either mark."""
     if isinstance(cell, bool) or not isinstance(cell, Real | Decimal):
         return read_number(str(cell).strip())
-    return WrittenNumber(dict.fromkeys(_GRAMMARS, float(cell)))
+    return WrittenNumber(dict.fromkeys(_PATTERNS_BY_DECIMAL, float(cell)))
 
 
 def value_of(number: WrittenNumber | None, decimal: str) -> float:
-    """NaN unless it is a number under this decimal mark."""
+    """Return the number's value under this decimal mark, or NaN if it has none."""
     if number is None or decimal not in number.values:
         return float("nan")
     return number.values[decimal]
 
 
 def is_missing(cell: str, markers: frozenset[str] = frozenset()) -> bool:
+    """Return whether a cell of a numeric column is missing. `markers` are the user's own codes."""
     folded = cell.strip().casefold()
     return folded in _MISSING_NUMBER or folded in markers or is_asterisks(folded)
 
 
 def is_asterisks(cell: str) -> bool:
-    """As Fortran prints a number that it has no room for."""
+    """Return whether a cell is all asterisks, as Fortran prints a number that does not fit."""
     return cell.startswith("*") and not cell.strip("*")
 
 
-def proven_decimal(numbers: Iterable[WrittenNumber | None]) -> str | None:
-    """The decimal mark that most of the telling cells need."""
-    needs = [number.needs for number in numbers if number is not None]
-    points, commas = needs.count("."), needs.count(",")
+def infer_decimal_mark(numbers: Iterable[WrittenNumber | None]) -> str | None:
+    """Return the decimal mark that more cells need, or None if every cell allows both."""
+    required = [number.required_decimal for number in numbers if number is not None]
+    points, commas = required.count("."), required.count(",")
     if points == commas == 0:
         return None
     return "." if points >= commas else ","

@@ -1,4 +1,4 @@
-"""The files that a folder or a pattern stands for."""
+"""Find the files that a folder or a pattern stands for, and join them into one table."""
 
 import glob
 import os
@@ -31,15 +31,15 @@ from robfit.messages import (
 )
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".zip", "")
-_NO_DATA = (".", "_")  # As in .DS_Store and _SUCCESS.
+_HIDDEN_PREFIXES = (".", "_")  # As in .DS_Store and _SUCCESS.
 _DIGITS = re.compile(r"([0-9]+)")
-_MOST_NAMED = 3
+_MAX_NAMED_FILES = 3
 
 
 @dataclass(frozen=True, slots=True)
 class Parts:
     paths: tuple[Path, ...]
-    names: tuple[str, ...]  # Within the folder that they share.
+    names: tuple[str, ...]  # Relative to the folder that they share.
     left_out: tuple[str, ...]
 
     def notices(self) -> list[Notice]:
@@ -51,24 +51,20 @@ class Parts:
         )
         if not self.left_out:
             return [note("parts", message)]
-        others = listing(map(quoted, self.left_out), _MOST_NAMED)
-        return [
-            warning(
-                "parts",
-                f"{message} Left out {others}: no table has such a name. A pattern takes any file.",
-            )
-        ]
+        others = listing(map(quoted, self.left_out), _MAX_NAMED_FILES)
+        message += f" Left out {others}: no table has such a name."
+        return [warning("parts", message, "A pattern takes any file.")]
 
 
 def find_parts(location: str) -> Parts | None:
-    """None if the location is neither a folder nor a pattern."""
+    """List the files of a folder or a pattern. Return None if the location is neither."""
     text, others = os.path.expanduser(location), []
     if os.path.isfile(text) or location.lower() in catalogue():
         return None
     if os.path.isdir(text):
         found = glob.glob("**", root_dir=text, recursive=True)
         files = [
-            Path(text, one) for one in found if _may_be_data(one) and Path(text, one).is_file()
+            Path(text, name) for name in found if _may_be_data(name) and Path(text, name).is_file()
         ]
         paths = [path for path in files if content_suffix(path) in _TABLE_SUFFIXES]
         others = [path.name for path in files if content_suffix(path) not in _TABLE_SUFFIXES]
@@ -78,7 +74,7 @@ def find_parts(location: str) -> Parts | None:
                 "folder of CSV or Parquet files."
             )
     elif not os.path.exists(text) and glob.escape(text) != text:
-        paths = [Path(one) for one in glob.glob(text, recursive=True) if os.path.isfile(one)]
+        paths = [Path(name) for name in glob.glob(text, recursive=True) if os.path.isfile(name)]
         if not paths:
             raise RobfitError(
                 f"File not found: none matches {quoted(location, LONG_PATH)}. Check the pattern."
@@ -92,43 +88,47 @@ def find_parts(location: str) -> Parts | None:
 
 
 def _may_be_data(relative: str) -> bool:
-    return not any(name.startswith(_NO_DATA) for name in Path(relative).parts)
+    return not any(name.startswith(_HIDDEN_PREFIXES) for name in Path(relative).parts)
 
 
 def _natural_order(path: Path) -> tuple[list[str | int], str]:
-    """So that part2 comes before part10."""
+    """Return a sort key under which part2 comes before part10."""
     pieces = _DIGITS.split(path.as_posix())
-    return [int(one) if place % 2 else one for place, one in enumerate(pieces)], str(path)
+    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)], str(
+        path
+    )
 
 
-_MOST_NAMED_COLUMNS = 4
+_MAX_NAMED_COLUMNS = 4
 
 
 def join_parts(name: str, parts: Parts, read: Callable[[Path], Table]) -> Table:
     tables: dict[str, Table] = {}
-    for place, (path, part) in enumerate(zip(parts.paths, parts.names, strict=True)):
-        show_progress("Reading", place, len(parts.paths))
+    for position, (path, part) in enumerate(zip(parts.paths, parts.names, strict=True)):
+        show_progress("Reading", position, len(parts.paths))
         with reading_part(part):
             if path.stat().st_size and (table := read(path)).n:
                 tables[part] = align_columns(table, next(iter(tables.values()), table))
     if not tables:
         raise no_rows_error(name)
-    every = list(tables.values())
-    remarks = sum(
-        (MergedNotices.of(one.notices, quoted(part)) for part, one in tables.items()),
+    all_tables = list(tables.values())
+    merged = sum(
+        (MergedNotices.of(table.notices, quoted(part)) for part, table in tables.items()),
         MergedNotices(),
     )
-    starts = tuple(accumulate((table.n for table in every[:-1]), initial=0))
-    lines = [np.asarray(table.lines) for table in every if table.lines is not None]
+    starts = tuple(accumulate((table.n for table in all_tables[:-1]), initial=0))
+    lines = [np.asarray(table.lines) for table in all_tables if table.lines is not None]
     # Only what can give a column's text again is kept, so that the parts' memory is freed.
-    texts = [partial(_text, table.read_text, table.n) for table in every if table.read_text]
+    texts = [
+        partial(_part_text, table.read_text, table.n) for table in all_tables if table.read_text
+    ]
     return replace(
-        every[0],
+        all_tables[0],
         name=name,
-        frame=concat_frames([table.frame for table in every]),
-        notices=(*parts.notices(), *remarks.notices("part")),
-        lines=np.concatenate(lines) if len(lines) == len(every) else None,
-        read_text=partial(_joined_text, texts) if len(texts) == len(every) else None,
+        frame=concat_frames([table.frame for table in all_tables]),
+        notices=(*parts.notices(), *merged.notices("part")),
+        lines=np.concatenate(lines) if len(lines) == len(all_tables) else None,
+        read_text=partial(_joined_text, texts) if len(texts) == len(all_tables) else None,
         origin=None,
         codes={},
         numbering=RowNumbering(None, tuple(tables), starts),
@@ -141,7 +141,7 @@ def no_rows_error(name: str) -> RobfitError:
 
 @contextmanager
 def reading_part(part: str) -> Iterator[None]:
-    """A part without rows is passed over. An error says which part it is about."""
+    """Skip a part that has no rows, and add the part's name to any other error."""
     try:
         yield
     except NoDataRows:
@@ -153,46 +153,48 @@ def reading_part(part: str) -> Iterator[None]:
 
 
 def align_columns(table: Table, first: Table) -> Table:
-    """With its columns in the first part's order."""
+    """Put a part's columns in the order of the first part's."""
     if table.names == first.names:
         return table
     if set(table.names) != set(first.names):
-        raise _disagreement(table, first)
-    places = [table.names.index(name) for name in first.names]
-    new_places = {old: new for new, old in enumerate(places)}
+        raise _column_mismatch_error(table, first)
+    positions = [table.names.index(name) for name in first.names]
+    new_positions = {old: new for new, old in enumerate(positions)}
     return replace(
         table,
         headings=first.headings,
-        frame=table.frame.rename(columns=new_places).sort_index(axis=1),
-        read_text=table.read_text and partial(_moved_text, table.read_text, places),
-        column_notices={new_places[j]: one for j, one in table.column_notices.items()},
+        frame=table.frame.rename(columns=new_positions).sort_index(axis=1),
+        read_text=table.read_text and partial(_reordered_text, table.read_text, positions),
+        column_notices={new_positions[j]: notice for j, notice in table.column_notices.items()},
     )
 
 
-def _disagreement(table: Table, first: Table) -> RobfitError:
-    faults = []
+def _column_mismatch_error(table: Table, first: Table) -> RobfitError:
+    differences = []
     for verb, own, other in (("lacks", first, table), ("adds", table, first)):
         if names := [quoted(name) for name in own.names if name not in other.names]:
-            faults.append(f"{verb} {listing(names, _MOST_NAMED_COLUMNS)}")
+            differences.append(f"{verb} {listing(names, _MAX_NAMED_COLUMNS)}")
     return RobfitError(
-        f"The parts' columns disagree: beside {first.name}, {table.name} {' and '.join(faults)}. "
-        "Give every part the same header, or choose the parts with a pattern."
+        f"The parts' columns disagree: beside {first.name}, {table.name} "
+        f"{' and '.join(differences)}. Give every part the same header, or choose the parts with "
+        "a pattern."
     )
 
 
 def concat_frames(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    columns = {j: _joined([frame[j] for frame in frames]) for j in frames[0].columns}
+    columns = {j: _concat_column([frame[j] for frame in frames]) for j in frames[0].columns}
     return pd.DataFrame(columns, copy=False)
 
 
-def _joined(columns: Sequence["pd.Series[Any]"]) -> "pd.Series[Any]":
-    """Parts that are declared categorical stay so, though their levels differ."""
+def _concat_column(columns: Sequence["pd.Series[Any]"]) -> "pd.Series[Any]":
+    """Concatenate one column of each part. It stays categorical even if their levels differ."""
     if len({column.dtype for column in columns}) > 1:
         # A part in which the column is empty must not decide its type.
-        kind = next((one.dtype for one in columns if one.notna().any()), None)
-        if kind is not None and kind.kind in "fM":
+        dtype = next((column.dtype for column in columns if column.notna().any()), None)
+        if dtype is not None and dtype.kind in "fM":
             columns = [
-                one if one.notna().any() else pd.Series(None, one.index, kind) for one in columns
+                column if column.notna().any() else pd.Series(None, column.index, dtype)
+                for column in columns
             ]
     joined = pd.concat(columns, ignore_index=True)
     are_declared = all(isinstance(column.dtype, pd.CategoricalDtype) for column in columns)
@@ -202,11 +204,11 @@ def _joined(columns: Sequence["pd.Series[Any]"]) -> "pd.Series[Any]":
 _ReadText = Callable[[int], "pd.Series[Any]"]
 
 
-def _text(read_text: _ReadText, n: int, j: int) -> "pd.Series[Any]":
+def _part_text(read_text: _ReadText, n: int, j: int) -> "pd.Series[Any]":
     return read_text(j).iloc[:n]
 
 
-def _moved_text(read_text: _ReadText, places: list[int], j: int) -> "pd.Series[Any]":
+def _reordered_text(read_text: _ReadText, places: list[int], j: int) -> "pd.Series[Any]":
     return read_text(places[j])
 
 

@@ -1,4 +1,7 @@
-"""Bytes from a file or standard input, unpacked on the fly. Their format is told by content."""
+"""Open a file or standard input as bytes, and unpack any compression or archive around it.
+
+The format is detected from the first bytes, never from the file's name.
+"""
 
 import bz2
 import gzip
@@ -18,12 +21,13 @@ from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from robfit.data.datasets import catalogue, dataset_path
-from robfit.data.limits import check_size, within_limits
+from robfit.data.limits import check_size, enforce_limits
 from robfit.messages import LONG_PATH, RobfitError, either, listing, quoted, suggestion
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
 SIGNATURE_BYTES = 512
-Unpack = Callable[[IO[bytes]], object]  # Opens what a stream holds as another stream.
+# Opens the content of a compressed stream or an archive as another stream.
+Unpacker = Callable[[IO[bytes]], object]
 
 
 class FileFormat(Enum):
@@ -39,7 +43,7 @@ class FileFormat(Enum):
     TAR = auto()
 
 
-_COMPRESSIONS: dict[bytes, Unpack] = {
+_COMPRESSIONS: dict[bytes, Unpacker] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
     rb"\xfd7zXZ": lzma.open,
@@ -57,20 +61,26 @@ _FORMATS = {
 }
 
 
-def compression_of(start: bytes) -> Unpack | None:
-    return next((one for mark, one in _COMPRESSIONS.items() if re.match(mark, start)), None)
+def detect_compression(start: bytes) -> Unpacker | None:
+    return next(
+        (unpack for signature, unpack in _COMPRESSIONS.items() if re.match(signature, start)), None
+    )
 
 
-def format_of(start: bytes) -> FileFormat:
-    matching = (one for mark, one in _FORMATS.items() if re.match(mark, start, re.DOTALL))
+def detect_format(start: bytes) -> FileFormat:
+    matching = (
+        file_format
+        for signature, file_format in _FORMATS.items()
+        if re.match(signature, start, re.DOTALL)
+    )
     return next(matching, FileFormat.TEXT)
 
 
 STANDARD_INPUT = "-"
 _CHUNK_BYTES = 256 * 1024
-_LONGEST_CAUSE = 120
-_MOST_LAYERS = 4  # Of compression and archives, one inside another.
-_DAMAGE = (
+_MAX_CAUSE_LENGTH = 120
+_MAX_LAYERS = 4  # Of compression and archives, one inside another.
+_DAMAGE_ERRORS = (
     *(OSError, EOFError, NotImplementedError),
     *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError),
 )
@@ -78,12 +88,12 @@ _DAMAGE = (
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """It can be opened any number of times, and pickled."""
+    """An input's bytes. It can be opened any number of times, and pickled."""
 
     name: str  # For messages.
     stored: Path | bytes
     format: FileFormat = FileFormat.TEXT
-    layers: tuple[Unpack, ...] = ()  # The outermost first.
+    layers: tuple[Unpacker, ...] = ()  # The outermost first.
     bundled: bool = False
 
     @contextmanager
@@ -95,7 +105,7 @@ class Source:
                 for unpack in self.layers:
                     stream = cast(IO[bytes], unpack(stream))
                 yield stream
-        except _DAMAGE as error:
+        except _DAMAGE_ERRORS as error:
             if isinstance(error, OSError) and error.strerror:
                 raise RobfitError(f"Cannot read {self.name}: {error.strerror}.") from error
             raise self.damaged(error) from error
@@ -113,48 +123,51 @@ class Source:
             return stream.read(size)
 
     def damaged(self, error: BaseException) -> RobfitError:
-        cause = str(error).partition("\n")[0][:_LONGEST_CAUSE]
+        cause = str(error).partition("\n")[0][:_MAX_CAUSE_LENGTH]
         return RobfitError(
             f"{self.name} is damaged or protected ({cause}). Save or download it again."
         )
 
 
 def open_source(location: str, options: ReadOptions) -> Source:
+    """Locate an input, and look through its compression and archives to find its format."""
     source = _locate(location, options)
-    for _ in range(_MOST_LAYERS + 1):
+    for _ in range(_MAX_LAYERS + 1):
         start = source.head(SIGNATURE_BYTES)
-        unpack, held = compression_of(start), format_of(start)
-        if unpack is None and held is FileFormat.TEXT:
+        unpack, file_format = detect_compression(start), detect_format(start)
+        if unpack is None and file_format is FileFormat.TEXT:
             return source
-        if unpack is None and held is not FileFormat.TAR:
-            source = _whole(source, options)
-        if unpack is None and held in (FileFormat.ZIP, FileFormat.TAR):
-            table_in = table_in_zip if held is FileFormat.ZIP else table_in_tar
+        if unpack is None and file_format is not FileFormat.TAR:
+            source = _seekable(source, options)
+        if unpack is None and file_format in (FileFormat.ZIP, FileFormat.TAR):
+            find_unpacker = _zip_unpacker if file_format is FileFormat.ZIP else _tar_unpacker
             with source.open() as stream:
-                unpack = table_in(stream, source.name, options)
+                unpack = find_unpacker(stream, source.name, options)
         if unpack is None:
-            return replace(source, format=FileFormat.WORKBOOK if held is FileFormat.ZIP else held)
+            return replace(
+                source, format=FileFormat.WORKBOOK if file_format is FileFormat.ZIP else file_format
+            )
         source = replace(source, layers=(*source.layers, unpack))
     raise RobfitError(f"{source.name} is packed many times over. Unpack it first.")
 
 
-def _whole(source: Source, options: ReadOptions) -> Source:
-    """Within the size limit and out of any packing, for a reader that jumps about in it."""
+def _seekable(source: Source, options: ReadOptions) -> Source:
+    """Check the size and unpack into memory, for a reader that needs random access."""
     if not source.layers:
         check_size(source.stored_size, source.name, options, default_limit=None)
         return source
-    held = io.BytesIO()
+    buffer = io.BytesIO()
     for chunk in source.chunks():
-        held.write(chunk)
-        check_size(held.tell(), source.name, options)
-    return Source(source.name, held.getvalue())
+        buffer.write(chunk)
+        check_size(buffer.tell(), source.name, options)
+    return Source(source.name, buffer.getvalue())
 
 
 def _locate(location: str, options: ReadOptions) -> Source:
     if location == STANDARD_INPUT:
         if sys.stdin is None or sys.stdin.isatty():
             raise RobfitError("Nothing is piped to standard input. Pipe a table, or name a file.")
-        return _held_in_memory(sys.stdin.buffer, "standard input", options)
+        return _read_into_memory(sys.stdin.buffer, "standard input", options)
     name = quoted(location, LONG_PATH)
     try:
         path = Path(location).expanduser()
@@ -164,7 +177,7 @@ def _locate(location: str, options: ReadOptions) -> Source:
             return Source(location.lower(), dataset_path(location), bundled=True)
         if path.exists():  # A pipe, which can be read only once.
             with path.open("rb") as stream:
-                return _held_in_memory(stream, name, options)
+                return _read_into_memory(stream, name, options)
         neighbours = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
     except (OSError, RuntimeError) as error:
         raise RobfitError(f"Cannot read {name}: {getattr(error, 'strerror', error)}.") from error
@@ -180,10 +193,10 @@ def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
         yield chunk
 
 
-def _held_in_memory(stream: IO[bytes], name: str, options: ReadOptions) -> Source:
-    held = io.BytesIO()
-    held.writelines(within_limits(_chunks(stream), name, options, MAX_UNPACKED_BYTES))
-    return Source(name, held.getvalue())
+def _read_into_memory(stream: IO[bytes], name: str, options: ReadOptions) -> Source:
+    buffer = io.BytesIO()
+    buffer.writelines(enforce_limits(_chunks(stream), name, options, MAX_UNPACKED_BYTES))
+    return Source(name, buffer.getvalue())
 
 
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -195,20 +208,20 @@ _ZIP_ENCRYPTED_BIT = 0x1
 _TAR_HEADER_BYTES = 512
 
 
-def table_in_zip(stream: IO[bytes], name: str, options: ReadOptions) -> Unpack | None:
-    """None if the zip is itself a workbook."""
+def _zip_unpacker(stream: IO[bytes], name: str, options: ReadOptions) -> Unpacker | None:
+    """Return a function that opens the archive's one table, or None if the zip is a workbook."""
     members = zipfile.ZipFile(stream).infolist()
     check_size(sum(member.file_size for member in members), name, options)
     files = [member.filename for member in members if not member.is_dir()]
     if _WORKBOOK_PARTS.intersection(files):
         return None
-    table = _the_table(files, name)
+    table = _choose_member(files, name)
     if any(member.flag_bits & _ZIP_ENCRYPTED_BIT for member in members):
         raise RobfitError(f"{name} is protected by a password. Unpack it first.")
     return partial(_open_zip_member, table)
 
 
-def table_in_tar(stream: IO[bytes], name: str, options: ReadOptions) -> Unpack:
+def _tar_unpacker(stream: IO[bytes], name: str, options: ReadOptions) -> Unpacker:
     files = []
     size = 0
     with tarfile.open(fileobj=stream, mode="r:") as archive:
@@ -217,18 +230,19 @@ def table_in_tar(stream: IO[bytes], name: str, options: ReadOptions) -> Unpack:
             check_size(size, name, options)  # Before skipping the member, which unpacks it.
             if member.isfile():
                 files.append(member.name)
-    return partial(_open_tar_member, _the_table(files, name))
+    return partial(_open_tar_member, _choose_member(files, name))
 
 
-def _the_table(files: Sequence[str], name: str) -> str:
+def _choose_member(files: Sequence[str], name: str) -> str:
+    """Return the one member that is a table, judging by suffix and ignoring hidden files."""
     tables = [file for file in files if not PurePosixPath(file).name.startswith(".")]
     for suffixes in _TABLE_SUFFIXES:
         if likely := [file for file in tables if file.lower().endswith(suffixes)]:
             tables = likely
             break
     if len(tables) != 1:
-        held = listing(map(quoted, tables)) or "no file"
-        raise RobfitError(f"{name} holds {held}. Unpack it, and name the one table to read.")
+        contents = listing(map(quoted, tables)) or "no file"
+        raise RobfitError(f"{name} holds {contents}. Unpack it, and name the one table to read.")
     return tables[0]
 
 

@@ -1,4 +1,4 @@
-"""A table of named columns, whatever it was read from. A column's place counts from 0."""
+"""A table of named columns, whatever it was read from. Positions of columns count from 0."""
 
 import re
 import unicodedata
@@ -20,22 +20,22 @@ from robfit.options.reading import ReadOptions
 
 
 def normalize_text(text: str) -> str:
-    """One spelling for texts that look the same: accents composed, and single spaces."""
+    """Give one spelling to texts that look the same, by composing accents and merging spaces."""
     return " ".join(unicodedata.normalize("NFC", text).split())
 
 
-def fold(name: str) -> str:
-    """A name without its case, and with any run of spaces as one."""
+def fold_case(name: str) -> str:
+    """Lower a name's case and merge its runs of spaces."""
     return " ".join(name.casefold().split())
 
 
 def fold_separators(name: str) -> str:
-    """As `fold`, and air_flow, air.flow and air-flow are all air flow."""
-    return re.sub(r"[ _.-]+", " ", fold(name))
+    """Fold the case, and treat air_flow, air.flow and air-flow as "air flow"."""
+    return re.sub(r"[ _.-]+", " ", fold_case(name))
 
 
 def unique_names(wanted: Sequence[str]) -> list[str]:
-    """Number the repeats: x, x.1, x.2. A name that is wanted elsewhere is passed over."""
+    """Number repeated names as x, x.1, x.2, skipping any name that is already in use."""
     taken = set(wanted)
     next_number: Counter[str] = Counter()
     names = []
@@ -53,11 +53,15 @@ def unique_names(wanted: Sequence[str]) -> list[str]:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RowNumbering:
-    """Rows are numbered from 1, through all the parts in order. `rows` are places in the table."""
+    """Maps positions in a table to the row numbers that the user sees.
 
-    places: Ints | range | None = None  # In the whole input, unless the table is all of it.
-    parts: tuple[str, ...] = ()  # Their names; none for a single file.
-    starts: tuple[int, ...] = ()  # The place of each part's first row.
+    Rows are numbered from 1, through all the parts of the input in order.
+    """
+
+    # The rows' positions in the input, or None if it is all here.
+    places: Ints | range | None = None
+    parts: tuple[str, ...] = ()  # The parts' names. Empty for a single file.
+    starts: tuple[int, ...] = ()  # The position of each part's first row.
 
     def numbers(self, rows: Ints) -> Ints:
         if self.places is None:
@@ -70,13 +74,13 @@ class RowNumbering:
         return int(self.numbers(np.array([row]))[0])
 
     def in_parts(self, rows: Ints) -> tuple[list[str], Ints]:
-        """Each row's part, and its number there."""
+        """Return the name of each row's part, and the row's number within that part."""
         numbers = self.numbers(rows)
         parts = np.searchsorted(self.starts, numbers) - 1
         return np.array(self.parts, object)[parts].tolist(), numbers - np.take(self.starts, parts)
 
     def part_columns(self, rows: Ints) -> dict[str, Any]:
-        """Those that close a table of rows."""
+        """Return the `part` and `part_row` columns for a table of rows, if the input has parts."""
         if not self.parts:
             return {}
         names, numbers = self.in_parts(rows)
@@ -90,17 +94,20 @@ _UNWRITABLE_SUFFIXES = (
 
 
 class Origin(ABC):
-    """Where a table's rows stand in its file. It holds no cells, so a result can keep it."""
+    """Where a table's rows are in its file, for `--clean`.
+
+    It holds no cells, so a result can keep it cheaply.
+    """
 
     is_parquet: ClassVar[bool] = False
 
     @abstractmethod
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
-        """The input read again, less these rows of the table."""
+        """Read the input again, and yield it without these rows of the table."""
 
 
 def check_cleaned_suffix(path: Path, origin: Origin) -> None:
-    """The name of the cleaned file must not promise another format than it gets."""
+    """Refuse a name for the cleaned file whose suffix promises another format than it will get."""
     suffix = content_suffix(path)
     asks_for_parquet = suffix == ".parquet"
     if suffix in _UNWRITABLE_SUFFIXES or asks_for_parquet != origin.is_parquet:
@@ -116,12 +123,14 @@ _POSITION = re.compile(r"(?:column ?)?(\d{1,9})", re.IGNORECASE)
 
 
 def holds_numbers(values: "pd.Series[Any]") -> bool:
-    """Whether the column's type is float or integer, so that its cells need no reading."""
+    """Return whether the column's type is float or integer, so that it needs no parsing."""
     return values.dtype.kind in "fiu"
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """A table's cells and names, with what the reader learned about its file."""
+
     name: str
     headings: Sequence[str]  # As written: they may be empty or repeat.
     frame: pd.DataFrame  # Its columns are called 0, 1, 2 and so on.
@@ -129,14 +138,16 @@ class Table:
     notices: tuple[Notice, ...] = ()
     decimal: str | None = None  # The decimal mark that the file's first rows prove.
     lines: Ints | range | None = None  # The line on which each row starts.
-    read_text: Callable[[int], "pd.Series[Any]"] | None = None  # A column as it was written.
+    # Reads a column again, as it was written.
+    read_text: Callable[[int], "pd.Series[Any]"] | None = None
     origin: Origin | None = None  # A DataFrame has none.
     column_notices: dict[int, Notice] = field(default_factory=dict)  # Shown if the column is used.
     delimiter: str | None = None  # Of a text file.
-    index_columns: int = 0  # So many first columns were a DataFrame's index.
-    codes: dict[int, "pd.Series[Any]"] = field(default_factory=dict)  # Behind value labels.
-    elsewhere: str = ""  # Where else to look for a column that is not here.
-    bundled: bool = False
+    index_columns: int = 0  # This many leading columns were a DataFrame's index.
+    # The numeric codes of columns that have value labels.
+    codes: dict[int, "pd.Series[Any]"] = field(default_factory=dict)
+    elsewhere: str = ""  # Advice on where else to look for a column that is not here.
+    bundled: bool = False  # Whether it is one of the bundled data sets.
     numbering: RowNumbering = field(default_factory=RowNumbering)
 
     @property
@@ -144,7 +155,7 @@ class Table:
         return len(self.frame)
 
     @cached_property
-    def _tidy_headings(self) -> list[str]:
+    def _normalized_headings(self) -> list[str]:
         return [
             "" if _UNNAMED.fullmatch(text) else text for text in map(normalize_text, self.headings)
         ]
@@ -152,32 +163,32 @@ class Table:
     @cached_property
     def names(self) -> list[str]:
         """A distinct name for every column."""
-        wanted = [text or f"column{j + 1}" for j, text in enumerate(self._tidy_headings)]
+        wanted = [text or f"column{j + 1}" for j, text in enumerate(self._normalized_headings)]
         return unique_names(wanted)
 
     @cached_property
     def _heading_counts(self) -> Counter[str]:
-        return Counter(text for text in self._tidy_headings if text)
+        return Counter(text for text in self._normalized_headings if text)
 
     @cached_property
-    def _places(self) -> dict[str, int]:
+    def _positions(self) -> dict[str, int]:
         return {name: j for j, name in enumerate(self.names)}
 
     def is_unnamed(self, j: int) -> bool:
-        return not self._tidy_headings[j]
+        return not self._normalized_headings[j]
 
     @property
     def has_header(self) -> bool:
         return bool(self._heading_counts)
 
     def is_repeated(self, j: int) -> bool:
-        return self._heading_counts[self._tidy_headings[j]] > 1
+        return self._heading_counts[self._normalized_headings[j]] > 1
 
     def values(self, j: int) -> "pd.Series[Any]":
         return self.frame[j]
 
     def text(self, j: int) -> "pd.Series[Any]":
-        """The cells as they were written. If they were parsed, the file is read again."""
+        """Return a column's cells as written. If they were parsed, read the file again."""
         values = self.values(j)
         is_as_written = pd.api.types.infer_dtype(values) == "string" and not values.hasnans
         if is_as_written or self.read_text is None:
@@ -194,34 +205,36 @@ class Table:
         return f"line {self.lines[row]} (row {number}){part}"
 
     def position_of(self, name: str) -> int:
-        """Like `find`, but a name that robfit gave a column is never ambiguous."""
-        return self._places[name] if name in self._places else self.find(name)
+        """Find a column as `find` does, but a name that robfit gave it is never ambiguous."""
+        return self._positions[name] if name in self._positions else self.find(name)
 
     def match(self, name: str) -> int | None:
-        """The column that `name` means: by its name, or else by position."""
-        named = self._by_name(name)
+        """Return the position of the column that `name` means, by name or number, or None."""
+        named = self._match_name(name)
         position = _POSITION.fullmatch(normalize_text(name))
         if named is None and position and 1 <= int(position[1]) <= len(self.names):
             return int(position[1]) - 1
         return named
 
     def find_by_name(self, name: str) -> int | None:
-        """The column that has this name, perhaps in another case or spacing; never a position."""
-        return self._places[name] if name in self._places else self._by_name(name)
+        """Return the position of the column with this name in any case or spacing, or None."""
+        return self._positions[name] if name in self._positions else self._match_name(name)
 
     def as_typed(self, j: int) -> str:
-        """What the user would type for a column."""
+        """Return what the user would type for a column: its name, or its number if ambiguous."""
         return str(j + 1) if self.is_repeated(j) else self.names[j]
 
-    def _by_name(self, name: str) -> int | None:
+    def _match_name(self, name: str) -> int | None:
         text = normalize_text(name)
         if not text:
             return None
-        if text in self._places and self._heading_counts[text] < 2:
-            return self._places[text]
-        for spelling in (normalize_text, fold, fold_separators):
+        if text in self._positions and self._heading_counts[text] < 2:
+            return self._positions[text]
+        for spelling in (normalize_text, fold_case, fold_separators):
             wanted = spelling(text)
-            found = [j for j, other in enumerate(self._tidy_headings) if spelling(other) == wanted]
+            found = [
+                j for j, other in enumerate(self._normalized_headings) if spelling(other) == wanted
+            ]
             if len(found) > 1:
                 raise RobfitError(
                     f"Column name {quoted(name)} is ambiguous: it fits duplicate names in columns "
@@ -233,24 +246,24 @@ class Table:
         return None
 
     def find(self, name: str) -> int:
-        """Like `match`, but a name that fits nothing is an error."""
+        """Find a column as `match` does, but raise an error if there is none."""
         found = self.match(name)
         if found is not None:
             return found
-        mend = ""
+        advice = ""
         if self.elsewhere:
-            mend = f" {self.elsewhere}"
+            advice = f" {self.elsewhere}"
         elif not self.has_header:
-            mend = (
+            advice = (
                 f" No header row was found, as with {flag('no_header')}. Give a position, or "
                 f"point to the header with {flag('skip_rows')} and {flag('has_header')}."
             )
         elif len(self.names) == 1 and self.delimiter is not None:
-            mend = f" If the file has more columns, set {flag('delimiter')}."
-        raise unknown("column", name, self.names, mend)
+            advice = f" If the file has more columns, set {flag('delimiter')}."
+        raise unknown("column", name, self.names, advice)
 
     def find_all(self, items: Iterable[str]) -> list[int]:
-        """An item with commas is one column's name if it can be, and otherwise a list."""
+        """Find several columns. An item with commas is a list, unless it is one column's name."""
         found = []
         for item in items:
             whole = self.match(item) if "," in item else None
@@ -269,8 +282,8 @@ def from_frame(frame: pd.DataFrame, name: str, options: ReadOptions) -> Table:
 
 
 class NoDataRows(RobfitError):
-    """One part among others may be like that."""
+    """The table has only a header. That is allowed in one part of a larger input."""
 
 
-def no_data_rows(name: str) -> RobfitError:
+def no_data_rows_error(name: str) -> RobfitError:
     return NoDataRows(f"{name} has a header but no data rows. Check the file.")

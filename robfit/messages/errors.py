@@ -1,4 +1,4 @@
-"""What stops a run, and the errors that many places raise."""
+"""The error that stops a run, and helpers for the errors that many modules raise."""
 
 import importlib
 from collections.abc import Iterable, Sequence
@@ -8,7 +8,7 @@ from robfit.messages.wording import MANY_CHOICES, for_python, for_shell, listing
 
 
 class RobfitError(ValueError):
-    """Something the user must fix. The message names the cause and the mend."""
+    """Something the user must fix. The message names the cause and the remedy."""
 
     def __init__(self, wording: object = "") -> None:
         self.wording = str(wording)  # For use inside another message.
@@ -24,13 +24,14 @@ class TooFewRows(RobfitError):
 
 
 def unknown(kind: str, name: object, valid: Sequence[str], advice: str = "") -> RobfitError:
+    """Return an error for a name that is not valid, with the nearest one and the choices."""
     hint = suggestion(str(name), valid)
     choices = listing(valid, MANY_CHOICES)
     return RobfitError(f"Unknown {kind} {quoted(name)}.{hint} Choose from {choices}.{advice}")
 
 
 def choose(kind: str, name: object, valid: Iterable[str]) -> str:
-    """The valid name that `name` spells, in any case."""
+    """Return the valid name that `name` spells in any case, or raise an error."""
     choices = list(valid)
     folded = str(name).strip().lower()
     if folded not in choices:
@@ -39,6 +40,7 @@ def choose(kind: str, name: object, valid: Iterable[str]) -> str:
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or raise an error that says how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:

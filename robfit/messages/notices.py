@@ -7,7 +7,7 @@ from typing import Literal
 
 from robfit.messages.wording import for_python, for_shell, plural
 
-_PARTICULARS = re.compile(r"\b(rows?|lines?)\b|\d[\d,]*|, | and | more")
+_NUMBERS_AND_LISTS = re.compile(r"\b(rows?|lines?)\b|\d[\d,]*|, | and | more")
 
 # Scripts rely on these codes: add to them, but never rename one.
 Code = Literal[
@@ -124,7 +124,7 @@ Code = Literal[
 class Notice:
     """A warning or a note: what was found, and what the user can do about it.
 
-    `finding` and `advice` hold options in a neutral form (see `spelling`), which `message` spells
+    `finding` and `advice` hold options in a neutral form (see `wording`), which `message` spells
     as Python keywords and `shell_message` as flags.
     """
 
@@ -171,27 +171,30 @@ def note(code: Code, finding: str, advice: str = "") -> Notice:
 
 @dataclass(frozen=True, slots=True)
 class MergedNotices:
-    """Notices about many parts or blocks. Of those that differ only in numbers, one is kept."""
+    """Notices from many parts or blocks. Those that differ only in their numbers are merged."""
 
-    # By what they have in common: the first, where it was, and how many there were.
+    # Maps the shared wording to the first such notice, where it arose, and how many there were.
     alike: dict[str, tuple[Notice, str, int]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, notices: Iterable[Notice], where: str) -> "MergedNotices":
-        return cls({_PARTICULARS.sub("", one.wording): (one, where, 1) for one in notices})
+        return cls(
+            {_NUMBERS_AND_LISTS.sub("", found.wording): (found, where, 1) for found in notices}
+        )
 
     def __add__(self, later: "MergedNotices") -> "MergedNotices":
-        alike = dict(self.alike)
-        for key, (one, where, count) in later.alike.items():
-            first, first_place, so_far = alike.get(key, (one, where, 0))
-            alike[key] = first, first_place, so_far + count
-        return MergedNotices(alike)
+        merged = dict(self.alike)
+        for key, (found, where, count) in later.alike.items():
+            first, first_where, so_far = merged.get(key, (found, where, 0))
+            merged[key] = first, first_where, so_far + count
+        return MergedNotices(merged)
 
     def notices(self, noun: str) -> list[Notice]:
+        """Return one notice of each kind. `noun` is what the sources are called, such as "part"."""
         notices = []
-        for one, where, count in self.alike.values():
+        for found, where, count in self.alike.values():
             likewise = (
                 f" (and likewise in {plural(count - 1, f'more {noun}')})" if count > 1 else ""
             )
-            notices.append(one.prefixed(f"In {where}{likewise}") if where else one)
+            notices.append(found.prefixed(f"In {where}{likewise}") if where else found)
         return notices

@@ -1,14 +1,14 @@
-"""What a long run is doing. The library only tells; a terminal may listen."""
+"""Report what a long run is doing. Nothing is shown unless a caller installs a listener."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-# Takes what is being done, and how much of how much, if that is known.
+# Takes a title, the work done, and the total if that is known.
 Listener = Callable[[str, int, int | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
-_hearer: ContextVar[Callable[[str], None] | None] = ContextVar("hearer", default=None)
+_wait_listener: ContextVar[Callable[[str], None] | None] = ContextVar("wait_listener", default=None)
 
 
 def show_progress(title: str, done: int = 0, total: int | None = None) -> None:
@@ -18,7 +18,7 @@ def show_progress(title: str, done: int = 0, total: int | None = None) -> None:
 
 @contextmanager
 def reporting_progress_to(listener: Listener | None) -> Iterator[None]:
-    """None keeps the parts of a counted run from telling of their own."""
+    """Send progress to `listener`. None silences it, as for the steps inside a counted run."""
     token = _listener.set(listener)
     try:
         yield
@@ -27,15 +27,15 @@ def reporting_progress_to(listener: Listener | None) -> Iterator[None]:
 
 
 def announce_wait(wording: str) -> None:
-    """Of a long wait, which a note at its end could no longer spare."""
-    if (hearer := _hearer.get()) is not None:
-        hearer(wording)
+    """Tell the user of a long wait before it starts, since a note at the end would be too late."""
+    if (listener := _wait_listener.get()) is not None:
+        listener(wording)
 
 
 @contextmanager
-def announcing_waits_to(hearer: Callable[[str], None]) -> Iterator[None]:
-    token = _hearer.set(hearer)
+def announcing_waits_to(listener: Callable[[str], None]) -> Iterator[None]:
+    token = _wait_listener.set(listener)
     try:
         yield
     finally:
-        _hearer.reset(token)
+        _wait_listener.reset(token)

@@ -1,8 +1,9 @@
-"""Advice in the reader's own terms: `--method mm` in a shell, and `method='mm'` in Python.
+"""Helpers that word messages: options, counts, lists and the user's own text.
 
-One result can reach both readers, as when a notebook shows it and then saves its JSON. So a
-message is written once, as a *wording*: a string in which each option stands in both spellings.
-Errors and notices take a wording, and keep one finished message for each reader.
+An option reads `--method mm` in a shell and `method='mm'` in Python. One result can reach both
+readers, as when a notebook shows it and then saves its JSON. So a message is written once, as a
+*wording*: a string that holds each option in both spellings. `for_shell` and `for_python` turn a
+wording into a finished message.
 """
 
 import difflib
@@ -17,7 +18,7 @@ _BOTH_SPELLINGS = re.compile(f"{_OPEN}{_SPELLING}{_BETWEEN}{_SPELLING}{_CLOSE}")
 
 
 def either(shell: str, python: str) -> str:
-    """A wording that reads one way in a shell and another in Python."""
+    """Return a wording that reads one way in a shell and another in Python."""
     return f"{_OPEN}{shell}{_BETWEEN}{python}{_CLOSE}"
 
 
@@ -36,7 +37,7 @@ def flag_name(option: str) -> str:
 def flag(
     option: str, value: str | float | None = None, *, attached: bool = False, short: str = ""
 ) -> str:
-    """The wording of an option, alone or with a value. The value of a switch is True.
+    """Return the wording of an option, alone or with a value. The value of a switch is True.
 
     `attached` writes `--na=-1`, for a value that a shell could take for another flag.
     `short` is a flag such as -x, to show before a value in place of the long one.
@@ -47,7 +48,7 @@ def flag(
         return either(flag_name(option), f"{option}=True")
     is_punctuation = not any(letter.isalnum() for letter in str(value))
     typed = shlex.quote(str(value))
-    if is_punctuation and not typed.startswith("'"):  # It must not pass for the sentence's own.
+    if is_punctuation and not typed.startswith("'"):  # Or it reads as the sentence's own.
         typed = f"'{typed}'"
     separator = "=" if attached or str(value).startswith("-") else " "
     shown = short if short and separator == " " else flag_name(option)
@@ -55,7 +56,7 @@ def flag(
 
 
 def list_flag(option: str, values: Sequence[str]) -> str:
-    """The wording of an option that takes several values, ready to paste."""
+    """Return the wording of an option that takes several values, ready to paste."""
     if len(values) == 1:
         return flag(option, values[0])
     has_commas = any("," in value for value in values)
@@ -65,12 +66,12 @@ def list_flag(option: str, values: Sequence[str]) -> str:
 
 
 def flags(*wordings: str) -> str:
-    """Several options, to be typed together."""
+    """Return the wording of several options that are to be typed together."""
     return either(" ".join(map(for_shell, wordings)), ", ".join(map(for_python, wordings)))
 
 
 def command(name: str, function: str | None = None) -> str:
-    """The wording of a command; `function` is its name in Python, if that differs."""
+    """Return the wording of a command. `function` is its name in Python, if that differs."""
     return either(f"'robfit {name}'", f"robfit.{function or name}()")
 
 
@@ -78,8 +79,8 @@ LONG_PATH = 200  # Characters of a file's name to show: its end matters most.
 MANY_CHOICES = 24  # Items to show of a list that the user must choose from.
 MOST_NAMED_ROWS = 8
 MOST_LABELLED_ROWS = 4
-_LONGEST_LABEL = 30
-_LONGEST_COMPARED = 200  # The search for a near name costs the square of its length.
+_MAX_LABEL_LENGTH = 30
+_MAX_COMPARED_LENGTH = 200  # The search for a near name costs the square of its length.
 # Control characters, marks that reorder or break lines, and halves of surrogate pairs.
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _RUNS_AS_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
@@ -93,7 +94,10 @@ def plural(count: int, noun: str) -> str:
 def listing(
     items: Iterable[object], most: int = 8, last: str = "and", count: int | None = None
 ) -> str:
-    """Join items for a sentence, counting those beyond `most`. They may be the first of `count`."""
+    """Join items for a sentence, counting those beyond `most` as "and 3 more".
+
+    If `items` are only the first of a longer list, give its length as `count`.
+    """
     every = list(items)
     shown = [str(item) for item in every[:most]]
     if (more := (count or len(every)) - len(shown)) > 0:
@@ -117,14 +121,14 @@ def named_rows(
     most: int = MOST_NAMED_ROWS,
     count: int | None = None,
 ) -> str:
-    """`labels` are those of the first few. They take room, so fewer rows are then named."""
+    """List row numbers, with the `labels` of the first few. Labels leave room for fewer rows."""
     rows = list(numbers)
     if any(labels):
         most = min(most, MOST_LABELLED_ROWS)
-    for place, label in enumerate(labels[:most]):
+    for position, label in enumerate(labels[:most]):
         if label:
-            short = label if len(label) <= _LONGEST_LABEL else f"{label[:_LONGEST_LABEL]}..."
-            rows[place] = f"{rows[place]} ({short})"
+            short = label if len(label) <= _MAX_LABEL_LENGTH else f"{label[:_MAX_LABEL_LENGTH]}..."
+            rows[position] = f"{rows[position]} ({short})"
     return rows_phrase(rows, most, count)
 
 
@@ -134,21 +138,21 @@ def quoted(text: object, most: int = 60) -> str:
 
 
 def suggestion(name: str, valid: Iterable[str], least_likeness: float = 0.6) -> str:
-    """A question that offers the nearest valid name, or nothing when none is near."""
+    """Return " Did you mean ...?" with the nearest valid name, or "" if none is near."""
     by_folded = {choice.casefold(): choice for choice in valid}
     near = difflib.get_close_matches(
-        name.casefold()[:_LONGEST_COMPARED], by_folded, n=1, cutoff=least_likeness
+        name.casefold()[:_MAX_COMPARED_LENGTH], by_folded, n=1, cutoff=least_likeness
     )
     return f" Did you mean {quoted(by_folded[near[0]])}?" if near else ""
 
 
 def escape_for_spreadsheet(cell: str) -> str:
-    """A cell for a CSV file, marked as text where a spreadsheet would run it."""
+    """Mark a CSV cell as text if a spreadsheet would otherwise run it as a formula."""
     if _RUNS_AS_FORMULA.match(cell) and not _PLAIN_NUMBER.fullmatch(cell):
         return "'" + cell
     return cell
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that no text can steer a terminal."""
+    """Escape control characters, so that no text can control a terminal."""
     return _CONTROLS.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

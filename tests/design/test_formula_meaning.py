@@ -132,7 +132,7 @@ def test_a_part_without_effect_is_a_warning(right, advice):
     [
         (". - nosuch", "Unknown column 'nosuch'"),
         ("x:1", "a side with no terms"),
-        ("x + 2", "2 is no term"),
+        ("x + 2", "2 is not a term"),
         ("x^0.5", "small whole number"),
         ("air flow", "needs backquotes"),
         ("x + offset(x)", "'offset' is not allowed"),

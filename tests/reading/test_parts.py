@@ -114,7 +114,7 @@ def test_a_file_may_have_a_patterns_name(data):
 @pytest.mark.parametrize("name", ["whole.csv", "parts", "whole.parquet"])
 def test_an_input_too_large_for_memory_is_told_of_stream(cli, data, name, monkeypatch):
     data.to_parquet("whole.parquet")
-    monkeypatch.setattr(limits, "_TRIFLE", 0)
+    monkeypatch.setattr(limits, "_ALWAYS_FREE_BYTES", 0)
     monkeypatch.setattr(limits, "free_bytes", lambda: 1000)
     assert "too large for memory" in (error := cli("fit", name, "-y", "y").err)
     assert "With --stream" in error

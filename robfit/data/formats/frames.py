@@ -1,4 +1,4 @@
-"""Tables that are already in memory: pandas, polars and other Arrow tables, and mappings."""
+"""Read tables that are already in memory: pandas, polars and other Arrow tables, and mappings."""
 
 import json
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ _NAME = "the data"
 
 @runtime_checkable
 class ArrowStream(Protocol):
-    """What polars, pyarrow and DuckDB tables have in common."""
+    """The interface that polars, pyarrow and DuckDB tables have in common."""
 
     def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
 
@@ -33,28 +33,28 @@ def read_frame(data: Any, options: ReadOptions) -> Table:
     if isinstance(data, pd.DataFrame):
         return from_frame(data, _NAME, options)
     if isinstance(data, Mapping):
-        return from_frame(_of_mapping(data), _NAME, options)
-    arrow = library()
+        return from_frame(_frame_from_mapping(data), _NAME, options)
+    arrow = import_arrow()
     try:
-        stored = arrow.table(data)
+        arrow_table = arrow.table(data)
     except (arrow.ArrowException, TypeError) as error:  # A single column streams too.
-        raise not_data(data) from error
-    return from_arrow(stored, _NAME, options)
+        raise not_data_error(data) from error
+    return from_arrow(arrow_table, _NAME, options)
 
 
-def not_data(data: object) -> RobfitError:
+def not_data_error(data: object) -> RobfitError:
     kind = type(data)
     package = kind.__module__.partition(".")[0]
     name = kind.__name__ if package == "builtins" else f"{package} {kind.__name__}"
-    mend = " Call its collect() first." if hasattr(kind, "collect") else ""
+    advice = " Call its collect() first." if hasattr(kind, "collect") else ""
     return RobfitError(
         "The data must be a DataFrame (pandas, polars or Arrow), a mapping of columns, a path or a "
-        f"bundled name, not a {name}.{mend}"
+        f"bundled name, not a {name}.{advice}"
     )
 
 
-def _of_mapping(columns: Mapping[str, Any]) -> pd.DataFrame:
-    """A single value stands for every row, or makes one row if all are single."""
+def _frame_from_mapping(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Make a DataFrame. A scalar is repeated on every row, or makes one row if all are scalars."""
     lists = {name: cells for name, cells in columns.items() if pd.api.types.is_list_like(cells)}
     try:
         return pd.DataFrame(dict(columns), index=None if lists or not columns else [0])
@@ -75,13 +75,13 @@ _UNNAMED_LEVEL = "__index_level_"
 _PANDAS_KEY = b"pandas"
 
 
-def library(module: str = "pyarrow") -> ModuleType:
+def import_arrow(module: str = "pyarrow") -> ModuleType:
     return import_extra(module, "parquet", "Reading Parquet or an Arrow table")
 
 
-def from_arrow(stored: Any, name: str, options: ReadOptions) -> Table:
-    frame = _frame(stored)
-    has_named_index = any(one is not None and one not in frame for one in frame.index.names)
+def from_arrow(arrow_table: Any, name: str, options: ReadOptions) -> Table:
+    frame = _to_frame(arrow_table)
+    has_named_index = any(level is not None and level not in frame for level in frame.index.names)
     if not has_named_index:
         return from_frame(frame, name, options)
     # As columns, its levels can be asked for by name.
@@ -89,25 +89,29 @@ def from_arrow(stored: Any, name: str, options: ReadOptions) -> Table:
     return replace(table, index_columns=frame.index.nlevels)
 
 
-def _frame(stored: Any) -> pd.DataFrame:
+def _to_frame(arrow_table: Any) -> pd.DataFrame:
     try:
-        frame: pd.DataFrame = stored.to_pandas()
-    except (library().ArrowException, TypeError, ValueError, OverflowError):
+        frame: pd.DataFrame = arrow_table.to_pandas()
+    except (import_arrow().ArrowException, TypeError, ValueError, OverflowError):
         # One column's type must not keep the others from being read.
-        stored = with_stored_index(stored)
-        frame = pd.concat(map(_series, stored.columns), axis=1).set_axis(
-            stored.column_names, axis=1
+        arrow_table = with_stored_index(arrow_table)
+        frame = pd.concat(map(_to_series, arrow_table.columns), axis=1).set_axis(
+            arrow_table.column_names, axis=1
         )
-        index = [one for one in _index_columns(stored) if isinstance(one, str) and one in frame]
+        index = [
+            level
+            for level in _index_columns(arrow_table)
+            if isinstance(level, str) and level in frame
+        ]
         if index:
             frame = frame.set_index(index)
-            frame.index.names = [None if one == _UNNAMED_INDEX else one for one in index]
+            frame.index.names = [None if level == _UNNAMED_INDEX else level for level in index]
     return frame
 
 
-def _series(column: Any) -> "pd.Series[Any]":
-    """As pandas types it, or else as text, or else with no values."""
-    arrow = library()
+def _to_series(column: Any) -> "pd.Series[Any]":
+    """Convert a column to its pandas type, or failing that to text, or else to missing values."""
+    arrow = import_arrow()
     for kind in (column.type, arrow.string()):
         try:
             return pd.Series(column.cast(kind).to_pandas())
@@ -116,32 +120,35 @@ def _series(column: Any) -> "pd.Series[Any]":
     return pd.Series([None] * len(column), dtype=object)
 
 
-def _index_columns(stored: Any) -> list[Any]:
-    return list((stored.schema.pandas_metadata or {}).get("index_columns", []))
+def _index_columns(arrow_table: Any) -> list[Any]:
+    return list((arrow_table.schema.pandas_metadata or {}).get("index_columns", []))
 
 
 def named_index_fields(schema: Any) -> tuple[list[str], list[str]]:
-    """The fields of a DataFrame's named index, and those that are of no index."""
+    """Return the fields of a stored DataFrame's named index, and the fields outside its index."""
     index = _index_columns(schema.empty_table())
     named = [name for name in schema.names if name in index and not name.startswith(_UNNAMED_LEVEL)]
     return named, [name for name in schema.names if name not in index]
 
 
-def with_stored_index(stored: Any) -> Any:
-    """pandas stores evenly spaced ids as a range, which would not survive the loss of a row."""
-    match _index_columns(stored):
+def with_stored_index(arrow_table: Any) -> Any:
+    """Store a range index as a real column, so that its ids survive the removal of rows.
+
+    pandas stores evenly spaced ids only as a start, a stop and a step.
+    """
+    match _index_columns(arrow_table):
         case [{"name": name, "start": start, "stop": stop, "step": step}]:
             ids = range(start, stop, step)
         case _:
-            return stored
-    only_counts = name is None and ids == range(stored.num_rows)
-    if only_counts or len(ids) != stored.num_rows:
-        return stored
-    field = _UNNAMED_INDEX if name is None or str(name) in stored.column_names else str(name)
-    described = stored.schema.pandas_metadata
-    described["index_columns"] = [field]
+            return arrow_table
+    only_counts = name is None and ids == range(arrow_table.num_rows)
+    if only_counts or len(ids) != arrow_table.num_rows:
+        return arrow_table
+    field = _UNNAMED_INDEX if name is None or str(name) in arrow_table.column_names else str(name)
+    pandas_metadata = arrow_table.schema.pandas_metadata
+    pandas_metadata["index_columns"] = [field]
     types = {"pandas_type": "int64", "numpy_type": "int64", "metadata": None}
-    described["columns"].append({"name": name, "field_name": field, **types})
-    metadata = stored.schema.metadata | {_PANDAS_KEY: json.dumps(described).encode()}
-    with_ids = stored.append_column(field, library().array(ids, "int64"))
+    pandas_metadata["columns"].append({"name": name, "field_name": field, **types})
+    metadata = arrow_table.schema.metadata | {_PANDAS_KEY: json.dumps(pandas_metadata).encode()}
+    with_ids = arrow_table.append_column(field, import_arrow().array(ids, "int64"))
     return with_ids.replace_schema_metadata(metadata)

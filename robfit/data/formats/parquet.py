@@ -1,4 +1,4 @@
-"""Parquet files, through pyarrow."""
+"""Read Parquet files, through pyarrow."""
 
 import io
 from collections.abc import Iterator
@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from robfit.core.arrays import Ints
-from robfit.data.formats.frames import from_arrow, library, with_stored_index
+from robfit.data.formats.frames import from_arrow, import_arrow, with_stored_index
 from robfit.data.limits import check_size, require_memory_for_table
 from robfit.data.source import Source
 from robfit.data.table import Origin, Table
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
 _BYTES_PER_VALUE = 8  # In memory, however well the file packs it.
-_LEAST_BATCH_ROWS = 64
-_MOST_BATCH_ROWS = 65_536
+_MIN_BATCH_ROWS = 64
+_MAX_BATCH_ROWS = 65_536
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,55 +26,59 @@ class _ParquetOrigin(Origin):
     is_parquet = True
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
-        parquet = library("pyarrow.parquet")
+        parquet = import_arrow("pyarrow.parquet")
         with self.source.open() as stream:
-            stored = with_stored_index(parquet.ParquetFile(stream).read())
+            arrow_table = with_stored_index(parquet.ParquetFile(stream).read())
         buffer = io.BytesIO()
-        parquet.write_table(_without_rows(stored, rows), buffer)
+        parquet.write_table(_without_rows(arrow_table, rows), buffer)
         yield buffer.getvalue()
 
 
-def _without_rows(stored: Any, rows: Ints) -> Any:
-    arrow = library()
-    kept = np.ones(stored.num_rows, bool)
+def _without_rows(arrow_table: Any, rows: Ints) -> Any:
+    arrow = import_arrow()
+    kept = np.ones(arrow_table.num_rows, bool)
     kept[rows] = False
     try:
-        return stored.filter(kept)
+        return arrow_table.filter(kept)
     except arrow.ArrowNotImplementedError:  # Some types cannot be filtered, but any can be sliced.
-        bounds = pairwise([-1, *sorted(rows.tolist()), stored.num_rows])
-        return arrow.concat_tables(stored[after + 1 : before] for after, before in bounds)
+        bounds = pairwise([-1, *sorted(rows.tolist()), arrow_table.num_rows])
+        return arrow.concat_tables(arrow_table[after + 1 : before] for after, before in bounds)
 
 
 def read_parquet(source: Source, options: ReadOptions) -> Table:
     try:
         with source.open() as stream:
-            file = library("pyarrow.parquet").ParquetFile(stream)
+            file = import_arrow("pyarrow.parquet").ParquetFile(stream)
             require_memory_for_table(
                 source.name, file.metadata.num_rows * file.metadata.num_columns
             )
             _check_unpacked_size(file, source.name, options)
-            stored = file.read()
-    except library().ArrowException as error:
+            arrow_table = file.read()
+    except import_arrow().ArrowException as error:
         raise source.damaged(error) from error
-    return replace(from_arrow(stored, source.name, options), origin=_ParquetOrigin(source))
+    return replace(from_arrow(arrow_table, source.name, options), origin=_ParquetOrigin(source))
 
 
 def _check_unpacked_size(file: Any, name: str, options: ReadOptions) -> None:
-    facts = file.metadata
-    groups = [facts.row_group(i) for i in range(facts.num_row_groups)]
-    chunks = [group.column(j) for group in groups for j in range(facts.num_columns)]
+    """Refuse a file that would exceed the size limit once it is decoded."""
+    metadata = file.metadata
+    groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
+    chunks = [group.column(j) for group in groups for j in range(metadata.num_columns)]
     size = _BYTES_PER_VALUE * sum(chunk.num_values for chunk in chunks)
     check_size(max(size, sum(group.total_byte_size for group in groups)), name, options)
 
     # A repeated text is stored once, so its size shows only as it is unpacked.
-    factors = {one.name for one in file.schema_arrow if library().types.is_dictionary(one.type)}
+    factors = {
+        field.name for field in file.schema_arrow if import_arrow().types.is_dictionary(field.type)
+    }
     texts = [chunk for chunk in chunks if chunk.physical_type.endswith("BYTE_ARRAY")]
     texts = [chunk for chunk in texts if chunk.path_in_schema not in factors]
     limit = options.max_bytes or MAX_UNPACKED_BYTES
     if size + sum(chunk.num_values * chunk.total_uncompressed_size for chunk in texts) <= limit:
         return
+    # Decode the texts in batches that are small enough to stay near the limit.
     longest_possible = max(chunk.total_uncompressed_size for chunk in texts)
-    batch_rows = min(max(limit // longest_possible, _LEAST_BATCH_ROWS), _MOST_BATCH_ROWS)
+    batch_rows = min(max(limit // longest_possible, _MIN_BATCH_ROWS), _MAX_BATCH_ROWS)
     paths = sorted({chunk.path_in_schema for chunk in texts})
     for batch in file.iter_batches(batch_rows, columns=paths):
         size += batch.nbytes

@@ -1,4 +1,4 @@
-"""Files of Stata and SAS, through pandas, and of SPSS, through pyreadstat."""
+"""Read Stata and SAS files through pandas, and SPSS files through pyreadstat."""
 
 import tempfile
 import warnings
@@ -11,7 +11,7 @@ import pandas as pd
 
 from robfit.core.arrays import Ints
 from robfit.data.limits import check_size
-from robfit.data.numbers import number_text
+from robfit.data.numbers import format_number
 from robfit.data.source import FileFormat, Source
 from robfit.data.table import Origin, Table, from_frame, holds_numbers
 from robfit.messages import (
@@ -31,7 +31,7 @@ _BYTES_PER_CELL = 8
 _ValueLabels = Mapping[Any, str]
 
 
-class _Stored(NamedTuple):
+class _LabelledFrame(NamedTuple):
     frame: pd.DataFrame  # With codes, not their labels.
     labels: Mapping[str, _ValueLabels]  # By column.
 
@@ -42,7 +42,7 @@ class _StatisticalOrigin(Origin):
     options: ReadOptions
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
-        """As CSV, with labels in place of codes."""
+        """Write the table as CSV, with labels in place of codes."""
         table = read_statistical(self.source, self.options)
         kept = table.frame.drop(table.frame.index[rows])
         kept = kept.map(
@@ -54,41 +54,48 @@ class _StatisticalOrigin(Origin):
 
 
 def read_statistical(source: Source, options: ReadOptions) -> Table:
-    frame, labels = _stored(source, options)
+    """Read a file. A column whose values all have labels becomes categorical."""
+    frame, labels = _read_labelled(source, options)
     codes, notices = {}, {}
-    for place, name in enumerate(frame.columns):
+    for position, name in enumerate(frame.columns):
         values, labelled = frame[name], labels.get(name, {})
         present = set(values.dropna().unique()) - {""} if labelled else set()
         if present and present <= labelled.keys():
             frame[name] = pd.Categorical(values.map(labelled))
             if holds_numbers(values):
-                codes[place] = values
+                codes[position] = values
         elif holds_numbers(values) and present & labelled.keys():
-            notices[place] = _partly_labelled(name, sorted(present & labelled.keys()), labelled)
+            notices[position] = _partial_labels_warning(
+                name, sorted(present & labelled.keys()), labelled
+            )
     table = from_frame(frame, source.name, options)
     origin = _StatisticalOrigin(source, options)
     return replace(table, codes=codes, column_notices=notices, origin=origin)
 
 
-def _partly_labelled(name: str, values: list[Any], labels: _ValueLabels) -> Notice:
-    """A survey labels only "refused", or only the ends of a scale."""
-    texts = [number_text(float(value)) for value in values]
+def _partial_labels_warning(name: str, values: list[Any], labels: _ValueLabels) -> Notice:
+    """Warn of a numeric column in which some values have labels.
+
+    A survey may label only a code such as "refused", or only the ends of a scale.
+    """
+    texts = [format_number(float(value)) for value in values]
     meanings = (
         f"{text} is {quoted(labels[value])}" for text, value in zip(texts, values, strict=True)
     )
     message = (
-        f"Column {quoted(name)} was read as numbers, though some have labels: {listing(meanings)}. "
-        f"If they mean missing, say {list_flag('na', texts)}."
+        f"Column {quoted(name)} was read as numbers, though some have labels: {listing(meanings)}."
     )
-    return warning("labelled_values", message)
+    advice = f"If they mean missing, say {list_flag('na', texts)}."
+    return warning("labelled_values", message, advice)
 
 
-def _stored(source: Source, options: ReadOptions) -> _Stored:
-    readers: list[Callable[[Source, ReadOptions], _Stored]] = [_with_pyreadstat]
+def _read_labelled(source: Source, options: ReadOptions) -> _LabelledFrame:
+    """Try pandas first where it reads the format, and then pyreadstat, which is optional."""
+    readers: list[Callable[[Source, ReadOptions], _LabelledFrame]] = [_read_with_pyreadstat]
     if source.format is FileFormat.STATA and options.encoding is None:
-        readers.insert(0, _stata)
+        readers.insert(0, _read_stata)
     elif source.format is FileFormat.SAS:
-        readers.insert(0, _sas)
+        readers.insert(0, _read_sas)
     failure: Exception | None = None
     for read in readers:
         try:
@@ -105,8 +112,8 @@ def _stored(source: Source, options: ReadOptions) -> _Stored:
     raise source.damaged(failure) from failure
 
 
-def _stata(source: Source, options: ReadOptions) -> _Stored:
-    """pandas tells which labels go with which column only by applying them."""
+def _read_stata(source: Source, options: ReadOptions) -> _LabelledFrame:
+    """Read the file with and without labels, since only that shows which column has which."""
     with source.open() as stream:
         frame = pd.read_stata(stream, convert_categoricals=False)
     with source.open() as stream:
@@ -115,17 +122,17 @@ def _stata(source: Source, options: ReadOptions) -> _Stored:
     for name in shown.select_dtypes("category"):
         pairs = dict(zip(frame[name], shown[name], strict=True))
         labels[str(name)] = {code: label for code, label in pairs.items() if isinstance(label, str)}
-    return _Stored(frame, labels)
+    return _LabelledFrame(frame, labels)
 
 
-def _sas(source: Source, options: ReadOptions) -> _Stored:
+def _read_sas(source: Source, options: ReadOptions) -> _LabelledFrame:
     with source.open() as stream:
         frame = pd.read_sas(stream, format="sas7bdat", encoding=options.encoding or "infer")
     check_size(_BYTES_PER_CELL * frame.size, source.name, options)
-    return _Stored(frame, {})
+    return _LabelledFrame(frame, {})
 
 
-def _with_pyreadstat(source: Source, options: ReadOptions) -> _Stored:
+def _read_with_pyreadstat(source: Source, options: ReadOptions) -> _LabelledFrame:
     pyreadstat = import_extra("pyreadstat", "stats", f"Reading {source.name}")
     read = {
         FileFormat.STATA: pyreadstat.read_dta,
@@ -141,8 +148,8 @@ def _with_pyreadstat(source: Source, options: ReadOptions) -> _Stored:
         path = Path(folder, "table")
         with path.open("wb") as copy:
             copy.writelines(source.chunks())
-        _, facts = read(str(path), metadataonly=True, **settings)
-        cells = (facts.number_rows or 0) * facts.number_columns
+        _, metadata = read(str(path), metadataonly=True, **settings)
+        cells = (metadata.number_rows or 0) * metadata.number_columns
         check_size(_BYTES_PER_CELL * cells, source.name, options)
-        frame, facts = read(str(path), dates_as_pandas_datetime=True, **settings)
-    return _Stored(frame, facts.variable_value_labels)
+        frame, metadata = read(str(path), dates_as_pandas_datetime=True, **settings)
+    return _LabelledFrame(frame, metadata.variable_value_labels)

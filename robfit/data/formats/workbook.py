@@ -1,4 +1,7 @@
-"""A workbook's sheets, as rows of numbers and texts."""
+"""Read the table in a workbook, through calamine.
+
+The table is located as in a text file, but numeric cells never pass through text.
+"""
 
 import csv
 import datetime
@@ -19,9 +22,9 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Ints
-from robfit.data.numbers import is_number, number_text, proven_decimal, read_number
+from robfit.data.numbers import format_number, infer_decimal_mark, is_number, read_number
 from robfit.data.source import Source
-from robfit.data.table import Origin, Table, fold, fold_separators, no_data_rows
+from robfit.data.table import Origin, Table, fold_case, fold_separators, no_data_rows_error
 from robfit.data.text.body import Body
 from robfit.data.text.layout import HEAD_RECORDS, find_layout
 from robfit.data.text.records import Record
@@ -49,12 +52,12 @@ class Sheet:
 
     def records(self) -> Iterator[Record]:
         for line, cells in self.rows.items():
-            texts = [number_text(cell) if isinstance(cell, float) else cell for cell in cells]
+            texts = [format_number(cell) if isinstance(cell, float) else cell for cell in cells]
             yield Record(line, line, texts)
 
 
 class Book:
-    """Make one with `open_book`."""
+    """An open workbook. Use `open_book` to make one."""
 
     def __init__(self, calamine: Any, stream: IO[bytes]) -> None:
         self._calamine = calamine
@@ -69,18 +72,18 @@ class Book:
         ]
 
     def sheet(self, name: str) -> Sheet:
-        book, true_lines = self._book, {}
-        closed = with_gaps_closed(self._stream, name)
-        if closed is not None:
-            book = self._calamine.CalamineWorkbook.from_filelike(io.BytesIO(closed.content))
-            true_lines = closed.true_lines
+        book, original_lines = self._book, {}
+        compacted = with_gaps_closed(self._stream, name)
+        if compacted is not None:
+            book = self._calamine.CalamineWorkbook.from_filelike(io.BytesIO(compacted.content))
+            original_lines = compacted.original_lines
         stored = book.get_sheet_by_name(name)
-        rows = _plain_rows(stored.to_python(skip_empty_area=False))
+        rows = _convert_rows(stored.to_python(skip_empty_area=False))
         for first, last in stored.merged_cell_ranges or ():
-            _fill(rows, first, last)
+            _fill_merged_range(rows, first, last)
         by_line, line = {}, 0
         for number, row in enumerate(rows, 1):
-            line = true_lines.get(number, line + 1)
+            line = original_lines.get(number, line + 1)
             by_line[line] = row
         return Sheet(name, by_line)
 
@@ -95,18 +98,18 @@ def open_book(source: Source) -> Iterator[Book]:
         raise source.damaged(error) from error
 
 
-def _plain_rows(rows: list[list[object]]) -> list[list[Cell]]:
+def _convert_rows(rows: list[list[object]]) -> list[list[Cell]]:
     with_durations = {
         j for row in rows for j, cell in enumerate(row) if isinstance(cell, datetime.timedelta)
     }
     for row in rows:
-        for j in with_durations:  # One under a day may come as a time of day.
+        for j in with_durations:  # A duration of under a day may be stored as a time of day.
             if isinstance(cell := row[j], datetime.time):
                 row[j] = datetime.datetime.combine(datetime.date.min, cell) - datetime.datetime.min
-    return [list(map(_plain, row)) for row in rows]
+    return [list(map(_convert_cell, row)) for row in rows]
 
 
-def _plain(cell: object) -> Cell:
+def _convert_cell(cell: object) -> Cell:
     if isinstance(cell, float):
         return cell
     if isinstance(cell, datetime.timedelta):
@@ -118,8 +121,11 @@ def _plain(cell: object) -> Cell:
     return str(cell).strip()
 
 
-def _fill(rows: list[list[Cell]], first: _Corner, last: _Corner) -> None:
-    """Spread a merged range's value. Text goes only down, since across it is a title."""
+def _fill_merged_range(rows: list[list[Cell]], first: _Corner, last: _Corner) -> None:
+    """Copy a merged range's value into its cells.
+
+    Text is only copied downwards, since text that is merged across columns is a title.
+    """
     (top, left), (bottom, right) = first, last
     if top >= len(rows) or left >= len(rows[top]):
         return
@@ -129,7 +135,7 @@ def _fill(rows: list[list[Cell]], first: _Corner, last: _Corner) -> None:
         row[left:end] = [value] * (end - left)
 
 
-_LEAST_ROWS_OF_NUMBERS = 2
+_MIN_ROWS_OF_NUMBERS = 2
 _LARGEST_EXACT_INTEGER = 2**53
 _THOUSANDS_DIGITS = 3
 
@@ -142,22 +148,22 @@ class _SheetOrigin(Origin):
     lines: Ints  # Each row's number in the sheet.
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
-        """As CSV."""
+        """Write the sheet as CSV."""
         unwanted = set(self.lines[rows].tolist())
         with open_book(self.source) as book:
             sheet = book.sheet(self.sheet)
         text = io.StringIO()
         kept = (cells for line, cells in sheet.rows.items() if line not in unwanted)
-        csv.writer(text).writerows(map(self._written, cells) for cells in kept)
+        csv.writer(text).writerows(map(self._cell_text, cells) for cells in kept)
         yield text.getvalue().encode()
 
-    def _written(self, cell: Cell) -> str:
+    def _cell_text(self, cell: Cell) -> str:
         if isinstance(cell, str):
             return cell if is_number(cell) else escape_for_spreadsheet(cell)
-        text = number_text(cell)
+        text = format_number(cell)
         _, _, decimals = text.partition(".")
         if self.decimal == "," and len(decimals) == _THOUSANDS_DIGITS and decimals.isdigit():
-            text += "0"  # Or else 1,125 could be read back as a thousand and more.
+            text += "0"  # Otherwise 1,125 could be read back as 1125.
         return text.replace(".", self.decimal)
 
 
@@ -166,62 +172,69 @@ def read_workbook(source: Source, options: ReadOptions, hints: Sequence[str]) ->
         if not book.names:
             raise RobfitError("The workbook has no sheets. Check the file.")
         if options.sheet is not None:
-            return _table(book.sheet(_named(book, options.sheet)), source, options, hints)
+            return _sheet_table(
+                book.sheet(_find_sheet_name(book, options.sheet)), source, options, hints
+            )
         sheet = _likeliest_sheet(book, options, hints)
-    table = _table(sheet, source, options, hints)
+    table = _sheet_table(sheet, source, options, hints)
     others = [quoted(name) for name in book.names if name != sheet.name]
     if not others:
         return table
-    message = (
-        f"Read sheet {quoted(sheet.name)} of {len(book.names)}. "
-        f"Choose another with {flag('sheet')}: {listing(others, last='or')}."
+    chosen = note(
+        "sheet",
+        f"Read sheet {quoted(sheet.name)} of {len(book.names)}.",
+        f"Choose another with {flag('sheet')}: {listing(others, last='or')}.",
     )
-    return replace(table, notices=(note("sheet", message), *table.notices), elsewhere=message)
+    return replace(table, notices=(chosen, *table.notices), elsewhere=chosen.wording)
 
 
-def _named(book: Book, wanted: str) -> str:
-    by_position = {str(place): name for place, name in enumerate(book.names, 1)}
-    by_name = {fold(name): name for name in book.names}
-    found = (by_position | by_name).get(fold(wanted))
+def _find_sheet_name(book: Book, wanted: str) -> str:
+    by_position = {str(position): name for position, name in enumerate(book.names, 1)}
+    by_name = {fold_case(name): name for name in book.names}
+    found = (by_position | by_name).get(fold_case(wanted))
     if found is None:
         raise unknown("sheet", wanted, book.names)
     return found
 
 
 def _likeliest_sheet(book: Book, options: ReadOptions, hints: Sequence[str]) -> Sheet:
-    """The first visible one that has the wanted names over numbers, or else the nearest to that."""
+    """Return the first visible sheet with numbers and all the wanted names, or else the best."""
     wanted = {fold_separators(hint) for hint in hints if not is_number(hint)}
-    best, best_merit = None, (False, -1, False)
-    usual = fold(options.usual.sheet or "")
-    for name in sorted(book.visible or book.names, key=lambda name: fold(name) != usual):
+    best, best_score = None, (False, -1, False)
+    usual = fold_case(options.usual.sheet or "")
+    for name in sorted(book.visible or book.names, key=lambda name: fold_case(name) != usual):
         sheet = book.sheet(name)
-        head = _head(sheet, options)
+        head = _first_records(sheet, options)
         with_numbers = sum(any(map(is_number, record.cells)) for record in head)
-        found = wanted.intersection(fold_separators(cell) for one in head for cell in one.cells)
-        merit = (with_numbers >= _LEAST_ROWS_OF_NUMBERS, len(found), bool(head))
-        if merit == (True, len(wanted), True):
+        found = wanted.intersection(
+            fold_separators(cell) for record in head for cell in record.cells
+        )
+        score = (with_numbers >= _MIN_ROWS_OF_NUMBERS, len(found), bool(head))
+        if score == (True, len(wanted), True):
             return sheet
-        if merit > best_merit:
-            best, best_merit = sheet, merit
+        if score > best_score:
+            best, best_score = sheet, score
     assert best is not None
     return best
 
 
-def _head(sheet: Sheet, options: ReadOptions) -> list[Record]:
+def _first_records(sheet: Sheet, options: ReadOptions) -> list[Record]:
     skipped = options.skip_rows or 0
-    records = (one for one in sheet.records() if one.first_line > skipped and not one.is_blank)
+    records = (
+        record for record in sheet.records() if record.first_line > skipped and not record.is_blank
+    )
     return list(islice(records, HEAD_RECORDS))
 
 
-def _table(sheet: Sheet, source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
+def _sheet_table(sheet: Sheet, source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
     described = f"Sheet {quoted(sheet.name)} of {source.name}"
-    layout = find_layout(_head(sheet, options), described, options, hints)
+    layout = find_layout(_first_records(sheet, options), described, options, hints)
     body = Body(sheet.records(), layout)
     lines = [record.first_line for record in body]
     if not lines:
-        raise no_data_rows(source.name)
+        raise no_data_rows_error(source.name)
     rows = [sheet.rows[line] for line in lines]
-    columns = {j: _column(cells) for j, cells in enumerate(zip(*rows, strict=True))}
+    columns = {j: _to_series(cells) for j, cells in enumerate(zip(*rows, strict=True))}
     written = (
         read_number(cell)
         for row in rows[:HEAD_RECORDS]
@@ -234,13 +247,13 @@ def _table(sheet: Sheet, source: Source, options: ReadOptions, hints: Sequence[s
         pd.DataFrame(columns),
         options,
         notices=(*layout.notices, *body.notices()),
-        decimal=proven_decimal(written),
+        decimal=infer_decimal_mark(written),
         lines=np.array(lines),
         origin=_SheetOrigin(source, sheet.name, options.decimal or ".", np.array(lines)),
     )
 
 
-def _column(cells: Sequence[Cell]) -> "pd.Series[Any]":
+def _to_series(cells: Sequence[Cell]) -> "pd.Series[Any]":
     if not all(isinstance(cell, float) for cell in cells):
         return pd.Series(cells, dtype=object)
     values = np.array(cells)
@@ -250,9 +263,9 @@ def _column(cells: Sequence[Cell]) -> "pd.Series[Any]":
 
 _WORKBOOK = "xl/workbook.xml"
 _RELATIONS = "xl/_rels/workbook.xml.rels"
-_HARMLESS_AREA = 2_000_000  # Cells.
-_AREA_PER_FILLED_CELL = 20
-_WIDEST_GAP = 30  # Narrower ones stay, and with them the columns' positions.
+_HARMLESS_AREA = 2_000_000  # A sheet of up to this many cells is read as it is.
+_AREA_PER_FILLED_CELL = 20  # A larger one is compacted if it is sparser than this.
+_MAX_GAP = 30  # Narrower gaps are kept, so that the table's columns keep their positions.
 
 _COLUMN = re.compile(rb' r="([A-Z]{1,3})\d')
 _ROW = re.compile(rb' r="(\d{1,7})"')
@@ -263,29 +276,33 @@ _EMPTY_ROW = re.compile(rb"<(?:\w+:)?row [^>]*(?:/>|></(?:\w+:)?row>)")
 
 
 @dataclass(frozen=True, slots=True)
-class ClosedBook:
+class CompactedBook:
     content: bytes
-    true_lines: dict[int, int]  # By the number that each row has now.
+    original_lines: dict[int, int]  # Maps each row's new number to its number in the user's sheet.
 
 
-def with_gaps_closed(stream: IO[bytes], sheet: str) -> ClosedBook | None:
-    """A copy of the workbook; None if it is no .xlsx, or this sheet needs none."""
+def with_gaps_closed(stream: IO[bytes], sheet: str) -> CompactedBook | None:
+    """Copy a workbook, closing the vast gaps that a stray cell makes in one sheet.
+
+    calamine lays a sheet out as one dense array, so a cell in the last row would cost gigabytes.
+    Return None if the file is not .xlsx, or the sheet has no such gaps.
+    """
     if not zipfile.is_zipfile(stream):
         return None
     archive = zipfile.ZipFile(stream)
-    part = _part_of(sheet, archive)
+    part = _sheet_member(sheet, archive)
     if part is None or not _is_mostly_gaps(xml := archive.read(part)):
         return None
-    xml, true_lines = _closed(_EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", xml)))
+    xml, original_lines = _close_gaps(_EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", xml)))
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as copy:
         for name in archive.namelist():
             copy.writestr(name, xml if name == part else archive.read(name))
-    return ClosedBook(buffer.getvalue(), true_lines)
+    return CompactedBook(buffer.getvalue(), original_lines)
 
 
-def _part_of(sheet: str, archive: zipfile.ZipFile) -> str | None:
-    """The name of the file in the archive that holds this sheet's cells."""
+def _sheet_member(sheet: str, archive: zipfile.ZipFile) -> str | None:
+    """Return the name of the archive's member that holds this sheet's cells."""
     names = archive.namelist()
     if _WORKBOOK not in names or _RELATIONS not in names:
         return None
@@ -306,19 +323,20 @@ def _part_of(sheet: str, archive: zipfile.ZipFile) -> str | None:
 def _is_mostly_gaps(xml: bytes) -> bool:
     width = max(map(_column_number, set(_COLUMN.findall(xml))), default=0)
     height = max(map(int, _ROW.findall(xml)), default=0)
-    filled = xml.count(b"v>") // 2 + xml.count(b"is>") // 2  # Values, and inline strings.
+    # Count the values, <v>, and the inline strings, <is>.
+    filled = xml.count(b"v>") // 2 + xml.count(b"is>") // 2  # Each cell has two tags.
     return width * height > max(_HARMLESS_AREA, _AREA_PER_FILLED_CELL * filled)
 
 
-def _closed(xml: bytes) -> tuple[bytes, dict[int, int]]:
-    places = _POSITION.findall(xml)
+def _close_gaps(xml: bytes) -> tuple[bytes, dict[int, int]]:
+    positions = _POSITION.findall(xml)
     for _, *corners in _MERGED_RANGE.findall(xml):
-        places += [corners[:2], corners[2:]]
-    rows = _renumbered(int(row) for _, row in places)
-    columns = _renumbered(_column_number(letters) for letters, _ in places if letters)
+        positions += [corners[:2], corners[2:]]
+    rows = _renumber(int(row) for _, row in positions)
+    columns = _renumber(_column_number(letters) for letters, _ in positions if letters)
 
     def moved(letters: bytes, row: bytes) -> bytes:
-        column = _letters(columns[_column_number(letters)]) if letters else ""
+        column = _column_letters(columns[_column_number(letters)]) if letters else ""
         return f"{column}{rows[int(row)]}".encode()
 
     def moved_range(found: re.Match[bytes]) -> bytes:
@@ -328,24 +346,25 @@ def _closed(xml: bytes) -> tuple[bytes, dict[int, int]]:
     return _MERGED_RANGE.sub(moved_range, xml), {new: old for old, new in rows.items()}
 
 
-def _renumbered(used: Iterable[int]) -> dict[int, int]:
+def _renumber(used: Iterable[int]) -> dict[int, int]:
+    """Map row or column numbers to new ones, with no gap wider than `_MAX_GAP`."""
     new_numbers = {}
     last_old = last_new = 0
     for old in sorted(set(used)):
-        last_new += min(old - last_old, _WIDEST_GAP)
+        last_new += min(old - last_old, _MAX_GAP)
         new_numbers[old], last_old = last_new, old
     return new_numbers
 
 
 def _column_number(letters: bytes) -> int:
-    """A is 1, and AA is 27."""
+    """Convert a column's letters to its number: A is 1, and AA is 27."""
     number = 0
     for letter in letters.decode():
         number = number * len(ascii_uppercase) + ascii_uppercase.index(letter) + 1
     return number
 
 
-def _letters(number: int) -> str:
+def _column_letters(number: int) -> str:
     letters = ""
     while number:
         number, last = divmod(number - 1, len(ascii_uppercase))

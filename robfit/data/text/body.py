@@ -1,4 +1,4 @@
-"""The careful pass over a table's records: keep the data, account for everything else."""
+"""Separate a table's data rows from its comments, repeated headers, footer and totals."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -10,21 +10,21 @@ from robfit.core.arrays import Floats
 from robfit.data.numbers import cell_number, is_missing, is_number, value_of
 from robfit.data.table import Table, holds_numbers
 from robfit.data.text.layout import SHOWN_CHARACTERS, Layout
-from robfit.data.text.records import Record, is_remark
+from robfit.data.text.records import Record, starts_like_comment
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
-_MOST_CLOSING_LINES = 500
-_LEAST_SENTENCE_WORDS = 8  # A row's name has fewer.
+_MAX_FOOTER_LINES = 500
+_MIN_SENTENCE_WORDS = 8  # A row's name has fewer.
 _ODD_START = re.compile(r"[#%!`]|//|[-=+:]{2}")  # Perhaps a comment, a fence or a ruled line.
 _WORD = re.compile(r"\W*[^\W\d]{4,}\W*")  # Shorter ones may be units.
 _NUMBER_START = re.compile(r"[-+]?\.?\d")
 
 
 class Body:
-    """Iterate over it for the rows of data, all of the table's width; then ask for its notices."""
+    """Iterates over the data rows, padded to the table's width. Ask for its notices afterwards."""
 
     def __init__(self, records: Iterable[Record], layout: Layout, *, is_last: bool = True) -> None:
-        self._is_last = is_last  # Only the last block of a file can have closing lines.
+        self._is_last = is_last  # Only the last block of a file can have a footer.
         self._records = records
         self._layout = layout
         self._shape = layout.shape
@@ -32,13 +32,13 @@ class Body:
         # A row may stop short of the unnamed columns that a trailing delimiter makes.
         named = [j for j, name in enumerate(layout.names) if name]
         self._least_width = named[-1] + 1 if named else self._width
-        self._may_have_words_after = layout.is_spaced and layout.numeric[-1]
+        self._may_have_words_after = layout.is_space_delimited and layout.numeric[-1]
         self._skipped_lines: list[int] = []
-        self._remarks: dict[int, str] = {}  # By line.
-        self._closing: list[Record] = []  # Unless more data follow them.
+        self._trailing_words: dict[int, str] = {}  # By line.
+        self._footer: list[Record] = []  # These become rows if more data follow them.
 
     def __iter__(self) -> Iterator[Record]:
-        layout, width, closing = self._layout, self._width, self._closing
+        layout, width, footer = self._layout, self._width, self._footer
         first_numeric = layout.numeric.index(True) if any(layout.numeric) else 0
         last_row_line = layout.data_line - 1
         for record in self._records:
@@ -59,53 +59,54 @@ class Body:
                 if self._repeats_header(record) or self._shape.is_comment(record):
                     self._skipped_lines.append(record.first_line)
                     continue
-                record = self._without_remark(record)
-            is_set_apart = bool(closing) or record.first_line > last_row_line + 1
-            if (closing or not is_ordinary) and self._may_close(record, is_set_apart):
-                closing.append(record)
+                record = self._drop_trailing_words(record)
+            is_set_apart = bool(footer) or record.first_line > last_row_line + 1
+            if (footer or not is_ordinary) and self._may_be_footer(record, is_set_apart):
+                footer.append(record)
                 continue
-            while closing:
-                yield self._row(closing.pop(0))
-            yield self._row(record)
+            while footer:
+                yield self._checked_row(footer.pop(0))
+            yield self._checked_row(record)
             last_row_line = record.last_line
-        if not (self._is_last and any(map(self._is_closing_text, closing))):
-            while closing:
-                yield self._row(closing.pop(0))
-        for record in closing:
+        if not (self._is_last and any(map(self._is_footer_text, footer))):
+            while footer:
+                yield self._checked_row(footer.pop(0))
+        for record in footer:
             _check_quotes(record, width)
 
     def notices(self) -> Iterator[Notice]:
         if self._skipped_lines:
             lines = listing(self._skipped_lines)
             yield note("skipped_lines", f"Skipped a comment or repeated header at line {lines}.")
-        if self._remarks:
-            example = quoted(next(iter(self._remarks.values())), SHOWN_CHARACTERS)
+        if self._trailing_words:
+            example = quoted(next(iter(self._trailing_words.values())), SHOWN_CHARACTERS)
             message = (
                 f"Ignored words after the last column, such as {example}, at line "
-                f"{listing(self._remarks)}. Check that they do not change the numbers' meaning."
+                f"{listing(self._trailing_words)}."
             )
-            yield warning("row_remarks", message)
-        if self._closing:
-            first = self._closing[0]
+            advice = "Check that they do not change the numbers' meaning."
+            yield warning("row_remarks", message, advice)
+        if self._footer:
+            first = self._footer[0]
             start = quoted(" ".join(first.cells).strip(), SHOWN_CHARACTERS)
             message = (
-                f"Left out {plural(len(self._closing), 'line')} of text below the table, from line "
+                f"Left out {plural(len(self._footer), 'line')} of text below the table, from line "
                 f"{first.first_line} ({start})."
             )
             yield warning("footer", message)
 
-    def _row(self, record: Record) -> Record:
+    def _checked_row(self, record: Record) -> Record:
         cells, width = record.cells, self._width
         if record.last_line > record.first_line:
             _check_quotes(record, width)
         if len(cells) == width:
             return record
         if self._is_ragged(record):
-            raise self._ragged(record)
+            raise self._ragged_error(record)
         return record._replace(cells=(cells + [""] * width)[:width])
 
-    def _without_remark(self, record: Record) -> Record:
-        """A comment may follow a row; so may a word like "Provisional", where spaces separate."""
+    def _drop_trailing_words(self, record: Record) -> Record:
+        """Drop a comment after a row or, where spaces separate, a word such as "Provisional"."""
         cells, rest = record.cells[: self._width], record.cells[self._width :]
         if self._may_have_words_after and record.width == self._width and not is_number(cells[-1]):
             # Columns of fixed width leave it in the last cell.
@@ -115,16 +116,16 @@ class Body:
         row = record._replace(cells=cells)
         if not self._shape.is_data(row):
             return record
-        if is_remark(rest[0]):
+        if starts_like_comment(rest[0]):
             self._skipped_lines.append(record.first_line)
             return row
         if self._may_have_words_after and all(_WORD.fullmatch(word) for word in rest):
-            self._remarks[record.first_line] = " ".join(rest)
+            self._trailing_words[record.first_line] = " ".join(rest)
             return row
         return record
 
-    def _is_closing_text(self, record: Record) -> bool:
-        """Not a row that was cut short, nor a row of totals, which is judged with the others."""
+    def _is_footer_text(self, record: Record) -> bool:
+        """Return whether a record is text, rather than a truncated row or a row of totals."""
         if self._is_ragged(record):
             return record.has_letters or self._shape.is_text(record)
         return not is_totals_label(record.cells[0])
@@ -133,28 +134,28 @@ class Body:
         return record.width < self._least_width or any(record.cells[self._width :])
 
     def _repeats_header(self, record: Record) -> bool:
-        """A header of several lines may come again in another order."""
+        """Return whether a record repeats the header, whose lines may recur in another order."""
         if record.cells == self._layout.header:
             return not all(map(is_number, record.cells))
         has_only_headings = self._layout.heading_words.issuperset(record.words)
         if not (has_only_headings and self._shape.is_text(record)):
             return False
-        _, words = self._shape.numbers_and_words(record)
+        _, words = self._shape.count_numbers_and_words(record)
         return words > 0 or self._is_ragged(record)
 
-    def _may_close(self, record: Record, is_set_apart: bool) -> bool:
-        """Whether it is no row of this table. A row with a fault still is one, and is reported."""
+    def _may_be_footer(self, record: Record, is_set_apart: bool) -> bool:
+        """Return whether a record may be a footer. A malformed row is not, so it is reported."""
         shape, cells = self._shape, record.cells
-        if self._width == 1 or len(self._closing) >= _MOST_CLOSING_LINES:
+        if self._width == 1 or len(self._footer) >= _MAX_FOOTER_LINES:
             return False
         starts_with_word = not (is_number(cells[0]) or is_missing(cells[0]))
         if self._is_ragged(record):
-            if self._closing or shape.is_text(record):
+            if self._footer or shape.is_text(record):
                 return True
             if starts_with_word:
                 return shape.numeric[0] or is_set_apart
             return record.width <= self._width / 2 and not record.has_letters  # Such as "-99.9".
-        numbers, words = shape.numbers_and_words(record)
+        numbers, words = shape.count_numbers_and_words(record)
         if record.filled > 1:
             is_statistic = is_set_apart and starts_with_word and shape.numeric[0]
             return is_statistic or words > max(numbers, 1)
@@ -162,25 +163,25 @@ class Body:
         text = "".join(cells)
         if cells.index(text) >= self._least_width:
             return True
-        is_sentence = len(record.words) >= _LEAST_SENTENCE_WORDS
+        is_sentence = len(record.words) >= _MIN_SENTENCE_WORDS
         return shape.is_text(record) and (words > 0 or is_sentence or is_set_apart)
 
-    def _ragged(self, record: Record) -> RobfitError:
+    def _ragged_error(self, record: Record) -> RobfitError:
         expected = "the header has" if self._layout.header else "the other rows have"
-        mend = f"Mend or remove that line, or set {flag('delimiter')} if it was misjudged."
+        advice = f"Fix or remove that line, or set {flag('delimiter')} if it was misjudged."
         if record.width > 1 and self._shape.is_text(record):
-            mend = (
-                "Mend or remove that line. If it is the header of the table to read, say "
+            advice = (
+                "Fix or remove that line. If it is the header of the table to read, say "
                 f"{flag('skip_rows', record.first_line - 1)}."
             )
         return RobfitError(
             f"Ragged row: line {record.first_line} has {plural(record.width, 'field')}, but "
-            f"{expected} {self._width:,}. {mend}"
+            f"{expected} {self._width:,}. {advice}"
         )
 
 
 def _check_quotes(record: Record, width: int) -> None:
-    """A stray opening quote swallows the rows after it, and the cell count may still be right."""
+    """Refuse a stray opening quote that swallows later rows, even if the cell count is right."""
     inner_lines = (line for cell in record.cells for line in cell.splitlines()[1:])
     if width > 1 and any(_looks_like_a_row(line, width) for line in inner_lines):
         raise RobfitError(
@@ -194,54 +195,56 @@ def _looks_like_a_row(line: str, width: int) -> bool:
     return any(len(cells) == width and sum(map(is_number, cells)) >= width / 2 for cells in splits)
 
 
-_LABEL = re.compile(
+_TOTALS_LABEL = re.compile(
     r"\W*((grand|sub|overall) ?)?(total[es]?|totaal|sum|summe|summa|somme|suma|gesamt(summe)?"
     r"|insgesamt|average|avg|mean|median|итого|всего|合計|合计|总计|합계)(\W*| .{0,20})",
     re.IGNORECASE,
 )
-_MOST_TOTALS_ROWS = 4
-_LEAST_ROWS_LEFT = 2
+_MAX_TOTALS_ROWS = 4
+_MIN_ROWS_LEFT = 2
 _ROWS_SEARCHED_FOR_LABELS = 1000
-_LEAST_SUMMED_VALUES = 5  # With fewer, a row could equal their sum by chance.
-_SUM_ROUNDING = 1e-3  # Totals are often taken before the cells are rounded.
+_MIN_SUMMED_VALUES = 5  # With fewer, a row could equal their sum by chance.
+_SUM_TOLERANCE = 1e-3  # Relative. Totals are often computed before the cells are rounded.
 
 
-def without_totals(table: Table) -> Table:
+def drop_totals_rows(table: Table) -> Table:
+    """Drop final rows that are labelled as totals, or that hold the sums of their columns."""
     if table.options.keep_totals:
         return table
-    for _ in range(_MOST_TOTALS_ROWS):
-        if table.n <= _LEAST_ROWS_LEFT or not (_ends_with_label(table) or _ends_with_sums(table)):
+    for _ in range(_MAX_TOTALS_ROWS):
+        if table.n <= _MIN_ROWS_LEFT or not (_ends_with_label(table) or _ends_with_sums(table)):
             break
-        message = (
-            f"Left out {table.describe_row(table.n - 1)}, which looks like a totals row. "
-            f"Use {flag('keep_totals', True)} if it is data."
-        )
-        notices = (*table.notices, warning("totals_row", message))
+        message = f"Left out {table.describe_row(table.n - 1)}, which looks like a totals row."
+        advice = f"Use {flag('keep_totals', True)} if it is data."
+        notices = (*table.notices, warning("totals_row", message, advice))
         table = replace(table, frame=table.frame.iloc[:-1], notices=notices)
     return table
 
 
 def is_totals_label(cell: str) -> bool:
-    return _LABEL.fullmatch(cell.strip()) is not None
+    return _TOTALS_LABEL.fullmatch(cell.strip()) is not None
 
 
 def _ends_with_label(table: Table) -> bool:
     for j, cell in enumerate(table.frame.iloc[-1].tolist()):
         if isinstance(cell, str) and is_totals_label(cell):
             # In a column that names several statistics, "mean" is just another level.
-            above = table.values(j).iloc[:-_MOST_TOTALS_ROWS].tail(_ROWS_SEARCHED_FOR_LABELS)
+            above = table.values(j).iloc[:-_MAX_TOTALS_ROWS].tail(_ROWS_SEARCHED_FOR_LABELS)
             return not any(is_totals_label(str(other)) for other in above)
     return False
 
 
 def _ends_with_sums(table: Table) -> bool:
-    """Whether each number in the last row is the sum of those above it, and that is no chance."""
-    if table.n <= _LEAST_SUMMED_VALUES:
+    """Return whether each number in the last row is the sum of those above it.
+
+    To rule out chance, that needs two nontrivial sums, or one and a blank cell.
+    """
+    if table.n <= _MIN_SUMMED_VALUES:
         return False
-    telling_sums = 0
+    nontrivial_sums = 0
     has_blank = False
     for j, last_cell in enumerate(table.frame.iloc[-1]):
-        values = _numbers(table, j, last_cell)
+        values = _column_numbers(table, j, last_cell)
         if values is None:
             is_text = isinstance(last_cell, str) and bool(last_cell.strip())
             has_blank = has_blank or not is_text
@@ -252,15 +255,15 @@ def _ends_with_sums(table: Table) -> bool:
                 total = values[:-1].sum()
                 if np.isnan(total):  # Skipping gaps takes ten times as long.
                     total = np.nansum(values[:-1])
-                if not abs(values[-1] - total) <= _SUM_ROUNDING * abs(total):
+                if not abs(values[-1] - total) <= _SUM_TOLERANCE * abs(total):
                     return False
-            if total != 0 and np.count_nonzero(values[:-1]) >= _LEAST_SUMMED_VALUES:
-                telling_sums += 1
-    return telling_sums > 1 or (telling_sums == 1 and has_blank)
+            if total != 0 and np.count_nonzero(values[:-1]) >= _MIN_SUMMED_VALUES:
+                nontrivial_sums += 1
+    return nontrivial_sums > 1 or (nontrivial_sums == 1 and has_blank)
 
 
-def _numbers(table: Table, j: int, last_cell: object) -> Floats | None:
-    """None for a column of text that does not end in a number."""
+def _column_numbers(table: Table, j: int, last_cell: object) -> Floats | None:
+    """Return a column as floats, or None if it is text and does not end in a number."""
     column = table.values(j)
     if holds_numbers(column):
         values: Floats = column.to_numpy(float)

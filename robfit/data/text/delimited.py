@@ -1,4 +1,8 @@
-"""Read a text table. A large plain file goes straight to the parser; others are tidied first."""
+"""Read a text table with pandas' parser.
+
+A large, regular file goes straight to the parser. Any other is first split into records, cleaned by
+`Body`, and written out again as regular text.
+"""
 
 import codecs
 import contextlib
@@ -20,20 +24,20 @@ from robfit.core.arrays import Bools, Ints
 from robfit.data.limits import require_memory_for_table
 from robfit.data.numbers import read_number
 from robfit.data.source import Source
-from robfit.data.table import Origin, Table, holds_numbers, no_data_rows
+from robfit.data.table import Origin, Table, holds_numbers, no_data_rows_error
 from robfit.data.text.body import Body
 from robfit.data.text.delimiter import are_mostly_digits, find_splitter
-from robfit.data.text.encoding import Encoding, Survey, find_encoding, survey_bytes
+from robfit.data.text.encoding import ByteScan, Encoding, find_encoding, scan_bytes
 from robfit.data.text.layout import HEAD_RECORDS, Layout, find_layout
-from robfit.data.text.records import Record, Splitter, is_remark
+from robfit.data.text.records import Record, Splitter, starts_like_comment
 from robfit.messages import Notice, RobfitError, flag, quoted, warning
 from robfit.options.reading import ReadOptions
 
-_HEAD_CHARACTERS = 500_000  # The head of a very wide file stops here...
-_LEAST_HEAD_LINES = 6  # ...once it has this many lines.
-_USUAL_HEAD = 250  # Lines. More are judged only if these may all be preamble.
-_MOST_HEAD_REMARKS = 20_000
-_SMALL_FILE = 200_000  # Bytes. Up to here the careful pass costs nothing worth saving.
+_MAX_HEAD_CHARACTERS = 500_000  # The head of a very wide file stops here...
+_MIN_HEAD_LINES = 6  # ...once it has this many lines.
+_USUAL_HEAD_LINES = 250  # More are read only if these may all be preamble.
+_MAX_HEAD_COMMENTS = 20_000
+_SMALL_FILE_BYTES = 200_000  # Up to this size, cleaning the records takes negligible time.
 _SAMPLED_BYTES = 256 * 1024
 _EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _BYTE_ORDER_MARK = "\ufeff"
@@ -57,7 +61,7 @@ class _TextOrigin(Origin):
     spans: Ints | None  # (n, 2): each row's first and last line, unless each line is a row.
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
-        """Every other line stays byte for byte."""
+        """Copy every other line byte for byte."""
         if self.spans is None:
             unwanted = set((rows + self.data_line).tolist())
         else:
@@ -76,7 +80,7 @@ class _TextOrigin(Origin):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Dialect:
-    """All that a file's first lines tell of how to read the others."""
+    """What a file's first lines tell about how to read the rest."""
 
     splitter: Splitter
     layout: Layout
@@ -86,16 +90,16 @@ class Dialect:
 
 
 def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
-    require_memory_for_table(source.name, cells_in(source))
-    survey = survey_bytes(source, options)
-    encoding = find_encoding(source, survey, options, hints)
+    require_memory_for_table(source.name, estimate_cells(source))
+    scan = scan_bytes(source, options)
+    encoding = find_encoding(source, scan, options, hints)
     dialect = find_dialect(source, encoding, options, hints)
-    table, spans = parse_text(source, survey, encoding, dialect, options)
+    table, spans = parse_text(source, scan, encoding, dialect, options)
     return replace(table, origin=_TextOrigin(source, encoding, dialect.layout.data_line, spans))
 
 
-def cells_in(source: Source) -> float:
-    """Roughly, by the commonest delimiter near its start. A packed file has more."""
+def estimate_cells(source: Source) -> float:
+    """Estimate the number of cells from the first delimiters. A compressed file has more."""
     head = source.head(_SAMPLED_BYTES)
     delimiters = max(head.count(delimiter) for delimiter in b",;\t|")
     return (delimiters + head.count(b"\n")) / max(len(head), 1) * source.stored_size
@@ -111,20 +115,22 @@ def find_dialect(
     else:
         splitter = Splitter(delimiter)
     first_records = list(splitter.records(head.lines, head.skipped + 1))
-    layout = find_layout(first_records, source.name, options, hints, is_spaced=splitter.is_spaced)
-    # Between commas, a number with a point is a plain one, whatever other files were like.
+    layout = find_layout(
+        first_records, source.name, options, hints, is_space_delimited=splitter.is_space_delimited
+    )
+    # In a comma-separated file a point is a decimal point, whatever the fitted file used.
     if layout.decimal is None and splitter.delimiter != ",":
         layout = replace(layout, decimal=options.usual.decimal)
-    doubts = {}
+    column_warnings = {}
     if splitter.delimiter == ";" and (options.decimal or layout.decimal) is None:
-        doubts = _doubtful_points(first_records, layout)
+        column_warnings = _ambiguous_point_warnings(first_records, layout)
     has_plain_line_ends = not any(line.endswith("\r") for line in head.lines)
-    return Dialect(splitter, layout, head.skipped, has_plain_line_ends, doubts)
+    return Dialect(splitter, layout, head.skipped, has_plain_line_ends, column_warnings)
 
 
 def parse_text(
     source: Source,
-    survey: Survey,
+    scan: ByteScan,
     encoding: Encoding,
     dialect: Dialect,
     options: ReadOptions,
@@ -132,19 +138,22 @@ def parse_text(
     *,
     is_last: bool = True,
 ) -> tuple[Table, Ints | None]:
-    """The table, and its rows' spans as an origin has them. The source may be a block of a file."""
+    """Parse a file, or one block of it that starts at `first_line`.
+
+    Return the table and each row's first and last line, or None if every line is one row.
+    """
     splitter, layout, skipped = dialect.splitter, dialect.layout, dialect.skipped
     if first_line > 1:
         layout, skipped = replace(layout, data_line=first_line, notices=()), 0
     if encoding.notice is not None:
         layout = replace(layout, notices=(encoding.notice, *layout.notices))
     table, spans = None, None
-    if _may_be_plain(survey, encoding, dialect, options):
-        table = parse_plain(source, survey.lines, splitter.delimiter, layout, options, first_line)
+    if _may_parse_directly(scan, encoding, dialect, options):
+        table = _parse_directly(source, scan.lines, splitter.delimiter, layout, options, first_line)
     if table is None:
         lines = itertools.islice(_decoded_lines(source, encoding), skipped, None)
         records = splitter.records(lines, first_line + skipped)
-        table, spans = parse_records(records, source.name, layout, options, is_last=is_last)
+        table, spans = _parse_records(records, source.name, layout, options, is_last=is_last)
     table = replace(table, delimiter=splitter.delimiter, column_notices=dialect.column_notices)
     return table, spans
 
@@ -166,21 +175,21 @@ def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
 
 def _read_head(source: Source, encoding: Encoding, skipped: int) -> _Head:
     lines: list[str] = []
-    size = remarks = 0
+    size = comments = 0
     for line in itertools.islice(_decoded_lines(source, encoding), skipped, None):
         if not lines and not line.strip():
             skipped += 1
             continue
         lines.append(line)
-        if is_remark(line) and remarks < _MOST_HEAD_REMARKS:
-            remarks += 1
+        if starts_like_comment(line) and comments < _MAX_HEAD_COMMENTS:
+            comments += 1
             continue
         size += len(line)
-        is_long_enough = size > _HEAD_CHARACTERS and len(lines) - remarks >= _LEAST_HEAD_LINES
-        is_in_table = len(lines) - remarks == _USUAL_HEAD and are_mostly_digits(
-            lines[-_USUAL_HEAD:]
+        is_long_enough = size > _MAX_HEAD_CHARACTERS and len(lines) - comments >= _MIN_HEAD_LINES
+        is_in_table = len(lines) - comments == _USUAL_HEAD_LINES and are_mostly_digits(
+            lines[-_USUAL_HEAD_LINES:]
         )
-        if len(lines) - remarks == HEAD_RECORDS or is_long_enough or is_in_table:
+        if len(lines) - comments == HEAD_RECORDS or is_long_enough or is_in_table:
             break
     declared = _EXCEL_DELIMITER_LINE.fullmatch(lines[0]) if lines else None
     if declared is None:
@@ -188,30 +197,30 @@ def _read_head(source: Source, encoding: Encoding, skipped: int) -> _Head:
     return _Head(lines[1:], skipped + 1, None if declared[1] == '"' else declared[1])
 
 
-def _may_be_plain(
-    survey: Survey, encoding: Encoding, dialect: Dialect, options: ReadOptions
+def _may_parse_directly(
+    scan: ByteScan, encoding: Encoding, dialect: Dialect, options: ReadOptions
 ) -> bool:
-    """Whether it is worth handing the file to the parser as it is."""
+    """Return whether it is worth handing the file to the parser as it is."""
     delimiter, decimal = dialect.splitter.delimiter, options.decimal or dialect.layout.decimal
-    is_plain_text = survey.is_utf8 and encoding.name == "utf-8" and not survey.has_nul
+    is_plain_text = scan.is_utf8 and encoding.name == "utf-8" and not scan.has_nul
     is_plain_delimiter = delimiter.isascii() and " " not in delimiter and delimiter != decimal
-    is_large = survey.size > _SMALL_FILE
+    is_large = scan.size > _SMALL_FILE_BYTES
     return is_large and is_plain_text and is_plain_delimiter and dialect.has_plain_line_ends
 
 
-def _doubtful_points(records: Sequence[Record], layout: Layout) -> dict[int, Notice]:
-    """Where semicolons separate, 1.234 often means a thousand and more."""
+def _ambiguous_point_warnings(records: Sequence[Record], layout: Layout) -> dict[int, Notice]:
+    """Warn of cells such as 1.234, which often mean 1234 where semicolons separate."""
     rows = [record.cells for record in records if record.first_line >= layout.data_line]
-    doubts = {}
+    column_warnings = {}
     for j, name in enumerate(layout.names):
-        unclear = [cells[j] for cells in rows if j < len(cells) and _is_ambiguous(cells[j])]
-        if unclear and "." in unclear[0]:
-            message = (
-                f"{quoted(unclear[0])} in column {quoted(name)} was read with a decimal point. "
-                f"If the point separates thousands, say {flag('decimal', ',')}."
+        ambiguous = [cells[j] for cells in rows if j < len(cells) and _is_ambiguous(cells[j])]
+        if ambiguous and "." in ambiguous[0]:
+            column_warnings[j] = warning(
+                "decimal_assumed",
+                f"{quoted(ambiguous[0])} in column {quoted(name)} was read with a decimal point.",
+                f"If the point separates thousands, say {flag('decimal', ',')}.",
             )
-            doubts[j] = warning("decimal_assumed", message)
-    return doubts
+    return column_warnings
 
 
 def _is_ambiguous(cell: str) -> bool:
@@ -224,13 +233,13 @@ _COMMON_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A",
 # Before 3.1, pandas' default parser drops the digits that follow many leading zeros.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT_FLOATS = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
-_TIDY_DELIMITER = "\t"
-_UNEVEN_FILE = (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError)
+_REGULAR_DELIMITER = "\t"
+_IRREGULAR_FILE_ERRORS = (pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.EmptyDataError)
 
 
 @contextlib.contextmanager
-def _plain_memory_errors() -> Iterator[None]:
-    """pandas reports a lack of memory as a parsing or threading fault, told only by its words."""
+def _translate_memory_errors() -> Iterator[None]:
+    """Raise MemoryError where pandas reports a lack of memory as a parser or thread error."""
     try:
         yield
     except (pd.errors.ParserError, RuntimeError) as error:
@@ -240,8 +249,8 @@ def _plain_memory_errors() -> Iterator[None]:
 
 
 @dataclass(frozen=True, slots=True)
-class _EvenRows:
-    """Rows of one width, in UTF-8."""
+class _RegularText:
+    """UTF-8 text whose rows all have the same number of cells."""
 
     source: Source
     delimiter: str
@@ -264,7 +273,10 @@ class _EvenRows:
         return self._parse(usecols=[j], dtype=object, na_filter=False)[j]
 
     def _path(self) -> Path | None:
-        """Given a path, pandas parses on several cores; but an open quote upsets its line count."""
+        """Return the file's path if pandas can be given it, since it then parses on several cores.
+
+        An unclosed quote in the skipped lines would upset its count of them.
+        """
         has_open_quote = any(line.count('"') % 2 for line in self.above.split("\n"))
         stored = self.source.stored
         if isinstance(stored, Path) and not self.source.layers and not has_open_quote:
@@ -273,7 +285,7 @@ class _EvenRows:
 
     def _parse(self, **settings: Any) -> pd.DataFrame:
         path = self._path()
-        with self.source.open() as stream, warnings.catch_warnings(), _plain_memory_errors():
+        with self.source.open() as stream, warnings.catch_warnings(), _translate_memory_errors():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
             stream.read(len(self.above))
@@ -292,7 +304,7 @@ class _EvenRows:
         return frame
 
 
-def parse_records(
+def _parse_records(
     records: Iterable[Record],
     name: str,
     layout: Layout,
@@ -300,22 +312,24 @@ def parse_records(
     *,
     is_last: bool = True,
 ) -> tuple[Table, Ints]:
-    """The table, and each row's first and last line as (n, 2)."""
+    """Clean and parse records. Return the table, and each row's first and last line as (n, 2)."""
     body = Body(records, layout, is_last=is_last)
-    tidy, spans = _written_out(body)
+    content, spans = _write_regular_text(body)
     if not len(spans):
-        raise no_data_rows(name)
-    table = _EvenRows(Source(name, tidy), _TIDY_DELIMITER, len(layout.names)).table(layout, options)
+        raise no_data_rows_error(name)
+    table = _RegularText(Source(name, content), _REGULAR_DELIMITER, len(layout.names)).table(
+        layout, options
+    )
     assert table.n == len(spans)
     return replace(table, lines=spans[:, 0], notices=(*table.notices, *body.notices())), spans
 
 
-def _written_out(rows: Iterable[Record]) -> tuple[bytes, Ints]:
-    """The rows as text for the parser, and the first and last line of each."""
+def _write_regular_text(rows: Iterable[Record]) -> tuple[bytes, Ints]:
+    """Return the rows as text for the parser, and the first and last line of each."""
     buffer = io.BytesIO()
     text = io.TextIOWrapper(buffer, "utf-8", "replace", newline="")
     text.write("\n")  # This stops the parser from taking the first cell for a byte-order mark.
-    writer = csv.writer(text, delimiter=_TIDY_DELIMITER)
+    writer = csv.writer(text, delimiter=_REGULAR_DELIMITER)
     spans = array("q")
     for first_line, last_line, cells in rows:
         writer.writerow(cells)
@@ -324,7 +338,7 @@ def _written_out(rows: Iterable[Record]) -> tuple[bytes, Ints]:
     return buffer.getvalue(), np.array(spans, int).reshape(-1, 2)
 
 
-def parse_plain(
+def _parse_directly(
     source: Source,
     line_count: int,
     delimiter: str,
@@ -332,7 +346,7 @@ def parse_plain(
     options: ReadOptions,
     first_line: int = 1,
 ) -> Table | None:
-    """Read straight from the file; None unless each line turns out to be one whole row."""
+    """Parse the file as it is. Return None unless each line turns out to be one whole row."""
     with source.open() as stream:
         lines = io.TextIOWrapper(stream, "latin-1", newline="")
         above = "".join(itertools.islice(lines, layout.data_line - first_line))
@@ -340,10 +354,10 @@ def parse_plain(
     width = len(layout.names)
     if any(first_row[width:]):  # The parser would only warn, which threads can lose.
         return None
-    rows = _EvenRows(source, delimiter, width, above, may_be_padded=not all(layout.numeric))
+    rows = _RegularText(source, delimiter, width, above, may_be_padded=not all(layout.numeric))
     try:
         table = rows.table(layout, options)
-    except _UNEVEN_FILE:
+    except _IRREGULAR_FILE_ERRORS:
         return None
     columns = [table.values(j) for j in range(width)]
     has_row_for_each_line = table.n == line_count - above.count("\n")
@@ -357,8 +371,11 @@ def parse_plain(
     return replace(table, lines=range(layout.data_line, layout.data_line + table.n))
 
 
-def _has_short_or_blank_rows(rows: _EvenRows, columns: list["pd.Series[Any]"]) -> bool:
-    """The parser pads short rows without a word, so count the delimiters if any row may be one."""
+def _has_short_or_blank_rows(rows: _RegularText, columns: list["pd.Series[Any]"]) -> bool:
+    """Return whether any row is blank or short, which the parser pads silently.
+
+    A short row ends in an empty cell, so the delimiters are counted only if some row does.
+    """
     ends_empty = _is_empty(columns[-1])
     if not ends_empty.any():
         return False

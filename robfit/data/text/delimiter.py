@@ -1,4 +1,4 @@
-"""What separates a text table's cells."""
+"""Detect what separates a text table's cells, by scoring each way of splitting its lines."""
 
 import re
 from collections.abc import Sequence
@@ -8,27 +8,27 @@ from statistics import median_high
 from robfit.data.numbers import is_missing, is_number
 from robfit.data.text.records import (
     ANY_SPACES,
-    JUDGED_CELLS_PER_RECORD,
+    SAMPLED_CELLS_PER_RECORD,
     SENTENCE_WORDS,
     WIDE_SPACES,
     Gaps,
     Record,
     Splitter,
-    is_remark,
-    mentions,
+    count_wanted_names,
+    starts_like_comment,
 )
 from robfit.data.text.shape import table_width
 
 _DELIMITERS = (",", ";", "\t", "|", ANY_SPACES, WIDE_SPACES)  # A tie goes to the earlier.
 _NO_DELIMITER = "\x1f"  # No text holds it, so each line is one cell.
 _FIRST_LINES = 15
-_STRETCH_LINES = 40
-_LINES_ABOVE_STRETCH = 5
-_RICH_SHARE = 0.8  # Of the digits in the richest stretch.
+_WINDOW_LINES = 40
+_LINES_ABOVE_WINDOW = 5
+_RICH_SHARE = 0.8  # The window must have this share of the digits of the richest window.
 _ROW_DIGITS_SHARE = 0.3  # A line with fewer of a typical row's digits is a title or a note.
 _ALIGNED = re.compile(r"[^.]  |\t")  # Prose has two spaces only after a full stop.
 _NO_DIGITS = str.maketrans("", "", "0123456789")
-_MOST_ALIGNED_CHARACTERS = 100_000  # Looking for gaps takes a step for each.
+_MAX_ALIGNED_CHARACTERS = 100_000  # The search for fixed-width columns visits every character.
 
 # Points for a way of splitting. Cutting a text in the wrong place also gives numbers, so evenness
 # counts for more.
@@ -36,73 +36,82 @@ _EVEN_POINTS = 2.0
 _ANY_NUMBER_POINTS = 1.0
 _ALL_NUMBERS_POINTS = 0.5
 _ONE_COLUMN_PENALTY = 0.1
-_GAPS_PENALTY = 0.01  # Later rows may not keep to them, so they must do better than a delimiter.
-# For a record with a wanted name, by how many cells it is off the table's width. A header may
-# lack one, over row names.
+# Later rows may not keep to fixed-width columns, so those must do better than a delimiter.
+_GAPS_PENALTY = 0.01
+# Points for a record with a wanted name, by how far its width is from the table's. A header may be
+# one cell short, if the rows have names.
 _HEADER_POINTS = {0: 2.0, 1: 1.8}
 _ANY_MENTION_POINTS = 1.0
 
 
 def find_splitter(lines: Sequence[str], hints: Sequence[str], usual: str | None) -> Splitter:
-    """The way of splitting that gives even rows, clean numbers and the wanted names."""
-    lines = _telling_lines([line for line in lines if line.strip()])
-    rows = [line for line in lines if not (is_remark(line) or _is_prose(line))]
-    if not any(map(_digits, rows)):
+    """Return the splitter that best gives rows of one width, clean numbers and the wanted names."""
+    lines = _sample_lines([line for line in lines if line.strip()])
+    rows = [line for line in lines if not (starts_like_comment(line) or _is_prose(line))]
+    if not any(map(_count_digits, rows)):
         rows = lines
-    text = "".join(row for row in rows if _digits(row)) or "".join(rows)
+    text = "".join(row for row in rows if _count_digits(row)) or "".join(rows)
     delimiters = _DELIMITERS if usual is None else (usual, *_DELIMITERS)
     splitters = [Splitter(delimiter) for delimiter in delimiters if delimiter in text]
-    if len(text) < _MOST_ALIGNED_CHARACTERS and "\t" not in text:
-        splitters += [Splitter(ANY_SPACES, gaps) for gaps in _gaps(rows)]
+    if len(text) < _MAX_ALIGNED_CHARACTERS and "\t" not in text:
+        splitters += [Splitter(ANY_SPACES, gaps) for gaps in _candidate_gaps(rows)]
     splitters.append(Splitter(_NO_DELIMITER))
     return max(splitters, key=lambda splitter: _score(splitter, rows, lines, hints))
 
 
 def are_mostly_digits(lines: Sequence[str]) -> bool:
     text = "".join(lines)
-    return _digits(text) > len(text) / 2
+    return _count_digits(text) > len(text) / 2
 
 
 def _is_prose(line: str) -> bool:
-    """A quote may open a cell of several lines, so a line with one never counts as prose."""
+    """Return whether a line reads as a sentence.
+
+    A quote may open a cell of several lines, so a line with one never counts as prose.
+    """
     if '"' in line or _ALIGNED.search(line.strip()):
         return False
     return not SENTENCE_WORDS.isdisjoint(line.split())
 
 
-def _digits(text: str) -> int:
+def _count_digits(text: str) -> int:
     return len(text) - len(text.translate(_NO_DIGITS))
 
 
-def _telling_lines(lines: list[str]) -> list[str]:
-    """The first stretch that is rich in digits, what stands just above it, and the first lines."""
-    if len(lines) <= _FIRST_LINES + _STRETCH_LINES:
+def _sample_lines(lines: list[str]) -> list[str]:
+    """Return the first lines, the first window that is rich in digits, and a few lines above it."""
+    if len(lines) <= _FIRST_LINES + _WINDOW_LINES:
         return lines
     if are_mostly_digits(lines[:_FIRST_LINES]):
-        return lines[: _FIRST_LINES + _STRETCH_LINES]
-    totals = [0, *accumulate(0 if is_remark(line) else _digits(line) for line in lines)]
+        return lines[: _FIRST_LINES + _WINDOW_LINES]
+    totals = [
+        0,
+        *accumulate(0 if starts_like_comment(line) else _count_digits(line) for line in lines),
+    ]
     by_start = [
-        after - before for before, after in zip(totals, totals[_STRETCH_LINES:], strict=False)
+        after - before for before, after in zip(totals, totals[_WINDOW_LINES:], strict=False)
     ]
     rich = _RICH_SHARE * max(by_start)
-    start = next(place for place, digits in enumerate(by_start) if digits >= rich)
-    start = max(start - _LINES_ABOVE_STRETCH, _FIRST_LINES)
-    return lines[:_FIRST_LINES] + lines[start : start + _LINES_ABOVE_STRETCH + _STRETCH_LINES]
+    start = next(position for position, digits in enumerate(by_start) if digits >= rich)
+    start = max(start - _LINES_ABOVE_WINDOW, _FIRST_LINES)
+    return lines[:_FIRST_LINES] + lines[start : start + _LINES_ABOVE_WINDOW + _WINDOW_LINES]
 
 
-def _gaps(lines: Sequence[str]) -> list[Gaps]:
-    """The ranges of spaces that run down all the lines, and those down the rows alone."""
+def _candidate_gaps(lines: Sequence[str]) -> list[Gaps]:
+    """Return the gaps that run down all the lines, and those that run down the data rows only."""
     lower = lines[len(lines) // 3 :]
-    least_digits = _ROW_DIGITS_SHARE * median_high(map(_digits, lower)) if lower else 0
+    least_digits = _ROW_DIGITS_SHARE * median_high(map(_count_digits, lower)) if lower else 0
     rows, lower_rows = (
-        [one for one in some if _digits(one) >= least_digits] for some in (lines, lower)
+        [line for line in subset if _count_digits(line) >= least_digits]
+        for subset in (lines, lower)
     )
     width = max((len(line.rstrip()) for line in lower_rows), default=0)
-    found = _gaps_down(lines, width), _gaps_down(rows, width) or _gaps_down(lower_rows, width)
+    found = _common_gaps(lines, width), _common_gaps(rows, width) or _common_gaps(lower_rows, width)
     return [gaps for gaps in dict.fromkeys(found) if gaps]
 
 
-def _gaps_down(lines: Sequence[str], width: int) -> Gaps:
+def _common_gaps(lines: Sequence[str], width: int) -> Gaps:
+    """Return the ranges of positions at which every line has a space, ignoring indentation."""
     columns = zip(*(line[:width].ljust(width) for line in lines), strict=True)
     picture = "".join(" " if "".join(column).isspace() else "x" for column in columns)
     return tuple(gap.span() for gap in re.finditer(r"(?<=x) +", picture))
@@ -111,7 +120,7 @@ def _gaps_down(lines: Sequence[str], width: int) -> Gaps:
 def _score(
     splitter: Splitter, rows: Sequence[str], lines: Sequence[str], hints: Sequence[str]
 ) -> float:
-    """`rows` are those of the `lines` that may belong to the table."""
+    """Score a splitter. `rows` are those of the `lines` that may belong to the table."""
     records = [record for record in splitter.records(rows) if not record.is_blank]
     if not records:
         return 0
@@ -119,17 +128,24 @@ def _score(
     even = [record for record in records if record.width == width]
     if splitter.gaps:
         # Any short line has the table's width here, which must not count in favour.
-        even = [one for one in even if one.filled > width / 2 or any(map(is_number, one.cells))]
+        even = [
+            record
+            for record in even
+            if record.filled > width / 2 or any(map(is_number, record.cells))
+        ]
         if not even or _has_empty_column(even[len(even) // 2 :]):
             return 0  # It has cut through a heading.
     below_any_header = even[1:] or even
     cells = [
-        cell for one in below_any_header for cell in one.cells[:JUDGED_CELLS_PER_RECORD] if cell
+        cell
+        for record in below_any_header
+        for cell in record.cells[:SAMPLED_CELLS_PER_RECORD]
+        if cell
     ]
     numeric_share = sum(is_missing(cell) or is_number(cell) for cell in cells) / max(len(cells), 1)
 
     score = _header_points(
-        [one for one in splitter.records(lines) if not one.is_blank], width, hints
+        [record for record in splitter.records(lines) if not record.is_blank], width, hints
     )
     score += _EVEN_POINTS * _even_share(even, records)
     score += _ALL_NUMBERS_POINTS * numeric_share
@@ -143,10 +159,13 @@ def _score(
 
 
 def _even_share(even: Sequence[Record], records: Sequence[Record]) -> float:
-    """Of the lines and of their digits alike, so that pages of prose do not outvote a table."""
+    """Return the share of records that have the table's width.
 
-    def digits_in(some: Sequence[Record]) -> int:
-        return sum(_digits("".join(record.cells)) for record in some)
+    It is the mean of their share of lines and of digits, so that prose cannot outvote a table.
+    """
+
+    def digits_in(subset: Sequence[Record]) -> int:
+        return sum(_count_digits("".join(record.cells)) for record in subset)
 
     of_lines = len(even) / len(records)
     all_digits = digits_in(records)
@@ -159,7 +178,9 @@ def _has_empty_column(records: Sequence[Record]) -> bool:
 
 
 def _header_points(records: Sequence[Record], width: int, hints: Sequence[str]) -> float:
-    misfits = [abs(len(record.cells) - width) for record in records if mentions(record, hints)]
-    if not misfits:
+    differences = [
+        abs(len(record.cells) - width) for record in records if count_wanted_names(record, hints)
+    ]
+    if not differences:
         return 0.0
-    return _HEADER_POINTS.get(min(misfits), _ANY_MENTION_POINTS)
+    return _HEADER_POINTS.get(min(differences), _ANY_MENTION_POINTS)

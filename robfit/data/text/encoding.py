@@ -1,4 +1,4 @@
-"""Which character encoding a text file uses."""
+"""Scan a text file's bytes, enforcing the size limits, and detect its character encoding."""
 
 import codecs
 import os
@@ -11,42 +11,44 @@ from pathlib import Path
 
 import numpy as np
 
-from robfit.data.limits import check_size, within_limits
+from robfit.data.limits import check_size, enforce_limits
 from robfit.data.source import Source
 from robfit.messages import Notice, RobfitError, flag, note, quoted
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
-_WORTH_THREADS = 10_000_000  # Bytes.
-_MOST_THREADS = 4
+_MIN_BYTES_FOR_THREADS = 10_000_000
+_MAX_THREADS = 4
 _BLOCK_BYTES = 512 * 1024
 
 
 @dataclass(frozen=True, slots=True)
-class Survey:
+class ByteScan:
+    """What one quick pass over a file's bytes finds."""
+
     size: int
-    lines: int  # Up to the last that is not blank.
+    lines: int  # Not counting blank lines at the end.
     has_nul: bool
-    foreign_chunk: bytes | None  # The first that is not UTF-8.
+    non_utf8_chunk: bytes | None  # The first chunk that is not valid UTF-8.
 
     @property
     def is_utf8(self) -> bool:
-        return self.foreign_chunk is None
+        return self.non_utf8_chunk is None
 
 
-def survey_bytes(source: Source, options: ReadOptions) -> Survey:
-    return _of_large_ascii_file(source, options) or _of_any_source(source, options)
+def scan_bytes(source: Source, options: ReadOptions) -> ByteScan:
+    return _scan_large_ascii_file(source, options) or _scan_any_source(source, options)
 
 
-def _of_large_ascii_file(source: Source, options: ReadOptions) -> Survey | None:
-    """On several cores, as the parser reads it. None for any other input."""
+def _scan_large_ascii_file(source: Source, options: ReadOptions) -> ByteScan | None:
+    """Scan a large, uncompressed ASCII file in several threads. Return None for other inputs."""
     if source.layers or not isinstance(source.stored, Path):
         return None
     size = source.stored.stat().st_size
     # With a break in every block, no line is as long as two of them.
-    if size < _WORTH_THREADS or options.max_line_bytes < 2 * _BLOCK_BYTES:
+    if size < _MIN_BYTES_FOR_THREADS or options.max_line_bytes < 2 * _BLOCK_BYTES:
         return None
     check_size(size, source.name, options, default_limit=None)
-    starts, threads = range(0, size, _BLOCK_BYTES), min(os.cpu_count() or 1, _MOST_THREADS)
+    starts, threads = range(0, size, _BLOCK_BYTES), min(os.cpu_count() or 1, _MAX_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         shares = (starts[first::threads] for first in range(threads))
         counts = list(pool.map(partial(_ascii_line_breaks, source), shares))
@@ -54,12 +56,15 @@ def _of_large_ascii_file(source: Source, options: ReadOptions) -> Survey | None:
         return None
     with source.open() as stream:
         stream.seek(size - _BLOCK_BYTES)
-        lines = _lines(sum(filter(None, counts)), last_chunk=stream.read())
-    return Survey(size, lines, has_nul=False, foreign_chunk=None)
+        lines = _count_lines(sum(filter(None, counts)), last_chunk=stream.read())
+    return ByteScan(size, lines, has_nul=False, non_utf8_chunk=None)
 
 
 def _ascii_line_breaks(source: Source, starts: range) -> int | None:
-    """In these blocks; None if one is not plain ASCII, or is whole and has no break."""
+    """Count the line breaks in the blocks at these offsets.
+
+    Return None if a block is not plain ASCII, or is full and has no line break.
+    """
     total = 0
     with source.open() as stream:
         for start in starts:
@@ -72,38 +77,38 @@ def _ascii_line_breaks(source: Source, starts: range) -> int | None:
     return total
 
 
-def _lines(line_breaks: int, last_chunk: bytes) -> int:
+def _count_lines(line_breaks: int, last_chunk: bytes) -> int:
     closing_breaks = last_chunk.count(b"\n", len(last_chunk.rstrip(b"\r\n")))
     return line_breaks - closing_breaks + 1
 
 
-def _of_any_source(source: Source, options: ReadOptions) -> Survey:
+def _scan_any_source(source: Source, options: ReadOptions) -> ByteScan:
     # A plain file shows its size; only a packed one can hide it.
     default_limit = MAX_UNPACKED_BYTES if source.layers else None
     decoder = codecs.getincrementaldecoder("utf-8")()
     size = line_breaks = 0
     has_nul = False
-    foreign_chunk = None
+    non_utf8_chunk = None
     chunk = b""
-    for chunk in within_limits(source.chunks(), source.name, options, default_limit):
+    for chunk in enforce_limits(source.chunks(), source.name, options, default_limit):
         size += len(chunk)
         codes = np.frombuffer(chunk, np.int8)  # Signed, so that bytes past ASCII are negative.
         line_breaks += int(np.count_nonzero(codes == ord("\n")))
         is_plain_ascii = codes.min() > 0
-        if is_plain_ascii and not _is_inside_a_letter(decoder):
+        if is_plain_ascii and not _is_inside_character(decoder):
             continue
         has_nul = has_nul or b"\0" in chunk
-        if foreign_chunk is None:
+        if non_utf8_chunk is None:
             try:
                 decoder.decode(chunk)
             except UnicodeDecodeError:
-                foreign_chunk = chunk
-    if foreign_chunk is None and _is_inside_a_letter(decoder):
-        foreign_chunk = chunk
-    return Survey(size, _lines(line_breaks, chunk), has_nul, foreign_chunk)
+                non_utf8_chunk = chunk
+    if non_utf8_chunk is None and _is_inside_character(decoder):
+        non_utf8_chunk = chunk
+    return ByteScan(size, _count_lines(line_breaks, chunk), has_nul, non_utf8_chunk)
 
 
-def _is_inside_a_letter(decoder: codecs.IncrementalDecoder) -> bool:
+def _is_inside_character(decoder: codecs.IncrementalDecoder) -> bool:
     pending_bytes, _ = decoder.getstate()
     return bool(pending_bytes)
 
@@ -121,20 +126,23 @@ _CODE_PAGES = (
     *("cp1255", "cp1256", "cp1257", "koi8_r", "cp850", "mac_roman"),
 )
 _HEAD_BYTES = 64 * 1024
-_COMMON_SHARE = 0.25  # Of the bytes.
+# Shares of the first bytes, for telling UTF-16 and binary files from other text.
+_COMMON_SHARE = 0.25
 _RARE_SHARE = 0.02
 _BINARY_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")  # Control codes that text lacks.
-_WESTERN_RUN = 1.7  # Accents come alone among plain letters; other scripts come in longer runs.
+# The mean length of a run of non-ASCII bytes. Western accents occur singly among plain letters,
+# whereas other scripts come in longer runs.
+_MAX_WESTERN_RUN = 1.7
 _ACCENTS_IN_A_WORD = re.compile(rb"(?<=[a-z])[\xdf-\xff]+(?=[ -~])")  # As in "créée": one run.
 _STRAYS_AS_WESTERN = "robfit-stray-bytes"
 
 
-def _as_western(error: UnicodeError) -> tuple[str, int]:
+def _decode_as_western(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode(_WESTERN, "replace"), error.end
 
 
-codecs.register_error(_STRAYS_AS_WESTERN, _as_western)
+codecs.register_error(_STRAYS_AS_WESTERN, _decode_as_western)
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,9 +157,9 @@ class Encoding:
 
 
 def find_encoding(
-    source: Source, survey: Survey, options: ReadOptions, hints: Sequence[str]
+    source: Source, scan: ByteScan, options: ReadOptions, hints: Sequence[str]
 ) -> Encoding:
-    """`hints` are column names that the user asked for, and so expects to be there."""
+    """Detect the encoding. `hints` are column names that the user expects the file to contain."""
     head = source.head(_HEAD_BYTES)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
     if options.encoding is not None:
@@ -160,21 +168,17 @@ def find_encoding(
         return Encoding(wide)
     if len(_BINARY_BYTES.findall(head)) > max(_RARE_SHARE * len(head), 1):
         raise RobfitError(f"{source.name} is not a text table. Save it as CSV, .xlsx or Parquet.")
-    if survey.foreign_chunk is None:
+    if scan.non_utf8_chunk is None:
         return Encoding("utf-8")
     usual = _usual_code_page(options)
     candidates = [name for name in (usual, "utf-8", *_CODE_PAGES) if name is not None]
     name = (
-        _codec_with_hints(head, hints, candidates)
-        or usual
-        or _likeliest_codec(survey.foreign_chunk)
+        _codec_with_hints(head, hints, candidates) or usual or _likeliest_codec(scan.non_utf8_chunk)
     )
     described = f"UTF-8 with stray {_WESTERN} bytes" if name == "utf-8" else name
-    message = (
-        f"The file is not UTF-8 and was read as {described}. "
-        f"If names look wrong, set {flag('encoding')}."
-    )
-    return Encoding(name, _STRAYS_AS_WESTERN, note("encoding_guessed", message))
+    message = f"The file is not UTF-8 and was read as {described}."
+    advice = f"If names look wrong, set {flag('encoding')}."
+    return Encoding(name, _STRAYS_AS_WESTERN, note("encoding_guessed", message, advice))
 
 
 def _usual_code_page(options: ReadOptions) -> str | None:
@@ -198,7 +202,7 @@ def _given_codec(given: str, marked: str | None) -> str:
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
-    """In UTF-16, every other byte of digits and plain letters is zero."""
+    """Detect UTF-16 without a byte-order mark: every other byte of ASCII text is then zero."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > _COMMON_SHARE * len(head) and min(even, odd) < _RARE_SHARE * len(head):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -206,7 +210,7 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 
 def _codec_with_hints(head: bytes, hints: Sequence[str], names: Sequence[str]) -> str | None:
-    """The first under which a wanted name with special letters appears."""
+    """Return the first codec under which a wanted name with non-ASCII letters appears."""
     for hint in hints:
         if hint.isascii():
             continue
@@ -217,6 +221,7 @@ def _codec_with_hints(head: bytes, hints: Sequence[str], names: Sequence[str]) -
 
 
 def _likeliest_codec(chunk: bytes) -> str:
+    """Guess the codec from the non-ASCII fields: mostly UTF-8, Western, or another script."""
     fields = re.split(rb"[,;\t\r\n]", chunk)
     sample = b" ".join(dict.fromkeys(field for field in fields if not field.isascii()))
     as_utf8 = sample.decode("utf-8", "replace")
@@ -224,7 +229,7 @@ def _likeliest_codec(chunk: bytes) -> str:
     if as_utf8.count("\ufffd") <= special_letters / 2:
         return "utf-8"
     runs = re.findall(rb"[\x80-\xff]+", _ACCENTS_IN_A_WORD.sub(b"\xe9", sample))
-    if sum(map(len, runs)) < _WESTERN_RUN * len(runs) and _decodes(sample, _WESTERN):
+    if sum(map(len, runs)) < _MAX_WESTERN_RUN * len(runs) and _decodes(sample, _WESTERN):
         return _WESTERN
     from charset_normalizer import from_bytes
 

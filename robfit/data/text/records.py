@@ -1,4 +1,4 @@
-"""Lines of text, split into cells."""
+"""Split lines of text into records of cells."""
 
 import csv
 import re
@@ -7,39 +7,39 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from robfit.data.table import fold
+from robfit.data.table import fold_case
 from robfit.messages import RobfitError
 
-# Two delimiters that stand for more than themselves.
+# Two special delimiters: any run of white space, and a run of at least two spaces.
 ANY_SPACES = " "
-WIDE_SPACES = "  "  # Two or more, so that a cell may hold single ones.
+WIDE_SPACES = "  "  # With this one, a cell may contain single spaces.
 
 Gaps = tuple[tuple[int, int], ...]  # The ranges of spaces between columns of fixed width.
 
-JUDGED_CELLS_PER_RECORD = 40
+SAMPLED_CELLS_PER_RECORD = 40
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _DECORATION = re.compile(r"[-=+|:_ ]*(---|===)[-=+|:_ ]*|```\w*")
 _DECORATION_STARTS = "-=+:`"
-_LARGEST_FIELD = 2**31 - 1  # As the csv module allows: our own limits are the real bounds.
+_MAX_FIELD_SIZE = 2**31 - 1  # The csv module's maximum. Our own limits are checked earlier.
 
 COMMENT_MARK = re.compile(r"^(?:#+|%+|!+|//+)\s*")
 TAG = re.compile(r"^\w+:\s+")  # As in "Data: y".
-_REMARK = re.compile(r"\s*(?:#+|%+|!+|//+)(?:\s|$)")
-# A sentence has these words, and no column is called by one.
+_COMMENT_START = re.compile(r"\s*(?:#+|%+|!+|//+)(?:\s|$)")
+# Words that are common in sentences, and are never a column's whole name.
 PROSE_WORDS = frozenset(
     {"and", "are", "been", "by", "for", "has", "have", "is", "not", "of", "the", "these", "this"}
     | {"was", "were", "with", "The", "These", "This"}
 )
-SENTENCE_WORDS = PROSE_WORDS - {"of"}  # A heading of several words seldom has these either.
+SENTENCE_WORDS = PROSE_WORDS - {"of"}  # A heading may contain "of", but seldom the others.
 
 
-def is_remark(text: str) -> bool:
-    """Whether it starts as a comment does, with the mark standing apart."""
-    return _REMARK.match(text) is not None
+def starts_like_comment(text: str) -> bool:
+    """Return whether the text starts with a comment mark that is followed by a space."""
+    return _COMMENT_START.match(text) is not None
 
 
 class Record(NamedTuple):
-    """A row of cells. A quoted cell can spread it over several lines, which count from 1."""
+    """A row of cells, with its line numbers from 1. A quoted cell can span several lines."""
 
     first_line: int
     last_line: int
@@ -47,15 +47,15 @@ class Record(NamedTuple):
 
     @property
     def is_blank(self) -> bool:
-        """Empty, or only a ruled line or a code fence."""
+        """Whether the record is empty, or only a ruled line or a code fence."""
         text = "".join(self.cells)
         if not text:
             return True
         return text[0] in _DECORATION_STARTS and _DECORATION.fullmatch(text) is not None
 
     @property
-    def is_remark(self) -> bool:
-        return is_remark(self.cells[0])
+    def starts_like_comment(self) -> bool:
+        return starts_like_comment(self.cells[0])
 
     @property
     def words(self) -> list[str]:
@@ -71,17 +71,19 @@ class Record(NamedTuple):
 
     @property
     def filled(self) -> int:
-        """How many cells are not empty."""
+        """The number of cells that are not empty."""
         return len(self.cells) - self.cells.count("")
 
 
 @dataclass(frozen=True, slots=True)
 class Splitter:
+    """Splits lines at a delimiter or, if `gaps` are given, into columns of fixed width."""
+
     delimiter: str
     gaps: Gaps = ()
 
     @property
-    def is_spaced(self) -> bool:
+    def is_space_delimited(self) -> bool:
         return self.delimiter in (ANY_SPACES, WIDE_SPACES)
 
     def records(self, lines: Iterable[str], first_line: int = 1) -> Iterator[Record]:
@@ -92,14 +94,16 @@ class Splitter:
         return self._delimited_records(lines, first_line)
 
     def _delimited_records(self, lines: Iterable[str], first_line: int) -> Iterator[Record]:
-        csv.field_size_limit(_LARGEST_FIELD)
+        csv.field_size_limit(_MAX_FIELD_SIZE)
         start = first_line
 
         def without_open_quotes() -> Iterator[str]:
-            """One in a comment would swallow the lines after it."""
+            """Drop an unclosed quote in a comment, since it would swallow the following lines."""
             for number, line in enumerate(lines, first_line):
-                may_be_open = '"' in line and number == start and is_remark(line)
-                yield line.replace('"', "") if may_be_open and self._stays_open(line) else line
+                may_be_open = '"' in line and number == start and starts_like_comment(line)
+                yield (
+                    line.replace('"', "") if may_be_open and self._leaves_quote_open(line) else line
+                )
 
         reader = csv.reader(without_open_quotes(), delimiter=self.delimiter, skipinitialspace=True)
         try:
@@ -110,7 +114,7 @@ class Splitter:
         except csv.Error as error:
             raise RobfitError(f"Line {start} cannot be read: {error}. Check its quotes.") from error
 
-    def _stays_open(self, line: str) -> bool:
+    def _leaves_quote_open(self, line: str) -> bool:
         with_next = csv.reader([line, "next"], delimiter=self.delimiter, skipinitialspace=True)
         return len(list(with_next)) == 1
 
@@ -127,10 +131,10 @@ class Splitter:
         return [line[start:end].strip() for start, end in pairwise([0, *cuts, None])]
 
 
-def mentions(record: Record, hints: Sequence[str]) -> int:
-    """How many of the wanted column names stand in this record, which may be commented out."""
+def count_wanted_names(record: Record, hints: Sequence[str]) -> int:
+    """Count the wanted column names among a record's cells. The record may be commented out."""
     if not hints:
         return 0
     first = COMMENT_MARK.sub("", record.cells[0])
-    cells = {fold(cell) for cell in (*record.cells, first, TAG.sub("", first))}
-    return sum(fold(hint) in cells or f"{fold(hint)}," in cells for hint in hints)
+    cells = {fold_case(cell) for cell in (*record.cells, first, TAG.sub("", first))}
+    return sum(fold_case(hint) in cells or f"{fold_case(hint)}," in cells for hint in hints)

@@ -1,22 +1,32 @@
-"""A table's shape, by which its data are told from its titles, comments, header and units."""
+"""Infer a table's width and numeric columns, and find the block of rows that fit them.
+
+These tell the data from titles, comments, the header and units. The block of data is found first,
+and the header is then sought above it.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice, pairwise
 
-from robfit.data.numbers import is_missing, is_number, is_year, proven_decimal, read_marked_number
+from robfit.data.numbers import (
+    infer_decimal_mark,
+    is_missing,
+    is_number,
+    is_year,
+    read_marked_number,
+)
 from robfit.data.text.records import (
     COMMENT_MARK,
-    JUDGED_CELLS_PER_RECORD,
     PROSE_WORDS,
+    SAMPLED_CELLS_PER_RECORD,
     Record,
-    mentions,
+    count_wanted_names,
 )
 
-_JUDGED_CELLS = 800
-_LEAST_JUDGED_ROWS = 5
-_TAG_CELLS = 2  # A key and its value.
+_SAMPLED_CELLS = 800
+_MIN_SAMPLED_ROWS = 5
+_KEY_VALUE_CELLS = 2  # A key and its value.
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%°$€£].{0,3}|[kcmµun]?(m|g|s|l|V|A|W|J|N|Pa|Hz|mol)[23²³]?(/\S+)?"
     r"|K|C|F|h|min|sec|deg\w*|ppm|lbs?|ft|in|years?|days?|units?|USD|EUR|bar|psi|count"
@@ -29,7 +39,7 @@ def is_unit(cell: str) -> bool:
 
 
 class Shape:
-    """The numeric columns and the decimal mark of the records that have the table's width."""
+    """A table's width, its numeric columns and its decimal mark."""
 
     def __init__(self, records: Sequence[Record], width: int, markers: frozenset[str]) -> None:
         self._markers = markers
@@ -43,7 +53,7 @@ class Shape:
             self.numeric.append(is_numeric)
             if is_numeric:
                 in_numeric_columns += numbers
-        self.decimal = proven_decimal(in_numeric_columns)
+        self.decimal = infer_decimal_mark(in_numeric_columns)
 
     def _in_numeric_columns(self, record: Record) -> list[str]:
         cells = record.cells
@@ -55,8 +65,8 @@ class Shape:
             if is_numeric and not is_missing(cell, self._markers)
         ]
 
-    def numbers_and_words(self, record: Record) -> tuple[int, int]:
-        """How many of each stand in the numeric columns."""
+    def count_numbers_and_words(self, record: Record) -> tuple[int, int]:
+        """Count the numbers and the words that a record has in the numeric columns."""
         known = self._in_numeric_columns(record)
         numbers = sum(is_number(cell) or read_marked_number(cell) is not None for cell in known)
         return numbers, len(known) - numbers
@@ -64,11 +74,11 @@ class Shape:
     def is_data(self, record: Record) -> bool:
         if record.width < self.width or any(record.cells[self.width :]):
             return False
-        numbers, words = self.numbers_and_words(record)
+        numbers, words = self.count_numbers_and_words(record)
         return numbers > 0 and words == 0
 
     def is_comment(self, record: Record) -> bool:
-        """A row of data may start with a mark too, as in #N/A, #12 or "% urban"."""
+        """Return whether a record is a comment. Data can start with a mark too: #N/A or #12."""
         first = record.cells[0]
         mark = COMMENT_MARK.match(first)
         if mark is None or is_missing(first) or is_number(first):
@@ -79,21 +89,21 @@ class Shape:
             return False
         if self.numeric[0] or not any(map(is_number, others)):
             return True
-        if record.is_remark:
+        if record.starts_like_comment:
             return not self.is_data(record)
         return record.width != self.width and not first[mark.end()].isdigit()
 
-    def is_as_wide(self, record: Record) -> bool:
-        """Whether the record is about as wide as the table, unlike a title."""
+    def has_table_width(self, record: Record) -> bool:
+        """Return whether a record is about as wide as the table, which a title is not."""
         is_one_phrase = record.filled <= 1 and self.width > 2
         is_too_narrow = record.width < self.width - 1
         is_too_wide = record.filled > self.width + 1
         return not (is_one_phrase or is_too_narrow or is_too_wide)
 
     def is_heading(self, record: Record) -> bool:
-        """Whether it has words, and perhaps years, where the rows have numbers."""
-        numbers, words = self.numbers_and_words(record)
-        if words == 0 or not self.is_as_wide(record):
+        """Return whether a record has words, and perhaps years, where the rows have numbers."""
+        numbers, words = self.count_numbers_and_words(record)
+        if words == 0 or not self.has_table_width(record):
             return False
         years = sum(map(is_year, self._in_numeric_columns(record)))
         return words >= numbers or years == numbers
@@ -103,16 +113,17 @@ class Shape:
         return record.filled < self.width and starts_at_the_left and self.is_text(record)
 
     def is_text(self, record: Record) -> bool:
-        """Whether it has words, and no number."""
+        """Return whether a record has words and no numbers."""
         has_words = any(not is_missing(cell, self._markers) for cell in record.cells)
         return has_words and not any(map(is_number, record.cells))
 
-    def is_padded_tag(self, record: Record) -> bool:
-        """A spreadsheet pads a key and its value to the table's width."""
-        return self.width > _TAG_CELLS + 1 and not any(record.cells[_TAG_CELLS:])
+    def is_padded_key_value(self, record: Record) -> bool:
+        """Return whether a record is a key and a value that a spreadsheet padded with blanks."""
+        return self.width > _KEY_VALUE_CELLS + 1 and not any(record.cells[_KEY_VALUE_CELLS:])
 
     def is_units(self, record: Record) -> bool:
-        numbers, words = self.numbers_and_words(record)
+        """Return whether a record under the header gives units or other notes on the columns."""
+        numbers, words = self.count_numbers_and_words(record)
         if record.width < self.width - 1 or words == 0:
             return False
         units = sum(map(is_unit, record.cells))
@@ -122,37 +133,38 @@ class Shape:
 
 
 def _typical_rows(records: Sequence[Record], width: int) -> list[list[str]]:
-    """The last of those with the table's width, without comments and padded titles."""
+    """Sample the last rows that have the table's width, without comments and padded titles."""
     even = [record for record in records if record.width == width]
-    even = [record for record in even if not record.is_remark] or even
+    even = [record for record in even if not record.starts_like_comment] or even
     fullest = max(record.filled for record in even)
     full = [record.cells for record in even if record.filled > fullest / 2]
-    if len(full) < _LEAST_JUDGED_ROWS:  # As when only the header is full.
+    if len(full) < _MIN_SAMPLED_ROWS:  # As when only the header is full.
         full = [record.cells for record in even]
     below_any_header = full[len(full) // 3 :]
-    return below_any_header[-max(_JUDGED_CELLS // width, _LEAST_JUDGED_ROWS) :]
+    return below_any_header[-max(_SAMPLED_CELLS // width, _MIN_SAMPLED_ROWS) :]
 
 
+# Each record votes for its width once, and more often for each of its first few numbers.
 _VOTES_PER_NUMBER = 2
-_MOST_VOTING_NUMBERS = 4
+_MAX_VOTING_NUMBERS = 4
 _HEADER_REACH = 5  # The data start within this many records of their header.
-# So few rows of numbers can be tags, such as a station's position, above the real table.
-_MOST_TAG_ROWS = 2
-_MOST_TAG_ROWS_WITHOUT_HEADER = 5
-_MOST_TAGS = 60  # If a blank line and a header follow them.
+# This many rows of numbers may be metadata above the real table, such as a station's position.
+_MAX_METADATA_ROWS = 2
+_MAX_METADATA_ROWS_WITHOUT_HEADER = 5  # If no header is above them, and text follows.
+_MAX_SEPARATED_METADATA_ROWS = 60  # If a blank line and a header follow them.
 
 
 def table_width(records: Sequence[Record], wanted: Sequence[str] = ()) -> int:
-    """The width of the block with the most numbers; under a wanted name, if any block is."""
-    without_prose = [one for one in records if PROSE_WORDS.isdisjoint(one.cells)]
-    records = [record for record in without_prose if not record.is_remark] or records
+    """Return the width of the block with the most numbers, preferring one under a wanted name."""
+    without_prose = [record for record in records if PROSE_WORDS.isdisjoint(record.cells)]
+    records = [record for record in without_prose if not record.starts_like_comment] or records
     if len({record.width for record in records}) == 1:
         return records[0].width
     agreeing = [lower for upper, lower in pairwise(records) if upper.width == lower.width]
     votes: Counter[int] = Counter()
     for record in agreeing or records:
-        numbers = filter(is_number, record.cells[:JUDGED_CELLS_PER_RECORD])
-        voting = list(islice(numbers, _MOST_VOTING_NUMBERS))
+        numbers = filter(is_number, record.cells[:SAMPLED_CELLS_PER_RECORD])
+        voting = list(islice(numbers, _MAX_VOTING_NUMBERS))
         votes[record.width] += 1 + _VOTES_PER_NUMBER * len(voting)
     named = _widths_under_wanted_names(records, wanted)
     return max(votes, key=lambda width: (width in named, votes[width]))
@@ -160,40 +172,44 @@ def table_width(records: Sequence[Record], wanted: Sequence[str] = ()) -> int:
 
 def _widths_under_wanted_names(records: Sequence[Record], wanted: Sequence[str]) -> set[int]:
     widths = set()
-    for place, header in enumerate(records):
-        if wanted and mentions(header, wanted):
-            below = records[place + 1 : place + 1 + _HEADER_REACH]
+    for position, header in enumerate(records):
+        if wanted and count_wanted_names(header, wanted):
+            below = records[position + 1 : position + 1 + _HEADER_REACH]
             widths |= {row.width for row in below if abs(row.width - header.width) <= 1}
     return widths
 
 
 def block_start(records: Sequence[Record], shape: Shape, wanted: Sequence[str]) -> int | None:
-    """The place of the table's first row of numbers; None if no row fits its shape.
+    """Return the position of the table's first row of numbers, or None if no row fits its shape.
 
-    Rows are given up only for a later header, or if they are few and cut off by text. Any other
-    line among them is a fault, which the careful pass reports.
+    A run of rows is abandoned only for a later header, or if it is short and ends in text. Any
+    other line among the rows is an error, which `Body` reports.
     """
     start = None
     rows = 0  # In the run that began at `start`.
     headings: list[Record] = []
     has_wanted_header = False
-    for place, record in enumerate(records):
+    for position, record in enumerate(records):
         if shape.is_data(record):
-            start = place if start is None else start
-            rows += 0 if shape.is_padded_tag(record) else 1
-            is_settled = has_wanted_header or (not wanted and headings and rows > _MOST_TAG_ROWS)
-            if is_settled or (not wanted and rows > _MOST_TAGS):
+            start = position if start is None else start
+            rows += 0 if shape.is_padded_key_value(record) else 1
+            is_settled = has_wanted_header or (
+                not wanted and headings and rows > _MAX_METADATA_ROWS
+            )
+            if is_settled or (not wanted and rows > _MAX_SEPARATED_METADATA_ROWS):
                 break
             continue
         if any(record.cells == heading.cells for heading in headings):
             continue
-        _, words = shape.numbers_and_words(record)
-        is_wanted_header = words > 0 and shape.is_as_wide(record) and mentions(record, wanted) > 0
-        is_set_apart = place > 0 and record.first_line > records[place - 1].last_line + 1
+        _, words = shape.count_numbers_and_words(record)
+        is_wanted_header = (
+            words > 0 and shape.has_table_width(record) and count_wanted_names(record, wanted) > 0
+        )
+        is_set_apart = position > 0 and record.first_line > records[position - 1].last_line + 1
         is_first_header = is_set_apart and not headings and _is_all_words(record, shape)
-        ends_tags = _ends_tags(record, shape, rows, has_header=bool(headings))
-        if is_wanted_header or is_first_header or ends_tags:
-            has_rows_below = any(map(shape.is_data, records[place + 1 :]))
+        ends_metadata = _ends_metadata(record, shape, rows, has_header=bool(headings))
+        if is_wanted_header or is_first_header or ends_metadata:
+            has_rows_below = any(map(shape.is_data, records[position + 1 :]))
             if not has_rows_below:
                 break
             start, rows = None, 0
@@ -213,11 +229,11 @@ def _is_all_words(record: Record, shape: Shape) -> bool:
     )
 
 
-def _ends_tags(record: Record, shape: Shape, rows: int, *, has_header: bool) -> bool:
-    """Whether this record shows that the rows of numbers so far were not the table's."""
+def _ends_metadata(record: Record, shape: Shape, rows: int, *, has_header: bool) -> bool:
+    """Return whether this record shows that the rows of numbers so far were not the table's."""
     if shape.is_comment(record):
         return False
     if shape.is_heading(record):
-        return rows < _MOST_TAG_ROWS if has_header else rows <= _MOST_TAG_ROWS
+        return rows < _MAX_METADATA_ROWS if has_header else rows <= _MAX_METADATA_ROWS
     is_text = record.width != shape.width and not is_number(record.cells[0])
-    return is_text and not has_header and rows <= _MOST_TAG_ROWS_WITHOUT_HEADER
+    return is_text and not has_header and rows <= _MAX_METADATA_ROWS_WITHOUT_HEADER

@@ -1,4 +1,8 @@
-"""The arithmetic inside a formula. It is checked, then walked by hand: nothing is executed."""
+"""Tokenize a formula, and check and evaluate the arithmetic inside it.
+
+An expression is parsed into a syntax tree, which is checked and then walked. Nothing that the user
+wrote is ever executed.
+"""
 
 import ast
 import copy
@@ -51,9 +55,12 @@ class Token(NamedTuple):
         return self.text.strip("`")
 
 
-def tokens_of(text: str) -> list[Token]:
-    """The last one marks the end."""
-    found = [Token(TokenKind(one.lastgroup), one[0], one.start()) for one in _TOKEN.finditer(text)]
+def tokenize(text: str) -> list[Token]:
+    """Split text into names, numbers and signs, followed by an END token."""
+    found = [
+        Token(TokenKind(match.lastgroup), match[0], match.start())
+        for match in _TOKEN.finditer(text)
+    ]
     return [*found, Token(TokenKind.END, "", len(text))]
 
 
@@ -70,10 +77,10 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Lt: np.less,
     ast.LtE: np.less_equal,
 }
-_MOST_NODES = 200
-_MOST_BASIS_COLUMNS = 100
-_LARGEST_CONSTANT = 1e300  # A longer whole number would not fit in a float.
-_TRIAL_ROWS = 2
+_MAX_NODES = 200
+_MAX_BASIS_COLUMNS = 100
+_MAX_CONSTANT = 1e300  # A longer whole number would not fit in a float.
+_TRIAL_ROWS = 2  # Enough rows to count the columns that a stored transform makes.
 _ALIAS = re.compile(r"_name_\d+_")
 _CONSTANTS = {"TRUE": "True", "FALSE": "False", "True": "True", "False": "False"}
 _CONSTANTS_IN_SETTINGS = {"T": "True", "F": "False", "None": "None"}
@@ -90,16 +97,16 @@ class Expression:
         try:
             self._root = ast.parse(self._as_python(), mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise self._refusal("it is not valid arithmetic") from None
-        if len(list(ast.walk(self._root))) > _MOST_NODES:
-            raise self._refusal("it is too long")
+            raise self._error("it is not valid arithmetic") from None
+        if len(list(ast.walk(self._root))) > _MAX_NODES:
+            raise self._error("it is too long")
         self._check(self._root)
         if not self.columns:
-            raise self._refusal("it names no column")
+            raise self._error("it names no column")
 
     @property
     def text(self) -> str:
-        """With regular spacing, so that one expression has one name."""
+        """The code with regular spacing, so that equal expressions get the same name."""
         if self._releveled is not None:
             return self._releveled.text
         return _ALIAS.sub(
@@ -108,7 +115,7 @@ class Expression:
 
     @property
     def baseline(self) -> str | None:
-        """The level that it puts first, if it is such a factor."""
+        """The baseline level that the expression chooses, if it is a releveled factor."""
         return None if self._releveled is None else self._releveled.level
 
     @property
@@ -127,7 +134,10 @@ class Expression:
         return isinstance(node, ast.Compare)
 
     def evaluate(self, inputs: Mapping[str, Floats], states: list[TransformState]) -> Floats:
-        """(n,), or (n, columns) for a basis. Transforms fill `states`, or reuse what is there."""
+        """Return the values as (n,), or as (n, columns) for a basis.
+
+        Each transform reuses its entry in `states`, or appends one if it has none yet.
+        """
 
         def each_state() -> Iterator[TransformState]:
             yield from list(states)
@@ -136,19 +146,19 @@ class Expression:
                 yield states[-1]
 
         with np.errstate(all="ignore"):
-            values: Floats = self._value(self._root, inputs, each_state())
+            values: Floats = self._evaluate_node(self._root, inputs, each_state())
         return values
 
     def evaluate_argument(
         self, inputs: Mapping[str, Floats], states: list[TransformState]
     ) -> Floats:
-        """What a basis is a basis of. Its transforms have learnt their `states` already."""
+        """Return the values that a basis is built from. `states` must be complete already."""
         assert isinstance(self._root, ast.Call)
-        values: Floats = self._value(self._root.args[0], inputs, iter(states))
+        values: Floats = self._evaluate_node(self._root.args[0], inputs, iter(states))
         return values
 
     def width(self, states: list[TransformState]) -> int:
-        """How many columns it makes with these stored states, which must be complete."""
+        """Return the number of columns it makes. Raise ValueError if `states` are incomplete."""
         incomplete = ValueError(f"the stored state of {quoted(self.code)} is incomplete")
         trial_states = copy.deepcopy(states)
         width = 1
@@ -162,9 +172,12 @@ class Expression:
         return width
 
     def _as_python(self) -> str:
-        """Every column gets an alias, since Python cannot parse `air flow`, a.b or yield."""
+        """Rewrite the code as Python, with an alias for each column.
+
+        Python cannot parse names such as `air flow`, a.b or yield.
+        """
         words: list[str] = []
-        for token, following in pairwise(tokens_of(self.code)):
+        for token, following in pairwise(tokenize(self.code)):
             is_bare = token.kind is TokenKind.NAME
             constants = _CONSTANTS | (_CONSTANTS_IN_SETTINGS if words[-1:] == ["="] else {})
             if token.text == "#":  # Python would drop the rest as a comment.
@@ -183,14 +196,14 @@ class Expression:
     def _column(self, alias: str) -> str:
         return self._names_by_alias[alias].name
 
-    def _refusal(self, reason: str) -> RobfitError:
+    def _error(self, reason: str) -> RobfitError:
         return RobfitError(f"The formula cannot use {quoted(self.code)}: {reason}.")
 
     def _check(self, node: ast.expr) -> None:
         match node:
             case ast.Name(id=name) if name in self._names_by_alias:
                 self.columns.append(self._column(name))
-            case ast.Constant(value=int() | float() as number) if abs(number) < _LARGEST_CONSTANT:
+            case ast.Constant(value=int() | float() as number) if abs(number) < _MAX_CONSTANT:
                 pass
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
                 self._check(operand)
@@ -204,7 +217,7 @@ class Expression:
                 self._check_call(node)
                 self._check(first)
             case _:
-                raise self._refusal(
+                raise self._error(
                     "only column names, numbers, arithmetic and the listed functions are allowed"
                 )
 
@@ -214,16 +227,16 @@ class Expression:
             name = _ALIAS.sub("...", name)
             hint = suggestion(name, FUNCTIONS)
             allowed = listing(FUNCTIONS, len(FUNCTIONS))
-            raise self._refusal(f"{quoted(name)} is not allowed.{hint} The functions are {allowed}")
+            raise self._error(f"{quoted(name)} is not allowed.{hint} The functions are {allowed}")
         stands_alone = name in AS_CATEGORY or (name in TRANSFORMS and TRANSFORMS[name].is_basis)
         if stands_alone and node is not self._root:
-            raise self._refusal(f"{name}() cannot stand inside other arithmetic")
+            raise self._error(f"{name}() cannot stand inside other arithmetic")
         if name in AS_CATEGORY and not isinstance(node.args[0], ast.Name):
-            raise self._refusal(f"{name}() takes a column's name")
+            raise self._error(f"{name}() takes a column's name")
         self._settings(node)
 
     def _settings(self, node: ast.Call) -> dict[str, Any]:
-        """A call's arguments after the first, checked."""
+        """Check and return a call's arguments after the first."""
         name = _function_name(node)
         allowed = TRANSFORMS[name].settings if name in TRANSFORMS else ()
         positional = node.args[1:]
@@ -231,7 +244,7 @@ class Expression:
         given |= {str(keyword.arg): keyword.value for keyword in node.keywords}
         has_surplus_or_repeat = len(given) != len(positional) + len(node.keywords)
         if has_surplus_or_repeat or given.keys() - set(allowed):
-            raise self._refusal(f"{name}() takes {listing(['one column', *allowed])}")
+            raise self._error(f"{name}() takes {listing(['one column', *allowed])}")
         try:
             settings = {key: _literal(value) for key, value in given.items()}
             if isinstance(settings.get("knots"), int | float):
@@ -239,15 +252,15 @@ class Expression:
             if "knots" in settings:
                 settings["knots"] = sorted(float(knot) for knot in settings["knots"])
         except (ValueError, TypeError, OverflowError):
-            raise self._refusal(f"the settings of {name}() must be plain numbers") from None
+            raise self._error(f"the settings of {name}() must be plain numbers") from None
         for key in sorted(settings.keys() & {"degree", "df"}):
-            if type(settings[key]) is not int or not 1 <= settings[key] <= _MOST_BASIS_COLUMNS:
-                raise self._refusal(f"{key} must be a whole number from 1 to {_MOST_BASIS_COLUMNS}")
+            if type(settings[key]) is not int or not 1 <= settings[key] <= _MAX_BASIS_COLUMNS:
+                raise self._error(f"{key} must be a whole number from 1 to {_MAX_BASIS_COLUMNS}")
         if "df" in settings and "knots" in settings:
-            raise self._refusal("give df or knots, not both")
+            raise self._error("give df or knots, not both")
         return settings
 
-    def _value(
+    def _evaluate_node(
         self, node: ast.expr, inputs: Mapping[str, Floats], states: Iterator[TransformState]
     ) -> Any:
         match node:
@@ -256,33 +269,33 @@ class Expression:
             case ast.Constant(value=int() | float() as number):
                 return np.float64(number)
             case ast.UnaryOp(op=op, operand=operand):
-                return _OPERATORS[type(op)](self._value(operand, inputs, states))
+                return _OPERATORS[type(op)](self._evaluate_node(operand, inputs, states))
             case (
                 ast.BinOp(left=left, op=op, right=right)
                 | ast.Compare(left=left, ops=[op], comparators=[right])
             ):
-                a = self._value(left, inputs, states)
-                b = self._value(right, inputs, states)
+                a = self._evaluate_node(left, inputs, states)
+                b = self._evaluate_node(right, inputs, states)
                 # A comparison would turn an undefined value into a plain 0.
                 return np.where(np.isnan(a) | np.isnan(b), np.nan, _OPERATORS[type(op)](a, b))
         assert isinstance(node, ast.Call)
         name = _function_name(node)
-        x = self._value(node.args[0], inputs, states)
+        x = self._evaluate_node(node.args[0], inputs, states)
         if name in ELEMENTWISE:
             return ELEMENTWISE[name](x)
         if not np.isfinite(x).all():
-            return x  # The caller names the row.
+            return x  # The caller reports the first row that is not finite.
         try:
             return self._transform(node, x, next(states))
         except ValueError as error:
-            raise self._refusal(str(error).rstrip(".")) from error
+            raise self._error(str(error).rstrip(".")) from error
 
     def _transform(self, node: ast.Call, x: Floats, state: TransformState) -> Floats:
         return TRANSFORMS[_function_name(node)].apply(x, state, **self._settings(node))
 
 
 def _literal(node: ast.expr) -> Any:
-    """R's c(1, 2) is a list."""
+    """Evaluate a constant, reading R's c(1, 2) as a list."""
     if isinstance(node, ast.Call) and _function_name(node) == "c" and not node.keywords:
         return [ast.literal_eval(item) for item in node.args]
     return ast.literal_eval(node)
@@ -295,7 +308,7 @@ def _function_name(node: ast.Call) -> str:
 
 
 def _transform_calls(node: ast.AST) -> Iterator[ast.Call]:
-    """In the order in which they are evaluated."""
+    """Yield the calls of transforms, in the order in which they are evaluated."""
     for child in ast.iter_child_nodes(node):
         yield from _transform_calls(child)
     if isinstance(node, ast.Call) and _function_name(node) in TRANSFORMS:
@@ -313,21 +326,23 @@ _RELEVEL = re.compile(
     rf"relevel\s*\(\s*(?P<wrapped>(?:as\.)?factor\s*\(\s*)?{_COLUMN}\s*(?(wrapped)\)\s*)"
     rf",\s*(?:ref\s*=\s*)?{_TEXT}\s*\)"
 )
-_EITHER = re.compile(r"relevel\s*\(|C\s*\(.*Treatment\s*\(", re.DOTALL)
+_RELEVEL_START = re.compile(r"relevel\s*\(|C\s*\(.*Treatment\s*\(", re.DOTALL)
 
 
 class Releveled(NamedTuple):
+    """A factor with a chosen baseline, as in relevel(g, ref='a') or C(g, Treatment('a'))."""
+
     factor: str  # The code for the same factor, without its baseline.
     level: str
     text: str  # With regular spacing.
 
 
 def releveled(code: str) -> Releveled | None:
-    """None unless the code is a factor with a chosen baseline."""
+    """Parse a factor with a chosen baseline. Return None for any other code."""
     code = code.strip()
     found = _TREATMENT.fullmatch(code) or _RELEVEL.fullmatch(code)
     if found is None:
-        if _EITHER.match(code):
+        if _RELEVEL_START.match(code):
             raise RobfitError(
                 f"The formula cannot use {quoted(code)}: write relevel(g, ref='level') or "
                 "C(g, Treatment('level')), with the level in quotes."

@@ -1,4 +1,4 @@
-"""The level that each factor's others are measured from, where the user has chosen one."""
+"""The user's choices about factors: their baseline levels, and which of them to absorb."""
 
 from collections.abc import Collection, Iterable, Mapping
 
@@ -15,15 +15,17 @@ from robfit.options.model import ModelOptions
 def chosen_baselines(
     table: Table, items: Iterable[str], factors: Iterable[Operand], inputs: Mapping[str, Input]
 ) -> dict[Operand, str]:
-    """From the formula's own factors, and from `items` such as g=north."""
-    by_place = _by_place(table, items)
+    """Collect the baselines chosen in the formula, and in `items` such as g=north."""
+    by_column = _levels_by_column(table, items)
     levels: dict[Operand, str] = {}
-    places = set()
+    factor_positions = set()
     for factor in factors:
         (key,) = factor.inputs
         column = inputs[key].column
-        places.add(column.position)
-        texts = [one for one in (factor.baseline, by_place.get(column.position)) if one is not None]
+        factor_positions.add(column.position)
+        texts = [
+            text for text in (factor.baseline, by_column.get(column.position)) if text is not None
+        ]
         for text in texts:
             level = column.categories.find(text)
             if level is None:
@@ -33,16 +35,17 @@ def chosen_baselines(
                     f"The formula and {flag('baseline')} give {quoted(column.name)} different "
                     "baselines. Drop one."
                 )
-    for place in sorted(by_place.keys() - places):
+    if not_factors := by_column.keys() - factor_positions:
+        name = table.names[min(not_factors)]
         raise RobfitError(
-            f"{flag('baseline')} names {quoted(table.names[place])}, which is no factor of the "
+            f"{flag('baseline')} names {quoted(name)}, which is not a factor of the "
             f"model. Make it a predictor and, if it holds numbers, add it to {flag('categorical')}."
         )
     return levels
 
 
 def unused_baselines(levels: Mapping[Operand, str], recipe: Recipe) -> list[Notice]:
-    """An error if a chosen level is in none of the fitted rows."""
+    """Note each baseline that has no effect. Raise an error if no fitted row has its level."""
     notices = []
     for variable in recipe.variables:
         level = levels.get(variable.operand)
@@ -62,23 +65,24 @@ def unused_baselines(levels: Mapping[Operand, str], recipe: Recipe) -> list[Noti
     return notices
 
 
-def _by_place(table: Table, items: Iterable[str]) -> dict[int, str]:
+def _levels_by_column(table: Table, items: Iterable[str]) -> dict[int, str]:
     chosen: dict[int, str] = {}
     for item in items:
         # A level may hold a comma, so an item is a list only if each part is a whole pair.
         parts = item.split(",")
         for pair in parts if all("=" in part for part in parts) else [item]:
-            place, level = _column_and_level(table, pair)
-            if chosen.setdefault(place, level) != level:
+            position, level = _column_and_level(table, pair)
+            if chosen.setdefault(position, level) != level:
                 raise RobfitError(
-                    f"{flag('baseline')} gives {quoted(table.names[place])} two levels. Give one."
+                    f"{flag('baseline')} gives {quoted(table.names[position])} two levels. "
+                    "Give one."
                 )
     return chosen
 
 
 def _column_and_level(table: Table, pair: str) -> tuple[int, str]:
-    """Either side may hold an equals sign."""
-    signs = [place for place, letter in enumerate(pair) if letter == "="]
+    """Split column=level, where either side may itself contain an equals sign."""
+    signs = [position for position, letter in enumerate(pair) if letter == "="]
     if not signs:
         raise RobfitError(
             f"{flag('baseline')} takes a column and a level, such as region=north, not "
@@ -89,24 +93,26 @@ def _column_and_level(table: Table, pair: str) -> tuple[int, str]:
 
 
 def absorbed_columns(table: Table, options: ModelOptions, in_target: Collection[int]) -> list[int]:
-    places = table.find_all(options.absorb)
-    if len(places) > MAX_ABSORBED_FACTORS or (options.absorb and not places):
+    """Return the positions of the absorbed factors, which are fitted but not reported."""
+    positions = table.find_all(options.absorb)
+    if len(positions) > MAX_ABSORBED_FACTORS or (options.absorb and not positions):
         raise RobfitError(
-            f"{flag('absorb')} takes one column or two, not {len(places)}. Absorb the two with the "
-            f"most levels, and make any others predictors with {flag('categorical')}."
+            f"{flag('absorb')} takes one column or two, not {len(positions)}. Absorb the two with "
+            f"the most levels, and make any others predictors with {flag('categorical')}."
         )
-    for place in set(places).intersection(in_target):
+    if targets := set(positions).intersection(in_target):
+        name = table.names[min(targets)]
         raise RobfitError(
-            f"The target {quoted(table.names[place])} cannot also be in {flag('absorb')}. Name a "
+            f"The target {quoted(name)} cannot also be in {flag('absorb')}. Name a "
             "column that says which unit or period each row is from."
         )
-    return places
+    return positions
 
 
 def unabsorbed_terms(
     expansion: Expansion, table: Table, options: ModelOptions, places: Collection[int]
 ) -> tuple[Term, ...]:
-    """An absorbed factor may be named as a predictor too. Its interactions stay."""
+    """Drop the main effects of absorbed factors from the terms. Their interactions stay."""
     if places and (options.no_intercept or not expansion.intercept):
         raise RobfitError(
             f"{flag('absorb')} gives each level an intercept of its own, so the line cannot go "

@@ -1,23 +1,27 @@
-"""A formula, and the terms that it stands for in a table."""
+"""Parse a formula by R's rules of precedence, and expand it into terms.
+
+formulaic and patsy read `%in%`, `(x - 1)` and a column called `1` differently from R, and drop
+terms silently. So robfit parses the few operators itself.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from robfit.design.formulas.expressions import Expression, Token, TokenKind, tokens_of
-from robfit.design.formulas.terms import Operand, Term, TermSet, term_name
+from robfit.design.formulas.expressions import Expression, Token, TokenKind, tokenize
+from robfit.design.formulas.terms import Operand, Term, TermSet, term_name, too_many_terms
 from robfit.messages import Notice, RobfitError, listing, quoted, warning
 
 _OPERATORS = (("*", "/"), ("%in%",), (":",))  # The loosest first.
 _POWERS = ("^", "**")
 _CLOSERS = {"(": ")", "{": "}"}
-_HIGHEST_ORDER = 100
-_DEEPEST_BRACKET = 20
-_MOST_PRODUCTS_IN_A_ROW = 30
+_MAX_ORDER = 100
+_MAX_BRACKET_DEPTH = 20
+_MAX_PRODUCTS_IN_A_ROW = 30
 
 
 @dataclass(frozen=True, slots=True)
 class Dot:
-    """Every other usable column."""
+    """The `.` that stands for every other usable column."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,28 +50,28 @@ class Power:
 Node = Operand | Dot | InterceptSwitch | Sum | Product | Power
 
 
-def unreadable(text: str, cause: str) -> RobfitError:
+def _syntax_error(text: str, cause: str) -> RobfitError:
     return RobfitError(
         f'Cannot read the formula {quoted(text)}: {cause}. An example: "y ~ log(x) + a*g".'
     )
 
 
-class Parser:
-    """Reads the whole formula: `target`, then `right_side`."""
+class _Parser:
+    """A recursive-descent parser. Call `target`, and then `right_side`."""
 
     def __init__(self, text: str) -> None:
         self._text = text
-        self._tokens = tokens_of(text)
-        self._place = 0
+        self._tokens = tokenize(text)
+        self._position = 0
         self._depth = 0
         self.leaves: list[Operand | Dot] = []
 
     def target(self) -> Operand | None:
-        """Left of the tilde, operators are arithmetic."""
+        """Parse the left side, where operators are ordinary arithmetic."""
         tilde = next((j for j, token in enumerate(self._tokens) if token.text == "~"), None)
         if tilde is None:
             return None
-        self._place = tilde + 1
+        self._position = tilde + 1
         left = self._tokens[:tilde]
         while left and (left[0].text, left[-1].text) == ("(", ")"):
             left = left[1:-1]
@@ -77,7 +81,7 @@ class Parser:
             return Operand(left[0].name)
         code = self._text[: self._tokens[tilde].start].strip()
         is_in_braces = code.startswith("{") and code.endswith("}")
-        return _code(code[1:-1] if is_in_braces else code)
+        return _code_operand(code[1:-1] if is_in_braces else code)
 
     def right_side(self) -> Node:
         tree = self._sum()
@@ -87,26 +91,26 @@ class Parser:
 
     @property
     def _next(self) -> Token:
-        return self._tokens[self._place]
+        return self._tokens[self._position]
 
     def _take(self) -> Token:
         token = self._next
         if token.kind is TokenKind.END:
             raise self._unexpected()
-        self._place += 1
+        self._position += 1
         return token
 
     def _unexpected(self) -> RobfitError:
         token = self._next
         if token.kind is TokenKind.END:
-            return unreadable(self._text, "it ends too soon")
+            return _syntax_error(self._text, "it ends too soon")
         if token.text in ("|", "~"):
-            return unreadable(self._text, "it has more than one part")
+            return _syntax_error(self._text, "it has more than one part")
         if token.kind is TokenKind.SIGN:
             cause = f"{quoted(token.text)} is out of place (arithmetic goes inside I())"
         else:
             cause = f"{quoted(token.text)} is out of place (a name with spaces needs backquotes)"
-        return unreadable(self._text, cause)
+        return _syntax_error(self._text, cause)
 
     def _sum(self) -> Sum:
         parts: list[tuple[bool, Node]] = []
@@ -122,11 +126,11 @@ class Parser:
         if level == len(_OPERATORS):
             return self._power()
         node = self._product(level + 1)
-        for _ in range(_MOST_PRODUCTS_IN_A_ROW):
+        for _ in range(_MAX_PRODUCTS_IN_A_ROW):
             if self._next.text not in _OPERATORS[level]:
                 return node
             node = Product(self._take().text, node, self._product(level + 1))
-        raise RobfitError("The formula expands to too many terms. Use fewer interactions.")
+        raise too_many_terms()
 
     def _power(self) -> Node:
         base = self._atom()
@@ -134,9 +138,9 @@ class Parser:
             return base
         self._take()
         order = self._take().text
-        if not (order.isascii() and order.isdecimal() and 1 <= float(order) <= _HIGHEST_ORDER):
+        if not (order.isascii() and order.isdecimal() and 1 <= float(order) <= _MAX_ORDER):
             cause = "a power of terms must be a small whole number (arithmetic goes inside I())"
-            raise unreadable(self._text, cause)
+            raise _syntax_error(self._text, cause)
         return Power(base, int(order))
 
     def _atom(self) -> Node:
@@ -145,8 +149,8 @@ class Parser:
             return self._bracketed()
         if token.kind is TokenKind.NUMBER:
             if token.text not in ("0", "1"):
-                cause = f"the number {token.text} is no term (arithmetic goes inside I())"
-                raise unreadable(self._text, cause)
+                cause = f"the number {token.text} is not a term (arithmetic goes inside I())"
+                raise _syntax_error(self._text, cause)
             return InterceptSwitch(self._take().text == "1")
         leaf = self._leaf()
         self.leaves.append(leaf)
@@ -155,19 +159,19 @@ class Parser:
     def _leaf(self) -> Operand | Dot:
         token = self._next
         if token.text == "{":
-            return _code(self._text[token.start + 1 : self._closer().start])
+            return _code_operand(self._text[token.start + 1 : self._skip_brackets().start])
         if not token.is_name:
             raise self._unexpected()
         self._take()
         if self._next.text == "(" and token.kind is TokenKind.NAME:
-            return _code(self._text[token.start : self._closer().start + 1])
+            return _code_operand(self._text[token.start : self._skip_brackets().start + 1])
         return Dot() if token.text == "." else Operand(token.name)
 
     def _bracketed(self) -> Node:
         self._take()
         self._depth += 1
-        if self._depth > _DEEPEST_BRACKET:
-            raise unreadable(self._text, "its brackets are nested too deeply")
+        if self._depth > _MAX_BRACKET_DEPTH:
+            raise _syntax_error(self._text, "its brackets are nested too deeply")
         inner = self._sum()
         if self._next.text != ")":
             raise self._unexpected()
@@ -175,8 +179,8 @@ class Parser:
         self._depth -= 1
         return inner
 
-    def _closer(self) -> Token:
-        """Pass the bracket that is next, and all up to the one that closes it."""
+    def _skip_brackets(self) -> Token:
+        """Skip from the next opening bracket to the one that closes it, and return the latter."""
         opener = self._take().text
         depth = 1
         while True:
@@ -189,12 +193,12 @@ class Parser:
                 return token
 
 
-def _code(text: str) -> Operand:
-    """Making the expression checks it, before anything is evaluated."""
+def _code_operand(text: str) -> Operand:
+    """Check a piece of code, before anything is evaluated, and return it as an operand."""
     return Operand(Expression(text).text, is_code=True)
 
 
-_MOST_CHARACTERS = 20_000
+_MAX_CHARACTERS = 20_000
 _PRODUCTS = {
     ":": TermSet.interacted,
     "*": TermSet.crossed,
@@ -221,9 +225,9 @@ class Expansion:
 
 
 def parse_formula(text: str) -> Formula:
-    if len(text) > _MOST_CHARACTERS:
+    if len(text) > _MAX_CHARACTERS:
         raise RobfitError("The formula is too long. Use '.' for the other columns.")
-    parser = Parser(text)
+    parser = _Parser(text)
     target = parser.target()
     right_side = parser.right_side()
     operands = [leaf for leaf in (target, *parser.leaves) if isinstance(leaf, Operand)]
@@ -236,7 +240,11 @@ def parse_formula(text: str) -> Formula:
 def expand(
     formula: Formula, spelled: Callable[[Operand], Operand], others: Sequence[str]
 ) -> Expansion:
-    """`spelled` gives an operand as the table names it; `others` are what a dot stands for."""
+    """Expand a formula into its terms.
+
+    `spelled` gives an operand the table's spelling of its name. `others` are the columns that a dot
+    stands for.
+    """
     expander = _Expander(formula, spelled, others)
     terms = sorted(expander.terms(formula.right_side, is_added=True), key=len)
     return Expansion(tuple(terms), expander.intercept, tuple(dict.fromkeys(expander.notices)))
@@ -253,7 +261,7 @@ class _Expander:
         self.notices: list[Notice] = []
 
     def terms(self, node: Node, is_added: bool) -> TermSet:
-        """As in R, the last 0 or 1 sets the intercept, wherever it stands."""
+        """Expand a node. As in R, the last 0 or 1 sets the intercept, wherever it stands."""
         match node:
             case Operand():
                 return TermSet([[self._spelled(node)]])
@@ -265,14 +273,17 @@ class _Expander:
             case Sum():
                 return self._sum(node, is_added)
             case Product():
-                left, right = self._factor(node.left, is_added), self._factor(node.right, is_added)
+                left, right = (
+                    self._side_of_product(node.left, is_added),
+                    self._side_of_product(node.right, is_added),
+                )
                 if len(left) == 1 and list(left) == list(right):
-                    self._check_power(left, order=2)
+                    self._warn_of_power(left, order=2)
                 return _PRODUCTS[node.operator](left, right)
             case Power():
-                base = self._factor(node.base, is_added)
+                base = self._side_of_product(node.base, is_added)
                 if len(base) == 1 and node.order > 1:
-                    self._check_power(base, node.order)
+                    self._warn_of_power(base, node.order)
                 return base.to_order(node.order)
 
     def _sum(self, node: Sum, is_added: bool) -> TermSet:
@@ -284,41 +295,38 @@ class _Expander:
                 added.append(terms)
                 continue
             total, added = total.plus(*added), []
-            self._check_removal(terms, total)
+            self._warn_if_nothing_removed(terms, total)
             total = total.minus(terms)
         return total.plus(*added)
 
-    def _factor(self, node: Node, is_added: bool) -> TermSet:
-        """R would drop the whole product if one side were empty."""
+    def _side_of_product(self, node: Node, is_added: bool) -> TermSet:
+        """Expand one side of a product. An empty side is an error: R would drop the product."""
         terms = self.terms(node, is_added)
         if not terms:
             cause = "a product has a side with no terms, such as a 0 or 1"
-            raise unreadable(self._formula.text, cause)
+            raise _syntax_error(self._formula.text, cause)
         return terms
 
-    def _check_removal(self, removed: TermSet, present: TermSet) -> None:
+    def _warn_if_nothing_removed(self, removed: TermSet, present: TermSet) -> None:
         if not removed or any(term in present for term in removed):
             return
         are_plain = all(len(term) == 1 and not term[0].is_code for term in removed)
         if self._formula.has_dot and are_plain:  # Such as a label, which the dot had left out.
             return
         names = listing(quoted(term_name(term)) for term in removed)
-        message = (
-            f"The formula removes {names}, which it had not added, so that has no effect. "
-            "To subtract values, write I(a - b)."
-        )
-        self.notices.append(warning("formula", message))
+        message = f"The formula removes {names}, which it had not added, so that has no effect."
+        self.notices.append(warning("formula", message, "To subtract values, write I(a - b)."))
 
-    def _check_power(self, base: TermSet, order: int) -> None:
+    def _warn_of_power(self, base: TermSet, order: int) -> None:
         (term,) = base
         name = term_name(term)
         factors = "*".join(map(_as_typed, term))
         inside = factors if len(term) == 1 else f"({factors})"
         message = (
-            f"In a formula, as in R, {quoted(name)} crossed with itself is just {quoted(name)}. "
-            f"For its power, write I({inside}^{order})."
+            f"In a formula, as in R, {quoted(name)} crossed with itself is just {quoted(name)}."
         )
-        self.notices.append(warning("formula", message))
+        advice = f"For its power, write I({inside}^{order})."
+        self.notices.append(warning("formula", message, advice))
 
 
 def _as_typed(operand: Operand) -> str:

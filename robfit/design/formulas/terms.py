@@ -1,4 +1,4 @@
-"""A model's terms, and R's algebra of them."""
+"""A model's terms, R's algebra on them, and R's rule for coding their factors."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from itertools import chain
 from robfit.design.formulas.expressions import Expression
 from robfit.messages import Notice, RobfitError, quoted, warning
 
-_MOST_TERMS = 20_000
-_MOST_PRODUCTS = 500_000  # Before those that repeat are merged.
+_MAX_TERMS = 20_000
+_MAX_PRODUCTS = 500_000  # Before those that repeat are merged.
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +24,7 @@ class Operand:
 
     @property
     def is_category(self) -> bool:
-        """Whether the formula makes it one, with C() or factor()."""
+        """Whether the formula makes it a factor, with C() or factor()."""
         return self.is_code and Expression(self.text).is_category
 
     @property
@@ -37,7 +37,7 @@ class Operand:
 
     @property
     def inputs(self) -> dict[str, str]:
-        """The columns, each under a key that keeps C(x) apart from the number x."""
+        """The columns that it reads, under keys that keep C(x) apart from the number x."""
         if self.is_category:
             return {f"C({name})": name for name in self.columns}
         return {name: name for name in self.columns}
@@ -58,8 +58,8 @@ class TermSet:
         for operands in terms:
             term = tuple(dict.fromkeys(operands))
             self._terms.setdefault(frozenset(term), term)
-            if len(self._terms) > _MOST_TERMS:
-                raise _too_many()
+            if len(self._terms) > _MAX_TERMS:
+                raise too_many_terms()
 
     def __iter__(self) -> Iterator[Term]:
         return iter(self._terms.values())
@@ -77,25 +77,25 @@ class TermSet:
         return TermSet(term for term in self if term not in other)
 
     def interacted(self, other: "TermSet") -> "TermSet":
-        """a:b"""
-        if len(self) * len(other) > _MOST_PRODUCTS:
-            raise _too_many()
+        """Return a:b, the product of each term with each of the other's."""
+        if len(self) * len(other) > _MAX_PRODUCTS:
+            raise too_many_terms()
         return TermSet(left + right for left in self for right in other)
 
     def crossed(self, other: "TermSet") -> "TermSet":
-        """a*b"""
+        """Return a*b, which is a + b + a:b."""
         return self.plus(other, self.interacted(other))
 
     def within(self, other: "TermSet") -> "TermSet":
-        """a %in% b"""
+        """Return a %in% b, the product of each term with all the other's operands."""
         return self.interacted(other.as_one_term())
 
     def nesting(self, other: "TermSet") -> "TermSet":
-        """a/b"""
+        """Return a/b, which is a + b %in% a."""
         return self.plus(self.as_one_term().interacted(other))
 
     def to_order(self, order: int) -> "TermSet":
-        """(a + b)^2"""
+        """Return (a + b)^order: the terms and their interactions up to that order."""
         terms = self
         for _ in range(min(order, len(self)) - 1):
             terms = self.interacted(terms)
@@ -105,7 +105,7 @@ class TermSet:
         return TermSet([chain(*self)] if self._terms else [])
 
 
-def _too_many() -> RobfitError:
+def too_many_terms() -> RobfitError:
     return RobfitError("The formula expands to too many terms. Use fewer interactions.")
 
 
@@ -114,37 +114,44 @@ _Margin = frozenset[Operand]  # A term without one of its operands.
 
 @dataclass(frozen=True, slots=True)
 class Coding:
+    """The (term, factor) pairs in which the factor drops its first level, and any warnings."""
+
     baselines: frozenset[tuple[Term, Operand]]
     notices: tuple[Notice, ...]
 
 
 def code_factors(terms: Sequence[Term], factors: Collection[Operand], intercept: bool) -> Coding:
-    """A factor gives up its first level where the model already has what its dummies sum to.
+    """Decide in which terms each factor drops its first level, by R's rule of marginality.
 
-    The dummies of g add up to the intercept, and those of x:g add up to x. R also counts x as
-    present if it is only part of an earlier term, such as x:a.
+    A factor drops it where the model already has what its dummies sum to. The dummies of g sum to
+    the intercept, and those of x:g sum to x. R also counts x as present if it is only part of an
+    earlier term, such as x:a.
     """
     spanned: set[_Margin] = {frozenset()} if intercept else set()
     baselines, notices = set(), []
     has_met_factor = False
-    for place, term in enumerate(terms):
+    for position, term in enumerate(terms):
         for operand in term:
             if operand not in factors and not operand.is_comparison:
                 continue
             margin = frozenset(term) - {operand}
-            holders = []
+            containing_terms = []
             # Without an intercept, the first factor keeps all its levels.
             if margin and margin not in spanned and (intercept or has_met_factor):
-                holders = [earlier for earlier in terms[:place] if margin <= set(earlier)]
-            has_baseline = margin in spanned or bool(holders)
+                containing_terms = [
+                    earlier for earlier in terms[:position] if margin <= set(earlier)
+                ]
+            has_baseline = margin in spanned or bool(containing_terms)
             if operand not in factors:
                 if not has_baseline:
-                    notices.append(_one_sided(term, operand))
+                    notices.append(_one_sided_warning(term, operand))
                 continue
             if has_baseline:
                 baselines.add((term, operand))
-            if holders and not any(set(one) - margin <= set(factors) for one in holders):
-                notices.append(_level_left_out(term, operand))
+            if containing_terms and not any(
+                set(earlier) - margin <= set(factors) for earlier in containing_terms
+            ):
+                notices.append(_omitted_level_warning(term, operand))
             spanned.add(margin)
             has_met_factor = True
         spanned.add(frozenset(term))
@@ -155,18 +162,19 @@ def _margin_name(term: Term, operand: Operand) -> str:
     return term_name(tuple(other for other in term if other != operand)) or "the intercept"
 
 
-def _level_left_out(term: Term, factor: Operand) -> Notice:
-    message = (
+def _omitted_level_warning(term: Term, factor: Operand) -> Notice:
+    return warning(
+        "formula",
         f"As in R, {quoted(term_name(term))} has no column for the first level of "
-        f"{quoted(factor.text)}, whose effect is thus held at 0. "
-        f"Add {_margin_name(term, factor)} to the formula to free it."
+        f"{quoted(factor.text)}, whose effect is thus held at 0.",
+        f"Add {_margin_name(term, factor)} to the formula to free it.",
     )
-    return warning("formula", message)
 
 
-def _one_sided(term: Term, comparison: Operand) -> Notice:
-    message = (
+def _one_sided_warning(term: Term, comparison: Operand) -> Notice:
+    return warning(
+        "formula",
         f"{quoted(comparison.text)} is 1 or 0, so {quoted(term_name(term))} has no effect where it "
-        f"is false; R would fit one. Add {_margin_name(term, comparison)} to get R's model."
+        "is false; R would fit one.",
+        f"Add {_margin_name(term, comparison)} to get R's model.",
     )
-    return warning("formula", message)

@@ -1,7 +1,7 @@
 """The functions that a formula may use.
 
 A transform learns something from the rows that are fitted, such as their mean. It keeps that in
-its `State`, which a saved model stores, and uses it again on new rows.
+its `TransformState`, which a saved model stores, and reuses it on new rows.
 """
 
 from collections.abc import Callable
@@ -44,12 +44,14 @@ def _center(x: Floats, state: TransformState) -> Floats:
 
 
 def _scale(x: Floats, state: TransformState) -> Floats:
+    """Subtract the mean and divide by the sample standard deviation, unless that is zero."""
     if "sd" not in state:
         state["sd"] = float(np.std(x, ddof=1)) if np.size(x) > 1 else 0.0
     return _center(x, state) / (float(state["sd"]) or 1.0)
 
 
 def _poly(x: Floats, state: TransformState, degree: int = 1, raw: bool = False) -> Floats:
+    """Return raw powers, or orthogonal polynomials as R's poly() does."""
     if raw:
         return x[:, None] ** np.arange(1, degree + 1)
     from formulaic.transforms import poly
@@ -71,6 +73,7 @@ def _spline(
     knots: list[float] | None = None,
     degree: int = 3,
 ) -> Floats:
+    """Return a B-spline basis as R's bs() does, extended beyond the boundary knots."""
     from formulaic.transforms import basis_spline
 
     if knots and not state and not x.min() < knots[0] <= knots[-1] < x.max():

@@ -1,4 +1,4 @@
-"""Batches on a Dask cluster."""
+"""Run batches of numbered jobs on a Dask cluster."""
 
 import contextlib
 import logging
@@ -20,12 +20,12 @@ _CONNECT_SECONDS = 5
 _FETCH_SECONDS = 5
 _WORKERLESS_SECONDS = 15
 _POLL_SECONDS = 0.1
-_MOST_BUNDLES = 200  # Enough to share out evenly; each costs the scheduler a little.
-_LONGEST_CAUSE = 100
+_MAX_BUNDLES = 200  # Enough to share out evenly; each costs the scheduler a little.
+_MAX_CAUSE_LENGTH = 100
 _LOGGERS = ("distributed", "distributed.client")
 
 
-class _Shipment(distributed.WorkerPlugin):  # type: ignore[misc, name-defined]
+class _TaskPlugin(distributed.WorkerPlugin):  # type: ignore[misc, name-defined]
     """Carries the task and its data to each worker once, late arrivals included.
 
     Scattered data would not do: Dask thins out its copies, and loses it with the last holder.
@@ -52,8 +52,8 @@ def on_dask_workers(task: Task[Done], batches: list[range], address: str) -> Fin
     name = f"robfit-{uuid.uuid4().hex}"
     with _connection(address) as client:
         try:
-            client.register_plugin(_Shipment(task), name=name)
-            work = bundles(batches, len(batches) // _MOST_BUNDLES + 1)
+            client.register_plugin(_TaskPlugin(task), name=name)
+            work = bundles(batches, len(batches) // _MAX_BUNDLES + 1)
             futures = [client.submit(_run_on_worker, name, part, pure=False) for part in work]
             yield from _as_finished(client, set(futures), address)
         except RobfitError:
@@ -64,7 +64,7 @@ def on_dask_workers(task: Task[Done], batches: list[range], address: str) -> Fin
                     f"The connection to the scheduler at {quoted(address)} was lost during the "
                     "run. Restart it, and run again."
                 ) from error
-            cause = f"{type(error).__name__}: {str(error)[:_LONGEST_CAUSE]}"
+            cause = f"{type(error).__name__}: {str(error)[:_MAX_CAUSE_LENGTH]}"
             raise RobfitError(
                 f"The cluster at {quoted(address)} failed ({cause}). "
                 f"Its scheduler and workers need robfit {__version__}."
@@ -83,13 +83,13 @@ def _connection(address: str) -> Iterator[Any]:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # Whatever else listens there can answer in any way.
             raise RobfitError(
-                f"Cannot reach a Dask scheduler at {quoted(address)}. {_mend(address)}"
+                f"Cannot reach a Dask scheduler at {quoted(address)}. {_connection_advice(address)}"
             ) from error
         with contextlib.closing(client):
             yield client
 
 
-def _mend(address: str) -> str:
+def _connection_advice(address: str) -> str:
     if str(address).startswith(("tls://", "wss://")):
         return (
             "An encrypted address needs its certificates in Dask's settings (distributed.comm.tls)."
@@ -102,7 +102,7 @@ def _mend(address: str) -> str:
 
 @contextlib.contextmanager
 def _without_logs() -> Iterator[None]:
-    """Dask's logs hold tracebacks for faults that we report."""
+    """Silence Dask's logs, which hold tracebacks for errors that we report ourselves."""
     levels = {logger: logger.level for logger in map(logging.getLogger, _LOGGERS)}
     try:
         for logger in levels:
@@ -114,8 +114,11 @@ def _without_logs() -> Iterator[None]:
 
 
 def _as_finished(client: Any, pending: set[Any], address: str) -> Finished[Any]:
-    """The scheduler reruns a lost worker's share; only losing every worker ends the run."""
-    staffed_at = time.monotonic()
+    """Yield results as they finish.
+
+    The scheduler reruns a lost worker's share, so only losing every worker ends the run.
+    """
+    workers_seen_at = time.monotonic()
     while pending:
         made_progress = False
         for future in [future for future in pending if future.done()]:
@@ -127,8 +130,8 @@ def _as_finished(client: Any, pending: set[Any], address: str) -> Finished[Any]:
             made_progress = True
             yield from finished
         if made_progress or client.nthreads():
-            staffed_at = time.monotonic()
-        elif time.monotonic() - staffed_at > _WORKERLESS_SECONDS:
+            workers_seen_at = time.monotonic()
+        elif time.monotonic() - workers_seen_at > _WORKERLESS_SECONDS:
             raise RobfitError(
                 f"The scheduler at {quoted(address)} has no workers. "
                 f"Start some with 'dask worker {address}'."

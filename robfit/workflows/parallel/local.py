@@ -1,4 +1,4 @@
-"""What a run is made of: numbered jobs, in batches."""
+"""Run batches of numbered jobs on this machine, in processes or in threads."""
 
 import contextlib
 import os
@@ -18,18 +18,19 @@ from robfit.messages import RobfitError, flag, reporting_progress_to
 
 Done = TypeVar("Done")
 
-# Takes a batch of numbers. Any randomness must be seeded from them.
+# A task takes a batch of job numbers, and must seed any randomness from them.
 Task = Callable[[range], Done]
 # Batches with their results, in any order.
 Finished = Generator[tuple[range, Done], None, None]
 
 
 def replicate_rng(seed: int, *numbers: int) -> np.random.Generator:
+    """Return a random stream that depends only on the seed and these numbers."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=numbers))
 
 
 def bundles(batches: list[range], size: int) -> list[list[range]]:
-    """Batches that are sent to a worker together."""
+    """Group the batches into lists that are each sent to a worker at once."""
     return [batches[start : start + size] for start in range(0, len(batches), size)]
 
 
@@ -38,9 +39,9 @@ def run_batches(task: Task[Done], batches: list[range]) -> list[tuple[range, Don
         return [(numbers, task(numbers)) for numbers in batches]
 
 
-_TRIAL_SECONDS = 0.1  # Long enough to tell the pace.
-_WORTH_A_POOL_SECONDS = 2.0  # Twice what it takes to start one.
-_SECONDS_PER_BUNDLE = 0.15
+_TRIAL_SECONDS = 0.1  # Long enough to measure the pace.
+_MIN_SECONDS_FOR_POOL = 2.0  # Twice what it takes to start a pool.
+_SECONDS_PER_BUNDLE = 0.15  # Long enough that sending a bundle costs little.
 _BUNDLES_PER_WORKER = 2  # So that it has the next at hand while this process is busy.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -48,38 +49,41 @@ _received: list[Task[Any]] = []  # In a worker: the task, which is sent only onc
 
 
 def on_this_machine(task: Task[Done], batches: list[range], jobs: int | None) -> Finished[Done]:
+    """Run the batches in this process, and start a pool once the rest looks long enough."""
     started = time.perf_counter()
     for done, numbers in enumerate(batches, 1):
         yield from run_batches(task, [numbers])
         elapsed = time.perf_counter() - started
         seconds_left = elapsed / done * (len(batches) - done)
-        if elapsed > _TRIAL_SECONDS and seconds_left > _WORTH_A_POOL_SECONDS:
-            jobs = jobs or core_count()
+        if elapsed > _TRIAL_SECONDS and seconds_left > _MIN_SECONDS_FOR_POOL:
+            jobs = jobs or _core_count()
             if jobs > 1:
                 bundle_size = max(int(_SECONDS_PER_BUNDLE * done / elapsed), 1)
                 yield from _in_pool(task, bundles(batches[done:], bundle_size), jobs)
                 return
 
 
-def core_count() -> int:
+def _core_count() -> int:
     import joblib
 
     return int(joblib.cpu_count())
 
 
 def _in_pool(task: Task[Done], work: list[list[range]], jobs: int) -> Finished[Done]:
-    """This process is one of the jobs, so no time is lost while the others start."""
+    """Run the work in a pool. This process counts as a job, and works while the others start."""
     from joblib.externals.loky import ProcessPoolExecutor
     from joblib.externals.loky.backend.reduction import dumps
 
     workers = min(jobs - 1, len(work))
-    shipment = bytes(dumps(task))
-    pool = ProcessPoolExecutor(workers, initializer=_receive, initargs=(shipment,), env=_ONE_THREAD)
+    pickled_task = bytes(dumps(task))
+    pool = ProcessPoolExecutor(
+        workers, initializer=_receive, initargs=(pickled_task,), env=_ONE_THREAD
+    )
     waiting = deque(work)
     sent: set[Future[list[tuple[range, Done]]]] = set()
     try:
         while waiting or sent:
-            with _deaf_to_interrupts():
+            with _ignoring_interrupts():
                 while waiting and len(sent) < _BUNDLES_PER_WORKER * workers:
                     sent.add(pool.submit(_run_received, waiting.popleft()))
             if waiting:
@@ -95,8 +99,8 @@ def _in_pool(task: Task[Done], work: list[list[range]], jobs: int) -> Finished[D
         pool.shutdown(kill_workers=True)
 
 
-def _receive(shipment: bytes) -> None:
-    _received.append(pickle.loads(shipment))
+def _receive(pickled_task: bytes) -> None:
+    _received.append(pickle.loads(pickled_task))
 
 
 def _run_received(batches: list[range]) -> list[tuple[range, Any]]:
@@ -104,8 +108,8 @@ def _run_received(batches: list[range]) -> list[tuple[range, Any]]:
 
 
 @contextlib.contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Processes started meanwhile inherit this, so that only their parent answers Ctrl-C."""
+def _ignoring_interrupts() -> Iterator[None]:
+    """Ignore Ctrl-C. Processes started meanwhile inherit that, so only their parent responds."""
     if threading.current_thread() is not threading.main_thread():
         yield  # Only the main thread may set a handler.
         return
@@ -116,19 +120,20 @@ def _deaf_to_interrupts() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
 
 
-_USUAL_MOST = 4  # Each holds a block, and memory is to stay bounded on any machine.
+_DEFAULT_MAX_THREADS = 4  # Each holds a block, so this bounds the memory on any machine.
 _QUEUED_PER_THREAD = 2
 
 
 def in_threads(task: Task[Done], batches: list[range], jobs: int | None) -> Finished[Done]:
-    threads = min(jobs or min(os.cpu_count() or 1, _USUAL_MOST), len(batches))
+    """Run the batches in threads, which suits work that is mostly reading and array operations."""
+    threads = min(jobs or min(os.cpu_count() or 1, _DEFAULT_MAX_THREADS), len(batches))
     if threads <= 1:
         for numbers in batches:
             yield from run_batches(task, [numbers])
         return
     pool = ThreadPoolExecutor(threads)
     running: deque[Future[list[tuple[range, Done]]]] = deque()
-    # Readers set filters for a while, and threads may restore each other's out of turn.
+    # Readers change the warning filters briefly, and threads may restore them out of order.
     with warnings.catch_warnings():
         try:
             for numbers in batches:

@@ -1,4 +1,4 @@
-"""Run numbered jobs wherever the user asked, with identical results."""
+"""Run numbered jobs on this machine or on a cluster, with identical results either way."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -33,14 +33,14 @@ class Runner:
 
     @classmethod
     def refuse_options(cls, keywords: Keywords, uses: str) -> None:
-        """For a run with nothing to divide up."""
+        """Refuse the parallel options for a run with nothing to divide. `uses` would need them."""
         for name in given(ParallelKeywords, keywords):
             raise RobfitError(
                 f"{flag(name)} is for the work that {uses} divides up. Add that, or drop it."
             )
 
     def run(self, title: str, task: Task[Floats], count: int, batch_size: int = 1) -> Floats:
-        """The rows that the task gives for each batch, one under another."""
+        """Run the task on every batch, and stack the rows that it returns."""
         return np.concatenate(list(self.map_batches(title, task, count, batch_size)))
 
     def map_batches(
@@ -51,7 +51,10 @@ class Runner:
         batch_size: int = 1,
         run_locally: Local = on_this_machine,
     ) -> Iterator[Done]:
-        """In order. Batches have fixed bounds, so rounding cannot depend on who computes them."""
+        """Yield the task's result for each batch, in order.
+
+        Batches have fixed bounds, so rounding cannot depend on which worker computes them.
+        """
         from threadpoolctl import threadpool_limits
 
         starts = range(0, count, batch_size)
@@ -62,16 +65,16 @@ class Runner:
             from robfit.workflows.parallel.cluster import on_dask_workers
 
             finished = on_dask_workers(task, batches, self.scheduler)
-        early: dict[int, Done] = {}  # By their first numbers.
-        done = due = 0
+        waiting: dict[int, Done] = {}  # Results that arrived early, by their first job.
+        done = next_start = 0
         show_progress(title, done, count)
         with threadpool_limits(1), contextlib.closing(finished):
             for numbers, result in finished:
-                early[numbers.start] = result
+                waiting[numbers.start] = result
                 done += len(numbers)
                 show_progress(title, done, count)
                 if self.progress is not None:
                     self.progress(done, count)
-                while due in early:
-                    yield early.pop(due)
-                    due += batch_size
+                while next_start in waiting:
+                    yield waiting.pop(next_start)
+                    next_start += batch_size

@@ -30,7 +30,7 @@ def test_many_cores_give_one_cores_result(monkeypatch):
     expected = bootstrap(jobs=1), simulation(jobs=1), groups(jobs=1)
     robfit.bootstrap("star", method="ols", reps=3, jobs=2)
     assert not pools
-    monkeypatch.setattr(local, "_WORTH_A_POOL_SECONDS", 0)
+    monkeypatch.setattr(local, "_MIN_SECONDS_FOR_POOL", 0)
     monkeypatch.setattr(local, "_TRIAL_SECONDS", 0)
     assert (bootstrap(jobs=2), simulation(jobs=2), groups(jobs=2)) == expected
     assert len(pools) == 3

@@ -4,15 +4,15 @@ import pytest
 
 import robfit
 from robfit.data.source import Source
-from robfit.data.text.encoding import survey_bytes
+from robfit.data.text.encoding import scan_bytes
 from robfit.options.reading import ReadOptions
 
 HALF = b"1.25,3.5\n" * 600_000
 
 
-def survey(tmp_path, content, **options):
+def scan(tmp_path, content, **options):
     (tmp_path / "large").write_bytes(content)
-    return survey_bytes(Source("large", tmp_path / "large"), ReadOptions.of(options))
+    return scan_bytes(Source("large", tmp_path / "large"), ReadOptions.of(options))
 
 
 @pytest.mark.parametrize(
@@ -20,7 +20,7 @@ def survey(tmp_path, content, **options):
     [(b"a", True, False), (b"\xe9", False, False), (b"\0", True, True)],
 )
 def test_one_odd_byte_is_seen(tmp_path, middle, is_utf8, has_nul):
-    found = survey(tmp_path, HALF + middle + HALF + b"\r\n\n")
+    found = scan(tmp_path, HALF + middle + HALF + b"\r\n\n")
     assert (found.lines, found.is_utf8, found.has_nul) == (1_200_000, is_utf8, has_nul)
 
 
@@ -29,4 +29,4 @@ def test_one_odd_byte_is_seen(tmp_path, middle, is_utf8, has_nul):
 )
 def test_the_limits_hold(tmp_path, middle, options):
     with pytest.raises(robfit.RobfitError, match=next(iter(options))):
-        survey(tmp_path, HALF + b"1" * middle + HALF, **options)
+        scan(tmp_path, HALF + b"1" * middle + HALF, **options)
