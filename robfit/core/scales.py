@@ -204,7 +204,7 @@ def robust_z_scores(values: Floats) -> Floats:
 MAX_SEPARATED_SHARE = 0.3  # A larger group is not a tail but part of the bulk.
 _MIN_GAP = 1.0  # A gap is at least this many standard deviations wide...
 _MIN_RELATIVE_GAP = 0.5  # ...and this share of its distance from the median, as tails thin out.
-_ROWS_PER_STRAY = 200  # A gap may hold one row in so many.
+_ROWS_PER_STRAY = 200  # A gap may hold one row in so many, which then count as beyond it.
 _MIN_DISTINCT = 5  # A bulk with fewer distinct values is discrete, so its gaps mean nothing.
 
 

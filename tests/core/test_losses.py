@@ -42,3 +42,29 @@ def test_textbook_constants():
     omegas = (0.405, 0.525, 0.628, 0.721)
     efficiencies = [losses.efficiency_of(losses.Sech(1 / omega)) for omega in omegas]
     assert efficiencies == pytest.approx([0.95, 0.9, 0.85, 0.8], abs=2e-3)
+
+
+@pytest.mark.parametrize("family", [*FAMILIES, losses.Squares])
+def test_rho_sums_are_the_total_and_its_fall_with_log_scale(family):
+    loss = family(1.0 if family is losses.Squares else 1.3)
+    residuals, step = np.linspace(-9, 12, 40), 1e-6
+    total, fall = loss.rho_sums(residuals, 2.0)
+    below, above = (loss.rho(residuals / (2 * np.exp(one))).sum() for one in (-step, step))
+    assert total == pytest.approx(loss.rho(residuals / 2).sum())
+    assert fall == pytest.approx((below - above) / (2 * step), rel=1e-6)
+
+
+def test_normal_expectations_with_closed_forms():
+    for cached in (losses._legendre_rule, losses.weighted_normal_variance, losses.efficiency_of):
+        cached.cache_clear()
+    welsh = losses.Welsh(2.0)
+    assert losses.normal_expectation(welsh, lambda u: u**4) == pytest.approx(3)
+    assert losses.weighted_normal_variance(welsh) == pytest.approx(1 / (1 + 1 / 4))
+    assert losses.efficiency_of(welsh) == pytest.approx((1 + 2 / 4) ** 1.5 / (1 + 1 / 4) ** 3)
+
+
+def test_tuning_constants_with_closed_forms():
+    for cached in (losses.with_breakdown, losses.with_efficiency):
+        cached.cache_clear()
+    assert losses.with_breakdown(losses.Welsh, 0.2).c == pytest.approx(4 / 3)
+    assert losses.with_efficiency(losses.Welsh, 1.5**1.5 / 1.25**3).c == pytest.approx(2)

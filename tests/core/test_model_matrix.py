@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from robfit.core import model_matrix
 from robfit.core.factors import NO_COLUMN, AbsorbingMatrix, Factor, FactorMatrix
@@ -64,3 +65,41 @@ def test_approximate_leverages_are_near_among_well_linked_levels(monkeypatch):
     x, array = made([25, 20])
     exact = np.diag(array @ np.linalg.pinv(array))
     np.testing.assert_allclose(Projection.of(x).leverages(), exact, atol=0.04)
+
+
+def test_approximate_leverages_treat_the_smaller_factors_effects_as_uncorrelated(monkeypatch):
+    monkeypatch.setattr(model_matrix, "MAX_INVERTED_LEVELS", 0)
+    x, array = made([25, 20])
+    larger, smaller = array[:, 2:27], array[:, 27:]
+    hat = larger @ np.linalg.pinv(larger)
+    within = smaller - hat @ smaller
+    expected = np.diag(hat) + (within**2 / (within**2).sum(axis=0)).sum(axis=1)
+    assert_allclose(Projection.of(x).absorption.levels.leverages(), expected)
+
+
+@pytest.mark.parametrize("counts", [[5], [5, 4]])
+def test_a_hessian_may_have_some_negative_weights_but_no_negative_level(counts):
+    x, array = made(counts)
+    weights = np.where(np.arange(N) % 10, 1, -0.5)
+    right = array.T @ np.arange(N)
+    coef = Projection.if_definite(x, weights).solve(right)
+    assert_allclose(array.T * weights @ array @ coef, right)
+    assert Projection.if_definite(x, np.where(x.factors[-1].codes == 0, -1.0, 1)) is None
+
+
+def test_a_column_that_the_factors_explain_is_left_exactly_zero():
+    x, array = made([7, 5])
+    explained = array[:, 2:] @ np.sqrt(np.arange(12))
+    columns = np.column_stack([explained, explained + 1e-6 * array[:, 0]])
+    left = Projection.of(x, np.linspace(1e-9, 1e-8, N)).absorption.residualize(columns)
+    assert not left[:, 0].any()
+    assert left[:, 1].all()
+
+
+def test_squared_norms_over_several_blocks(monkeypatch):
+    monkeypatch.setattr(model_matrix, "_BLOCK_VALUES", 100)
+    x, array = made([7])
+    transform = np.random.default_rng(1).normal(size=(9, 3))
+    assert_allclose(
+        model_matrix.squared_norms(x, transform), ((array @ transform) ** 2).sum(axis=1)
+    )

@@ -83,6 +83,7 @@ def test_lts_is_the_exhaustive_minimum():
 
 
 @pytest.mark.parametrize("options", [{}, {"raw": True}, {"breakdown": 0.25}])
+@pytest.mark.slow
 def test_lts_scale_is_unbiased_in_small_samples(options):
     fits = (robfit.fit(linear_data(20, seed=seed), "y", "lts", **options) for seed in range(150))
     assert np.mean([fit.summary["scale"] for fit in fits]) == pytest.approx(1, abs=0.08)
