@@ -51,7 +51,7 @@ _SHOWN_LETTERS = 8
 
 
 def figure_of(result: Result) -> Figure:
-    return _finished(_FIGURES[type(result)](result))
+    return _FIGURES[type(result)](result)
 
 
 def _finished(figure: Figure) -> Figure:
@@ -68,7 +68,7 @@ class Image(NamedTuple):
 
 
 def image(result: Result, file_format: str) -> Image:
-    return rendered(partial(_FIGURES[type(result)], result), file_format)
+    return rendered(partial(figure_of, result), file_format)
 
 
 def rendered(draw: Callable[[], Figure], file_format: str) -> Image:

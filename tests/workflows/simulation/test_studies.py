@@ -1,4 +1,4 @@
-"""Quick, seeded versions of the published studies."""
+"""The data that each study draws and, marked slow, its agreement with the published results."""
 
 import numpy as np
 import pytest
@@ -6,9 +6,11 @@ from helpers import linear_data
 
 import robfit
 from robfit.data.datasets import perturbation_design
-from robfit.workflows.simulation.studies import STUDIES
+from robfit.workflows.simulation.run import Plan
+from robfit.workflows.simulation.studies import STUDIES, outlier_count
 
 
+@pytest.mark.slow
 def test_heavy_tails():
     published = [0.2178, 0.2452, 0.2049, 0.0411, 0.0538, 0.0409, 0.0414, 0.0322, 0.0325]
     results = robfit.simulate("heavy-tails", n=150, contamination=0.2, reps=500, jobs=1).results
@@ -16,6 +18,7 @@ def test_heavy_tails():
     assert summed.tolist() == pytest.approx(published, rel=0.2)
 
 
+@pytest.mark.slow
 def test_telbs_holds_at_40_percent_bad_leverage():
     settings = {"n": 30, "direction": "x", "contamination": "40%", "reps": 150, "jobs": 1}
     results = robfit.simulate("magnified", methods="telbs,mm", **settings).results
@@ -24,12 +27,14 @@ def test_telbs_holds_at_40_percent_bad_leverage():
     assert errors["mm"] > 2
 
 
+@pytest.mark.slow
 def test_perturbation():
     settings = {"magnitude": "medium", "contamination": 0.25, "as_published": True, "reps": 60}
     results = robfit.simulate("perturbation", **settings).results
     assert results[results["term"] == "x1"]["rmse"].tolist() == pytest.approx([5.25, 3.48], rel=0.5)
 
 
+@pytest.mark.slow
 def test_contaminated_normal_and_its_monte_carlo_error():
     settings = {"n": 30, "coefficients": 2, "contamination": 0.2, "reps": 2000, "jobs": 1}
     slope = robfit.simulate("contaminated-normal", methods="ols", **settings).results.iloc[1]
@@ -53,6 +58,7 @@ def test_own_design(direction):
     assert result.findings[0].startswith("mm holds up best")
 
 
+@pytest.mark.slow
 def test_mixture_study():
     results = robfit.simulate("mixture", example=1, n=200, scenario=5, reps=12, jobs=1).results
     cat, mle = (results.query(f"method == '{m}' and term != 'proportion'") for m in ("cat", "mle"))
@@ -133,9 +139,98 @@ def test_refusals(study, settings, message):
         robfit.simulate(study, **settings)
 
 
+@pytest.mark.slow
 def test_own_weights_shape_the_noise():
     data = linear_data(200, 0).assign(w=[1, 100] * 100)
     scale = robfit.fit(data, "y", weights="w").summary["scale"]
     settings = {"weights": "w", "contamination": 0, "reps": 400, "jobs": 1}
     results = robfit.simulate(data, "y", "ols", **settings).results
     assert results["mse"][0] == pytest.approx(scale**2 / data.w.sum(), rel=0.2)
+
+
+class FixedDraws:
+    """A generator that gives each distribution's mean plus one standard deviation, or its top.
+
+    It contaminates the first rows, and chooses the last item of any list.
+    """
+
+    def normal(self, mean=0, sd=1, size=None):
+        return np.full(size, float(mean + sd))
+
+    def standard_normal(self, size):
+        return np.ones(size)
+
+    def uniform(self, low, high, size):
+        return np.full(size, float(high))
+
+    def random(self, size):
+        return np.arange(size) / size
+
+    def permutation(self, n):
+        return np.arange(n)
+
+    def choice(self, items, size=None, p=None):
+        last = items - 1 if isinstance(items, int) else items[-1]
+        return last if size is None else np.full(size, last)
+
+
+def fixed_draw(study, **cell):
+    cell |= study.derived(cell)
+    return study.draw(cell, study.truth(cell), FixedDraws())
+
+
+@pytest.mark.parametrize(
+    ("study", "cell", "clean", "contaminated"),
+    [
+        ("heavy-tails", {"contamination": 0.1}, 2 + 4 * 2 + 1, 10 + 50**0.5),
+        ("magnified", {"contamination": 0.1, "direction": "y"}, 1 + 3 + 3 + 1, 800),
+        ("contaminated-normal", {"contamination": 0.1, "coefficients": 3}, 2.38, 1.38 + 4),
+        # The line is 1 + 3 x1 + x2, sigma is 2, and outliers have x = 2 and a shift of 13.
+        ("mixture", {"example": 1, "scenario": 4}, 5 + 2, 9 + 2 * 14),
+    ],
+)
+def test_the_target_follows_the_published_formula(study, cell, clean, contaminated):
+    target = fixed_draw(STUDIES[study], n=20, **cell).target
+    assert target == pytest.approx([contaminated] * 2 + [clean] * 18)
+
+
+def test_perturbation_shifts_the_target_after_computing_it():
+    draw = fixed_draw(STUDIES["perturbation"], n=40, magnitude="small", contamination=0.05)
+    shifts = draw.target - (80.05 + perturbation_design() @ [-16, 12, -2])
+    assert shifts == pytest.approx([10] * 2 + [0] * 38, abs=1e-9)
+
+
+def test_counts_of_outliers_round_halves_up():
+    assert [outlier_count(10, share) for share in (0.04, 0.05, 0.14, 0.25)] == [0, 1, 1, 3]
+
+
+@pytest.fixture
+def own_study(monkeypatch):
+    """The study that `simulate` builds on weighted data, the data, and their MM fit."""
+    data = linear_data(40, 1).assign(w=[1, 4] * 20)
+    studies, plan = [], Plan.of
+    monkeypatch.setattr(
+        Plan, "of", lambda study, *rest: studies.append(study) or plan(study, *rest)
+    )
+    robfit.simulate(data, "y", "ols", weights="w", reps=2, contamination=0)
+    return studies[0], data, robfit.fit(data, "y", weights="w")
+
+
+def test_own_data_get_errors_at_their_scale_and_outliers_far_away(own_study):
+    study, data, fit = own_study
+    draw = fixed_draw(study, n=40, direction="xy", contamination=0.05)
+    distances = np.r_[12, 12, np.zeros(38)]
+    errors = fit.summary["scale"] * (1 + distances) / np.sqrt(data.w)
+    assert draw.target == pytest.approx(fit.rows["fitted"] + errors)
+    sd = (data.x1 - data.x1.median()).abs().median() / 0.67449
+    assert draw.predictors[:, 0] == pytest.approx(data.x1 + distances * sd, rel=1e-4)
+
+
+@pytest.mark.parametrize(("n", "distinct"), [(39, [39]), (80, range(20, 41))])
+def test_own_rows_repeat_only_if_more_are_asked_for(own_study, n, distinct):
+    study, *_ = own_study
+    cell = {"n": n, "direction": "y", "contamination": 0}
+    draw = study.draw(cell, study.truth(cell), np.random.default_rng(0))
+    assert len(np.unique(draw.predictors)) in distinct
+    with pytest.raises(robfit.RobfitError, match="at least 4"):
+        study.settings["n"].kind.check("n", 3)

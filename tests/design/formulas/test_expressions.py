@@ -3,6 +3,7 @@ import pytest
 from helpers import codes, dataset, estimates, linear_data, reference
 
 import robfit
+from robfit.design.formulas.expressions import Expression
 from robfit.design.formulas.transforms import ELEMENTWISE
 
 R, MORE = reference("r")["data"], reference("more_r")
@@ -118,3 +119,39 @@ def test_without_an_intercept_only_the_first_factor_keeps_all_its_levels():
     result = robfit.fit(data, formula="y ~ 0 + g + h", method="ols")
     assert result.terms.term.tolist() == ["g[T.a]", "g[T.b]", "h[T.v]", "h[T.w]"]
     assert not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("log(poly(x, 2))", "cannot stand inside"),
+        ("I(1 + C(x))", "cannot stand inside"),
+        ("poly(x, 0)", "whole number from 1 to 100"),
+        ("poly(x, 101)", "whole number from 1 to 100"),
+        ("poly(x, 2.0)", "whole number from 1 to 100"),
+        ("relevel(g, 2)", "with the level in quotes"),
+    ],
+)
+def test_code_is_checked_before_it_is_evaluated(code, message):
+    with pytest.raises(robfit.RobfitError, match=message):
+        Expression(code)
+
+
+def test_a_comparison_may_stand_in_i_but_in_no_other_function():
+    found = [
+        Expression(code).is_comparison for code in ("x > 1", "I(x > 1)", "abs(x > 1)", "x + 1")
+    ]
+    assert found == [True, True, False, False]
+
+
+@pytest.mark.parametrize("code", ["relevel(factor(g), ref='b')", 'C(g, Treatment("b"))'])
+def test_a_factor_may_name_its_baseline(code):
+    factor = Expression(code)
+    assert (factor.columns, factor.baseline, factor.is_category) == (["g"], "b", True)
+
+
+@pytest.mark.parametrize("state", [{}, {"mean": np.nan}])
+def test_a_stored_state_must_be_complete(state):
+    assert Expression("center(x)").width([{"mean": 3.0}]) == 1
+    with pytest.raises(ValueError, match="incomplete"):
+        Expression("center(x)").width([state])

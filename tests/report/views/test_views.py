@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 from helpers import linear_data
 
+import robfit
+from robfit.report.blocks import Grid
+from robfit.report.views.rows import flagged_values_body
+
 
 def test_the_view_ends_with_findings(cli):
     shown = " ".join(cli("fit", "star").out.split())
@@ -104,3 +108,101 @@ def test_the_table_of_rows_shows_the_values_that_json_has(cli):
     for heading, field in fields.items():
         shown = [float(row[headings.index(heading)]) for row in cells]
         assert shown == pytest.approx([row[field] for row in rows], abs=0.0051)
+
+
+@pytest.mark.parametrize(
+    ("command", "shown", "absent"),
+    [
+        ("fit star -m ols", "p-value", "least sq."),
+        ("fit star -m ols --no-intercept", "uncentred R-squared", "robust"),
+        ("fit star", "robust R-squared", "were not checked"),
+        ("check star", "ok Curvature.", "FAIL Curvature"),
+        ("diagnose stackloss", "Cook's", "label"),
+        ("diagnose brain", "label observed", "Cook's"),
+        ("diagnose brain --all", "Cook's", "more not shown"),
+        ("diagnose stackloss", "observed fitted", "more not shown"),
+        ("mixture tone -m mle --all", "component proportion", "more not shown"),
+    ],
+)
+def test_what_a_view_leaves_out(cli, command, shown, absent):
+    text = squeezed(cli(*command.split()))
+    assert shown in text
+    assert absent not in text
+
+
+@pytest.fixture
+def slips(cli):
+    """300 rows, of which the last 60 have a target that is ten times too large."""
+    data = linear_data(300, 1, noise=0.1)
+    data["y"] = (data.y + 20).round(2)
+    data.loc[240:, "y"] *= 10
+    data.to_csv("slips.csv", index=False)
+    data[:240].to_csv("sound.csv", index=False)
+    return data
+
+
+@pytest.mark.parametrize(
+    ("command", "hidden"),
+    [
+        ("compare slips.csv -y y --methods mm,mm:efficiency=0.85", range(40, 50)),
+        ("mixture slips.csv -y y -m tle -k 1 --trim 0.2", [250]),
+        ("predict model.json slips.csv", [250]),
+    ],
+)
+def test_the_rows_that_are_not_shown_are_counted(cli, slips, command, hidden):
+    cli("fit", "sound.csv", "-y", "y", "--save", "model.json")
+    assert int(re.search(r"(\d+) more not shown", cli(*command.split()).out)[1]) in hidden
+
+
+def test_predictions_list_the_flagged_rows_and_then_the_others(cli, slips):
+    cli("fit", "sound.csv", "-y", "y", "--save", "model.json")
+    slips[180:242].to_csv("new.csv", index=False)
+    shown = cli("predict", "model.json", "new.csv", "--level", "0.9", "--cutoff", "9").out
+    rows = [int(row) for row in re.findall(r"^ *(\d+)  ", shown, re.MULTILINE)]
+    assert (sorted(rows[:2]), rows[2:50]) == ([61, 62], list(range(1, 49)))
+    assert "90% intervals: conf for the line" in shown
+
+
+def test_several_suspect_cells_get_a_table(cli, slips):
+    for count, has_table in ((1, False), (2, True)):
+        slips[: 240 + count].to_csv("few.csv", index=False)
+        shown = squeezed(cli("diagnose", "few.csv", "-y", "y", "--cutoff", "9"))
+        assert ("row suspect is would fit slip" in shown) == has_table
+
+
+def test_a_page_shows_the_flagged_rows_own_cells(slips):
+    data = slips.assign(remark=["r" * 40, "s" * 41] * 150)
+    result = robfit.diagnose(data, "y", predictors="x1", cutoff=9)
+    (grid,) = (block for block in flagged_values_body(result) if isinstance(block, Grid))
+    columns = {column.heading: column for column in grid.columns}
+    assert set(columns["remark"].cells) == {"r" * 40, "s" * 40 + "..."}
+    assert (columns["y"].numeric, columns["remark"].numeric) == (True, False)
+    assert (len(columns["y"].marked), columns["remark"].marked) == (len(columns["y"].cells), set())
+
+
+def test_a_model_of_the_spread_shows_its_range(cli):
+    """The errors are +-1 in one group and +-5 in the other."""
+    signs = np.resize([1, 1, -1, -1], 200) * np.linspace(0.9, 1.1, 200)
+    data = linear_data(200, 1, noise=0).assign(g=["a", "b"] * 100)
+    data.assign(y=data.y + signs * np.resize([1, 5], 200)).to_csv("g.csv", index=False)
+    shown = squeezed(cli("fit", "g.csv", "-y", "y", "--spread", "g"))
+    low, high = map(float, re.search(r"own scale, from (\S+) to (\S+), by g\.", shown).groups())
+    assert 0.8 < low < 2
+    assert 4 < high / low < 6
+
+
+def test_a_simulation_shows_each_error_with_its_relative_precision(cli):
+    command = [
+        "simulate",
+        "heavy-tails",
+        "--n",
+        "10",
+        "--contamination",
+        "0",
+        "--methods",
+        "ols",
+        "--reps",
+        "5",
+    ]
+    first = cli(*command, "--format", "json").json["results"][0]
+    assert f"({first['mse_se'] / first['mse']:3.0%})" in cli(*command).out

@@ -4,14 +4,19 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from helpers import DATA, linear_data
+from matplotlib.figure import Figure
 
 import robfit
-from robfit.report.plots.images import figure_of
+from robfit.report.plots import load_matplotlib
+from robfit.report.plots.images import fallback_for, figure_of, finish_layout
+from robfit.report.plots.panels import label_points
 
 NASTY = "<script>document.title=1</script>$\\frac$"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -94,7 +99,9 @@ def test_the_report_marks_the_suspect_cell_among_the_rows_own_values(tmp_path):
 
 @pytest.mark.parametrize("name", ["hbk", "brain"])
 def test_labels_and_legends_cover_nothing(name):
-    for axes in figure_of(robfit.diagnose(name)).axes:
+    figure = figure_of(robfit.diagnose(name))
+    finish_layout(figure)
+    for axes in figure.axes:
         boxes = [label.get_window_extent() for label in axes.texts]
         assert len(boxes) >= 2
         assert all(box.count_overlaps(boxes) == 1 for box in boxes)
@@ -152,11 +159,93 @@ def test_flagged_rows_are_drawn_apart_and_fill_values_at_the_edge():
 
 def test_another_font_supplies_missing_letters():
     """matplotlib brings STIX, which has the script letters that its default font lacks."""
-    from matplotlib.figure import Figure
-
-    from robfit.report.plots.images import fallback_for
-
     figure = Figure()
     figure.suptitle("\N{MATHEMATICAL SCRIPT CAPITAL A}")
     families, missing = fallback_for(figure)
     assert (len(families), missing) == (1, "")
+
+
+def test_plain_letters_need_no_other_font_and_private_ones_have_none():
+    figure = Figure()
+    figure.suptitle("aé")
+    assert fallback_for(figure) == ([], "")
+    figure.suptitle("a\U0010fffd")
+    assert fallback_for(figure) == ([], "\U0010fffd")
+
+
+def labelled(points, count):
+    """Label the first `count` points on a unit square, and return the labels that found room."""
+    figure = Figure((5, 4), dpi=144)
+    axes = figure.add_subplot(xlim=(0, 1), ylim=(0, 1))
+    x, y = np.array(points).T
+    axes.scatter(x, y)
+    label_points(axes, x, y, {row: f"row {row}" for row in range(count)})
+    finish_layout(figure)
+    return list(axes.texts)
+
+
+@pytest.mark.parametrize(
+    ("points", "offset", "alignment"),
+    [
+        ([(0.5, 0.5)], (4, 2), ("left", "bottom")),
+        ([(0.92, 0.5)], (4, 2), ("left", "bottom")),  # It may overhang a little.
+        ([(0.99, 0.5)], (-4, 2), ("right", "bottom")),
+        ([(0.5, 0.99)], (4, -2), ("left", "top")),
+        ([(0.99, 0.99)], (-4, -2), ("right", "top")),
+        ([(0.01, 0.01), (0.9, 0.9)], (4, 2), ("left", "bottom")),
+        ([(0.5, 0.5), (0.55, 0.53)], (-4, 2), ("right", "bottom")),  # Another point is in the way.
+    ],
+)
+def test_a_label_takes_the_first_free_side(points, offset, alignment):
+    (label,) = labelled(points, 1)
+    assert (label.get_position(), (label.get_ha(), label.get_va())) == (offset, alignment)
+    assert label.get_visible()
+
+
+def test_at_most_eight_labels_are_shown():
+    labels = labelled([(0.5, row / 11) for row in range(1, 11)], 10)
+    assert [label.get_text() for label in labels] == [f"row {row}" for row in range(8)]
+
+
+def test_other_text_stays_where_it_is():
+    figure = Figure()
+    axes = figure.add_subplot()
+    axes.scatter([0], [0])
+    note = axes.annotate("note", (0, 0), (7, 7))
+    finish_layout(figure)
+    assert note.get_position() == (7, 7)
+
+
+def test_a_title_stands_just_above_its_legend():
+    figure = Figure(dpi=144)
+    axes = figure.add_subplot()
+    axes.plot([0], label="line")
+    title = axes.set_title("Title", loc="left")
+    legend = axes.legend(loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+    finish_layout(figure)
+    assert 0 < title.get_window_extent().y0 - legend.get_window_extent().y1 < 12
+
+
+@pytest.mark.parametrize(("high", "ticks"), [(8, 9), (8000, 5), (0.008, 5)])
+def test_long_tick_labels_are_fewer(high, ticks):
+    figure = Figure((8, 3))
+    axes = figure.add_subplot(xlim=(0, high))
+    finish_layout(figure)
+    assert len(axes.get_xticks()) == ticks
+
+
+def test_a_notebooks_backend_does_not_stop_a_plot(monkeypatch):
+    seen = []
+
+    def fake_import(*_):
+        seen.append(os.environ.get("MPLBACKEND"))
+        return matplotlib
+
+    matplotlib = type("Module", (), {"rcParams": {}})
+    monkeypatch.setattr("robfit.report.plots.import_extra", fake_import)
+    monkeypatch.setenv("MPLBACKEND", "inline")
+    load_matplotlib("A plot")  # It is imported already, so the variable does no harm.
+    monkeypatch.delitem(sys.modules, "matplotlib")
+    load_matplotlib("A plot")
+    assert seen == ["inline", None]
+    assert (os.environ["MPLBACKEND"], matplotlib.rcParams) == ("inline", {"backend": "inline"})

@@ -10,6 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import robfit
+from robfit.design.formulas.formula import expand, parse_formula
 
 RNG = np.random.default_rng(0)
 DATA = pd.DataFrame(RNG.uniform(1, 3, (200, 4)), columns=["x", "air flow", "Sepal.Length", "y"])
@@ -158,3 +159,32 @@ def test_any_name_is_a_name(name):
     data = {name: DATA.x, "y": 1 + 2 * DATA.x + 3 * np.exp(DATA.x)}
     result = robfit.fit(data, method="ols", formula=f"y ~ . + exp(`{name}`)")
     assert estimates(result) == pytest.approx([1, 2, 3])
+
+
+def test_braces_hold_arithmetic():
+    data = {"x": DATA.x, "y": (1 + 2 * DATA.x**2) / 3}
+    result = robfit.fit(data, method="ols", formula="{3 * y} ~ {x^2}")
+    assert estimates(result) == pytest.approx([1, 2])
+    with pytest.raises(robfit.RobfitError, match=r"cannot use '\{y\} \+ 10'"):
+        robfit.fit(data, formula="{y} + 10 ~ x")
+
+
+@pytest.mark.parametrize(
+    ("right", "warns"),
+    [
+        ("x + g - (g + h)", False),  # One of the two was there to remove.
+        ("g + h - (x + log(x)) + .", True),
+        ("x:g + x:h", False),
+        ("x:g:Sepal.Length + x:h:`air flow`", False),
+    ],
+)
+def test_which_formulas_warn(right, warns):
+    result = robfit.fit(DATA, method="ols", formula=f"y ~ {right}")
+    assert ("formula" in codes(result.warnings)) == warns
+
+
+def test_a_product_of_too_many_terms_is_refused_even_if_they_repeat():
+    """The 1,023 products of ten operands, times themselves, are the same 1,023 again."""
+    every = "*".join("abcdefghij")
+    with pytest.raises(robfit.RobfitError, match="too many terms"):
+        expand(parse_formula(f"y ~ ({every}):({every})"), lambda operand: operand, [])
