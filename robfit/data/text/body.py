@@ -257,7 +257,8 @@ def _ends_with_sums(table: Table) -> bool:
                     total = np.nansum(values[:-1])
                 if not abs(values[-1] - total) <= _SUM_TOLERANCE * abs(total):
                     return False
-            if total != 0 and np.count_nonzero(values[:-1]) >= _MIN_SUMMED_VALUES:
+            summed = np.count_nonzero(np.nan_to_num(values[:-1]))
+            if total != 0 and summed >= _MIN_SUMMED_VALUES:
                 nontrivial_sums += 1
     return nontrivial_sums > 1 or (nontrivial_sums == 1 and has_blank)
 
