@@ -1,10 +1,21 @@
-"""Single cells and names, as people write them."""
+"""Single cells, as people write them."""
+
+import math
+from decimal import Decimal
 
 import pytest
 
-from robfit.data.columns import read_dates
-from robfit.data.numbers import read_number
-from robfit.data.table import unique_names
+from robfit.data.numbers import (
+    cell_number,
+    format_number,
+    infer_decimal_mark,
+    is_missing,
+    is_number,
+    is_year,
+    read_marked_number,
+    read_number,
+    value_of,
+)
 
 
 @pytest.mark.parametrize(
@@ -24,13 +35,57 @@ def test_numbers(cell, values):
 
 
 @pytest.mark.parametrize("cell", ["10²", "1½", "--5", "(5", "-5-", "1,234.5e2", "1.2.3", "5 kg"])
-def test_what_is_no_number(cell):
+def test_what_is_not_a_number(cell):
     assert read_number(cell) is None
 
 
-def test_repeats_are_numbered_around_names_that_exist():
-    assert unique_names(["x", "x", "x.1", "x"]) == ["x", "x.2", "x.1", "x.3"]
+@pytest.mark.parametrize(
+    ("cell", "value", "unit"),
+    [("$5", 5, "$"), ("5 %", 5, "%"), ("-5.5", -5.5, ""), ("−inf", -math.inf, "")],
+)
+def test_signs_and_units(cell, value, unit):
+    assert (value_of(read_number(cell), "."), read_number(cell).unit) == (value, unit)
 
 
-def test_two_digit_years_turn_at_1969():
-    assert read_dates(["01/01/70", "31/12/69", "01/01/00"], "dmy").tolist() == [0, -1, 10957]
+def test_which_cells_are_numbers():
+    cells = ["12", "1,5", "1" * 400, "1" * 401, "", "12*"]
+    assert list(map(is_number, cells)) == [True, True, True, False, False, False]
+    assert [value_of(read_marked_number(cell), ".") for cell in ("12", "12*")] == [12, 12]
+
+
+def test_only_three_decimals_are_ambiguous():
+    assert [read_number(cell).is_ambiguous for cell in ("1,234", "1,23", "12")] == [
+        True,
+        False,
+        False,
+    ]
+    assert math.isnan(value_of(read_number("1,23"), "."))
+    assert math.isnan(value_of(None, "."))
+
+
+def test_a_typed_number_ignores_the_decimal_mark():
+    assert [value_of(cell_number(cell), ",") for cell in (1.125, Decimal("1.125"), " 1.125")] == [
+        1.125,
+        1.125,
+        1125,
+    ]
+    assert cell_number(True) is None
+    assert [format_number(value) for value in (2.0, 0.1, 1e22)] == ["2", "0.1", "1e+22"]
+
+
+def test_years():
+    cells = ["1599", "1600", "2200", "2201", "02000", "20.0"]
+    assert [cell for cell in cells if is_year(cell)] == ["1600", "2200"]
+
+
+def test_missing_cells():
+    cells = [" N/A ", "-", "***", "gone", "*a", "0"]
+    assert [cell for cell in cells if is_missing(cell, frozenset({"gone"}))] == cells[:4]
+
+
+@pytest.mark.parametrize(
+    ("cells", "mark"),
+    [("1,5 2,5 3.5", ","), ("1,5 3.5", "."), ("1,5 2.5 3.5", "."), ("1,500 7 word", None)],
+)
+def test_the_decimal_mark_is_the_one_that_more_cells_need(cells, mark):
+    assert infer_decimal_mark(map(read_number, cells.split())) == mark

@@ -9,7 +9,7 @@ import pytest
 from helpers import codes, linear_data
 
 import robfit
-from robfit.data import limits
+from robfit.data.parts import concat_frames, find_parts
 
 
 @pytest.fixture
@@ -111,12 +111,19 @@ def test_a_file_may_have_a_patterns_name(data):
     assert "part" not in robfit.diagnose("all[1].csv", "y").rows
 
 
-@pytest.mark.parametrize("name", ["whole.csv", "parts", "whole.parquet"])
-def test_an_input_too_large_for_memory_is_told_of_stream(cli, data, name, monkeypatch):
-    data.to_parquet("whole.parquet")
-    monkeypatch.setattr(limits, "_ALWAYS_FREE_BYTES", 0)
-    monkeypatch.setattr(limits, "free_bytes", lambda: 1000)
-    assert "too large for memory" in (error := cli("fit", name, "-y", "y").err)
-    assert "With --stream" in error
-    monkeypatch.setattr(limits, "free_bytes", lambda: 4000)
-    assert "Fitting 60 rows in memory needs" in cli("fit", name, "-y", "y").err
+def test_the_note_names_the_first_and_last_parts(data):
+    assert "3 parts ('p1.csv' to 'p10.csv')" in find_parts("parts").notices()[0].message
+    assert "1 part ('p1.csv')" in find_parts("parts/p1.*").notices()[0].message
+
+
+def test_a_bundled_name_or_a_missing_file_has_no_parts(data):
+    Path("star").mkdir()
+    assert [find_parts(name) for name in ("star", "whole.csv", "missing.csv")] == [None] * 3
+
+
+def test_a_column_keeps_its_type_though_a_part_has_no_values():
+    dates, empty = pd.to_datetime(["2024-01-01"]), pd.Series([None], dtype=object)
+    first = pd.DataFrame({0: empty, 1: empty, 2: empty, 3: pd.Categorical(["a"])})
+    second = pd.DataFrame({0: [1.5], 1: dates, 2: [True], 3: [7]})
+    assert [dtype.kind for dtype in concat_frames([first, second]).dtypes] == ["f", "M", "O", "O"]
+    assert concat_frames([first, second])[3].dtype == object

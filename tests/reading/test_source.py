@@ -7,11 +7,14 @@ import tarfile
 import threading
 import zipfile
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 from helpers import linear_data
 
 import robfit
+from robfit.data.source import Source, open_source
+from robfit.options.reading import ReadOptions
 
 CSV = linear_data().to_csv(index=False)
 
@@ -83,3 +86,54 @@ def test_endless_packing_is_refused(tmp_path):
     (tmp_path / "data").write_bytes(content)
     with pytest.raises(robfit.RobfitError, match="packed many times"):
         robfit.fit(tmp_path / "data", "y")
+
+
+def test_four_layers_are_the_most(tmp_path):
+    content = CSV.encode()
+    for _ in range(4):
+        content = gzip.compress(content)
+    (tmp_path / "data").write_bytes(content)
+    assert open_source(str(tmp_path / "data"), ReadOptions.of({})).head(5) == b"x1,x2"
+
+
+def test_a_packed_parquet_file_is_unpacked_for_random_access(tmp_path):
+    content = linear_data().to_parquet()
+    (tmp_path / "plain").write_bytes(content)
+    (tmp_path / "packed").write_bytes(gzip.compress(content))
+    plain, packed = (
+        open_source(str(tmp_path / name), ReadOptions.of({})) for name in ("plain", "packed")
+    )
+    assert (plain.stored, packed.stored, packed.layers) == (tmp_path / "plain", content, ())
+
+
+def test_a_tar_is_measured_before_its_members_are_unpacked(tmp_path):
+    (tmp_path / "data").write_bytes(tarred(b"x" * 967))  # With 9 bytes of notes and two headers.
+    assert open_source(str(tmp_path / "data"), ReadOptions.of({"max_bytes": 2000})).layers
+    with pytest.raises(robfit.RobfitError, match="limit of 1,999 bytes"):
+        open_source(str(tmp_path / "data"), ReadOptions.of({"max_bytes": 1999}))
+
+
+def test_a_zip_with_no_file_or_with_a_password(tmp_path):
+    with zipfile.ZipFile(tmp_path / "data.zip", "w") as archive:
+        archive.mkdir("folder")
+    with pytest.raises(robfit.RobfitError, match="holds no file"):
+        robfit.fit(tmp_path / "data.zip", "y")
+    with zipfile.ZipFile(tmp_path / "data.zip", "a") as archive:
+        archive.writestr("a.csv", CSV)
+        archive.getinfo("a.csv").flag_bits |= 1
+    with pytest.raises(robfit.RobfitError, match="protected by a password"):
+        robfit.fit(tmp_path / "data.zip", "y")
+
+
+def test_damage_is_told_from_a_file_that_cannot_be_read(tmp_path):
+    with pytest.raises(robfit.RobfitError, match="Cannot read it: No such file"):
+        Source("it", tmp_path / "absent").head(1)
+    with pytest.raises(robfit.RobfitError, match="it is damaged"):
+        Source("it", b"plain", layers=(gzip.open,)).head(1)
+
+
+@pytest.mark.parametrize("stdin", [None, SimpleNamespace(isatty=lambda: True)])
+def test_nothing_is_piped(monkeypatch, stdin):
+    monkeypatch.setattr("sys.stdin", stdin)
+    with pytest.raises(robfit.RobfitError, match="Nothing is piped"):
+        robfit.fit("-", "y")

@@ -11,6 +11,8 @@ import pytest
 from helpers import codes, estimates, linear_data
 
 import robfit
+from robfit.data.formats.frames import from_arrow, named_index_fields, with_stored_index
+from robfit.options.reading import ReadOptions
 
 DATA = linear_data(40, noise=0.01).round(3)
 TRUTH = pytest.approx([1, 2, 3], abs=0.01)
@@ -116,3 +118,32 @@ def test_what_is_no_table(data, message):
 def test_single_values_make_one_row():
     rows = robfit.fit(DATA, "y").predict({"x1": 3, "x2": 1}).rows
     assert rows.fitted.tolist() == pytest.approx([10], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("index", "fields"),
+    [
+        (pd.Index([5, 9, 6], name="id"), (["id"], ["x"])),
+        (pd.Index([5, 9, 6]), ([], ["x"])),
+        (pd.RangeIndex(3), ([], ["x"])),
+    ],
+)
+def test_only_a_named_index_becomes_a_column(index, fields):
+    stored = pa.table(pd.DataFrame({"x": [1, 2, 3]}, index))
+    assert named_index_fields(stored.schema) == fields
+    assert from_arrow(stored, "it", ReadOptions.of({})).names == [*fields[0], "x"]
+
+
+@pytest.mark.parametrize(
+    ("index", "rows", "added"),
+    [
+        (pd.RangeIndex(3), 3, []),
+        (pd.RangeIndex(3, name="id"), 3, ["id"]),
+        (pd.RangeIndex(3, name="id"), 2, []),  # The range no longer fits the rows.
+        (pd.RangeIndex(3, name="x"), 3, ["__index_level_0__"]),
+        (pd.RangeIndex(1, 4), 3, ["__index_level_0__"]),
+    ],
+)
+def test_a_range_index_is_stored_if_it_holds_ids(index, rows, added):
+    stored = pa.table(pd.DataFrame({"x": [1, 2, 3]}, index))[:rows]
+    assert with_stored_index(stored).column_names == ["x", *added]

@@ -11,6 +11,8 @@ import pytest
 from helpers import codes, estimates, linear_data
 
 import robfit
+from robfit.data.read import read_table
+from robfit.options.reading import ReadOptions
 
 CODED = linear_data(30, 1, noise=0.01).assign(g=[1, 2] * 15)
 CODED["y"] += 5 * (CODED.g == 2)
@@ -92,3 +94,41 @@ def test_only_spss_needs_the_extra(cli, monkeypatch):
     assert estimates(robfit.fit("in.dta", "y")) == TRUTH
     with pytest.raises(robfit.RobfitError, match=r"pip install .*\[stats\]"):
         robfit.fit("in.sav", "y")
+
+
+def test_the_size_limit_counts_eight_bytes_for_each_cell(cli):
+    spss(pd.DataFrame({"x": [1.0] * 500, "y": 2.0}), "table", {}, compress=True)
+    assert read_table("table", ReadOptions.of({"max_bytes": 8000})).n == 500
+    with pytest.raises(robfit.RobfitError, match="limit of 7,999 bytes"):
+        read_table("table", ReadOptions.of({"max_bytes": 7999}))
+
+
+def test_sas_files_go_to_pandas_with_their_encoding(cli, monkeypatch):
+    """Nothing here can write a SAS file, so pandas' reader is replaced."""
+    Path("table").write_bytes(bytes(12) + b"\xc2\xea\x81\x60")
+    seen = []
+    monkeypatch.setattr(pd, "read_sas", lambda *_, encoding, format: seen.append(encoding) or CODED)
+    for options in ({"max_bytes": 720}, {"encoding": "cp1252"}):
+        assert read_table("table", ReadOptions.of(options)).names == ["x1", "y", "g"]
+    assert seen == ["infer", "cp1252"]
+    with pytest.raises(robfit.RobfitError, match="limit of 719 bytes"):
+        read_table("table", ReadOptions.of({"max_bytes": 719}))
+
+
+def test_an_encoding_needs_the_extra_and_suits_no_portable_file(cli, monkeypatch):
+    stata(CODED, "in.dta", LABELS)
+    pyreadstat.write_por(CODED, "in.por")
+    assert estimates(robfit.fit("in.dta", "y", encoding="utf-8")) == TRUTH
+    with pytest.raises(robfit.RobfitError, match="portable SPSS"):
+        robfit.fit("in.por", "y", encoding="utf-8")
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    with pytest.raises(robfit.RobfitError, match=r"^Reading 'in\.dta' needs pyreadstat"):
+        robfit.fit("in.dta", "y", encoding="utf-8")
+    Path("in.dta").write_bytes(b"<stata_dta>" + bytes(300))
+    with pytest.raises(robfit.RobfitError, match=r"damaged .* Or: Reading"):
+        robfit.fit("in.dta", "y")
+
+
+def test_labels_that_no_value_has_are_ignored(cli):
+    spss(CODED, "table", {"g": {9: "refused"}})
+    assert read_table("table", ReadOptions.of({})).column_notices == {}

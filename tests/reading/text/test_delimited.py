@@ -5,6 +5,7 @@ import gzip
 import io
 import sys
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,11 @@ import pytest
 from helpers import codes, estimates, linear_data
 
 import robfit
+from robfit.data.read import read_table
+from robfit.data.source import Source
+from robfit.data.text import delimited
+from robfit.data.text.encoding import Encoding
+from robfit.options.reading import ReadOptions, Usual
 
 
 def sample(n):
@@ -338,3 +344,114 @@ def test_a_sheets_numbers_are_never_thousands(tmp_path):
     data = pd.DataFrame({"x": x, "y": [f"{2 * value:.2f}".replace(".", ",") for value in x]})
     data.to_excel(tmp_path / "book.xlsx", index=False)
     assert estimates(robfit.fit(tmp_path / "book.xlsx", "y", "ols")) == pytest.approx([0, 2])
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(content, usual=None, **keywords):
+        (tmp_path / "data").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_table(
+            tmp_path / "data", replace(ReadOptions.of(keywords), usual=usual or Usual())
+        )
+
+    return run
+
+
+PLAIN = "x,y\n1,2\n3,4\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "is_direct"),
+    [
+        (PLAIN, {}, True),
+        ("A title, with a comma\n" + PLAIN + "5,\n", {}, True),
+        ('# "a\n# b\n' + PLAIN, {}, True),
+        (gzip.compress(PLAIN.encode()), {}, True),
+        ('x,n,y\n1,"a,b",2\n3,c,\n4,d,5\n', {}, True),
+        ("x;y\n1,5;2\n3,5;4\n", {}, True),
+        ("x;y\n1,500;2\n3,500;4\n", {"decimal": ","}, True),
+        (PLAIN, {"decimal": ","}, False),
+        (PLAIN.replace(",", " "), {}, False),
+        (PLAIN.replace("\n", "\r", 1), {}, False),
+        (PLAIN.encode("utf-16"), {}, False),
+        (PLAIN.replace("x", "é").encode("cp1252"), {}, False),
+        (PLAIN + "5,6\0\n", {}, False),
+        (PLAIN + "\n5,6\n", {}, False),
+        (PLAIN + ",\n5,6\n", {}, False),
+        (PLAIN + "5,$6\n", {}, False),
+    ],
+    ids=range(16),
+)
+def test_only_regular_text_goes_straight_to_the_parser(
+    read, monkeypatch, content, options, is_direct
+):
+    cleaned = read(content, **options)
+    monkeypatch.setattr(delimited, "_SMALL_FILE_BYTES", 0)
+    table = read(content, **options)
+    assert (isinstance(cleaned.lines, range), isinstance(table.lines, range)) == (False, is_direct)
+    assert (table.frame.equals(cleaned.frame), list(table.lines)) == (True, list(cleaned.lines))
+
+
+@pytest.mark.parametrize("rows", ["1,2,3\n4,5\n6,7,8\n", "1,2,3,,9\n" + "4,5,6\n" * 4])
+def test_the_direct_parse_hides_no_ragged_row(read, monkeypatch, rows):
+    monkeypatch.setattr(delimited, "_SMALL_FILE_BYTES", 0)
+    with pytest.raises(robfit.RobfitError, match="Ragged row"):
+        read("x,y,z\n" + rows, has_header=True, delimiter=",")
+
+
+def test_the_direct_parse_strips_padding_before_a_quote(read, monkeypatch):
+    monkeypatch.setattr(delimited, "_SMALL_FILE_BYTES", 0)
+    table = read('x, n\n1, "a"\n2, "b"\n')
+    assert (table.values(1).tolist(), table.lines) == (["a", "b"], range(2, 4))
+
+
+def test_the_decimal_mark_is_given_or_proved_or_else_the_usual_one(read):
+    assert read("x;y\n1,500;2\n", decimal=",").values(0).tolist() == [1.5]
+    assert read("x;y\n1,5;2\n").values(0).tolist() == [1.5]
+    contents = ["x;y\n1;2\n", "x;y\n1.5;2\n", "x,y\n1,2\n"]
+    assert [read(one, Usual(decimal=",")).decimal for one in contents] == [",", ".", None]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "queried"),
+    [
+        ("x;y\n1;1.200\n", {}, [1]),
+        ("x;y\n1;1.200\n", {"decimal": "."}, []),
+        ("x;y\n1.5;1.200\n", {}, []),
+        ("x;y\n1;1,200\n", {}, []),
+        ("x,y\n1,1.200\n", {}, []),
+    ],
+)
+def test_which_points_are_queried(read, content, options, queried):
+    assert list(read(content, **options).column_notices) == queried
+
+
+def test_cells_are_estimated_from_the_first_bytes(monkeypatch):
+    monkeypatch.setattr(delimited, "_SAMPLED_BYTES", 12)
+    assert delimited.estimate_cells(Source("it", b"1;2;3\n" * 50)) == 150
+
+
+@pytest.mark.parametrize(
+    ("content", "skipped", "count"),
+    [
+        ("\n\n" + "1234,5678\n" * 2000, 2, 250),
+        ("# c\n" * 7 + "1234,5678\n" * 2000, 0, 257),
+        ("# c\n" * 7 + "a,b\n" * 2000, 0, 1007),
+        ("# c\n" * 7 + ("a" * 200_000 + "\n") * 9, 0, 13),
+        (("a" * 50_000 + "\n") * 12, 0, 10),
+        ("sep=;\na;b\n", 1, 1),
+    ],
+    ids=range(6),
+)
+def test_the_head_is_just_long_enough_to_find_the_table(content, skipped, count):
+    head = delimited._read_head(Source("it", content.encode()), Encoding("utf-8"), 0)
+    assert (head.skipped, len(head.lines)) == (skipped, count)
+
+
+@pytest.mark.parametrize("small_file", [0, 999])
+def test_a_copy_lacks_only_the_rows_that_are_removed(read, monkeypatch, small_file):
+    monkeypatch.setattr(delimited, "_SMALL_FILE_BYTES", small_file)
+    origin = read("Title\nx,y\n1,2\n3,4\n5,6\n").origin
+    assert b"".join(origin.copy_without(np.array([1]))) == b"Title\nx,y\n1,2\n5,6\n"
+    origin = read("1,2\n3,4\n5,6\n", no_header=True).origin
+    assert b"".join(origin.copy_without(np.array([0]))) == b"3,4\n5,6\n"

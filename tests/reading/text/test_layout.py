@@ -13,6 +13,9 @@ from hypothesis import strategies as st
 import robfit
 from robfit.data.columns import Column
 from robfit.data.read import read_table
+from robfit.data.text.layout import NumberRow, find_layout
+from robfit.data.text.records import Splitter
+from robfit.data.text.shape import Shape
 from robfit.options.reading import ReadOptions
 
 YEARS = np.arange(1990, 2020)
@@ -242,3 +245,171 @@ def test_a_heading_may_read_like_prose(fit, header, delimiter, first):
 def test_a_level_that_spells_a_wanted_name_is_no_header(fit, first):
     body = "".join(f"y,{year},{level}\n" for year, level in zip(YEARS, LEVELS, strict=True))
     assert_whole(fit("agreed,year,y\n" + first + body, "y", "2"), "year")
+
+
+# The tests below call the layout's own functions. Their lines are written between bars.
+BLOCK = "|1.5,2.5,3.5|4.5,5.5,6.5|7.5,8.5,9.5" * 3
+SPACED_BLOCK = BLOCK.replace(",", " ")
+
+
+def records(text):
+    splitter = Splitter("," if "," in text.split("|")[-1] else " ")
+    return list(splitter.records(text.split("|"))), splitter.is_space_delimited
+
+
+def layout(text, hints=(), **keywords):
+    head, is_spaced = records(text)
+    return find_layout(head, "it", ReadOptions.of(keywords), hints, is_space_delimited=is_spaced)
+
+
+@pytest.mark.parametrize(
+    ("text", "hints", "names", "data_line"),
+    [
+        ("a,b,c|d,e,f" + BLOCK, [], "a,b,c", 3),
+        ("a,a,c|d,e,f" + BLOCK, [], "d,e,f", 3),
+        ("a,b,c||d,e,f" + BLOCK, [], "d,e,f", 4),
+        ("a,b,c||kg,m,s" + BLOCK, [], "a,b,c", 4),
+        ("a,b,c|title|d,e,f" + BLOCK, [], "d,e,f", 4),
+        ("# a,b,c|d,e,f" + BLOCK, [], "d,e,f", 3),
+        ("# a,b,c|# d,e,f" + BLOCK, [], "a,b,c", 2),
+        ("Sales by town,b,c|d,e,f" + BLOCK, [], "d,e,f", 3),
+        ("Sales by town,b,c|d,d,f" + BLOCK, [], "Sales by town,b,c", 3),
+        ("# a=1,b,c" + BLOCK, [], ",,", 2),
+        ("# a is b,c,d" + BLOCK, [], ",,", 2),
+        ("# a is b,c,d" + BLOCK, ["c"], "a is b,c,d", 2),
+        ("a=1,b,c" + BLOCK, [], "a=1,b,c", 2),
+        ("a,b,c," + BLOCK, [], "a,b,c,", 2),
+        ("a,b,c,d" + BLOCK, [], ",,", 2),
+        ("a,b" + BLOCK, [], ",,", 2),
+        ("a,b|1.5,2.5,|3.5,4.5,|5.5,6.5,", [], "a,b", 2),
+        ("Data: a,b,c" + BLOCK, [], "Data: a,b,c", 2),
+        ("#Data: a,b,c" + BLOCK, [], "a,b,c", 2),
+        ("Column names: a b c" + SPACED_BLOCK, [], "a,b,c", 2),
+        ("Data: a b c" + SPACED_BLOCK, [], "a,b,c", 2),
+        ('"Data: a" b, c' + SPACED_BLOCK, [], "a,b,,c", 2),
+        ("a b c|kg m" + SPACED_BLOCK, [], "a,b,c", 3),
+        ("a b c|kg x" + SPACED_BLOCK, [], ",,", 3),
+        ("a b c|BEGIN" + SPACED_BLOCK, [], "a,b,c", 3),
+        ('"it is" b c|' + SPACED_BLOCK, [], ",,", 3),
+        ('"it is" b c' + SPACED_BLOCK, [], "it is,b,c", 2),
+        # Wanted names.
+        ("a,b,c|d,e,f" + BLOCK, ["e"], "d,e,f", 3),
+        ("a,b,c||a,e,f" + BLOCK, ["a", "b"], "a,b,c", 4),
+        ("a,b,c||a,e,f" + BLOCK, ["a"], "a,e,f", 4),
+        ("# a,b,c|d,e,f" + BLOCK, ["b"], "a,b,c", 3),
+        ("# a=1,b,c|d,e,f" + BLOCK, ["b"], "d,e,f", 3),
+        ("# a,b|d,e,f" + BLOCK, ["b"], "d,e,f", 3),
+        ("b|d,e,f" + BLOCK, ["b"], "d,e,f", 3),
+        ("d,e,f|b" + BLOCK, ["b"], "b", 3),
+        ("title|7,9,8" + BLOCK, ["9"], "7,9,8", 3),
+        ("title|a,b,c|d,e,f|g,h,i", [], "a,b,c", 3),
+        ("title|a,b,c|d,e,f|g,h,i", ["e"], "d,e,f", 4),
+        # Row names.
+        ("a,b|p,1.5,2.5|q,3.5,4.5", [], ",a,b", 2),
+        ("a,b|1,1.5,2.5|2,3.5,4.5|10,3.5,4.5", [], ",a,b", 2),
+        ("a,b|2,1.5,2.5|1,3.5,4.5", [], ",,", 2),
+        ("a,b|1,1.5,2.5|1.5,3.5,4.5", [], ",,", 2),
+        ("a,b|p,1.5,2.5|p,3.5,4.5", [], ",,", 2),
+        ("a,b|p,1.5,2.5|2,3.5,4.5|r,3.5,4.5", [], ",,", 2),
+        ("a,b|p,1.5,|q,3.5,", [], "a,b", 2),
+        ("a,b|p,1.5,|q,3.5,4.5", [], ",a,b", 2),
+        ("a,b|p,1.5,2.5|q,3.5,4.5|7|r,3.5,4.5", [], ",,", 2),
+        # Rows under the header.
+        ("a,b,c|oops,," + BLOCK, [], "a,b,c", 2),
+        ("a,b,c|kg,m,s|oops,," + BLOCK, [], "a,b,c", 3),
+        ("a,b,c|kg,m,s|kg,m,s|note,," + BLOCK, [], "a,b,c", 5),
+        ("a,b,c|7,8" + BLOCK, [], "a,b,c", 2),
+        ("a,b,c|kg,m,s|1.5,2.5,3.5", [], "a,b,c", 3),
+        ("a,b,c|,2001,2002" + BLOCK, [], "a,b,c", 3),
+        ("a,b,c|2000,2001,2002" + BLOCK, [], "a,b,c", 2),
+        ("title|" * 15 + "a,b,c" + "|kg,m,s" * 21 + BLOCK * 5, [], "a,b,c", 37),
+    ],
+    ids=lambda value: value[:24] if isinstance(value, str) else "",
+)
+def test_the_header_and_the_first_line_of_data(text, hints, names, data_line):
+    found = layout(text, hints)
+    assert (",".join(found.names), found.data_line) == (names, data_line)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "data_line"),
+    [
+        ("title|a,b,c|d,e,f", {"no_header": True}, 2),
+        ("title|a,b,c" + BLOCK, {"no_header": True}, 2),
+        ("This is it" + SPACED_BLOCK, {"no_header": True}, 2),
+        ("a,b,c|d,e,f" + BLOCK, {"skip_rows": 1, "has_header": True}, 3),
+        ("a,b|p,1.5,2.5|q,3.5,4.5", {"skip_rows": 1}, 2),
+        ("1.5,oops,3.5" + BLOCK, {}, 1),
+    ],
+)
+def test_options_and_malformed_rows_set_the_first_line_of_data(text, options, data_line):
+    assert layout(text, **options).data_line == data_line
+
+
+def test_the_line_that_was_skipped_to_is_the_header_unless_it_is_a_title():
+    assert layout("a,a,c|d,e,f" + BLOCK, skip_rows=1).names == ["a", "a", "c"]
+    assert layout("x,y|a,b,c|p,1.5,2.5|q,3.5,4.5", skip_rows=1).names == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "code", "is_warning", "words"),
+    [
+        ("10,20,30" + BLOCK, {}, "numeric_header", False, "Line 1 holds numbers"),
+        ("2.5,3.5,4.5" + BLOCK, {"skip_rows": 1}, "numeric_header", True, "Line 1 holds numbers"),
+        (BLOCK[1:], {}, "no_header", False, "say has_header=True."),
+        ("title|more" + BLOCK, {}, "no_header", False, "say skip_rows=2, has_header=True."),
+        ("title|a,b,c|kg,m,s|kg,m,s" + BLOCK, {}, "units_row", False, "Lines 3 and 4 were"),
+        ("1,2,3|" * 2 + "|a,b,c" + BLOCK, {}, "preamble", False, "Skipped 2 rows"),
+        ("1,2,3|" * 3 + "|a,b,c" + BLOCK, {}, "preamble", True, "Skipped 3 rows"),
+        ("1,2,|" * 3 + "|a,b,c" + BLOCK, {}, "preamble", False, "Skipped 3 rows"),
+        ("1,2,3|title" + BLOCK, {}, "preamble", True, "Skipped 2 rows"),
+        ("7,8" + BLOCK, {}, "preamble", True, "Skipped 1 row"),
+        ("Version,8" + BLOCK, {}, "preamble", False, "Skipped 1 row"),
+    ],
+    ids=range(11),
+)
+def test_notices_about_the_layout(text, options, code, is_warning, words):
+    (found,) = (notice for notice in layout(text, **options).notices if notice.code == code)
+    assert found.is_warning == is_warning
+    assert words in found.message
+
+
+def test_the_words_that_may_recur_are_those_of_the_header_and_the_lines_beside_it():
+    found = layout("one|two|three|four|a,b,c|kg,m,s" + BLOCK)
+    assert found.heading_words == {"two", "three", "four", "a", "b", "c", "kg", "m", "s"}
+    assert layout("a,b,c,|p,1,2|q,3,4|r,5,6").numeric == [False, True, True, False]
+
+
+@pytest.mark.parametrize(
+    ("text", "is_series", "stands_apart", "are_headings"),
+    [
+        ("10,20,30" + BLOCK, True, True, True),
+        ("30,20,10" + BLOCK, True, True, True),
+        ("3,4,5" + BLOCK, True, True, False),  # Whole among fractions, but 3 could be a position.
+        ("10,20,40" + BLOCK, False, True, False),
+        ("10,10,10" + BLOCK, False, True, False),
+        ("2001,2002,2010" + BLOCK, True, True, True),
+        ("2001,2010,2002" + BLOCK, False, True, False),
+        ("x,10,20" + BLOCK, False, True, False),
+        ("4.5,5.5,6.5" + BLOCK, True, False, False),
+        ("4.5,5.5,99" + BLOCK, False, False, False),
+        ("5,6,7|1,1,1|9,9,9|2.5,2.5,2.5", True, False, False),
+        ("0.5,0.6,0.7" + BLOCK, True, True, False),
+    ],
+    ids=lambda value: value[:14] if isinstance(value, str) else "",
+)
+def test_a_first_row_of_numbers(text, is_series, stands_apart, are_headings):
+    (first, *below), _ = records(text)
+    row = NumberRow.of(first, below, Shape(below, 3, frozenset()))
+    assert (row.is_series, row.stands_apart, row.are_headings(3)) == (
+        is_series,
+        stands_apart,
+        are_headings,
+    )
+
+
+@pytest.mark.parametrize(("max_columns", "limit"), [(10, 10_000), (401, 10_025)])
+def test_a_file_far_wider_than_any_model_is_refused(max_columns, limit):
+    with pytest.raises(robfit.RobfitError, match=f"has {limit + 1:,} columns"):
+        layout("title|" + "," * limit + "x", max_columns=max_columns)
+    assert layout("," * (limit - 1) + "x|a|1,2|3,4|5,6", max_columns=max_columns).data_line == 3
