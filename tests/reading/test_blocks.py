@@ -30,7 +30,9 @@ def text_file(rows):
     return "t.csv"
 
 
-@pytest.mark.parametrize(("rows", "sizes"), [(11, [11]), (12, [9, 3]), (31, [9, 10, 12])])
+@pytest.mark.parametrize(
+    ("rows", "sizes"), [(11, [11]), (12, [9, 3]), (31, [9, 10, 12]), (32, [9, 10, 10, 3])]
+)
 def test_text_is_cut_between_rows_and_the_last_block_may_be_longer(rows, sizes):
     (segment,) = segments(text_file(rows))
     assert segment.estimated_rows() == pytest.approx(rows + 1)
@@ -84,7 +86,7 @@ def test_parquet_is_read_in_runs_of_row_groups_and_only_in_the_wanted_columns():
 
 def test_an_empty_part_is_skipped():
     Path(text_file(3)).with_name("empty.csv").touch()
-    assert len(segments(".")) == 1
+    assert [segment.source.stored.name for segment in segments(".")] == ["t.csv"]
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,8 @@ def test_what_holds_no_rows_is_passed_over(data):
         ("p4.csv", "x1,x2,y,code\n"),
     ):
         Path("parts", name).write_text(text)
+    Path("parts/_temporary").mkdir()
+    Path("parts/_temporary/p5.csv").write_text("a\n1\n")
     result = robfit.fit("parts", "y")
     assert result.to_dict()["n"] == 60
     assert not result.warnings

@@ -59,3 +59,7 @@ def test_a_document():
 def test_colour():
     shown = "".join(terminal.render([Heading("a"), Paragraph("b", faint=True)], 80, colour=True))
     assert shown == "\x1b[1ma\x1b[0m\n\n\x1b[2mb\x1b[0m\n"
+
+
+def test_the_rule_is_as_long_as_the_longest_line():
+    assert lines(Grid([blocks.words("a", ["long", "b"])]), 80) == ["a", "----", "long", "b"]

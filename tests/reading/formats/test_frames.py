@@ -11,7 +11,7 @@ import pytest
 from helpers import codes, estimates, linear_data
 
 import robfit
-from robfit.data.formats.frames import from_arrow, named_index_fields, with_stored_index
+from robfit.data.formats.frames import from_arrow, named_index_fields, read_frame, with_stored_index
 from robfit.options.reading import ReadOptions
 
 DATA = linear_data(40, noise=0.01).round(3)
@@ -147,3 +147,7 @@ def test_only_a_named_index_becomes_a_column(index, fields):
 def test_a_range_index_is_stored_if_it_holds_ids(index, rows, added):
     stored = pa.table(pd.DataFrame({"x": [1, 2, 3]}, index))[:rows]
     assert with_stored_index(stored).column_names == ["x", *added]
+
+
+def test_an_empty_mapping_has_no_rows():
+    assert read_frame({}, ReadOptions.of({})).n == 0

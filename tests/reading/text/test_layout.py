@@ -268,6 +268,8 @@ def layout(text, hints=(), **keywords):
         ("a,b,c|d,e,f" + BLOCK, [], "a,b,c", 3),
         ("a,a,c|d,e,f" + BLOCK, [], "d,e,f", 3),
         ("a,b,c||d,e,f" + BLOCK, [], "d,e,f", 4),
+        ("a,b,c|||d,e,f" + BLOCK, [], "d,e,f", 5),
+        ("title|a,b,c|d,e,f||g,h,i" + BLOCK, [], "g,h,i", 6),
         ("a,b,c||kg,m,s" + BLOCK, [], "a,b,c", 4),
         ("a,b,c|title|d,e,f" + BLOCK, [], "d,e,f", 4),
         ("# a,b,c|d,e,f" + BLOCK, [], "d,e,f", 3),

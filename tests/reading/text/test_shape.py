@@ -39,7 +39,7 @@ def test_a_column_is_numeric_if_half_its_typical_cells_are(text, numeric):
     ("shape", "test", "passing", "failing"),
     [
         (NUMBERS, "is_data", "1,2,3,4|1,2*,,NA|1,2,3,4,,", "1,2,3|1,2,3,4,,5|1,2,3,a|,,NA,"),
-        (NUMBERS, "is_comment", "# a,2,3,4|% a,,,|!a", "#N/A,2,3,4|%5,2,3,4|a,2,3,4"),
+        (NUMBERS, "is_comment", "# a,2,3,4|#a,2,3,4|% a,,,|!a", "#N/A,2,3,4|%5,2,3,4|a,2,3,4"),
         (
             NAMED,
             "is_comment",

@@ -69,11 +69,12 @@ def test_a_mixture_shows_each_line_with_its_own_rows():
     x = np.arange(60.0)
     is_second = x % 3 == 0
     y = np.where(is_second, -50 - x, 50 + x) + np.resize([-0.3, 0.1, 0.3, -0.1], 60)
-    y[1] = 400
+    y[1] = 1e6
     (axes,) = figures.mixture_figure(robfit.fit_mixture({"x": x, "y": y}, "y", components=2)).axes
     assert legend(axes.get_legend()) == ["component 1 (66%)", "component 2 (34%)", "outlier"]
     first, second, outliers = (one.get_offsets()[:, 0].tolist() for one in axes.collections)
     assert (first, second, outliers) == (x[~is_second][1:].tolist(), x[is_second].tolist(), [1])
+    assert axes.collections[2].get_offsets()[0, 1] < 200  # It is drawn at the edge.
     assert axes.lines[0].get_ydata() == pytest.approx(50 + x, abs=0.2)
     assert axes.lines[1].get_ydata() == pytest.approx(-50 - x, abs=0.2)
 

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 import robfit
 from robfit.report.plots import load_matplotlib
-from robfit.report.plots.images import fallback_for, figure_of, finish_layout
+from robfit.report.plots.images import fallback_for, figure_of, finish_layout, rendered
 from robfit.report.plots.panels import label_points
 
 NASTY = "<script>document.title=1</script>$\\frac$"
@@ -249,3 +249,12 @@ def test_a_notebooks_backend_does_not_stop_a_plot(monkeypatch):
     load_matplotlib("A plot")
     assert seen == ["inline", None]
     assert (os.environ["MPLBACKEND"], matplotlib.rcParams) == ("inline", {"backend": "inline"})
+
+
+def test_only_missing_letters_get_a_warning():
+    def notices(title):
+        figure = Figure((1, 1))
+        figure.suptitle(title)
+        return [notice.code for notice in rendered(lambda: figure, "png").notices]
+
+    assert (notices("a"), notices("\U0010fffd")) == ([], ["missing_letters"])

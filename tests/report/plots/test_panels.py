@@ -37,9 +37,9 @@ def line_labels(axes):
 
 @pytest.fixture(scope="module")
 def data():
-    """y = 1 + 2x with small noise. Rows 4 and 8 are outliers, and row 30 is far out in x."""
+    """y = 101 + 2x with small noise. Rows 4 and 8 are outliers, and row 30 is far out in x."""
     x = np.r_[np.arange(29.0), 100]
-    y = 1 + 2 * x + np.resize([-1, 0.5, 1, -0.5, 0], 30)
+    y = 101 + 2 * x + np.resize([-1, 0.5, 1, -0.5, 0], 30)
     y[[3, 7]] += [10, -15]
     return pd.DataFrame({"x": x, "y": y})
 
@@ -55,7 +55,7 @@ def test_the_line_is_drawn_beside_least_squares(data, result):
     assert points(axes)[""] == data.drop([3, 7]).to_numpy().tolist()
     assert line_labels(axes) == ["mm", "least squares"]
     robust, least_squares = (line.get_ydata() for line in axes.lines)
-    assert robust == pytest.approx(1 + 2 * data.x, abs=0.3)
+    assert robust == pytest.approx(101 + 2 * data.x, abs=0.3)
     assert least_squares == pytest.approx(np.polyval(np.polyfit(data.x, data.y, 1), data.x))
     margin = np.ptp(data.y) / 12
     assert axes.get_ylim() == pytest.approx((data.y.min() - margin, data.y.max() + margin))
@@ -172,3 +172,14 @@ def test_the_legend_says_how_many_points_are_shown():
         for name, one in zip(("other", "outlier"), axes.collections, strict=True)
     ]
     assert list(points(axes)) == expected
+
+
+def test_a_fill_value_alone_calls_for_no_logarithmic_axis(data):
+    result = robfit.fit(data.assign(y=data.y.mask(data.index == 12, 1e20)).drop([3, 7]), "y")
+    assert drawn(panels.draw_residuals, result).get_yscale() == "linear"
+
+
+def test_a_fill_value_in_x_moves_to_the_edge_too():
+    x = np.array([0, 1, 2, 3, 4, 1e9])
+    shown, _ = panels.draw_points(Figure().add_subplot(), x, np.arange(6.0), flagged=x > 5)
+    assert shown.tolist() == [0, 1, 2, 3, 4, 5]

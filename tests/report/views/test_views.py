@@ -206,3 +206,15 @@ def test_a_simulation_shows_each_error_with_its_relative_precision(cli):
     ]
     first = cli(*command, "--format", "json").json["results"][0]
     assert f"({first['mse_se'] / first['mse']:3.0%})" in cli(*command).out
+
+
+def test_a_page_counts_the_rows_that_it_leaves_out_and_says_if_none_is_flagged(slips):
+    data = slips.assign(y=slips.y.mask(slips.index == 0, 987.6))  # No single slip explains it.
+    blocks = list(flagged_values_body(robfit.diagnose(data, "y", cutoff=9)))
+    (grid,) = (block for block in blocks if isinstance(block, Grid))
+    hidden = int(blocks[-2].text.split()[0])
+    assert 61 <= len(grid.columns[0].cells) + hidden < 75  # With a few leverage points.
+    assert "would fit" in [column.heading for column in grid.columns]
+
+    even = {"x": range(12), "y": np.arange(12) + np.resize([0.1, -0.1], 12)}
+    assert next(flagged_values_body(robfit.diagnose(even, "y"))).text == "No row is flagged."

@@ -11,7 +11,11 @@ from robfit.workflows.parallel import cluster
 class Clock:
     now = 1000.0
 
+    readings = 0
+
     def monotonic(self):
+        self.readings += 1
+        assert self.readings < 1000, "It polls without sleeping."
         return self.now
 
     def sleep(self, seconds):

@@ -93,3 +93,10 @@ def test_the_best_method_has_the_best_worst_setting():
         "For ols, which does worst, it is 6.0 times."
     ]
     assert "List several" in run(study_with_slopes([1, 3])).findings[0]
+
+
+def test_settings_may_differ_in_their_number_of_terms():
+    settings = {"n": 10, "contamination": 0, "coefficients": [2, 5], "reps": 2}
+    results = robfit.simulate("contaminated-normal", methods="ols", **settings).results
+    assert results["truth"].tolist() == [1.52, 0.98, 1.52, 0.98, -1.12, 2.05, -0.75]
+    assert results["mse"].notna().all()
