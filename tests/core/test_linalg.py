@@ -88,3 +88,13 @@ def test_the_ridge_shares_a_change_between_equal_columns(count):
     rows = np.tile([[1.0, 1, 6], [2, 2, 12]], (count, 1, 1))
     found = linalg.solve_moments(rows.mT @ rows, np.tile([3.0, 1], (count, 1)))
     assert_allclose(found, np.tile([4, 2], (count, 1)), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("shape", "p", "vectorised"),
+    [((199,), 8, False), ((200,), 8, True), ((200,), 9, False), ((1, 1), 2, True), ((), 2, False)],
+)
+def test_many_small_systems_and_all_stacks_are_solved_at_once(monkeypatch, shape, p, vectorised):
+    monkeypatch.setattr(linalg, "_solve_vectorised", lambda *args: None)
+    found = linalg.solve_moments(np.broadcast_to(np.eye(p + 1), (*shape, p + 1, p + 1)))
+    assert (found is None) == vectorised

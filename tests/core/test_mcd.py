@@ -123,3 +123,10 @@ def test_with_too_few_rows_every_column_is_scaled_alone():
     x = np.array([[0.0, 9], [1, 3], [5, 1]])
     found = mcd.robust_distances(x, np.random.default_rng(0))
     assert_allclose(found.values, 0.6745 * np.hypot([1, 0, 4], [3, 0, 1]))
+
+
+def test_the_raw_subset_has_half_the_rows_and_ignores_fill_values():
+    z = np.column_stack([np.ones(21), np.random.default_rng(0).normal(size=(21, 3))])
+    z[:4, 1] = 1e200
+    inside = mcd.raw_subset(z, 0.5, np.random.default_rng(0))
+    assert (inside.sum(), inside[:4].sum()) == ((21 + 3 + 1) // 2, 0)

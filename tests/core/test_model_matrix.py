@@ -103,3 +103,13 @@ def test_squared_norms_over_several_blocks(monkeypatch):
     assert_allclose(
         model_matrix.squared_norms(x, transform), ((array @ transform) ** 2).sum(axis=1)
     )
+
+
+@pytest.mark.parametrize(("levels", "is_direct"), [(20, True), (19, False)])
+def test_many_levels_are_solved_without_their_square_matrix(monkeypatch, levels, is_direct):
+    monkeypatch.setattr(model_matrix, "_MAX_CHOLESKY_LEVELS", levels)
+    monkeypatch.setattr(model_matrix, "_MAX_INDEFINITE_STEPS", 1)
+    x, array = made([25, 20])
+    projection = Projection.of(x)
+    assert ("_inverse" in vars(projection.absorption.levels._second)) == is_direct
+    assert_allclose(array[:, 2:].T @ projection.columns, 0, atol=1e-8)

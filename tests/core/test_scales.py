@@ -89,11 +89,11 @@ def test_m_scale_converges_quadratically_from_either_side(start):
     assert len(tried) <= 4
 
 
-@pytest.mark.parametrize(("start", "second"), [(0.01, 0.01 * math.e**2), (0.52, None)])
+@pytest.mark.parametrize(("start", "second"), [(0.01, 0.01 * math.e**2), (0.52, 0.52 * math.e**2)])
 def test_m_scale_limits_its_steps_where_rho_is_flat(start, second):
     scale, tried = m_scale_steps(np.ones(10), 5, start)
     assert scale == pytest.approx(ROOT)
-    assert tried[1] == pytest.approx(second or start * math.e**2)
+    assert tried[1] == pytest.approx(second)
 
 
 def test_m_scale_bisects_when_newton_leaves_the_bracket():
@@ -165,3 +165,7 @@ def test_a_discrete_bulk_has_no_gaps(distinct, expected):
 def test_a_long_tail_is_judged_on_the_log_scale():
     assert tails_of(np.exp(2 * BULK)) == [[], []]
     assert tails_of(np.exp(2 * BULK), [1e-9]) == [[80], []]
+
+
+def test_the_bulk_includes_the_last_value_before_the_gap():
+    assert tails_of(np.arange(60.0) % 4, [4, 40])[1] == [61]

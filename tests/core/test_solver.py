@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -131,3 +133,44 @@ def test_nearly_collinear_columns_give_the_same_line_in_few_steps(loss):
     assert_allclose(mixing @ found.coef, solved(loss), atol=1e-6)
     assert found.converged
     assert 4 < found.iterations <= 10
+
+
+def test_newton_stops_once_its_next_move_would_be_under_the_tolerance():
+    loss = LOSSES[1]
+    path = [solved(loss) + np.array([0.2, 0, 0])]
+    for _ in range(2):
+        path.append(newton_step(path[-1], loss, 2.0))
+    first, second = (
+        np.sqrt((after - before) @ X.T @ loss.psi((Y - X @ before) / 2) / 2 / 200)
+        for before, after in itertools.pairwise(path)
+    )
+    for margin, converged in ((0.99, False), (1.01, True)):
+        tolerance = margin * 3 * second**2 / first
+        found = reweight(X, Y, path[0], loss, 2.0, near=True, tolerance=tolerance, most_steps=2)
+        assert found.converged is converged
+
+
+@pytest.mark.parametrize(("overstated", "hessians"), [(1.5, 1), (3, 3)])
+def test_the_hessian_is_renewed_after_three_moves_that_fail_to_halve(overstated, hessians):
+    calls = []
+
+    class Overstated(Huber):
+        def psi_prime(self, u):
+            calls.append(u)
+            return super().psi_prime(u) * overstated
+
+    start = START + np.array([0.002, 0, 0])
+    reweight(X, Y, start, Overstated(1e9), 2.0, near=True, tolerance=0, most_steps=8)
+    assert len(calls) == hessians
+
+
+def test_steps_in_orthogonalised_columns_count_towards_the_limit():
+    x = X @ np.array([[1, 0, 0], [0, 1, 1], [0, 0, 1e-6]])
+    scales = []
+
+    def rescale(residuals, last):
+        scales.append(last)
+        return 2.0
+
+    found = reweight(x, Y, np.zeros(3), LOSSES[0], rescale=rescale, tolerance=0, most_steps=6)
+    assert (len(scales), found.converged) == (6, False)

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from helpers import codes, linear_data
@@ -68,3 +70,40 @@ def test_a_tied_predictor_gets_a_warning():
     data, _ = made()
     problem = prepare(np.maximum(data[:, :1], 0.5), data[:, 2])
     assert codes(campbell.fit_campbell1(problem, False).notices) == ["tied_predictor"]
+
+
+def test_the_published_line_takes_its_slopes_through_the_unweighted_means():
+    (data, problem), weights = made(), np.linspace(0.1, 1, 40)
+    centred = (data - data.mean(axis=0)) * weights[:, None]
+    slopes = np.linalg.lstsq(centred[:, :2], centred[:, 2])[0]
+    intercept = np.average(data[:, 2] - data[:, :2] @ slopes, weights=weights)
+    found = problem.scaling.coefficients(campbell._published_line(problem, weights))
+    assert_allclose(found, [intercept, *slopes])
+
+
+@pytest.mark.parametrize("period", [3, 7, 60])
+def test_step_fifty_is_read_off_a_cycle_of_any_length(monkeypatch, period):
+    """At step i, only row i mod `period` is far out."""
+    steps, bulk = itertools.count(1), np.linspace(1, 2, 60)
+    monkeypatch.setattr(
+        campbell, "_distances", lambda *_: np.roll([99, *bulk[1:]], next(steps) % period)
+    )
+    found = campbell._stepped(np.ones((60, 3)))
+    assert np.flatnonzero(found.outliers).tolist() == [50 % period]
+    assert (found.period, found.converged) == (period if period < 50 else 0, False)
+
+
+def test_campbell1_reports_weights_that_still_move(monkeypatch):
+    monkeypatch.setattr(campbell, "_SMOOTH_ROUNDS", 1)
+    _, problem = made()
+    found = campbell.smooth_weights(problem)
+    assert np.flatnonzero(found.outliers).tolist() == [3]
+    assert not found.converged
+
+
+def test_a_row_off_an_exact_fit_is_as_far_as_rounding_allows():
+    x = np.linspace(-50, 50, 21)
+    z, weights = np.column_stack([np.ones(21), x, 2 * x]), 1.0 * (np.arange(21) != 10)
+    z[10, 2] = 1
+    least_variance = 1e-13 * np.average(4 * x * x, weights=weights)
+    assert campbell._distances(z, weights)[10] == pytest.approx(least_variance**-0.5)

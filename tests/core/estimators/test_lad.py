@@ -118,3 +118,47 @@ def test_another_quantile_takes_its_scale_from_the_median():
 def test_a_tied_median_lends_no_scale():
     problem = prepare(np.empty((9, 0)), np.array([0.0] * 6 + [1, 2, 3]))
     assert lad.fit_lad(problem, 0.8).scale * problem.unit == pytest.approx(2 / 0.6745)
+
+
+@pytest.mark.parametrize("quantile", [0.5, 0.98])
+def test_merged_rows_that_change_sides_are_taken_back(monkeypatch, quantile):
+    x, y = made(800)
+    problem, sizes, solve = prepare(x[:, 1:], y), [], lad.solve_quantile
+    expected = by_simplex(problem.x, problem.y, quantile)
+
+    def recorded(x, *args):
+        sizes.append(len(x))
+        return solve(x, *args)
+
+    monkeypatch.setattr(lad, "solve_quantile", recorded)
+    lines = []
+    for offset in np.linspace(0.02, 0.4, 20):
+        sizes.clear()
+        line = lad._solve_near(problem, expected + np.array([0, offset, 0]), quantile, 200)
+        if line is not None:
+            assert_allclose(line.coef, expected, atol=1e-10)
+            lines.append(len(sizes))
+    assert max(lines) > 1
+
+
+def test_rows_are_near_in_units_of_the_lines_standard_error(monkeypatch):
+    x, y = made(100)
+    problem, seen = prepare(x[:, 1:], y), []
+
+    def failing(x, residuals, *args):
+        seen.extend(residuals)
+        return lad.QuantileLine(np.zeros(3), False, 0)
+
+    monkeypatch.setattr(lad, "solve_quantile", failing)
+    assert lad._solve_near(problem, np.zeros(3), 0.5, 20) is None
+    near = np.argsort(problem.y / np.sqrt(problem.leverage))[40:61]
+    assert sorted(seen) == sorted(problem.y[near])
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1e15])
+@pytest.mark.parametrize("exact", [False, True])
+def test_the_steps_do_not_depend_on_the_targets_units(unit, exact):
+    x, y = made(101)
+    plain, scaled = (lad.solve_quantile(x, y * one, 0.3, exact=exact) for one in (1, unit))
+    assert_allclose(scaled.coef / unit, plain.coef)
+    assert scaled.steps == plain.steps

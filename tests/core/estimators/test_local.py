@@ -51,3 +51,10 @@ def test_many_terms_start_from_equal_weights():
 def test_exact_fits_and_too_few_starting_rows_give_none():
     assert local.local_m_fit(made(), 1.0 * (np.arange(100) >= 97)) is None
     assert local.local_m_fit(prepare(np.arange(9.0)[:, None], np.arange(9.0)), np.ones(9)) is None
+
+
+def test_the_inlier_scale_stops_once_it_changes_by_under_half_a_percent():
+    residuals, scales = np.random.default_rng(0).normal(size=40), [3.0]
+    while len(scales) < 2 or abs(scales[-1] / scales[-2] - 1) >= 0.005:
+        scales.append(scale_equation(residuals, scales[-1], 2))
+    assert local.inlier_scale(residuals, 3.0, 2) == pytest.approx(scales[-1], rel=1e-7)

@@ -19,11 +19,8 @@ def truncated_variance(share):
 def test_the_raw_and_reweighted_scales():
     data = linear_data(12, 1, seed=2).to_numpy(copy=True)
     data[:2, 1] += 30
-    x, y, problem = (
-        np.column_stack([np.ones(12), data[:, 0]]),
-        data[:, 1],
-        prepare(*np.hsplit(data, [1])[:1], data[:, 1]),
-    )
+    x, y = np.column_stack([np.ones(12), data[:, 0]]), data[:, 1]
+    problem = prepare(x[:, 1:], y)
     fits = [np.linalg.lstsq(x[list(b)], y[list(b)]) for b in itertools.combinations(range(12), 7)]
     coef, (squares,), *_ = min(fits, key=lambda fit: fit[1][0])
     scale = (squares / 5 / truncated_variance(7 / 12)) ** 0.5 * scale_factor("lts_raw", 12, 2, 7)

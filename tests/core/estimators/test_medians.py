@@ -79,3 +79,17 @@ def test_too_many_pairs_are_sampled(monkeypatch):
     monkeypatch.setattr(medians, "_MAX_PAIRS", 190)
     assert medians.fit_theil_sen(made(20, 1)).notices == ()
     assert codes(medians.fit_theil_sen(made(21, 1)).notices) == ["sampled_blocks"]
+
+
+def test_a_step_from_a_corner_is_shortened_as_vardi_and_zhang_say(monkeypatch):
+    monkeypatch.setattr(medians, "_MEDIAN_STEPS", 1)
+    with np.errstate(all="ignore"):
+        centre, converged, _ = medians._spatial_median(np.array([[0, 0], [4, 0], [0, 4.0]]))
+    assert_allclose(centre, 2 * (1 - 2**-0.5))  # Weiszfeld's step would reach (2, 2).
+    assert not converged
+
+
+def test_the_spatial_median_is_as_accurate_in_small_units():
+    with np.errstate(all="ignore"):
+        centre, *_ = medians._spatial_median(np.array([[0, 0], [2, 0], [1, 5]]) * 1e-6)
+    assert_allclose(centre * 1e6, [1, 3**-0.5])

@@ -110,3 +110,35 @@ def test_masking_takes_more_rows_than_a_start_rejects_by_chance(n, enough):
     for count, expected in ((enough - 1, []), (enough, ["masking"])):
         start = replace(final, residuals=9.0 * (np.arange(n) < count))
         assert codes(s._masking_warning(problem, start, final, "s")) == expected
+
+
+def test_the_objective_is_the_m_scale_in_the_targets_units():
+    problem = problems()[0]
+    fit = s.fit_s(problem, 0.5)
+    residuals = problem.target - problem.fitted(fit.coef)
+    assert Bisquare(1.54764).rho(residuals / fit.objective).sum() == pytest.approx(13, rel=1e-5)
+
+
+def test_a_batch_leaves_mm_only_the_step_that_shows_convergence():
+    problem, spec = problems()[1], MethodSpec.of(METHODS["mm"])
+    spec.start_batch([problem])
+    assert spec.fit(problem).iterations == 1
+
+
+@pytest.mark.parametrize(
+    ("n", "dummy", "near"), [(200, False, False), (201, False, True), (201, True, False)]
+)
+def test_mm_starts_with_newton_steps_on_many_rows_without_levels(monkeypatch, n, dummy, near):
+    x, y = linear_data(n, 1).to_numpy().T
+    problem, seen, solve = prepare((1.0 * (x > 0) if dummy else x)[:, None], y), [], s.reweight
+    monkeypatch.setattr(s, "reweight", lambda *args, **kw: seen.append(kw) or solve(*args, **kw))
+    s.fit_mm(problem, 0.95, 0.5, "s", "bisquare")
+    assert seen[-1]["near"] is near
+
+
+def test_mm_warns_when_its_efficient_step_takes_in_leverage_points():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=300)
+    y = x + rng.normal(size=300)
+    x[:30] += 10
+    assert codes(s.fit_mm(prepare(x[:, None], y), 0.99, 0.5, "s", "lqq").notices) == ["masking"]

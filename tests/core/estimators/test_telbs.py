@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from helpers import linear_data
+from helpers import codes, linear_data
 from numpy.testing import assert_allclose
 
 from robfit.core.estimators import telbs
@@ -51,3 +53,19 @@ def test_rows_at_the_origin_count_as_typical():
         telbs._discounts(np.array([[0.0, 0, 0, 0, 1, -2, 8]]).T), [1, 1, 1, 1, 2, 1, 0.25]
     )
     assert telbs._discounts(np.empty((3, 0))).tolist() == [1, 1, 1]
+
+
+def test_the_equations_take_psi_at_the_leverage_adjusted_residuals():
+    data = linear_data(20).to_numpy()
+    problem = prepare(data[:, :2], data[:, 2])
+    fit = telbs.fit_telbs(problem, None, 0.5)
+    assert_allclose(
+        fit.equations.standardised(), fit.residuals * (1 - problem.leverage) / fit.scale
+    )
+
+
+def test_a_fit_that_takes_in_its_starts_outliers_warns(monkeypatch):
+    data = linear_data(20).to_numpy()
+    problem, start = prepare(data[:, :2], data[:, 2]), telbs._start
+    monkeypatch.setattr(telbs, "_start", lambda *args: replace(start(*args), scale=1e-6))
+    assert codes(telbs.fit_telbs(problem, 0.85, None).notices) == ["masking"]

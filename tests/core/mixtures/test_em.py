@@ -66,11 +66,8 @@ def test_a_converged_run_is_a_fixed_point(family):
     end = em.run_em(mixture(family), start())
     again = em.run_em(mixture(family), end, max_iterations=1)
     assert end.converged[0]
-    assert_allclose(
-        [again.coef, again.scale[:, None].repeat(2, 1)],
-        [end.coef, end.scale[:, None].repeat(2, 1)],
-        rtol=1e-4,
-    )
+    assert_allclose(again.coef, end.coef, rtol=1e-4)
+    assert_allclose(again.scale, end.scale, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("margin", "converged"), [(0.99, False), (1.01, True)])

@@ -4,14 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, codes, dataset, flagged, linear_data, reference
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import robfit
 from robfit.core.mixtures import em
+from robfit.core.mixtures import lines as mixture_lines
 from robfit.core.mixtures import runs as mixture_runs
-from robfit.core.mixtures.registry import MIXTURE_METHODS
+from robfit.core.mixtures.registry import MIXTURE_METHODS, MixtureSpec
 from robfit.core.mixtures.selection import admissible, align_components
+from robfit.core.problem import prepare
 from robfit.core.search.sample import Sample
+from robfit.messages import RobfitError
 
 THEIRS = reference("mixtures")
 
@@ -246,3 +250,57 @@ def test_a_tight_line_with_many_rows_is_no_collapse(method):
 def test_an_exact_line_is_not_passed_over_silently():
     result = robfit.fit_mixture(with_tight_line(0), "y", components="auto")
     assert "see components=2" in result.warnings[0].message
+
+
+def fitted_lines(data, method, components=2):
+    problem = prepare(data.drop(columns="y").to_numpy(), data.y.to_numpy())
+    spec = MixtureSpec.of(MIXTURE_METHODS[method], {"starts": 4})
+    return mixture_lines.fit_lines(problem, components, spec)
+
+
+def test_residuals_are_from_each_rows_own_line():
+    data = two_lines(60)
+    fit = fitted_lines(data, "mle")
+    intercepts, slopes = fit.coef[fit.assignments].T
+    assert_allclose(fit.residuals, data.y - intercepts - slopes * data.x)
+
+
+def test_an_exact_line_gets_a_millionth_of_the_targets_mad():
+    data = linear_data(31, 1, noise=0)
+    spread = stats.median_abs_deviation(data.y) / 0.6745
+    assert fitted_lines(data, "mle", 1).scales[0] == pytest.approx(1e-6 * spread)
+
+
+@pytest.mark.parametrize(("n", "ties", "warns"), [(40, 10, False), (40, 11, True), (12, 4, False)])
+def test_a_target_with_over_a_quarter_of_ties_gets_a_warning(n, ties, warns):
+    data = linear_data(n, 1)
+    data.loc[: ties - 1, "y"] = 1.0
+    assert ("tied_target" in codes(fitted_lines(data, "mle", 1).notices)) == warns
+
+
+def test_each_line_needs_two_spare_rows():
+    with pytest.raises(RobfitError, match="need at least 8 rows"):
+        fitted_lines(linear_data(7, 1), "mle")
+
+
+@pytest.mark.parametrize(("k", "size"), [(1, 1000), (11, 50 * 2 * 12)])
+def test_the_starts_run_on_fifty_rows_for_each_coefficient(monkeypatch, k, size):
+    asked = []
+    monkeypatch.setattr(Sample, "subsample", lambda self, *args: asked.extend(args[:2]) or self)
+    fitted_lines(linear_data(120, k), "mle")
+    assert asked == [size, 20]
+
+
+def test_a_sound_fit_has_no_notices_and_an_unfinished_one_warns(monkeypatch):
+    assert fitted_lines(two_lines(60), "cat").notices == ()
+    monkeypatch.setattr(mixture_runs, "_CAT_ROUNDS", 1)
+    (notice,) = fitted_lines(two_lines(60), "cat").notices
+    assert (notice.code, notice.advice[:9]) == ("not_converged", "Try fewer")
+
+
+def test_an_admissible_start_beats_a_likelier_one_that_is_inadmissible_or_failed():
+    mixture, starts = started(em.Normal())
+    starts.objective[:] = np.arange(8)
+    starts.failed[7], starts.share[6] = True, [0.99, 0.01]
+    left_out = np.zeros((8, 120), bool)
+    assert mixture_lines._best_start(mixture, starts, left_out, MIXTURE_METHODS["mle"]) == 5

@@ -102,3 +102,12 @@ def test_rounds_end_when_the_flags_recur_or_hardly_change(flags, rounds, converg
     assert_allclose(
         end.coef[0, 0], np.linalg.lstsq(mixture.sample.x[kept], mixture.sample.y[kept])[0]
     )
+
+
+@pytest.mark.parametrize(("batched_rows", "searches"), [(20, 0), (19, 1)])
+def test_a_long_group_gets_a_search_of_its_own(monkeypatch, batched_rows, searches):
+    calls, search = [], runs.search
+    monkeypatch.setattr(runs, "_BATCHED_ROWS", batched_rows)
+    monkeypatch.setattr(runs, "search", lambda *args: calls.append(args) or search(*args))
+    fitter(made(20)).fit(np.ones((1, 20), bool))
+    assert len(calls) == searches

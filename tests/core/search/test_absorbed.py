@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import panel
@@ -75,3 +77,19 @@ def test_the_best_start_wins_and_is_relocated_only_if_that_gains(monkeypatch, mo
     monkeypatch.setattr(absorbed, "relocate_absorbed", lambda *args: moved)
     best = absorbed.search_absorbed(made(), CRITERION, lambda coef, *args: Optimum(coef, coef))
     assert best.objective == expected
+
+
+def test_candidates_within_half_a_scale_of_a_better_one_are_dropped(monkeypatch):
+    problem = made()
+    problem = replace(problem, y=problem.y * 50)
+
+    def minima(sample, criterion, rng):
+        """Moving one slope changes the fitted values by 0.6 scales, and the other by 0.4."""
+        steps = 3 / np.quantile(np.abs(sample.x), 0.75, axis=0)
+        return [Optimum(0.5 + steps * shares, 3.0) for shares in ([0, 0], [0, 0.4], [0.6, 0])]
+
+    monkeypatch.setattr(absorbed, "rival_minima", minima)
+    monkeypatch.setattr(absorbed, "_contenders", lambda problem, starts, sizes: (starts, sizes))
+    (first, second), sizes = absorbed._starts(problem, problem.absorbed, CRITERION)
+    assert second[1] == pytest.approx(first[1])
+    assert sizes[0] == pytest.approx(np.sort(np.abs(problem.residuals(first)))[(270 + 32) // 2])

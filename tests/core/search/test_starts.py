@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from robfit.core.factors import AbsorbingMatrix, Factor
+from robfit.core.levels import FactorLevel
 from robfit.core.problem import prepare
 from robfit.core.search import starts
 from robfit.core.search.sample import Sample
@@ -67,3 +68,14 @@ def test_stuck_absorbed_levels_move_to_their_other_rows():
     y = 2 * (10 * levels + np.tile([-0.1, 0, 0, 0.1, 30], 4))
     assert_allclose(starts.relocate_absorbed(x, y, np.array([0, 40, 20, 30.0])), [0, 10, 20, 30])
     assert starts.relocate_absorbed(x, y, np.array([0, 10, 20, 30.0])) is None
+
+
+@pytest.mark.parametrize(("offset", "moves"), [(14, False), (16, True)])
+def test_a_level_moves_if_it_is_off_by_over_one_and_a_half_median_residuals(offset, moves):
+    levels = np.repeat([0, 1], [9, 4])
+    y = np.where(levels, offset, 10.0 * (-1) ** np.arange(13))
+    y[:3] = 0
+    x = AbsorbingMatrix.of(np.empty((13, 0)), [Factor.of(levels)])
+    assert (starts.relocate_absorbed(x, y, np.zeros(2)) is not None) == moves
+    sample = Sample(x[:], y, (FactorLevel(np.arange(9, 13), np.array([0.0, 2]), (1,)),) * 2)
+    assert relocate_levels(sample, np.zeros((1, 2))).tolist() == [[0, offset]] * moves

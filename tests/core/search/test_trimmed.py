@@ -93,3 +93,33 @@ def test_updated_moments_lose_no_digits_when_a_huge_row_leaves(first):
     after, rows = np.roll(before, 2), np.column_stack([sample.x, sample.y])
     found = trimmed._updated_moments(sample, rows[before].T @ rows[before], before, after)
     assert_allclose(found, rows[after].T @ rows[after])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_swaps_are_tried_among_the_rows_that_change_the_sum_most_alone(monkeypatch, seed):
+    monkeypatch.setattr(trimmed, "_SWAP_ROWS", 1)
+    sample, inside = made(12, seed), np.arange(12) < 6
+    sample.y[:] *= 1e-6
+    alone = np.array([objective_of(sample, inside ^ (np.arange(12) == row)) for row in range(12)])
+    expected = inside ^ np.isin(np.arange(12), [alone[:6].argmin(), 6 + alone[6:].argmin()])
+    coef = np.linalg.lstsq(sample.x[inside], sample.y[inside])[0]
+    found = trimmed._best_swap(sample, coef, trimmed._moments_of(sample, inside), inside)
+    gains = objective_of(sample, expected) < objective_of(sample, inside)
+    assert_array_equal(found, expected if gains else None)
+
+
+@pytest.mark.parametrize(("n", "final", "tries"), [(20, True, 1), (20, False, 0), (501, True, 0)])
+def test_swaps_are_for_the_final_fit_to_small_data_and_stop_without_a_gain(
+    monkeypatch, n, final, tries
+):
+    calls = []
+    monkeypatch.setattr(trimmed, "_best_swap", lambda *args: calls.append(args) or args[-1])
+    assert TrimmedSquares().finish(made(n), np.ones(3), final=final).converged
+    assert len(calls) == tries
+
+
+def test_a_singular_or_complete_subset_has_no_swap():
+    sample = made(12)
+    for inside in (np.arange(12) < 2, np.ones(12, bool)):
+        moments = trimmed._moments_of(sample, inside)
+        assert trimmed._best_swap(sample, np.zeros(3), moments, inside) is None
