@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 from common import clean_data, dirty_data, fastest, show
 from joblib import Parallel, delayed
+from robfit.analysis.explain.fitted_rows import suspects_of
 
 import robfit
-from robfit.analysis.explain.fitted_rows import suspects_of
-from robfit.analysis.explain.patterns import find_patterns
 from robfit.api.request import DataRequest
 from robfit.data.read import read_table
-from robfit.design.sampling.context import Context
+from robfit.design.context import Context
+from robfit.diagnostics.patterns import find_patterns
 
 SLIPS = {"x10": 10, "x100": 100, "x1000": 1000, "/10": 0.1, "sign": -1}
 PLANTED_SHARE, MOST_PLANTED, PLANTINGS = 0.02, 10, 10

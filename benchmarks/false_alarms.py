@@ -12,8 +12,8 @@ from common import clean_data, show
 from joblib import Parallel, delayed
 
 from robfit import compare
-from robfit.analysis.diagnostics.outlier_rule import OutlierRule
 from robfit.core.methods.registry import OLS
+from robfit.model.outlier_rule import OutlierRule
 
 ROWS = (20, 30, 50, 100, 300, 1000, 10_000)
 PREDICTORS = (1, 2, 5, 10)

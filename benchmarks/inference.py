@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from common import HERE, process, show
 from joblib import Parallel, delayed
+from robfit.analysis.inference.wald import joint_test
 
 import robfit
-from robfit.analysis.inference.wald import joint_test
-from robfit.analysis.regression import Regression
 from robfit.api.request import DataRequest
 from robfit.core.mcd import robust_distances
 from robfit.core.methods.spec import parse_methods
+from robfit.model.regression import Regression
 
 SETS = next((int(word) for word in sys.argv[1:] if word.isdigit()), 2000)
 OURS = ["mm", "s", "smdm"]

@@ -63,7 +63,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             seed=self._seed(),
             **(self.options or {}),
         )
-        for notice in replace(result, checkup=None).warnings:  # Its repairs are not for here.
+        for notice in replace(result, deferred=None).warnings:  # Its repairs are not for here.
             warnings.warn(notice.message, UserWarning, stacklevel=2)
         regression, problem = result.regression, result.regression.problem
         self.coef_ = np.zeros(x.shape[1])

@@ -1,35 +1,41 @@
 """What the commands share: checking their arguments, and reading the data that they name."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeVar
 
-from robfit.analysis.draft import Draft
-from robfit.analysis.fit_result import FitResult
-from robfit.analysis.group_fits import Analyse, by_group
-from robfit.analysis.grouped import GroupedResult
-from robfit.analysis.streaming.refusals import refuse_unstreamable
-from robfit.analysis.streaming.survey import Surveyed, survey
 from robfit.core.methods.spec import MethodSpec, find_method
 from robfit.core.methods.traits import Errors
 from robfit.data.columns import Column
 from robfit.data.read import Data, read_table
 from robfit.design.builder import DesignBuilder, with_builder
-from robfit.design.design import Design
 from robfit.design.roles import declared_factors, header_hints
 from robfit.messages import RobfitError, command, flag
-from robfit.options.analysis import BY, SEED
+from robfit.model.outlier_rule import OutlierRule
+from robfit.model.response import ModelDesign
+from robfit.options.analysis import BY, LEVEL, RIVAL, SEED
 from robfit.options.declaration import Keywords
 from robfit.options.invocation import Invocation
 from robfit.options.methods import METHOD
 from robfit.options.model import ModelOptions
 from robfit.options.reading import ReadOptions
 from robfit.options.resampling import STREAM
+from robfit.results.fit import FitResult
+from robfit.results.grouped import GroupedResult
+from robfit.workflows.fitting import FitSettings, RowGroup, chosen_design
+from robfit.workflows.groups import analyse_groups
 from robfit.workflows.parallel.runner import Runner
+
+if TYPE_CHECKING:
+    from robfit.workflows.streaming.stream import Surveyed
+
+Analysed = TypeVar("Analysed")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class DataRequest:
-    """Nothing is read until it is asked for, so that a bad option fails at once."""
+    """The data and model that a call names. Nothing is read yet, so bad options fail fast."""
 
     data: Data
     invocation: Invocation
@@ -42,7 +48,7 @@ class DataRequest:
         return cls(data, Invocation(name, reading, model, seed))
 
     def check_errors(self, spec: MethodSpec, *, needs_scores: bool = True) -> None:
-        """An error unless the method, its kind of errors and the rows' dependence go together."""
+        """Raise an error unless the method, its errors and the rows' dependence go together."""
         model, is_serial = self.invocation.model, spec.errors is Errors.HAC
         cluster, hac = flag("cluster"), flag("se", Errors.HAC.value)
         if model.order is not None and not is_serial:
@@ -62,16 +68,23 @@ class DataRequest:
                 f"{flag('method', 'mm')}, or {command('bootstrap')} with the same options."
             )
 
-    def design(self, spec: MethodSpec | None = None) -> Design:
-        """Any repair suits this method, or by default MM."""
+    def on_all_rows(self, analyse: Callable[[RowGroup], Analysed]) -> Analysed:
+        """Read the table, and analyse its rows together."""
         invocation = self.invocation
         table = read_table(self.data, invocation.reading, header_hints(invocation.model))
-        return with_builder(table, invocation, lambda builder: Draft(builder).design(spec))
+        return with_builder(table, invocation, lambda builder: analyse(RowGroup(builder)))
 
-    def surveyed(self, spec: MethodSpec, keywords: Keywords, **others: object) -> Surveyed | None:
-        """None unless the rows are to be streamed, and prove too many to hold as a sample is."""
+    def design(self) -> ModelDesign:
+        """Read the table, and return its design. Any repair is chosen for MM."""
+        return self.on_all_rows(chosen_design)
+
+    def surveyed(self, spec: MethodSpec, keywords: Keywords, **others: object) -> "Surveyed | None":
+        """Make a stream's first pass. Return None if there is no stream, or its rows are few."""
         if not STREAM.read(keywords):
             return None
+        from robfit.workflows.streaming.refusals import refuse_unstreamable
+        from robfit.workflows.streaming.stream import survey
+
         invocation, model = self.invocation, self.invocation.model
         refuse_unstreamable(spec, model, **others)
         hints, factors, runner = header_hints(model), declared_factors(model), Runner.of(keywords)
@@ -79,25 +92,34 @@ class DataRequest:
         return None if found.is_small else found
 
     def analyse(
-        self, analyse: Analyse, spec: MethodSpec, by: object, keywords: Keywords
+        self,
+        analyse: Callable[[RowGroup], FitResult],
+        spec: MethodSpec,
+        by: object,
+        keywords: Keywords,
     ) -> FitResult | GroupedResult:
-        """All the rows together, or each group of the column `by`."""
+        """Analyse all the rows together, or each group of the column `by`."""
         invocation, column = self.invocation, BY.check(by)
-        hints = header_hints(invocation.model)
         if column is None:
             if not STREAM.read(keywords):
                 Runner.refuse_options(keywords, f"{flag('by')} or {flag('stream')}")
-            table = read_table(self.data, invocation.reading, hints)
-            return with_builder(table, invocation, lambda builder: analyse(Draft(builder)))
+            return self.on_all_rows(analyse)
+
         runner = Runner.of(keywords)
-        table = read_table(self.data, invocation.reading, [*hints, column])
+        table = read_table(self.data, invocation.reading, [*header_hints(invocation.model), column])
         place = table.find(column)
 
         def each_group(builder: DesignBuilder) -> GroupedResult:
-            return by_group(builder, Column(table, place), spec, analyse, runner)
+            return GroupedResult(
+                *analyse_groups(builder, Column(table, place), spec, analyse, runner)
+            )
 
         return with_builder(table, replace(invocation, by=column), each_group, by=place)
 
 
 def method_spec(method: object, options: Keywords) -> MethodSpec:
     return MethodSpec.of(find_method(METHOD.check(method)), options)
+
+
+def fit_settings(spec: MethodSpec, keywords: Keywords) -> FitSettings:
+    return FitSettings(spec, LEVEL.read(keywords), OutlierRule.of(keywords), RIVAL.read(keywords))

@@ -1,14 +1,15 @@
 """The commands, gathered into one program."""
 
-import importlib
-import textwrap
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
+from robfit.cli import commands
+from robfit.cli.flags import Command
 from robfit.version import __version__
 
-# Each is a module of `robfit.cli.commands`, with a `command` and its `EXAMPLES`.
+# Each is a function of `robfit.cli.commands`.
 COMMANDS = (
     "fit",
     "check",
@@ -22,17 +23,18 @@ COMMANDS = (
     "datasets",
     "methods",
 )
-EXAMPLES = """
-robfit fit data.csv --target y
-robfit check data.csv --target y
-robfit diagnose stackloss --method campbell2
-robfit compare hbk
-"""
+_EXAMPLES = (
+    "robfit fit data.csv --target y",
+    "robfit check data.csv --target y",
+    "robfit diagnose stackloss --method campbell2",
+    "robfit compare hbk",
+)
 _DO_NOT_REWRAP = "\b"  # Typer's mark for a paragraph.
 
 
-def _epilog(examples: str) -> str:
-    return f"{_DO_NOT_REWRAP}\nExamples:{textwrap.indent(examples, '  ')}"
+def _epilog(examples: Sequence[str]) -> str:
+    lines = "".join(f"  {example}\n" for example in examples)
+    return f"{_DO_NOT_REWRAP}\nExamples:\n{lines}"
 
 
 def _print_version(wanted: bool) -> None:
@@ -56,14 +58,14 @@ def _root(
 
 
 def build(first_argument: str | None = None) -> typer.Typer:
-    """Building a command takes time, so a run builds only the one that it names."""
+    """Build the program. Making flags takes time, so a run builds only the command it names."""
     app = typer.Typer(
-        epilog=_epilog(EXAMPLES),
+        epilog=_epilog(_EXAMPLES),
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["--help", "-h"]},
     )
     app.callback()(_root)
     for name in [first_argument] if first_argument in COMMANDS else COMMANDS:
-        module = importlib.import_module(f"robfit.cli.commands.{name}")
-        app.command(name, epilog=_epilog(module.EXAMPLES))(module.command)
+        declared: Command = getattr(commands, name)
+        app.command(name, epilog=_epilog(declared.examples))(declared.for_typer())
     return app

@@ -5,9 +5,9 @@ Values stay text here: the library checks them, so the shell and Python get the 
 
 import inspect
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -23,7 +23,7 @@ from robfit.options.kinds import Choice, FileName, Function, Switch
 # What the user typed, by the options' names. A command gets the library's `keywords` apart from
 # the command line's own `flags`.
 Typed = dict[str, Any]
-Command = Callable[..., None]
+
 
 DataArgument = Annotated[
     str,
@@ -60,7 +60,6 @@ _PANELS: dict[str, tuple[type, ...]] = {
 }
 _UNSTREAMED = {
     "all": "--format csv lists every row.",
-    "clean": "--format csv lists every row with its flag.",
     "plot": "Plot a part of the data without --stream.",
 }
 _COMPLETIONS: dict[type | None, Callable[[str], list[str]]] = {
@@ -70,41 +69,54 @@ _COMPLETIONS: dict[type | None, Callable[[str], list[str]]] = {
 }
 
 
-def takes(*flag_groups: type, keywords_of: str | None = None) -> Callable[[Command], Command]:
-    """Give a command these flags, and one for each keyword of the named Python function.
+class Command(NamedTuple):
+    """A command as it is declared. Its flags are made only if it is run, or help is asked for."""
 
-    The command's last two parameters must be `keywords` and `flags`.
-    """
-    for_library = _options(GROUPS[keywords_of]) if keywords_of else []
-    own = _options(flag_groups)
+    function: Callable[..., None]
+    flag_groups: tuple[type, ...]
+    keywords_of: str | None
+    examples: Sequence[str]
 
-    def declare(command: Command) -> Command:
-        *arguments, _keywords, _flags = inspect.signature(command).parameters.values()
+    def for_typer(self) -> Callable[..., None]:
+        """Return a function whose signature gives typer every flag."""
+        for_library = _options(GROUPS[self.keywords_of]) if self.keywords_of else []
+        own = _options(self.flag_groups)
+        *arguments, _keywords, _flags = inspect.signature(self.function).parameters.values()
 
         def run(**values: Any) -> None:
             given = [values[argument.name] for argument in arguments]
-            with ExitStack() as telling:
+            with ExitStack() as stack:
                 if not values.get("quiet"):
-                    telling.enter_context(
-                        announcing_waits_to(lambda wording: say("note", for_shell(wording)))
-                    )
+                    stack.enter_context(announcing_waits_to(_say_note))
                     if is_terminal(sys.stderr):
-                        telling.enter_context(showing_progress())
-                command(*given, _typed(for_library, values), _typed(own, values))
+                        stack.enter_context(showing_progress())
+                self.function(*given, _typed(for_library, values), _typed(own, values))
 
         parameters = [*arguments, *map(_parameter, [*for_library, *own])]
-        run.__doc__ = command.__doc__
+        run.__doc__ = self.function.__doc__
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return run
 
-    return declare
+
+def command(
+    *flag_groups: type, examples: Sequence[str], keywords_of: str | None = None
+) -> Callable[[Callable[..., None]], Command]:
+    """Declare a command with these flags, and one for each keyword of the named Python function.
+
+    The command's last two parameters must be `keywords` and `flags`.
+    """
+    return lambda function: Command(function, flag_groups, keywords_of, examples)
+
+
+def _say_note(wording: str) -> None:
+    say("note", for_shell(wording))
 
 
 def refuse_beside_stream(keywords: Typed, flags: Typed) -> None:
-    for name, mend in _UNSTREAMED.items():
+    for name, advice in _UNSTREAMED.items():
         if "stream" in keywords and name in flags:
-            raise RobfitError(f"--stream cannot go with --{name}. {mend}")
+            raise RobfitError(f"--stream cannot go with --{name}. {advice}")
 
 
 def _options(groups: Iterable[type]) -> list[Option]:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import typer
 
-from robfit.analysis.result import Result
 from robfit.cli import streams
 from robfit.cli.flags import Typed
 from robfit.data.files import check_outputs, content_suffix, write_atomically
@@ -20,6 +19,7 @@ from robfit.report import terminal
 from robfit.report.blocks import Block
 from robfit.report.plots import load_matplotlib
 from robfit.report.views.document import view
+from robfit.results.result import Result
 
 if TYPE_CHECKING:
     from robfit.report.listings import Listing

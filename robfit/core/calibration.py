@@ -97,29 +97,25 @@ _S_SCALE_OVERFIT = 1.2  # The constant in `s_scale_bias`, found by simulation.
 _MIN_ROOT_ONE_MINUS_H = 1e-5  # With less, a row's residual is only rounding error.
 
 
-def studentized_residuals(problem: Problem, fit: Fit) -> Floats:
-    """Return r / (scale sqrt(1 - h)): NaN in an exact fit, and for a fitted row with h = 1."""
-    if fit.scale == 0:
-        return np.full(problem.n, np.nan)
-    leverage, residuals = problem.leverage, fit.deviations
+def studentized_residuals(standardized: Floats, leverage: Floats) -> Floats:
+    """Return u / sqrt(1 - h) for residuals u in scales, or NaN where a row alone sets a term."""
     # Every fit needs this, so it works in one array.
-    spread = np.subtract(1, leverage)
-    np.sqrt(spread.clip(EPSILON, out=spread), out=spread)
-    spread *= fit.scale
-    values: Floats = np.divide(residuals, spread, out=spread)
+    values: Floats = np.subtract(1, leverage)
+    np.sqrt(values.clip(EPSILON, out=values), out=values)
+    np.divide(standardized, values, out=values)
     full = np.flatnonzero(leverage > FULL_LEVERAGE)
-    values[full[np.abs(residuals[full]) < _ZERO_RESIDUAL * fit.scale]] = np.nan
+    values[full[np.abs(standardized[full]) < _ZERO_RESIDUAL]] = np.nan
     return values
 
 
-def adjusted_abs_residuals(problem: Problem, fit: Fit, *, resistant: bool) -> Floats:
+def adjusted_abs_residuals(standardized: Floats, leverage: Floats, *, resistant: bool) -> Floats:
     """Return |r| / scale, adjusted so that rows of any leverage h are comparable.
 
     A resistant fit may leave a row out, and its residual is then a prediction error, with variance
     1 / (1 - h) where a fitted row's has 1 - h.
     """
-    root_one_minus_h = np.sqrt(np.maximum(1 - problem.leverage, EPSILON))
-    sizes = np.abs(fit.deviations) / fit.scale
+    root_one_minus_h = np.sqrt(np.maximum(1 - leverage, EPSILON))
+    sizes = np.abs(standardized)
     if resistant:
         return sizes * root_one_minus_h
     return np.where(root_one_minus_h > _MIN_ROOT_ONE_MINUS_H, sizes / root_one_minus_h, 0.0)

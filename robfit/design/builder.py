@@ -1,6 +1,6 @@
-"""Make the design of a table's rows, or of any group of them."""
+"""Encode a table's rows, or any group of them, as a design."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
@@ -11,25 +11,29 @@ from robfit.core.arrays import Floats, Ints
 from robfit.core.model_matrix import Matrix, dense_columns, dense_part, reported_columns
 from robfit.core.problem import MIN_ROWS, Problem, prepare, too_few_rows
 from robfit.data.categories import Categories, Values
+from robfit.data.columns import Column
 from robfit.data.limits import require_memory_for_fit
 from robfit.data.table import Table
 from robfit.design.aliases import Aliases
-from robfit.design.complete import Input, gather
-from robfit.design.design import Design, NamedValues
+from robfit.design.blocks import BlockEncoder
+from robfit.design.context import Context
+from robfit.design.design import Design, InputNames
 from robfit.design.expansion import learn_recipe
-from robfit.design.formulas.factors import unused_baselines
+from robfit.design.factors import unused_baselines
 from robfit.design.formulas.terms import Operand, Term
-from robfit.design.gaps import Culprits, by_gaps, culprits
-from robfit.design.habits import Habits
 from robfit.design.missing_codes import code_notices
+from robfit.design.read_settings import ReadSettings
 from robfit.design.recipe import Recipe
-from robfit.design.repairs.inputs import InputSample, sampled_places, spread_inputs, untypable_names
-from robfit.design.repairs.spread_fit import SpreadInput, SpreadInputs, with_spread
-from robfit.design.repairs.target_transform import TargetTransform, learn_transform
 from robfit.design.roles import Roles, assign_roles
-from robfit.design.sampling.context import Context
-from robfit.design.sampling.multiplicity import repeated, with_positive_weights
-from robfit.design.sampling.replay import Replay
+from robfit.design.rows import (
+    Culprits,
+    Input,
+    by_gaps,
+    culprits,
+    gather,
+    repeated,
+    with_positive_weights,
+)
 from robfit.messages import (
     Notice,
     RobfitError,
@@ -39,11 +43,12 @@ from robfit.messages import (
     listing,
     note,
     plural,
+    printable,
     quoted,
     warning,
 )
 from robfit.options.invocation import Invocation
-from robfit.options.model import AUTO, ModelOptions
+from robfit.options.model import FITTED, ModelOptions
 
 Built = TypeVar("Built")
 
@@ -94,7 +99,7 @@ class DesignBuilder:
         self._roles = roles
         self.invocation = invocation
         self._changed: dict[ModelOptions, DesignBuilder] = {}
-        self._spread_keys, for_spread = spread_inputs(roles, invocation.model)
+        spread_keys, for_spread = _spread_inputs(roles, invocation.model)
         self._inputs = roles.inputs | for_spread
         weights = [] if roles.weights is None else [Input(roles.weights, "number")]
         counts = [] if roles.counts is None else [Input(roles.counts, "number")]
@@ -102,7 +107,14 @@ class DesignBuilder:
         self._gathered = gather(roles.table, self._inputs, others)
         columns = [column for column, _ in (*self._inputs.values(), *weights)]
         typed = [name for operand in roles.operands for name in operand.columns]
-        self._habits = Habits.of(roles.table, columns, typed)
+        self._read_settings = ReadSettings.of(roles.table, columns, typed)
+        self._input_names = InputNames(
+            columns={key: column.name for key, (column, _) in self._inputs.items()},
+            kinds={key: kind for key, (_, kind) in self._inputs.items()},
+            spread_keys=spread_keys,
+            terms=roles.terms,
+            typed=_untypable_names(roles.table, self._inputs),
+        )
         self.notices = (
             *roles.table.notices,
             *roles.notices,
@@ -114,9 +126,9 @@ class DesignBuilder:
     def term_count(self) -> int:
         return len(self._roles.terms) + self._roles.intercept
 
-    def replay(self, design: Design) -> Replay:
-        """What makes the same model of other rows."""
-        return Replay.of(self._roles, design)
+    def block_encoder(self, design: Design, link: Callable[[Floats], Floats]) -> BlockEncoder:
+        """Return what encodes other blocks of the same input as this design's rows were."""
+        return BlockEncoder.of(self._roles, design, link)
 
     def changed(self, options: ModelOptions) -> "DesignBuilder":
         """For a repaired model of the same columns."""
@@ -130,7 +142,7 @@ class DesignBuilder:
         return self._changed[options]
 
     def build(self, group: Ints | None = None) -> Design:
-        """A group's design carries only the notices that are its own."""
+        """Encode these rows, by default all. A group's design has only its own notices."""
         roles = self._roles
         rows, dropped_for_gaps = self._gathered.complete_rows(group)
         if group is None and len(rows) < (1 - _COSTLY_SHARE) * roles.table.n:
@@ -142,9 +154,7 @@ class DesignBuilder:
         dropped_rows = [*dropped_for_gaps, *weightless.about_weights(), *uncounted]
         try:
             recipe, predictors, observed = self._evaluate(rows)
-            transform, about_transform = self._transform(observed, rows)
-            target = observed if transform is None else transform.apply(observed)
-            problem = self._prepare(rows, recipe, predictors, target)
+            problem = self._prepare(rows, recipe, predictors, observed)
         except TooFewRows as error:
             if not dropped_rows:
                 raise
@@ -152,40 +162,31 @@ class DesignBuilder:
 
         aliases = _aliases(recipe, predictors, problem)
         notices = [*self.notices] if group is None else []
-        notices += [*dropped_rows, *_dropped_columns(aliases, recipe), *about_transform]
-        spread, row_spreads = None, None
-        if self._spread_keys:
-            spread, row_spreads = with_spread(problem, self._spread_values(rows))
-            problem = problem.with_error_scales(row_spreads)
+        notices += [*dropped_rows, *_dropped_columns(aliases, recipe)]
         if roles.intercept and not roles.terms:
             notices.append(_intercept_only(roles))
         if group is None:
             notices += unused_baselines(roles.chosen_baselines, recipe)
         kept = replace(recipe, columns=tuple(recipe.columns[j] for j in problem.kept))
-        cells = self._cells(rows, kept, problem, observed)
         return Design(
             recipe=kept,
             problem=problem,
             rows=rows,
+            row_labels=roles.labels,
+            observed=observed,
+            cells=self._cells(rows, kept, problem, observed),
             n_dropped=n_dropped,
+            notices=tuple(notices),
+            weights_column=None if roles.weights is None else roles.weights.name,
+            given_weights=problem.weights,
             counts_column=None if roles.counts is None else roles.counts.name,
             dependence=roles.dependence.on(rows),
-            notices=tuple(notices),
-            row_labels=roles.labels,
-            weights_column=None if roles.weights is None else roles.weights.name,
-            sole_input=self._sole_input(recipe, cells),
             origin=roles.table.origin,
             aliases=aliases,
-            habits=self._habits,
+            read_settings=self._read_settings,
             blatant_codes=tuple(code for code in self._gathered.codes if code.is_blatant),
-            observed=observed,
-            transform=transform,
-            spread=spread,
-            row_spreads=row_spreads,
-            cells=cells,
-            inputs=self._input_sample(rows, problem),
+            inputs=self._input_names,
             invocation=self.invocation,
-            asked=self.invocation.model,
         )
 
     def emptiest_unrequested(self) -> dict[str, int]:
@@ -215,7 +216,7 @@ class DesignBuilder:
             "exclude", [table.as_typed(table.position_of(name)) for name in found.names]
         )
         remedy = f"With {exclude}, {plural(found.rows_without, 'row')} would remain."
-        return warning(dropped.code, f"{dropped.wording} {remedy}")
+        return replace(dropped, advice=remedy)
 
     def _evaluate(self, rows: Ints) -> tuple[Recipe, Matrix, Floats]:
         """The recipe, and the predictors and target that it makes of these rows."""
@@ -225,20 +226,9 @@ class DesignBuilder:
         inputs = self._gathered.on(rows)
         with np.errstate(all="ignore"):
             recipe, predictors = learn_recipe(roles, inputs)
-            target = inputs.evaluate(recipe.target)
-        if isinstance(target, Categories) or target.ndim > 1:
-            raise RobfitError(f"The target {quoted(roles.target.text)} must be one number.")
+            target = inputs.target(recipe.target)
         # The copy keeps the result as it is if the user changes their DataFrame later.
         return recipe, predictors, target.copy()
-
-    def _transform(
-        self, observed: Floats, rows: Ints
-    ) -> tuple[TargetTransform | None, list[Notice]]:
-        """One that robfit is to choose is chosen later, from a design without it."""
-        name = self.invocation.model.transform
-        if name is None or name == AUTO:
-            return None, []
-        return learn_transform(name, observed, self._roles.target.text, rows)
 
     def _prepare(self, rows: Ints, recipe: Recipe, predictors: Matrix, target: Floats) -> Problem:
         roles, seed = self._roles, self.invocation.seed
@@ -247,13 +237,6 @@ class DesignBuilder:
         continuous = np.array([recipe.is_continuous(one) for one in recipe.columns], bool)
         with np.errstate(all="ignore"):
             return prepare(predictors, target, roles.intercept, weights, continuous, seed)
-
-    def _spread_values(self, rows: Ints) -> SpreadInputs:
-        values = self._gathered.on(rows).values
-        return {
-            name: None if key is None else SpreadInput(values[key], self._inputs[key].kind)
-            for name, key in self._spread_keys.items()
-        }
 
     def _cells(
         self, rows: Ints, recipe: Recipe, problem: Problem, observed: Floats
@@ -276,28 +259,6 @@ class DesignBuilder:
         return Context(
             roles.table, {roles.table.position_of(name) for name in roles.target.columns}
         )
-
-    def _input_sample(self, rows: Ints, problem: Problem) -> InputSample:
-        places = sampled_places(problem.compact)
-        sampled = rows[places]
-        return InputSample(
-            places=places,
-            values={key: values[sampled] for key, values in self._gathered.values.items()},
-            kinds={key: kind for key, (_, kind) in self._inputs.items()},
-            spread_keys=self._spread_keys,
-            terms=self._roles.terms,
-            typed=untypable_names(self._roles.table, self._inputs),
-        )
-
-    def _sole_input(self, recipe: Recipe, cells: dict[str, Values]) -> NamedValues | None:
-        keys = {key for variable in recipe.variables for key in variable.operand.inputs}
-        if len(keys) != 1:
-            return None
-        (key,) = keys
-        values = cells[key]
-        if isinstance(values, Categories):
-            return None
-        return NamedValues(self._roles.inputs[key].column.name, values)
 
 
 def _aliases(recipe: Recipe, predictors: Matrix, problem: Problem) -> Aliases | None:
@@ -331,3 +292,53 @@ def _intercept_only(roles: Roles) -> Notice:
         trend = flag("predictors", roles.unused_date, short="-x")
         message += f" For a trend over time, say {trend}."
     return note("intercept_only", message)
+
+
+def _untypable_names(table: Table, inputs: Mapping[str, Input]) -> dict[str, str]:
+    """Name by its position each column whose own name cannot be typed in a formula."""
+    return {
+        column.name: f"column{column.position + 1}"
+        for column, _ in inputs.values()
+        if table.is_repeated(column.position)
+        or "`" in column.name
+        or printable(column.name) != column.name
+    }
+
+
+def _spread_inputs(
+    roles: Roles, options: ModelOptions
+) -> tuple[dict[str | None, str | None], dict[str, Input]]:
+    """Return the key of each column that `--spread` names, and the inputs under those keys."""
+    table = roles.table
+    keys: dict[str | None, str | None] = {}
+    inputs = {}
+    for item in options.spread:
+        is_one_name = "," not in item or table.match(item) is not None
+        for name in [item] if is_one_name else filter(str.strip, item.split(",")):
+            if name.strip().lower() == FITTED:
+                keys[None] = None
+                continue
+            key, wanted = _spread_input(roles, table.find(name))
+            keys[wanted.column.name], inputs[key] = key, wanted
+    if options.spread and not keys:
+        raise RobfitError(f"{flag('spread')} names nothing. Give {FITTED}, or a list of columns.")
+    return keys, inputs
+
+
+def _spread_input(roles: Roles, place: int) -> tuple[str, Input]:
+    """Return a column's key and input. One that is in the model is read as the model reads it."""
+    table = roles.table
+    if place in map(table.position_of, roles.target.columns):
+        raise RobfitError(
+            f"{flag('spread')} cannot name the target, or an outlier would excuse itself. "
+            f"Use {flag('spread', FITTED)}."
+        )
+    for key, wanted in roles.inputs.items():
+        if wanted.column.position == place:
+            return key, wanted
+    column = Column(table, place)
+    if column.kind == "empty":
+        raise RobfitError(
+            f"Column {quoted(column.name)} has no values. Name another in {flag('spread')}."
+        )
+    return column.name, Input(column, "category" if column.kind == "text" else column.kind)

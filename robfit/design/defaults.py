@@ -60,15 +60,15 @@ def _mixed_codes(column: Column) -> Notice | None:
     typed = column.table.as_typed(column.position)
     example = column.cells.text_of(rows[0])
     if len(np.unique(column.cells.codes[rows])) == 1:
-        mend = f"If that means missing, say {flag('na', example)}."
+        fix = f"If that means missing, say {flag('na', example)}."
     elif len(column.categories.levels) > column.table.n / 2:
-        mend = f"If it names the rows, say {flag('label', typed)}."
+        fix = f"If it names the rows, say {flag('label', typed)}."
     else:
-        mend = f"To use its values as levels, say {flag('categorical', typed)}."
+        fix = f"To use its values as levels, say {flag('categorical', typed)}."
     message = (
         f"Left out column {quoted(column.name)}, which mixes numbers with "
         f"{plural(len(rows), 'cell')} such as {quoted(example)} in row "
-        f"{column.table.numbering.number(rows[0])}. {mend}"
+        f"{column.table.numbering.number(rows[0])}. {fix}"
     )
     return warning("mixed_column", message)
 

@@ -1,81 +1,42 @@
-"""A regression problem, with the names and row numbers to report it by."""
+"""A table's rows as a model's columns, with the names and row numbers to report them by."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.problem import Problem
-from robfit.data.categories import Values
+from robfit.data.categories import Categories, Values
+from robfit.data.columns import InputKind
 from robfit.data.table import Origin
 from robfit.design.aliases import Aliases
-from robfit.design.habits import Habits
+from robfit.design.dependence import Dependence
+from robfit.design.formulas.terms import Term
 from robfit.design.labels import RowLabels
 from robfit.design.missing_codes import MissingCode
-from robfit.design.recipe import Recipe
-from robfit.design.repairs.inputs import InputSample
-from robfit.design.repairs.spread import Spread
-from robfit.design.repairs.target_transform import TargetTransform
-from robfit.design.sampling.dependence import Dependence
-from robfit.messages import Code, Notice, rows_phrase
+from robfit.design.read_settings import ReadSettings
+from robfit.design.recipe import InputCells, Recipe
+from robfit.messages import Notice, rows_phrase
 from robfit.options.invocation import Invocation
-from robfit.options.model import AUTO, ModelOptions
 
-_COUNTING_ROWS: tuple[Code, ...] = (
-    "exact_fit",
-    "fill_value",
-    "footnote_marks",
-    "masking",
-    "mixed_column",
-    "rival_line",
-    "uneven_weights",
-)
+_SAMPLED_ROWS = 2500  # Enough to show any fault of a model that is large enough to matter.
+_SAMPLED_ROWS_PER_TERM = 10
+_SAMPLED_LEVELS = 200
 
 
-class NamedValues(NamedTuple):
-    name: str
-    values: Floats
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Design:
-    """Results keep their design, so it holds neither the table nor anything of its reader."""
+@dataclass(frozen=True, eq=False)
+class EncodedRows:
+    """Some usable rows of a table: all of them, a group, or one block of a stream."""
 
     recipe: Recipe
     problem: Problem
-    rows: Ints  # Each fitted row's place in the table, from 0, as often as it counts.
-    n_dropped: int
-    notices: tuple[Notice, ...]
+    rows: Ints  # Each one's place in the table, from 0, repeated as often as `--counts` says.
     row_labels: RowLabels
-    weights_column: str | None
-    counts_column: str | None
-    dependence: Dependence
-    sole_input: NamedValues | None  # The one numeric column that all terms are made from, if any.
-    origin: Origin | None
-    aliases: Aliases | None
-    habits: Habits
-    blatant_codes: tuple[MissingCode, ...]  # Whether they matter depends on the fit.
-    observed: Floats  # The target in its own units; the problem has it transformed.
-    transform: TargetTransform | None
-    spread: Spread | None
-    row_spreads: Floats | None  # By that model. The problem's weights allow for them.
-    cells: Mapping[str, Values]  # The inputs of all the fitted rows, by their keys.
-    inputs: InputSample
-    invocation: Invocation  # What gives this very design.
-    asked: ModelOptions  # It differs from the invocation's where the choice was left to robfit.
-    total: int | None = None  # The number of rows, if these are only a sample or a block of them.
-
-    @property
-    def n(self) -> int:
-        return self.problem.n if self.total is None else self.total
-
-    def with_its_basis(self, notice: Notice) -> Notice:
-        """One that counts rows says so, if it counted only a sample."""
-        if self.total is None or notice.code not in _COUNTING_ROWS:
-            return notice
-        return notice.prefixed(f"In a sample of {self.problem.n:,} rows")
+    observed: Floats  # The target in its own units, even if the problem has it transformed.
+    cells: InputCells
 
     @property
     def terms(self) -> list[str]:
@@ -86,53 +47,99 @@ class Design:
         return self.recipe.target.name
 
     @property
-    def modelled(self) -> str:
-        """What the line is fitted to, such as log(y)."""
-        return self.target if self.transform is None else self.transform.label(self.target)
-
-    @property
-    def was_searched(self) -> bool:
-        return self.asked != self.invocation.model
-
-    @property
-    def was_repaired(self) -> bool:
-        """Whether the search changed the model."""
-        transform = None if self.asked.transform == AUTO else self.asked.transform
-        return replace(self.asked, transform=transform, auto=False) != self.invocation.model
-
-    @property
-    def given_weights(self) -> Floats | None:
-        """The user's own, without the model of the spread."""
-        if self.weights_column is None or self.problem.weights is None:
-            return None
-        if self.row_spreads is None:
-            return self.problem.weights
-        return self.problem.weights * self.row_spreads**2
-
-    @property
     def first_copies(self) -> Bools:
-        """Which fitted rows are not repeats, made for their count."""
+        """Which rows are not repeats that were made for their count."""
         return np.diff(self.rows, prepend=-1) > 0
 
     @property
     def row_numbers(self) -> Ints:
-        """As the user counts them, from 1."""
+        """The rows' numbers as the user counts them, from 1."""
         return self.row_labels.numbering.numbers(self.rows)
 
     def identity(self, places: Ints | None = None) -> dict[str, Any]:
-        """The columns that open every table of rows; for these fitted rows, by default all."""
-        rows = self.rows if places is None else self.rows[places]
-        return self.row_labels.columns(rows)
+        """Return the columns that open a table of the rows at these places, by default all."""
+        return self.row_labels.columns(self.rows if places is None else self.rows[places])
 
     def label_rows(self, places: Ints) -> str:
-        """As `name_rows`, with their labels."""
+        """Name the rows at these places for a sentence, by their numbers and labels."""
         return self.row_labels.named(self._distinct(places))
 
     def name_rows(self, places: Ints) -> str:
+        """Name the rows at these places for a sentence, by their numbers alone."""
         return rows_phrase(self.row_labels.numbering.numbers(self._distinct(places)))
 
     def _distinct(self, places: Ints) -> Ints:
-        """The rows in the table at these places, which are in order, without counted repeats."""
+        """Return the table's rows at these ascending places, without counted repeats."""
         rows = self.rows[places]
         distinct: Ints = rows[np.diff(rows, prepend=-1) != 0]
         return distinct
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class InputNames:
+    """What a changed model of the same table needs to know of the columns behind this one."""
+
+    columns: Mapping[str, str]  # The name of the column under each key of the cells.
+    kinds: Mapping[str, InputKind]  # How the column under each key was read.
+    spread_keys: Mapping[str | None, str | None]  # By column; None stands for the fitted value.
+    terms: tuple[Term, ...]  # As they were asked for, with any that proved to be aliased.
+    typed: Mapping[str, str]  # What to call a column whose name cannot be typed.
+
+
+class NamedValues(NamedTuple):
+    name: str
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Design(EncodedRows):
+    """The rows that a model is fitted to. Results keep it, so it holds no table and no reader."""
+
+    n_dropped: int
+    notices: tuple[Notice, ...]
+    weights_column: str | None
+    given_weights: Floats | None  # The user's own, without any model of the spread.
+    counts_column: str | None
+    dependence: Dependence
+    origin: Origin | None
+    aliases: Aliases | None
+    read_settings: ReadSettings
+    blatant_codes: tuple[MissingCode, ...]  # Whether they matter depends on the fit.
+    inputs: InputNames
+    invocation: Invocation  # The options that give this very design.
+
+    @property
+    def sole_input(self) -> NamedValues | None:
+        """The one numeric column that all the terms are made from, if there is one."""
+        keys = {key for variable in self.recipe.variables for key in variable.operand.inputs}
+        if len(keys) != 1:
+            return None
+        (key,) = keys
+        values = self.cells[key]
+        if isinstance(values, Categories):
+            return None
+        return NamedValues(self.inputs.columns[key], values)
+
+    @cached_property
+    def sampled_places(self) -> Ints:
+        """The places, in order, of enough random rows to check the model on.
+
+        Of very many absorbed levels only some are drawn, or each would be left with a single row.
+        """
+        problem = self.problem.compact
+        places: Ints = np.arange(problem.n)
+        if problem.n <= _SAMPLED_ROWS:
+            return places
+        rng, terms = problem.rng(), problem.scaling.width
+        for factor in () if problem.absorbed is None else problem.absorbed.factors:
+            share = max(_SAMPLED_LEVELS / factor.count, _SAMPLED_ROWS / len(places))
+            is_drawn = rng.random(factor.count) < share
+            places = places[is_drawn[factor.codes[places]]]
+            terms += int(is_drawn.sum())
+        count = max(_SAMPLED_ROWS, _SAMPLED_ROWS_PER_TERM * terms)
+        if len(places) <= count:
+            return places
+        return places[np.sort(rng.choice(len(places), count, replace=False))]
+
+    def cells_at(self, places: Ints) -> dict[str, Values]:
+        return {key: values[places] for key, values in self.cells.items()}

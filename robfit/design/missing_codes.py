@@ -74,10 +74,10 @@ def code_notices(
     notices = []
     for text, alike in by_text.items():
         rows = np.unique(np.concatenate([code.numbering.numbers(code.rows) for code in alike]))
-        subject = listing(quoted(code.column) for code in alike)
+        sample = listing(quoted(code.column) for code in alike)
         verb, own = ("is", "its") if len(alike) == 1 else ("are", "their")
         message = (
-            f"{subject} {verb} {text} in {rows_phrase(rows)}, far from {own} other "
+            f"{sample} {verb} {text} in {rows_phrase(rows)}, far from {own} other "
             f"values. {fate} If it is a code for missing, say {flag('na', text, attached=True)}."
         )
         notices.append(notice("fill_value", message, is_warning=is_warning))

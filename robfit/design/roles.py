@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from robfit.data.columns import Column
 from robfit.data.table import Table
-from robfit.design.complete import Input
 from robfit.design.defaults import Default, Use, default_for
-from robfit.design.formulas.factors import absorbed_columns, chosen_baselines, unabsorbed_terms
+from robfit.design.dependence import DependenceColumns
+from robfit.design.factors import absorbed_columns, chosen_baselines, unabsorbed_terms
 from robfit.design.formulas.formula import Expansion, Formula, expand, parse_formula
 from robfit.design.formulas.terms import Operand, Term, code_factors
 from robfit.design.labels import (
@@ -16,7 +16,7 @@ from robfit.design.labels import (
     chosen_labels,
     label_candidates,
 )
-from robfit.design.sampling.dependence import DependenceColumns
+from robfit.design.rows import Input
 from robfit.messages import MANY_CHOICES, Notice, RobfitError, flag, listing, quoted, warning
 from robfit.options.model import FITTED, ModelOptions
 

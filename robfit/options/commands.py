@@ -47,7 +47,7 @@ class FitKeywords(WaldKeyword, TermKeywords, RivalKeyword, StreamKeywords, _OneF
     pass
 
 
-class CheckKeywords(OutlierKeywords, ParallelKeywords, _OneFitKeywords):
+class CheckKeywords(OutlierKeywords, RivalKeyword, ParallelKeywords, _OneFitKeywords):
     pass
 
 
@@ -59,7 +59,7 @@ class ReportKeywords(MethodKeyword, OutlierKeywords, RivalKeyword, _OneFitKeywor
     pass
 
 
-class BootstrapKeywords(SchemeKeywords, ParallelKeywords, _OneFitKeywords):
+class BootstrapKeywords(SchemeKeywords, RivalKeyword, ParallelKeywords, _OneFitKeywords):
     pass
 
 

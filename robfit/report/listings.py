@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 
-from robfit.analysis.result import SCHEMA
 from robfit.core.methods.registry import METHODS
 from robfit.core.methods.traits import Method
 from robfit.core.mixtures.registry import MIXTURE_METHODS
@@ -14,6 +13,7 @@ from robfit.messages import listing
 from robfit.options.declaration import Option
 from robfit.options.kinds import Choice, Switch
 from robfit.report.blocks import Block, Grid, Heading, Paragraph, counts, words
+from robfit.results.result import SCHEMA
 
 
 @dataclass(frozen=True, slots=True, eq=False)

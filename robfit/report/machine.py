@@ -11,8 +11,8 @@ import orjson
 import pandas as pd
 from numpy.typing import NDArray
 
-from robfit.analysis.result import RowBlocks, plain, plain_column
 from robfit.messages import escape_for_spreadsheet, printable
+from robfit.results.result import RowBlocks, plain, plain_column
 
 _BATCH_ROWS = 20_000
 # Up to this many rows, formatting cell by cell is quicker. That matters when each of many groups

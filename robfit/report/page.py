@@ -10,11 +10,9 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from robfit.analysis.checks.advice import line
-from robfit.analysis.comparison import Comparison
-from robfit.analysis.diagnosis import Diagnosis
-from robfit.analysis.diagnostics.outlier_rule import DEFAULT_RULE
+from robfit.checks.advice import line
 from robfit.messages import Notice, printable, warning
+from robfit.model.outlier_rule import DEFAULT_RULE
 from robfit.options.analysis import DEFAULT_CUTOFF
 from robfit.report.blocks import Block, Checklist, Grid, GridColumn, Paragraph
 from robfit.report.plots import load_matplotlib
@@ -22,6 +20,8 @@ from robfit.report.views.comparison import comparison_body
 from robfit.report.views.document import findings
 from robfit.report.views.fits import checklist, fit_body
 from robfit.report.views.rows import flagged_values_body
+from robfit.results.comparison import Comparison
+from robfit.results.diagnosis import Diagnosis
 from robfit.version import __version__
 
 if TYPE_CHECKING:

@@ -71,24 +71,22 @@ def test_p_values_undo_the_tables_factor(table):
     assert hausman.p_value(20, 9) is None
 
 
-# Four rows of leverage 1 / 4, and one of leverage 1.
-LEVERED = prepare(np.array([[0.0], [0], [0], [0], [1]]), np.arange(5.0))
+LEVERAGE = np.array([0.25, 0.25, 0.25, 0.25, 1])
 
 
-def with_residuals(last, scale=2.0):
-    return Fit(np.zeros(2), np.array([3.0, -1, 0, 1, last]), scale, np.ones(5))
+def ending_in(last):
+    return np.array([1.5, -0.5, 0, 0.5, last])
 
 
 def test_studentized_residuals():
-    found = calibration.studentized_residuals(LEVERED, with_residuals(0.0019))
+    found = calibration.studentized_residuals(ending_in(0.00095), LEVERAGE)
     assert_allclose(found, np.array([3, -1, 0, 1, np.nan]) / 3**0.5)
-    assert calibration.studentized_residuals(LEVERED, with_residuals(-0.0021))[4] < -1e4
-    assert np.isnan(calibration.studentized_residuals(LEVERED, with_residuals(0, 0.0))).all()
+    assert calibration.studentized_residuals(ending_in(-0.00105), LEVERAGE)[4] < -1e4
 
 
 @pytest.mark.parametrize(("resistant", "power"), [(True, 0.5), (False, -0.5)])
 def test_adjusted_residuals(resistant, power):
-    found = calibration.adjusted_abs_residuals(LEVERED, with_residuals(1), resistant=resistant)
+    found = calibration.adjusted_abs_residuals(ending_in(0.5), LEVERAGE, resistant=resistant)
     assert_allclose(found, np.array([3, 1, 0, 1, 0]) / 2 * 0.75**power, atol=1e-7)
 
 

@@ -56,20 +56,20 @@ class _DiscountedEquations(MEquations):
     row_loss: _RowLoss
 
     @property
-    def rejects_by_its_loss(self) -> bool:
+    def is_redescending(self) -> bool:
         return False
 
     def weights(self) -> Floats:
         return self.row_loss.weight(self.residuals / self.scale)
 
-    def standardised(self) -> Floats:
+    def standardized_residuals(self) -> Floats:
         return self.residuals / self.scale * self.row_loss.one_minus_h
 
-    def pulls(self) -> Floats:
+    def psi(self) -> Floats:
         u = self.residuals / self.scale
         return u * self.row_loss.weight(u)
 
-    def slopes(self) -> Floats:
+    def psi_prime(self) -> Floats:
         return self.row_loss.psi_prime(self.residuals / self.scale)
 
 

@@ -7,17 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robfit.analysis.bootstrap.result import BootstrapResult
-from robfit.analysis.check_result import ModelCheck
-from robfit.analysis.checks.views import residual_views
-from robfit.analysis.comparison import Comparison
-from robfit.analysis.diagnosis import Diagnosis
-from robfit.analysis.diagnostics.slices import Slice, axis_count, mixture_slices
-from robfit.analysis.fit_result import FitResult
-from robfit.analysis.grouped import GroupedResult
-from robfit.analysis.mixture import MixtureResult
-from robfit.analysis.predict.prediction import Prediction
+from robfit.checks.residual_views import residual_views
 from robfit.core.arrays import Floats
+from robfit.diagnostics.slices import Slice, axis_count, mixture_slices
 from robfit.report.plots import style
 from robfit.report.plots.panels import (
     MAX_LABEL_CANDIDATES,
@@ -35,7 +27,15 @@ from robfit.report.plots.panels import (
     thin_rows,
 )
 from robfit.report.views.simulation import setting_title
-from robfit.workflows.simulation.result import Simulation
+from robfit.results.bootstrap import BootstrapResult
+from robfit.results.check import ModelCheck
+from robfit.results.comparison import Comparison
+from robfit.results.diagnosis import Diagnosis
+from robfit.results.fit import FitResult
+from robfit.results.grouped import GroupedResult
+from robfit.results.mixture import MixtureResult
+from robfit.results.prediction import Prediction
+from robfit.results.simulation import Simulation
 
 Panel = Callable[[Axes, FitResult], None]
 
@@ -112,7 +112,7 @@ def bootstrap_figure(result: BootstrapResult) -> Figure:
     terms = result.terms
     figure, panels = style.panels(result.title, len(terms), _HISTOGRAM_PANEL)
     for j, axes in enumerate(panels):
-        _draw_replicates(axes, terms.iloc[j], result.used[:, j], result.regression.level)
+        _draw_replicates(axes, terms.iloc[j], result.resamples.used[:, j], result.regression.level)
     style.legend(panels[0])
     return figure
 
@@ -194,21 +194,21 @@ def simulation_figure(result: Simulation) -> Figure:
 def prediction_figure(result: Prediction) -> Figure:
     """Plot the target against its prediction or, without a target, the predictions by row."""
     figure, (axes,) = style.panels(result.title, 1)
-    table, target = result.table, style.short(result.model.recipe.target.name)
+    table, target = result.held.table, style.short(result.saved.recipe.target.name)
     fitted = table["fitted"].to_numpy()
-    if result.has_target:
+    if result.held.has_target:
         x, y, x_label = fitted, fitted + table["residual"].to_numpy(), f"predicted {target}"
     else:
         x, y, x_label = table["row"].to_numpy(float), fitted, "row"
-    shown_x, shown_y = draw_points(axes, x, y, result.outliers)
+    shown_x, shown_y = draw_points(axes, x, y, result.held.outliers)
     along = rows_in_x_order(np.isfinite(fitted) & (shown_x == x), x)
     lows, highs = table["pred_low"].to_numpy()[along], table["pred_high"].to_numpy()[along]
     label = f"{result.level * 100:g}% prediction interval"
     axes.vlines(x[along], lows, highs, color=style.SKY, linewidth=1, zorder=0, label=label)
-    if result.has_target:
+    if result.held.has_target:
         axes.plot(x[along], x[along], color=style.BLUE)
     axes.set(xlabel=x_label, ylabel=target)
-    flagged = np.flatnonzero(result.outliers)[:MAX_LABEL_CANDIDATES].tolist()
+    flagged = np.flatnonzero(result.held.outliers)[:MAX_LABEL_CANDIDATES].tolist()
     names = {row: table["label"][row] or str(row + 1) for row in flagged}
     label_points(axes, shown_x, shown_y, names)
     style.legend(axes)

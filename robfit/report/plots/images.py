@@ -19,19 +19,19 @@ from matplotlib.text import Annotation, Text
 from matplotlib.ticker import AutoLocator
 from matplotlib.transforms import Bbox
 
-from robfit.analysis.bootstrap.result import BootstrapResult
-from robfit.analysis.check_result import ModelCheck
-from robfit.analysis.comparison import Comparison
-from robfit.analysis.diagnosis import Diagnosis
-from robfit.analysis.fit_result import FitResult
-from robfit.analysis.grouped import GroupedResult
-from robfit.analysis.mixture import MixtureResult
-from robfit.analysis.predict.prediction import Prediction
-from robfit.analysis.result import Result
 from robfit.messages import Notice, quoted, warning
 from robfit.report.plots import figures, style
 from robfit.report.plots.panels import check_figure
-from robfit.workflows.simulation.result import Simulation
+from robfit.results.bootstrap import BootstrapResult
+from robfit.results.check import ModelCheck
+from robfit.results.comparison import Comparison
+from robfit.results.diagnosis import Diagnosis
+from robfit.results.fit import FitResult
+from robfit.results.grouped import GroupedResult
+from robfit.results.mixture import MixtureResult
+from robfit.results.prediction import Prediction
+from robfit.results.result import Result
+from robfit.results.simulation import Simulation
 
 _FIGURES: dict[type[Result], Callable[[Any], Figure]] = {
     FitResult: figures.fit_figure,

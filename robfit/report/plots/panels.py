@@ -10,13 +10,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robfit.analysis.check_result import ModelCheck
-from robfit.analysis.checks.views import ResidualView, bands, residual_views
-from robfit.analysis.diagnostics.slices import line_slice, normal_scores
-from robfit.analysis.fit_result import FitResult
-from robfit.analysis.regression import Regression
+from robfit.checks.residual_views import ResidualView, bands, residual_views
 from robfit.core.arrays import Bools, Floats, Ints, sampled_rows
+from robfit.diagnostics.slices import line_slice, normal_scores
+from robfit.model.regression import Regression
 from robfit.report.plots import style
+from robfit.results.check import ModelCheck
+from robfit.results.fit import FitResult
 
 _LINEAR_RANGE = 30  # Residuals beyond this get a logarithmic axis...
 _LINEAR_PART = 10  # ...which is still linear up to here.

@@ -20,7 +20,7 @@ from robfit.report.blocks import (
 from robfit.report.views.rows import hidden_rows_note, identifying_columns
 
 if TYPE_CHECKING:
-    from robfit.analysis.comparison import Comparison
+    from robfit.results.comparison import Comparison
 
 _MAX_ROWS = 20
 

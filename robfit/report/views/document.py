@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from robfit.analysis.result import Result
 from robfit.messages import for_shell
 from robfit.report.blocks import Block, CommandLine, Heading, Paragraph
 from robfit.report.views.comparison import comparison_body
@@ -13,9 +12,10 @@ from robfit.report.views.fits import bootstrap_body, check_body, fit_body
 from robfit.report.views.mixture import mixture_body
 from robfit.report.views.rows import diagnosis_body, prediction_body
 from robfit.report.views.simulation import simulation_body
+from robfit.results.result import Result
 
 if TYPE_CHECKING:
-    from robfit.analysis.grouped import GroupedResult
+    from robfit.results.grouped import GroupedResult
 
 _Body = Callable[[Any, bool], Iterator[Block]]
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from robfit.analysis.fit_result import FitResult
-from robfit.analysis.regression import Regression
 from robfit.messages import for_shell, listing, plural
+from robfit.model.regression import Regression
 from robfit.report.blocks import (
     Block,
     Checklist,
@@ -25,25 +25,30 @@ from robfit.report.blocks import (
     p_values,
     words,
 )
+from robfit.results.fit import FitResult
 
 if TYPE_CHECKING:
-    from robfit.analysis.bootstrap.result import BootstrapResult
-    from robfit.analysis.check_result import ModelCheck
-    from robfit.analysis.checks.outcome import Outcome
+    from robfit.checks.outcome import Outcome
+    from robfit.results.bootstrap import BootstrapResult
+    from robfit.results.check import ModelCheck
 
 _Terms = dict[str, list[Any]]
 
 
 def fit_body(result: FitResult, all_rows: bool) -> Iterator[Block]:
-    terms, regression = _column_lists(result.terms), result.regression
-    columns = _estimate_columns(terms, regression.level)
+    terms, estimate = _column_lists(result.terms), result.estimate
+    columns = _estimate_columns(terms, estimate.level)
     if _has_std_errors(terms):
         columns.append(p_values(terms["p_value"]))
-    if not regression.method.is_least_squares:
-        least_squares = regression.least_squares_coef.tolist()
+    if not estimate.method.is_least_squares:
+        least_squares = estimate.least_squares_coef.tolist()
         columns.append(numbers("least sq.", least_squares, terms["std_error"]))
     yield Grid(columns)
-    remarks = [_fit_summary(regression), *_dependence_remarks(regression), *model_remarks(result)]
+    remarks = [
+        _fit_summary(result),
+        *_dependence_remarks(result.regression),
+        *model_remarks(result),
+    ]
     yield Paragraph(" ".join(remarks), faint=True)
     yield from rival_table(result)
     if result.selection is not None:
@@ -92,19 +97,19 @@ def model_remarks(result: FitResult) -> Iterator[str]:
     if absorbed := design.recipe.absorbed_counts:
         factors = (f"{plural(count, 'level')} of {name}" for name, count in absorbed.items())
         yield f"The fit includes the effects of {listing(factors)}, which are not shown."
-    if design.spread is not None and design.row_spreads is not None:
+    if design.response.spread.terms:
         names = listing(
             "the fitted value" if term.column is None else term.column
-            for term in design.spread.terms
+            for term in design.response.spread.terms
         )
         low, high = (
             number(result.regression.scale * end)
-            for end in (design.row_spreads.min(), design.row_spreads.max())
+            for end in (np.min(design.row_spreads), np.max(design.row_spreads))
         )
         yield f"Each row has its own scale, from {low} to {high}, by {names}."
     if part is not None:
         yield f"The line was fitted to the {part.problem.n:,} rows near it."
-    if checkup is not None and checkup.is_wanted and checkup.obstacle is not None:
+    if checkup is not None and checkup.outcomes and checkup.obstacle is not None:
         yield f"The residuals were not checked, as {checkup.obstacle}."
 
 
@@ -129,24 +134,25 @@ def _estimate_columns(terms: _Terms, level: float) -> list[GridColumn]:
     return columns
 
 
-def _fit_summary(regression: Regression) -> str:
-    scale = f"Residual scale {number(regression.scale)}"
-    if regression.fit.centre is not None:
+def _fit_summary(result: FitResult) -> str:
+    estimate = result.estimate
+    scale = f"Residual scale {number(estimate.scale)}"
+    if result.regression.model.is_quantile:
         scale += " about the median line"
-    r_squared = regression.r_squared_weighted
+    r_squared = estimate.r_squared_weighted
     if r_squared is None:
         return f"{scale}."
-    name = "R-squared" if regression.method.is_least_squares else "robust R-squared"
-    if not regression.problem.has_constant:
+    name = "R-squared" if estimate.method.is_least_squares else "robust R-squared"
+    if not estimate.has_constant:
         name = f"uncentred {name}"
-    adjusted = fixed_number(regression.r_squared_adjusted, 3)
+    adjusted = fixed_number(estimate.r_squared_adjusted, 3)
     return f"{scale}, {name} {fixed_number(r_squared, 3)} (adjusted {adjusted})."
 
 
 def bootstrap_body(result: BootstrapResult, all_rows: bool) -> Iterator[Block]:
     terms = result.terms
     yield Grid(_estimate_columns(_column_lists(terms), result.regression.level))
-    kind = f"The intervals are of the {result.scheme.interval} kind."
+    kind = f"The intervals are of the {result.resamples.scheme.interval} kind."
     yield Paragraph(" ".join([kind, *_dependence_remarks(result.regression)]), faint=True)
     yield Grid(
         [

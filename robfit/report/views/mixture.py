@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from robfit.analysis.diagnostics.rows import worst_first
+from robfit.diagnostics.findings import worst_first
 from robfit.report.blocks import (
     Block,
     Grid,
@@ -20,7 +20,8 @@ from robfit.report.blocks import (
 from robfit.report.views.rows import MAX_LISTED_ROWS, hidden_rows_note, identifying_columns
 
 if TYPE_CHECKING:
-    from robfit.analysis.mixture import Candidate, MixtureResult
+    from robfit.results.mixture import MixtureResult
+    from robfit.workflows.mixture import Candidate
 
 
 def mixture_body(result: MixtureResult, all_rows: bool) -> Iterator[Block]:

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from robfit.analysis.explain.suspects import Suspect, shown_value
-from robfit.analysis.regression import Regression
-from robfit.analysis.result import Result, RowBlocks
 from robfit.data.numbers import is_number
+from robfit.diagnostics.suspects import Suspect, shown_value
+from robfit.model.regression import Estimate
 from robfit.report.blocks import (
     Block,
     Grid,
@@ -23,10 +22,11 @@ from robfit.report.blocks import (
     words,
 )
 from robfit.report.views.fits import model_remarks, rival_table
+from robfit.results.result import Result, RowBlocks
 
 if TYPE_CHECKING:
-    from robfit.analysis.diagnosis import Diagnosis
-    from robfit.analysis.predict.prediction import Prediction
+    from robfit.results.diagnosis import Diagnosis
+    from robfit.results.prediction import Prediction
 
 MAX_LISTED_ROWS = 50
 _SUSPECTS_IN_FINDINGS = 1
@@ -131,8 +131,8 @@ def _shortened(text: str) -> str:
 
 
 def _flagging_rules(result: Diagnosis) -> list[str]:
-    rules = [_outlier_rule(result.regression)]
-    if result.regression.fit.centre is not None:
+    rules = [_outlier_rule(result.estimate)]
+    if result.regression.model.is_quantile:
         rules.append("Rows are judged about the median line, not the quantile's.")
     distance = result.diagnostics.distance_cutoff
     if distance is not None:
@@ -164,16 +164,16 @@ def _row_measures(rows: pd.DataFrame, scale: float, *, every_measure: bool) -> l
     return columns
 
 
-def _outlier_rule(regression: Regression) -> str:
-    if regression.is_exact:
+def _outlier_rule(estimate: Estimate) -> str:
+    if estimate.is_exact:
         return "Rows off the line are flagged."
-    if regression.cutoff is None:
+    if estimate.cutoff is None:
         return "Campbell's weights flag the rows."
-    if regression.rule.alpha is None:
-        return f"Flagged: a studentized residual (stud.) beyond {regression.cutoff:g}."
+    if estimate.rule.alpha is None:
+        return f"Flagged: a studentized residual (stud.) beyond {estimate.cutoff:g}."
     return (
-        f"Flagged: beyond {regression.cutoff:.3g} standard deviations, which a clean file reaches "
-        f"with probability {regression.rule.alpha:.3g}."
+        f"Flagged: beyond {estimate.cutoff:.3g} standard deviations, which a clean file reaches "
+        f"with probability {estimate.rule.alpha:.3g}."
     )
 
 
@@ -181,21 +181,21 @@ _PREDICTION_COLUMNS = ("fitted", "conf_low", "conf_high", "pred_low", "pred_high
 
 
 def prediction_body(result: Prediction, all_rows: bool) -> Iterator[Block]:
-    rows = result.table
+    rows = result.held.table
     if len(rows) > MAX_LISTED_ROWS and not all_rows:
-        rows = pd.concat([result.flagged, rows[~result.outliers]]).head(MAX_LISTED_ROWS)
+        rows = pd.concat([result.flagged, rows[~result.held.outliers]]).head(MAX_LISTED_ROWS)
     columns = identifying_columns(rows)
     for name in _PREDICTION_COLUMNS:
         if rows[name].notna().any():
             columns.append(measurements(name.replace("_", " "), rows[name], result.typical_miss))
-    if result.has_target:
+    if result.held.has_target:
         columns.append(marks("outlier", rows["outlier"].tolist()))
     yield Grid(columns)
-    yield from hidden_rows_note(result.n - len(rows), how_to_list(result))
-    yield from suspect_cell_table(result.suspects.by_row(result.table), rows)
+    yield from hidden_rows_note(result.counts.n - len(rows), how_to_list(result))
+    yield from suspect_cell_table(result.held.suspects.by_row(result.held.table), rows)
     if rows["conf_low"].notna().any():
         text = f"{result.level * 100:g}% intervals: conf for the line, pred for a single new row."
         yield Paragraph(text, faint=True)
-    if result.model.centre is not None:
+    if result.saved.model.is_quantile:
         text = "Fitted is the quantile. Single rows are predicted and judged about the median."
         yield Paragraph(text, faint=True)

@@ -22,7 +22,7 @@ from robfit.report.blocks import (
 )
 
 if TYPE_CHECKING:
-    from robfit.workflows.simulation.result import Simulation
+    from robfit.results.simulation import Simulation
 
 
 def setting_title(names: Iterable[str], values: Iterable[object]) -> str:

@@ -23,8 +23,7 @@ from robfit.options.methods import AS_PUBLISHED
 from robfit.options.resampling import ReplicatesKeyword, SettingKeywords
 from robfit.workflows.parallel.local import replicate_rng
 from robfit.workflows.parallel.runner import Runner
-from robfit.workflows.simulation.result import PROPORTION, Simulation
-from robfit.workflows.simulation.studies import Cell, Draw, Study
+from robfit.workflows.simulation.studies import PROPORTION, Cell, Draw, Study
 
 _ANY_SHARE = Number(at_least=0, at_most=1)
 
@@ -120,8 +119,8 @@ class _Estimand(NamedTuple):
     truth: float
 
 
-def run_study(plan: Plan, runner: Runner, notices: tuple[Notice, ...] = ()) -> Simulation:
-    """Run the plan and summarise it. `notices` are those about the user's data."""
+def run_study(plan: Plan, runner: Runner) -> tuple[pd.DataFrame, tuple[Notice, ...]]:
+    """Run the plan. Return the table that summarises it, and any warning of failures."""
     study, cells = plan.study, plan.cells
     estimates = runner.run(
         "Simulating", _ReplicateTask(plan), plan.reps * len(cells), _batch_size(plan)
@@ -132,17 +131,7 @@ def run_study(plan: Plan, runner: Runner, notices: tuple[Notice, ...] = ()) -> S
             of_cell = estimates[position :: len(cells)]
             for column, label in enumerate(plan.specs):
                 rows += _summaries(study, cell, label, of_cell[:, column])
-    return Simulation(
-        study=study.name,
-        settings=tuple(cells[0]),
-        contamination_settings=study.contamination_settings,
-        is_mixture=study.is_mixture,
-        uses_own_data=study.uses_own_data,
-        reps=plan.reps,
-        seed=plan.seed,
-        table=pd.DataFrame(rows),
-        own_notices=(*notices, *_failure_warning(plan, estimates)),
-    )
+    return pd.DataFrame(rows), tuple(_failure_warning(plan, estimates))
 
 
 def _batch_size(plan: Plan) -> int:

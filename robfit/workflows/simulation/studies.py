@@ -11,19 +11,20 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from robfit.analysis.regression import Regression
 from robfit.core.arrays import Bools, Floats
 from robfit.core.methods.registry import MM
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.problem import Problem
 from robfit.core.scales import NORMAL_MAD
 from robfit.data.datasets import perturbation_design
-from robfit.design.design import Design
 from robfit.messages import RobfitError
+from robfit.model.regression import Regression
+from robfit.model.response import ModelDesign
 from robfit.options.kinds import Choice, Kind, Number
 
 Cell = Mapping[str, Any]  # One combination of a study's settings, with a value for each.
 
+PROPORTION = "proportion"  # The name of the term that holds a mixture's mixing proportions.
 DIRECTIONS = Choice(("x", "y", "xy"))
 _MAX_ROWS = 1e8
 
@@ -259,7 +260,7 @@ STUDIES = {
 _PLANTED_DISTANCE = (8, 12)  # In standard deviations.
 
 
-def own_data_study(design: Design) -> Study:
+def own_data_study(design: ModelDesign) -> Study:
     """Build a study that takes the MM fit to the user's data as the truth, and plants outliers."""
     mm = Regression.of(design, MethodSpec.of(MM))
     if mm.is_exact:

@@ -90,7 +90,7 @@ def test_a_cluster_gives_the_same_result_even_when_it_loses_a_worker(cluster, mo
 
 def test_workers_stream_their_own_blocks_though_one_is_lost(cluster, tmp_path, monkeypatch):
     address, (_, first, _) = cluster
-    monkeypatch.setattr("robfit.analysis.streaming.sampler.SAMPLED_ROWS", 500)
+    monkeypatch.setattr("robfit.workflows.streaming.sample.SAMPLED_ROWS", 500)
     (tmp_path / "parts").mkdir()
     for number in range(12):
         part = linear_data(400, seed=number)

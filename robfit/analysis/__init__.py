@@ -1,1 +1,0 @@
-"""A fitted model in the user's units, and what is asked of it."""

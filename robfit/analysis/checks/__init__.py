@@ -1,1 +1,0 @@
-"""Whether the model suits the data, and how to repair it."""

@@ -1,1 +1,0 @@
-"""The simplest change to a model that passes the checks."""

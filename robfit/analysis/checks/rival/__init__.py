@@ -1,1 +1,0 @@
-"""Another line, which a group of unusual rows may have hidden."""

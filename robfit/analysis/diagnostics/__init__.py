@@ -1,1 +1,0 @@
-"""How each row stands to a fit, and reasons to doubt the fit."""

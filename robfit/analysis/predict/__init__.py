@@ -1,1 +1,0 @@
-"""Saved models, and their predictions for new rows."""

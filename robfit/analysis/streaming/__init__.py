@@ -1,1 +1,0 @@
-"""Fits, diagnoses and predictions that work through the rows in blocks."""

@@ -1,0 +1,140 @@
+"""What a checkup says: a line for each check, and the one warning that a fit gives."""
+
+from typing import Any, NamedTuple
+
+from robfit.checks.checkup import Checkup
+from robfit.checks.outcome import Outcome
+from robfit.checks.repaired_fit import RepairedFit
+from robfit.messages import Code, Notice, command, flag, flags, listing, note, warning
+from robfit.model.outlier_rule import DEFAULT_RULE
+from robfit.model.regression import Regression
+from robfit.options.analysis import LEVEL
+from robfit.options.invocation import changes
+
+CHECK_CODES: tuple[Code, ...] = ("misfit", "rival_line", "heavy_tails", "collinearity")
+_MOST_NAMED_FAULTS = 2
+
+
+class _QuickRepair(NamedTuple):
+    attempt: RepairedFit | None
+    is_whole: bool  # A longer search would end there too.
+
+
+def check_notices(checkup: Checkup) -> list[Notice]:
+    failed = {one.check: one for one in checkup.outcomes if one.failed}
+    notices = []
+    if checkup.misfits:
+        notices.append(warning("misfit", _misfit(checkup)))
+    if checkup.rival is not None:
+        rival = command_for(checkup.rival.regression)
+        notices.append(warning("rival_line", line(failed["rival_line"]), f"To fit it: {rival}"))
+    if notices:
+        return notices
+    harmless: tuple[Code, ...] = ("heavy_tails", "collinearity")
+    return [
+        note(code, line(one)) for code in harmless for name, one in failed.items() if name == code
+    ]
+
+
+def line(outcome: Outcome, repair: RepairedFit | None = None) -> str:
+    """The fault, its size and its mend."""
+    text = outcome.finding + (f": {outcome.size}" if outcome.size else "")
+    fix = outcome.fix
+    if repair is not None and outcome.failed and _is_mended(outcome, repair):
+        steps = repair.changes.aimed_at(outcome).steps(repair.candidate.sample)
+        fix = f"Fix it with {listing(steps)}." if steps else "The repair fixes it too."
+    return f"{text[0].upper()}{text[1:]}. {fix}".strip()
+
+
+def fault_sentence(checkup: Checkup) -> str:
+    """For findings. The warning has the fault's size and its mend."""
+    if checkup.rival is not None:
+        return "The data may follow a rival line, so settle that before you blame any row."
+    first, *_ = _chief_faults(checkup.misfits, _quick_repair(checkup).attempt)
+    fault = f"The model does not suit these data: {first.finding}."
+    return f"{fault} Settle that before you blame any row."
+
+
+def command_for(regression: Regression) -> str:
+    """The command that makes this very fit."""
+    keywords = method_keywords(regression)
+    if regression.level != LEVEL.default:
+        keywords["level"] = regression.level
+    keywords |= changes(regression.rule, DEFAULT_RULE)
+    name = "fit" if regression.rule == DEFAULT_RULE else "diagnose"
+    return regression.design.invocation.command(name, keywords)
+
+
+def method_keywords(regression: Regression) -> dict[str, Any]:
+    return regression.spec.keywords | ({} if regression.part is None else {"rival": True})
+
+
+def repair_fields(regression: Regression) -> dict[str, Any]:
+    arguments = regression.design.invocation.arguments(method_keywords(regression))
+    return {"args": arguments, "n_outliers": regression.outlier_count}
+
+
+def _is_mended(outcome: Outcome, repair: RepairedFit) -> bool:
+    changes = repair.changes
+    if outcome.check == "discrete_target":
+        return outcome.is_repairable and bool(changes.transform or changes.spread)
+    remains = any(
+        (one.check, one.features) == (outcome.check, outcome.features) for one in repair.faults
+    )
+    return outcome.is_repairable and not remains
+
+
+def _misfit(checkup: Checkup) -> str:
+    design = checkup.regression.design
+    if not checkup.doubts_the_flags or checkup.rival is not None:
+        return line(checkup.misfits[0])
+    quick = _quick_repair(checkup)
+    first, *others = _chief_faults(checkup.misfits, quick.attempt)
+    # The warning of an exact fit has counted the tied rows already.
+    size = "" if checkup.regression.is_exact else f" ({first.size})"
+    named = ", and ".join([first.finding + size, *(one.finding for one in others)])
+    lead = "Even repaired, the" if design.was_repaired else "The"
+    return (
+        f"{lead} model does not suit these data: {named}. So its estimates are in doubt, and "
+        f"flagged rows may be good ones. {_advice(first, quick)}"
+    )
+
+
+def _quick_repair(checkup: Checkup) -> _QuickRepair:
+    """Search for one round only, since a warning cannot wait for a long search."""
+    if checkup.regression.design.asked.auto:
+        return _QuickRepair(None, is_whole=True)
+    if checkup.groups > 1:  # A search in each group would be slow.
+        return _QuickRepair(None, is_whole=False)
+    search = checkup.repair_search()
+    if search is None:
+        return _QuickRepair(None, is_whole=True)
+    return _QuickRepair(search.best(rounds=1), is_whole=search.ends_within(rounds=1))
+
+
+def _chief_faults(misfits: list[Outcome], repair: RepairedFit | None) -> list[Outcome]:
+    """One fault often sets off several checks. The repair shows which is the cause."""
+    if discrete := [one for one in misfits if one.check == "discrete_target"]:
+        return discrete
+    chief = [one for one in misfits if one.check != "serial"] or misfits
+    if repair is not None:
+        chief = [one for one in chief if repair.changes.aimed_at(one).count] or chief
+        if repair.changes.transform is not None:
+            chief.sort(key=lambda one: one.check not in ("skew", "unequal_spread"))
+    by_check = {one.check: one for one in reversed(chief)}
+    return [one for one in chief if by_check[one.check] is one][:_MOST_NAMED_FAULTS]
+
+
+def _advice(fault: Outcome, quick: _QuickRepair) -> str:
+    auto, details = flag("auto", True), f"{command('check')} has the details."
+    if not fault.is_repairable or (quick.attempt is None and quick.is_whole):
+        return fault.fix
+    if quick.attempt is None:
+        return f"Try {auto}, which looks for a repair; {details}"
+    changes = quick.attempt.changes
+    steps = changes.steps(quick.attempt.candidate.sample)
+    if not quick.is_whole:
+        return f"Add {auto}, which looks for a repair such as {steps[0]}; {details}"
+    if changes.logs or changes.terms:
+        return f"To repair it, add {auto}, which brings in {listing(steps)}; {details}"
+    return f"To repair it, add {flags(*steps)}; {details}"

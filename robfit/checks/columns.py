@@ -1,0 +1,124 @@
+"""Whether some predictors say nearly the same thing."""
+
+import numpy as np
+
+from robfit.checks.candidate import CheckInput
+from robfit.checks.outcome import Harm, Outcome, about, failures, not_run
+from robfit.checks.sample import MIN_CHECKED_ROWS, dummies, too_few_rows_to_check
+from robfit.core.arrays import TINY, Floats, median
+from robfit.core.scales import robust_z_scores
+from robfit.data.categories import Categories
+from robfit.messages import flag, listing, quoted
+from robfit.model.transform import IDENTITY
+
+_MOST_INFLATION = 10  # Of a variance: the usual rule of thumb.
+_FAR = 4.0  # In standard deviations. Further rows could make a correlation by themselves.
+_MOST_LEVELS = 30
+_RIDGE = 1e-12
+_MOST_NAMED = 4
+_LEAST_SPARE_ROWS = 5
+
+
+def check_collinearity(given: CheckInput) -> Outcome:
+    """A variable's own powers and products do not count: they are meant to be alike."""
+    sample = given.sample
+    trust: Floats = np.ones(sample.n)
+    if given.candidate is not None:
+        sample, trust = given.candidate.sample, given.candidate.fit.weights
+    amounts = {one.name: one.amounts for one in sample.features if one.amounts is not None}
+    if not amounts or len(sample.features) < 2:
+        return not_run("collinearity", "it takes two predictors, one of them numeric")
+    scores = np.column_stack([robust_z_scores(values) for values in amounts.values()])
+    factors = [one.values for one in sample.features if isinstance(one.values, Categories)]
+    levels = [dummies(values) for values in factors if len(values.levels) <= _MOST_LEVELS]
+    columns = np.hstack([scores, *levels])
+    weights = trust * (_FAR / np.maximum(np.abs(scores).max(axis=1), _FAR)) ** 2
+    if np.count_nonzero(weights) < columns.shape[1] + _LEAST_SPARE_ROWS:
+        return not_run("collinearity", "there are too few rows")
+    inflations = dict(zip(amounts, _inflations(columns, weights), strict=False))
+    names = sorted(inflations, key=lambda name: -inflations[name])
+    inflated = [name for name in names if inflations[name] > _MOST_INFLATION]
+    if not inflated:
+        return Outcome("collinearity", "no predictor nearly repeats the others")
+    verb = "follows" if len(inflated) == 1 else "follow"
+    return Outcome(
+        "collinearity",
+        f"{listing(map(quoted, inflated), _MOST_NAMED)} nearly {verb} from the other predictors",
+        failed=True,
+        harm=Harm.NOTHING,
+        term=inflated[0],
+        size=f"that makes intervals up to {about(inflations[inflated[0]] ** 0.5)} times as wide",
+        fix=(
+            "Predictions hold, but the separate effects are hard to tell apart: "
+            f"{flag('exclude')} a predictor if they matter."
+        ),
+    )
+
+
+def _inflations(columns: Floats, weights: Floats) -> Floats:
+    centred = columns - np.average(columns, axis=0, weights=weights)
+    products = (centred.T * weights) @ centred
+    lengths = np.sqrt(products.diagonal()) + TINY**0.25
+    correlations = products / np.outer(lengths, lengths)
+    np.fill_diagonal(correlations, 1 + _RIDGE)
+    return np.linalg.inv(correlations).diagonal()
+
+
+_BINARY_SHARE = 0.97  # The other rows may be errors.
+_TIED_SHARE = 0.5
+_TIED_SHARE_AT_AN_END = 0.3  # As zeros are, or a limit of detection.
+_END_SHARE = 0.03
+_SMALL_COUNT = 20  # As a median. Larger counts behave like any other amount.
+_MANY_ZEROS = 0.1
+
+
+def check_target(given: CheckInput) -> Outcome:
+    """Check for a target that is binary, a small count, or mostly one value."""
+    sample, problem = given.sample, given.regression.problem
+    if problem.n < MIN_CHECKED_ROWS:
+        return not_run("discrete_target", str(too_few_rows_to_check(problem)))
+    observed, name = sample.observed, quoted(sample.design.target)
+    values, counts = np.unique(observed, return_counts=True)
+    by_count = np.argsort(-counts, kind="stable")
+    shares = counts[by_count] / len(observed)
+    commonest = values[by_count[0]]
+    if len(values) > 1 and shares[:2].sum() >= _BINARY_SHARE > shares[0]:
+        low, high = sorted(values[by_count[:2]])
+        return _failure(
+            f"{name} is binary",
+            f"it is {low:g} or {high:g}, and a robust line may reject whichever is rarer",
+            "Use logistic regression, which robfit does not have.",
+        )
+    beyond = min(np.mean(observed < commonest), np.mean(observed > commonest))
+    is_piled_up = shares[0] >= (_TIED_SHARE_AT_AN_END if beyond < _END_SHARE else _TIED_SHARE)
+    is_count = _is_small_count(observed)
+    if len(values) > 1 and is_piled_up and not (is_count and shares[0] < _TIED_SHARE):
+        return _failure(
+            f"{name} is {'a count and ' if is_count else ''}often exactly {commonest:g}",
+            f"{shares[0]:.0%} of the rows are, and they draw the line to that value",
+            f"Fit the other rows alone, with {flag('na', f'{commonest:.15g}')} if no predictor "
+            "has that value; and ask separately when it occurs.",
+        )
+    zeros = float(np.mean(observed == 0))
+    response = sample.design.response
+    is_allowed_for = response.transform != IDENTITY or bool(response.spread.terms)
+    is_uneven = any(one.check in ("unequal_spread", "skew") for one in failures(given.earlier))
+    if is_count and not is_allowed_for and (is_uneven or zeros >= _MANY_ZEROS):
+        return _failure(
+            f"{name} is a small count",
+            f"its median is {median(observed):g}, and counts scatter more as they rise",
+            f"Try {flag('transform', 'sqrt')}, or Poisson regression, which robfit does not have.",
+            is_repairable=True,
+        )
+    return Outcome("discrete_target", "the target varies freely enough for a line")
+
+
+def _is_small_count(observed: Floats) -> bool:
+    is_whole = (observed >= 0) & (observed == np.round(observed))
+    return bool(is_whole.all() and observed.min() <= 1 and median(observed) <= _SMALL_COUNT)
+
+
+def _failure(finding: str, size: str, fix: str, *, is_repairable: bool = False) -> Outcome:
+    return Outcome(
+        "discrete_target", finding, failed=True, size=size, fix=fix, is_repairable=is_repairable
+    )

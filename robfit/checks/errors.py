@@ -1,0 +1,175 @@
+"""Whether the bulk of the rows is lopsided. Outliers to one side of it do not count."""
+
+import numpy as np
+from scipy.special import bdtrc, ndtr, stdtr
+
+from robfit.checks.candidate import CandidateFit, CheckInput
+from robfit.checks.outcome import FALSE_ALARMS, Harm, Outcome, failures, not_run, passed
+from robfit.checks.score import lag_correlation, serial_inflation
+from robfit.core.arrays import TINY, Floats
+from robfit.core.estimators.local import LOCAL_LOSS
+from robfit.core.losses import Bisquare
+from robfit.core.scales import mad
+from robfit.messages import flag, quoted
+from robfit.options.analysis import DEFAULT_CUTOFF
+
+_WINDOW = Bisquare(3.75)
+_CENTRING_STEPS = 5
+_NUDGE = 0.01  # In scales, for a slope.
+_LEAST_SKEWNESS = 0.3  # Within the window. Gamma errors of skewness 1 have about as much.
+
+_BIN_STARTS = np.arange(0, 4.5, 0.25)  # In scales, as is the next.
+_BIN_WIDTH = 0.75
+_CLEAR_RISE = 1.5  # In standard errors.
+_TELLING_SHARE = 0.02
+_LEAST_HUMP = 0.04  # The share of the rows in its fullest bin.
+
+
+def check_skew(candidate: CandidateFit, alpha: float) -> list[Outcome]:
+    u = candidate.errors[~np.isnan(candidate.errors)]
+    for _ in range(_CENTRING_STEPS):
+        u = u - np.average(u, weights=_WINDOW.weight(u))
+    weights = _WINDOW.weight(u)
+    skewness = np.sum(_cubes(u)) / weights.sum() / np.average(u * u, weights=weights) ** 1.5
+    # The centre was estimated too, which takes up part of each row's cube.
+    cube_slope = np.sum(_cubes(u + _NUDGE) - _cubes(u - _NUDGE)) / (2 * _NUDGE)
+    influences = _cubes(u) - cube_slope / np.sum(_WINDOW.psi_prime(u)) * _WINDOW.psi(u)
+    variance = influences @ influences * serial_inflation(influences - influences.mean())
+    p_value = float(2 * stdtr(len(u) - 1, -abs(influences.sum()) / variance**0.5))
+    long_way = u * np.sign(skewness)
+    if not (p_value < alpha and abs(skewness) > _LEAST_SKEWNESS) or _has_a_second_hump(long_way):
+        absent = "most rows scatter evenly above and below the line"
+        return [passed("skew", p_value, absent, "any skew is too slight to matter")]
+    direction = candidate.transform.direction
+    long_side, short_side = ("above", "below") if skewness * direction > 0 else ("below", "above")
+    failure = Outcome(
+        "skew",
+        f"{quoted(candidate.target)} is skewed about the line",
+        failed=True,
+        is_repairable=True,
+        p_value=p_value,
+        size=_size(long_way, long_side, short_side),
+        fix=(
+            f"Many rows flagged {long_side} the line may be only its long tail: look for a "
+            f"missing predictor, or raise {flag('cutoff')}."
+        ),
+    )
+    return [failure]
+
+
+def _size(long_way: Floats, long_side: str, short_side: str) -> str:
+    far, as_far = np.mean(long_way > DEFAULT_CUTOFF), np.mean(long_way < -DEFAULT_CUTOFF)
+    if far - as_far >= _TELLING_SHARE:
+        return f"{far:.0%} of the rows lie far {long_side} it, and {as_far:.0%} as far {short_side}"
+    return f"the rows trail off {long_side} it, and bunch up {short_side} it"
+
+
+def _has_a_second_hump(long_way: Floats) -> bool:
+    """A long tail thins out steadily. Rows that thicken again are a group of outliers."""
+    ordered = np.sort(long_way)
+    counts = np.searchsorted(ordered, _BIN_STARTS + _BIN_WIDTH) - np.searchsorted(
+        ordered, _BIN_STARTS
+    )
+    dips = np.minimum.accumulate(counts)
+    is_clear = counts - dips > _CLEAR_RISE * np.sqrt(counts + dips)
+    return bool((is_clear & (counts > _LEAST_HUMP * len(ordered))).any())
+
+
+def _cubes(u: Floats) -> Floats:
+    near = u.clip(-_WINDOW.c, _WINDOW.c)
+    cubes: Floats = _WINDOW.psi(near) * near * near
+    return cubes
+
+
+_NORMAL_SHARE = 2 * float(ndtr(-DEFAULT_CUTOFF))
+_REACH = 6.0  # In scales. Rows beyond it are outliers, whatever the tails.
+_LEAST_SHARE = 0.03
+_LEAST_BALANCE = 0.15  # The share of those rows that the emptier side must have.
+_FALSE_ALARMS = 0.02  # They cost only a note.
+_ROUGH_SCALE = 1.2  # An estimated scale makes the count vary more than a binomial one.
+
+
+def check_tails(given: CheckInput) -> Outcome:
+    candidate, groups = given.candidate, given.groups
+    assert candidate is not None
+    near = candidate.errors[np.abs(candidate.errors) < _REACH]
+    above = int(np.count_nonzero(near > DEFAULT_CUTOFF))
+    below = int(np.count_nonzero(near < -DEFAULT_CUTOFF))
+    count = above + below
+    p_value = float(bdtrc(count - 1, len(near), _ROUGH_SCALE * _NORMAL_SHARE)) if count else 1.0
+    share = count / len(candidate.errors)
+    if (
+        p_value >= _FALSE_ALARMS / groups
+        or share < _LEAST_SHARE
+        or min(above, below) < _LEAST_BALANCE * count
+    ):
+        absent = "outliers aside, the rows thin out as normal errors do"
+        return passed(
+            "heavy_tails", p_value, absent, "they are not heavy enough, on both sides, to matter"
+        )
+    fix = (
+        "A robust line holds, but rows that are only just flagged may be ordinary: try "
+        f"{flag('cutoff', int(_REACH))}."
+    )
+    if failures(given.earlier):
+        fix = "A wrong model does that too, so fix the rest first."
+    return Outcome(
+        "heavy_tails",
+        "the errors have heavy tails",
+        failed=True,
+        p_value=p_value,
+        size=(
+            f"{share:.0%} of the rows lie {DEFAULT_CUTOFF:g} to {_REACH:g} scales from the line, "
+            f"where normal errors put {_NORMAL_SHARE:.0%}"
+        ),
+        fix=fix,
+        harm=Harm.NOTHING,
+    )
+
+
+_MOST_ROWS = 20_000  # From the top: a random sample would have no neighbours.
+_LEAST_CORRELATION = 0.25
+_SORTED_SHARE = 0.85  # Of the steps from row to row, in one direction.
+
+
+def check_serial(given: CheckInput) -> Outcome:
+    regression, candidate, alpha = given.regression, given.candidate, FALSE_ALARMS / given.groups
+    assert candidate is not None
+    problem, residuals = given.first_rows or (regression.problem, regression.fit.residuals)
+    if regression.allows_for_dependence:
+        return not_run("serial", "the standard errors allow for rows that err together")
+    if regression.design.counts_column is not None:
+        return not_run("serial", "counted rows have no order")
+    follows_a_trend = any(_is_sorted(column) for column in problem.quantitative[:_MOST_ROWS].T)
+    if _is_sorted(problem.target[:_MOST_ROWS]) and not follows_a_trend:
+        return not_run("serial", "the rows are sorted by the target")
+    if given.first_rows is None and len(regression.design.sampled_places) == problem.n:
+        psi = LOCAL_LOSS.psi(candidate.u)
+    else:
+        residuals = residuals[:_MOST_ROWS]
+        psi = LOCAL_LOSS.psi(residuals / (mad(residuals) + TINY))
+    psi -= psi.mean()
+    products = psi[1:] * psi[:-1]
+    p_value = float(ndtr(-products.sum() / np.sqrt(products @ products + TINY)))
+    correlation = lag_correlation(psi)
+    if not (p_value < alpha and correlation > _LEAST_CORRELATION):
+        absent, slight = "neighbouring rows do not err alike", "it is too slight to matter"
+        return passed("serial", p_value, absent, slight)
+    return Outcome(
+        "serial",
+        "neighbouring rows err alike",
+        failed=True,
+        harm=Harm.INTERVALS,
+        p_value=p_value,
+        size=f"their residuals have a correlation of {correlation:.2f}",
+        fix=(
+            f"Intervals and p-values may be too optimistic: add {flag('se', 'hac')} for rows in "
+            f"time, or name their batch in {flag('cluster')}."
+        ),
+    )
+
+
+def _is_sorted(values: Floats) -> bool:
+    steps = np.diff(values)
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return bool(max(rises, falls) > max(_SORTED_SHARE * (rises + falls), 2))

@@ -1,0 +1,75 @@
+"""What one check found."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Literal
+
+# Scripts rely on these names: add to them, but never rename one.
+CheckName = Literal[
+    "curvature",
+    "interaction",
+    "unequal_spread",
+    "skew",
+    "heavy_tails",
+    "serial",
+    "collinearity",
+    "discrete_target",
+    "rival_line",
+]
+# The chance that one check fails on a sound model. Together they stay well under 5%.
+FALSE_ALARMS = 0.004
+_SMALLEST_PLAIN = 1e-3
+_LARGEST_PLAIN = 1e9
+
+
+class Harm(Enum):
+    """What a failed check puts in doubt."""
+
+    NOTHING = auto()  # The fit holds, and the failure is only a note.
+    INTERVALS = auto()  # The line and its flags hold, but not the standard errors.
+    FLAGS = auto()  # The model itself is wrong, so flagged rows may be good ones.
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """Its texts are wordings, without a capital or a full stop, except for the `mend`."""
+
+    check: CheckName
+    finding: str  # A clause that can stand alone.
+    failed: bool = False
+    p_value: float | None = None  # It allows for the number of terms tried.
+    term: str | None = None
+    size: str = ""
+    fix: str = ""
+    features: tuple[int, ...] = ()  # The places of those at fault.
+    ran: bool = True
+    harm: Harm = Harm.FLAGS
+    is_repairable: bool = False  # A transform, a term or a model of the spread might mend it.
+
+    @property
+    def is_harmless(self) -> bool:
+        """Whether the fit holds even if it fails."""
+        return self.harm is Harm.NOTHING
+
+
+def failures(outcomes: Iterable[Outcome]) -> list[Outcome]:
+    return [outcome for outcome in outcomes if outcome.failed]
+
+
+def not_run(check: CheckName, reason: str) -> Outcome:
+    return Outcome(check, f"not checked, as {reason}", ran=False)
+
+
+def passed(check: CheckName, p_value: float | None, absent: str, slight: str) -> Outcome:
+    """On many rows, a fault may be certain and still too small to matter."""
+    is_certain = p_value is not None and p_value < FALSE_ALARMS
+    return Outcome(check, slight if is_certain else absent, p_value=p_value)
+
+
+def about(value: float) -> str:
+    """To the two digits that such a size deserves."""
+    rounded = float(f"{value:.2g}")
+    return (
+        f"{rounded:,.10g}" if _SMALLEST_PLAIN <= abs(rounded) < _LARGEST_PLAIN else f"{rounded:g}"
+    )

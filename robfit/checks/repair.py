@@ -1,0 +1,157 @@
+"""Add one change at a time, on each scale of the target, until the best model passes."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.special import chdtrc
+
+from robfit.checks.candidate import CandidateFit
+from robfit.checks.changes import ModelChanges
+from robfit.checks.outcome import Outcome, about
+from robfit.checks.proposals import (
+    first_transforms,
+    for_the_line,
+    for_the_spread,
+    transforms,
+    without_one,
+)
+from robfit.checks.repaired_fit import RepairedFit, attempt
+from robfit.messages import flag, quoted
+
+MOST_ROUNDS = 8
+_FULL_ROUNDS = 3  # After these, only the leading scales are followed.
+_LEADERS = 2
+_BONUS_FOR_PASSING = 5.0  # In log likelihood.
+_WORTHWHILE_GAIN = 0.02  # In log likelihood per row, for a repair that leaves a fault.
+MOST_ADDED_OUTLIERS = 0.05  # As a share of the rows, likewise.
+_CLEAR_GAIN = 2.0  # For a transform alone: about the edge of a 95% interval.
+
+
+@np.errstate(all="ignore")
+def best_transform(candidate: CandidateFit) -> str | None:
+    """A robust Box-Cox choice among the named powers; None unless one is clearly better."""
+    likelihoods: dict[str | None, float] = {
+        None: float(candidate.log_likelihoods.sum()) + _CLEAR_GAIN
+    }
+    for name in transforms(candidate.sample):
+        tried = attempt(ModelChanges(name), candidate)
+        if tried is not None:
+            likelihoods[name] = float(tried.candidate.log_likelihoods.sum())
+    return max(likelihoods, key=likelihoods.__getitem__)
+
+
+class RepairSearch:
+    """It remembers what it has tried. `allows_spread` is false for a method without weights."""
+
+    def __init__(self, candidate: CandidateFit, *, allows_spread: bool) -> None:
+        self.start = RepairedFit(ModelChanges(), candidate)
+        self._allows_spread = allows_spread
+        self._tried: dict[ModelChanges, RepairedFit | None] = {ModelChanges(): self.start}
+
+    @np.errstate(all="ignore")
+    def best(self, rounds: int = MOST_ROUNDS) -> RepairedFit | None:
+        """None if nothing helps."""
+        start = self.start
+        reached = [one for one in self._reached(rounds) if not _blames_rows(one, start)]
+        reached = [one for one in reached if math.isfinite(one.merit)]
+        if not reached:
+            return None
+        top = max(map(_merit, reached))
+        near_the_top = [one for one in reached if one.merit > top - _BONUS_FOR_PASSING]
+        best = self._pruned(max(near_the_top, key=_standing))
+        least_gain = -_BONUS_FOR_PASSING
+        if best.faults:
+            least_gain = _WORTHWHILE_GAIN * start.candidate.problem.n
+        return best if best.changes.count and best.merit > start.merit + least_gain else None
+
+    @np.errstate(all="ignore")
+    def ends_within(self, rounds: int) -> bool:
+        """Whether more rounds would change nothing."""
+        return _leader_passes(self._reached(rounds))
+
+    def _reached(self, rounds: int) -> list[RepairedFit]:
+        start = self.start
+        first_steps = [self._attempt(changes, start) for changes in first_transforms(start)]
+        paths = [one for one in (*first_steps, self._advanced(start)) if one is not None]
+        reached = list(paths)
+        for rounds_done in range(1, rounds):
+            if _leader_passes(reached):
+                break
+            paths.sort(key=_merit, reverse=True)
+            followed = paths if rounds_done < _FULL_ROUNDS else paths[:_LEADERS]
+            paths = [step for step in map(self._advanced, followed) if step is not None]
+            reached += paths
+        return reached
+
+    def _advanced(self, current: RepairedFit) -> RepairedFit | None:
+        """The line comes first, since a miss in it would pass for spread."""
+        if not current.faults:
+            return None
+        step = self._best_of(for_the_line(current), current)
+        if step is None and self._allows_spread:
+            step = self._best_of(for_the_spread(current), current)
+        return step
+
+    def _best_of(self, options: Iterable[ModelChanges], current: RepairedFit) -> RepairedFit | None:
+        tried = (self._attempt(changes, current) for changes in options)
+        better = [one for one in tried if one is not None and one.merit > current.merit]
+        return max(better, key=_merit, default=None)
+
+    def _pruned(self, best: RepairedFit) -> RepairedFit:
+        while best.changes.count > 1:
+            shorter = self._best_of(without_one(best.changes), best)
+            if shorter is None or _standing(shorter) < _standing(best):
+                break
+            best = shorter
+        return best
+
+    def _attempt(self, changes: ModelChanges, parent: RepairedFit) -> RepairedFit | None:
+        if changes not in self._tried:
+            self._tried[changes] = attempt(changes, parent.candidate)
+        return self._tried[changes]
+
+
+def _blames_rows(one: RepairedFit, start: RepairedFit) -> bool:
+    """A model that is still wrong can gain by fitting most rows tightly and rejecting the rest."""
+    added = one.candidate.flagged_share - start.candidate.flagged_share
+    return added > MOST_ADDED_OUTLIERS and bool(one.faults)
+
+
+def _leader_passes(reached: list[RepairedFit]) -> bool:
+    return not reached or not max(reached, key=_merit).faults
+
+
+def _merit(one: RepairedFit) -> float:
+    return one.merit
+
+
+def _standing(one: RepairedFit) -> float:
+    return one.merit if one.faults else one.merit + _BONUS_FOR_PASSING
+
+
+_WIDE_SPAN = 4.0  # Of the target's upper tenth over its lower.
+_LEAST_GAIN_PER_ROW = 0.1  # In log likelihood, after the price of the changes.
+
+
+def check_scale(candidate: CandidateFit, alpha: float) -> Outcome | None:
+    """None unless it fails."""
+    low, high = np.quantile(candidate.sample.observed, [0.1, 0.9])
+    if not high > _WIDE_SPAN * low > 0:
+        return None
+    start = RepairedFit(ModelChanges(), candidate)
+    logged = (changes for changes in first_transforms(start) if changes.transform == "log")
+    tried = [one for changes in logged if (one := attempt(changes, candidate)) is not None]
+    gain = max((one.merit - start.merit for one in tried), default=0.0)
+    p_value = float(chdtrc(1, 2 * max(gain, 0.0)))
+    if p_value >= alpha or gain < _LEAST_GAIN_PER_ROW * candidate.problem.n:
+        return None
+    return Outcome(
+        "skew",
+        f"{quoted(candidate.target)} is so skewed that a line suits its log far better",
+        failed=True,
+        p_value=p_value,
+        size=f"its high values are about {about(high / low)} times its low ones",
+        fix=f"Try {flag('transform', 'log')}.",
+        is_repairable=True,
+    )

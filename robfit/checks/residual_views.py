@@ -1,0 +1,94 @@
+"""The residuals as plots of the checks show them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robfit.checks.checkup import Checkup
+from robfit.checks.sample import CheckSample, Feature
+from robfit.core.arrays import Bools, Floats, Ints
+from robfit.data.categories import Categories
+
+_MOST_VIEWS = 6
+_MOST_GROUPS = 4
+_MOST_BINS = 12
+_ROWS_PER_BIN = 15
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ResidualView:
+    title: str
+    name: str
+    places: Ints  # Among the fitted rows.
+    values: Floats  # For a factor, the places of its levels.
+    levels: tuple[str, ...]
+    groups: dict[str, Bools]  # Each gets its own trend. A lone one has no name.
+
+
+class Band(NamedTuple):
+    centres: Floats
+    lows: Floats
+    medians: Floats
+    highs: Floats
+
+
+def residual_views(checkup: Checkup) -> list[ResidualView]:
+    regression = checkup.regression
+    sample = CheckSample.of_fit(regression)
+    places, every = sample.places, {"": np.ones(sample.n, bool)}
+    faults: dict[tuple[int, ...], list[str]] = {(): []}
+    for one in checkup.misfits:
+        if one.check != "serial":
+            faults.setdefault(one.features, []).append(one.check.replace("_", " "))
+    views = []
+    for features, names in faults.items():
+        title = ", ".join(names).capitalize() or "Residuals"
+        if not features:
+            name = f"fitted {regression.design.modelled}"
+            views.append(ResidualView(title, name, places, regression.fitted[places], (), every))
+            continue
+        along, *other = sorted(
+            (sample.features[j] for j in features), key=lambda f: f.amounts is None
+        )
+        levels = along.values.levels if isinstance(along.values, Categories) else ()
+        groups = _groups(other[0]) if other else every
+        views.append(ResidualView(title, along.name, places, _positions(along), levels, groups))
+    if any(one.check == "serial" for one in checkup.misfits):
+        rows = regression.design.row_numbers[places].astype(float)
+        views.append(ResidualView("Serial", "row", places, rows, (), every))
+    return views[:_MOST_VIEWS]
+
+
+def bands(values: Floats, residuals: Floats) -> Band:
+    """The quartiles of the residuals in bins of about equal size. Tied values share a bin."""
+    is_known = ~np.isnan(residuals)
+    values, residuals = values[is_known], residuals[is_known]
+    if not len(values):
+        return Band(*np.empty((4, 0)))
+    count = int(np.clip(len(values) // _ROWS_PER_BIN, 1, _MOST_BINS))
+    edges = np.unique(values)
+    if len(edges) > _MOST_BINS:
+        edges = np.quantile(values, np.arange(count) / count)
+    bins = np.searchsorted(edges, values, "right")
+    quartiles = [
+        (np.median(values[bins == one]), *np.quantile(residuals[bins == one], [0.25, 0.5, 0.75]))
+        for one in np.unique(bins)
+    ]
+    return Band(*np.transpose(quartiles))
+
+
+def _positions(feature: Feature) -> Floats:
+    values = feature.values
+    return values.codes.astype(float) if isinstance(values, Categories) else values
+
+
+def _groups(feature: Feature) -> dict[str, Bools]:
+    values = feature.values
+    if isinstance(values, Categories):
+        largest = np.argsort(-np.bincount(values.codes), kind="stable")[:_MOST_GROUPS]
+        return {f"{feature.name} {values.levels[code]}": values.codes == code for code in largest}
+    is_high = values > np.median(values)
+    if not is_high.any():
+        is_high = values == values.max()
+    return {f"low {feature.name}": ~is_high, f"high {feature.name}": is_high}

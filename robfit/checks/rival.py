@@ -1,0 +1,141 @@
+"""A rival line, fitted and worded."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robfit.checks.candidate import CandidateFit
+from robfit.checks.outcome import FALSE_ALARMS, Outcome, failures
+from robfit.checks.registry import check_candidate
+from robfit.checks.repair import RepairSearch
+from robfit.checks.rival_search import ON_THE_RIVAL, Contender, contenders, majorities
+from robfit.checks.sample import CheckSample
+from robfit.core.arrays import Bools, Floats, Ints
+from robfit.core.model_matrix import expanded
+from robfit.core.problem import Problem, prepare
+from robfit.messages import RobfitError, listing, plural
+from robfit.model.regression import Regression
+
+_MOST_NAMED_TERMS = 2
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Rival:
+    first: Regression
+    regression: Regression
+    dividing: Ints  # The places of the rows that the first line accepts and the rival rejects.
+    p_value: float
+
+    @classmethod
+    def of(cls, first: Regression, searched: Problem, contender: Contender) -> "Rival | None":
+        """By the first line's own method, on all the rows. None if that finds no other line.
+
+        The contender is a line of the problem `searched`.
+        """
+        problem = first.problem
+        kept = np.abs(searched.residuals(contender.coef)) < ON_THE_RIVAL * contender.scale
+        for level in problem.factor_levels:
+            if not kept[level.rows].any():
+                kept[level.rows] = True
+        for factor in () if problem.absorbed is None else problem.absorbed.factors:
+            kept |= (factor.sums(kept.astype(float)) == 0)[factor.codes]
+        if problem.weighted_projection(kept.astype(float)).decomposition.null.size:
+            return None
+        try:
+            regression = first.refitted_to(kept)
+        except RobfitError:
+            return None
+        dividing = np.flatnonzero(~kept & regression.outliers & ~first.outliers)
+        return cls(first, regression, dividing, contender.p_value) if len(dividing) else None
+
+    @property
+    def terms(self) -> pd.DataFrame:
+        return self.regression.term_table()
+
+    def outcome(self) -> Outcome:
+        return Outcome(
+            "rival_line",
+            "without some unusual rows, most of the others follow a different line",
+            failed=True,
+            p_value=self.p_value,
+            size=self._difference(),
+            fix="The data cannot say which line is true, so see whether those rows belong.",
+        )
+
+    def _difference(self) -> str:
+        design, ours, theirs = self.first.design, self.first.coef, self.regression.coef
+        first = design.problem.scaling.first_slope
+        gaps, named = np.zeros(len(ours) - first), design.problem.compact_places
+        gaps[named] = (np.abs(theirs - ours)[first:] * design.problem.scaling.spreads)[named]
+        order = first + np.argsort(-gaps, kind="stable")[:_MOST_NAMED_TERMS]
+        changes = [
+            f"{theirs[j]:.4g} instead of {ours[j]:.4g} for {design.terms[j]}"
+            for j in order
+            if gaps[j - first] > gaps.max() / 2
+        ]
+        return (
+            f"it has {listing(changes)}, and rejects {plural(len(self.dividing), 'row')} that this "
+            f"fit accepts ({design.name_rows(self.dividing)})"
+        )
+
+    def fields(self) -> dict[str, Any]:
+        rows = np.unique(self.first.design.row_numbers[self.dividing])
+        return {"terms": self.terms, "rows": rows.tolist()}
+
+
+# In log likelihood for each of the rival's rows.
+_CLEAR_GAIN = 0.2  # It gains a little just by choosing them.
+_OVERWHELMING_GAIN = 0.7  # As from half the scale.
+
+
+def find_rival(
+    regression: Regression,
+    sample: CheckSample,
+    starting_weights: Floats,
+    is_in_the_bulk: Bools,
+    search: RepairSearch | None,
+) -> Rival | None:
+    """Return the clearest rival line that beats any repair. `search` is None if none is needed."""
+    accepted = ~regression.outliers[sample.places]
+    if not regression.method.resists_leverage:  # That it follows outliers is no news.
+        accepted &= starting_weights > 0
+    sets, apart = majorities(sample), ~is_in_the_bulk
+    if not len(sets) and not apart.any():
+        return None
+    whole, coef = _within_levels(regression)
+
+    for contender in contenders(whole.subset(sample.places), coef, accepted, sets, apart):
+        holds = search is None or _beats_any_repair(contender, is_in_the_bulk, search)
+        if holds and (rival := Rival.of(regression, whole, contender)):
+            return rival
+    return None
+
+
+def _within_levels(regression: Regression) -> tuple[Problem, Floats]:
+    """The problem and the fit's line, with any large factors' effects taken out."""
+    compact, fit = regression.problem.compact, regression.fit
+    if compact.absorbed is None:
+        return regression.problem, fit.coef
+    columns = expanded(compact.weighted_projection(fit.weights).columns)
+    slopes = compact.coefficients_for(compact.y - fit.residuals)[: columns.shape[1]]
+    within = prepare(columns, columns @ slopes + fit.residuals, seed=compact.seed)
+    return within, within.to_working(np.concatenate([[0.0], slopes[within.kept]]))
+
+
+def _beats_any_repair(contender: Contender, is_in_the_bulk: Bools, search: RepairSearch) -> bool:
+    own_rows = contender.followers[is_in_the_bulk]
+    own = CandidateFit.of(search.start.candidate.sample.on(own_rows), np.ones(own_rows.sum()))
+    if own is None:
+        return False
+
+    def gain_over(other: CandidateFit) -> float:
+        return float(np.mean(own.log_likelihoods - other.log_likelihoods[own_rows]))
+
+    has_faults = bool(failures(check_candidate(own, FALSE_ALARMS)))
+    needed = _OVERWHELMING_GAIN if has_faults else _CLEAR_GAIN
+    if gain_over(search.start.candidate) < needed:  # Then no search is needed.
+        return False
+    repair = search.best()
+    return repair is None or gain_over(repair.candidate) > needed

@@ -1,0 +1,170 @@
+"""Sets of rows that might be the true majority: each leaves out those unusual in one way."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from robfit.checks.sample import CheckSample
+from robfit.checks.score import serial_inflation
+from robfit.core import linalg
+from robfit.core.arrays import TINY, Bools, Floats, median
+from robfit.core.estimators.local import local_m_fit
+from robfit.core.fit import Fit
+from robfit.core.losses import Bisquare
+from robfit.core.problem import Problem
+from robfit.core.scales import NORMAL_MAD, robust_z_scores
+from robfit.core.search.sample import Sample
+
+_KEPT_SHARES = (0.56, 0.75)  # The first escapes a group of two rows in five.
+_REACH = 2.5  # In standard deviations of the densest half.
+_LEAST_SHARE = 0.5
+_MOST_TIED = 0.5
+_CLIP = 10.0  # In standard deviations, so that one fill value does not set a direction.
+
+
+def majorities(sample: CheckSample) -> Bools:
+    """(sets, n). A curve fitted to one stretch says nothing of the rest, so it is not cut."""
+    straight = [one for one in sample.features if not one.is_curved]
+    columns = [one.amounts for one in straight if one.amounts is not None]
+    sets = [kept for values in _axes(columns) for kept in _along(values) if _varies(values[kept])]
+    large = [kept for kept in sets if _LEAST_SHARE * sample.n <= kept.sum() < sample.n]
+    distinct = {kept.tobytes(): kept for kept in large}
+    return np.array(list(distinct.values()), bool).reshape(-1, sample.n)
+
+
+def _varies(values: Floats) -> bool:
+    """If most are tied, as zeros often are, they show no slope."""
+    return bool(np.mean(values == median(values)) < _MOST_TIED)
+
+
+def _axes(columns: list[Floats]) -> Iterator[Floats]:
+    """Each predictor and, for a group that is a little off in many, their longest direction."""
+    yield from columns
+    if len(columns) > 1:
+        scores = np.column_stack([robust_z_scores(values) for values in columns]).clip(
+            -_CLIP, _CLIP
+        )
+        _, directions = np.linalg.eigh(scores.T @ scores)
+        yield scores @ directions[:, -1]
+
+
+def _along(values: Floats) -> Iterator[Bools]:
+    ordered = np.sort(values)
+    n = len(ordered)
+    for share in _KEPT_SHARES:
+        count = int(share * n)
+        yield values <= ordered[count]
+        yield values >= ordered[-1 - count]
+    half = n // 2
+    start = int(np.argmin(ordered[half:] - ordered[: n - half]))
+    low, high = ordered[start], ordered[start + half]
+    yield (values >= low) & (values <= high)
+    yield np.abs(values - (low + high) / 2) <= _REACH * (high - low) / (2 * NORMAL_MAD)
+
+
+ON_THE_RIVAL = 3.0  # In its scales.
+_FAR = 3.5  # A row that divides the lines is further than this from the rival.
+_LEAST_DIVIDING_SHARE = 0.04
+_LEAST_DIVIDING_ROWS = 3
+_LEAST_FOLLOWERS = 0.5
+_LEAST_CHANGE = 0.1  # Of the fitted values. Less comes of a faint curve, and misleads nobody.
+_FALSE_ALARMS = 1e-4  # For one set among many.
+_FALSE_ALARMS_IF_APART = 2e-3  # For the one set that gaps in the predictors single out.
+
+_TIGHT = Bisquare(2.5)  # It shakes off outliers in a few steps.
+_ROUGH_STEPS = 5
+_REFINED = 4
+
+
+class Contender(NamedTuple):
+    coef: Floats
+    scale: float
+    followers: Bools
+    dividing: Bools  # The unusual rows that the fit accepts and this line rejects.
+    p_value: float
+
+
+def contenders(
+    problem: Problem, coef: Floats, accepted: Bools, sets: Bools, apart: Bools
+) -> list[Contender]:
+    """Those that are clearly not the line `coef`, the clearest first."""
+    if apart.any():
+        sets = np.vstack([~apart, sets])
+    if not len(sets):
+        return []
+    sample = Sample(problem.x, problem.y)
+    coefs, scales, weights = _rough_fits(sample, coef, sets & accepted, sets)
+    sizes = np.abs(sample.residuals(coefs)) / scales[:, None]
+    dividing = (sizes > ON_THE_RIVAL) & accepted & ~sets
+    departures = np.sum(weights * np.square((coefs - coef) @ problem.x.T), axis=1) / scales**2
+    hopeful = np.flatnonzero(dividing.sum(axis=1) >= _least_dividing(problem.n))
+    clearest = hopeful[np.argsort(-departures[hopeful], kind="stable")][:_REFINED]
+    if apart.any() and 0 in hopeful:
+        clearest = np.union1d(clearest, [0])
+    refined = (_refined(problem, coef, accepted, sets[j], weights[j], apart) for j in clearest)
+    return sorted((one for one in refined if one is not None), key=lambda one: one.p_value)
+
+
+def _least_dividing(n: int) -> float:
+    return max(_LEAST_DIVIDING_SHARE * n, _LEAST_DIVIDING_ROWS)
+
+
+def _rough_fits(
+    sample: Sample, coef: Floats, trusted: Bools, sets: Bools
+) -> tuple[Floats, Floats, Floats]:
+    """The coefficients, scale and weights of every set, all fitted at once."""
+    weights: Floats = trusted.astype(float)
+    middles = (sets.sum(axis=1) + sample.p) // 2
+    coefs = np.tile(coef, (len(sets), 1))
+    for _ in range(_ROUGH_STEPS):
+        coefs = linalg.solve_moments(sample.moments(weights), coefs)
+        sizes = np.where(sets, np.abs(sample.residuals(coefs)), np.inf)
+        scales = np.sort(sizes)[np.arange(len(sets)), middles] / NORMAL_MAD + TINY**0.25
+        weights = _TIGHT.weight(sizes / scales[:, None])
+    return coefs, scales, weights
+
+
+def _refined(
+    problem: Problem, coef: Floats, accepted: Bools, kept: Bools, trust: Floats, apart: Bools
+) -> Contender | None:
+    part = problem.subset(np.flatnonzero(kept))
+    fit = local_m_fit(part, trust[kept])
+    if fit is None:
+        return None
+    decomposition = linalg.decompose(part.x, fit.weights)
+    line = _completed(problem, coef, fit, decomposition)
+    sizes = np.abs(problem.residuals(line)) / fit.scale
+    followers, dividing = sizes < ON_THE_RIVAL, (sizes > _FAR) & accepted & ~kept
+    if dividing.sum() < _least_dividing(problem.n) or followers.mean() < _LEAST_FOLLOWERS:
+        return None
+    # The test is of the gap between the lines at those rows, where the rival extrapolates.
+    gaps = problem.x[dividing] @ (line - coef)
+    direction = np.sign(gaps) @ problem.x[dividing]
+    # The scale of few chosen rows can be far too small, so all the others have a say in it.
+    others = sizes[accepted & ~dividing].clip(max=_FAR)
+    scale = fit.scale * max(float(others @ others) / max(len(others) - problem.p, 1), 1.0) ** 0.5
+    error = scale * np.linalg.norm(direction @ decomposition.root)
+    error *= serial_inflation(fit.weights * fit.residuals) ** 0.5
+    spare_rows = max(float(fit.weights.sum()) - problem.p, 1.0)
+    p_value = float(2 * stdtr(spare_rows, -np.abs(gaps).sum() / (error + TINY)))
+    stands_apart = apart[dividing].all() and np.array_equal(kept, ~apart)
+    if p_value >= (_FALSE_ALARMS_IF_APART if stands_apart else _FALSE_ALARMS):
+        return None
+    ours, theirs = problem.fitted(coef)[followers], problem.fitted(line)[followers]
+    if not stands_apart and np.std(theirs - ours) < _LEAST_CHANGE * np.std(theirs):
+        return None
+    return Contender(line, fit.scale, followers, dividing, p_value)
+
+
+def _completed(
+    problem: Problem, coef: Floats, fit: Fit, decomposition: linalg.Decomposition
+) -> Floats:
+    """Levels that the part lacks are fitted as closely as they can be to the first line."""
+    if not decomposition.null.size:
+        return fit.coef
+    free = problem.x @ decomposition.null
+    shift = np.linalg.lstsq(free, problem.x @ (coef - fit.coef))[0]
+    completed: Floats = fit.coef + decomposition.null @ shift
+    return completed

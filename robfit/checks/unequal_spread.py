@@ -1,0 +1,125 @@
+"""Whether rows scatter more in some places than in others."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from robfit.checks.candidate import CandidateFit
+from robfit.checks.linearity import adjusted
+from robfit.checks.outcome import Outcome, about, not_run, passed
+from robfit.checks.sample import dummies, ranks
+from robfit.checks.score import score_test
+from robfit.core.arrays import TINY, Bools, Floats
+from robfit.core.losses import Bisquare
+from robfit.core.scales import mad
+from robfit.data.categories import Categories, Values
+from robfit.messages import flag, quoted
+from robfit.options.model import FITTED
+
+_SIZE = Bisquare(3.0)  # Its rho says how large a residual is, up to a bound.
+_LEAST_RATIO = 1.6  # Between the ends. A smaller one hardly adds to the rows flagged.
+_LEAST_RATIO_WITH_OUTLIERS = 3.0  # It would take nearly half a level to feign it.
+_END_SHARE = 0.2
+_LEAST_LEVEL_ROWS = 8
+_MOST_LEVELS = 30
+_MOST_NAMED = 2
+
+
+class _Contrast(NamedTuple):
+    """Columns along which the spread might vary, and the groups of rows that show by how much."""
+
+    columns: Floats
+    groups: dict[str, Bools]
+
+
+class _Unevenness(NamedTuple):
+    features: tuple[int, ...]
+    p_value: float
+    groups: dict[str, Bools]
+    least_ratio: float
+
+
+def check_spread(candidate: CandidateFit, alpha: float) -> list[Outcome]:
+    found = sorted(_unevennesses(candidate), key=lambda one: one.p_value)
+    if not found:
+        return [not_run("unequal_spread", "the model has nothing that it could vary with")]
+    failures: dict[tuple[int, ...], Outcome] = {}
+    for one in found:
+        p_value = adjusted(one.p_value, len(found))
+        if p_value >= alpha or len(failures) == _MOST_NAMED:
+            break
+        is_news = one.features not in failures and (one.features or not failures)
+        if is_news and (failure := _failure(candidate, one, p_value)):
+            failures[one.features] = failure
+    absent, slight = "the rows scatter evenly", "the scatter varies too little to matter"
+    p_value = adjusted(found[0].p_value, len(found))
+    return list(failures.values()) or [passed("unequal_spread", p_value, absent, slight)]
+
+
+def _unevennesses(candidate: CandidateFit) -> Iterator[_Unevenness]:
+    is_known = ~np.isnan(candidate.errors)
+    sizes = _SIZE.rho(np.nan_to_num(candidate.errors))
+    axes: dict[tuple[int, ...], Values] = {
+        (place,): feature.values for place, feature in enumerate(candidate.features)
+    }
+    if len(axes) > 1:
+        axes[()] = candidate.fitted
+    for features, values in axes.items():
+        tests = [(is_known & (candidate.fit.weights > 0), _LEAST_RATIO)]
+        if isinstance(values, Categories):  # A wide level may have lost most of its rows.
+            tests.append((is_known, _LEAST_RATIO_WITH_OUTLIERS))
+        for contrast, (rows, least_ratio) in product(_contrasts(values), tests):
+            constant = np.full((len(rows), 1), rows.sum() ** -0.5)
+            centred = sizes - sizes[rows].mean()
+            score = score_test(centred, rows.astype(float), contrast.columns, constant)
+            if score is not None:
+                yield _Unevenness(features, score.p_value, contrast.groups, least_ratio)
+
+
+def _contrasts(values: Values) -> Iterator[_Contrast]:
+    if isinstance(values, Categories):
+        if len(values.levels) <= _MOST_LEVELS:
+            levels = enumerate(values.levels)
+            groups = {f"is {quoted(level)}": values.codes == code for code, level in levels}
+            yield _Contrast(dummies(values), groups)
+        return
+    places = ranks(values)
+    is_low = places <= max(_END_SHARE, places.min())
+    is_high = places >= min(1 - _END_SHARE, places.max())
+    yield _Contrast(places[:, None], {"is low": is_low, "is high": is_high})
+    from_middle = np.abs(places - 0.5)
+    groups = {"is middling": from_middle <= _END_SHARE, "is low or high": is_low | is_high}
+    yield _Contrast(from_middle[:, None], groups)
+
+
+def _failure(candidate: CandidateFit, found: _Unevenness, p_value: float) -> Outcome | None:
+    """None if it is too slight."""
+    is_known = ~np.isnan(candidate.errors)
+    spreads = {
+        where: mad(candidate.errors[rows & is_known])
+        for where, rows in found.groups.items()
+        if np.count_nonzero(rows & is_known) >= _LEAST_LEVEL_ROWS
+    }
+    if len(spreads) < 2:
+        return None
+    tightest, *_, widest = sorted(spreads, key=spreads.__getitem__)
+    ratio = spreads[widest] / (spreads[tightest] + TINY)
+    if ratio < found.least_ratio:
+        return None
+    feature = candidate.features[found.features[0]] if found.features else None
+    along = "the fitted value" if feature is None else quoted(feature.name)
+    column = FITTED if feature is None or feature.column is None else feature.column
+    times = f"about {about(ratio)} times as wide" if spreads[tightest] > 0 else "far wider"
+    return Outcome(
+        "unequal_spread",
+        f"the rows' scatter varies with {along}",
+        failed=True,
+        is_repairable=True,
+        p_value=p_value,
+        term=None if feature is None else feature.name,
+        size=f"it is {times} where that {widest} as where it {tightest}",
+        fix=f"Try {flag('spread', column)}.",
+        features=found.features,
+    )

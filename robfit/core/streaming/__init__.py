@@ -1,1 +1,0 @@
-"""Finishing a fit on rows that are seen only as sums over blocks."""

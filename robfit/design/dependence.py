@@ -1,0 +1,99 @@
+"""Which rows may err together."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from robfit.core.arrays import Bools, Floats, Ints
+from robfit.data.categories import Categories
+from robfit.data.columns import Column
+from robfit.data.table import Table
+from robfit.design.rows import Input
+from robfit.messages import RobfitError, flag, quoted
+from robfit.options.model import ModelOptions
+
+_MOST_WAYS = 2
+_LEAST_PERIODS = 4
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Dependence:
+    """Clusters and periods are numbered from 0 without gaps, with one number for each row."""
+
+    clusters: dict[str, Ints] = field(default_factory=dict)  # By column.
+    order: str | None = None  # The column that gives the periods.
+    periods: Ints | None = None
+
+    @property
+    def cluster_counts(self) -> dict[str, int]:
+        return {name: int(codes.max()) + 1 for name, codes in self.clusters.items()}
+
+    def periods_of(self, n: int) -> Ints:
+        """Without a column for it, each row is a period, in the file's order."""
+        return np.arange(n) if self.periods is None else self.periods
+
+    def on(self, kept: Bools) -> "Dependence":
+        clusters = {name: _numbered(codes[kept]) for name, codes in self.clusters.items()}
+        periods = None if self.periods is None else _numbered(self.periods[kept])
+        return Dependence(clusters, self.order, periods)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class DependenceColumns:
+    clusters: tuple[Column, ...]
+    order: Column | None
+
+    @classmethod
+    def of(cls, table: Table, options: ModelOptions) -> "DependenceColumns":
+        places = table.find_all(options.cluster)
+        if len(places) > _MOST_WAYS or (options.cluster and not places):
+            raise RobfitError(
+                f"{flag('cluster')} takes one column or two, not {len(places)}. If one kind of "
+                "cluster lies within another, as classes do in schools, name only the larger."
+            )
+        order = None if options.order is None else Column(table, table.find(options.order))
+        if order is not None and order.kind not in ("number", "date"):
+            raise RobfitError(
+                f"{flag('order')} needs numbers or dates, but column {quoted(order.name)} has "
+                f"neither. Sort the file by time instead, and drop {flag('order')}."
+            )
+        return cls(tuple(Column(table, place) for place in places), order)
+
+    @property
+    def inputs(self) -> list[Input]:
+        inputs = [Input(column, "category") for column in self.clusters]
+        if self.order is not None:
+            inputs.append(Input(self.order, "date" if self.order.kind == "date" else "number"))
+        return inputs
+
+    def on(self, rows: Ints) -> Dependence:
+        clusters = {
+            column.name: _clusters(column.name, column.categories.codes[rows])
+            for column in self.clusters
+        }
+        if self.order is None:
+            return Dependence(clusters)
+        times = self.order.read(self.inputs[-1].kind)
+        assert not isinstance(times, Categories)
+        periods = _numbered(times[rows])
+        if periods.max() + 1 < _LEAST_PERIODS:
+            raise RobfitError(
+                f"Column {quoted(self.order.name)} has under {_LEAST_PERIODS} distinct times, too "
+                f"few for {flag('order')}. If it names groups of rows, use {flag('cluster')}."
+            )
+        return Dependence(clusters, self.order.name, periods)
+
+
+def _clusters(name: str, codes: Ints) -> Ints:
+    numbers = _numbered(codes)
+    if not numbers.any():
+        raise RobfitError(
+            f"All the rows are in one cluster of {quoted(name)}, and errors need several to "
+            f"compare. Name another column in {flag('cluster')}, or drop it."
+        )
+    return numbers
+
+
+def _numbered(values: Ints | Floats) -> Ints:
+    numbers: Ints = np.unique(values, return_inverse=True)[1]
+    return numbers

@@ -1,0 +1,1 @@
+"""What a fit says of its rows: their measures, wrong cells and patterns, and reasons for doubt."""

@@ -1,0 +1,246 @@
+"""Weigh the accounts of a row: nothing is wrong, one cell is wild, or one slip explains it.
+
+An ordinary row's predictors follow a multivariate t, and its target a t about the line. All
+likelihoods are logs, of the cells in the user's own units.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
+from math import lgamma, log, pi
+
+import numpy as np
+
+from robfit.core.arrays import TINY, Floats
+from robfit.data.categories import Categories
+from robfit.design.recipe import InputCells
+from robfit.model.fitted import FittedModel, Line, ModelRows
+from robfit.model.usual import TAIL_DF, UsualRow, UsualValues
+
+FACTORS = {
+    "x10": 10,
+    "x100": 100,
+    "x1000": 1e3,
+    "/10": 0.1,
+    "/100": 0.01,
+    "/1000": 1e-3,
+    "sign": -1,
+}
+SWAPPED, PLACEHOLDER = "swapped", "placeholder"
+
+# Prior weights.
+_SOUND = 20.0
+_ODD_ROW = 0.1  # All of it is unusual, as a row of another kind is.
+_WILD_CELL = 0.3
+_SLIP = 0.5 / len(FACTORS)
+_SWAP = 0.03
+_PLACEHOLDER = 0.1
+
+_WILD_WIDTH = 3.0  # In standard deviations.
+_MOST_SWAPPED_COLUMNS = 12  # With more, only neighbours are tried.
+_PLACEHOLDERS = [0, -1, -9, *(sign * (10**nines - 1) for sign in (1, -1) for nines in range(2, 10))]
+_ABSURD = 1e15  # As the fill values 1e20 and 9.97e36 are.
+_MOST_PLACEHOLDER_ZEROS = 0.05  # More zeros than this are the column's own.
+_ROUNDED_AFTER = 0.3  # The chance that a slip's result was rounded as other values are.
+# The chances that a sound value has more digits than the others, or is their only negative.
+_STRAY_DIGITS = 0.03
+_STRAY_SIGN = 0.01
+_STEPS = 6
+_NUDGE = 1e-3  # In standard deviations.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Account:
+    """One way in which each row might have come about."""
+
+    weights: Floats  # Logs, with the prior.
+    column: int | None = None  # 0 is the target.
+    slip: str | None = None
+    expected: Floats | None = None  # The cell's value, had nothing gone wrong.
+    partner: int | None = None  # The other column of a swap.
+
+
+class Accounts:
+    """`scales` are the rows' own about the line."""
+
+    def __init__(
+        self, model: FittedModel, usual: UsualRow, cells: InputCells, scales: Floats
+    ) -> None:
+        # The scales allow for the error of the line already.
+        line = Line(model.centre.coef)
+        self._model = replace(model, line=line, centre=line)
+        self._usual, self._cells, self._scales = usual, cells, scales
+        self.columns = (usual.target, *usual.predictors)
+        self.values = np.column_stack([_numbers(cells, column) for column in self.columns])
+        self._shifts = [column.shifts_in(cells) for column in self.columns]
+        self.scores = np.column_stack([self._scores(j, one) for j, one in enumerate(self.values.T)])
+        self._log_slopes = [one.log_slopes(self.values[:, j]) for j, one in enumerate(self.columns)]
+        self._precision = np.linalg.inv(usual.correlations)
+        self._log_volume = float(np.linalg.slogdet(usual.correlations)[1]) / 2
+        self._distances = self._distances_with({})  # Squared.
+        self._x_log_slopes = sum(self._log_slopes[1:], np.zeros(len(scales)))
+
+    def __iter__(self) -> Iterator[Account]:
+        strays = sum(map(self._oddity, range(len(self.columns))))
+        yield Account(log(_SOUND) + self._likelihood({}) + strays)
+        yield Account(log(_ODD_ROW) + self._as_another_kind() + strays)
+        for j in range(len(self.columns)):
+            others = strays - self._oddity(j)
+            yield from self._slips(j, others)
+            yield from self._wild(j, others)
+        for first, second in self._swappable():
+            swapped = {first: self.values[:, second], second: self.values[:, first]}
+            others = strays - self._oddity(first) - self._oddity(second)
+            weights = log(_SWAP) + self._likelihood(swapped) + others
+            weights += sum(self._oddity(j, values) for j, values in swapped.items())
+            # A zero beside a large value is how columns of rare events look anyway.
+            weights[(swapped[first] == 0) | (swapped[second] == 0)] = -np.inf
+            yield Account(weights, first, SWAPPED, swapped[first], partner=second)
+
+    def _swappable(self) -> Iterator[tuple[int, int]]:
+        count = len(self.columns)
+        pairs = combinations(range(count), 2)
+        return (one for one in pairs if count <= _MOST_SWAPPED_COLUMNS or one[1] - one[0] == 1)
+
+    def _slips(self, j: int, others: Floats | float) -> Iterator[Account]:
+        column, seen = self.columns[j], self.values[:, j]
+        for slip, factor in FACTORS.items():
+            mended = seen / factor
+            # A rounded value may stand for any within a step. Unrounded, the slip keeps its digits.
+            chance = _ROUNDED_AFTER / abs(factor) * column.is_on_the_grid(seen)
+            if column.decimals is None:
+                chance = np.full(len(seen), 1 / abs(factor))
+            else:
+                chance += (1 - _ROUNDED_AFTER) * column.is_on_the_grid(mended)
+                chance += _STRAY_DIGITS**2 / abs(factor)
+            weights = log(_SLIP) + self._likelihood({j: mended}) + np.log(chance) + others
+            weights += (column.low >= 0) * (mended < 0) * log(_STRAY_SIGN)
+            yield Account(np.where(seen == 0, -np.inf, weights), j, slip, mended)
+
+    def _oddity(self, j: int, values: Floats | None = None) -> Floats:
+        """What is odd in how a value is written, beyond its size."""
+        column, values = self.columns[j], self.values[:, j] if values is None else values
+        digits = (1 - column.is_on_the_grid(values)) * log(_STRAY_DIGITS)
+        return digits + (column.low >= 0) * (values < 0) * log(_STRAY_SIGN)
+
+    def _wild(self, j: int, others: Floats | float) -> Iterator[Account]:
+        column, seen = self.columns[j], self.values[:, j]
+        rest, expected = self._without_the_target() if j == 0 else self._without_a_predictor(j)
+        anywhere = _student(self.scores[:, j] / _WILD_WIDTH, df=1) - log(_WILD_WIDTH)
+        anywhere += self._log_slopes[j] + (1 - column.is_on_the_grid(seen)) * log(_STRAY_DIGITS)
+        yield Account(log(_WILD_CELL) + rest + anywhere + others, j, None, expected)
+        is_code = np.isin(seen, _PLACEHOLDERS) | (np.abs(seen) > _ABSURD)
+        is_code &= (seen != 0) | (column.zero_share < _MOST_PLACEHOLDER_ZEROS)
+        is_code &= (seen <= column.low) | (seen >= column.high) | (seen == 0)
+        # As likely as a sound value is to fall within a standard deviation, for one exact value.
+        weights = log(_PLACEHOLDER) + rest + column.log_slopes(expected) + others
+        yield Account(np.where(is_code, weights, -np.inf), j, PLACEHOLDER, expected)
+
+    def _likelihood(self, changes: dict[int, Floats]) -> Floats:
+        """Of an ordinary row with these cells changed."""
+        moved = {j: values for j, values in changes.items() if j > 0}
+        distances = self._distances_with(moved) if moved else self._distances
+        log_slopes = self._x_log_slopes
+        for j, values in moved.items():
+            log_slopes = log_slopes + self.columns[j].log_slopes(values) - self._log_slopes[j]
+        residuals, scales = self._residuals(changes)
+        about_the_line = _student(residuals / scales) - np.log(scales) + self._target_slope(changes)
+        return self._of_the_predictors(distances) + log_slopes + about_the_line
+
+    def _distances_with(self, changes: dict[int, Floats]) -> Floats:
+        scores = self.scores.copy()
+        for j, values in changes.items():
+            scores[:, j] = self._scores(j, values)
+        distances: Floats = np.vecdot(scores[:, 1:] @ self._precision, scores[:, 1:])
+        return distances
+
+    def _of_the_predictors(self, distances: Floats) -> Floats:
+        return _joint_student(distances, len(self._precision), TAIL_DF) - self._log_volume
+
+    def _as_another_kind(self) -> Floats:
+        squares = np.square(self.scores / _WILD_WIDTH).sum(axis=1)
+        count = len(self.columns)
+        wide = _joint_student(squares, count, df=1) - count * log(_WILD_WIDTH)
+        return wide + self._x_log_slopes + self._log_slopes[0]
+
+    def _without_the_target(self) -> tuple[Floats, Floats]:
+        """The likelihood of the other cells, and the value that would put the row on the line."""
+        scores = np.zeros(len(self.values))
+        for _ in range(_STEPS):
+            residuals, slopes, _ = self._linearised(0, scores)
+            scores -= np.nan_to_num(residuals / slopes).clip(-_WILD_WIDTH, _WILD_WIDTH)
+        rest = self._of_the_predictors(self._distances) + self._x_log_slopes
+        return rest, self.columns[0].values(scores, self._shifts[0])
+
+    def _without_a_predictor(self, j: int) -> tuple[Floats, Floats]:
+        """Likewise. The other predictors suggest a value, and the target moves it."""
+        own, count = self._precision[j - 1, j - 1], len(self._precision)
+        others = np.delete(self.scores[:, 1:], j - 1, axis=1)
+        suggested = -others @ np.delete(self._precision[j - 1], j - 1) / own
+        distances = self._distances_with({j: self.columns[j].values(suggested, self._shifts[j])})
+        variances = (TAIL_DF + distances) / (TAIL_DF + count - 1) / own
+        scores = suggested
+        for _ in range(_STEPS // 2):
+            residuals, slopes, scales = self._linearised(j, scores)
+            misses = residuals + slopes * (suggested - scores)
+            widths = np.sqrt(scales**2 + variances * slopes**2)
+            move = np.nan_to_num(-misses * slopes * variances / widths**2 + suggested - scores)
+            scores = scores + move.clip(-_WILD_WIDTH, _WILD_WIDTH)
+        rest = _joint_student(distances, count - 1, TAIL_DF) - self._log_volume - log(own) / 2
+        rest += self._x_log_slopes - self._log_slopes[j]
+        rest += _student(misses / widths) - np.log(widths) + self._target_slope({})
+        return rest, self.columns[j].values(scores, self._shifts[j])
+
+    def _linearised(self, j: int, scores: Floats) -> tuple[Floats, Floats, Floats]:
+        """With cell j at these scores: the residuals, their slopes in them, and the scales."""
+        column, shifts = self.columns[j], self._shifts[j]
+        residuals, scales = self._residuals({j: column.values(scores, shifts)})
+        nudged, _ = self._residuals({j: column.values(scores + _NUDGE, shifts)})
+        return residuals, (nudged - residuals) / _NUDGE, scales
+
+    def _residuals(self, changes: dict[int, Floats]) -> tuple[Floats, Floats]:
+        """Return the residuals and their scales, with these cells changed."""
+        cells = self._changed(changes)
+        x = self._model.predictor.columns(cells, len(self.values))
+        assessed = self._model.assess(ModelRows(x, self._observed(cells)))
+        return assessed.deviations, np.maximum(
+            self._scales, self._usual.least_miss(assessed.centre)
+        )
+
+    def _observed(self, cells: InputCells) -> Floats:
+        return self._model.predictor.recipe.target.amounts(cells)
+
+    def _target_slope(self, changes: dict[int, Floats]) -> Floats | float:
+        """Return the log Jacobian from the target's cell to the scale of the line."""
+        target = changes.get(0, self.values[:, 0])
+        step = _NUDGE / np.exp(self.columns[0].log_slopes(target))
+        low, high = (
+            self._model.response.link(self._observed(self._changed(changes | {0: target + by})))
+            for by in (0, step)
+        )
+        if np.array_equal(low, target):  # The target is fitted as it stands.
+            return 0.0
+        slopes: Floats = np.log(np.abs(high - low) / step + TINY)
+        return slopes
+
+    def _changed(self, changes: dict[int, Floats]) -> InputCells:
+        return {**self._cells, **{self.columns[j].key: values for j, values in changes.items()}}
+
+    def _scores(self, j: int, values: Floats) -> Floats:
+        return self.columns[j].scores(values, self._shifts[j])
+
+
+def _numbers(cells: InputCells, column: UsualValues) -> Floats:
+    values = cells[column.key]
+    assert not isinstance(values, Categories)
+    return values
+
+
+def _student(values: Floats, df: int = TAIL_DF) -> Floats:
+    return _joint_student(values**2, 1, df)
+
+
+def _joint_student(squares: Floats, count: int, df: int) -> Floats:
+    """The log density of `count` uncorrelated t variables, from the sum of their squares."""
+    constant = lgamma((df + count) / 2) - lgamma(df / 2) - count / 2 * log(df * pi)
+    return constant - (df + count) / 2 * np.log1p(np.maximum(squares, 0) / df)

@@ -1,0 +1,208 @@
+"""The cell that is probably wrong in each unusual row. The data are never changed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from robfit.core.arrays import Bools, Floats, Ints
+from robfit.data.categories import Categories
+from robfit.design.design import EncodedRows
+from robfit.design.recipe import InputCells
+from robfit.diagnostics.cell_errors import FACTORS, PLACEHOLDER, SWAPPED, Account, Accounts
+from robfit.messages import Notice, note
+from robfit.model.fitted import FittedModel, RowAssessment
+from robfit.model.outlier_rule import overfitting
+from robfit.model.usual import UsualRow
+
+_SURE_OF_THE_CELL = 0.85
+_SURE_OF_THE_SLIP = 0.75
+_SURE_WITHOUT_A_FLAG = 0.9  # Of a slip, in a row that is on the line or whose flag is in doubt.
+_UNUSUAL = 3.0  # In standard deviations. A row on the line is looked at if a cell is further out.
+_BEYOND_DOUBT = 10.0  # Likewise. Such a cell is named in any row, even without a slip.
+MOST_SEARCHED_ROWS = 3000
+_MOST_WORK = 5e5  # Rows times coefficients times columns.
+_LEAST_ROWS = 50
+_DIGITS = 3  # Of a likely value, beyond those that it shares with the column's others.
+
+
+class Suspect(NamedTuple):
+    place: int  # Among the rows that were searched.
+    column: str
+    value: float
+    expected: float
+    slip: str | None
+    partner: str | None  # The other column of a swap.
+
+    def sentence(self, row: str, *, is_flagged: bool) -> str:
+        """`row` names it, as in "row 6"."""
+        lead = row[0].upper() + row[1:] + (":" if is_flagged else " is not flagged, but")
+        value, expected = shown_value(self.value), shown_value(self.expected)
+        finding = f"{lead} {self.column} is {value} where about {expected} would fit"
+        return finding + ("." if self.slip is None else f"; {self._cause()} would explain it.")
+
+    def _cause(self) -> str:
+        if self.slip == SWAPPED:
+            return f"a swap with {self.partner}"
+        if self.slip == PLACEHOLDER:
+            return "a placeholder for a missing value"
+        if self.slip == "sign":
+            return "a wrong sign"
+        return "a misplaced decimal point" + (" or a wrong unit" if "100" in str(self.slip) else "")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Suspects:
+    found: tuple[Suspect, ...] = ()  # The worst rows first.
+    notices: tuple[Notice, ...] = ()
+
+    @classmethod
+    def among(cls, by_row: Mapping[int, Suspect], numbers: Ints) -> "Suspects":
+        """Those in the rows with these numbers."""
+        places = np.flatnonzero(np.isin(numbers, list(by_row))).tolist()
+        return cls(tuple(by_row[int(numbers[place])]._replace(place=place) for place in places))
+
+    def by_row(self, searched: pd.DataFrame) -> dict[int, Suspect]:
+        """By their numbers in the table of the rows that were searched."""
+        numbers = searched["row"].to_numpy()
+        return {int(numbers[one.place]): one for one in self.found}
+
+    def columns(self, n: int) -> dict[str, Any]:
+        """For a table of all the rows."""
+        names, slips, expected = np.empty(n, object), np.empty(n, object), np.full(n, np.nan)
+        for one in self.found:
+            names[one.place], expected[one.place], slips[one.place] = (
+                one.column,
+                one.expected,
+                one.slip,
+            )
+        return {
+            "suspect": pd.Series(names, dtype=object, copy=False),
+            "expected": expected,
+            "slip": pd.Series(slips, dtype=object, copy=False),
+        }
+
+
+class JudgedRows(NamedTuple):
+    """Rows that a model has assessed, with their cells."""
+
+    cells: InputCells
+    scales: Floats  # Each row's standard deviation about the line.
+    sizes: Floats  # Its absolute residual in those, or NaN for a row that is to be passed over.
+    flagged: Bools
+
+    @classmethod
+    def of(
+        cls,
+        model: FittedModel,
+        cells: InputCells,
+        deviations: Floats,
+        scales: Floats,
+        flagged: Bools,
+    ) -> "JudgedRows":
+        # An exact fit has no scale, but a corrected cell must still be able to come near enough.
+        scales = np.maximum(scales, model.predictor.scaling.y_spread * model.rounding_error**0.5)
+        return cls(cells, scales, np.abs(deviations) / scales, flagged)
+
+
+def suspects_in_fitted_rows(
+    model: FittedModel,
+    rows: EncodedRows,
+    assessed: RowAssessment,
+    usual: UsualRow | None,
+    *,
+    n: int,
+    in_doubt: bool,
+) -> Suspects:
+    """Find the wrong cells among some of the n rows that the model was fitted to."""
+    # Where rows are few, the line is itself unsure, and a resistant scale too small.
+    scales = assessed.scales * overfitting(n, rows.problem.p)
+    judged = JudgedRows.of(model, rows.cells, assessed.deviations, scales, assessed.flagged)
+    judged.sizes[~rows.first_copies] = np.nan
+    return find_suspects(model, usual, judged, in_doubt=in_doubt)
+
+
+def find_suspects(
+    model: FittedModel, usual: UsualRow | None, rows: JudgedRows, *, in_doubt: bool
+) -> Suspects:
+    """Name the wrong cell of each unusual row. `in_doubt` says that the model may be at fault."""
+    if usual is None:
+        return Suspects()
+    with np.errstate(all="ignore"):
+        work = max(model.predictor.scaling.width, 1) * (1 + len(usual.predictors))
+        most = int(np.clip(_MOST_WORK / work, _LEAST_ROWS, MOST_SEARCHED_ROWS))
+        places, left = _unusual(usual, rows, most)
+        if not len(places):
+            return Suspects()
+        cells = {key: values[places] for key, values in rows.cells.items()}
+        accounts = Accounts(model, usual, cells, rows.scales[places])
+        is_blamed = rows.flagged[places] & (not in_doubt)
+        found = _verdicts(accounts, places, is_blamed)
+    message = f"Wrong cells were looked for only in the {most:,} most unusual rows."
+    return Suspects(tuple(found), (note("unexplained", message),) if left else ())
+
+
+def _unusual(usual: UsualRow, rows: JudgedRows, most: int) -> tuple[Ints, bool]:
+    """The worst first, and whether some flagged rows did not fit in."""
+    oddness = np.where(rows.flagged, rows.sizes, 0.0)
+    for column in (usual.target, *usual.predictors):
+        values, shifts = rows.cells[column.key], column.shifts_in(rows.cells)
+        assert not isinstance(values, Categories)
+        low, high = (column.values(np.array(end), shifts) for end in (-_UNUSUAL, _UNUSUAL))
+        if column.low >= 0:  # A wide column can hide a tenth of a value, or a negative one.
+            low = np.maximum(low, column.low / 2)
+        far = np.flatnonzero((values < low) | (values > high))
+        own_shifts = shifts if isinstance(shifts, float) else shifts[far]
+        oddness[far] = np.maximum(oddness[far], np.abs(column.scores(values[far], own_shifts)))
+    places = np.flatnonzero((oddness > 0) & ~np.isnan(rows.sizes))
+    if len(places) > most:
+        places = places[np.argpartition(-oddness[places], most)[:most]]
+    left = np.count_nonzero(rows.flagged & ~np.isnan(rows.sizes)) > rows.flagged[places].sum()
+    return places[np.lexsort((places, -oddness[places]))], bool(left)
+
+
+def _verdicts(accounts: Accounts, places: Ints, is_blamed: Bools) -> list[Suspect]:
+    listed = list(accounts)
+    weights = np.nan_to_num([one.weights for one in listed], nan=-np.inf, neginf=-np.inf)
+    chances = np.exp(weights - weights.max(axis=0))
+    chances /= chances.sum(axis=0)
+    by_column = np.zeros((len(accounts.columns), len(places)))
+    for account, chance in zip(listed, chances, strict=True):
+        for j in {account.column, account.partner} - {None}:
+            by_column[j] += chance
+    suspects = []
+    for row in np.flatnonzero(by_column.max(axis=0) > _SURE_OF_THE_CELL):
+        best, j = listed[int(chances[:, row].argmax())], int(by_column[:, row].argmax())
+        sure = _SURE_OF_THE_SLIP if is_blamed[row] else _SURE_WITHOUT_A_FLAG
+        has_slip = best.slip is not None and chances[:, row].max() > sure
+        if not has_slip:
+            if not (is_blamed[row] or abs(accounts.scores[row, j]) > _BEYOND_DOUBT):
+                continue
+            best = next(one for one in listed if one.column == j and one.slip is None)
+        suspect = _suspect(accounts, best, int(row), int(places[row]))
+        if np.isfinite(suspect.expected):
+            suspects.append(suspect)
+    return suspects
+
+
+def _suspect(accounts: Accounts, account: Account, row: int, place: int) -> Suspect:
+    assert account.column is not None and account.expected is not None
+    j, partner, expected = account.column, account.partner, float(account.expected[row])
+    if partner is not None and abs(accounts.scores[row, partner]) > abs(accounts.scores[row, j]):
+        j, partner, expected = partner, j, float(accounts.values[row, j])
+    column = accounts.columns[j]
+    if account.slip not in (*FACTORS, SWAPPED) and np.isfinite(expected):
+        step = 1 / np.exp(column.log_slopes(np.array(expected)))  # A standard deviation there.
+        decimals = _DIGITS - 1 - int(np.floor(np.log10(step)))
+        expected = round(
+            expected, decimals if column.decimals is None else min(decimals, column.decimals)
+        )
+    other = None if partner is None else accounts.columns[partner].name
+    value = float(accounts.values[row, j])
+    return Suspect(place, column.name, value, float(shown_value(expected)), account.slip, other)
+
+
+def shown_value(value: float) -> str:
+    return f"{value:z.12g}"

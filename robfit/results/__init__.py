@@ -1,0 +1,1 @@
+"""What each command returns: its tables, notices, findings and JSON."""

@@ -1,0 +1,121 @@
+"""A bounded number of rows, kept from among many blocks."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from robfit.core.arrays import Floats, Ints
+from robfit.data.parts import concat_frames
+from robfit.data.table import Table, holds_numbers
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Picks:
+    """In the order of the input. Adding two keeps the `most` of them with the lowest keys."""
+
+    cells: pd.DataFrame
+    places: Ints
+    keys: Floats
+    most: int | None = None
+
+    @classmethod
+    def of(
+        cls,
+        table: Table,
+        rows: Ints,
+        keys: Floats,
+        most: int | None = None,
+        as_text: Collection[int] = (),
+    ) -> "Picks":
+        """The columns at `as_text` are kept as they were written, since a code may start with 0."""
+        if most is not None:
+            lowest = lowest_keys(keys, most)
+            rows, keys = rows[lowest], keys[lowest]
+        cells = table.frame.iloc[rows].reset_index(drop=True)
+        for place in as_text:
+            cells[place] = table.text(place).iloc[rows].reset_index(drop=True)
+        return cls(cells, table.numbering.numbers(rows) - 1, keys, most)
+
+    def __add__(self, other: "Picks") -> "Picks":
+        if not (len(self.places) and len(other.places)):
+            return self if len(self.places) else other
+        places = np.concatenate([self.places, other.places])
+        keys = np.concatenate([self.keys, other.keys])
+        both = Picks(concat_frames([self.cells, other.cells]), places, keys, self.most)
+        _, distinct = np.unique(places, return_index=True)
+        return both.take(distinct[lowest_keys(keys[distinct], self.most or len(distinct))])
+
+    def take(self, rows: Ints) -> "Picks":
+        cells = self.cells.iloc[rows].reset_index(drop=True)
+        return Picks(cells, self.places[rows], self.keys[rows], self.most)
+
+
+def lowest_keys(keys: Floats, most: int) -> Ints:
+    """Their places, in order."""
+    if len(keys) <= most:
+        return np.arange(len(keys))
+    return np.sort(np.argpartition(keys, most)[:most])
+
+
+SAMPLED_ROWS = 50_000
+ROWS_PER_LEVEL = 50
+_SAMPLED_CELLS = 4_000_000  # A wide table gets fewer rows...
+_LEAST_ROWS_PER_COLUMN = 5  # ...but not under this.
+_MARGIN = 3  # On the estimate of how many rows there are.
+
+
+@dataclass(frozen=True, slots=True)
+class Sampler:
+    """Each row draws a key. It keeps the lowest of all, the lowest of each level, and the extremes.
+
+    So the sample of two samples is that of all their rows, wherever the blocks were cut.
+    """
+
+    size: int
+    highest_key: float  # Rows with more will not be among the lowest of all.
+    factors: frozenset[int]  # The columns that were declared categorical.
+    most_levels: int
+
+    @classmethod
+    def of(cls, first: Table, least_rows: float, factors: frozenset[int]) -> "Sampler":
+        width = len(first.names)
+        size = min(max(_SAMPLED_CELLS // width, _LEAST_ROWS_PER_COLUMN * width), SAMPLED_ROWS)
+        return cls(
+            size, _MARGIN * size / max(least_rows, 1), factors, first.options.max_columns + 1
+        )
+
+    def of_block(self, table: Table, rng: np.random.Generator) -> Picks:
+        keys = rng.random(table.n)
+        rows = self._chosen(table.frame, keys)
+        return Picks.of(table, rows, keys[rows], as_text=self.factors)
+
+    def thinned(self, picks: Picks) -> Picks:
+        return picks.take(self._chosen(picks.cells, picks.keys))
+
+    def for_columns(self, picks: Picks, places: Sequence[int]) -> Picks:
+        """Without the rows that were kept only for the sake of other columns."""
+        return picks.take(self._chosen(picks.cells[list(places)], picks.keys))
+
+    def _chosen(self, cells: pd.DataFrame, keys: Floats) -> Ints:
+        hopeful = np.flatnonzero(keys <= self.highest_key)
+        chosen: list[Ints] = [hopeful[lowest_keys(keys[hopeful], self.size)]]
+        for place, column in cells.items():
+            if place in self.factors or not holds_numbers(column):
+                chosen.append(self._of_each_level(column, keys))
+            elif column.notna().any():  # A fill value is at one end.
+                chosen.append(np.array([column.argmin(), column.argmax()]))
+        return np.unique(np.concatenate(chosen))
+
+    def _of_each_level(self, column: "pd.Series[str]", keys: Floats) -> Ints:
+        try:
+            codes, levels = pd.factorize(column)
+        except (TypeError, NotImplementedError):  # Lists and the like.
+            return np.arange(0)
+        if len(levels) > self.most_levels:
+            return np.arange(0)
+        order = np.argsort(codes + keys)
+        in_order = codes[order]
+        ranks = np.arange(len(order)) - np.searchsorted(in_order, in_order)
+        return order[ranks < ROWS_PER_LEVEL]

@@ -1,0 +1,132 @@
+"""The design of a sample that has enough rows for every coefficient of the whole."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import NamedTuple
+
+import numpy as np
+
+from robfit.core.arrays import Bools, Ints
+from robfit.core.sums import Sums
+from robfit.data.table import Table
+from robfit.design.aliases import Aliases
+from robfit.design.blocks import BlockEncoder, EncodedBlock
+from robfit.design.builder import DesignBuilder, with_builder
+from robfit.design.design import Design
+from robfit.design.recipe import expanded_columns
+from robfit.messages import RobfitError
+from robfit.model.response import ModelDesign, with_response
+from robfit.model.transform import IDENTITY, TargetSigns
+from robfit.options.invocation import Invocation
+from robfit.workflows.parallel.local import replicate_rng
+from robfit.workflows.streaming.refusals import refuse_learned_terms
+from robfit.workflows.streaming.sample import ROWS_PER_LEVEL, Picks
+from robfit.workflows.streaming.stream import Surveyed
+
+_FAIR_SHARE = 0.98  # Of the sample. If it needs so much, the rest is too few rows to matter.
+_MOST_ROUNDS = 4  # A tie that the added rows break may show another.
+
+
+class SampleDesign(NamedTuple):
+    design: ModelDesign
+    encoder: BlockEncoder
+
+
+def sample_design(surveyed: Surveyed, invocation: Invocation) -> SampleDesign:
+    """A column that is seldom not 0 may be constant in a random sample, or rest on a few rows."""
+    stream, sampler, sample = surveyed
+    transform, signs = invocation.model.transform, None
+
+    def build(builder: DesignBuilder) -> SampleDesign:
+        nonlocal signs
+        encoded = builder.build()
+        refuse_learned_terms(encoded.recipe)
+        if transform is not None and signs is None:
+            plain = builder.block_encoder(encoded, IDENTITY.apply)
+            signs = stream.sweep("Reading the target", _SignsPass(plain, transform), plain.places)
+        design = with_response(encoded, signs)
+        return SampleDesign(design, builder.block_encoder(design, design.response.link))
+
+    design, encoder = with_builder(stream.table_of(sample), invocation, build)
+
+    # The many small levels of an unused column could hold the outliers, and outvote the other rows.
+    fairer = sampler.for_columns(sample, encoder.places)
+    if len(fairer.places) < _FAIR_SHARE * len(sample.places):
+        with suppress(RobfitError):
+            other = with_builder(stream.table_of(fairer), invocation, build)
+            if other.encoder.places == encoder.places:
+                sample, (design, encoder) = fairer, other
+    thin = _thin_columns(design)
+    for _ in range(_MOST_ROUNDS):
+        if design.aliases is None and not len(thin):
+            break
+        wanted = _Wanted(encoder, design.aliases, thin, sampler.factors, invocation.seed)
+        found = [
+            one for one in stream.sweep("Looking for rare rows", wanted).picks if one is not None
+        ]
+        if not found:
+            break
+        sample, thin = reduce(add, found, sample), thin[:0]
+        design, encoder = with_builder(stream.table_of(sample), invocation, build)
+    return SampleDesign(design, encoder)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _SignsPass:
+    """A transform's stand-in for 0 depends on the least positive target of all the rows."""
+
+    encoder: BlockEncoder
+    transform: str
+
+    def __call__(self, table: Table) -> TargetSigns:
+        block = self.encoder.encode(table)
+        return TargetSigns.of(self.transform, block.observed, table.numbering.numbers(block.rows))
+
+
+def _thin_columns(design: Design) -> Ints:
+    """The sample has its share of each level of a factor already."""
+    recipe, thin = design.recipe, []
+    for level in design.problem.factor_levels:
+        column = recipe.columns[level.columns[0]]
+        is_a_level = len(column.parts) == 1 and not recipe.is_continuous(column)
+        if len(level.rows) < ROWS_PER_LEVEL and not (level.is_baseline or is_a_level):
+            thin.append(level.columns[0])
+    return np.array(thin, int)
+
+
+@dataclass(frozen=True, eq=False)
+class _RareRows(Sums):
+    picks: list[Picks | None]  # For each thin column, and then each dropped one.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Wanted:
+    encoder: BlockEncoder
+    aliases: Aliases | None
+    thin: Ints
+    factors: frozenset[int]
+    seed: int
+
+    def __call__(self, table: Table) -> _RareRows:
+        usable = self.encoder.encode(table)
+        keys = replicate_rng(self.seed, 0, table.numbering.number(0)).random(len(usable.rows))
+        picks: list[Picks | None] = []
+        for is_rare in self._marks(usable).T:
+            own = usable.rows[is_rare], keys[is_rare], ROWS_PER_LEVEL, self.factors
+            picks.append(Picks.of(table, *own) if is_rare.any() else None)
+        return _RareRows(picks)
+
+    def _marks(self, usable: EncodedBlock) -> Bools:
+        """(rows, columns): where a thin one is not 0, or a dropped one departs from the others."""
+        problem, aliases = usable.problem, self.aliases
+        marks: Bools = problem.columns(self.thin) != 0
+        if aliases is None:
+            return marks
+        if not problem.n:
+            return np.zeros((0, len(self.thin) + len(aliases.columns)), bool)
+        dropped = expanded_columns(aliases.columns, usable.evaluated, problem.n)
+        return np.hstack(
+            [marks, aliases.broken(problem.scaling.matrix(problem.raw_predictors), dropped)]
+        )
