@@ -120,7 +120,7 @@ def as_array(table: CrossTable) -> Floats:
 
 
 NO_COLUMN = -1  # Marks a level with no dummy, such as a baseline. It indexes a spare last entry.
-MAX_ABSORBED_FACTORS = 2
+MAX_ABSORBED_FACTORS = 2  # The effects can be solved for with one factor or two.
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ _SECH_NEAR_ZERO = 1e-10  # Avoids 0 / 0 in the weight.
 _QUADRATURE_NODES = 24  # For each smooth piece; enough for every digit.
 _NORMAL_BULK = 3.0  # Quadrature also splits here, so that the bulk gets nodes of its own.
 _NORMAL_LIMIT = 9.0  # The normal density is under 1e-17 beyond it.
-_TUNING_RANGE = (1e-3, 100.0)
+_TUNING_RANGE = (1e-3, 100.0)  # Wide enough for every efficiency and breakdown point allowed.
 _BISECTIONS = 40  # They narrow that range to eleven digits.
 
 

@@ -29,37 +29,14 @@ ABSORBED_OFFSET = 1e6
 _ABSORBED_SHARE = 1e-17  # Of a column's sum of squares. Less is only that error.
 _BLOCK_VALUES = 1_000_000  # Bounds the memory of a block of rows.
 
-
-class LevelEffects:
-    """Weighted least squares on the absorbed levels alone. A level of weight 0 gets effect 0."""
-
-    def __init__(self, x: AbsorbingMatrix, weights: Floats) -> None:
-        self._x = x
-        self._weights = x.scale_rows(x.scale_rows(weights))
-        larger, *smaller = (x.level_places[place] - x.dense.shape[1] for place in x.size_order)
-        self._larger = larger
-        self._factor = x.factors[x.size_order[0]]
-        self._inverse_totals = _reciprocals(self._factor.sums(self._weights))
-        self._smaller = smaller[0] if smaller else None
-        self._second = None
-        if x.crossing is not None:
-            self._second = _SmallerFactor(x.crossing, self._weights, self._inverse_totals)
-
-    def solve(self, sums: Floats) -> Floats:
-        """Return the (levels, k) effects of k columns, given their weighted sums by level."""
-        effects = np.empty_like(sums)
-        larger_sums = sums[self._larger]
-        if self._second is not None:
-            effects[self._smaller] = self._second.solve(sums[self._smaller], larger_sums)
-            larger_sums = larger_sums - self._second.table @ effects[self._smaller]
-        effects[self._larger] = self._inverse_totals[:, None] * larger_sums
-        return effects
-
-    def leverages(self) -> Floats:
-        variances = self._inverse_totals[self._factor.codes]
-        if self._second is not None:
-            variances += self._second.variances()
-        return self._weights * variances
+# For the effects of two absorbed factors.
+MAX_INVERTED_LEVELS = 3000  # Levels of the smaller factor. With more, leverages are approximate.
+_MAX_CHOLESKY_LEVELS = 300  # With more, conjugate gradients are quicker.
+_RIDGE = 1e-14  # For levels that only rows of next to no weight link to the others.
+_CG_TOLERANCE = 1e-12  # For conjugate gradients, relative to the size of the right-hand side.
+_STEPS_PER_LEVEL = 5  # Without rounding, one would be enough.
+_MAX_INDEFINITE_STEPS = 200  # A Hessian may have no minimum; a rough Newton step is harmless.
+_BLOCK_CELLS = 2_000_000  # Bounds the memory of a block of levels.
 
 
 def expanded(x: Matrix) -> Floats:
@@ -116,6 +93,142 @@ def squared_norms(x: Matrix, transform: Floats) -> Floats:
     parts = np.array_split(np.arange(len(x)), 1 + len(x) * transform.shape[1] // _BLOCK_VALUES)
     blocks = (x.take(rows) @ transform for rows in parts)
     return np.concatenate([np.vecdot(block, block) for block in blocks])
+
+
+class NotDefinite(np.linalg.LinAlgError):
+    """An error for negative weights that leave the equations without a minimum."""
+
+
+class LevelEffects:
+    """Weighted least squares on the absorbed levels alone. A level of weight 0 gets effect 0."""
+
+    def __init__(self, x: AbsorbingMatrix, weights: Floats) -> None:
+        self._x = x
+        self._weights = x.scale_rows(x.scale_rows(weights))
+        larger, *smaller = (x.level_places[place] - x.dense.shape[1] for place in x.size_order)
+        self._larger = larger
+        self._factor = x.factors[x.size_order[0]]
+        self._inverse_totals = _reciprocals(self._factor.sums(self._weights))
+        self._smaller = smaller[0] if smaller else None
+        self._second = None
+        if x.crossing is not None:
+            self._second = _SmallerFactor(x.crossing, self._weights, self._inverse_totals)
+
+    def solve(self, sums: Floats) -> Floats:
+        """Return the (levels, k) effects of k columns, given their weighted sums by level."""
+        effects = np.empty_like(sums)
+        larger_sums = sums[self._larger]
+        if self._second is not None:
+            effects[self._smaller] = self._second.solve(sums[self._smaller], larger_sums)
+            larger_sums = larger_sums - self._second.table @ effects[self._smaller]
+        effects[self._larger] = self._inverse_totals[:, None] * larger_sums
+        return effects
+
+    def leverages(self) -> Floats:
+        variances = self._inverse_totals[self._factor.codes]
+        if self._second is not None:
+            variances += self._second.variances()
+        return self._weights * variances
+
+
+def _reciprocals(totals: Floats) -> Floats:
+    if totals.min() < 0:
+        raise NotDefinite
+    return np.divide(1, totals, out=np.zeros_like(totals), where=totals > TINY)
+
+
+def _free_levels(table: CrossTable, totals: Floats) -> Bools:
+    """Mark the levels to solve for. The heaviest of each connected group is held at 0."""
+    _, groups = linked_groups(table)
+    by_weight = np.argsort(-totals, kind="stable")
+    is_free: Bools = totals > TINY
+    is_free[by_weight[np.unique(groups[by_weight], return_index=True)[1]]] = False
+    return is_free
+
+
+class _SmallerFactor:
+    """The smaller factor's normal equations: the Schur complement of the larger factor's."""
+
+    def __init__(self, crossing: Crossing, weights: Floats, inverse_totals: Floats) -> None:
+        self._crossing = crossing
+        self._count = crossing.second.count
+        self._most_steps = (
+            _STEPS_PER_LEVEL * self._count if weights.min() >= 0 else _MAX_INDEFINITE_STEPS
+        )
+        self._totals = crossing.second.sums(weights)
+        self.table = crossing.table(weights)
+        self._is_free = _free_levels(self.table, self._totals)[:, None]
+        self._inverse_totals = _reciprocals(self._totals)
+        self._shares = self.table * inverse_totals[:, None]  # Of each larger level's weight.
+        if not isinstance(self._shares, np.ndarray):
+            self._shares = self._shares.tocsr()
+
+    def solve(self, sums: Floats, larger_sums: Floats) -> Floats:
+        right: Floats = (sums - self._shares.T @ larger_sums) * self._is_free
+        if self._count <= _MAX_CHOLESKY_LEVELS:
+            return self._inverse @ right
+        # Where the larger factor explains all of a column, only rounding is left of `right`.
+        sizes: Floats = np.linalg.norm(sums, axis=0) + np.linalg.norm(larger_sums, axis=0) + TINY
+        return self._by_conjugate_gradients(right / sizes) * sizes
+
+    def _by_conjugate_gradients(self, right: Floats) -> Floats:
+        """Solve for all columns at once, stacked into one long vector."""
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        def multiply(flat: Floats) -> Floats:
+            effects = flat.reshape(right.shape)
+            product = self._totals[:, None] * effects - self._shares.T @ (self.table @ effects)
+            return np.ravel(product * self._is_free)
+
+        def precondition(flat: Floats) -> Floats:
+            return np.ravel(self._inverse_totals[:, None] * flat.reshape(right.shape))
+
+        shape = right.size, right.size
+        solution, _ = cg(
+            LinearOperator(shape, multiply, dtype=float),
+            right.ravel(),
+            rtol=0,
+            atol=_CG_TOLERANCE,
+            maxiter=self._most_steps,
+            M=LinearOperator(shape, precondition, dtype=float),
+        )
+        return np.reshape(solution, right.shape)
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        free = np.ix_(self._is_free[:, 0], self._is_free[:, 0])
+        matrix = np.diag(self._totals * (1 + _RIDGE)) - as_array(self._shares.T @ self.table)
+        try:
+            root = np.linalg.inv(np.linalg.cholesky(matrix[free]))
+        except np.linalg.LinAlgError as error:
+            raise NotDefinite from error
+        inverse = np.zeros_like(matrix)
+        inverse[free] = root.T @ root
+        return inverse
+
+    def variances(self) -> Floats:
+        """Return what this factor adds to each fitted value's variance, per unit of error."""
+        larger, own = self._crossing.first.codes, self._crossing.second.codes
+        if self._count > MAX_INVERTED_LEVELS:
+            # As if the effects were uncorrelated, as they nearly are among well-linked levels.
+            diagonal = self._totals - (self._shares * self.table).sum(axis=0)
+            is_linked = diagonal > _CG_TOLERANCE * self._totals
+            level_variances = _reciprocals(np.where(is_linked, diagonal, 0.0))
+            mean_variances = (self._shares * self._shares) @ level_variances
+            approximate: Floats = (
+                level_variances[own] * (1 - 2 * self._shares[larger, own]) + mean_variances[larger]
+            )
+            return approximate
+        variances: Floats = self._inverse.diagonal()[own]
+        step = max(_BLOCK_CELLS // self._count, 1)
+        for start in range(0, self.table.shape[0], step):
+            shares = self._shares[start : start + step]
+            covariances = shares @ self._inverse
+            mean_variances = np.vecdot(covariances, as_array(shares))
+            rows = np.flatnonzero((larger >= start) & (larger < start + step))
+            levels = larger[rows] - start
+            variances[rows] += mean_variances[levels] - 2 * covariances[levels, own[rows]]
+        return variances
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -229,116 +342,3 @@ def least_squares(x: Matrix, y: Floats, projection: Projection) -> Floats:
         residuals = y - x @ coef
         coef += projection.solve((residuals if weights is None else weights * residuals) @ x)
     return coef
-
-
-MAX_INVERTED_LEVELS = 3000  # Levels of the smaller factor. With more, leverages are approximate.
-_MAX_CHOLESKY_LEVELS = 300  # With more, conjugate gradients are quicker.
-_RIDGE = 1e-14  # For levels that only rows of next to no weight link to the others.
-_CG_TOLERANCE = 1e-12  # For conjugate gradients, relative to the size of the right-hand side.
-_STEPS_PER_LEVEL = 5  # Without rounding, one would be enough.
-_MAX_INDEFINITE_STEPS = 200  # A Hessian may have no minimum; a rough Newton step is harmless.
-_BLOCK_CELLS = 2_000_000  # Bounds the memory of a block of levels.
-
-
-class NotDefinite(np.linalg.LinAlgError):
-    """An error for negative weights that leave the equations without a minimum."""
-
-
-def _reciprocals(totals: Floats) -> Floats:
-    if totals.min() < 0:
-        raise NotDefinite
-    return np.divide(1, totals, out=np.zeros_like(totals), where=totals > TINY)
-
-
-def _free_levels(table: CrossTable, totals: Floats) -> Bools:
-    """Mark the levels to solve for. The heaviest of each connected group is held at 0."""
-    _, groups = linked_groups(table)
-    by_weight = np.argsort(-totals, kind="stable")
-    is_free: Bools = totals > TINY
-    is_free[by_weight[np.unique(groups[by_weight], return_index=True)[1]]] = False
-    return is_free
-
-
-class _SmallerFactor:
-    """The smaller factor's normal equations: the Schur complement of the larger factor's."""
-
-    def __init__(self, crossing: Crossing, weights: Floats, inverse_totals: Floats) -> None:
-        self._crossing = crossing
-        self._count = crossing.second.count
-        self._most_steps = (
-            _STEPS_PER_LEVEL * self._count if weights.min() >= 0 else _MAX_INDEFINITE_STEPS
-        )
-        self._totals = crossing.second.sums(weights)
-        self.table = crossing.table(weights)
-        self._is_free = _free_levels(self.table, self._totals)[:, None]
-        self._inverse_totals = _reciprocals(self._totals)
-        self._shares = self.table * inverse_totals[:, None]  # Of each larger level's weight.
-        if not isinstance(self._shares, np.ndarray):
-            self._shares = self._shares.tocsr()
-
-    def solve(self, sums: Floats, larger_sums: Floats) -> Floats:
-        right: Floats = (sums - self._shares.T @ larger_sums) * self._is_free
-        if self._count <= _MAX_CHOLESKY_LEVELS:
-            return self._inverse @ right
-        # Where the larger factor explains all of a column, only rounding is left of `right`.
-        sizes: Floats = np.linalg.norm(sums, axis=0) + np.linalg.norm(larger_sums, axis=0) + TINY
-        return self._by_conjugate_gradients(right / sizes) * sizes
-
-    def _by_conjugate_gradients(self, right: Floats) -> Floats:
-        """Solve for all columns at once, stacked into one long vector."""
-        from scipy.sparse.linalg import LinearOperator, cg
-
-        def multiply(flat: Floats) -> Floats:
-            effects = flat.reshape(right.shape)
-            product = self._totals[:, None] * effects - self._shares.T @ (self.table @ effects)
-            return np.ravel(product * self._is_free)
-
-        def precondition(flat: Floats) -> Floats:
-            return np.ravel(self._inverse_totals[:, None] * flat.reshape(right.shape))
-
-        shape = right.size, right.size
-        solution, _ = cg(
-            LinearOperator(shape, multiply, dtype=float),
-            right.ravel(),
-            rtol=0,
-            atol=_CG_TOLERANCE,
-            maxiter=self._most_steps,
-            M=LinearOperator(shape, precondition, dtype=float),
-        )
-        return np.reshape(solution, right.shape)
-
-    @cached_property
-    def _inverse(self) -> Floats:
-        free = np.ix_(self._is_free[:, 0], self._is_free[:, 0])
-        matrix = np.diag(self._totals * (1 + _RIDGE)) - as_array(self._shares.T @ self.table)
-        try:
-            root = np.linalg.inv(np.linalg.cholesky(matrix[free]))
-        except np.linalg.LinAlgError as error:
-            raise NotDefinite from error
-        inverse = np.zeros_like(matrix)
-        inverse[free] = root.T @ root
-        return inverse
-
-    def variances(self) -> Floats:
-        """Return what this factor adds to each fitted value's variance, per unit of error."""
-        larger, own = self._crossing.first.codes, self._crossing.second.codes
-        if self._count > MAX_INVERTED_LEVELS:
-            # As if the effects were uncorrelated, as they nearly are among well-linked levels.
-            diagonal = self._totals - (self._shares * self.table).sum(axis=0)
-            is_linked = diagonal > _CG_TOLERANCE * self._totals
-            level_variances = _reciprocals(np.where(is_linked, diagonal, 0.0))
-            mean_variances = (self._shares * self._shares) @ level_variances
-            approximate: Floats = (
-                level_variances[own] * (1 - 2 * self._shares[larger, own]) + mean_variances[larger]
-            )
-            return approximate
-        variances: Floats = self._inverse.diagonal()[own]
-        step = max(_BLOCK_CELLS // self._count, 1)
-        for start in range(0, self.table.shape[0], step):
-            shares = self._shares[start : start + step]
-            covariances = shares @ self._inverse
-            mean_variances = np.vecdot(covariances, as_array(shares))
-            rows = np.flatnonzero((larger >= start) & (larger < start + step))
-            levels = larger[rows] - start
-            variances[rows] += mean_variances[levels] - 2 * covariances[levels, own[rows]]
-        return variances

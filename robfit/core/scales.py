@@ -29,7 +29,7 @@ _NORMAL_SN = 1.1926  # Rousseeuw and Croux's (1993) factor.
 _GASTWIRTH_QUANTILES = [1 / 3, 1 / 2, 2 / 3]
 _GASTWIRTH_WEIGHTS = [0.3, 0.4, 0.3]
 
-_TAIL_QUANTILES = [0.05, 0.4, 0.75]
+_TAIL_QUANTILES = [0.05, 0.4, 0.75]  # Low enough that a quarter of high outliers cannot move them.
 _TAIL_MIN_RATIO = 2.5  # A long tail needs a 75% quantile this many times the 5% quantile...
 _TAIL_MIN_ASYMMETRY = 1.2  # ...and this many times as far from the 40% quantile.
 

@@ -25,9 +25,7 @@ def test_mcd_determinant(name):
 def test_distances_of_normal_rows_are_chi_squared():
     x = np.random.default_rng(0).normal(size=(5000, 3)) @ [[1, 5, 0], [0, 1, 2], [0, 0, 9]]
     found = mcd.robust_distances(x, np.random.default_rng(0))
-    assert found.cutoff**2 == pytest.approx(
-        9.348, rel=0.003
-    )  # It is a little wider on finite rows.
+    assert found.cutoff**2 == pytest.approx(9.348, rel=0.003)  # A little wider on finite rows.
     assert np.mean(found.values**2) == pytest.approx(3, rel=0.03)
     assert not found.approximate
 

@@ -14,9 +14,7 @@ from robfit.core.scales import RESIDUAL_SCALES, mad
 from robfit.core.solver import Solution, reweight
 from robfit.messages import Notice, flag, note, warning
 
-_UNIT_SCALE_FACTOR = (
-    3.0  # A scale within this factor of 1 suits the methods that do not measure it.
-)
+_UNIT_SCALE_FACTOR = 3.0  # Unscaled methods suit a residual scale within this factor of 1.
 
 
 def fit_huber(problem: Problem, tuning: float | None, efficiency: float | None, scale: str) -> Fit:

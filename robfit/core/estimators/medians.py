@@ -16,7 +16,7 @@ from robfit.core.search.sample import Sample, nonsingular_subsets, subset_count,
 from robfit.messages import Notice, RobfitError, flag, note
 
 # How many blocks to fit: as many as a few seconds' work allows, within a range.
-_MAX_PAIRS = 5_000_000
+_MAX_PAIRS = 5_000_000  # With more pairs of rows, Theil and Sen's slopes are sampled.
 _SMALL_BLOCK_WORK = 5e7  # Blocks times their rows squared.
 _SMALL_BLOCK_RANGE = (50, 100_000)
 _LARGE_BLOCK_WORK = 5e8  # Blocks times all rows times terms.

@@ -210,7 +210,7 @@ _MAX_SCALE_STEPS = 500
 _SCALE_TOLERANCE = 1e-10
 _NODES = 60  # Gauss-Hermite nodes in each of the two dimensions.
 _MATCHED_LEVERAGE = 0.5  # The leverage at which the closed form for tau is made exact.
-_STANDARD_EFFICIENCY = 0.95
+_STANDARD_EFFICIENCY = 0.95  # The one efficiency at which R's constants apply.
 
 
 class _TauConstants(NamedTuple):

@@ -141,7 +141,7 @@ _MAX_CANDIDATES = 200
 _OWN_PLAN = (10, 6)
 _BORROWING_PLAN = (6, 4, 3)
 _BORROWING_ROUNDS = 2
-_BORROWED_LINES = 50
+_BORROWED_LINES = 50  # The number of other groups' recent lines that each group tries.
 
 _MEDIAN_RULE_MADS = 3  # CAT also spares rows within this many MADs of the median residual size.
 
