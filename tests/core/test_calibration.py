@@ -135,3 +135,7 @@ def test_hausman_statistic_of_mm_against_s(intercept, k, df):
     variance = influence_product(1, 1) - 2 * influence_product(1, 2) + influence_product(2, 2)
     expected = squares / 0.7**2 / (variance * 1.25**-0.5)
     assert (found.statistic, found.df) == (pytest.approx(expected), df)
+
+
+def test_a_table_needs_four_spare_rows_however_few_the_terms():
+    assert [calibration.table_covers("gate", n, 1) for n in (4, 5)] == [False, True]

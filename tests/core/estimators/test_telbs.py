@@ -60,7 +60,7 @@ def test_the_equations_take_psi_at_the_leverage_adjusted_residuals():
     problem = prepare(data[:, :2], data[:, 2])
     fit = telbs.fit_telbs(problem, None, 0.5)
     assert_allclose(
-        fit.equations.standardised(), fit.residuals * (1 - problem.leverage) / fit.scale
+        fit.equations.standardized_residuals(), fit.residuals * (1 - problem.leverage) / fit.scale
     )
 
 
