@@ -106,7 +106,9 @@ def null_cell(n: int, p: int) -> Cell:
     for problem in clean_problems(n, p, 2400 if p < 7 else 1200 if p < 12 else 500):
         mm, s = MethodSpec.of(MM).fit(problem), MethodSpec.of(S).fit(problem)
         first, second = hausman_ols_mm(problem, mm), hausman_mm_s(problem, mm, s)
-        largest = adjusted_abs_residuals(mm.deviations / mm.scale, problem.leverage, resistant=True).max()
+        largest = adjusted_abs_residuals(
+            mm.deviations / mm.scale, problem.leverage, resistant=True
+        ).max()
         values.append([largest, first.statistic, second.statistic])
     quantiles = np.quantile(values, 1 - TAILS, axis=0).T
     return {

@@ -14,13 +14,14 @@ import numpy as np
 import pandas as pd
 from common import clean_data, dirty_data, fastest, show
 from joblib import Parallel, delayed
-from robfit.analysis.explain.fitted_rows import suspects_of
 
 import robfit
 from robfit.api.request import DataRequest
 from robfit.data.read import read_table
 from robfit.design.context import Context
 from robfit.diagnostics.patterns import find_patterns
+from robfit.diagnostics.suspects import suspects_in_fitted_rows
+from robfit.model.usual import learn_usual
 
 SLIPS = {"x10": 10, "x100": 100, "x1000": 1000, "/10": 0.1, "sign": -1}
 PLANTED_SHARE, MOST_PLANTED, PLANTINGS = 0.02, 10, 10
@@ -105,7 +106,14 @@ def cost():
     frame = dirty_data(1_000_000, 10)
     whole, result = fastest(lambda: robfit.diagnose(frame, "y"), budget=6)
     table = read_table(frame, DataRequest.of(frame, "y", {}).invocation.reading)
-    cells, _ = fastest(lambda: suspects_of(result.regression, in_doubt=False).columns(len(frame)))
+    fit = result.regression
+
+    def wrong_cells():
+        usual = learn_usual(fit, in_doubt=False)
+        rows = fit.model, fit.design, fit.assessment
+        return suspects_in_fitted_rows(*rows, usual, n=fit.n, in_doubt=False).columns(fit.n)
+
+    cells, _ = fastest(wrong_cells)
     shared, _ = fastest(lambda: find_patterns(result.regression, Context(table, [10])))
     added = f"{(cells + shared) / (whole - cells - shared):.0%}"
     heads = ["diagnose, s", "Cells, s", "Patterns, s", "Added"]

@@ -5,8 +5,6 @@
 Its seeds differ from those of calibrate.py.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from common import clean_data, show
 from joblib import Parallel, delayed
@@ -14,6 +12,7 @@ from joblib import Parallel, delayed
 from robfit import compare
 from robfit.core.methods.registry import OLS
 from robfit.model.outlier_rule import OutlierRule
+from robfit.model.regression import Regression
 
 ROWS = (20, 30, 50, 100, 300, 1000, 10_000)
 PREDICTORS = (1, 2, 5, 10)
@@ -23,7 +22,7 @@ FILES = 1000
 def alarms(n: int, k: int, seed: int) -> list[bool]:
     result = compare(clean_data(n, k, [2, n, k, seed]), "y", "mm")
     plain = result.fits["mm"].regression
-    gated = replace(plain, rule=OutlierRule(alpha=0.05))
+    gated = Regression(plain.design, plain.spec, plain.fit, rule=OutlierRule(alpha=0.05))
     return [gated.outliers.any(), plain.outliers.any(), result.judgement.recommended is not OLS]
 
 

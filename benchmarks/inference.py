@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 from common import HERE, process, show
 from joblib import Parallel, delayed
-from robfit.analysis.inference.wald import joint_test
 
 import robfit
 from robfit.api.request import DataRequest
 from robfit.core.mcd import robust_distances
 from robfit.core.methods.spec import parse_methods
+from robfit.inference.wald import Hypothesis, wald_test
 from robfit.model.regression import Regression
 
 SETS = next((int(word) for word in sys.argv[1:] if word.isdigit()), 2000)
@@ -93,7 +93,7 @@ def measured(cell, methods, tested=0, **keywords):
             holds = (terms["conf_low"] < 0) & (terms["conf_high"] > 0)
             rejects = 0.0
             if tested:
-                rejects = joint_test(regression, list(range(1, tested + 1)), "").p_value < 0.05
+                rejects = wald_test(regression, Hypothesis(range(1, tested + 1)), "").p_value < 0.05
             found.append([holds.mean(), (terms["conf_high"] - terms["conf_low"]).mean(), rejects])
     return dict(zip(methods, np.nanmean(np.reshape(found, (SETS, -1, 3)), axis=0), strict=True))
 

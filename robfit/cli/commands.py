@@ -123,10 +123,10 @@ def diagnose(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     result = api.diagnose(data, **keywords)
     flagged, n = result.flag_counts
     if "clean" in flags:
-        assert result.origin is not None  # Only a DataFrame has no file to copy.
+        assert result.origin is not None  # Only a DataFrame or a folder has no file to copy.
         if "clean" in output.files:
             check_cleaned_suffix(output.files["clean"], result.origin)
-        output.write_bytes(result.origin.copy_without(result.flagged_places()), "clean")
+        output.write_bytes(result.cleaned_input(), "clean")
     output.announce(() if gate is None else gate.notices)
     in_doubt = result.doubts_its_flags
     failure = None if gate is None else gate.failure(flagged, n, in_doubt=in_doubt)

@@ -14,6 +14,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from robfit.core.arrays import Ints
 from robfit.data.formats.frames import (
     from_arrow,
     import_arrow,
@@ -21,11 +22,12 @@ from robfit.data.formats.frames import (
     named_index_fields,
     not_data_error,
 )
+from robfit.data.formats.parquet import BUFFER_BYTES, ParquetOrigin
 from robfit.data.limits import check_size
 from robfit.data.parts import Parts, align_columns, find_parts, reading_part
 from robfit.data.read import Data, refuse_unsuited_options
 from robfit.data.source import STANDARD_INPUT, FileFormat, Source, open_source
-from robfit.data.table import RowNumbering, Table
+from robfit.data.table import Origin, RowNumbering, Table, rows_within
 from robfit.data.text.body import drop_totals_rows
 from robfit.data.text.delimited import Dialect, find_dialect, parse_text
 from robfit.data.text.encoding import find_encoding, scan_bytes
@@ -56,6 +58,11 @@ class Segment(ABC):
     def estimated_rows(self) -> float:
         """Estimate the number of rows, erring on the low side."""
 
+    @property
+    @abstractmethod
+    def origin(self) -> Origin:
+        """What copies the segment's whole file without some rows, a block at a time."""
+
 
 BLOCK_BYTES = 8_000_000
 _SAMPLED_BYTES = 256 * 1024
@@ -80,6 +87,10 @@ class TextSegment(Segment):
         head = self.source.head(_SAMPLED_BYTES)
         return head.count(b"\n") / max(len(head), 1) * self.source.stored_size
 
+    @property
+    def origin(self) -> Origin:
+        return _BlockedTextOrigin(replace(self, dialect=None, span=None))
+
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[TableBlock]:
         options, dialect, rows = self.options, self.dialect, 0
         for span, content in self._contents():
@@ -92,7 +103,7 @@ class TextSegment(Segment):
                     f"{encoding.name}. Save it as UTF-8."
                 )
             dialect = dialect or find_dialect(block, encoding, options, self.hints)
-            table, _ = parse_text(
+            table = parse_text(
                 block, scan, encoding, dialect, options, span.first_line, is_last=span.is_last
             )
             table = replace(table, numbering=RowNumbering(range(rows, rows + table.n)))
@@ -133,6 +144,19 @@ class TextSegment(Segment):
             start, line = start + size, line + content.count(b"\n")
 
 
+@dataclass(frozen=True, slots=True)
+class _BlockedTextOrigin(Origin):
+    whole_file: TextSegment
+
+    def copy_without(self, rows: Ints) -> Iterator[bytes]:
+        """Parse each block again, since only that shows which lines its rows take up."""
+        start = 0
+        for table, _ in self.whole_file.blocks():
+            assert table.origin is not None
+            yield b"".join(table.origin.copy_without(rows_within(rows, start, table.n)))
+            start += table.n
+
+
 def _end_of_last_row(content: bytes) -> int:
     """Return the offset just after the last line break that is outside quotes.
 
@@ -150,7 +174,6 @@ def _end_of_last_row(content: bytes) -> int:
 
 
 BLOCK_CELLS = 600_000
-_BUFFER_BYTES = 256 * 1024  # For each column. Without one, a whole row group is held.
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +185,10 @@ class ParquetSegment(Segment):
 
     def estimated_rows(self) -> float:
         return self.rows
+
+    @property
+    def origin(self) -> Origin:
+        return ParquetOrigin(self.source)
 
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[TableBlock]:
         with _open_parquet(self.source) as file:
@@ -200,7 +227,7 @@ def _open_parquet(source: Source) -> Iterator[Any]:
     parquet = import_arrow("pyarrow.parquet")
     try:
         with source.open() as stream:
-            yield parquet.ParquetFile(stream, buffer_size=_BUFFER_BYTES, pre_buffer=False)
+            yield parquet.ParquetFile(stream, buffer_size=BUFFER_BYTES, pre_buffer=False)
     except import_arrow().ArrowException as error:
         raise source.damaged(error) from error
 
@@ -241,6 +268,11 @@ class BlockedInput:
     def part_name(self, part: int) -> str:
         """Return a part's name, which is empty for a single file."""
         return "" if self.parts is None else self.parts.names[part]
+
+    @property
+    def origin(self) -> Origin | None:
+        """What copies the input without some rows, or None if it has several parts."""
+        return self.segments[0].segment.origin if self.parts is None else None
 
     def check_unchanged(self) -> None:
         for path, stamp in self.stamps.items():

@@ -106,6 +106,12 @@ class Origin(ABC):
         """Read the input again, and yield it without these rows of the table."""
 
 
+def rows_within(rows: Ints, start: int, count: int) -> Ints:
+    """Return those of the rows that lie in a block of `count` from `start`, as places in it."""
+    within: Ints = rows[(rows >= start) & (rows < start + count)] - start
+    return within
+
+
 def check_cleaned_suffix(path: Path, origin: Origin) -> None:
     """Refuse a name for the cleaned file whose suffix promises another format than it will get."""
     suffix = content_suffix(path)

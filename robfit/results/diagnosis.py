@@ -9,7 +9,6 @@ import pandas as pd
 
 from robfit.checks.advice import fault_sentence
 from robfit.checks.checkup import DeferredCheckup
-from robfit.core.arrays import Ints
 from robfit.design.context import Context
 from robfit.diagnostics.findings import flagged_sentence, least_squares_sentences
 from robfit.diagnostics.patterns import Pattern, find_patterns
@@ -90,8 +89,8 @@ class Diagnosis(FitResult):
     def main_rows(self) -> pd.DataFrame | RowBlocks:
         return self.held.rows if self.streamed is None else RowBlocks(self.streamed)
 
-    def flagged_places(self) -> Ints:
-        return super().flagged_places() if self.streamed is None else self.streamed.flagged_rows()
+    def cleaned_input(self) -> Iterator[bytes]:
+        return super().cleaned_input() if self.streamed is None else self.streamed.cleaned_input()
 
     @property
     def noteworthy_count(self) -> int:

@@ -1,6 +1,6 @@
 """The result of `fit`, on which those of `diagnose`, `check` and `bootstrap` build."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, asdict, dataclass
 from functools import cached_property
 from types import MappingProxyType
@@ -201,6 +201,11 @@ class FitResult(Result):
     def origin(self) -> Origin | None:
         """What can copy the input without some rows, if that is one file."""
         return self.regression.design.origin
+
+    def cleaned_input(self) -> Iterator[bytes]:
+        """Yield the input file without its flagged rows."""
+        assert self.origin is not None
+        return self.origin.copy_without(self.flagged_places())
 
     @cached_property
     def own_notices(self) -> tuple[Notice, ...]:

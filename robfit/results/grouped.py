@@ -1,6 +1,6 @@
 """One fit or diagnosis for each group of rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from robfit.checks.advice import CHECK_CODES
-from robfit.core.arrays import Ints
 from robfit.data.table import Origin
 from robfit.inference.uncertainty import term_table
 from robfit.messages import (
@@ -84,8 +83,11 @@ class GroupedResult(Result):
         flagged, rows = zip(*(result.flag_counts for result in self.fitted.values()), strict=True)
         return sum(flagged), sum(rows)
 
-    def flagged_places(self) -> Ints:
-        return np.sort(np.concatenate([result.flagged_places() for result in self.fitted.values()]))
+    def cleaned_input(self) -> Iterator[bytes]:
+        """Yield the input file without the rows that any group flags."""
+        assert self.origin is not None
+        places = [result.flagged_places() for result in self.fitted.values()]
+        return self.origin.copy_without(np.concatenate(places))
 
     @property
     def origin(self) -> Origin | None:

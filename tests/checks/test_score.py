@@ -50,7 +50,10 @@ def test_an_interactions_p_value_allows_for_every_pair(fault):
     data[["x1", "x2", "x3"]] = data[["x1", "x2", "x3"]].clip(-1.5, 1.5)
     result = robfit.check(data, "y")
     pairs = [data.x1 * data.x2, data.x1 * data.x3, data.x2 * data.x3]
-    least = min(added_to(result.checkup.examination.candidate, one.to_numpy()[:, None]).p_value for one in pairs)
+    least = min(
+        added_to(result.checkup.examination.candidate, one.to_numpy()[:, None]).p_value
+        for one in pairs
+    )
     assert least < 1 / 3
     found = result.checks.set_index("check").p_value["interaction"]
     assert found == pytest.approx(3 * least, rel=1e-6, abs=0)

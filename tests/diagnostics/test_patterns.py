@@ -77,7 +77,9 @@ def test_many_columns_of_noise_show_nothing():
 def test_the_chance_of_a_level_is_fishers():
     codes, flagged = np.repeat([0, 1], [10, 90]), np.isin(np.arange(100), [0, 1, 2, 3, 4, 50, 60])
     exact = stats.hypergeom.sf(4, 100, 7, 10)
-    assert np.exp(scan_statistics.by_level(codes, flagged).log_p) == pytest.approx(2 * exact, rel=0.01)
+    assert np.exp(scan_statistics.by_level(codes, flagged).log_p) == pytest.approx(
+        2 * exact, rel=0.01
+    )
 
 
 def test_a_column_that_cannot_be_read_is_passed_over():

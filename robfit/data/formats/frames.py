@@ -131,19 +131,22 @@ def named_index_fields(schema: Any) -> tuple[list[str], list[str]]:
     return named, [name for name in schema.names if name not in index]
 
 
-def with_stored_index(arrow_table: Any) -> Any:
+def with_stored_index(arrow_table: Any, first_row: int = 0, total_rows: int | None = None) -> Any:
     """Store a range index as a real column, so that its ids survive the removal of rows.
 
-    pandas stores evenly spaced ids only as a start, a stop and a step.
+    pandas stores evenly spaced ids only as a start, a stop and a step. The table may be the part of
+    a file of `total_rows` that begins at `first_row`.
     """
     match _index_columns(arrow_table):
         case [{"name": name, "start": start, "stop": stop, "step": step}]:
             ids = range(start, stop, step)
         case _:
             return arrow_table
-    only_counts = name is None and ids == range(arrow_table.num_rows)
-    if only_counts or len(ids) != arrow_table.num_rows:
+    total_rows = total_rows or arrow_table.num_rows
+    only_counts = name is None and ids == range(total_rows)
+    if only_counts or len(ids) != total_rows:
         return arrow_table
+    ids = ids[first_row : first_row + arrow_table.num_rows]
     field = _UNNAMED_INDEX if name is None or str(name) in arrow_table.column_names else str(name)
     pandas_metadata = arrow_table.schema.pandas_metadata
     pandas_metadata["index_columns"] = [field]

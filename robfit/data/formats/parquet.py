@@ -12,26 +12,56 @@ from robfit.core.arrays import Ints
 from robfit.data.formats.frames import from_arrow, import_arrow, with_stored_index
 from robfit.data.limits import check_size, require_memory_for_table
 from robfit.data.source import Source
-from robfit.data.table import Origin, Table
+from robfit.data.table import Origin, Table, rows_within
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
 _BYTES_PER_VALUE = 8  # In memory, however well the file packs it.
 _MIN_BATCH_ROWS = 64
 _MAX_BATCH_ROWS = 65_536
+_COPIED_CELLS = 2_000_000  # In each row group of a cleaned copy.
+BUFFER_BYTES = 256 * 1024  # For each column. Without a buffer, a whole row group is held.
 
 
 @dataclass(frozen=True, slots=True)
-class _ParquetOrigin(Origin):
+class ParquetOrigin(Origin):
     source: Source
     is_parquet = True
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
-        parquet = import_arrow("pyarrow.parquet")
+        """Copy a batch of rows at a time, so that the file need not fit in memory."""
+        arrow, parquet = import_arrow(), import_arrow("pyarrow.parquet")
+        sink, writer, start = _Sink(), None, 0
         with self.source.open() as stream:
-            arrow_table = with_stored_index(parquet.ParquetFile(stream).read())
-        buffer = io.BytesIO()
-        parquet.write_table(_without_rows(arrow_table, rows), buffer)
-        yield buffer.getvalue()
+            file = parquet.ParquetFile(stream, buffer_size=BUFFER_BYTES, pre_buffer=False)
+            batch_rows = max(_COPIED_CELLS // file.metadata.num_columns, _MIN_BATCH_ROWS)
+            for batch in file.iter_batches(batch_rows):
+                table = arrow.Table.from_batches([batch], file.schema_arrow)
+                table = with_stored_index(table, start, file.metadata.num_rows)
+                writer = writer or parquet.ParquetWriter(sink, table.schema)
+                writer.write_table(_without_rows(table, rows_within(rows, start, len(table))))
+                start += len(table)
+                yield sink.take()
+        assert writer is not None  # A file without rows was refused when it was read.
+        writer.close()
+        yield sink.take()
+
+
+class _Sink(io.RawIOBase):
+    """A stream that holds what is written to it only until that is taken."""
+
+    def __init__(self) -> None:
+        self._chunks: list[bytes] = []
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, chunk: Any) -> int:
+        self._chunks.append(bytes(chunk))
+        return len(self._chunks[-1])
+
+    def take(self) -> bytes:
+        chunks, self._chunks = self._chunks, []
+        return b"".join(chunks)
 
 
 def _without_rows(arrow_table: Any, rows: Ints) -> Any:
@@ -56,7 +86,7 @@ def read_parquet(source: Source, options: ReadOptions) -> Table:
             arrow_table = file.read()
     except import_arrow().ArrowException as error:
         raise source.damaged(error) from error
-    return replace(from_arrow(arrow_table, source.name, options), origin=_ParquetOrigin(source))
+    return replace(from_arrow(arrow_table, source.name, options), origin=ParquetOrigin(source))
 
 
 def _check_unpacked_size(file: Any, name: str, options: ReadOptions) -> None:

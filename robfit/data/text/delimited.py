@@ -57,6 +57,7 @@ class _Head:
 class _TextOrigin(Origin):
     source: Source
     encoding: Encoding
+    first_line: int  # The number of the source's first line. It is past 1 in a block of a file.
     data_line: int
     spans: Ints | None  # (n, 2): each row's first and last line, unless each line is a row.
 
@@ -71,7 +72,8 @@ class _TextOrigin(Origin):
         else:  # Latin-1 keeps every byte as it is.
             codec, mark = "latin-1", codecs.BOM_UTF8.decode("latin-1")
         with self.source.open() as stream:
-            for number, line in enumerate(io.TextIOWrapper(stream, codec, newline=""), 1):
+            lines = io.TextIOWrapper(stream, codec, newline="")
+            for number, line in enumerate(lines, self.first_line):
                 if number not in unwanted:
                     yield line.encode(codec)
                 elif number == 1 and line.startswith(mark):
@@ -94,8 +96,7 @@ def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -
     scan = scan_bytes(source, options)
     encoding = find_encoding(source, scan, options, hints)
     dialect = find_dialect(source, encoding, options, hints)
-    table, spans = parse_text(source, scan, encoding, dialect, options)
-    return replace(table, origin=_TextOrigin(source, encoding, dialect.layout.data_line, spans))
+    return parse_text(source, scan, encoding, dialect, options)
 
 
 def estimate_cells(source: Source) -> float:
@@ -137,11 +138,8 @@ def parse_text(
     first_line: int = 1,
     *,
     is_last: bool = True,
-) -> tuple[Table, Ints | None]:
-    """Parse a file, or one block of it that starts at `first_line`.
-
-    Return the table and each row's first and last line, or None if every line is one row.
-    """
+) -> Table:
+    """Parse a file, or one block of it that starts at `first_line`."""
     splitter, layout, skipped = dialect.splitter, dialect.layout, dialect.skipped
     if first_line > 1:
         layout, skipped = replace(layout, data_line=first_line, notices=()), 0
@@ -154,8 +152,12 @@ def parse_text(
         lines = itertools.islice(_decoded_lines(source, encoding), skipped, None)
         records = splitter.records(lines, first_line + skipped)
         table, spans = _parse_records(records, source.name, layout, options, is_last=is_last)
-    table = replace(table, delimiter=splitter.delimiter, column_notices=dialect.column_notices)
-    return table, spans
+    return replace(
+        table,
+        delimiter=splitter.delimiter,
+        column_notices=dialect.column_notices,
+        origin=_TextOrigin(source, encoding, first_line, layout.data_line, spans),
+    )
 
 
 def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:

@@ -32,7 +32,7 @@ from robfit.workflows.prediction import (
 )
 from robfit.workflows.streaming.fitting import AssessedBlock, BlockAssessor, StreamedFit
 from robfit.workflows.streaming.sample import Picks
-from robfit.workflows.streaming.stream import Stream, Surveyed
+from robfit.workflows.streaming.stream import Stream, Surveyed, unchanging
 
 # These notices name rows, so each block has its own.
 _ABOUT_SOME_ROWS: tuple[Code, ...] = (
@@ -74,13 +74,16 @@ class DiagnosedBlocks:
         )
         return tabulate(rows, found.assessed, measures, suspects, as_published=self.as_published)
 
-    def flagged_rows(self) -> Ints:
-        """Return the places in the input of all the flagged rows, which takes one more pass."""
-        places: list[Ints] = [np.arange(0)]
+    def cleaned_input(self) -> Iterator[bytes]:
+        """Yield the input without its flagged rows. One pass finds them, and another copies it."""
+        places: list[Ints] = []
         for table in self.stream.tables("Flagging", self.assessor.encoder.places):
             block, assessed, _ = self.assessor(table)
             places.append(table.numbering.numbers(block.rows[assessed.flagged]) - 1)
-        return np.concatenate(places)
+        origin = self.stream.files.origin
+        assert origin is not None
+        with unchanging(self.stream.files):
+            yield from origin.copy_without(np.concatenate(places))
 
 
 def diagnose_in_blocks(

@@ -185,7 +185,9 @@ def _columns(files: BlockedInput) -> Table:
         with reading_part(files.part_name(part)):
             for table, _ in piece.blocks():
                 empty = table.frame.iloc[:0].copy()
-                return replace(table, frame=empty, notices=(), lines=None, read_text=None)
+                return replace(
+                    table, frame=empty, notices=(), lines=None, read_text=None, origin=files.origin
+                )
     raise no_rows_error(files.name)
 
 

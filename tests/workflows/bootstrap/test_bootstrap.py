@@ -7,8 +7,8 @@ from helpers import codes, linear_data
 from scipy import stats
 
 import robfit
-from robfit.workflows.bootstrap import intervals
 from robfit.core.methods.spec import MethodSpec
+from robfit.workflows.bootstrap import intervals
 
 DATA = linear_data(40)
 X = np.column_stack([np.ones(40), DATA.x1, DATA.x2])

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import codes, linear_data
-from robfit.workflows.streaming import sample
 
 import robfit
 from robfit.core.sums import Histogram
 from robfit.data import blocks
+from robfit.data.formats import parquet
+from robfit.workflows.streaming import sample
 
 N = 6000
 # The sample, and so every number that is measured against it, differs from the whole.
@@ -114,11 +115,88 @@ def test_the_same_numbers_on_any_number_of_cores():
     assert one == three
 
 
-def test_tests_of_terms():
-    data = dirty()[: N - 12]
-    options = {"formula": "y ~ x1 + x2 * g", "anova": True}
-    streamed, held = robfit.fit(in_parts(data), stream=True, **options), robfit.fit(data, **options)
-    np.testing.assert_allclose(streamed.anova["statistic"], held.anova["statistic"], rtol=0.02)
+def with_small_levels(has_leverage):
+    """Without leverage the errors are asymptotic; with it they are HC2, with their own df."""
+    data = linear_data(N).clip(-1.5, 1.5).assign(g=[*"abc"] * (N // 3))
+    data["y"] = 0.03 * data.x1 + np.random.default_rng(4).standard_t(4, N)
+    if has_leverage:
+        data.loc[:29, "g"] = np.repeat(["d", "e"], [10, 20])
+    return data
+
+
+@pytest.mark.parametrize(
+    ("has_leverage", "options"),
+    [
+        (False, {"formula": "y ~ x1 + g"}),
+        (True, {}),
+        (True, {"method": "ols"}),
+        (True, {"method": "huber"}),
+        (True, {"se": "sandwich"}),
+        (True, {"efficiency": 0.7}),
+        (True, {"method": "s", "formula": "y ~ x1 + g"}),
+    ],
+    ids=str,
+)
+def test_the_same_tests_of_terms(has_leverage, options):
+    folder = in_parts(with_small_levels(has_leverage))
+    options = {"formula": "y ~ x1 + x2 * g", "anova": True, "test": "x1,g"} | options
+    streamed, held = (robfit.fit(folder, stream=one, **options) for one in (True, False))
+    assert "streamed" in codes(streamed.notes)
+    pd.testing.assert_frame_equal(streamed.anova, held.anova, rtol=5e-3, atol=1e-3)
+    ours, theirs = streamed.to_dict()["test"], held.to_dict()["test"]
+    assert ours.pop("terms") == theirs.pop("terms")
+    assert pd.Series(ours, dtype=float).tolist() == pytest.approx(
+        pd.Series(theirs, dtype=float).tolist(), rel=5e-3, nan_ok=True
+    )
+    np.testing.assert_allclose(streamed.terms["df"], held.terms["df"], rtol=5e-3)
+
+
+@pytest.mark.parametrize("name", ["log", "sqrt", "inverse"])
+def test_a_named_transform(name):
+    data = linear_data(N, noise=0.5)
+    data["y"] = {"log": np.exp, "sqrt": np.square, "inverse": np.reciprocal}[name](4 + data.y / 8)
+    data.loc[[20, 3500], "y"] *= 50
+    # The stand-in for these depends on the least positive value, which no sample need hold.
+    data.loc[[800, 5000], "y"] = [0, -1]
+    folder = in_parts(data)
+    streamed, held = (
+        robfit.diagnose(folder, "y", transform=name, stream=one) for one in (True, False)
+    )
+    assert_alike(streamed, held)
+    assert codes(held.warnings) == ["nonpositive_target"]
+    assert streamed.warnings == held.warnings
+    columns = ["row", "observed", "fitted", "studentized", "outlier"]
+    pd.testing.assert_frame_equal(streamed.rows[columns], held.rows[columns], rtol=1e-3, atol=2e-3)
+    ours, theirs = (one.predict(data[:9]).rows for one in (streamed, held))
+    pd.testing.assert_frame_equal(ours, theirs, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["plain.csv", "packed.csv.gz", "quoted.csv", "table.parquet"])
+def test_the_same_cleaned_file(cli, monkeypatch, name):
+    monkeypatch.setattr(parquet, "_COPIED_CELLS", 4000)
+    data = dirty()
+    data.loc[77, "x2"] = np.nan
+    if name == "quoted.csv":
+        data["remark"] = [f"line one,\nline {row}" for row in range(N)]
+        text = data.to_csv(index=False, lineterminator="\r\n")
+        Path(name).write_bytes(f"A title\n\n{text}Source: a survey\n".encode())
+    elif name == "table.parquet":
+        data.set_axis(pd.RangeIndex(10, 10 + 2 * N, 2)).to_parquet(name, row_group_size=900)
+    else:
+        data.to_csv(name, index=False)
+    suffix = "parquet" if name == "table.parquet" else "csv"
+    diagnose = ["diagnose", name, "-y", "y", "-x", "x1,x2,g", "--cutoff", "6", "--clean"]
+    assert "in blocks" in cli(*diagnose, f"streamed.{suffix}", "--stream").err
+    cli(*diagnose, f"held.{suffix}")
+    assert Path(f"streamed.{suffix}").read_bytes() == Path(f"held.{suffix}").read_bytes()
+
+    sound = [*range(4800), *range(5988, N)]  # The row with a gap was never judged, so it stays.
+    if suffix == "parquet":
+        cleaned = pd.read_parquet("streamed.parquet")
+        assert cleaned.index.tolist() == [10 + 2 * row for row in sound]
+    else:
+        cleaned = pd.read_csv("streamed.csv", skiprows=2 * (name == "quoted.csv"))[: len(sound)]
+    assert cleaned["y"].tolist() == data["y"][sound].tolist()
 
 
 def test_columns_that_a_sample_would_take_for_constant():
@@ -176,7 +254,7 @@ def test_the_same_rows(options):
             334,
             "y",
         ]
-        assert streamed.findings[0] in " ".join(held.findings)
+        assert held.findings[0].startswith(streamed.findings[0].partition(" Row ")[0])
 
 
 def test_the_commands_write_every_row_and_keep_the_gate(cli):
@@ -292,9 +370,8 @@ def test_few_rows_are_simply_held():
         ["--by", "g"],
         ["--absorb", "g"],
         ["--cluster", "g"],
-        ["--transform", "log"],
+        ["--transform", "auto"],
         ["--auto"],
-        ["--clean", "clean.csv"],
         ["--plot", "a.png"],
         ["--all"],
         ["--formula", "y ~ poly(x1, 2)"],
