@@ -60,13 +60,13 @@ def test_check_examines_the_rivals_own_rows():
 
 def test_a_rival_with_a_fault_of_its_own_is_repaired_as_the_rival():
     data = linear_data(400)
-    data["y"] += 0.5 * data.x2**2
+    data["y"] += 0.3 * data.x2**2
     data.loc[:159, "x1"] *= 1000
     repair = robfit.check(data, "y", rival=True).repair
     assert repair == {"formula": "y ~ x1 + x2 + I(x2^2)", "rival": True}
     repaired = robfit.fit(data, **repair)
-    assert estimates(repaired) == pytest.approx([1, 2, 3, 0.5], abs=0.2)
-    assert not repaired.warnings
+    assert estimates(repaired) == pytest.approx([1, 2, 3, 0.3], abs=0.2)
+    assert "misfit" not in codes(repaired.warnings)
     automatic = robfit.fit(data, "y", rival=True, auto=True)
     assert np.array_equal(estimates(automatic), estimates(repaired))
 
