@@ -2,6 +2,8 @@
 
 import ast
 import graphlib
+import subprocess
+import sys
 
 import pytest
 from helpers import ROOT
@@ -43,3 +45,37 @@ def test_nothing_tests_a_methods_name(module):
         if isinstance(constant, ast.Constant) and isinstance(constant.value, str)
     ]
     assert names.isdisjoint(compared)
+
+
+def test_no_two_folders_import_each_other():
+    """A folder and its own subfolders are exempt, since they are not siblings."""
+
+    def folder_of(module):
+        is_package = PACKAGE.parent.joinpath(*module.split(".")).is_dir()
+        return module if is_package else module.rpartition(".")[0]
+
+    graph = {}
+    for name, tree in TREES.items():
+        for imported in imports_of(tree):
+            ours, theirs = folder_of(name), folder_of(imported)
+            is_nested = f"{ours}.".startswith(f"{theirs}.") or theirs.startswith(f"{ours}.")
+            if not is_nested:
+                graph.setdefault(ours, set()).add(theirs)
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) >= len(graph)
+
+
+def test_a_plain_fit_loads_only_what_it_uses():
+    script = (
+        "import sys; from robfit.cli.main import run; run(['fit', 'stackloss']); "
+        "print(*sys.modules, file=sys.stderr)"
+    )
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    unused = [
+        *("scipy.linalg", "scipy.sparse", "scipy.stats", "scipy.optimize", "formulaic", "joblib"),
+        *("matplotlib", "robfit.core.mixtures", "robfit.core.estimators.campbell"),
+        *("robfit.diagnostics.rows", "robfit.diagnostics.suspects", "robfit.model.saved"),
+        *("robfit.workflows.streaming", "robfit.workflows.bootstrap", "robfit.data.blocks"),
+        *("robfit.workflows.simulation", "robfit.workflows.prediction", "robfit.report.page"),
+    ]
+    assert "robfit.results.fit" in loaded.split()
+    assert set(unused).isdisjoint(loaded.split())

@@ -1,4 +1,4 @@
-from typing import NamedTuple, Unpack, overload
+from typing import TYPE_CHECKING, NamedTuple, Unpack, overload
 
 from robfit.api.request import DataRequest, fit_settings, method_spec
 from robfit.checks.checkup import DeferredCheckup
@@ -15,7 +15,9 @@ from robfit.options.methods import DEFAULT_METHOD, EstimatorKeywords
 from robfit.results.fit import FitResult
 from robfit.results.grouped import GroupedResult
 from robfit.workflows.fitting import RowGroup, fit_design, fit_model
-from robfit.workflows.selection import Selection, refuse_unless_selectable, select_terms
+
+if TYPE_CHECKING:
+    from robfit.workflows.selection import Selection
 
 
 @overload
@@ -65,6 +67,8 @@ def fit(
     tests = TermTests(TEST.read(keywords), ANOVA.read(keywords))
     selects = SELECT.read(keywords)
     if selects:
+        from robfit.workflows.selection import refuse_unless_selectable, select_terms
+
         refuse_unless_selectable(spec)
 
     def analyse(group: RowGroup) -> FitResult:
@@ -109,7 +113,7 @@ class TermTests(NamedTuple):
         estimate: Estimate,
         regression: Regression,
         deferred: DeferredCheckup,
-        selected: Selection | None,
+        selected: "Selection | None",
     ) -> FitResult:
         """Return the fit with its tests. One that cannot be made is an error, except in a group."""
         test, term_tests, untested = None, None, None

@@ -3,21 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from robfit.messages import for_shell
 from robfit.report.blocks import Block, CommandLine, Heading, Paragraph
-from robfit.report.views.comparison import comparison_body
-from robfit.report.views.fits import bootstrap_body, check_body, fit_body
-from robfit.report.views.mixture import mixture_body
-from robfit.report.views.rows import diagnosis_body, prediction_body
-from robfit.report.views.simulation import simulation_body
 from robfit.results.result import Result
 
 if TYPE_CHECKING:
     from robfit.results.grouped import GroupedResult
 
 _Body = Callable[[Any, bool], Iterator[Block]]
+# Each command's module in this folder, and its function there. Only the one in use is imported.
+_BODIES = {
+    "fit": ("fits", "fit_body"),
+    "check": ("fits", "check_body"),
+    "diagnose": ("rows", "diagnosis_body"),
+    "bootstrap": ("fits", "bootstrap_body"),
+    "compare": ("comparison", "comparison_body"),
+    "mixture": ("mixture", "mixture_body"),
+    "predict": ("rows", "prediction_body"),
+    "simulate": ("simulation", "simulation_body"),
+}
 
 
 def view(result: Result, *, all_rows: bool, with_warnings: bool) -> list[Block]:
@@ -39,7 +46,10 @@ def findings(result: Result) -> list[Block]:
 
 
 def _body_and_findings(result: Result, all_rows: bool) -> list[Block]:
-    body: _Body = _grouped_body if hasattr(result, "groups") else _BODIES[result.command]
+    body: _Body = _grouped_body
+    if not hasattr(result, "groups"):
+        module, function = _BODIES[result.command]
+        body = getattr(import_module(f"robfit.report.views.{module}"), function)
     return [*body(result, all_rows), *findings(result)]
 
 
@@ -52,16 +62,3 @@ def _grouped_body(result: GroupedResult, all_rows: bool) -> Iterator[Block]:
             group = result.groups[level]
             yield Heading(f"{result.by} = {level}: {group.title}")
             yield from _body_and_findings(group, all_rows)
-
-
-# Keyed by command rather than by class, so that showing one result does not import all the others.
-_BODIES: dict[str, _Body] = {
-    "fit": fit_body,
-    "check": check_body,
-    "diagnose": diagnosis_body,
-    "bootstrap": bootstrap_body,
-    "compare": comparison_body,
-    "mixture": mixture_body,
-    "predict": prediction_body,
-    "simulate": simulation_body,
-}
