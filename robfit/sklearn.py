@@ -75,7 +75,7 @@ class RobustRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def _plain_names(self, count: int) -> list[str]:
-        """They appear in warnings, but must not be taken for positions, lists or a lack of one."""
+        """Return names for warnings, which must not be taken for positions or lists."""
         given = getattr(self, "feature_names_in_", ())
         names = [re.sub(r"\W+", "_", normalize_text(name)).strip("_") for name in given]
         if len(set(names)) == count and all(name[:1].isalpha() for name in names):

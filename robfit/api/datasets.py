@@ -4,7 +4,7 @@ from robfit.data.datasets import dataset_path
 
 
 def load_dataset(name: str) -> pd.DataFrame:
-    """A bundled data set; its last column is the usual target.
+    """Return a bundled data set. Its last column is the usual target.
 
     Parameters
     ----------

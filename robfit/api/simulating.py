@@ -50,7 +50,7 @@ def simulate(
 
 
 def _published_study(study: Data) -> Study | None:
-    """None if it stands for data. An existing file wins over a study's name."""
+    """Return the study with this name, or None for data. An existing file wins over a name."""
     if not isinstance(study, str) or os.path.isfile(study):
         return None
     if study in STUDIES:

@@ -1,5 +1,6 @@
 """What a checkup says: a line for each check, and the one warning that a fit gives."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from robfit.checks.checkup import Checkup
@@ -12,19 +13,20 @@ from robfit.options.analysis import LEVEL
 from robfit.options.invocation import changes
 
 CHECK_CODES: tuple[Code, ...] = ("misfit", "rival_line", "heavy_tails", "collinearity")
-_MOST_NAMED_FAULTS = 2
+_MAX_NAMED_FAULTS = 2
 
 
 class _QuickRepair(NamedTuple):
-    attempt: RepairedFit | None
+    repair: RepairedFit | None
     is_whole: bool  # A longer search would end there too.
 
 
 def check_notices(checkup: Checkup) -> list[Notice]:
+    """Return a fit's one warning about its model or, if that is sound, any notes."""
     failed = {one.check: one for one in checkup.outcomes if one.failed}
     notices = []
     if checkup.misfits:
-        notices.append(warning("misfit", _misfit(checkup)))
+        notices.append(_misfit(checkup))
     if checkup.rival is not None:
         rival = command_for(checkup.rival.regression)
         notices.append(warning("rival_line", line(failed["rival_line"]), f"To fit it: {rival}"))
@@ -37,26 +39,26 @@ def check_notices(checkup: Checkup) -> list[Notice]:
 
 
 def line(outcome: Outcome, repair: RepairedFit | None = None) -> str:
-    """The fault, its size and its mend."""
+    """Word a check's outcome: the fault, its size and how to fix it."""
     text = outcome.finding + (f": {outcome.size}" if outcome.size else "")
     fix = outcome.fix
-    if repair is not None and outcome.failed and _is_mended(outcome, repair):
+    if repair is not None and outcome.failed and _is_fixed(outcome, repair):
         steps = repair.changes.aimed_at(outcome).steps(repair.candidate.sample)
         fix = f"Fix it with {listing(steps)}." if steps else "The repair fixes it too."
     return f"{text[0].upper()}{text[1:]}. {fix}".strip()
 
 
 def fault_sentence(checkup: Checkup) -> str:
-    """For findings. The warning has the fault's size and its mend."""
+    """Name the chief fault for the findings. The warning has its size and its fix."""
     if checkup.rival is not None:
         return "The data may follow a rival line, so settle that before you blame any row."
-    first, *_ = _chief_faults(checkup.misfits, _quick_repair(checkup).attempt)
+    first, *_ = _chief_faults(checkup.misfits, _quick_repair(checkup).repair)
     fault = f"The model does not suit these data: {first.finding}."
     return f"{fault} Settle that before you blame any row."
 
 
 def command_for(regression: Regression) -> str:
-    """The command that makes this very fit."""
+    """Return the command that makes this very fit."""
     keywords = method_keywords(regression)
     if regression.level != LEVEL.default:
         keywords["level"] = regression.level
@@ -74,7 +76,7 @@ def repair_fields(regression: Regression) -> dict[str, Any]:
     return {"args": arguments, "n_outliers": regression.outlier_count}
 
 
-def _is_mended(outcome: Outcome, repair: RepairedFit) -> bool:
+def _is_fixed(outcome: Outcome, repair: RepairedFit) -> bool:
     changes = repair.changes
     if outcome.check == "discrete_target":
         return outcome.is_repairable and bool(changes.transform or changes.spread)
@@ -84,20 +86,22 @@ def _is_mended(outcome: Outcome, repair: RepairedFit) -> bool:
     return outcome.is_repairable and not remains
 
 
-def _misfit(checkup: Checkup) -> str:
+def _misfit(checkup: Checkup) -> Notice:
     design = checkup.regression.design
     if not checkup.doubts_the_flags or checkup.rival is not None:
-        return line(checkup.misfits[0])
+        first = checkup.misfits[0]
+        return warning("misfit", line(replace(first, fix="")), first.fix)
     quick = _quick_repair(checkup)
-    first, *others = _chief_faults(checkup.misfits, quick.attempt)
+    first, *others = _chief_faults(checkup.misfits, quick.repair)
     # The warning of an exact fit has counted the tied rows already.
     size = "" if checkup.regression.is_exact else f" ({first.size})"
     named = ", and ".join([first.finding + size, *(one.finding for one in others)])
     lead = "Even repaired, the" if design.was_repaired else "The"
-    return (
+    finding = (
         f"{lead} model does not suit these data: {named}. So its estimates are in doubt, and "
-        f"flagged rows may be good ones. {_advice(first, quick)}"
+        "flagged rows may be good ones."
     )
+    return warning("misfit", finding, _advice(first, quick))
 
 
 def _quick_repair(checkup: Checkup) -> _QuickRepair:
@@ -113,7 +117,7 @@ def _quick_repair(checkup: Checkup) -> _QuickRepair:
 
 
 def _chief_faults(misfits: list[Outcome], repair: RepairedFit | None) -> list[Outcome]:
-    """One fault often sets off several checks. The repair shows which is the cause."""
+    """Return the faults to name. One often sets off several checks, and the repair shows which."""
     if discrete := [one for one in misfits if one.check == "discrete_target"]:
         return discrete
     chief = [one for one in misfits if one.check != "serial"] or misfits
@@ -122,17 +126,17 @@ def _chief_faults(misfits: list[Outcome], repair: RepairedFit | None) -> list[Ou
         if repair.changes.transform is not None:
             chief.sort(key=lambda one: one.check not in ("skew", "unequal_spread"))
     by_check = {one.check: one for one in reversed(chief)}
-    return [one for one in chief if by_check[one.check] is one][:_MOST_NAMED_FAULTS]
+    return [one for one in chief if by_check[one.check] is one][:_MAX_NAMED_FAULTS]
 
 
 def _advice(fault: Outcome, quick: _QuickRepair) -> str:
     auto, details = flag("auto", True), f"{command('check')} has the details."
-    if not fault.is_repairable or (quick.attempt is None and quick.is_whole):
+    if not fault.is_repairable or (quick.repair is None and quick.is_whole):
         return fault.fix
-    if quick.attempt is None:
+    if quick.repair is None:
         return f"Try {auto}, which looks for a repair; {details}"
-    changes = quick.attempt.changes
-    steps = changes.steps(quick.attempt.candidate.sample)
+    changes = quick.repair.changes
+    steps = changes.steps(quick.repair.candidate.sample)
     if not quick.is_whole:
         return f"Add {auto}, which looks for a repair such as {steps[0]}; {details}"
     if changes.logs or changes.terms:

@@ -1,4 +1,4 @@
-"""A model's robust fit to the rows that are checked."""
+"""A model's quick robust fit to the sample, which the checks test and the repairs compare."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,12 +19,14 @@ from robfit.model.response import NormalResponse
 from robfit.model.transform import TargetTransform
 from robfit.options.analysis import DEFAULT_CUTOFF
 
-_LEAST_ROOM = 0.05
+_MIN_ONE_MINUS_H = 0.05
 _OUTLIER_SHARE = 0.05  # What the likelihood expects. The choice of a model hardly depends on it.
 
 
 @dataclass(frozen=True, eq=False)
 class CandidateFit:
+    """A bisquare M-estimate of the user's model, or of a changed one, on the sample."""
+
     sample: CheckSample
     features: tuple[Feature, ...]  # The subject's, or their logs.
     transform: TargetTransform
@@ -32,10 +34,10 @@ class CandidateFit:
     fit: Fit
 
     @classmethod
-    def of(cls, sample: CheckSample, trust: Floats) -> "CandidateFit | None":
-        """The design's own model, from the weights `trust`; None if it is exact."""
+    def of(cls, sample: CheckSample, starting_weights: Floats) -> "CandidateFit | None":
+        """Fit the design's own model from these starting weights. Return None if it is exact."""
         problem, transform = sample.problem, sample.design.response.transform
-        fit = local_m_fit(problem, trust)
+        fit = local_m_fit(problem, starting_weights)
         return None if fit is None else cls(sample, sample.features, transform, problem, fit)
 
     @property
@@ -44,7 +46,7 @@ class CandidateFit:
 
     @cached_property
     def u(self) -> Floats:
-        """The residuals, in scales."""
+        """The standardized residuals, r / scale."""
         return self.fit.residuals / self.fit.scale
 
     @property
@@ -57,7 +59,7 @@ class CandidateFit:
 
     @cached_property
     def row_scales(self) -> Floats:
-        """In the units of the target, after any transform."""
+        """Each row's scale, in the units of the target after any transform."""
         return np.broadcast_to(self.fit.scale * self.problem.row_units, self.problem.n)
 
     @property
@@ -66,7 +68,7 @@ class CandidateFit:
 
     @cached_property
     def _projection(self) -> Projection:
-        """Onto the model's columns and a constant, under the fit's weights."""
+        """The projection on the model's columns and a constant, under the fit's weights."""
         problem = self.problem
         if problem.has_constant:
             return problem.weighted_projection(self.fit.weights)
@@ -74,22 +76,24 @@ class CandidateFit:
 
     @cached_property
     def basis(self) -> Floats:
-        """(n, rank): those columns, orthonormal. Absorbed factors are not among them."""
+        """An orthonormal basis (n, rank) of those columns, without absorbed factors."""
         return self._projection.columns @ self._projection.decomposition.root
 
     @cached_property
     def one_minus_h(self) -> Floats:
-        """A residual's variance over its error's: a row draws the line towards itself."""
-        one_minus_h: Floats = np.maximum(1 - self._projection.leverages(), _LEAST_ROOM)
+        """One less each row's leverage, which is its residual's variance over its error's."""
+        one_minus_h: Floats = np.maximum(1 - self._projection.leverages(), _MIN_ONE_MINUS_H)
         return one_minus_h
 
     @cached_property
     def errors(self) -> Floats:
-        """The residuals at their errors' size, in scales; NaN where a row alone sets a term."""
-        return np.where(self.one_minus_h > _LEAST_ROOM, self.u / np.sqrt(self.one_minus_h), np.nan)
+        """The studentized residuals, with NaN where a row alone sets a term."""
+        return np.where(
+            self.one_minus_h > _MIN_ONE_MINUS_H, self.u / np.sqrt(self.one_minus_h), np.nan
+        )
 
     def weighted(self, columns: Floats) -> Floats:
-        """As the model's own columns are, and likewise free of any absorbed factors."""
+        """Weight further columns as the model's own are, and project out absorbed factors."""
         if self.problem.weights is not None:
             columns = columns * (self.typical_scale / self.row_scales)[:, None]
         absorption = self._projection.absorption
@@ -97,9 +101,10 @@ class CandidateFit:
 
     @cached_property
     def log_likelihoods(self) -> Floats:
-        """Of each row's target, in its own units, so that any two models can be compared.
+        """The log density of each row's target in its own units, for comparing models.
 
-        A row is either normal about the line or an outlier, which is as likely under every model.
+        It is a mixture: a row is normal about the line, or else an outlier from a Cauchy
+        distribution that is the same for every model.
         """
         observed = self.sample.observed
         near = NormalResponse(self.transform).log_density(observed, self.u, self.row_scales)

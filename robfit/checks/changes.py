@@ -1,4 +1,4 @@
-"""The terms that a repair can bring: their columns, and how a formula writes them."""
+"""The changes that a repair can make to a model, and the options and formula that make them."""
 
 import re
 from dataclasses import dataclass, replace
@@ -23,7 +23,7 @@ _CUBIC = 3
 
 
 def typed(operand: Operand, design: Design) -> str:
-    """As a term of a formula."""
+    """Write an operand as a formula would have it."""
     if operand.is_code:
         return operand.text if Expression(operand.text).is_call else f"{{{operand.text}}}"
     name = design.inputs.typed.get(operand.text, operand.text)
@@ -35,7 +35,7 @@ def typed_term(term: Term, design: Design) -> str:
 
 
 def written_formula(terms: list[str], design: Design) -> str:
-    """For the design's target and intercept, with these terms."""
+    """Write a formula with these terms, and the design's target and intercept."""
     needs_switch = not design.problem.has_constant and not design.invocation.model.no_intercept
     right_side = (" + ".join(terms) or "1") + (" - 1" if needs_switch else "")
     return f"{typed(design.recipe.target.operand, design)} ~ {right_side}"
@@ -56,6 +56,8 @@ def logged(feature: Feature, function: str, design: Design) -> Feature:
 
 @dataclass(frozen=True, slots=True)
 class RaisedTerm:
+    """A power of a feature."""
+
     feature: int
     power: int
 
@@ -83,7 +85,7 @@ class RaisedTerm:
 
 @dataclass(frozen=True, slots=True)
 class SplineTerm:
-    """It takes the place of the feature's own term."""
+    """A cubic spline in a feature, which takes the place of the feature's own term."""
 
     feature: int
     df: int
@@ -110,6 +112,8 @@ class SplineTerm:
 
 @dataclass(frozen=True, slots=True)
 class ProductTerm:
+    """The interaction of two features."""
+
     first: int
     second: int
 
@@ -140,7 +144,7 @@ def _is_far_from_zero(values: Floats) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class ModelChanges:
-    """Features go by their places in the subject."""
+    """A set of changes to a model. Features go by their places in the sample."""
 
     transform: str | None = None
     logs: tuple[tuple[int, str], ...] = ()  # Each with the function that takes it.
@@ -153,7 +157,7 @@ class ModelChanges:
         return len([*whole_model, *self.logs, *self.terms, *self.spread])
 
     def aimed_at(self, fault: Outcome) -> "ModelChanges":
-        """Those that mend this fault directly. A transform may mend any."""
+        """Return the changes that fix this fault directly, or else any transform."""
         direct = ModelChanges()
         if fault.check == "curvature":
             logs = tuple(log for log in self.logs if log[0] in fault.features)
@@ -175,7 +179,7 @@ class ModelChanges:
         )
 
     def options(self, sample: CheckSample) -> ModelOptions:
-        """Those of the subject's design, mended."""
+        """Return the options of the sample's design, with these changes made."""
         own = sample.design.response.transform.name
         options = replace(
             sample.design.invocation.model, auto=False, transform=self.transform or own
@@ -188,7 +192,7 @@ class ModelChanges:
         return options
 
     def steps(self, sample: CheckSample) -> list[str]:
-        """Each change in a few words."""
+        """Describe each change in a few words."""
         design, features = sample.design, self.features(sample)
         steps = [] if self.transform is None else [flag("transform", self.transform)]
         steps += [f"{features[j].name} in place of {sample.features[j].name}" for j, _ in self.logs]

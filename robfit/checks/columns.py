@@ -1,4 +1,4 @@
-"""Whether some predictors say nearly the same thing."""
+"""Checks of the columns themselves: collinear predictors, and a target that is not continuous."""
 
 import numpy as np
 
@@ -11,39 +11,42 @@ from robfit.data.categories import Categories
 from robfit.messages import flag, listing, quoted
 from robfit.model.transform import IDENTITY
 
-_MOST_INFLATION = 10  # Of a variance: the usual rule of thumb.
+_MAX_INFLATION = 10  # Of a variance: the usual rule of thumb.
 _FAR = 4.0  # In standard deviations. Further rows could make a correlation by themselves.
-_MOST_LEVELS = 30
+_MAX_LEVELS = 30
 _RIDGE = 1e-12
-_MOST_NAMED = 4
-_LEAST_SPARE_ROWS = 5
+_MAX_NAMED = 4
+_MIN_SPARE_ROWS = 5
 
 
 def check_collinearity(given: CheckInput) -> Outcome:
-    """A variable's own powers and products do not count: they are meant to be alike."""
+    """Check for variance inflation factors over 10, under robust weights.
+
+    A variable's own powers and products do not count, since they are meant to be alike.
+    """
     sample = given.sample
-    trust: Floats = np.ones(sample.n)
+    robust_weights: Floats = np.ones(sample.n)
     if given.candidate is not None:
-        sample, trust = given.candidate.sample, given.candidate.fit.weights
+        sample, robust_weights = given.candidate.sample, given.candidate.fit.weights
     amounts = {one.name: one.amounts for one in sample.features if one.amounts is not None}
     if not amounts or len(sample.features) < 2:
         return not_run("collinearity", "it takes two predictors, one of them numeric")
     scores = np.column_stack([robust_z_scores(values) for values in amounts.values()])
     factors = [one.values for one in sample.features if isinstance(one.values, Categories)]
-    levels = [dummies(values) for values in factors if len(values.levels) <= _MOST_LEVELS]
+    levels = [dummies(values) for values in factors if len(values.levels) <= _MAX_LEVELS]
     columns = np.hstack([scores, *levels])
-    weights = trust * (_FAR / np.maximum(np.abs(scores).max(axis=1), _FAR)) ** 2
-    if np.count_nonzero(weights) < columns.shape[1] + _LEAST_SPARE_ROWS:
+    weights = robust_weights * (_FAR / np.maximum(np.abs(scores).max(axis=1), _FAR)) ** 2
+    if np.count_nonzero(weights) < columns.shape[1] + _MIN_SPARE_ROWS:
         return not_run("collinearity", "there are too few rows")
     inflations = dict(zip(amounts, _inflations(columns, weights), strict=False))
     names = sorted(inflations, key=lambda name: -inflations[name])
-    inflated = [name for name in names if inflations[name] > _MOST_INFLATION]
+    inflated = [name for name in names if inflations[name] > _MAX_INFLATION]
     if not inflated:
         return Outcome("collinearity", "no predictor nearly repeats the others")
     verb = "follows" if len(inflated) == 1 else "follow"
     return Outcome(
         "collinearity",
-        f"{listing(map(quoted, inflated), _MOST_NAMED)} nearly {verb} from the other predictors",
+        f"{listing(map(quoted, inflated), _MAX_NAMED)} nearly {verb} from the other predictors",
         failed=True,
         harm=Harm.NOTHING,
         term=inflated[0],
@@ -56,6 +59,7 @@ def check_collinearity(given: CheckInput) -> Outcome:
 
 
 def _inflations(columns: Floats, weights: Floats) -> Floats:
+    """Return the variance inflation factors: the diagonal of the inverse correlation matrix."""
     centred = columns - np.average(columns, axis=0, weights=weights)
     products = (centred.T * weights) @ centred
     lengths = np.sqrt(products.diagonal()) + TINY**0.25

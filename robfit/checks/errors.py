@@ -1,4 +1,4 @@
-"""Whether the bulk of the rows is lopsided. Outliers to one side of it do not count."""
+"""Checks of the errors' distribution: skew, heavy tails and serial correlation."""
 
 import numpy as np
 from scipy.special import bdtrc, ndtr, stdtr
@@ -16,16 +16,20 @@ from robfit.options.analysis import DEFAULT_CUTOFF
 _WINDOW = Bisquare(3.75)
 _CENTRING_STEPS = 5
 _NUDGE = 0.01  # In scales, for a slope.
-_LEAST_SKEWNESS = 0.3  # Within the window. Gamma errors of skewness 1 have about as much.
+_MIN_SKEWNESS = 0.3  # Within the window. Gamma errors of skewness 1 have about as much.
 
 _BIN_STARTS = np.arange(0, 4.5, 0.25)  # In scales, as is the next.
 _BIN_WIDTH = 0.75
 _CLEAR_RISE = 1.5  # In standard errors.
 _TELLING_SHARE = 0.02
-_LEAST_HUMP = 0.04  # The share of the rows in its fullest bin.
+_MIN_HUMP = 0.04  # The share of the rows in its fullest bin.
 
 
 def check_skew(candidate: CandidateFit, alpha: float) -> list[Outcome]:
+    """Test the third moment of the residuals within a bisquare window, which outliers cannot move.
+
+    The statistic is the sum of psi(u) u^2 over its standard error, referred to Student's t.
+    """
     u = candidate.errors[~np.isnan(candidate.errors)]
     for _ in range(_CENTRING_STEPS):
         u = u - np.average(u, weights=_WINDOW.weight(u))
@@ -37,7 +41,7 @@ def check_skew(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     variance = influences @ influences * serial_inflation(influences - influences.mean())
     p_value = float(2 * stdtr(len(u) - 1, -abs(influences.sum()) / variance**0.5))
     long_way = u * np.sign(skewness)
-    if not (p_value < alpha and abs(skewness) > _LEAST_SKEWNESS) or _has_a_second_hump(long_way):
+    if not (p_value < alpha and abs(skewness) > _MIN_SKEWNESS) or _has_a_second_hump(long_way):
         absent = "most rows scatter evenly above and below the line"
         return [passed("skew", p_value, absent, "any skew is too slight to matter")]
     direction = candidate.transform.direction
@@ -65,17 +69,18 @@ def _size(long_way: Floats, long_side: str, short_side: str) -> str:
 
 
 def _has_a_second_hump(long_way: Floats) -> bool:
-    """A long tail thins out steadily. Rows that thicken again are a group of outliers."""
+    """Return whether rows thicken again along the tail, as a group of outliers does."""
     ordered = np.sort(long_way)
     counts = np.searchsorted(ordered, _BIN_STARTS + _BIN_WIDTH) - np.searchsorted(
         ordered, _BIN_STARTS
     )
     dips = np.minimum.accumulate(counts)
     is_clear = counts - dips > _CLEAR_RISE * np.sqrt(counts + dips)
-    return bool((is_clear & (counts > _LEAST_HUMP * len(ordered))).any())
+    return bool((is_clear & (counts > _MIN_HUMP * len(ordered))).any())
 
 
 def _cubes(u: Floats) -> Floats:
+    """Return psi(u) u^2, which is u^3 near the line and 0 far from it."""
     near = u.clip(-_WINDOW.c, _WINDOW.c)
     cubes: Floats = _WINDOW.psi(near) * near * near
     return cubes
@@ -83,13 +88,14 @@ def _cubes(u: Floats) -> Floats:
 
 _NORMAL_SHARE = 2 * float(ndtr(-DEFAULT_CUTOFF))
 _REACH = 6.0  # In scales. Rows beyond it are outliers, whatever the tails.
-_LEAST_SHARE = 0.03
-_LEAST_BALANCE = 0.15  # The share of those rows that the emptier side must have.
+_MIN_SHARE = 0.03
+_MIN_BALANCE = 0.15  # The share of those rows that the emptier side must have.
 _FALSE_ALARMS = 0.02  # They cost only a note.
 _ROUGH_SCALE = 1.2  # An estimated scale makes the count vary more than a binomial one.
 
 
 def check_tails(given: CheckInput) -> Outcome:
+    """Test, by the binomial distribution, for too many rows 2.5 to 6 scales out on both sides."""
     candidate, groups = given.candidate, given.groups
     assert candidate is not None
     near = candidate.errors[np.abs(candidate.errors) < _REACH]
@@ -100,8 +106,8 @@ def check_tails(given: CheckInput) -> Outcome:
     share = count / len(candidate.errors)
     if (
         p_value >= _FALSE_ALARMS / groups
-        or share < _LEAST_SHARE
-        or min(above, below) < _LEAST_BALANCE * count
+        or share < _MIN_SHARE
+        or min(above, below) < _MIN_BALANCE * count
     ):
         absent = "outliers aside, the rows thin out as normal errors do"
         return passed(
@@ -127,12 +133,13 @@ def check_tails(given: CheckInput) -> Outcome:
     )
 
 
-_MOST_ROWS = 20_000  # From the top: a random sample would have no neighbours.
-_LEAST_CORRELATION = 0.25
+_MAX_ROWS = 20_000  # From the top: a random sample would have no neighbours.
+_MIN_CORRELATION = 0.25
 _SORTED_SHARE = 0.85  # Of the steps from row to row, in one direction.
 
 
 def check_serial(given: CheckInput) -> Outcome:
+    """Test the lag-one autocorrelation of psi(u), by the sum of neighbours' products."""
     regression, candidate, alpha = given.regression, given.candidate, FALSE_ALARMS / given.groups
     assert candidate is not None
     problem, residuals = given.first_rows or (regression.problem, regression.fit.residuals)
@@ -140,19 +147,19 @@ def check_serial(given: CheckInput) -> Outcome:
         return not_run("serial", "the standard errors allow for rows that err together")
     if regression.design.counts_column is not None:
         return not_run("serial", "counted rows have no order")
-    follows_a_trend = any(_is_sorted(column) for column in problem.quantitative[:_MOST_ROWS].T)
-    if _is_sorted(problem.target[:_MOST_ROWS]) and not follows_a_trend:
+    follows_a_trend = any(_is_sorted(column) for column in problem.quantitative[:_MAX_ROWS].T)
+    if _is_sorted(problem.target[:_MAX_ROWS]) and not follows_a_trend:
         return not_run("serial", "the rows are sorted by the target")
     if given.first_rows is None and len(regression.design.sampled_places) == problem.n:
         psi = LOCAL_LOSS.psi(candidate.u)
     else:
-        residuals = residuals[:_MOST_ROWS]
+        residuals = residuals[:_MAX_ROWS]
         psi = LOCAL_LOSS.psi(residuals / (mad(residuals) + TINY))
     psi -= psi.mean()
     products = psi[1:] * psi[:-1]
     p_value = float(ndtr(-products.sum() / np.sqrt(products @ products + TINY)))
     correlation = lag_correlation(psi)
-    if not (p_value < alpha and correlation > _LEAST_CORRELATION):
+    if not (p_value < alpha and correlation > _MIN_CORRELATION):
         absent, slight = "neighbouring rows do not err alike", "it is too slight to matter"
         return passed("serial", p_value, absent, slight)
     return Outcome(

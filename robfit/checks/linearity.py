@@ -1,4 +1,8 @@
-"""What the checks for curves and for interactions share: terms that the line lacks."""
+"""Checks for terms that the model lacks: curves and interactions.
+
+Each possible term gets a score test, and the p-values a Bonferroni correction. A term fails the
+check only if it is both significant and large.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -16,13 +20,15 @@ from robfit.data.categories import Categories
 from robfit.messages import flag, quoted
 
 _CLIP = 3.0  # In standard deviations, so that a few far rows cannot decide a test.
-_LEAST_SIZE = 0.27  # A smaller miss adds under 7% to the variance of the residuals.
+_MIN_SIZE = 0.27  # A smaller miss adds under 7% to the variance of the residuals.
 _END_SHARE = 0.05
-_LEAST_END_ROWS = 5
-_MOST_NAMED = 3
+_MIN_END_ROWS = 5
+_MAX_NAMED = 3
 
 
-class Lack(NamedTuple):
+class MissingTerm(NamedTuple):
+    """The score test of a possible term in these features; none stands for the fitted value."""
+
     features: tuple[int, ...]
     score: Score
 
@@ -32,27 +38,30 @@ def clipped_scores(values: Floats) -> Floats:
 
 
 def adjusted(p_value: float, tests: int) -> float:
-    """Bonferroni's bound."""
+    """Return the p-value with Bonferroni's correction for so many tests."""
     return min(p_value * tests, 1.0)
 
 
-def least_p_value(lacks: Sequence[Lack]) -> float:
-    return adjusted(min(lack.score.p_value for lack in lacks), len(lacks))
+def least_p_value(missing_terms: Sequence[MissingTerm]) -> float:
+    return adjusted(min(missing.score.p_value for missing in missing_terms), len(missing_terms))
 
 
-def worst(lacks: Sequence[Lack], alpha: float) -> list[Lack]:
-    """Those that are both clear and large, the largest first; one for each set of features."""
-    by_features: dict[tuple[int, ...], Lack] = {}
-    for lack in sorted(lacks, key=lambda lack: lack.score.p_value):
-        if adjusted(lack.score.p_value, len(lacks)) < alpha and lack.score.size > _LEAST_SIZE:
-            by_features.setdefault(lack.features, lack)
-    return sorted(by_features.values(), key=lambda lack: -lack.score.size)[:_MOST_NAMED]
+def worst(missing_terms: Sequence[MissingTerm], alpha: float) -> list[MissingTerm]:
+    """Return the significant and large terms, the largest first, one for each set of features."""
+    by_features: dict[tuple[int, ...], MissingTerm] = {}
+    for missing in sorted(missing_terms, key=lambda missing: missing.score.p_value):
+        if (
+            adjusted(missing.score.p_value, len(missing_terms)) < alpha
+            and missing.score.size > _MIN_SIZE
+        ):
+            by_features.setdefault(missing.features, missing)
+    return sorted(by_features.values(), key=lambda missing: -missing.score.size)[:_MAX_NAMED]
 
 
 def miss(candidate: CandidateFit, score: Score) -> str:
-    """Where the lacking term is largest. Rejected rows count, or it would be understated."""
+    """Say how far off the line is where the term is largest. Rejected rows count too."""
     misses = (candidate.u * candidate.row_scales)[np.argsort(score.explained)]
-    count = max(int(_END_SHARE * len(misses)), _LEAST_END_ROWS)
+    count = max(int(_END_SHARE * len(misses)), _MIN_END_ROWS)
     largest = max(abs(median(misses[:count])), abs(median(misses[-count:])))
     scatter = candidate.typical_scale / (1 + score.size**2) ** 0.5
     return f"the line is off by up to {about(largest)}, where rows scatter by {about(scatter)}"
@@ -63,6 +72,7 @@ _KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # As quantiles.
 
 
 def check_curvature(candidate: CandidateFit, alpha: float) -> list[Outcome]:
+    """Test for a curve in each numeric predictor and, as RESET does, in the fitted value."""
     axes: dict[tuple[int, ...], Floats] = {
         (place,): feature.amounts
         for place, feature in enumerate(candidate.features)
@@ -70,25 +80,25 @@ def check_curvature(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     }
     if len(candidate.features) > 1:
         axes[()] = candidate.fitted
-    lacks = [
-        Lack(features, score)
+    missing_terms = [
+        MissingTerm(features, score)
         for features, values in axes.items()
         for bends in _bends(values)
         if (score := added_to(candidate, bends)) is not None
     ]
-    if not lacks:
+    if not missing_terms:
         return [not_run("curvature", "no predictor has three or more amounts")]
-    clear = worst(lacks, alpha)
+    clear = worst(missing_terms, alpha)
     # A predictor says more than the fitted value, which only follows it.
-    failures = [lack for lack in clear if lack.features] or clear
+    failures = [missing for missing in clear if missing.features] or clear
     if not failures:
-        p_value = least_p_value(lacks)
+        p_value = least_p_value(missing_terms)
         return [passed("curvature", p_value, "no curve shows", "any curve is too slight to matter")]
-    return [_curvature_failure(candidate, lack, len(lacks)) for lack in failures]
+    return [_curvature_failure(candidate, missing, len(missing_terms)) for missing in failures]
 
 
 def _bends(values: Floats) -> Iterator[Floats]:
-    """A bow, an S and, given enough rows, any broken line."""
+    """Yield the columns of a quadratic, a cubic and, given enough rows, a linear spline."""
     ordered = np.sort(values)
     distinct = 1 + np.count_nonzero(np.diff(ordered))
     z = clipped_scores(values)[:, None]
@@ -101,9 +111,9 @@ def _bends(values: Floats) -> Iterator[Floats]:
         yield np.maximum(z - knots, 0)
 
 
-def _curvature_failure(candidate: CandidateFit, lack: Lack, tests: int) -> Outcome:
-    if lack.features:
-        term = candidate.features[lack.features[0]].name
+def _curvature_failure(candidate: CandidateFit, missing: MissingTerm, tests: int) -> Outcome:
+    if missing.features:
+        term = candidate.features[missing.features[0]].name
         along, fix = quoted(term), f"Add a curve in it to the {flag('formula')}."
     else:
         term, along, fix = None, "the fitted value", f"Try a {flag('transform')}."
@@ -112,49 +122,53 @@ def _curvature_failure(candidate: CandidateFit, lack: Lack, tests: int) -> Outco
         f"{quoted(candidate.target)} curves with {along}",
         failed=True,
         is_repairable=True,
-        p_value=adjusted(lack.score.p_value, tests),
+        p_value=adjusted(missing.score.p_value, tests),
         term=term,
-        size=miss(candidate, lack.score),
+        size=miss(candidate, missing.score),
         fix=fix,
-        features=lack.features,
+        features=missing.features,
     )
 
 
-_MOST_PAIRED = 10  # The features most related to the target: 45 pairs.
-_MOST_COLUMNS = 15  # Of one interaction.
+_MAX_PAIRED = 10  # The features most related to the target: 45 pairs.
+_MAX_COLUMNS = 15  # Of one interaction.
 _ROWS_PER_COLUMN = 10
 
 
 def check_interactions(candidate: CandidateFit, alpha: float) -> list[Outcome]:
+    """Test the product of each pair of predictors."""
     if len(candidate.features) < 2:
         return [not_run("interaction", "it takes two predictors")]
-    most = min(_MOST_COLUMNS, candidate.problem.n // _ROWS_PER_COLUMN)
+    most = min(_MAX_COLUMNS, candidate.problem.n // _ROWS_PER_COLUMN)
     columns = {place: _columns(candidate.features[place]) for place in _paired(candidate)}
-    lacks = []
+    missing_terms = []
     for first, second in combinations(columns, 2):
         a, b = columns[first], columns[second]
         if a.shape[1] * b.shape[1] <= most:
             score = added_to(candidate, (a[:, :, None] * b[:, None, :]).reshape(len(a), -1))
             if score is not None:
-                lacks.append(Lack((first, second), score))
-    if not lacks:
+                missing_terms.append(MissingTerm((first, second), score))
+    if not missing_terms:
         return [not_run("interaction", "the model has them already, or the levels are too many")]
-    if failures := worst(lacks, alpha):
-        return [_interaction_failure(candidate, lack, len(lacks)) for lack in failures]
+    if failures := worst(missing_terms, alpha):
+        return [
+            _interaction_failure(candidate, missing, len(missing_terms)) for missing in failures
+        ]
     absent = "no predictor's effect seems to depend on another"
     slight = "any interaction is too slight to matter"
-    return [passed("interaction", least_p_value(lacks), absent, slight)]
+    return [passed("interaction", least_p_value(missing_terms), absent, slight)]
 
 
 def _paired(candidate: CandidateFit) -> list[int]:
+    """Return the places of the features to pair: those most related to the target."""
     places = [
-        place for place, one in enumerate(candidate.features) if 0 < _width(one) <= _MOST_COLUMNS
+        place for place, one in enumerate(candidate.features) if 0 < _width(one) <= _MAX_COLUMNS
     ]
-    if len(places) > _MOST_PAIRED:
+    if len(places) > _MAX_PAIRED:
         places.sort(
             key=lambda place: -relation(candidate.features[place], candidate.problem.target)
         )
-    return sorted(places[:_MOST_PAIRED])
+    return sorted(places[:_MAX_PAIRED])
 
 
 def _width(feature: Feature) -> int:
@@ -167,16 +181,16 @@ def _columns(feature: Feature) -> Floats:
     return clipped_scores(feature.values)[:, None]
 
 
-def _interaction_failure(candidate: CandidateFit, lack: Lack, tests: int) -> Outcome:
-    first, second = (candidate.features[place].name for place in lack.features)
+def _interaction_failure(candidate: CandidateFit, missing: MissingTerm, tests: int) -> Outcome:
+    first, second = (candidate.features[place].name for place in missing.features)
     return Outcome(
         "interaction",
         f"the effect of {quoted(first)} depends on {quoted(second)}",
         failed=True,
         is_repairable=True,
-        p_value=adjusted(lack.score.p_value, tests),
+        p_value=adjusted(missing.score.p_value, tests),
         term=f"{first}:{second}",
-        size=miss(candidate, lack.score),
+        size=miss(candidate, missing.score),
         fix=f"Add their product to the {flag('formula')}.",
-        features=lack.features,
+        features=missing.features,
     )

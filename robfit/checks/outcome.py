@@ -33,7 +33,7 @@ class Harm(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """Its texts are wordings, without a capital or a full stop, except for the `mend`."""
+    """What one check found. Its texts are clauses, except for `fix`, which is a sentence."""
 
     check: CheckName
     finding: str  # A clause that can stand alone.
@@ -45,7 +45,7 @@ class Outcome:
     features: tuple[int, ...] = ()  # The places of those at fault.
     ran: bool = True
     harm: Harm = Harm.FLAGS
-    is_repairable: bool = False  # A transform, a term or a model of the spread might mend it.
+    is_repairable: bool = False  # A transform, a term or a model of the spread might fix it.
 
     @property
     def is_harmless(self) -> bool:
@@ -62,13 +62,13 @@ def not_run(check: CheckName, reason: str) -> Outcome:
 
 
 def passed(check: CheckName, p_value: float | None, absent: str, slight: str) -> Outcome:
-    """On many rows, a fault may be certain and still too small to matter."""
+    """Return a pass. On many rows a fault may be significant, and still too `slight` to matter."""
     is_certain = p_value is not None and p_value < FALSE_ALARMS
     return Outcome(check, slight if is_certain else absent, p_value=p_value)
 
 
 def about(value: float) -> str:
-    """To the two digits that such a size deserves."""
+    """Round a size to the two digits that it deserves."""
     rounded = float(f"{value:.2g}")
     return (
         f"{rounded:,.10g}" if _SMALLEST_PLAIN <= abs(rounded) < _LARGEST_PLAIN else f"{rounded:g}"

@@ -1,4 +1,4 @@
-"""The next mends worth trying: those that a failed check calls for."""
+"""The next changes that are worth trying: those that a failed check calls for."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,12 +15,12 @@ from robfit.options.model import FITTED
 
 _POWERS = (2, 3)
 _ROWS_BY_SPLINE_DF = {5: 100, 8: 200}  # The least that each needs.
-_LEAST_DISTINCT_PER_DF = 3
+_MIN_DISTINCT_PER_DF = 3
 _SPLINE_REACH = 30  # In standard deviations. Further rows would have a piece to themselves.
-_MOST_TRIED = 2  # Terms at fault, of each check.
-_MOST_TRIED_LOGS = 5
-_MOST_SPREAD_TERMS = 2
-_MOST_ZEROS = 0.1  # For a log or an inverse, which only pretend to handle them.
+_MAX_TRIED = 2  # Terms at fault, of each check.
+_MAX_TRIED_LOGS = 5
+_MAX_SPREAD_TERMS = 2
+_MAX_ZEROS = 0.1  # For a log or an inverse, which only pretend to handle them.
 
 
 def transforms(sample: CheckSample) -> list[str]:
@@ -30,12 +30,15 @@ def transforms(sample: CheckSample) -> list[str]:
     return [
         signs.name
         for signs in every
-        if signs.suits_the_transform and signs.undefined / signs.n <= _MOST_ZEROS
+        if signs.suits_the_transform and signs.undefined / signs.n <= _MAX_ZEROS
     ]
 
 
 def first_transforms(start: RepairedFit) -> Iterator[ModelChanges]:
-    """The user's own transform stays. A log of the target often needs logs of predictors too."""
+    """Yield each transform of the target, unless the user chose one.
+
+    The log also comes with logs of skewed predictors, which a power law needs together.
+    """
     design = start.candidate.sample.design
     if design.response.transform != IDENTITY or design.recipe.target.operand.is_code:
         return
@@ -46,18 +49,20 @@ def first_transforms(start: RepairedFit) -> Iterator[ModelChanges]:
 
 
 def for_the_line(current: RepairedFit) -> Iterator[ModelChanges]:
+    """Yield changes that add a curve, an interaction or a predictor's log."""
     curves = [fault for fault in current.faults if fault.check == "curvature" and fault.features]
-    for fault in curves[:_MOST_TRIED]:
+    for fault in curves[:_MAX_TRIED]:
         yield from _curves(current, fault.features[0])
-    for fault in [one for one in current.faults if one.check == "interaction"][:_MOST_TRIED]:
+    for fault in [one for one in current.faults if one.check == "interaction"][:_MAX_TRIED]:
         yield from _product(current, *fault.features)
-    for log in _logs_of_skewed(current)[:_MOST_TRIED_LOGS]:
+    for log in _logs_of_skewed(current)[:_MAX_TRIED_LOGS]:
         yield replace(current.changes, logs=(*current.changes.logs, log))
 
 
 def for_the_spread(current: RepairedFit) -> Iterator[ModelChanges]:
+    """Yield changes that let the spread vary with one more column, or the fitted value."""
     changes, sample = current.changes, current.candidate.sample
-    if sample.design.response.spread.terms or len(changes.spread) == _MOST_SPREAD_TERMS:
+    if sample.design.response.spread.terms or len(changes.spread) == _MAX_SPREAD_TERMS:
         return
     places: list[int | None] = []
     for fault in current.faults:
@@ -71,7 +76,7 @@ def for_the_spread(current: RepairedFit) -> Iterator[ModelChanges]:
 
 
 def without_one(changes: ModelChanges) -> Iterator[ModelChanges]:
-    """A later mend may have made an earlier one needless."""
+    """Yield the changes less one of them, since a later one may have made it needless."""
     for term in changes.terms:
         has_higher = (
             isinstance(term, RaisedTerm) and replace(term, power=term.power + 1) in changes.terms
@@ -90,6 +95,7 @@ def _can_be_named(sample: CheckSample, place: int) -> bool:
 
 
 def _curves(current: RepairedFit, place: int) -> Iterator[ModelChanges]:
+    """Yield a log, powers and splines of the feature at this place."""
     changes, candidate = current.changes, current.candidate
     others = tuple(term for term in changes.terms if term.features != (place,))
     if (function := _log_for(current, place)) is not None:
@@ -111,12 +117,12 @@ def _curves(current: RepairedFit, place: int) -> Iterator[ModelChanges]:
         return
     distinct = len(np.unique(candidate.sample.predictors[:, column]))
     for df, least_rows in _ROWS_BY_SPLINE_DF.items():
-        if candidate.problem.n >= least_rows and distinct >= _LEAST_DISTINCT_PER_DF * df:
+        if candidate.problem.n >= least_rows and distinct >= _MIN_DISTINCT_PER_DF * df:
             yield replace(changes, terms=(*others, SplineTerm(place, df)))
 
 
 def _product(current: RepairedFit, first: int, second: int) -> Iterator[ModelChanges]:
-    """Only between main effects: otherwise a formula would code it in another way."""
+    """Yield the interaction of two main effects. A formula would code any other differently."""
     changes, sample = current.changes, current.candidate.sample
     are_plain = all(
         (sample.features[place].operand,) in sample.design.inputs.terms
@@ -128,7 +134,7 @@ def _product(current: RepairedFit, first: int, second: int) -> Iterator[ModelCha
 
 
 def _logs_of_skewed(current: RepairedFit) -> list[tuple[int, str]]:
-    """A long tail of rejected rows may hide its own curve from the checks."""
+    """Return logs of long-tailed features, whose rejected rows may hide a curve."""
     return [
         (place, function)
         for place, feature in enumerate(current.candidate.features)
@@ -138,7 +144,7 @@ def _logs_of_skewed(current: RepairedFit) -> list[tuple[int, str]]:
 
 
 def _log_for(current: RepairedFit, place: int) -> str | None:
-    """The function that takes this feature's log in every row, if one does."""
+    """Return "log" or "log1p", whichever is defined in every row of this feature, or None."""
     sample = current.candidate.sample
     column = own_column(sample.features[place], sample.design)
     if column is None or place in dict(current.changes.logs):
@@ -156,6 +162,7 @@ def _has_spline(changes: ModelChanges, place: int) -> bool:
 
 
 def _is_new(current: RepairedFit, term: RaisedTerm) -> bool:
+    """Return whether this power adds anything to the columns that the model has."""
     candidate = current.candidate
     columns = term.columns(candidate.features)
     if candidate.problem.has_constant:  # What is left of a power about its centre is easier to see.

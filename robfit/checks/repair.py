@@ -16,33 +16,36 @@ from robfit.checks.proposals import (
     transforms,
     without_one,
 )
-from robfit.checks.repaired_fit import RepairedFit, attempt
+from robfit.checks.repaired_fit import RepairedFit, fit_changes
 from robfit.messages import flag, quoted
 
-MOST_ROUNDS = 8
+MAX_ROUNDS = 8
 _FULL_ROUNDS = 3  # After these, only the leading scales are followed.
 _LEADERS = 2
 _BONUS_FOR_PASSING = 5.0  # In log likelihood.
 _WORTHWHILE_GAIN = 0.02  # In log likelihood per row, for a repair that leaves a fault.
-MOST_ADDED_OUTLIERS = 0.05  # As a share of the rows, likewise.
+MAX_ADDED_OUTLIERS = 0.05  # As a share of the rows, likewise.
 _CLEAR_GAIN = 2.0  # For a transform alone: about the edge of a 95% interval.
 
 
 @np.errstate(all="ignore")
 def best_transform(candidate: CandidateFit) -> str | None:
-    """A robust Box-Cox choice among the named powers; None unless one is clearly better."""
+    """Make a robust Box-Cox choice among the powers. Return None unless one is clearly better."""
     likelihoods: dict[str | None, float] = {
         None: float(candidate.log_likelihoods.sum()) + _CLEAR_GAIN
     }
     for name in transforms(candidate.sample):
-        tried = attempt(ModelChanges(name), candidate)
+        tried = fit_changes(ModelChanges(name), candidate)
         if tried is not None:
             likelihoods[name] = float(tried.candidate.log_likelihoods.sum())
     return max(likelihoods, key=likelihoods.__getitem__)
 
 
 class RepairSearch:
-    """It remembers what it has tried. `allows_spread` is false for a method without weights."""
+    """A greedy search for changes, which remembers the models that it has fitted.
+
+    `allows_spread` is false for a method that takes no weights.
+    """
 
     def __init__(self, candidate: CandidateFit, *, allows_spread: bool) -> None:
         self.start = RepairedFit(ModelChanges(), candidate)
@@ -50,8 +53,8 @@ class RepairSearch:
         self._tried: dict[ModelChanges, RepairedFit | None] = {ModelChanges(): self.start}
 
     @np.errstate(all="ignore")
-    def best(self, rounds: int = MOST_ROUNDS) -> RepairedFit | None:
-        """None if nothing helps."""
+    def best(self, rounds: int = MAX_ROUNDS) -> RepairedFit | None:
+        """Return the best repair within so many rounds, or None if nothing helps."""
         start = self.start
         reached = [one for one in self._reached(rounds) if not _blames_rows(one, start)]
         reached = [one for one in reached if math.isfinite(one.merit)]
@@ -67,12 +70,13 @@ class RepairSearch:
 
     @np.errstate(all="ignore")
     def ends_within(self, rounds: int) -> bool:
-        """Whether more rounds would change nothing."""
+        """Return whether more rounds than these would change nothing."""
         return _leader_passes(self._reached(rounds))
 
     def _reached(self, rounds: int) -> list[RepairedFit]:
+        """Return every model on the paths from the start and from each transform."""
         start = self.start
-        first_steps = [self._attempt(changes, start) for changes in first_transforms(start)]
+        first_steps = [self._fit_changes(changes, start) for changes in first_transforms(start)]
         paths = [one for one in (*first_steps, self._advanced(start)) if one is not None]
         reached = list(paths)
         for rounds_done in range(1, rounds):
@@ -85,7 +89,7 @@ class RepairSearch:
         return reached
 
     def _advanced(self, current: RepairedFit) -> RepairedFit | None:
-        """The line comes first, since a miss in it would pass for spread."""
+        """Add the best change. The line comes first, since a miss in it would pass for spread."""
         if not current.faults:
             return None
         step = self._best_of(for_the_line(current), current)
@@ -94,11 +98,12 @@ class RepairSearch:
         return step
 
     def _best_of(self, options: Iterable[ModelChanges], current: RepairedFit) -> RepairedFit | None:
-        tried = (self._attempt(changes, current) for changes in options)
+        tried = (self._fit_changes(changes, current) for changes in options)
         better = [one for one in tried if one is not None and one.merit > current.merit]
         return max(better, key=_merit, default=None)
 
     def _pruned(self, best: RepairedFit) -> RepairedFit:
+        """Remove changes for as long as that improves the model."""
         while best.changes.count > 1:
             shorter = self._best_of(without_one(best.changes), best)
             if shorter is None or _standing(shorter) < _standing(best):
@@ -106,16 +111,16 @@ class RepairSearch:
             best = shorter
         return best
 
-    def _attempt(self, changes: ModelChanges, parent: RepairedFit) -> RepairedFit | None:
+    def _fit_changes(self, changes: ModelChanges, parent: RepairedFit) -> RepairedFit | None:
         if changes not in self._tried:
-            self._tried[changes] = attempt(changes, parent.candidate)
+            self._tried[changes] = fit_changes(changes, parent.candidate)
         return self._tried[changes]
 
 
 def _blames_rows(one: RepairedFit, start: RepairedFit) -> bool:
-    """A model that is still wrong can gain by fitting most rows tightly and rejecting the rest."""
+    """Return whether a model that still fails gains by rejecting many more rows."""
     added = one.candidate.flagged_share - start.candidate.flagged_share
-    return added > MOST_ADDED_OUTLIERS and bool(one.faults)
+    return added > MAX_ADDED_OUTLIERS and bool(one.faults)
 
 
 def _leader_passes(reached: list[RepairedFit]) -> bool:
@@ -127,24 +132,29 @@ def _merit(one: RepairedFit) -> float:
 
 
 def _standing(one: RepairedFit) -> float:
+    """Return the merit, with a bonus for passing the checks."""
     return one.merit if one.faults else one.merit + _BONUS_FOR_PASSING
 
 
 _WIDE_SPAN = 4.0  # Of the target's upper tenth over its lower.
-_LEAST_GAIN_PER_ROW = 0.1  # In log likelihood, after the price of the changes.
+_MIN_GAIN_PER_ROW = 0.1  # In log likelihood, after the price of the changes.
 
 
 def check_scale(candidate: CandidateFit, alpha: float) -> Outcome | None:
-    """None unless it fails."""
+    """Test whether a target that spans orders of magnitude belongs on a log scale.
+
+    A line through such data rejects the whole tail, so the test for skew sees too few rows. This is
+    a likelihood ratio test instead. It returns None unless it fails.
+    """
     low, high = np.quantile(candidate.sample.observed, [0.1, 0.9])
     if not high > _WIDE_SPAN * low > 0:
         return None
     start = RepairedFit(ModelChanges(), candidate)
     logged = (changes for changes in first_transforms(start) if changes.transform == "log")
-    tried = [one for changes in logged if (one := attempt(changes, candidate)) is not None]
+    tried = [one for changes in logged if (one := fit_changes(changes, candidate)) is not None]
     gain = max((one.merit - start.merit for one in tried), default=0.0)
     p_value = float(chdtrc(1, 2 * max(gain, 0.0)))
-    if p_value >= alpha or gain < _LEAST_GAIN_PER_ROW * candidate.problem.n:
+    if p_value >= alpha or gain < _MIN_GAIN_PER_ROW * candidate.problem.n:
         return None
     return Outcome(
         "skew",

@@ -18,9 +18,9 @@ from robfit.model.spread import SpreadInputs, learn_spread, spread_inputs
 from robfit.model.transform import TargetSigns, TargetTransform
 
 # Prices, in log likelihood. Each coefficient also costs what it does in the BIC.
-_PRICE_OF_A_MEND = 2.0
+_PRICE_OF_A_CHANGE = 2.0
 _PRICE_PER_ROW = 0.005  # On many rows, a gain must be large as well as certain.
-# More for each row, by how hard a mend is to read, and how wildly it extrapolates.
+# More for each row, by how hard a change is to read, and how wildly it extrapolates.
 _TRANSFORM_SURCHARGES: dict[str | None, float] = {"sqrt": 0.005, "inverse": 0.03}
 _POWER_SURCHARGES = {2: 0.005, 3: 0.04}
 _SPLINE_SURCHARGE = 0.025  # For each column.
@@ -30,6 +30,8 @@ _ROWS_PER_TERM = 5
 
 @dataclass(frozen=True, eq=False)
 class RepairedFit:
+    """The candidate fit of a changed model."""
+
     changes: ModelChanges
     candidate: CandidateFit
     spread_terms: int = 0  # The coefficients of its model of the spread.
@@ -40,8 +42,9 @@ class RepairedFit:
 
     @cached_property
     def merit(self) -> float:
+        """The log likelihood, less BIC's penalty and a price for each change."""
         n = self.candidate.problem.n
-        price = self.changes.count * _PRICE_OF_A_MEND + n * _price_per_row(self.changes)
+        price = self.changes.count * _PRICE_OF_A_CHANGE + n * _price_per_row(self.changes)
         price += (self.candidate.problem.p + self.spread_terms) * np.log(n) / 2
         return float(self.candidate.log_likelihoods.sum() - price)
 
@@ -56,8 +59,8 @@ def _price_per_row(changes: ModelChanges) -> float:
     return price
 
 
-def attempt(changes: ModelChanges, parent: CandidateFit) -> RepairedFit | None:
-    """It starts from the rows that the parent accepts. None if it cannot be fitted."""
+def fit_changes(changes: ModelChanges, parent: CandidateFit) -> RepairedFit | None:
+    """Fit the changed model, starting from the parent's weights. Return None if that fails."""
     try:
         return _fitted(changes, parent)
     except (np.linalg.LinAlgError, RobfitError):
@@ -77,15 +80,15 @@ def _fitted(changes: ModelChanges, parent: CandidateFit) -> RepairedFit | None:
     inputs = _spread_inputs(changes, sample)
     if not inputs:
         return RepairedFit(changes, CandidateFit(sample, features, transform, problem, fit))
-    learnt = learn_spread(problem, fit, inputs)
-    if learnt is None:
+    learned = learn_spread(problem, fit, inputs)
+    if learned is None:
         return None
-    candidate = CandidateFit(sample, features, transform, learnt.problem, learnt.fit)
-    return RepairedFit(changes, candidate, len(learnt.spread.coef) - 1 if changes.spread else 0)
+    candidate = CandidateFit(sample, features, transform, learned.problem, learned.fit)
+    return RepairedFit(changes, candidate, len(learned.spread.coef) - 1 if changes.spread else 0)
 
 
 def own_column(feature: Feature, design: Design) -> int | None:
-    """Its place among a subject's predictors, if that is the model's only use of a plain column."""
+    """Return the feature's place among the predictors, if it is a plain column's only use."""
     if feature.operand.is_code or feature.amounts is None:
         return None
     uses = [
@@ -114,7 +117,7 @@ def _problem(
     features: tuple[Feature, ...],
     transform: TargetTransform,
 ) -> Problem | None:
-    """None if a new term is aliased, or the rows are too few for it."""
+    """Return the changed problem, or None if a new term is aliased or the rows are too few."""
     design, predictors = sample.design, sample.predictors
     own_count = predictors.shape[1]
     for place, _ in changes.logs:

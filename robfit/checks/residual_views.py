@@ -10,9 +10,9 @@ from robfit.checks.sample import CheckSample, Feature
 from robfit.core.arrays import Bools, Floats, Ints
 from robfit.data.categories import Categories
 
-_MOST_VIEWS = 6
-_MOST_GROUPS = 4
-_MOST_BINS = 12
+_MAX_VIEWS = 6
+_MAX_GROUPS = 4
+_MAX_BINS = 12
 _ROWS_PER_BIN = 15
 
 
@@ -34,6 +34,7 @@ class Band(NamedTuple):
 
 
 def residual_views(checkup: Checkup) -> list[ResidualView]:
+    """Return the residuals against the fitted values, and against each predictor at fault."""
     regression = checkup.regression
     sample = CheckSample.of_fit(regression)
     places, every = sample.places, {"": np.ones(sample.n, bool)}
@@ -57,18 +58,18 @@ def residual_views(checkup: Checkup) -> list[ResidualView]:
     if any(one.check == "serial" for one in checkup.misfits):
         rows = regression.design.row_numbers[places].astype(float)
         views.append(ResidualView("Serial", "row", places, rows, (), every))
-    return views[:_MOST_VIEWS]
+    return views[:_MAX_VIEWS]
 
 
 def bands(values: Floats, residuals: Floats) -> Band:
-    """The quartiles of the residuals in bins of about equal size. Tied values share a bin."""
+    """Return the residuals' quartiles in bins of about equal size. Tied values share a bin."""
     is_known = ~np.isnan(residuals)
     values, residuals = values[is_known], residuals[is_known]
     if not len(values):
         return Band(*np.empty((4, 0)))
-    count = int(np.clip(len(values) // _ROWS_PER_BIN, 1, _MOST_BINS))
+    count = int(np.clip(len(values) // _ROWS_PER_BIN, 1, _MAX_BINS))
     edges = np.unique(values)
-    if len(edges) > _MOST_BINS:
+    if len(edges) > _MAX_BINS:
         edges = np.quantile(values, np.arange(count) / count)
     bins = np.searchsorted(edges, values, "right")
     quartiles = [
@@ -86,7 +87,7 @@ def _positions(feature: Feature) -> Floats:
 def _groups(feature: Feature) -> dict[str, Bools]:
     values = feature.values
     if isinstance(values, Categories):
-        largest = np.argsort(-np.bincount(values.codes), kind="stable")[:_MOST_GROUPS]
+        largest = np.argsort(-np.bincount(values.codes), kind="stable")[:_MAX_GROUPS]
         return {f"{feature.name} {values.levels[code]}": values.codes == code for code in largest}
     is_high = values > np.median(values)
     if not is_high.any():

@@ -1,4 +1,7 @@
-"""A rival line, fitted and worded."""
+"""A rival line: one that most rows follow once a group of unusual rows is set aside.
+
+Any stretch of a curve is a line too, so a rival counts only if it beats the best repair.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +21,7 @@ from robfit.core.problem import Problem, prepare
 from robfit.messages import RobfitError, listing, plural
 from robfit.model.regression import Regression
 
-_MOST_NAMED_TERMS = 2
+_MAX_NAMED_TERMS = 2
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,9 +33,9 @@ class Rival:
 
     @classmethod
     def of(cls, first: Regression, searched: Problem, contender: Contender) -> "Rival | None":
-        """By the first line's own method, on all the rows. None if that finds no other line.
+        """Refit the first line's method to all the rows near the contender, a line of `searched`.
 
-        The contender is a line of the problem `searched`.
+        Return None if that finds no other line.
         """
         problem = first.problem
         kept = np.abs(searched.residuals(contender.coef)) < ON_THE_RIVAL * contender.scale
@@ -69,7 +72,7 @@ class Rival:
         first = design.problem.scaling.first_slope
         gaps, named = np.zeros(len(ours) - first), design.problem.compact_places
         gaps[named] = (np.abs(theirs - ours)[first:] * design.problem.scaling.spreads)[named]
-        order = first + np.argsort(-gaps, kind="stable")[:_MOST_NAMED_TERMS]
+        order = first + np.argsort(-gaps, kind="stable")[:_MAX_NAMED_TERMS]
         changes = [
             f"{theirs[j]:.4g} instead of {ours[j]:.4g} for {design.terms[j]}"
             for j in order
@@ -114,7 +117,7 @@ def find_rival(
 
 
 def _within_levels(regression: Regression) -> tuple[Problem, Floats]:
-    """The problem and the fit's line, with any large factors' effects taken out."""
+    """Return the problem and the fit's coefficients, with large factors' effects taken out."""
     compact, fit = regression.problem.compact, regression.fit
     if compact.absorbed is None:
         return regression.problem, fit.coef
@@ -125,6 +128,7 @@ def _within_levels(regression: Regression) -> tuple[Problem, Floats]:
 
 
 def _beats_any_repair(contender: Contender, is_in_the_bulk: Bools, search: RepairSearch) -> bool:
+    """Return whether the contender's rows are far likelier under their own line."""
     own_rows = contender.followers[is_in_the_bulk]
     own = CandidateFit.of(search.start.candidate.sample.on(own_rows), np.ones(own_rows.sum()))
     if own is None:

@@ -1,4 +1,4 @@
-"""Sets of rows that might be the true majority: each leaves out those unusual in one way."""
+"""Search for rival lines: fit each possible majority of the rows, and test it against the fit."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -19,28 +19,32 @@ from robfit.core.search.sample import Sample
 
 _KEPT_SHARES = (0.56, 0.75)  # The first escapes a group of two rows in five.
 _REACH = 2.5  # In standard deviations of the densest half.
-_LEAST_SHARE = 0.5
-_MOST_TIED = 0.5
+_MIN_SHARE = 0.5
+_MAX_TIED = 0.5
 _CLIP = 10.0  # In standard deviations, so that one fill value does not set a direction.
 
 
 def majorities(sample: CheckSample) -> Bools:
-    """(sets, n). A curve fitted to one stretch says nothing of the rest, so it is not cut."""
+    """Return sets of rows (sets, n), each of which leaves out those that are unusual in one way.
+
+    A predictor with a curve is not cut, since a curve fitted to one stretch says nothing of the
+    rest.
+    """
     straight = [one for one in sample.features if not one.is_curved]
     columns = [one.amounts for one in straight if one.amounts is not None]
     sets = [kept for values in _axes(columns) for kept in _along(values) if _varies(values[kept])]
-    large = [kept for kept in sets if _LEAST_SHARE * sample.n <= kept.sum() < sample.n]
+    large = [kept for kept in sets if _MIN_SHARE * sample.n <= kept.sum() < sample.n]
     distinct = {kept.tobytes(): kept for kept in large}
     return np.array(list(distinct.values()), bool).reshape(-1, sample.n)
 
 
 def _varies(values: Floats) -> bool:
-    """If most are tied, as zeros often are, they show no slope."""
-    return bool(np.mean(values == median(values)) < _MOST_TIED)
+    """Return whether under half of the values are tied. Otherwise they show no slope."""
+    return bool(np.mean(values == median(values)) < _MAX_TIED)
 
 
 def _axes(columns: list[Floats]) -> Iterator[Floats]:
-    """Each predictor and, for a group that is a little off in many, their longest direction."""
+    """Yield each predictor, and their first principal component for a group that is off in many."""
     yield from columns
     if len(columns) > 1:
         scores = np.column_stack([robust_z_scores(values) for values in columns]).clip(
@@ -51,6 +55,9 @@ def _axes(columns: list[Floats]) -> Iterator[Floats]:
 
 
 def _along(values: Floats) -> Iterator[Bools]:
+    """Yield sets that keep the low values, the high ones, and the shortest half with its
+    surroundings.
+    """
     ordered = np.sort(values)
     n = len(ordered)
     for share in _KEPT_SHARES:
@@ -66,10 +73,10 @@ def _along(values: Floats) -> Iterator[Bools]:
 
 ON_THE_RIVAL = 3.0  # In its scales.
 _FAR = 3.5  # A row that divides the lines is further than this from the rival.
-_LEAST_DIVIDING_SHARE = 0.04
-_LEAST_DIVIDING_ROWS = 3
-_LEAST_FOLLOWERS = 0.5
-_LEAST_CHANGE = 0.1  # Of the fitted values. Less comes of a faint curve, and misleads nobody.
+_MIN_DIVIDING_SHARE = 0.04
+_MIN_DIVIDING_ROWS = 3
+_MIN_FOLLOWERS = 0.5
+_MIN_CHANGE = 0.1  # Of the fitted values. Less comes of a faint curve, and misleads nobody.
 _FALSE_ALARMS = 1e-4  # For one set among many.
 _FALSE_ALARMS_IF_APART = 2e-3  # For the one set that gaps in the predictors single out.
 
@@ -89,7 +96,7 @@ class Contender(NamedTuple):
 def contenders(
     problem: Problem, coef: Floats, accepted: Bools, sets: Bools, apart: Bools
 ) -> list[Contender]:
-    """Those that are clearly not the line `coef`, the clearest first."""
+    """Return the sets' lines that clearly differ from the line `coef`, the clearest first."""
     if apart.any():
         sets = np.vstack([~apart, sets])
     if not len(sets):
@@ -108,13 +115,13 @@ def contenders(
 
 
 def _least_dividing(n: int) -> float:
-    return max(_LEAST_DIVIDING_SHARE * n, _LEAST_DIVIDING_ROWS)
+    return max(_MIN_DIVIDING_SHARE * n, _MIN_DIVIDING_ROWS)
 
 
 def _rough_fits(
     sample: Sample, coef: Floats, trusted: Bools, sets: Bools
 ) -> tuple[Floats, Floats, Floats]:
-    """The coefficients, scale and weights of every set, all fitted at once."""
+    """Return the coefficients, scale and weights of every set, from a few joint steps."""
     weights: Floats = trusted.astype(float)
     middles = (sets.sum(axis=1) + sample.p) // 2
     coefs = np.tile(coef, (len(sets), 1))
@@ -127,17 +134,23 @@ def _rough_fits(
 
 
 def _refined(
-    problem: Problem, coef: Floats, accepted: Bools, kept: Bools, trust: Floats, apart: Bools
+    problem: Problem,
+    coef: Floats,
+    accepted: Bools,
+    kept: Bools,
+    starting_weights: Floats,
+    apart: Bools,
 ) -> Contender | None:
+    """Fit one set in full, and t-test the gap between its line and `coef` at the dividing rows."""
     part = problem.subset(np.flatnonzero(kept))
-    fit = local_m_fit(part, trust[kept])
+    fit = local_m_fit(part, starting_weights[kept])
     if fit is None:
         return None
     decomposition = linalg.decompose(part.x, fit.weights)
     line = _completed(problem, coef, fit, decomposition)
     sizes = np.abs(problem.residuals(line)) / fit.scale
     followers, dividing = sizes < ON_THE_RIVAL, (sizes > _FAR) & accepted & ~kept
-    if dividing.sum() < _least_dividing(problem.n) or followers.mean() < _LEAST_FOLLOWERS:
+    if dividing.sum() < _least_dividing(problem.n) or followers.mean() < _MIN_FOLLOWERS:
         return None
     # The test is of the gap between the lines at those rows, where the rival extrapolates.
     gaps = problem.x[dividing] @ (line - coef)
@@ -153,7 +166,7 @@ def _refined(
     if p_value >= (_FALSE_ALARMS_IF_APART if stands_apart else _FALSE_ALARMS):
         return None
     ours, theirs = problem.fitted(coef)[followers], problem.fitted(line)[followers]
-    if not stands_apart and np.std(theirs - ours) < _LEAST_CHANGE * np.std(theirs):
+    if not stands_apart and np.std(theirs - ours) < _MIN_CHANGE * np.std(theirs):
         return None
     return Contender(line, fit.scale, followers, dividing, p_value)
 
@@ -161,7 +174,7 @@ def _refined(
 def _completed(
     problem: Problem, coef: Floats, fit: Fit, decomposition: linalg.Decomposition
 ) -> Floats:
-    """Levels that the part lacks are fitted as closely as they can be to the first line."""
+    """Fit the levels that the part lacks as closely as they can be to the first line."""
     if not decomposition.null.size:
         return fit.coef
     free = problem.x @ decomposition.null

@@ -17,7 +17,7 @@ from robfit.model.response import ModelDesign
 
 MIN_CHECKED_ROWS = 20
 MIN_ROWS_PER_TERM = 3
-_MOST_FEATURES = 30  # Those most related to the target.
+_MAX_FEATURES = 30  # Those most related to the target.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -100,13 +100,13 @@ def too_few_rows_to_check(problem: Problem) -> str | None:
 
 
 def dummies(values: Categories) -> Floats:
-    """(n, levels - 1)."""
+    """Return the dummies (n, levels - 1) of all levels but the first."""
     columns: Floats = (values.codes[:, None] == np.arange(1, len(values.levels))).astype(float)
     return columns
 
 
 def ranks(values: Floats) -> Floats:
-    """From 0 to 1; ties share their mean."""
+    """Return the ranks on a scale from 0 to 1. Ties share their mean."""
     ordered = np.sort(values)
     below, through = np.searchsorted(ordered, values), np.searchsorted(ordered, values, "right")
     return (below + through) / (2 * len(values))
@@ -143,14 +143,14 @@ def _feature(variable: Variable, cells: InputCells) -> Feature:
 
 
 def _most_related(features: list[Feature], target: Floats) -> tuple[Feature, ...]:
-    if len(features) <= _MOST_FEATURES:
+    if len(features) <= _MAX_FEATURES:
         return tuple(features)
     by_relation = np.argsort([-relation(one, target) for one in features], kind="stable")
-    return tuple(features[place] for place in sorted(by_relation[:_MOST_FEATURES]))
+    return tuple(features[place] for place in sorted(by_relation[:_MAX_FEATURES]))
 
 
 def relation(feature: Feature, target: Floats) -> float:
-    """The share of the variance of the target's ranks that the feature alone explains."""
+    """Return the share of the variance of the target's ranks that the feature alone explains."""
     centred = ranks(target) - 0.5
     if isinstance(feature.values, Categories):
         codes = feature.values.codes
@@ -162,6 +162,10 @@ def relation(feature: Feature, target: Floats) -> float:
 
 
 def in_the_bulk(sample: CheckSample) -> Bools:
+    """Return which rows are not in a small group that stands apart in some predictor.
+
+    Some curve passes through any such group, so it is no evidence for one.
+    """
     is_apart = np.zeros(sample.n, bool)
     for feature in sample.features:
         if feature.amounts is not None:

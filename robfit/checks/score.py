@@ -1,6 +1,7 @@
-"""Whether further columns would explain some of what a fit leaves, without refitting it.
+"""Score tests of whether further columns would explain some of what a fit leaves.
 
-A refit could bend through the outliers. Here they keep the weight of zero that the fit gave them.
+A refit with those columns could bend through the outliers. Here they keep the weight of zero that
+the fit gave them.
 """
 
 from typing import NamedTuple
@@ -12,8 +13,8 @@ from robfit.checks.candidate import CandidateFit
 from robfit.core.arrays import TINY, Floats
 
 _ALIASED = 1e-9  # A direction that keeps less of its squared length is in the model already.
-_MOST_CARRIED = 0.95
-_LEAST_SPARE_ROWS = 5
+_MAX_CARRIED = 0.95
+_MIN_SPARE_ROWS = 5
 
 
 class Score(NamedTuple):
@@ -23,7 +24,7 @@ class Score(NamedTuple):
 
 
 def added_to(candidate: CandidateFit, columns: Floats) -> Score | None:
-    """For more terms of the line."""
+    """Test these columns as further terms of the line."""
     absorbed = candidate.problem.p - candidate.problem.scaling.width
     return score_test(
         candidate.u, candidate.fit.weights, candidate.weighted(columns), candidate.basis, absorbed
@@ -33,14 +34,16 @@ def added_to(candidate: CandidateFit, columns: Floats) -> Score | None:
 def score_test(
     values: Floats, weights: Floats, columns: Floats, basis: Floats, absorbed: int = 0
 ) -> Score | None:
-    """`basis` and so many `absorbed` effects were fitted already. None if the columns add nothing.
+    """F-test the weighted regression of the values on the columns. None if they add nothing.
 
-    The test holds under unequal spread, and roughly under serial correlation.
+    `basis` and so many `absorbed` effects were fitted already. The statistic is the lesser of the
+    classical one and White's, so that it holds under unequal spread. It is then deflated for serial
+    correlation.
     """
     new = new_directions(columns, weights, basis)
     count = new.shape[1]
     spare_rows = float(weights.sum()) - basis.shape[1] - absorbed - count
-    if count == 0 or spare_rows < _LEAST_SPARE_ROWS:
+    if count == 0 or spare_rows < _MIN_SPARE_ROWS:
         return None
     effects = (weights * values) @ new
     explained = new @ effects
@@ -57,7 +60,7 @@ def score_test(
 
 
 def new_directions(columns: Floats, weights: Floats, basis: Floats) -> Floats:
-    """What the columns add to the basis, orthonormal under the weights."""
+    """Return what the columns add to the basis, orthonormal under the weights."""
     weighted = columns * weights[:, None]
     lengths = np.sqrt(np.vecdot(weighted.T, columns.T)) + TINY
     rest = (columns - basis @ (basis.T @ weighted)) / lengths
@@ -68,11 +71,14 @@ def new_directions(columns: Floats, weights: Floats, basis: Floats) -> Floats:
 
 
 def lag_correlation(values: Floats) -> float:
-    """Between neighbouring values, about zero."""
+    """Return the lag-one autocorrelation of values whose mean is zero."""
     return float(values[1:] @ values[:-1] / (values @ values + TINY))
 
 
 def serial_inflation(*factors: Floats) -> float:
-    """How much like neighbours add to the variance of a sum of products of these factors."""
-    carried = float(np.clip(np.prod(list(map(lag_correlation, factors))), 0, _MOST_CARRIED))
+    """Return (1 + r) / (1 - r), by which AR(1) factors inflate the variance of their products' sum.
+
+    Here r is the product of their lag-one autocorrelations.
+    """
+    carried = float(np.clip(np.prod(list(map(lag_correlation, factors))), 0, _MAX_CARRIED))
     return (1 + carried) / (1 - carried)

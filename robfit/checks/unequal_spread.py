@@ -1,4 +1,4 @@
-"""Whether rows scatter more in some places than in others."""
+"""The check for heteroscedasticity: whether rows scatter more in some places than in others."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -19,12 +19,12 @@ from robfit.messages import flag, quoted
 from robfit.options.model import FITTED
 
 _SIZE = Bisquare(3.0)  # Its rho says how large a residual is, up to a bound.
-_LEAST_RATIO = 1.6  # Between the ends. A smaller one hardly adds to the rows flagged.
-_LEAST_RATIO_WITH_OUTLIERS = 3.0  # It would take nearly half a level to feign it.
+_MIN_RATIO = 1.6  # Between the ends. A smaller one hardly adds to the rows flagged.
+_MIN_RATIO_WITH_OUTLIERS = 3.0  # It would take nearly half a level to feign it.
 _END_SHARE = 0.2
-_LEAST_LEVEL_ROWS = 8
-_MOST_LEVELS = 30
-_MOST_NAMED = 2
+_MIN_LEVEL_ROWS = 8
+_MAX_LEVELS = 30
+_MAX_NAMED = 2
 
 
 class _Contrast(NamedTuple):
@@ -42,13 +42,18 @@ class _Unevenness(NamedTuple):
 
 
 def check_spread(candidate: CandidateFit, alpha: float) -> list[Outcome]:
+    """Regress a bounded size of the residuals on each predictor, as Breusch and Pagan's test does.
+
+    The check fails if a Bonferroni-corrected p-value is small, and the scatter differs enough to
+    matter.
+    """
     found = sorted(_unevennesses(candidate), key=lambda one: one.p_value)
     if not found:
         return [not_run("unequal_spread", "the model has nothing that it could vary with")]
     failures: dict[tuple[int, ...], Outcome] = {}
     for one in found:
         p_value = adjusted(one.p_value, len(found))
-        if p_value >= alpha or len(failures) == _MOST_NAMED:
+        if p_value >= alpha or len(failures) == _MAX_NAMED:
             break
         is_news = one.features not in failures and (one.features or not failures)
         if is_news and (failure := _failure(candidate, one, p_value)):
@@ -67,9 +72,9 @@ def _unevennesses(candidate: CandidateFit) -> Iterator[_Unevenness]:
     if len(axes) > 1:
         axes[()] = candidate.fitted
     for features, values in axes.items():
-        tests = [(is_known & (candidate.fit.weights > 0), _LEAST_RATIO)]
+        tests = [(is_known & (candidate.fit.weights > 0), _MIN_RATIO)]
         if isinstance(values, Categories):  # A wide level may have lost most of its rows.
-            tests.append((is_known, _LEAST_RATIO_WITH_OUTLIERS))
+            tests.append((is_known, _MIN_RATIO_WITH_OUTLIERS))
         for contrast, (rows, least_ratio) in product(_contrasts(values), tests):
             constant = np.full((len(rows), 1), rows.sum() ** -0.5)
             centred = sizes - sizes[rows].mean()
@@ -79,8 +84,9 @@ def _unevennesses(candidate: CandidateFit) -> Iterator[_Unevenness]:
 
 
 def _contrasts(values: Values) -> Iterator[_Contrast]:
+    """Yield a factor's dummies, or a number's ranks and their distance from the middle."""
     if isinstance(values, Categories):
-        if len(values.levels) <= _MOST_LEVELS:
+        if len(values.levels) <= _MAX_LEVELS:
             levels = enumerate(values.levels)
             groups = {f"is {quoted(level)}": values.codes == code for code, level in levels}
             yield _Contrast(dummies(values), groups)
@@ -95,12 +101,12 @@ def _contrasts(values: Values) -> Iterator[_Contrast]:
 
 
 def _failure(candidate: CandidateFit, found: _Unevenness, p_value: float) -> Outcome | None:
-    """None if it is too slight."""
+    """Compare the groups' MADs. Return None if the widest is too like the tightest."""
     is_known = ~np.isnan(candidate.errors)
     spreads = {
         where: mad(candidate.errors[rows & is_known])
         for where, rows in found.groups.items()
-        if np.count_nonzero(rows & is_known) >= _LEAST_LEVEL_ROWS
+        if np.count_nonzero(rows & is_known) >= _MIN_LEVEL_ROWS
     }
     if len(spreads) < 2:
         return None

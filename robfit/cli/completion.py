@@ -4,7 +4,7 @@ import glob
 
 
 def complete_methods(incomplete: str) -> list[str]:
-    """The last item of a list, too."""
+    """Offer the methods' names, also as the last item of a list."""
     from robfit.core.methods.registry import METHODS
 
     earlier, comma, _ = incomplete.rpartition(",")

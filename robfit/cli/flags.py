@@ -165,7 +165,7 @@ def _typed(options: list[Option], values: dict[str, Any]) -> Typed:
 
 
 def _as_utf8(value: Any) -> Any:
-    """An ASCII locale leaves accented names undecoded."""
+    """Decode accented names, which an ASCII locale leaves as bytes."""
     if isinstance(value, str):
         return value.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
     if isinstance(value, list):

@@ -23,7 +23,7 @@ class Gate:
 
     @classmethod
     def of(cls, keywords: Typed, flags: Typed) -> "Gate | None":
-        """None if no gate was asked for."""
+        """Return the gate that the flags ask for, or None if they ask for none."""
         values = checked(GateFlags, flags)
         has_alpha = "alpha" in keywords
         text = values["max_outliers"]
@@ -44,7 +44,7 @@ class Gate:
         return cls(most, is_percentage, as_typed, has_alpha, (note("option_overruled", message),))
 
     def failure(self, flagged: int, rows: int, *, in_doubt: bool) -> str | None:
-        """Why the gate trips, if it does. `in_doubt` says that the model may be at fault."""
+        """Return why the gate trips, if it does. `in_doubt` says that the model may be at fault."""
         allowed = self.most * rows / 100 + _ROUNDING if self.is_percentage else self.most
         if flagged <= allowed:
             return None

@@ -40,7 +40,7 @@ _IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 class Output:
-    """Checks the output flags before any work is done. `inputs` are files that must be spared."""
+    """A command's destinations, checked before any work. `inputs` are never written over."""
 
     def __init__(self, flags: Typed, *inputs: str, fixed_format: str | None = None) -> None:
         values = checked(OutputFlags, flags)
@@ -86,7 +86,10 @@ class Output:
         csv_table: pd.DataFrame | None = None,
         more_notices: Sequence[Notice] = (),
     ) -> None:
-        """`failure` says why a gate tripped; `csv_table` replaces the result's main table."""
+        """Write the result and its notices, and exit with 1 if `failure` says why a gate tripped.
+
+        `csv_table` replaces the result's main table.
+        """
         notices = (*result.notices, *more_notices)
         self.announce(notices)
         about_plot = self.plot(result)
@@ -128,7 +131,7 @@ class Output:
             self.write(terminal.render(blocks, streams.width(), streams.wants_colour(self._stream)))
 
     def write(self, chunks: Iterable[str], flag: str = "output") -> None:
-        """To the file that this flag named, or else to standard output."""
+        """Write to the file that this flag named, or else to standard output."""
         if flag in self.files or flag in _SIDE_FLAGS:
             self.write_bytes((chunk.encode() for chunk in chunks), flag)
         else:

@@ -30,7 +30,7 @@ class _Line:
                 self._timer.start()
 
     def clear(self) -> None:
-        """Until the next update."""
+        """Remove the line until the next update."""
         with self._lock:
             if self._timer is not None:
                 self._timer.cancel()
@@ -73,7 +73,7 @@ _LINE = _Line()
 
 
 def clear_progress() -> None:
-    """Before anything else is written to the terminal."""
+    """Remove the line. Call this before anything else is written to the terminal."""
     _LINE.clear()
 
 

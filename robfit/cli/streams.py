@@ -45,7 +45,7 @@ def say(kind: str, message: str) -> None:
 
 
 def write(chunks: Iterable[str], stream: TextIO | None, *, for_people: bool) -> None:
-    """Data is always UTF-8; text for people follows the locale, and escapes what it lacks."""
+    """Write data as UTF-8. Text for people follows the locale, and escapes what that lacks."""
     encoding = stream.encoding if for_people and stream is not None else "utf-8"
     write_bytes((chunk.encode(encoding, "backslashreplace") for chunk in chunks), stream)
 
@@ -72,5 +72,5 @@ def write_bytes(chunks: Iterable[bytes], stream: TextIO | None) -> None:
 
 
 def _discard(stream: TextIO) -> None:
-    """Or else Python would fail again when it flushes the stream at exit."""
+    """Point a broken stream at nothing, or Python would fail again when it flushes at exit."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

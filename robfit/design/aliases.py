@@ -1,6 +1,7 @@
-"""Columns that were dropped as combinations of the others, and the rows where that still holds.
+"""Aliased columns, which were dropped as linear combinations of the others.
 
-A new row that breaks such a tie has no prediction: the fit cannot tell the columns' effects apart.
+A new row in which such a combination no longer holds has no prediction, since the fit cannot tell
+the columns' effects apart.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from robfit.core.problem import Problem
 from robfit.design.recipe import ModelColumn
 
 _ROUNDING = 1e-11
-_SLACK = 10  # Times the largest departure from the tie among the fitted rows.
+_SLACK = 10  # Times the largest departure from the combination among the fitted rows.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -24,7 +25,7 @@ class Aliases:
 
     @classmethod
     def of(cls, columns: tuple[ModelColumn, ...], dropped: Floats, problem: Problem) -> "Aliases":
-        """`dropped` has those columns' values on the fitted rows."""
+        """Find the combinations by least squares, from the `dropped` columns' fitted rows."""
         x = problem.scaling.matrix(problem.raw_predictors)
         # A fill value would otherwise be all that the combination fits.
         damping = 1 / _reach(x) ** 2
@@ -38,17 +39,18 @@ class Aliases:
         return cls(columns, combinations, np.maximum(_SLACK * relative.max(axis=0), _ROUNDING))
 
     def broken(self, x: Matrix, dropped: Floats) -> Bools:
-        """(rows, dropped): where new working columns and dropped ones break the tie."""
+        """Return where (rows, dropped) a new row's dropped column departs from its combination."""
         departures, sizes = _departures(x, dropped, self.combinations)
         is_broken: Bools = departures > self.tolerances * sizes
         return is_broken
 
 
 def _departures(x: Matrix, dropped: Floats, combinations: Floats) -> tuple[Floats, Floats]:
-    """How far each row is from each tie, and the size that its rounding error grows with."""
+    """Return each row's departure from each combination, and the size of its rounding."""
     return np.abs(dropped - x @ combinations), np.outer(_reach(x), np.abs(combinations).sum(axis=0))
 
 
 def _reach(x: Matrix) -> Floats:
+    """Return each row's largest absolute value, or 1 if that is larger."""
     reach: Floats = np.abs(dense_part(x)).max(axis=1, initial=1)
     return reach

@@ -54,7 +54,7 @@ Built = TypeVar("Built")
 
 _COSTLY_SHARE = 0.25  # If gaps take more of the rows, the user is told how to get them back.
 _WORTHWHILE_GAIN = 1.25
-_MOST_NAMED_COLUMNS = 12
+_MAX_NAMED_COLUMNS = 12
 
 
 def with_builder(
@@ -63,7 +63,11 @@ def with_builder(
     use: Callable[["DesignBuilder"], Built],
     by: int | None = None,
 ) -> Built:
-    """If gaps leave too few rows, try again without the emptiest columns that nobody asked for."""
+    """Call `use` with a builder for the table.
+
+    If gaps leave too few rows, call it again without the emptiest of the columns that nobody asked
+    for.
+    """
     options = invocation.model
     builder = DesignBuilder(assign_roles(table, options, by), invocation)
     try:
@@ -84,16 +88,16 @@ def with_builder(
 
 def _left_out(gaps: dict[str, int], n: int) -> Notice:
     shares = (f"{quoted(name)} ({count / n:.0%} missing)" for name, count in gaps.items())
-    columns = listing(shares, _MOST_NAMED_COLUMNS)
-    message = (
-        f"Gaps left too few rows to fit all the columns, so the emptiest were left out: {columns}. "
-        f"Choose the columns yourself with {flag('predictors')} or {flag('exclude')}."
+    columns = listing(shares, _MAX_NAMED_COLUMNS)
+    return warning(
+        "sparse_columns",
+        f"Gaps left too few rows to fit all the columns, so the emptiest were left out: {columns}.",
+        f"Choose the columns yourself with {flag('predictors')} or {flag('exclude')}.",
     )
-    return warning("sparse_columns", message)
 
 
 class DesignBuilder:
-    """Reads the columns once, however many designs are then built."""
+    """Builds designs from a table, whose columns it reads only once."""
 
     def __init__(self, roles: Roles, invocation: Invocation) -> None:
         self._roles = roles
@@ -131,7 +135,7 @@ class DesignBuilder:
         return BlockEncoder.of(self._roles, design, link)
 
     def changed(self, options: ModelOptions) -> "DesignBuilder":
-        """For a repaired model of the same columns."""
+        """Return a builder for a changed model of the same table, such as a repair."""
         if options not in self._changed:
             roles = self._roles
             if options.formula != self.invocation.model.formula:
@@ -190,7 +194,7 @@ class DesignBuilder:
         )
 
     def emptiest_unrequested(self) -> dict[str, int]:
-        """The default columns to do without, each with its number of gaps."""
+        """Return the default columns to do without, each with its number of gaps."""
         names = self._culprits(self._roles.unrequested).names
         return by_gaps({name: self._gathered.missing[name] for name in names})
 
@@ -207,6 +211,7 @@ class DesignBuilder:
         return culprits(gathered.missing, {name: widths[name] for name in optional}, total)
 
     def _with_remedy(self, dropped: Notice, complete: int) -> Notice:
+        """Add advice on which columns to exclude, if that would bring back many rows."""
         table = self._roles.table
         found = self._culprits(self._roles.excludable)
         leaves_a_predictor = 0 < len(found.names) < len(self._roles.terms)
@@ -219,7 +224,7 @@ class DesignBuilder:
         return replace(dropped, advice=remedy)
 
     def _evaluate(self, rows: Ints) -> tuple[Recipe, Matrix, Floats]:
-        """The recipe, and the predictors and target that it makes of these rows."""
+        """Learn the recipe from these rows, and return it with their predictors and target."""
         roles = self._roles
         if len(rows) < MIN_ROWS:
             raise too_few_rows(len(rows), len(roles.terms), roles.intercept)
@@ -241,7 +246,7 @@ class DesignBuilder:
     def _cells(
         self, rows: Ints, recipe: Recipe, problem: Problem, observed: Floats
     ) -> dict[str, Values]:
-        """Numbers that the design holds anyway are shared. The others are copied, as they were."""
+        """Return the rows' cells, sharing the memory of any that the problem holds anyway."""
         held: dict[Term, Values] = {(recipe.target.operand,): observed}
         held |= {
             recipe.term_of(recipe.columns[place]): values
@@ -287,11 +292,11 @@ def _dropped_columns(aliases: Aliases | None, recipe: Recipe) -> list[Notice]:
 
 
 def _intercept_only(roles: Roles) -> Notice:
-    message = "The model has no predictors, so it estimates only the target's centre."
+    finding, advice = "The model has no predictors, so it estimates only the target's centre.", ""
     if roles.unused_date is not None:
         trend = flag("predictors", roles.unused_date, short="-x")
-        message += f" For a trend over time, say {trend}."
-    return note("intercept_only", message)
+        advice = f"For a trend over time, say {trend}."
+    return note("intercept_only", finding, advice)
 
 
 def _untypable_names(table: Table, inputs: Mapping[str, Input]) -> dict[str, str]:

@@ -12,9 +12,9 @@ from robfit.data.columns import Column, InputKind
 from robfit.data.table import Table
 from robfit.messages import RobfitError
 
-_MOST_COLUMNS = 200
-_MOST_WHOLE_ROWS = 20_000  # A longer table is read only in the rows that are asked for.
-_MOST_SHOWN_COLUMNS = 20
+_MAX_COLUMNS = 200
+_MAX_WHOLE_ROWS = 20_000  # A longer table is read only in the rows that are asked for.
+_MAX_SHOWN_COLUMNS = 20
 _FEW_COLUMNS = 8
 
 
@@ -39,20 +39,21 @@ class ContextColumn:
 
     @property
     def is_distinct(self) -> bool:
+        """Whether it holds numbers, and no row has the same one as the row before."""
         return not isinstance(self.values, Categories) and bool(np.diff(self.values).all())
 
 
 class Context:
-    """`passed_over` are the places of columns that tell nothing, such as the target's."""
+    """A table's columns, except for those that are `passed_over`, such as the target."""
 
     def __init__(self, table: Table, passed_over: Collection[int]) -> None:
         self._table = table
-        self._places = [j for j in range(len(table.names)) if j not in passed_over][:_MOST_COLUMNS]
+        self._places = [j for j in range(len(table.names)) if j not in passed_over][:_MAX_COLUMNS]
         self._whole: dict[int, Column] = {}
 
     def columns(self, rows: Ints) -> list[ContextColumn]:
-        """Those that can be read. An unused column must never stop a run."""
-        is_long = self._table.n > _MOST_WHOLE_ROWS
+        """Return these rows of each column that can be read. An unused column never stops a run."""
+        is_long = self._table.n > _MAX_WHOLE_ROWS
         part = _some_rows(self._table, rows) if is_long else None
         columns = []
         for place in self._places:
@@ -77,14 +78,14 @@ class Context:
         return [cell_text(value) for value in self._table.values(column.place).iloc[rows]]
 
     def shown(self, rows: Ints, first: Collection[str]) -> pd.DataFrame:
-        """These rows' cells as text. In a wide table, the columns named `first` come first."""
+        """Return these rows' cells as text. In a wide table, the columns named `first` lead."""
         names = self._table.names
         places = list(range(len(names)))
         if len(places) > _FEW_COLUMNS:
             places.sort(key=lambda j: names[j] not in first)
         cells = {
             names[j]: list(map(cell_text, self._table.values(j).iloc[rows]))
-            for j in places[:_MOST_SHOWN_COLUMNS]
+            for j in places[:_MAX_SHOWN_COLUMNS]
         }
         return pd.DataFrame(cells, index=rows + 1, dtype=object)
 

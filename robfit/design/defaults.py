@@ -13,12 +13,12 @@ from robfit.data.numbers import YEARS
 from robfit.design.labels import counts_rows, label_notice
 from robfit.messages import Notice, flag, note, plural, quoted, warning
 
-# Fewer words than this among numbers are typing errors, which the user should mend.
-_LEAST_CODES = 3
-_LEAST_CODE_SHARE = 0.01
+# Fewer words than this among numbers are typing errors, which the user should fix.
+_MIN_CODES = 3
+_MIN_CODE_SHARE = 0.01
 
-_LEAST_JUDGED_ROWS = 20
-_LEAST_ID_DIGITS = 8
+_MIN_JUDGED_ROWS = 20
+_MIN_ID_DIGITS = 8
 _POSTCODES = (10_000, 99_999)
 _POSTCODE_SPAN = 0.01  # Those of one district differ only in their last digits.
 _POSTCODE_REPEATS = 3
@@ -40,6 +40,7 @@ class Default:
 
 
 def default_for(column: Column) -> Default:
+    """Decide whether a column that the user did not name is a predictor, a label or neither."""
     table = column.table
     if column.kind == "empty":
         if table.is_unnamed(column.position):
@@ -54,8 +55,9 @@ def default_for(column: Column) -> Default:
 
 
 def _mixed_codes(column: Column) -> Notice | None:
+    """Return a warning if the column mixes numbers with too many words to be typing errors."""
     rows = column.non_numeric_rows()
-    if len(rows) < max(_LEAST_CODES, _LEAST_CODE_SHARE * column.table.n):
+    if len(rows) < max(_MIN_CODES, _MIN_CODE_SHARE * column.table.n):
         return None
     typed = column.table.as_typed(column.position)
     example = column.cells.text_of(rows[0])
@@ -65,16 +67,17 @@ def _mixed_codes(column: Column) -> Notice | None:
         fix = f"If it names the rows, say {flag('label', typed)}."
     else:
         fix = f"To use its values as levels, say {flag('categorical', typed)}."
-    message = (
+    return warning(
+        "mixed_column",
         f"Left out column {quoted(column.name)}, which mixes numbers with "
         f"{plural(len(rows), 'cell')} such as {quoted(example)} in row "
-        f"{column.table.numbering.number(rows[0])}. {fix}"
+        f"{column.table.numbering.number(rows[0])}.",
+        fix,
     )
-    return warning("mixed_column", message)
 
 
 def _doubt_as_amount(column: Column) -> Notice | None:
-    """A note for whole numbers that may only identify a row or a place."""
+    """Return a note if the column's whole numbers may only identify a row or a place."""
     values = column.numbers
     if values[0] % 1 > 0:  # This spares most columns a closer look.
         return None
@@ -82,11 +85,11 @@ def _doubt_as_amount(column: Column) -> Notice | None:
     if counts_rows(column):
         if int(values[0]) in YEARS and int(values[-1]) in YEARS:
             return None
-        message = (
-            f"Column {name} just counts the rows. "
-            f"If it is an ID, use {flag('label')} or {flag('exclude')}."
+        return note(
+            "row_counter",
+            f"Column {name} just counts the rows.",
+            f"If it is an ID, use {flag('label')} or {flag('exclude')}.",
         )
-        return note("row_counter", message)
     some = row_sample(values)
     some = some[np.isfinite(some)]
     if not len(some) or (some % 1 != 0).any():
@@ -96,21 +99,21 @@ def _doubt_as_amount(column: Column) -> Notice | None:
     if not (words & (_ID_WORDS | _CODE_WORDS) or _look_like_codes(some, are_distinct)):
         return None
     other_use = flag("label" if are_distinct else "categorical", typed)
-    message = (
-        f"Column {name} was used as an amount, but looks like an ID or a code. "
-        f"If it is one, say {other_use} or {flag('exclude', typed)}."
+    return note(
+        "numeric_code",
+        f"Column {name} was used as an amount, but looks like an ID or a code.",
+        f"If it is one, say {other_use} or {flag('exclude', typed)}.",
     )
-    return note("numeric_code", message)
 
 
 def _look_like_codes(values: Floats, are_distinct: bool) -> bool:
-    """Long numbers of one length in no order, or a few five-digit ones that lie close together."""
+    """Return whether they are unsorted long numbers of one length, or look like postcodes."""
     low, high = float(values.min()), float(values.max())
-    if len(values) < _LEAST_JUDGED_ROWS or low <= 0:
+    if len(values) < _MIN_JUDGED_ROWS or low <= 0:
         return False
     if are_distinct:
         is_sorted = bool((np.diff(values) > 0).all())  # As times are.
-        return len(f"{low:.0f}") == len(f"{high:.0f}") >= _LEAST_ID_DIGITS and not is_sorted
+        return len(f"{low:.0f}") == len(f"{high:.0f}") >= _MIN_ID_DIGITS and not is_sorted
     often_repeat = 1 < len(np.unique(values)) <= len(values) / _POSTCODE_REPEATS
     have_five_digits = _POSTCODES[0] <= low and high <= _POSTCODES[1]
     return often_repeat and have_five_digits and high - low < _POSTCODE_SPAN * high

@@ -1,4 +1,4 @@
-"""Which rows may err together."""
+"""Which rows have dependent errors: their clusters, and their order in time."""
 
 from dataclasses import dataclass, field
 
@@ -12,13 +12,13 @@ from robfit.design.rows import Input
 from robfit.messages import RobfitError, flag, quoted
 from robfit.options.model import ModelOptions
 
-_MOST_WAYS = 2
-_LEAST_PERIODS = 4
+_MAX_WAYS = 2
+_MIN_PERIODS = 4
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Dependence:
-    """Clusters and periods are numbered from 0 without gaps, with one number for each row."""
+    """Each row's cluster and period, numbered from 0 without gaps."""
 
     clusters: dict[str, Ints] = field(default_factory=dict)  # By column.
     order: str | None = None  # The column that gives the periods.
@@ -29,7 +29,7 @@ class Dependence:
         return {name: int(codes.max()) + 1 for name, codes in self.clusters.items()}
 
     def periods_of(self, n: int) -> Ints:
-        """Without a column for it, each row is a period, in the file's order."""
+        """Return each row's period. Without `--order`, each row is one, in the file's order."""
         return np.arange(n) if self.periods is None else self.periods
 
     def on(self, kept: Bools) -> "Dependence":
@@ -40,13 +40,15 @@ class Dependence:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class DependenceColumns:
+    """The columns that `--cluster` and `--order` name."""
+
     clusters: tuple[Column, ...]
     order: Column | None
 
     @classmethod
     def of(cls, table: Table, options: ModelOptions) -> "DependenceColumns":
         places = table.find_all(options.cluster)
-        if len(places) > _MOST_WAYS or (options.cluster and not places):
+        if len(places) > _MAX_WAYS or (options.cluster and not places):
             raise RobfitError(
                 f"{flag('cluster')} takes one column or two, not {len(places)}. If one kind of "
                 "cluster lies within another, as classes do in schools, name only the larger."
@@ -76,9 +78,9 @@ class DependenceColumns:
         times = self.order.read(self.inputs[-1].kind)
         assert not isinstance(times, Categories)
         periods = _numbered(times[rows])
-        if periods.max() + 1 < _LEAST_PERIODS:
+        if periods.max() + 1 < _MIN_PERIODS:
             raise RobfitError(
-                f"Column {quoted(self.order.name)} has under {_LEAST_PERIODS} distinct times, too "
+                f"Column {quoted(self.order.name)} has under {_MIN_PERIODS} distinct times, too "
                 f"few for {flag('order')}. If it names groups of rows, use {flag('cluster')}."
             )
         return Dependence(clusters, self.order.name, periods)

@@ -25,7 +25,7 @@ _TermParts = list[list[_NamedPart]]
 
 
 def learn_recipe(roles: Roles, inputs: InputValues) -> tuple[Recipe, Matrix]:
-    """The recipe for these terms, and the predictors that it makes of these rows."""
+    """Return the recipe for these terms, and the predictors that it makes of these rows."""
     variables, evaluated = [], []
     operands = list(dict.fromkeys(itertools.chain(*roles.terms, roles.absorbed)))
     for operand in operands:
@@ -64,6 +64,7 @@ def _parts_by_term(
 
 
 def _parts(place: int, name: str, values: Values, has_baseline: bool) -> list[_NamedPart]:
+    """Return a variable's parts: its dummies, the columns of its basis, or just itself."""
     if isinstance(values, Categories):
         dummies = [
             _NamedPart(f"{name}[T.{level}]", Part(place, number))
@@ -77,6 +78,7 @@ def _parts(place: int, name: str, values: Values, has_baseline: bool) -> list[_N
 
 
 def _check_width(terms: Sequence[Term], parts_by_term: list[_TermParts], limit: int) -> None:
+    """Raise an error, before any column is made, if the model would have too many."""
     widths = [math.prod(map(len, term_parts)) for term_parts in parts_by_term]
     if sum(widths) <= limit:
         return

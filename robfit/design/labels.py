@@ -22,8 +22,8 @@ from robfit.messages import (
 )
 
 _MOSTLY_UNIQUE = 0.75
-_LEAST_COUNTED_ROWS = 3
-_MOST_TRIED_COLUMNS = 20  # Judging a column of text takes a pass over it.
+_MIN_COUNTED_ROWS = 3
+_MAX_TRIED_COLUMNS = 20  # Judging a column of text takes a pass over it.
 _BEST_KINDS_FIRST = ("text", "date", "number")
 
 
@@ -37,7 +37,7 @@ class RowLabels:
     place: int | None = None  # The column that they are from.
 
     def of(self, rows: Ints) -> Objects:
-        """Text, or None for a row without a name."""
+        """Return each row's name as text, or None if it has none."""
         if self.texts is not None:
             return self.texts[rows]
         if self.index is not None:
@@ -45,14 +45,14 @@ class RowLabels:
         return np.full(len(rows), None)
 
     def columns(self, rows: Ints) -> dict[str, Any]:
-        """Those that open a table of rows."""
+        """Return the columns `row` and `label`, which open every table of rows."""
         return {
             "row": self.numbering.numbers(rows),
             "label": pd.Series(self.of(rows), dtype=object),
         }
 
     def named(self, rows: Ints, count: int | None = None) -> str:
-        """For a sentence. They may be only the first of `count` rows."""
+        """Name these rows for a sentence. They may be only the first of `count`."""
         first = rows[:MOST_LABELLED_ROWS]
         labels = self.of(first).tolist()
         if self.numbering.parts:
@@ -68,14 +68,14 @@ def chosen_labels(column: Column) -> RowLabels:
 
 
 def labels_at(table: Table, place: int | None) -> RowLabels:
-    """For a block of rows, from the column that was chosen for them all."""
+    """Return a block's labels, from the column that was chosen for the whole input."""
     if place is None:
         return RowLabels(numbering=table.numbering)
     return best_labels(table, [Column(table, place)])
 
 
 def best_labels(table: Table, candidates: list[Column]) -> RowLabels:
-    """From the best of these columns, or else from a DataFrame's own index."""
+    """Return the labels from the best of these columns, or else from a DataFrame's index."""
     if candidates:
         best = min(candidates, key=lambda column: _BEST_KINDS_FIRST.index(column.kind))
         values = table.values(best.position)
@@ -88,22 +88,22 @@ def best_labels(table: Table, candidates: list[Column]) -> RowLabels:
 
 
 def label_candidates(table: Table, spare: Iterable[int]) -> list[Column]:
-    """Those columns outside the model that hold names or dates."""
+    """Return those of the spare columns that hold names or dates."""
     spare = list(spare)
     in_index = [Column(table, j) for j in spare if j < table.index_columns]
     wordy = [j for j in spare if not holds_numbers(table.values(j))]
     wordy = [j for j in wordy if table.values(j).dtype.kind != "b"]
-    columns = [Column(table, j) for j in wordy[:_MOST_TRIED_COLUMNS]]
+    columns = [Column(table, j) for j in wordy[:_MAX_TRIED_COLUMNS]]
     named = [one for one in columns if one.kind in ("text", "date") and label_notice(one)]
     return named + [column for column in in_index if column.kind == "number"]
 
 
 def label_notice(column: Column) -> Notice | None:
-    """Why a column labels the rows unless the user asks for it; None if it is a predictor."""
+    """Say why a column labels the rows by default, or return None if it is a predictor."""
 
     def because(reason: str, *, is_warning: bool = False) -> Notice:
         message = (
-            f"Column {quoted(column.name)} {reason}, so it labels rows and is no predictor "
+            f"Column {quoted(column.name)} {reason}, so it labels rows and is not a predictor "
             f"(see {flag('predictors')})."
         )
         return notice("label_column", message, is_warning=is_warning)
@@ -136,9 +136,9 @@ def _is_unnamed_index(column: Column) -> bool:
 
 
 def counts_rows(column: Column) -> bool:
-    """Whether it holds consecutive whole numbers."""
+    """Return whether the column holds consecutive whole numbers."""
     values = column.numbers
-    if len(values) < _LEAST_COUNTED_ROWS or values[0] % 1 != 0:
+    if len(values) < _MIN_COUNTED_ROWS or values[0] % 1 != 0:
         return False
     ends_agree = values[-1] == values[0] + len(values) - 1  # Spares most columns a full pass.
     return bool(ends_agree and (np.diff(values) == 1).all())

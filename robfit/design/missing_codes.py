@@ -18,8 +18,8 @@ _USUAL_CODE = re.compile(r"-?9{3,}(\.9+)?|-?9\.9{2,}\d*e\+\d+|-?32767|-32768|655
 _SURVEY_CODE = re.compile(r"9|77+|88+|9+[789]")
 _NINES = re.compile(r"-0?[9.,]+")
 
-_LEAST_REPEATS = 3
-_MOST_CODES_TOGETHER = 3  # Such as 97, 98 and 99.
+_MIN_REPEATS = 3
+_MAX_CODES_TOGETHER = 3  # Such as 97, 98 and 99.
 _MANY_VALUES = 8  # With fewer, a far value that repeats may be a dose of an experiment.
 _FEW_VALUES = 5
 # A gap from the other values, in multiples of their own range.
@@ -39,6 +39,7 @@ class MissingCode:
 
 
 def find_codes(column: Column) -> list[MissingCode]:
+    """Find the values at either end of a column that lie so far off as to be codes for missing."""
     values = column.numbers
     if not len(values) or not _has_odd_end(values):
         return []
@@ -67,7 +68,7 @@ def code_notices(
     *,
     is_warning: bool = True,
 ) -> list[Notice]:
-    """One for each value, however many columns hold it."""
+    """Return one notice for each code, however many columns hold it."""
     by_text: dict[str, list[MissingCode]] = {}
     for code in codes:
         by_text.setdefault(code.text, []).append(code)
@@ -89,7 +90,7 @@ def _is_usual(text: str) -> bool:
 
 
 def _has_odd_end(values: Floats) -> bool:
-    """A quick test that spares most columns a sort: an extreme repeats, or stands nearly alone."""
+    """Return whether an extreme repeats or stands nearly alone. This spares most columns a sort."""
     lowest, highest = int(values.argmin()), int(values.argmax())
     low, high = float(values[lowest]), float(values[highest])
     if math.isnan(low):
@@ -99,12 +100,12 @@ def _has_odd_end(values: Floats) -> bool:
     if low in values[lowest + 1 :] or high in values[highest + 1 :]:
         return True
     above_middle = int(np.count_nonzero(values > (low + high) / 2))
-    return min(above_middle, len(values) - above_middle) <= _LEAST_REPEATS * _MOST_CODES_TOGETHER
+    return min(above_middle, len(values) - above_middle) <= _MIN_REPEATS * _MAX_CODES_TOGETHER
 
 
 def _codes_at_start(values: Floats, counts: Ints, column: Column) -> int:
-    """How many of the first distinct values, counted from one end, are codes."""
-    for size in range(1, min(_MOST_CODES_TOGETHER, len(values) - 1) + 1):
+    """Return how many of the distinct values, counted from one end, are codes."""
+    for size in range(1, min(_MAX_CODES_TOGETHER, len(values) - 1) + 1):
         rest = values[size:]
         gap = abs(float(values[size - 1] - rest[0]))
         candidates = zip(values[:size].tolist(), counts[:size].tolist(), strict=True)
@@ -115,17 +116,17 @@ def _codes_at_start(values: Floats, counts: Ints, column: Column) -> int:
 
 
 def _is_code(value: float, count: int, rest: Floats, gap: float, column: Column) -> bool:
-    """`rest` are the other distinct values, the nearest first."""
+    """Judge a value by its `gap` from `rest`, the other distinct values from the nearest on."""
     text = column.as_typed(value)
     is_usual = _is_usual(text)
     if len(rest) == 1:
-        return is_usual and count >= _LEAST_REPEATS and gap > _FAR * abs(rest[0])
+        return is_usual and count >= _MIN_REPEATS and gap > _FAR * abs(rest[0])
     extent = abs(float(rest[0] - rest[-1 - int(_OUTER_SHARE * len(rest))]))
     is_far = gap > _FAR * extent
     # A few values may lie close together only through rounding, as 0.3 and 0.1 + 0.2 do.
     if gap > _ABSURD * (extent if len(rest) >= _FEW_VALUES else max(extent, abs(rest[0]), 1)):
         return True
-    if count < _LEAST_REPEATS:
+    if count < _MIN_REPEATS:
         return is_far and is_usual and (len(rest) >= _FEW_VALUES or value < 0)
     is_round = value.is_integer() or _NINES.fullmatch(text) is not None
     is_lone_negative = value < 0 <= min(rest[0], rest[-1]) and is_round

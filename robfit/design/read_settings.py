@@ -10,6 +10,8 @@ from robfit.options.reading import ReadOptions, Usual
 
 @dataclass(frozen=True, slots=True)
 class ReadSettings:
+    """The reader's options and guesses for the fitted table."""
+
     na: tuple[str, ...] = ()
     not_na: tuple[str, ...] = ()
     decimal: str | None = None
@@ -23,7 +25,7 @@ class ReadSettings:
 
     @classmethod
     def of(cls, table: Table, columns: Iterable[Column], typed: Iterable[str]) -> "ReadSettings":
-        """`columns` have been read by now, and `typed` are the model's names for them."""
+        """Record how these columns were read. `typed` are the model's names for them."""
         options, columns = table.options, list(columns)
         marks = [options.decimal, *(column.decimal for column in columns), table.decimal]
         orders = [options.date_order, *(column.date_order for column in columns)]
@@ -41,7 +43,7 @@ class ReadSettings:
         )
 
     def applied_to(self, options: ReadOptions) -> ReadOptions:
-        """What the user says now comes first, and then what the new table itself shows."""
+        """Return options for a new table. The user's come first, then what that table shows."""
         markers = set(self.na)
         if self.decimal == "," and options.decimal != ",":
             markers |= {marker.replace(",", ".") for marker in self.na}

@@ -19,7 +19,7 @@ from robfit.design.formulas.transforms import TransformState
 from robfit.messages import RobfitError, listing, quoted
 
 INTERCEPT = "Intercept"
-MOST_EXPANDED_LEVELS = 60  # With more, a search among the dummies is slow and finds less.
+MAX_EXPANDED_LEVELS = 60  # With more, a search among the dummies is slow and finds less.
 _NUMERIC_LEVEL = re.compile(r"-?[0-9]+([.,][0-9]+)?")
 
 InputCells = Mapping[
@@ -231,7 +231,7 @@ class Recipe:
         for place, column in enumerate(self.columns):
             (variable, level), *others = column.parts
             count = len(self.variables[variable].levels or ())
-            if count > MOST_EXPANDED_LEVELS and not others:
+            if count > MAX_EXPANDED_LEVELS and not others:
                 if variable not in level_places:
                     level_places[variable] = np.full(count, NO_COLUMN)
                 level_places[variable][level] = place

@@ -26,6 +26,8 @@ _SHOWN_LEVELS = 3
 
 @dataclass(frozen=True, slots=True)
 class Roles:
+    """What each of a table's columns does in the model."""
+
     table: Table
     target: Operand
     terms: tuple[Term, ...]
@@ -49,7 +51,7 @@ class Roles:
 
 
 def header_hints(options: ModelOptions) -> list[str]:
-    """The column names that the user has typed."""
+    """Return the column names that the user typed, which help to find the header."""
     hints = [name for name in (options.target, options.weights, options.label) if name]
     hints += [name for name in (options.order, options.counts) if name]
     spread = [item for item in options.spread if item != FITTED]
@@ -68,7 +70,7 @@ def header_hints(options: ModelOptions) -> list[str]:
 
 
 def declared_factors(options: ModelOptions) -> list[str]:
-    """The columns that the user has called categorical."""
+    """Return the columns that the user has called categorical."""
     formula = () if options.formula is None else parse_formula(options.formula).operands
     in_formula = [name for one in formula if one.is_category for name in one.columns]
     return [*options.categorical, *in_formula]
@@ -77,7 +79,7 @@ def declared_factors(options: ModelOptions) -> list[str]:
 def assign_roles(
     table: Table, options: ModelOptions, by: int | None = None, left_out: Collection[str] = ()
 ) -> Roles:
-    """`by` is the place of a column that splits the rows into groups."""
+    """Settle every column's role. `by` is the place of one that splits the rows into groups."""
     return _Assignment(table, options, by, left_out).roles()
 
 
@@ -89,7 +91,7 @@ def too_many_columns(count: int, limit: int, detail: str = "") -> RobfitError:
 
 
 class _Assignment:
-    """Starts from the columns that the user named, and settles the others."""
+    """Starts from the columns that the user named, and settles the roles of the others."""
 
     def __init__(
         self, table: Table, options: ModelOptions, by: int | None, left_out: Collection[str]
@@ -180,7 +182,7 @@ class _Assignment:
 
     @property
     def _pinned(self) -> set[int]:
-        """Columns that it would be an error to exclude."""
+        """The columns that it would be an error to exclude."""
         return {*self._in_formula, *self._categorical}
 
     @property
@@ -193,7 +195,7 @@ class _Assignment:
         return self._table.as_typed(dates[0].position) if dates and self._formula is None else None
 
     def _column(self, place: int) -> Column:
-        """Each is made once, so that its cells are read once."""
+        """Return the column at this place. Each is made once, so its cells are read once."""
         if place not in self._columns:
             self._columns[place] = Column(self._table, place)
         return self._columns[place]
@@ -290,7 +292,7 @@ class _Assignment:
         return [warning("duplicate_names", message)]
 
     def _doubts(self, used: set[int]) -> list[Notice]:
-        """About the columns whose kind robfit judged, and the user did not declare."""
+        """Return warnings about columns whose kind robfit judged, and the user did not declare."""
         judged = used | {column.position for column in self._label_columns}
         declared = {self._label, *self._categorical}
         return [
@@ -328,5 +330,5 @@ def _factors(terms: tuple[Term, ...], inputs: dict[str, Input]) -> set[Operand]:
 
 
 def _as_named(table: Table, operand: Operand) -> Operand:
-    """With a column's name as the table spells it."""
+    """Return the operand with its column's name as the table spells it."""
     return operand if operand.is_code else Operand(table.names[table.find(operand.text)])

@@ -1,4 +1,4 @@
-"""The values of the columns in use, checked, and the rows that have them all."""
+"""Which of a table's rows are usable: those without gaps, and with a positive weight and count."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -31,6 +31,8 @@ _LARGEST = 1e100  # Squares and products of anything larger overflow.
 
 @dataclass(frozen=True, slots=True)
 class Dropped:
+    """The rows that were left out, in a form that adds up over the blocks of a stream."""
+
     offered: int
     count: int = 0
     first: tuple[int, ...] = ()  # Their numbers.
@@ -58,7 +60,7 @@ class Dropped:
         names = [quoted(name) + (f" ({count:,})" if len(gaps) > 1 else "") for name, count in gaps]
         message = (
             f"{fate} {self.count:,} of {plural(self.offered, 'row')} with missing values in "
-            f"{listing(names, _MOST_NAMED_COLUMNS)}: {self._rows}."
+            f"{listing(names, _MAX_NAMED_COLUMNS)}: {self._rows}."
         )
         return [warning("missing_rows", message)]
 
@@ -82,6 +84,8 @@ class Input(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Gathered:
+    """The values of the columns in use, with their gaps and any codes for missing."""
+
     table: Table
     values: dict[str, Values]
     missing: dict[str, Bools]  # By column name, only for those that have gaps.
@@ -91,7 +95,7 @@ class Gathered:
     def complete_rows(
         self, rows: Ints | None = None, fate: str = "Dropped"
     ) -> tuple[Ints, list[Notice]]:
-        """Those of `rows` (by default all) without a gap, and a warning about the others."""
+        """Return those of the rows, by default all, that have no gap, and warn of the rest."""
         rows, dropped = self.without_gaps(np.arange(self.table.n) if rows is None else rows)
         return rows, dropped.about_gaps(fate)
 
@@ -124,7 +128,7 @@ def gather(
     *,
     finds_codes: bool = True,
 ) -> Gathered:
-    """`others` are columns that a complete row must have too, though no term uses them."""
+    """Read the inputs. A complete row must have the `others` too, though no term uses them."""
     missing = {}
     notices: list[Notice] = []
     for column, kind in (*inputs.values(), *others):
@@ -143,7 +147,7 @@ def gather(
 
 
 def _gaps(column: Column, values: Values) -> Bools | None:
-    """None if there are none. A number too large to compute with is an error."""
+    """Return where the column has gaps, or None if nowhere. A huge number is an error."""
     if not isinstance(values, Categories):
         # One quick pass clears most columns: a gap or a giant would spoil the sum of squares.
         with np.errstate(all="ignore"):
@@ -162,7 +166,7 @@ def _check_range(column: Column, values: Floats) -> None:
         fault = "is infinite" if np.isinf(values[row]) else "is too large to compute with"
         raise RobfitError(
             f"Column {quoted(column.name)}, {column.table.describe_row(row)}: {value} {fault}. "
-            f"Mend it, or treat it as missing with {flag('na', value, attached=True)}."
+            f"Fix it, or treat it as missing with {flag('na', value, attached=True)}."
         )
 
 
@@ -172,11 +176,13 @@ def _level_called_na(column: Column, values: Categories) -> list[Notice]:
         return []
     if "na" in column.table.options.na:
         return []
-    message = (
-        f"In column {quoted(column.name)}, NA was read as missing. If it is a level like the "
-        f"others, say {flag('not_na', 'NA')}."
-    )
-    return [note("level_or_missing", message)]
+    return [
+        note(
+            "level_or_missing",
+            f"In column {quoted(column.name)}, NA was read as missing.",
+            f"If it is a level like the others, say {flag('not_na', 'NA')}.",
+        )
+    ]
 
 
 def _similar_levels(name: str, values: Categories) -> list[Notice]:
@@ -193,14 +199,15 @@ def _similar_levels(name: str, values: Categories) -> list[Notice]:
     return []
 
 
-_MOST_NAMED_COLUMNS = 5
+_MAX_NAMED_COLUMNS = 5
 
 
-_MOST_COUNTED_VALUES = 2e8  # Rows times columns. The fit then needs several gigabytes.
+_MAX_COUNTED_VALUES = 2e8  # Rows times columns. The fit then needs several gigabytes.
 _VALUES_FOR_EACH_ROW = 4  # Besides the predictors.
 
 
 def with_positive_weights(column: Column | None, rows: Ints) -> tuple[Ints, Dropped]:
+    """Drop the rows of weight 0. A negative weight is an error."""
     if column is None:
         return rows, Dropped(len(rows))
     weights = column.numbers[rows]
@@ -208,7 +215,7 @@ def with_positive_weights(column: Column | None, rows: Ints) -> tuple[Ints, Drop
         first = int((weights < 0).argmax())
         raise RobfitError(
             f"Column {quoted(column.name)}, {column.table.describe_row(int(rows[first]))}: "
-            f"the weight {weights[first]:g} is negative. Weights are inverse variances; mend it."
+            f"the weight {weights[first]:g} is negative. Weights are inverse variances; fix it."
         )
     return rows[weights > 0], Dropped.of(
         len(rows), column.table.numbering.numbers(rows[weights == 0])
@@ -216,7 +223,7 @@ def with_positive_weights(column: Column | None, rows: Ints) -> tuple[Ints, Drop
 
 
 def repeated(column: Column | None, rows: Ints, terms: int) -> tuple[Ints, list[Notice]]:
-    """Each row as many times as its count says, so that every method fits just those rows."""
+    """Repeat each row as often as its count says, so that no method need know of counts."""
     if column is None:
         return rows, []
     counts = column.numbers[rows]
@@ -225,10 +232,10 @@ def repeated(column: Column | None, rows: Ints, terms: int) -> tuple[Ints, list[
         first = int(is_unfit.argmax())
         raise RobfitError(
             f"Column {quoted(column.name)}, {column.table.describe_row(int(rows[first]))}: "
-            f"{counts[first]:g} is no count of rows. Mend it, or use {flag('weights')} for "
+            f"{counts[first]:g} is not a count of rows. Fix it, or use {flag('weights')} for "
             "inverse variances."
         )
-    most = _MOST_COUNTED_VALUES // (terms + _VALUES_FOR_EACH_ROW)
+    most = _MAX_COUNTED_VALUES // (terms + _VALUES_FOR_EACH_ROW)
     if counts.sum() > most:
         raise RobfitError(
             f"The counts in {quoted(column.name)} add up to {counts.sum():,.0f} rows, and at most "
@@ -244,17 +251,19 @@ def repeated(column: Column | None, rows: Ints, terms: int) -> tuple[Ints, list[
     return np.repeat(rows, counts.astype(int)), notices
 
 
-_MOST_OF_THE_USABLE = 0.75  # Of the rows that the requested columns leave, if those are few.
+_MAX_OF_THE_USABLE = 0.75  # Of the rows that the requested columns leave, if those are few.
 
 
 @dataclass(frozen=True, slots=True)
 class Culprits:
+    """The columns whose gaps cost a model its rows."""
+
     names: list[str]  # The emptiest first.
     rows_without: int  # How many complete rows there are without them.
 
 
 def by_gaps(gaps: Mapping[str, Bools]) -> dict[str, int]:
-    """Each column's number of gaps, the emptiest first."""
+    """Return each column's number of gaps, the emptiest first."""
     counts = {name: int(np.count_nonzero(gap)) for name, gap in gaps.items()}
     return dict(sorted(counts.items(), key=lambda item: -item[1]))
 
@@ -270,7 +279,7 @@ def culprits(gaps: Mapping[str, Bools], optional: Mapping[str, int], coefficient
         usable &= ~gaps[name]
     costly = {name: gaps[name][usable] for name in gaps if name in optional}
     gaps_by_row = np.sum(list(costly.values()), axis=0)
-    most_rows = min(n / 2, _MOST_OF_THE_USABLE * np.count_nonzero(usable))
+    most_rows = min(n / 2, _MAX_OF_THE_USABLE * np.count_nonzero(usable))
     names: list[str] = []
     complete = 0
     for name, count in by_gaps(costly).items():

@@ -105,7 +105,8 @@ def _exact_fit(regression: Regression) -> Iterator[Notice]:
     yield warning(
         "exact_fit",
         f"This is an exact fit: {count:,} of {problem.n:,} rows lie exactly on the line{cause}. "
-        f"The scale is 0, there are no standard errors, and any other row is an outlier. {fix}",
+        "The scale is 0, there are no standard errors, and any other row is an outlier.",
+        fix,
     )
 
 
@@ -115,7 +116,7 @@ def _few_rows(regression: Regression) -> Iterator[Notice]:
     if any_half_fits_exactly and not method.is_least_squares:
         yield warning(
             "few_rows",
-            f"{n:,} rows are too few to tell outliers reliably with {plural(p, 'coefficient')}. "
+            f"{n:,} rows are too few to tell outliers reliably with {plural(p, 'coefficient')}.",
             "Add rows, or use fewer predictors.",
         )
     elif n < _ROWS_PER_TERM * p and method.finds_exact_fits and regression.rule.alpha is None:
@@ -123,7 +124,8 @@ def _few_rows(regression: Regression) -> Iterator[Notice]:
         yield note(
             "few_rows",
             f"With under {_ROWS_PER_TERM} rows per coefficient, this method tends to flag clean "
-            f"rows too. {fix} allows for that.",
+            "rows too.",
+            f"{fix} allows for that.",
         )
 
 
@@ -200,7 +202,8 @@ def _leverage(regression: Regression) -> Iterator[Notice]:
         yield note(
             "high_leverage",
             f"Method {regression.method.name} does not resist rows with unusual predictors, such "
-            f"as {design.name_rows(unusual)}. Compare with {flag('method', 'mm')}.",
+            f"as {design.name_rows(unusual)}.",
+            f"Compare with {flag('method', 'mm')}.",
         )
 
 
@@ -210,33 +213,35 @@ def _lost_precision(regression: Regression) -> Iterator[Notice]:
         yield warning(
             "lost_precision",
             "A few rows are so large that rounding hides the others from least squares and from "
-            f"the leverages. Mend them, or declare them missing with {flag('na')}.",
+            "the leverages.",
+            f"Fix them, or declare them missing with {flag('na')}.",
         )
 
 
 _WIDE_RANGE = 100  # Closer weights cannot make weighted residuals differ by the factor below.
 _UNEVEN = 10
-_LEAST_ROWS = 3
-_LEAST_LIGHT_SHARE = 0.1  # Fewer light rows hardly shrink the scale.
+_MIN_ROWS = 3
+_MIN_LIGHT_SHARE = 0.1  # Fewer light rows hardly shrink the scale.
 
 
 def weight_cautions(regression: Regression) -> Iterator[Notice]:
-    """Rows with needlessly small weights seem to fit perfectly, and shrink the scale."""
+    """Warn of needlessly small weights, whose rows seem to fit perfectly and shrink the scale."""
     weights, name = regression.design.given_weights, regression.design.weights_column
     if weights is None or weights.max() < _WIDE_RANGE * weights.min():
         return
     is_light = weights < weights.min() ** 0.5 * weights.max() ** 0.5
     sizes = np.abs(regression.fit.residuals)
     light, heavy = sizes[is_light], sizes[~is_light]
-    if len(heavy) < _LEAST_ROWS or len(light) < max(_LEAST_ROWS, _LEAST_LIGHT_SHARE * len(sizes)):
+    if len(heavy) < _MIN_ROWS or len(light) < max(_MIN_ROWS, _MIN_LIGHT_SHARE * len(sizes)):
         return
     if median(heavy) > _UNEVEN * median(light):
         yield warning(
             "uneven_weights",
             f"The weights in {quoted(name)} run from {weights.min():.3g} to {weights.max():.3g}, "
             f"but the {plural(len(light), 'light row')} are not that much noisier. That makes the "
-            "standard errors too small and good rows look like outliers. Weights are inverse "
-            f"variances: give a row weight 0 to leave it out, or drop {flag('weights')}.",
+            "standard errors too small and good rows look like outliers.",
+            "Weights are inverse variances: give a row weight 0 to leave it out, or drop "
+            f"{flag('weights')}.",
         )
 
 
@@ -245,6 +250,7 @@ _NO_WEIGHT = 1e-12
 
 
 def fill_value_cautions(regression: Regression) -> Iterator[Notice]:
+    """Say what the fit made of values such as 999999, which may stand for "no value"."""
     design = regression.design
     rejected, kept = [], []
     for code in design.blatant_codes:

@@ -1,7 +1,7 @@
-"""Weigh the accounts of a row: nothing is wrong, one cell is wild, or one slip explains it.
+"""Weigh the explanations of a row by Bayes's rule: it is sound, one cell is wild, or one slipped.
 
 An ordinary row's predictors follow a multivariate t, and its target a t about the line. All
-likelihoods are logs, of the cells in the user's own units.
+likelihoods are logs, of the cells in the user's own units. Column 0 is the target.
 """
 
 from collections.abc import Iterator
@@ -36,11 +36,11 @@ _SLIP = 0.5 / len(FACTORS)
 _SWAP = 0.03
 _PLACEHOLDER = 0.1
 
-_WILD_WIDTH = 3.0  # In standard deviations.
-_MOST_SWAPPED_COLUMNS = 12  # With more, only neighbours are tried.
+_OUTLIER_WIDTH = 3.0  # In standard deviations.
+_MAX_SWAPPED_COLUMNS = 12  # With more, only neighbours are tried.
 _PLACEHOLDERS = [0, -1, -9, *(sign * (10**nines - 1) for sign in (1, -1) for nines in range(2, 10))]
 _ABSURD = 1e15  # As the fill values 1e20 and 9.97e36 are.
-_MOST_PLACEHOLDER_ZEROS = 0.05  # More zeros than this are the column's own.
+_MAX_PLACEHOLDER_ZEROS = 0.05  # More zeros than this are the column's own.
 _ROUNDED_AFTER = 0.3  # The chance that a slip's result was rounded as other values are.
 # The chances that a sound value has more digits than the others, or is their only negative.
 _STRAY_DIGITS = 0.03
@@ -50,7 +50,7 @@ _NUDGE = 1e-3  # In standard deviations.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Account:
+class Explanation:
     """One way in which each row might have come about."""
 
     weights: Floats  # Logs, with the prior.
@@ -60,8 +60,8 @@ class Account:
     partner: int | None = None  # The other column of a swap.
 
 
-class Accounts:
-    """`scales` are the rows' own about the line."""
+class Explanations:
+    """Every explanation of some rows, whose standard deviations about the line are `scales`."""
 
     def __init__(
         self, model: FittedModel, usual: UsualRow, cells: InputCells, scales: Floats
@@ -80,64 +80,68 @@ class Accounts:
         self._distances = self._distances_with({})  # Squared.
         self._x_log_slopes = sum(self._log_slopes[1:], np.zeros(len(scales)))
 
-    def __iter__(self) -> Iterator[Account]:
-        strays = sum(map(self._oddity, range(len(self.columns))))
-        yield Account(log(_SOUND) + self._likelihood({}) + strays)
-        yield Account(log(_ODD_ROW) + self._as_another_kind() + strays)
+    def __iter__(self) -> Iterator[Explanation]:
+        strays = sum(map(self._log_chance_of_spelling, range(len(self.columns))))
+        yield Explanation(log(_SOUND) + self._likelihood({}) + strays)
+        yield Explanation(log(_ODD_ROW) + self._as_another_kind() + strays)
         for j in range(len(self.columns)):
-            others = strays - self._oddity(j)
+            others = strays - self._log_chance_of_spelling(j)
             yield from self._slips(j, others)
             yield from self._wild(j, others)
         for first, second in self._swappable():
             swapped = {first: self.values[:, second], second: self.values[:, first]}
-            others = strays - self._oddity(first) - self._oddity(second)
+            others = (
+                strays - self._log_chance_of_spelling(first) - self._log_chance_of_spelling(second)
+            )
             weights = log(_SWAP) + self._likelihood(swapped) + others
-            weights += sum(self._oddity(j, values) for j, values in swapped.items())
+            weights += sum(self._log_chance_of_spelling(j, values) for j, values in swapped.items())
             # A zero beside a large value is how columns of rare events look anyway.
             weights[(swapped[first] == 0) | (swapped[second] == 0)] = -np.inf
-            yield Account(weights, first, SWAPPED, swapped[first], partner=second)
+            yield Explanation(weights, first, SWAPPED, swapped[first], partner=second)
 
     def _swappable(self) -> Iterator[tuple[int, int]]:
         count = len(self.columns)
         pairs = combinations(range(count), 2)
-        return (one for one in pairs if count <= _MOST_SWAPPED_COLUMNS or one[1] - one[0] == 1)
+        return (one for one in pairs if count <= _MAX_SWAPPED_COLUMNS or one[1] - one[0] == 1)
 
-    def _slips(self, j: int, others: Floats | float) -> Iterator[Account]:
+    def _slips(self, j: int, others: Floats | float) -> Iterator[Explanation]:
+        """Yield the explanations in which cell j was multiplied by a power of ten, or by -1."""
         column, seen = self.columns[j], self.values[:, j]
         for slip, factor in FACTORS.items():
-            mended = seen / factor
+            corrected = seen / factor
             # A rounded value may stand for any within a step. Unrounded, the slip keeps its digits.
             chance = _ROUNDED_AFTER / abs(factor) * column.is_on_the_grid(seen)
             if column.decimals is None:
                 chance = np.full(len(seen), 1 / abs(factor))
             else:
-                chance += (1 - _ROUNDED_AFTER) * column.is_on_the_grid(mended)
+                chance += (1 - _ROUNDED_AFTER) * column.is_on_the_grid(corrected)
                 chance += _STRAY_DIGITS**2 / abs(factor)
-            weights = log(_SLIP) + self._likelihood({j: mended}) + np.log(chance) + others
-            weights += (column.low >= 0) * (mended < 0) * log(_STRAY_SIGN)
-            yield Account(np.where(seen == 0, -np.inf, weights), j, slip, mended)
+            weights = log(_SLIP) + self._likelihood({j: corrected}) + np.log(chance) + others
+            weights += (column.low >= 0) * (corrected < 0) * log(_STRAY_SIGN)
+            yield Explanation(np.where(seen == 0, -np.inf, weights), j, slip, corrected)
 
-    def _oddity(self, j: int, values: Floats | None = None) -> Floats:
-        """What is odd in how a value is written, beyond its size."""
+    def _log_chance_of_spelling(self, j: int, values: Floats | None = None) -> Floats:
+        """Return the log chance of a sound value having extra digits, or a lone minus sign."""
         column, values = self.columns[j], self.values[:, j] if values is None else values
         digits = (1 - column.is_on_the_grid(values)) * log(_STRAY_DIGITS)
         return digits + (column.low >= 0) * (values < 0) * log(_STRAY_SIGN)
 
-    def _wild(self, j: int, others: Floats | float) -> Iterator[Account]:
+    def _wild(self, j: int, others: Floats | float) -> Iterator[Explanation]:
+        """Yield the explanations in which cell j is arbitrary, or a placeholder."""
         column, seen = self.columns[j], self.values[:, j]
         rest, expected = self._without_the_target() if j == 0 else self._without_a_predictor(j)
-        anywhere = _student(self.scores[:, j] / _WILD_WIDTH, df=1) - log(_WILD_WIDTH)
+        anywhere = _student(self.scores[:, j] / _OUTLIER_WIDTH, df=1) - log(_OUTLIER_WIDTH)
         anywhere += self._log_slopes[j] + (1 - column.is_on_the_grid(seen)) * log(_STRAY_DIGITS)
-        yield Account(log(_WILD_CELL) + rest + anywhere + others, j, None, expected)
+        yield Explanation(log(_WILD_CELL) + rest + anywhere + others, j, None, expected)
         is_code = np.isin(seen, _PLACEHOLDERS) | (np.abs(seen) > _ABSURD)
-        is_code &= (seen != 0) | (column.zero_share < _MOST_PLACEHOLDER_ZEROS)
+        is_code &= (seen != 0) | (column.zero_share < _MAX_PLACEHOLDER_ZEROS)
         is_code &= (seen <= column.low) | (seen >= column.high) | (seen == 0)
         # As likely as a sound value is to fall within a standard deviation, for one exact value.
         weights = log(_PLACEHOLDER) + rest + column.log_slopes(expected) + others
-        yield Account(np.where(is_code, weights, -np.inf), j, PLACEHOLDER, expected)
+        yield Explanation(np.where(is_code, weights, -np.inf), j, PLACEHOLDER, expected)
 
     def _likelihood(self, changes: dict[int, Floats]) -> Floats:
-        """Of an ordinary row with these cells changed."""
+        """Return the log likelihood of an ordinary row with these cells changed."""
         moved = {j: values for j, values in changes.items() if j > 0}
         distances = self._distances_with(moved) if moved else self._distances
         log_slopes = self._x_log_slopes
@@ -148,6 +152,7 @@ class Accounts:
         return self._of_the_predictors(distances) + log_slopes + about_the_line
 
     def _distances_with(self, changes: dict[int, Floats]) -> Floats:
+        """Return the predictors' squared Mahalanobis distances, with these cells changed."""
         scores = self.scores.copy()
         for j, values in changes.items():
             scores[:, j] = self._scores(j, values)
@@ -158,22 +163,26 @@ class Accounts:
         return _joint_student(distances, len(self._precision), TAIL_DF) - self._log_volume
 
     def _as_another_kind(self) -> Floats:
-        squares = np.square(self.scores / _WILD_WIDTH).sum(axis=1)
+        """Return the log likelihood of a row from a much wider population."""
+        squares = np.square(self.scores / _OUTLIER_WIDTH).sum(axis=1)
         count = len(self.columns)
-        wide = _joint_student(squares, count, df=1) - count * log(_WILD_WIDTH)
+        wide = _joint_student(squares, count, df=1) - count * log(_OUTLIER_WIDTH)
         return wide + self._x_log_slopes + self._log_slopes[0]
 
     def _without_the_target(self) -> tuple[Floats, Floats]:
-        """The likelihood of the other cells, and the value that would put the row on the line."""
+        """Return the other cells' log likelihood, and the target that would be on the line."""
         scores = np.zeros(len(self.values))
         for _ in range(_STEPS):
             residuals, slopes, _ = self._linearised(0, scores)
-            scores -= np.nan_to_num(residuals / slopes).clip(-_WILD_WIDTH, _WILD_WIDTH)
+            scores -= np.nan_to_num(residuals / slopes).clip(-_OUTLIER_WIDTH, _OUTLIER_WIDTH)
         rest = self._of_the_predictors(self._distances) + self._x_log_slopes
         return rest, self.columns[0].values(scores, self._shifts[0])
 
     def _without_a_predictor(self, j: int) -> tuple[Floats, Floats]:
-        """Likewise. The other predictors suggest a value, and the target moves it."""
+        """Return the other cells' log likelihood, and the likeliest value of cell j.
+
+        The other predictors give a prior for it, which the target's residual then updates.
+        """
         own, count = self._precision[j - 1, j - 1], len(self._precision)
         others = np.delete(self.scores[:, 1:], j - 1, axis=1)
         suggested = -others @ np.delete(self._precision[j - 1], j - 1) / own
@@ -185,14 +194,14 @@ class Accounts:
             misses = residuals + slopes * (suggested - scores)
             widths = np.sqrt(scales**2 + variances * slopes**2)
             move = np.nan_to_num(-misses * slopes * variances / widths**2 + suggested - scores)
-            scores = scores + move.clip(-_WILD_WIDTH, _WILD_WIDTH)
+            scores = scores + move.clip(-_OUTLIER_WIDTH, _OUTLIER_WIDTH)
         rest = _joint_student(distances, count - 1, TAIL_DF) - self._log_volume - log(own) / 2
         rest += self._x_log_slopes - self._log_slopes[j]
         rest += _student(misses / widths) - np.log(widths) + self._target_slope({})
         return rest, self.columns[j].values(scores, self._shifts[j])
 
     def _linearised(self, j: int, scores: Floats) -> tuple[Floats, Floats, Floats]:
-        """With cell j at these scores: the residuals, their slopes in them, and the scales."""
+        """Return the residuals, their derivatives and their scales, with cell j at these scores."""
         column, shifts = self.columns[j], self._shifts[j]
         residuals, scales = self._residuals({j: column.values(scores, shifts)})
         nudged, _ = self._residuals({j: column.values(scores + _NUDGE, shifts)})
@@ -241,6 +250,6 @@ def _student(values: Floats, df: int = TAIL_DF) -> Floats:
 
 
 def _joint_student(squares: Floats, count: int, df: int) -> Floats:
-    """The log density of `count` uncorrelated t variables, from the sum of their squares."""
+    """Return the log density of `count` uncorrelated t variables, from their sum of squares."""
     constant = lgamma((df + count) / 2) - lgamma(df / 2) - count / 2 * log(df * pi)
     return constant - (df + count) / 2 * np.log1p(np.maximum(squares, 0) / df)

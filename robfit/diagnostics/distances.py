@@ -1,4 +1,4 @@
-"""How far each row's predictors lie from those of rows like it."""
+"""Robust (MCD) distances of each row's predictors from those of rows like it."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from robfit.data.categories import Categories
 from robfit.design.design import EncodedRows
 from robfit.design.recipe import Variable
 
-_LEAST_LEVEL_ROWS = 8
+_MIN_LEVEL_ROWS = 8
 
 # The places of the model's own columns, or else variables.
 _Measured = Ints | list[Variable]
@@ -25,7 +25,9 @@ class _LevelCentres(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class PredictorMetric:
-    """A level that lies apart has its own coefficient, so its rows are no leverage points."""
+    """Robust distances within levels. A level that lies apart has its own coefficient, so its rows
+    are not leverage points.
+    """
 
     distances: RobustDistances  # Of the rows that it was learnt from.
     measured: _Measured
@@ -33,6 +35,7 @@ class PredictorMetric:
 
     @classmethod
     def of(cls, design: EncodedRows) -> "PredictorMetric | None":
+        """Learn the metric from these rows. Return None if no predictor is continuous."""
         measured = _measured_variables(design)
         columns, by_level = _columns(design, measured), []
         distances = robust_distances(columns, design.problem.rng())
@@ -41,14 +44,14 @@ class PredictorMetric:
                 continue
             factor = _factor(design, variable)
             far = factor.sums((distances.values > distances.cutoff).astype(float))
-            if ((factor.sizes >= _LEAST_LEVEL_ROWS) & (far > factor.sizes / 2)).any():
+            if ((factor.sizes >= _MIN_LEVEL_ROWS) & (far > factor.sizes / 2)).any():
                 by_level.append(_LevelCentres(variable, _centres(columns, factor)))
                 columns = columns - by_level[-1].centres[factor.codes]
                 distances = robust_distances(columns, design.problem.rng())
         return None if distances is None else cls(distances, measured, tuple(by_level))
 
     def measure(self, other: EncodedRows) -> RobustDistances:
-        """Other rows of the same model."""
+        """Return the distances of other rows of the same model."""
         columns = _columns(other, self.measured)
         for variable, centres in self.by_level:
             columns = columns - centres[_factor(other, variable).codes]
@@ -62,7 +65,7 @@ def _factor(design: EncodedRows, variable: Variable) -> Factor:
 
 
 def _measured_variables(design: EncodedRows) -> _Measured:
-    """Each numeric variable once, without its powers, splines and products."""
+    """Return each numeric variable once, without its powers, splines and products."""
     recipe = design.recipe
     numeric = [variable for variable in recipe.used_variables if variable.levels is None]
     own = [column for column in recipe.columns if recipe.is_continuous(column)]
@@ -81,7 +84,7 @@ def _measured_variables(design: EncodedRows) -> _Measured:
 
 
 def _columns(design: EncodedRows, measured: _Measured) -> Floats:
-    """(n, k)."""
+    """Return the measured values (n, k)."""
     if not isinstance(measured, list):
         return design.problem.columns(measured)
     columns = [variable.amounts(design.cells) for variable in measured]
@@ -89,6 +92,6 @@ def _columns(design: EncodedRows, measured: _Measured) -> Floats:
 
 
 def _centres(columns: Floats, factor: Factor) -> Floats:
-    """Each level's medians. A small level has no sure ones, and keeps those of all."""
+    """Return each level's medians. A small level has no reliable ones, and takes those of all."""
     own = np.column_stack([factor.medians(column) for column in columns.T])
-    return np.where(factor.sizes[:, None] >= _LEAST_LEVEL_ROWS, own, medians(columns.T))
+    return np.where(factor.sizes[:, None] >= _MIN_LEVEL_ROWS, own, medians(columns.T))

@@ -11,7 +11,7 @@ from robfit.diagnostics.error_cautions import errors_per_scale
 from robfit.messages import listing
 from robfit.model.regression import Estimate, Regression
 
-_MOST_NAMED_TERMS = 3
+_MAX_NAMED_TERMS = 3
 
 
 def flagged_sentence(estimate: Estimate, *, in_doubt: bool, has_slips: bool = False) -> str:
@@ -59,11 +59,11 @@ def least_squares_sentences(estimate: Estimate, regression: Regression) -> list[
         apart.append(0)
     terms = estimate.recipe.terms
     changes = [f"{theirs[j]:.4g} instead of {ours[j]:.4g} for {terms[j]}" for j in apart]
-    return [f"Least squares would differ, giving {listing(changes, _MOST_NAMED_TERMS)}."]
+    return [f"Least squares would differ, giving {listing(changes, _MAX_NAMED_TERMS)}."]
 
 
 def _yardsticks(estimate: Estimate, regression: Regression) -> Floats:
-    """The standard errors or, if there are none, those of least squares at this fit's scale."""
+    """Return the standard errors or, if there are none, those of least squares at this scale."""
     errors = estimate.uncertainty.std_errors
     if not np.isnan(errors).all():
         return errors

@@ -12,8 +12,8 @@ from robfit.design.recipe import Variable
 from robfit.messages import Notice, flag, listing, note, plural, quoted, warning
 from robfit.model.regression import Regression
 
-_MOST_NAMED_LEVELS = 4
-_MOST_EFFECTS_PER_ROW = 0.2  # More shrink the median residual by over a tenth.
+_MAX_NAMED_LEVELS = 4
+_MAX_EFFECTS_PER_ROW = 0.2  # More shrink the median residual by over a tenth.
 
 
 def absorbed_cautions(regression: Regression) -> Iterator[Notice]:
@@ -28,7 +28,7 @@ def absorbed_cautions(regression: Regression) -> Iterator[Notice]:
 
 
 def _named(variables: list[Variable], marks: list[Bools]) -> str:
-    """The marked levels of each factor; empty if there are none."""
+    """Name the marked levels of each factor. The text is empty if there are none."""
     parts = []
     for variable, is_marked in zip(variables, marks, strict=True):
         assert variable.levels is not None
@@ -36,7 +36,7 @@ def _named(variables: list[Variable], marks: list[Bools]) -> str:
         if names:
             count = plural(len(names), "level")
             parts.append(
-                f"{count} of {quoted(variable.name)} ({listing(names, _MOST_NAMED_LEVELS)})"
+                f"{count} of {quoted(variable.name)} ({listing(names, _MAX_NAMED_LEVELS)})"
             )
     return listing(parts)
 
@@ -55,7 +55,7 @@ def _singletons(
 def _outlying_levels(
     regression: Regression, x: AbsorbingMatrix, variables: list[Variable]
 ) -> Iterator[Notice]:
-    """A resistant fit passes through a row of any level, so not quite all are ever flagged."""
+    """Warn of levels with half their rows flagged. A resistant fit never flags quite all."""
     flagged = regression.outliers.astype(float)
     marks = [factor.sums(flagged) >= factor.sizes / 2 for factor in x.factors]
     if levels := _named(variables, marks):
@@ -67,6 +67,7 @@ def _outlying_levels(
 
 
 def _links(x: AbsorbingMatrix, variables: list[Variable]) -> Iterator[Notice]:
+    """Note two factors that are nested, disconnected, or too large for exact leverages."""
     if x.crossing is None:
         return
     names = listing(quoted(variable.name) for variable in variables)
@@ -93,17 +94,17 @@ def _links(x: AbsorbingMatrix, variables: list[Variable]) -> Iterator[Notice]:
 
 
 def _shrunken_scale(regression: Regression) -> Iterator[Notice]:
-    """A scale from the median residual makes no allowance for the effects that were fitted."""
+    """Warn that a scale from the median residual does not allow for many fitted effects."""
     problem, equations = regression.problem, regression.fit.equations
     has_scale_option = isinstance(equations, MEquations) and "scale" in regression.method.options
     if (
         has_scale_option
         and problem.compact.absorbed
-        and problem.p > _MOST_EFFECTS_PER_ROW * problem.n
+        and problem.p > _MAX_EFFECTS_PER_ROW * problem.n
     ):
         yield warning(
             "few_rows",
             f"With only {problem.n / problem.p:.2g} rows for each effect, the scale of "
-            f"{regression.method.name} comes out too small, and good rows look like outliers. "
+            f"{regression.method.name} comes out too small, and good rows look like outliers.",
             f"{flag('method', 'mm')} allows for that.",
         )

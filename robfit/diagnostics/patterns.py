@@ -7,26 +7,27 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints, median
-from robfit.core.problem import MIN_ROWS
 from robfit.data.categories import Categories
 from robfit.design.context import Context, ContextColumn
-from robfit.diagnostics.scan_statistics import LEAST_ROWS, Gathering, by_level, by_range
+from robfit.diagnostics.scan_statistics import MIN_GROUP_ROWS, Gathering, by_level, by_range
 from robfit.messages import quoted
 from robfit.model.regression import Regression
 
 Kind = Literal["run", "level", "range", "offset", "ratio"]
 
 _FALSE_ALARMS = 0.02  # For the whole file: half for runs, and half for all its columns.
-_MOST_GROUPS = 3
+_MAX_GROUPS = 3
 _SHARP = 0.9  # As a share of a group's rows that are flagged; so is the next.
-_LEAST_LATER_RATE = 0.3  # After the first group. Fainter ones are usually its fringe.
+_MIN_LATER_RATE = 0.3  # After the first group. Fainter ones are usually its fringe.
 _SAME_ROWS = 0.6  # Two patterns that share this much of the larger describe one group.
-_MOST_FLAGGED = 2000  # With more rows than these, columns are searched on a sample.
-_MOST_OTHERS = 10_000
+_MAX_FLAGGED = 2000  # With more rows than these, columns are searched on a sample.
+_MAX_OTHERS = 10_000
 _PLAINEST_FIRST = ("level", "run", "range")
 
 
 class Shift(NamedTuple):
+    """An offset or a ratio by which some flagged rows are off the line."""
+
     kind: Literal["offset", "ratio"]
     places: Ints
     phrase: str  # Follows "lie".
@@ -56,17 +57,18 @@ class _Found(NamedTuple):
 
 
 def find_patterns(regression: Regression, context: Context) -> tuple[Pattern, ...]:
+    """Find up to three groups of flagged rows, each described in every way that fits it."""
     places = np.flatnonzero(regression.design.first_copies)
     flagged = regression.outliers[places]
     total = int(flagged.sum())
-    if total < LEAST_ROWS:
+    if total < MIN_GROUP_ROWS:
         return ()
     search = _Search(regression, context, places)
     patterns: list[Pattern] = []
     left = np.ones(len(places), bool)
-    for _ in range(_MOST_GROUPS):
+    for _ in range(_MAX_GROUPS):
         alike = search.one_group(flagged, left)
-        if not alike or (patterns and _rate(alike[0], flagged) < _LEAST_LATER_RATE):
+        if not alike or (patterns and _rate(alike[0], flagged) < _MIN_LATER_RATE):
             break
         members = places[alike[0].inside & flagged & left]
         shift = common_shift(regression, members)
@@ -101,7 +103,7 @@ def _share(count: int, total: int) -> str:
 
 
 def _rest(found: _Found, count: int) -> str:
-    """How many rows of that kind are on the line."""
+    """Say how many of the rows of that kind are flagged."""
     size = int(found.inside.sum())
     if size == count:
         return "" if found.kind == "run" else "; every such row is flagged"
@@ -117,7 +119,7 @@ class _Search:
         self._columns = context.columns(self._rows[self._sample])
 
     def one_group(self, flagged: Bools, left: Bools) -> list[_Found]:
-        """The accounts of the clearest group among the rows that are left, the plainest first."""
+        """Return the descriptions of the clearest group among the rows left, the plainest first."""
         found = [*self._run(flagged, left), *self._in_columns(flagged, left)]
         if not found:
             return []
@@ -181,7 +183,7 @@ class _Search:
             low, high = self._context.texts(column, ends)
             kind: Kind = "level" if low == high else "run" if column.is_date else "range"
             where = f"have {name} {low}" if low == high else f"have {name} from {low} to {high}"
-            if np.count_nonzero(inside & flagged) >= LEAST_ROWS:
+            if np.count_nonzero(inside & flagged) >= MIN_GROUP_ROWS:
                 yield _Found(kind, name, inside, found.log_p, where)
 
 
@@ -190,53 +192,55 @@ def _rate(found: _Found, flagged: Bools) -> float:
 
 
 def _overlap(one: _Found, other: _Found, flagged: Bools) -> float:
+    """Return the share of the larger group's flagged rows that both groups hold."""
     ours, theirs = one.inside & flagged, other.inside & flagged
     return np.count_nonzero(ours & theirs) / max(ours.sum(), theirs.sum(), 1)
 
 
 def _sample(regression: Regression, places: Ints) -> Ints:
-    """The worst flagged rows and some others. Under chance alone, they too are alike."""
-    if len(places) <= _MOST_FLAGGED + _MOST_OTHERS:
+    """Return the worst flagged rows and random others, which chance alone would leave alike."""
+    if len(places) <= _MAX_FLAGGED + _MAX_OTHERS:
         return np.arange(len(places))
     is_flagged = regression.outliers[places]
     flagged = np.flatnonzero(is_flagged)
-    if len(flagged) > _MOST_FLAGGED:
+    if len(flagged) > _MAX_FLAGGED:
         sizes = np.abs(regression.fit.deviations[places[flagged]])
-        flagged = flagged[np.argpartition(-sizes, _MOST_FLAGGED)[:_MOST_FLAGGED]]
-    others = regression.problem.rng().choice(len(places), _MOST_OTHERS, replace=False)
+        flagged = flagged[np.argpartition(-sizes, _MAX_FLAGGED)[:_MAX_FLAGGED]]
+    others = regression.problem.rng().choice(len(places), _MAX_OTHERS, replace=False)
     return np.union1d(flagged, others[~is_flagged[others]])
 
 
 _CLEAR = 4.0  # In scales. Rows nearer than this were chosen for lying just past the cutoff.
-_LEAST_SHIFT = 5.0  # Likewise.
+_MIN_SHIFT = 5.0  # Likewise.
 _REACH = 3.0  # About the shifted line, in its scales.
-_LEAST_SHARE = 0.7  # Of the clear rows.
-_LEAST_PRECISION = 2.5  # A ratio's effect, over the scatter that it allows.
+_MIN_SHARE = 0.7  # Of the clear rows.
+_MIN_PRECISION = 2.5  # A ratio's effect, over the scatter that it allows.
 _PRICE_OF_A_RATIO = 1.0  # In log likelihood: where the line is level, an offset is plainer.
 
 
 def common_shift(regression: Regression, places: Ints) -> Shift | None:
+    """Return the offset or ratio that most of these rows share, whichever is likelier, or None."""
     with np.errstate(all="ignore"):
         observed, fitted, scales = _in_own_units(regression, places)
         is_clear = np.abs(regression.fit.deviations[places]) > _CLEAR * regression.fit.scale
-        if is_clear.sum() < MIN_ROWS:
+        if is_clear.sum() < MIN_GROUP_ROWS:
             return None
         offset, ratio = median((observed - fitted)[is_clear]), median((observed / fitted)[is_clear])
         side = "above" if offset > 0 else "below"
         shifts = []
-        if abs(offset) > _LEAST_SHIFT * median(scales):
+        if abs(offset) > _MIN_SHIFT * median(scales):
             sizes = np.abs(observed - fitted - offset) / scales
             phrase = f"about {_rounded(abs(offset))} {side} the line"
             shifts.append(Shift("offset", places[sizes < _REACH], phrase, _fit(sizes, scales)))
         wide = scales * max(abs(ratio), 1.0)
         effects = np.abs((ratio - 1) * fitted)
-        is_telling = median(effects / wide) > _LEAST_PRECISION and ratio != 0
-        if is_telling and median(effects / scales) > _LEAST_SHIFT:
+        is_telling = median(effects / wide) > _MIN_PRECISION and ratio != 0
+        if is_telling and median(effects / scales) > _MIN_SHIFT:
             sizes = np.abs(observed - ratio * fitted) / wide
             phrase = f"at about {_rounded(ratio)} times the line"
             fit = _fit(sizes, wide) - _PRICE_OF_A_RATIO
             shifts.append(Shift("ratio", places[sizes < _REACH], phrase, fit))
-    least = max(MIN_ROWS, _LEAST_SHARE * is_clear.sum())
+    least = max(MIN_GROUP_ROWS, _MIN_SHARE * is_clear.sum())
     return max(
         (one for one in shifts if len(one.places) >= least), key=lambda one: one.fit, default=None
     )
@@ -252,6 +256,7 @@ def _in_own_units(regression: Regression, places: Ints) -> tuple[Floats, Floats,
 
 
 def _fit(sizes: Floats, scales: Floats) -> float:
+    """Return a normal log likelihood in which far rows count as if they were at the reach."""
     return float(-np.sum(np.minimum(sizes, _REACH) ** 2 / 2 + np.log(scales)))
 
 

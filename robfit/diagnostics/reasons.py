@@ -13,24 +13,24 @@ from robfit.model.regression import Estimate
 
 _CHANCE_DEVIATIONS = 2  # A count within this many standard deviations of chance's could be chance.
 _REMARKABLE = 0.05  # The chance that a clean file has a row as far out as the worst.
-_MOST_NAMED_LEVERAGE_ROWS = 4
-_MOST_REASONS = 3  # Sentences about patterns and cells.
+_MAX_NAMED_LEVERAGE_ROWS = 4
+_MAX_REASONS = 3  # Sentences about patterns and cells.
 
 
 def reason_sentences(
     estimate: Estimate, diagnostics: Diagnostics, patterns: Sequence[Pattern], *, in_doubt: bool
 ) -> list[str]:
-    """What the flagged rows share, then their wrong cells, or else which to check first."""
+    """Say what the flagged rows share and name their wrong cells, or else which to check first."""
     design, suspects = diagnostics.encoded, diagnostics.suspects.found
     told = [one for one in patterns if one.is_first]
     if in_doubt:  # A wrong model's flags gather where it is worst, which is no news.
         told = [one for one in told if one.kind == "level" or (one.kind == "run" and one.is_sharp)]
-    told = told[: _MOST_REASONS - bool(suspects)]
+    told = told[: _MAX_REASONS - bool(suspects)]
     sentences = [one.message for one in told]
     in_a_group = {place for one in told for place in one.places.tolist()}
     examples = [one for pattern in told for one in _example(pattern, suspects)]
     chosen = [*examples, *(one for one in suspects if one.place not in in_a_group)]
-    for one in chosen[: _MOST_REASONS - len(told)]:
+    for one in chosen[: _MAX_REASONS - len(told)]:
         row = design.label_rows(np.array([one.place]))
         sentences.append(
             one.sentence(row, is_flagged=bool(diagnostics.assessed.flagged[one.place]))
@@ -59,7 +59,7 @@ def _could_be_chance(estimate: Estimate, diagnostics: Diagnostics) -> bool:
 
 
 def _example(pattern: Pattern, suspects: Sequence[Suspect]) -> list[Suspect]:
-    """One wrong cell shows what befell a group, if most of its rows have the like."""
+    """Return one wrong cell to show what befell a group, if most of its rows have the like."""
     places = set(pattern.places.tolist())
     own = [one for one in suspects if one.place in places]
     alike = [one for one in own if (one.column, one.slip) == (own[0].column, own[0].slip)]
@@ -73,7 +73,5 @@ def leverage_sentences(diagnostics: Diagnostics) -> list[str]:
         numbers = rows["row"].to_numpy()[rows["class"].to_numpy() == row_class]
         if len(numbers):
             count = plural(len(numbers), f"{row_class.replace('_', ' ')} point")
-            parts.append(
-                f"{count}, {place} ({named_rows(numbers, most=_MOST_NAMED_LEVERAGE_ROWS)})"
-            )
+            parts.append(f"{count}, {place} ({named_rows(numbers, most=_MAX_NAMED_LEVERAGE_ROWS)})")
     return [f"Unusual predictors make {', and '.join(parts)}."] if parts else []

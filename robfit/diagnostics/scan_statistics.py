@@ -1,4 +1,7 @@
-"""Where along a column the flagged rows gather, and how often chance would gather them so."""
+"""Scan statistics: where along a column the flagged rows gather, and whether chance would do that.
+
+Each level or range gets a hypergeometric tail probability, with a Bonferroni correction.
+"""
 
 from typing import NamedTuple
 
@@ -7,8 +10,8 @@ from scipy.special import gammaln
 
 from robfit.core.arrays import Bools, Floats, Ints
 
-LEAST_ROWS = 3
-_LEAST_EXCESS = 3  # The rate of flags inside, over that outside.
+MIN_GROUP_ROWS = 3
+_MIN_EXCESS = 3  # The rate of flags inside, over that outside.
 _EVERY_COUNT_UP_TO = 40  # Larger counts of flagged rows are tried in growing steps.
 _FEW_VALUES = 25
 
@@ -20,19 +23,21 @@ class Gathering(NamedTuple):
 
 
 def by_level(codes: Ints, flagged: Bools) -> Gathering | None:
+    """Return the level in which flagged rows gather most clearly, or None if none stands out."""
     sizes, hits = np.bincount(codes), np.bincount(codes, flagged)
-    tried = int(np.count_nonzero(sizes >= LEAST_ROWS))
+    tried = int(np.count_nonzero(sizes >= MIN_GROUP_ROWS))
     log_p = _log_tails(hits, sizes, int(flagged.sum()), len(codes)) + np.log(max(tried, 1))
     best = int(log_p.argmin())
     return Gathering(best, best, float(log_p[best])) if log_p[best] < 0 else None
 
 
 def by_range(values: Floats, flagged: Bools, *, are_sorted: bool = False) -> Gathering | None:
+    """Return the range of values in which they gather most clearly, or None."""
     ordered, marked = values, values[flagged]
     if not are_sorted:
         ordered, marked = np.sort(values), np.sort(marked)
     n, total = len(ordered), len(marked)
-    if total < LEAST_ROWS:
+    if total < MIN_GROUP_ROWS:
         return None
     before, through = np.searchsorted(ordered, marked), np.searchsorted(ordered, marked, "right")
     counts = _counts(total)
@@ -58,19 +63,20 @@ def by_range(values: Floats, flagged: Bools, *, are_sorted: bool = False) -> Gat
 
 
 def _counts(total: int) -> Ints:
-    small = np.arange(LEAST_ROWS, min(total, _EVERY_COUNT_UP_TO) + 1)
+    """Return the numbers of flagged rows for which the narrowest range is looked for."""
+    small = np.arange(MIN_GROUP_ROWS, min(total, _EVERY_COUNT_UP_TO) + 1)
     large = np.geomspace(small[-1], total, _EVERY_COUNT_UP_TO // 2).round().astype(int)
     return np.union1d(small, large)
 
 
 def _log_tails(hits: Floats | Ints, sizes: Ints, total: int, n: int) -> Floats:
-    """A bound on the chance of so many hits or more, among `sizes` rows drawn from all n."""
+    """Bound the log hypergeometric chance of so many hits or more, among `sizes` of n rows."""
     misses, others = sizes - hits, total - hits
     exactly = _log_choose(sizes, hits) + _log_choose(n - sizes, others) - _log_choose(n, total)
     # Each further hit is less likely than the last by at least this ratio.
     ratio = misses * others / ((hits + 1.0) * (n - sizes - others + 1))
-    is_telling = (hits * (n - sizes) > _LEAST_EXCESS * others * sizes) & (ratio < 1)
-    is_telling &= hits >= LEAST_ROWS - 1
+    is_telling = (hits * (n - sizes) > _MIN_EXCESS * others * sizes) & (ratio < 1)
+    is_telling &= hits >= MIN_GROUP_ROWS - 1
     return np.where(is_telling, exactly - np.log1p(-np.where(is_telling, ratio, 0)), np.inf)
 
 

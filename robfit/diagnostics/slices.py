@@ -22,9 +22,9 @@ class Slice:
 
 
 def line_slice(regression: Regression, other: Floats | None = None) -> Slice:
-    """The fit's line and another, along the measured predictor where they differ most.
+    """Return the fit's line and another, along the measured predictor where they differ most.
 
-    `other` has its working coefficients; by default those of least squares.
+    `other` holds that line's working coefficients, by default those of least squares.
     """
     design, problem = regression.design, regression.problem
     other = problem.least_squares if other is None else other
@@ -49,7 +49,7 @@ def line_slice(regression: Regression, other: Floats | None = None) -> Slice:
 
 
 def mixture_slices(design: Design, fit: MixtureFit, most: int) -> list[Slice]:
-    """Each component's line, along each of the first `most` predictors."""
+    """Return each component's line, along each of the first `most` predictors."""
     problem = design.problem
     fitted = np.array([problem.fitted(problem.to_working(coef)) for coef in fit.coef])
     axis = _only_axis(design)
@@ -68,12 +68,12 @@ def mixture_slices(design: Design, fit: MixtureFit, most: int) -> list[Slice]:
 
 
 def axis_count(design: Design) -> int:
-    """How many slices it takes to show every predictor."""
+    """Return how many slices it takes to show every predictor."""
     return 1 if _only_axis(design) is not None else len(design.recipe.columns)
 
 
 def _only_axis(design: Design) -> NamedValues | None:
-    """What to draw along if the whole fit can be shown at once."""
+    """Return what to draw along, if the whole fit can be shown at once."""
     if design.sole_input is not None:
         return design.sole_input
     if not design.recipe.columns:
@@ -82,7 +82,7 @@ def _only_axis(design: Design) -> NamedValues | None:
 
 
 def normal_scores(values: Floats) -> Floats:
-    """What a normal sample would have at each value's rank; NaN where the value is."""
+    """Return the normal quantile at each value's rank, for a Q-Q plot. NaN stays NaN."""
     count = np.count_nonzero(~np.isnan(values))
     order = np.argsort(values)[:count]
     scores = np.full(len(values), np.nan)

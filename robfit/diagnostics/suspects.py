@@ -11,7 +11,7 @@ from robfit.core.arrays import Bools, Floats, Ints
 from robfit.data.categories import Categories
 from robfit.design.design import EncodedRows
 from robfit.design.recipe import InputCells
-from robfit.diagnostics.cell_errors import FACTORS, PLACEHOLDER, SWAPPED, Account, Accounts
+from robfit.diagnostics.cell_errors import FACTORS, PLACEHOLDER, SWAPPED, Explanation, Explanations
 from robfit.messages import Notice, note
 from robfit.model.fitted import FittedModel, RowAssessment
 from robfit.model.outlier_rule import overfitting
@@ -22,13 +22,15 @@ _SURE_OF_THE_SLIP = 0.75
 _SURE_WITHOUT_A_FLAG = 0.9  # Of a slip, in a row that is on the line or whose flag is in doubt.
 _UNUSUAL = 3.0  # In standard deviations. A row on the line is looked at if a cell is further out.
 _BEYOND_DOUBT = 10.0  # Likewise. Such a cell is named in any row, even without a slip.
-MOST_SEARCHED_ROWS = 3000
-_MOST_WORK = 5e5  # Rows times coefficients times columns.
-_LEAST_ROWS = 50
+MAX_SEARCHED_ROWS = 3000
+_MAX_WORK = 5e5  # Rows times coefficients times columns.
+_MIN_ROWS = 50
 _DIGITS = 3  # Of a likely value, beyond those that it shares with the column's others.
 
 
 class Suspect(NamedTuple):
+    """A cell that is probably wrong, with its likely value and the slip that would explain it."""
+
     place: int  # Among the rows that were searched.
     column: str
     value: float
@@ -37,7 +39,7 @@ class Suspect(NamedTuple):
     partner: str | None  # The other column of a swap.
 
     def sentence(self, row: str, *, is_flagged: bool) -> str:
-        """`row` names it, as in "row 6"."""
+        """Word the finding. `row` names its row, as in "row 6"."""
         lead = row[0].upper() + row[1:] + (":" if is_flagged else " is not flagged, but")
         value, expected = shown_value(self.value), shown_value(self.expected)
         finding = f"{lead} {self.column} is {value} where about {expected} would fit"
@@ -60,17 +62,17 @@ class Suspects:
 
     @classmethod
     def among(cls, by_row: Mapping[int, Suspect], numbers: Ints) -> "Suspects":
-        """Those in the rows with these numbers."""
+        """Return those of the suspects that are in the rows with these numbers."""
         places = np.flatnonzero(np.isin(numbers, list(by_row))).tolist()
         return cls(tuple(by_row[int(numbers[place])]._replace(place=place) for place in places))
 
     def by_row(self, searched: pd.DataFrame) -> dict[int, Suspect]:
-        """By their numbers in the table of the rows that were searched."""
+        """Return the suspects by their row numbers in the table that was searched."""
         numbers = searched["row"].to_numpy()
         return {int(numbers[one.place]): one for one in self.found}
 
     def columns(self, n: int) -> dict[str, Any]:
-        """For a table of all the rows."""
+        """Return the columns `suspect`, `expected` and `slip` for a table of all n rows."""
         names, slips, expected = np.empty(n, object), np.empty(n, object), np.full(n, np.nan)
         for one in self.found:
             names[one.place], expected[one.place], slips[one.place] = (
@@ -132,20 +134,20 @@ def find_suspects(
         return Suspects()
     with np.errstate(all="ignore"):
         work = max(model.predictor.scaling.width, 1) * (1 + len(usual.predictors))
-        most = int(np.clip(_MOST_WORK / work, _LEAST_ROWS, MOST_SEARCHED_ROWS))
+        most = int(np.clip(_MAX_WORK / work, _MIN_ROWS, MAX_SEARCHED_ROWS))
         places, left = _unusual(usual, rows, most)
         if not len(places):
             return Suspects()
         cells = {key: values[places] for key, values in rows.cells.items()}
-        accounts = Accounts(model, usual, cells, rows.scales[places])
+        explanations = Explanations(model, usual, cells, rows.scales[places])
         is_blamed = rows.flagged[places] & (not in_doubt)
-        found = _verdicts(accounts, places, is_blamed)
+        found = _verdicts(explanations, places, is_blamed)
     message = f"Wrong cells were looked for only in the {most:,} most unusual rows."
     return Suspects(tuple(found), (note("unexplained", message),) if left else ())
 
 
 def _unusual(usual: UsualRow, rows: JudgedRows, most: int) -> tuple[Ints, bool]:
-    """The worst first, and whether some flagged rows did not fit in."""
+    """Return the rows to search, the worst first, and whether some flagged ones did not fit in."""
     oddness = np.where(rows.flagged, rows.sizes, 0.0)
     for column in (usual.target, *usual.predictors):
         values, shifts = rows.cells[column.key], column.shifts_in(rows.cells)
@@ -163,14 +165,15 @@ def _unusual(usual: UsualRow, rows: JudgedRows, most: int) -> tuple[Ints, bool]:
     return places[np.lexsort((places, -oddness[places]))], bool(left)
 
 
-def _verdicts(accounts: Accounts, places: Ints, is_blamed: Bools) -> list[Suspect]:
-    listed = list(accounts)
+def _verdicts(explanations: Explanations, places: Ints, is_blamed: Bools) -> list[Suspect]:
+    """Name a cell wherever its posterior probability of being wrong is high enough."""
+    listed = list(explanations)
     weights = np.nan_to_num([one.weights for one in listed], nan=-np.inf, neginf=-np.inf)
     chances = np.exp(weights - weights.max(axis=0))
     chances /= chances.sum(axis=0)
-    by_column = np.zeros((len(accounts.columns), len(places)))
-    for account, chance in zip(listed, chances, strict=True):
-        for j in {account.column, account.partner} - {None}:
+    by_column = np.zeros((len(explanations.columns), len(places)))
+    for explanation, chance in zip(listed, chances, strict=True):
+        for j in {explanation.column, explanation.partner} - {None}:
             by_column[j] += chance
     suspects = []
     for row in np.flatnonzero(by_column.max(axis=0) > _SURE_OF_THE_CELL):
@@ -178,30 +181,33 @@ def _verdicts(accounts: Accounts, places: Ints, is_blamed: Bools) -> list[Suspec
         sure = _SURE_OF_THE_SLIP if is_blamed[row] else _SURE_WITHOUT_A_FLAG
         has_slip = best.slip is not None and chances[:, row].max() > sure
         if not has_slip:
-            if not (is_blamed[row] or abs(accounts.scores[row, j]) > _BEYOND_DOUBT):
+            if not (is_blamed[row] or abs(explanations.scores[row, j]) > _BEYOND_DOUBT):
                 continue
             best = next(one for one in listed if one.column == j and one.slip is None)
-        suspect = _suspect(accounts, best, int(row), int(places[row]))
+        suspect = _suspect(explanations, best, int(row), int(places[row]))
         if np.isfinite(suspect.expected):
             suspects.append(suspect)
     return suspects
 
 
-def _suspect(accounts: Accounts, account: Account, row: int, place: int) -> Suspect:
-    assert account.column is not None and account.expected is not None
-    j, partner, expected = account.column, account.partner, float(account.expected[row])
-    if partner is not None and abs(accounts.scores[row, partner]) > abs(accounts.scores[row, j]):
-        j, partner, expected = partner, j, float(accounts.values[row, j])
-    column = accounts.columns[j]
-    if account.slip not in (*FACTORS, SWAPPED) and np.isfinite(expected):
+def _suspect(explanations: Explanations, explanation: Explanation, row: int, place: int) -> Suspect:
+    """Describe one row's wrong cell, with its likely value rounded as the column's others are."""
+    assert explanation.column is not None and explanation.expected is not None
+    j, partner, expected = explanation.column, explanation.partner, float(explanation.expected[row])
+    if partner is not None and abs(explanations.scores[row, partner]) > abs(
+        explanations.scores[row, j]
+    ):
+        j, partner, expected = partner, j, float(explanations.values[row, j])
+    column = explanations.columns[j]
+    if explanation.slip not in (*FACTORS, SWAPPED) and np.isfinite(expected):
         step = 1 / np.exp(column.log_slopes(np.array(expected)))  # A standard deviation there.
         decimals = _DIGITS - 1 - int(np.floor(np.log10(step)))
         expected = round(
             expected, decimals if column.decimals is None else min(decimals, column.decimals)
         )
-    other = None if partner is None else accounts.columns[partner].name
-    value = float(accounts.values[row, j])
-    return Suspect(place, column.name, value, float(shown_value(expected)), account.slip, other)
+    other = None if partner is None else explanations.columns[partner].name
+    value = float(explanations.values[row, j])
+    return Suspect(place, column.name, value, float(shown_value(expected)), explanation.slip, other)
 
 
 def shown_value(value: float) -> str:

@@ -28,7 +28,7 @@ from robfit.messages import RobfitError, flag, quoted
 from robfit.options.model import FITTED
 
 _NINEFOLD = 1.25  # Added to a place from -1 to 1, it makes a line that grows ninefold.
-_MOST_LOG_SPREAD = 7.0  # About a thousandfold. Tied rows would otherwise get all the weight.
+_MAX_LOG_SPREAD = 7.0  # About a thousandfold. Tied rows would otherwise get all the weight.
 
 # Each takes a row's place between the ends of a range, from -1 to 1.
 SHAPES: dict[str, Callable[[Floats], Floats]] = {
@@ -41,6 +41,8 @@ SHAPES: dict[str, Callable[[Floats], Floats]] = {
 
 @dataclass(frozen=True, slots=True)
 class SpreadByLevel:
+    """A spread of its own for each level of a factor."""
+
     column: str
     levels: tuple[str, ...]
     kind: InputKind = "category"
@@ -50,7 +52,7 @@ class SpreadByLevel:
         return len(self.levels)
 
     def columns(self, values: Values) -> Floats:
-        """NaN for a level that the fit did not see."""
+        """Return the levels' dummies, with NaN for a level that the fit did not see."""
         assert isinstance(values, Categories)
         codes = level_codes(values, self.levels)[:, None]
         return np.where(codes == NO_LEVEL, np.nan, codes == np.arange(self.width))
@@ -58,7 +60,9 @@ class SpreadByLevel:
 
 @dataclass(frozen=True, slots=True)
 class SpreadByAmount:
-    """It is level beyond `low` and `high`, so that a far row cannot buy itself a wide margin."""
+    """A spread that varies with a number. It is flat beyond `low` and `high`, so that a far row
+    cannot buy itself a wide margin.
+    """
 
     column: str | None  # None for the fitted value.
     low: float
@@ -85,6 +89,8 @@ SpreadTerm = SpreadByLevel | SpreadByAmount
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Spread:
+    """A log-linear model of the rows' scales."""
+
     terms: tuple[SpreadTerm, ...]
     coef: Floats  # A constant, and then one for each of the terms' columns.
     line: Floats  # The working coefficients of the robust line whose fitted values it follows.
@@ -95,9 +101,9 @@ class Spread:
         return [FITTED if term.column is None else term.column for term in self.terms]
 
     def of_rows(self, values: Sequence[Values]) -> Floats:
-        """Each row's spread over the median row's, from the values of each term."""
+        """Return each row's spread over the median row's, from the values of each term."""
         logs = spread_columns(self.terms, values) @ self.coef
-        spreads: Floats = np.exp(logs.clip(-_MOST_LOG_SPREAD, _MOST_LOG_SPREAD))
+        spreads: Floats = np.exp(logs.clip(-_MAX_LOG_SPREAD, _MAX_LOG_SPREAD))
         return spreads
 
 
@@ -111,26 +117,26 @@ def spread_columns(terms: Sequence[SpreadTerm], values: Sequence[Values]) -> Flo
 
 _WINDOW = Bisquare(4.0)
 _VARIANCE = weighted_normal_variance(_WINDOW)
-# How fast the mean pull falls as a log spread rises.
+# How fast the mean of w(u) (u^2 - v) falls as a log spread rises.
 _STIFFNESS = normal_expectation(
     _WINDOW, lambda u: _WINDOW.weight(u) * (u * u - _VARIANCE) * (u * u - 1)
 )
 
 _SAMPLED_ROWS = 20_000
 _SAMPLED_ROWS_PER_LEVEL = 100
-_MOST_LEVELS = 200
-_LEAST_ROWS_PER_TERM = 10
+_MAX_LEVELS = 200
+_MIN_ROWS_PER_TERM = 10
 _ROUNDS = 2  # Of learning the spread, and refitting the line with it.
-_MOST_STEPS = 30
+_MAX_STEPS = 30
 _LONGEST_STEP = 0.7  # In the log of a spread: about a doubling.
 _SETTLED_STEP = 0.01
 _PRIOR_ROWS = 0.5  # Pulls a rare level towards the common spread, as so many rows would.
 _CLEAR_GAIN = 5.0  # A second shape must bring this much chi-squared.
-_LEAST_REACH = 2.5  # The range of a term, in standard deviations to each side of its median.
-_MOST_UNLOGGED = 0.05  # Values that have no log count as the lowest.
+_MIN_REACH = 2.5  # The range of a term, in standard deviations to each side of its median.
+_MAX_UNLOGGED = 0.05  # Values that have no log count as the lowest.
 _ROUNDING = 1e-12
-_LEAST_ROOM = 0.05
-_LEAST_BALANCE = 0.15  # The share of a wide group that lies on the emptier side of the line.
+_MIN_ONE_MINUS_H = 0.05
+_MIN_BALANCE = 0.15  # The share of a wide group that lies on the emptier side of the line.
 _SCALE_EFFICIENCY = 0.6  # Of the window, against a standard deviation.
 
 
@@ -170,33 +176,33 @@ def estimate_spread(problem: Problem, inputs: SpreadInputs) -> tuple[Spread, Flo
         for name, one in inputs.items()
     }
     fit = local_m_fit(sample, starting_weights(sample))
-    learnt = None if fit is None else learn_spread(sample, fit, on_sample)
-    if learnt is None:
+    learned = None if fit is None else learn_spread(sample, fit, on_sample)
+    if learned is None:
         raise RobfitError(
             f"{flag('spread')} has nothing to measure: too many rows lie exactly on the line, or "
             "what it names hardly varies. Drop it, or name another column."
         )
-    spread = learnt.spread
+    spread = learned.spread
     return spread, spread.of_rows(_values(inputs, problem.fitted(spread.line)))
 
 
 def _check_inputs(problem: Problem, inputs: SpreadInputs) -> None:
-    least = problem.p + _LEAST_ROWS_PER_TERM * len(inputs)
+    least = problem.p + _MIN_ROWS_PER_TERM * len(inputs)
     if problem.n < least:
         raise RobfitError(
             f"{flag('spread')} needs at least {least:,} rows here, and there are {problem.n:,}. "
             "Add rows, or drop it."
         )
     for name, factor in _factors(inputs).items():
-        if len(factor.drop_unused_levels().levels) > _MOST_LEVELS:
+        if len(factor.drop_unused_levels().levels) > _MAX_LEVELS:
             raise RobfitError(
                 f"{quoted(name)} has too many levels for {flag('spread')}; the limit is "
-                f"{_MOST_LEVELS}. Merge some, or use {flag('spread', 'fitted')}."
+                f"{_MAX_LEVELS}. Merge some, or use {flag('spread', 'fitted')}."
             )
 
 
 def _sampled(problem: Problem, inputs: SpreadInputs) -> Ints:
-    """With some rows of every level."""
+    """Return a random sample of the rows that has some of every level."""
     if problem.absorbed is not None:
         return np.arange(problem.n)
     rows = sampled_rows(problem.n, _SAMPLED_ROWS)
@@ -215,7 +221,9 @@ def _factors(inputs: SpreadInputs) -> dict[str | None, Categories]:
 
 
 def learn_spread(problem: Problem, start: Fit, inputs: SpreadInputs) -> SpreadFit | None:
-    """None if an input hardly varies, or the fit becomes exact."""
+    """Alternate between the spread and the line. Return None if an input hardly varies, or the fit
+    is exact.
+    """
     fit: Fit | None = start
     weighted, log_spreads = problem, np.full(problem.n, np.log(start.scale))
     for factor in _factors(inputs).values():
@@ -224,7 +232,7 @@ def learn_spread(problem: Problem, start: Fit, inputs: SpreadInputs) -> SpreadFi
         assert fit is not None
         line = fit.coef
         values = _values(inputs, problem.fitted(line))
-        errors = problem.residuals(line) / np.sqrt(_room(weighted, fit))
+        errors = problem.residuals(line) / np.sqrt(_one_minus_h(weighted, fit))
         strays = _strays(values, errors)
         errors[strays] = np.inf
         terms = _chosen_terms(inputs, values, errors, log_spreads, strays)
@@ -245,10 +253,10 @@ def learn_spread(problem: Problem, start: Fit, inputs: SpreadInputs) -> SpreadFi
 
 
 def _by_level(u: Floats, factor: Categories) -> Floats:
-    """Rough log spreads. From a common one, a wide level would look like outliers, and stay so."""
+    """Return rough log spreads by level. From a common one, a wide level looks like outliers."""
     log_spreads = np.zeros(len(u))
     for rows in factor.rows_by_level().values():
-        if len(rows) >= _LEAST_ROWS_PER_TERM:
+        if len(rows) >= _MIN_ROWS_PER_TERM:
             log_spreads[rows] = np.log(max(mad(u[rows]), 1.0))
     return log_spreads
 
@@ -257,21 +265,21 @@ def _values(inputs: SpreadInputs, fitted: Floats) -> list[Values]:
     return [fitted if one is None else one.values for one in inputs.values()]
 
 
-def _room(problem: Problem, fit: Fit) -> Floats:
-    """A residual's variance over its error's: a row draws the line towards itself."""
+def _one_minus_h(problem: Problem, fit: Fit) -> Floats:
+    """Return 1 - h, which is a residual's variance over that of its error."""
     one_minus_h: Floats = np.maximum(
-        1 - problem.compact.weighted_projection(fit.weights).leverages(), _LEAST_ROOM
+        1 - problem.compact.weighted_projection(fit.weights).leverages(), _MIN_ONE_MINUS_H
     )
     return one_minus_h
 
 
 def _strays(values: Sequence[Values], errors: Floats) -> Bools:
-    """Groups that stand apart, and to one side of the line: they are off it, not wide about it."""
+    """Return groups that lie apart on one side of the line: they are off it, not wide about it."""
     strays = np.zeros(len(errors), bool)
     for own in values:
         for group in () if isinstance(own, Categories) else separated_tails(own):
             above = np.count_nonzero(errors[group] > 0)
-            if min(above, group.sum() - above) < _LEAST_BALANCE * group.sum():
+            if min(above, group.sum() - above) < _MIN_BALANCE * group.sum():
                 strays |= group
     return strays
 
@@ -283,6 +291,7 @@ def _chosen_terms(
     log_spreads: Floats,
     strays: Bools,
 ) -> tuple[SpreadTerm, ...] | None:
+    """Return a term for each input with its best shapes, or None if one does not vary."""
     terms: list[SpreadTerm] = []
     for (name, one), own in zip(inputs.items(), values, strict=True):
         if isinstance(own, Categories):
@@ -296,7 +305,7 @@ def _chosen_terms(
     # The shapes are compared at a first solution, with every term straight.
     columns = spread_columns(terms, values)
     log_spreads = columns @ _solve(columns, errors, log_spreads)
-    working = log_spreads + _pulls(errors, log_spreads)
+    working = log_spreads + _working_residuals(errors, log_spreads)
     for place, term in enumerate(terms):
         if isinstance(term, SpreadByAmount):
             others = [other for other in range(len(terms)) if other != place]
@@ -308,12 +317,12 @@ def _chosen_terms(
 
 
 def _ranged(name: str | None, values: Floats, kind: InputKind) -> SpreadByAmount | None:
-    """A straight term over the range of the bulk; None if the values do not vary."""
-    is_logged = has_long_right_tail(values) and bool(np.mean(values <= 0) < _MOST_UNLOGGED)
+    """Return a straight term over the range of the bulk, or None if the values do not vary."""
+    is_logged = has_long_right_tail(values) and bool(np.mean(values <= 0) < _MAX_UNLOGGED)
     amounts = np.log(values[values > 0]) if is_logged else values
     least, lower, middle, upper, most = np.quantile(amounts, [0, 0.25, 0.5, 0.75, 1])
     # As far as a normal sample of this size would reach, and further on a side that is longer.
-    reach = max(-ndtri(1 / len(values)), _LEAST_REACH) / NORMAL_MAD
+    reach = max(-ndtri(1 / len(values)), _MIN_REACH) / NORMAL_MAD
     half_range = (upper - lower) / 2
     low = max(least, middle - reach * max(middle - lower, half_range))
     high = min(most, middle + reach * max(upper - middle, half_range))
@@ -329,7 +338,7 @@ def _ranged(name: str | None, values: Floats, kind: InputKind) -> SpreadByAmount
 def _best_shapes(
     term: SpreadByAmount, values: Values, beside: Floats, working: Floats
 ) -> SpreadByAmount:
-    """The one or two shapes that best follow `working`, a noisy log spread of each row."""
+    """Choose the one or two shapes that best follow `working`, a noisy log spread of each row."""
     every = dict(zip(SHAPES, replace(term, shapes=tuple(SHAPES)).columns(values).T, strict=True))
 
     def misfit(shapes: tuple[str, ...]) -> float:
@@ -343,26 +352,29 @@ def _best_shapes(
 
 
 def _ridged(columns: Floats) -> Floats:
+    """Return the Gram matrix with a small ridge on all but the constant."""
     prior = np.full(columns.shape[1], _PRIOR_ROWS)
     prior[0] = 0
     ridged: Floats = linalg.gram(columns) + np.diag(prior)
     return ridged
 
 
-def _pulls(errors: Floats, log_spreads: Floats) -> Floats:
-    """How far each row would move its log spread. They average zero at normal errors."""
+def _working_residuals(errors: Floats, log_spreads: Floats) -> Floats:
+    """Return each row's working residual for its log spread. They average zero at normal errors."""
     u = errors / np.exp(log_spreads)
-    psi: Floats = _WINDOW.weight(u) * (np.minimum(u * u, _WINDOW.c**2) - _VARIANCE) / _STIFFNESS
-    return psi
+    working_residuals: Floats = (
+        _WINDOW.weight(u) * (np.minimum(u * u, _WINDOW.c**2) - _VARIANCE) / _STIFFNESS
+    )
+    return working_residuals
 
 
 def _solve(columns: Floats, errors: Floats, log_spreads: Floats) -> Floats:
-    """The coefficients at which the pulls balance, by Fisher's scoring from these spreads."""
+    """Solve the estimating equations by Fisher scoring, starting from these log spreads."""
     inverse = np.linalg.inv(_ridged(columns))
     coef: Floats = inverse @ (log_spreads @ columns)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         log_spreads = columns @ coef
-        step = inverse @ ((log_spreads + _pulls(errors, log_spreads)) @ columns) - coef
+        step = inverse @ ((log_spreads + _working_residuals(errors, log_spreads)) @ columns) - coef
         longest = float(np.abs(columns @ step).max())
         if longest < _SETTLED_STEP:
             break

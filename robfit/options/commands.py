@@ -115,7 +115,7 @@ _VERY_ALIKE = 0.8  # A keyword of another function is less likely to be a slip.
 
 
 def refuse_unknown(function: str, keywords: Keywords) -> None:
-    """An error for any keyword that this function does not take."""
+    """Raise an error for any keyword that this function does not take."""
     own = keywords_of(function)
     for name, value in keywords.items():
         if name in own:

@@ -58,13 +58,13 @@ class Option:
         return self.kind.check(self.name, value)
 
     def read(self, keywords: Keywords) -> Any:
-        """Its checked value among the keywords, or else its default."""
+        """Return its checked value among the keywords, or else its default."""
         return self.check(keywords[self.name]) if self.name in keywords else self.default
 
 
 @cache
 def options_of(group: type) -> dict[str, Option]:
-    """The options of a TypedDict by name, after those of the groups that it extends."""
+    """Return the options of a TypedDict by name, after those of the groups that it extends."""
     options: dict[str, Option] = {}
     for base in get_original_bases(group):
         if is_typeddict(base):
@@ -80,19 +80,19 @@ def options_of(group: type) -> dict[str, Option]:
 
 
 def checked(group: type, keywords: Keywords) -> dict[str, Any]:
-    """The value of each of the group's options. Other keywords are passed over."""
+    """Return the value of each of the group's options. Other keywords are passed over."""
     return {name: option.read(keywords) for name, option in options_of(group).items()}
 
 
 def given(group: type, keywords: Keywords) -> dict[str, object]:
-    """Those of the group's options that were given, unchecked: their ranges depend on others."""
+    """Return the group's options that were given, unchecked: their ranges depend on others."""
     names = options_of(group)
     return {name: value for name, value in keywords.items() if name in names and value is not None}
 
 
 @cache
 def _field_docstrings(module: str) -> dict[tuple[str, str], str]:
-    """By class and field. Python discards them, so they are read from the source."""
+    """Read the fields' docstrings from the source, since Python discards them."""
     try:
         tree = ast.parse(inspect.getsource(sys.modules[module]))
     except OSError:  # A frozen program has no source. Only its help is the poorer.

@@ -18,10 +18,10 @@ _WIDTH = 88
 
 
 def takes_keywords(function: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
-    """For a function that ends in `**keywords: Unpack[Group]`, and is listed in `GROUPS`.
+    """Expand `**keywords: Unpack[Group]` in the signature and help of a function in `GROUPS`.
 
-    Editors expand that annotation themselves. `help()` and notebooks do not, so it is done here.
-    The function's docstring must end in its Parameters section.
+    Editors expand that annotation themselves, but `help()` and notebooks do not. The function's
+    docstring must end in its Parameters section.
     """
     signature = inspect.signature(function)
     *named, rest = signature.parameters.values()

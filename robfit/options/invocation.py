@@ -15,6 +15,8 @@ _VISIBLE_DELIMITERS = {"\t": "tab", " ": "space"}
 
 @dataclass(frozen=True, slots=True)
 class Invocation:
+    """The data and options of a call."""
+
     data: str | None  # As it was typed. A DataFrame has no name.
     reading: ReadOptions
     model: ModelOptions
@@ -25,7 +27,7 @@ class Invocation:
         return replace(self, model=model)
 
     def keywords(self, others: Mapping[str, Any]) -> dict[str, Any]:
-        """All that differ from their defaults; `others` follow those of the model."""
+        """Return the keywords that differ from their defaults, with `others` after the model's."""
         keywords = changes(self.model, ModelOptions.of(None, {})) | dict(others)
         if self.by is not None:
             keywords["by"] = self.by
@@ -37,7 +39,7 @@ class Invocation:
         return keywords
 
     def arguments(self, others: Mapping[str, Any]) -> list[str]:
-        """As a shell would pass them on."""
+        """Return the same as flags, split as a shell would pass them on."""
         arguments = []
         for name, value in self.keywords(others).items():
             if value is True:
@@ -48,7 +50,7 @@ class Invocation:
         return arguments
 
     def command(self, name: str, others: Mapping[str, Any]) -> str:
-        """The wording of a whole command."""
+        """Return the wording of the whole command."""
         options = worded(self.keywords(others))
         data = self.data or "DATA"
         if data.startswith("-") and data != "-":
@@ -61,7 +63,7 @@ class Invocation:
 
 
 def changes(options: Any, before: Any) -> dict[str, Any]:
-    """The fields of a dataclass of options that differ, with lists for several values."""
+    """Return the fields of a dataclass of options that differ, with lists for several values."""
     changed = {}
     for field in fields(options):
         value = getattr(options, field.name)

@@ -20,11 +20,11 @@ class Kind(ABC):
 
     @abstractmethod
     def check(self, name: str, value: object) -> Any:
-        """The value in its one internal form, or an error that names the option."""
+        """Return the value in its one internal form, or raise an error that names the option."""
 
     @abstractmethod
     def describe(self) -> str:
-        """What is allowed, to follow "must be"."""
+        """Describe what is allowed, in words that follow "must be"."""
 
     def refusal(self, name: str, value: object) -> RobfitError:
         return RobfitError(f"{flag(name)} must be {self.describe()}, not {_shown(value)}.")
@@ -38,7 +38,7 @@ def _shown(value: object) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Number(Kind):
-    """Give one lower bound, and at most one upper bound."""
+    """A number with one lower bound, and at most one upper bound."""
 
     at_least: float = -math.inf
     above: float = -math.inf
@@ -53,7 +53,7 @@ class Number(Kind):
         return number
 
     def parse(self, value: object) -> float | None:
-        """None unless it is an allowed number, or text that spells one."""
+        """Return the number, or None unless the value is an allowed one or text that spells it."""
         if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
             return None
         try:
@@ -117,7 +117,7 @@ class Choice(Kind):
 
 
 def one_of(literal: object) -> Choice:
-    """The choice among the values of a `Literal` type."""
+    """Return the choice among the values of a `Literal` type."""
     return Choice(get_args(literal))
 
 
@@ -153,7 +153,7 @@ class Text(Kind):
 
 
 class FileName(Text):
-    """Passed on exactly as the shell gave it, whatever its encoding."""
+    """A path, which is passed on exactly as the shell gave it, whatever its encoding."""
 
 
 class Name(Kind):
@@ -203,7 +203,7 @@ class Pairs(Items):
 
 
 class Function(Kind):
-    """Python only: there is no flag for it."""
+    """A Python function, for which there is no flag."""
 
     def check(self, name: str, value: object) -> object:
         if not callable(value):

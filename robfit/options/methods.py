@@ -56,7 +56,7 @@ class PublishedKeyword(TypedDict, total=False):
 
 
 def _of_some_methods(kind: Kind, metavar: str, default: object = None) -> Option:
-    """Giving it to a method that lacks it is an error."""
+    """Declare an option that only some methods have. Giving it to another is an error."""
     return Option(kind, metavar=metavar, default=default, can_clash=True)
 
 

@@ -112,5 +112,5 @@ class ModelOptions:
         return options
 
     def refuse(self, reason: str, names: Iterable[str] | None = None) -> None:
-        """An error if any of these options, by default all, was given."""
+        """Raise an error if any of these options, by default all, was given."""
         refuse_changes(self, ModelOptions.of(None, {}), names or asdict(self), reason)

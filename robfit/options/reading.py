@@ -133,7 +133,7 @@ class ReadOptions:
         return cls(**values)
 
     def refuse(self, reason: str, names: Iterable[str] | None = None) -> None:
-        """An error if any of these options, by default all, was given."""
+        """Raise an error if any of these options, by default all, was given."""
         refuse_changes(self, _defaults(), names or options_of(ReadingKeywords), reason)
 
 

@@ -42,7 +42,7 @@ class BootstrapResult(FitResult):
 
     @cached_property
     def own_notices(self) -> tuple[Notice, ...]:
-        """The fit's own standard errors are not shown, so doubts about them are left out."""
+        """The notices about the fit and its resamples. Those about its own errors are left out."""
         doubts = bootstrap_cautions(
             self.resamples.regression,
             self.resamples.scheme,

@@ -86,7 +86,7 @@ class ModelCheck(FitResult):
 
     @cached_property
     def check_notices(self) -> tuple[Notice, ...]:
-        """In brief, since the checks' own lines say the rest."""
+        """The warnings in brief, since the checks' own lines say the rest."""
         notices = []
         if names := dict.fromkeys(one.check for one in self.checkup.misfits):
             checks = listing(name.replace("_", " ") for name in names)

@@ -25,7 +25,7 @@ from robfit.results.fit import FitResult, searched_fields
 from robfit.results.result import Result, python_reasons, stacked
 from robfit.workflows.comparison import Verdict, fit_methods
 
-_MOST_NAMED_ROWS = 12
+_MAX_NAMED_ROWS = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,7 +125,7 @@ class Comparison(Result):
 
     @property
     def method_warnings(self) -> tuple[Notice, ...]:
-        """A warning that several methods share is given once, with all their names."""
+        """The methods' warnings. One that several share is given once, with all their names."""
         failed = [
             warning("method_failed", f"{label} failed: {reason}")
             for label, reason in self.failures.items()
@@ -162,7 +162,7 @@ class Comparison(Result):
             "Only a minority flags": votes < methods / 2,
         }
         return " ".join(
-            f"{who} {rows_phrase(self._flags['row'][chosen], _MOST_NAMED_ROWS)}."
+            f"{who} {rows_phrase(self._flags['row'][chosen], _MAX_NAMED_ROWS)}."
             for who, chosen in degrees.items()
             if chosen.any()
         )

@@ -148,15 +148,17 @@ class GroupedResult(Result):
 def _unchecked(fitted: Mapping[str, FitResult]) -> list[Notice]:
     if all(result.deferred is None or result.deferred.is_wanted for result in fitted.values()):
         return []
-    message = (
-        f"The model was checked only in the {MAX_CHECKED_GROUPS} largest groups. "
-        f"{command('check')} checks them all."
-    )
-    return [note("unchecked", message)]
+    return [
+        note(
+            "unchecked",
+            f"The model was checked only in the {MAX_CHECKED_GROUPS} largest groups.",
+            f"{command('check')} checks them all.",
+        )
+    ]
 
 
 def _of_each_group(fitted: Mapping[str, FitResult]) -> list[Notice]:
-    """What the checks find in one group they tend to find in all, so that is said once."""
+    """Return the groups' notices. What the checks find in many groups is said once."""
     notices = []
     alike: dict[Code, list[str]] = {}
     for level, result in fitted.items():
@@ -174,7 +176,7 @@ def _of_each_group(fitted: Mapping[str, FitResult]) -> list[Notice]:
 
 
 def _differing_baselines(fitted: Mapping[str, FitResult]) -> list[Notice]:
-    """A group that lacks a factor's first level measures the others from its own first."""
+    """Note factors whose baseline differs, since some group lacks the first level."""
     groups: dict[str, dict[str, list[str]]] = {}  # By factor, and then by baseline.
     for group, result in fitted.items():
         for factor, baseline in result.regression.design.recipe.baselines().items():

@@ -31,7 +31,7 @@ class RowBlocks:
 
 
 class Result(ABC):
-    """Results are frozen, and can be pickled."""
+    """The base of all results, which are frozen and can be pickled."""
 
     @property
     @abstractmethod
@@ -52,16 +52,16 @@ class Result(ABC):
 
     @property
     def main_rows(self) -> pd.DataFrame | RowBlocks:
-        """That table as it is best written out."""
+        """The same table, in blocks if it is too long to hold."""
         return self.main_table
 
     @abstractmethod
     def worded_findings(self) -> list[str]:
-        """The findings as wordings, from which `findings` and the reports are made."""
+        """Return the findings, with options still in their neutral spelling."""
 
     @abstractmethod
     def fields(self) -> dict[str, Any]:
-        """The command's own JSON fields, with tables still as DataFrames."""
+        """Return the command's own JSON fields, with tables still as DataFrames."""
 
     @property
     def findings(self) -> list[str]:
@@ -99,12 +99,12 @@ class Result(ABC):
         return {"schema": SCHEMA, "command": self.command, **self.fields(), **self.notice_fields()}
 
     def to_dict(self) -> dict[str, Any]:
-        """The same content as the command's JSON output."""
+        """Return the same content as the command's JSON output."""
         content: dict[str, Any] = plain(self.document())
         return content
 
     def preview(self) -> pd.DataFrame:
-        """The table that printing the result shows."""
+        """Return the table that printing the result shows."""
         return self.main_table
 
     def _sentences(self) -> list[str]:
@@ -127,17 +127,17 @@ class Result(ABC):
 
 
 def python_reasons(wordings: Mapping[str, str]) -> Mapping[str, str]:
-    """Why some groups or methods failed, for a result's `errors`."""
+    """Word for Python why some groups or methods failed."""
     return MappingProxyType({key: for_python(wording) for key, wording in wordings.items()})
 
 
 def stacked(tables: Mapping[str, pd.DataFrame], heading: str) -> pd.DataFrame:
-    """One under another, after a column of their keys."""
+    """Stack the tables, after a column of their keys."""
     return pd.concat(tables, names=[heading]).reset_index(level=0).reset_index(drop=True)
 
 
 def plain(value: Any) -> Any:
-    """Built-in types only, with None for whatever is undefined."""
+    """Convert to built-in types, with None for whatever is undefined."""
     if isinstance(value, RowBlocks):
         return [row for block in value for row in plain(block)]
     if isinstance(value, pd.DataFrame):

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from robfit.checks.checkup import Checkup, DeferredCheckup, Skipped, run_checks
-from robfit.checks.repair import MOST_ADDED_OUTLIERS, best_transform
+from robfit.checks.repair import MAX_ADDED_OUTLIERS, best_transform
 from robfit.core.arrays import Ints
 from robfit.core.methods.registry import MM
 from robfit.core.methods.spec import MethodSpec
@@ -115,7 +115,7 @@ def fit_repair(checkup: Checkup, group: RowGroup, settings: FitSettings) -> Regr
         added_share = after.outliers.mean() - before.outliers.mean() if repair.faults else 0.0
     except RobfitError:
         return None
-    return None if added_share > MOST_ADDED_OUTLIERS else after
+    return None if added_share > MAX_ADDED_OUTLIERS else after
 
 
 def _fit(design: ModelDesign, group: RowGroup, settings: FitSettings) -> Regression:

@@ -44,7 +44,7 @@ class Mixture(NamedTuple):
 
 
 def separate_lines(design: ModelDesign, spec: MixtureSpec, components: int | None) -> Mixture:
-    """Without a number of components, take the admissible fit with the lowest BIC."""
+    """Fit so many lines or, given no number, the admissible mixture with the lowest BIC."""
     if components is not None:
         return Mixture(fit_lines(design.problem, components, spec))
     fits, failures = {}, {}
@@ -68,16 +68,19 @@ def separate_lines(design: ModelDesign, spec: MixtureSpec, components: int | Non
 def _passed_over(
     design: ModelDesign, best: MixtureFit, fits: Iterable[MixtureFit]
 ) -> tuple[Notice, ...]:
-    """A line that many rows follow exactly has no likelihood to compare, but may well be real."""
+    """Warn of a line that many rows follow exactly. It has no likelihood, but may be real."""
     n, p = design.problem.n, design.problem.p
     for fit in fits:
         if fit.bic < best.bic and has_many_rows(fit.proportions, n, p).all():
             count = len(fit.coef)
-            message = (
-                f"A fit of {count} lines was passed over, as rows lie exactly on one of them, "
-                f"as tied values do. If that line may be real, see {flag('components', count)}."
+            return (
+                warning(
+                    "exact_component",
+                    f"A fit of {count} lines was passed over, as rows lie exactly on one of them, "
+                    "as tied values do.",
+                    f"If that line may be real, see {flag('components', count)}.",
+                ),
             )
-            return (warning("exact_component", message),)
     return ()
 
 

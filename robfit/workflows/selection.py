@@ -59,7 +59,7 @@ def refuse_unless_selectable(spec: MethodSpec) -> None:
 
 
 def select_terms(group: RowGroup, spec: MethodSpec) -> tuple[ModelDesign, Selection]:
-    """All candidates are fitted to the whole model's rows, and judged at its scale."""
+    """Select terms by backward elimination. All models are judged at the whole model's scale."""
     whole = fit_model(group, FitSettings(spec))
     design = whole.design
     if whole.is_exact:
@@ -90,7 +90,10 @@ def select_terms(group: RowGroup, spec: MethodSpec) -> tuple[ModelDesign, Select
 
 
 def _droppable(terms: list[Term], design: Design) -> list[Term]:
-    """An interaction keeps its parts. Without an intercept, the first factor stands in for it."""
+    """Return the terms that may go. An interaction keeps its parts.
+
+    Without an intercept, the first factor stands in for it and stays too.
+    """
     free = [term for term in terms if not any(set(term) < set(other) for other in terms)]
     if design.problem.has_constant:
         return free
@@ -114,7 +117,11 @@ def _rfpe_of(whole: Regression, terms: list[Term]) -> float:
 
 
 def _rfpe(whole: Regression, fit: Fit, problem: Problem) -> float:
-    """Maronna, Martin and Yohai's (2006). For least squares it is Mallows's Cp, rescaled."""
+    """Return the RFPE of Maronna, Martin and Yohai (2006): mean(rho) + (p / n) mean(psi^2) /
+    mean(psi').
+
+    For least squares it is Mallows's Cp, rescaled.
+    """
     u = fit.residuals * problem.unit / whole.scale
     share, equations = problem.p / problem.n, whole.fit.equations
     if not isinstance(equations, MEquations):
@@ -128,7 +135,7 @@ def _rfpe(whole: Regression, fit: Fit, problem: Problem) -> float:
 
 
 def _options(design: Design, terms: list[Term], formula: str) -> ModelOptions:
-    """Options that name a column may name only those that are left."""
+    """Return the smaller model's options, which may name only the columns that are left."""
     options, operands = design.invocation.model, {operand for term in terms for operand in term}
     factors = {
         design.inputs.typed.get(name, name): variable
@@ -152,8 +159,11 @@ def _options(design: Design, terms: list[Term], formula: str) -> ModelOptions:
 def _doubts(whole: Regression) -> list[Notice]:
     if not whole.allows_for_dependence:
         return []
-    message = (
-        f"{flag('select')} takes the rows as independent, so here it tends to keep terms that do "
-        f"not matter. {flag('anova')} allows for the dependence."
-    )
-    return [warning("dependent_selection", message)]
+    return [
+        warning(
+            "dependent_selection",
+            f"{flag('select')} takes the rows as independent, so here it tends to keep terms "
+            "that do not matter.",
+            f"{flag('anova')} allows for the dependence.",
+        )
+    ]

@@ -37,7 +37,8 @@ def test_a_counted_row_is_reported_and_cleaned_once(cli):
 
 
 @pytest.mark.parametrize(
-    ("count", "words"), [(0.5, "0.5 is no count"), (-1, "-1 is no count"), (1e12, "fit in memory")]
+    ("count", "words"),
+    [(0.5, "0.5 is not a count"), (-1, "-1 is not a count"), (1e12, "fit in memory")],
 )
 def test_bad_counts(count, words):
     with pytest.raises(robfit.RobfitError, match=words):

@@ -93,3 +93,13 @@ def test_the_side_of_a_shared_offset(shift, phrase):
     data.loc[50:69, "y"] += shift
     patterns = robfit.diagnose(data, "y", alpha=0.05).patterns.set_index("kind")
     assert patterns.message["offset"] == f"All 20 lie {phrase} the line."
+
+
+@pytest.mark.parametrize(("shifted", "has_offset"), [(2, False), (3, True)])
+def test_an_offset_takes_three_rows(shifted, has_offset):
+    data = linear_data(200, noise=0.3)
+    data.loc[[20, 90, 160][:shifted], "y"] += 30
+    data.loc[55, "y"] = linear_data(200, noise=0).y[55] - 1  # Flagged, but only just.
+    result = robfit.diagnose(data, "y", cutoff=3)
+    assert result.summary["n_outliers"] >= 3
+    assert ("offset" in result.patterns.kind.tolist()) == has_offset

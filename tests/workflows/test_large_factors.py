@@ -17,7 +17,7 @@ SLOPES = ["x1", "x2"]
 
 def expanded(function, *arguments, **keywords):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recipe, "MOST_EXPANDED_LEVELS", 10_000)
+        patch.setattr(recipe, "MAX_EXPANDED_LEVELS", 10_000)
         return function(*arguments, **keywords)
 
 

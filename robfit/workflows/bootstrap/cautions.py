@@ -16,8 +16,8 @@ from robfit.workflows.bootstrap.draws import Scheme, Units
 _TOLERABLE_FAILURES = 0.01  # As a share of the resamples; so is the next.
 _TOLERABLE_BREAKDOWNS = 0.01
 _NEAR_BREAKDOWN = 0.7  # A fit's bias grows steeply past this part of the share that it tolerates.
-_LEAST_TAIL_RESAMPLES = 5  # Outside the interval, on both sides together.
-_LEAST_CLUSTERS = 10
+_MIN_TAIL_RESAMPLES = 5  # Outside the interval, on both sides together.
+_MIN_CLUSTERS = 10
 _ROWS_FOR_STEADY_REFITS = 15  # For each coefficient.
 _WILD_FACTOR = 2  # Times the fit's own standard error.
 _TRIAL_RESAMPLES = 1000
@@ -33,76 +33,78 @@ def bootstrap_cautions(
     if failed:
         yield notice(
             "failed_resamples",
-            f"{failed:,} of {requested:,} resamples were singular or failed, and were left out. "
+            f"{failed:,} of {requested:,} resamples were singular or failed, and were left out.",
             f"With rare factor levels, {flag('kind', 'residual')} avoids this.",
             is_warning=failed > _TOLERABLE_FAILURES * requested,
         )
     if scheme.is_jackknife and not regression.method.smooth:
         yield warning(
             "jackknife_inconsistent",
-            f"The jackknife is inconsistent for {regression.method.name}: its variance stays wrong "
-            f"however many rows there are. Use {flag('kind', 'pairs')}.",
+            f"The jackknife is inconsistent for {regression.method.name}: its variance stays "
+            "wrong however many rows there are.",
+            f"Use {flag('kind', 'pairs')}.",
         )
     redraws_outliers = scheme.kind in ("pairs", "residual")
     if redraws_outliers and _is_near_breakdown(regression):
         yield warning(
             "near_breakdown",
             f"{regression.outliers.mean():.0%} of the rows are flagged, so some resamples hold "
-            f"more outliers than the method's breakdown point. Use {flag('kind', 'fast')}, with mm "
-            "or s.",
+            "more outliers than the method's breakdown point.",
+            f"Use {flag('kind', 'fast')}, with mm or s.",
         )
     if scheme.kind == "residual" and outliers_lend_precision(regression):
         yield warning(
             "optimistic_errors",
             "Reshuffling residuals turns bad leverage points into good ones, so these intervals "
-            f"are too narrow. Use {flag('kind', 'pairs')}, or {flag('kind', 'fast')}.",
+            "are too narrow.",
+            f"Use {flag('kind', 'pairs')}, or {flag('kind', 'fast')}.",
         )
-    if scheme.interval != "normal" and used * (1 - regression.level) < _LEAST_TAIL_RESAMPLES:
+    if scheme.interval != "normal" and used * (1 - regression.level) < _MIN_TAIL_RESAMPLES:
         yield note(
-            "few_resamples", f"{used:,} resamples give rough intervals. Raise {flag('reps')}."
+            "few_resamples", f"{used:,} resamples give rough intervals.", f"Raise {flag('reps')}."
         )
 
 
 def unsound_resamples(
     regression: Regression, scheme: Scheme, units: Units, terms: pd.DataFrame
 ) -> Iterator[Notice]:
-    """Resamples that vary far more or far less than new data would. The worst fault is named."""
+    """Warn of the worst way in which the resamples vary unlike new data."""
     equations, names, errors = regression.fit.equations, terms["term"], terms["std_error"]
     other_kind = flag("kind", "fast" if regression.method.has_fast_bootstrap else "residual")
     if isinstance(equations, QuantileEquations) and equations.is_extreme:
-        yield warning(
-            "extreme_quantile", too_few_beyond(equations, "these intervals are too short")
-        )
+        yield too_few_beyond("extreme_quantile", equations, "these intervals are too short")
     elif errors.isna().any():
         fix = f"Use {flag('kind', 'residual')}." if units.of_rows is None else "Drop such terms."
         yield warning(
             "unsound_resamples",
             f"There is no interval for {listing(names[errors.isna()])}: an effect that rests on "
-            f"one {units.noun} is the same in every resample that has it. {fix}",
+            f"one {units.noun} is the same in every resample that has it.",
+            fix,
         )
     elif (tied := terms["conf_low"] == terms["conf_high"]).any() and not regression.is_exact:
         yield warning(
             "unsound_resamples",
             f"Tied rows give {listing(names[tied])} one value in nearly every resample, so the "
-            "interval has no width, though the value is not certain. "
+            "interval has no width, though the value is not certain.",
             f"Try {flag('method', 'huber')}.",
         )
     elif scheme.kind == "pairs" and _has_wild_refits(regression, units, errors.to_numpy()):
         yield warning(
             "unsound_resamples",
             "Some resamples hold so few distinct rows that this method fits a handful of them "
-            f"and rejects the rest, so these intervals are too wide. Use {other_kind}.",
+            "and rejects the rest, so these intervals are too wide.",
+            f"Use {other_kind}.",
         )
-    elif units.noun == "cluster" and units.count < _LEAST_CLUSTERS:
+    elif units.noun == "cluster" and units.count < _MIN_CLUSTERS:
         yield warning(
             "few_clusters",
-            f"Resamples of only {units.count} clusters give rough intervals. "
+            f"Resamples of only {units.count} clusters give rough intervals.",
             f"{command('fit')} corrects its own for that.",
         )
 
 
 def _has_wild_refits(regression: Regression, units: Units, errors: Floats) -> bool:
-    """A resistant fit follows the half of a resample that is a few rows many times over."""
+    """Return whether a resistant fit often follows a few rows that a resample repeats."""
     n, p = regression.problem.n, regression.problem.p
     if not regression.method.finds_exact_fits or n > _ROWS_FOR_STEADY_REFITS * p:
         return False
@@ -117,6 +119,7 @@ def _has_wild_refits(regression: Regression, units: Units, errors: Floats) -> bo
 
 
 def _is_near_breakdown(regression: Regression) -> bool:
+    """Return whether resamples will often hold more outliers than the method withstands."""
     if not regression.method.resists_vertical_outliers or regression.outlier_count == 0:
         return False
     n, p = regression.problem.n, regression.problem.p

@@ -1,4 +1,4 @@
-"""How to resample, and how to make intervals of the result."""
+"""How resamples are drawn. Each depends on the seed and its own number alone."""
 
 from dataclasses import dataclass, replace
 
@@ -23,6 +23,8 @@ from robfit.workflows.parallel.local import replicate_rng
 
 @dataclass(frozen=True, slots=True)
 class Scheme:
+    """The kind of resampling and of interval that the user asked for."""
+
     kind: SchemeName
     reps: int | None  # None for the jackknife, which has one for each row.
     interval: IntervalName
@@ -62,6 +64,8 @@ class Scheme:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Units:
+    """What is drawn: single rows, whole clusters, or blocks of neighbouring rows."""
+
     count: int
     of_rows: Ints | None = None  # Each row's unit, unless each is its own.
     noun: str = "row"
@@ -92,7 +96,7 @@ class Units:
         return np.repeat(np.arange(len(copies)), copies)
 
     def unvaried(self, regression: Regression) -> Bools:
-        """The coefficients that rest on one unit. It is the same in each resample that has it."""
+        """Return which coefficients rest on one unit, and so are the same in every resample."""
         problem = regression.problem
         none = np.zeros(problem.scaling.width, bool)
         if self.of_rows is None and not problem.factor_levels:
@@ -102,7 +106,7 @@ class Units:
         return none if leverages is None else leverages.is_blind(problem.scaling.to_user)
 
 
-_LEAST_ROOM = 0.01  # So that a row of high leverage is not scaled up without bound.
+_MIN_ONE_MINUS_H = 0.01  # So that a row of high leverage is not scaled up without bound.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -137,10 +141,10 @@ class ErrorDraws:
 
     @classmethod
     def of(cls, regression: Regression, signed: Units | None) -> "ErrorDraws":
-        """Residuals are smaller than the errors that they stand for, so they are scaled up."""
+        """Scale the residuals up, since they are smaller than the errors that they stand for."""
         problem, fit = regression.problem, regression.fit
         if signed is not None:
-            errors = fit.residuals / np.sqrt(np.maximum(1 - problem.leverage, _LEAST_ROOM))
+            errors = fit.residuals / np.sqrt(np.maximum(1 - problem.leverage, _MIN_ONE_MINUS_H))
             # The line passes through such a row, whose error is of the usual size for all that.
             errors[(problem.leverage > FULL_LEVERAGE) & ~regression.outliers] = fit.scale
         else:

@@ -1,4 +1,4 @@
-"""Confidence intervals (2, p) from bootstrap replicates (replicates, p)."""
+"""Bias, variance and confidence intervals (2, p) from bootstrap replicates (replicates, p)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,8 +13,8 @@ from robfit.messages import RobfitError, flag
 from robfit.model.regression import Regression
 from robfit.workflows.bootstrap.draws import Scheme, Units
 
-_LEAST_STRETCH = 1e-9  # Under extreme acceleration, the interval runs to the last replicate.
-_LEAST_REPLICATES = 2  # For a variance.
+_MIN_STRETCH = 1e-9  # Under extreme acceleration, the interval runs to the last replicate.
+_MIN_REPLICATES = 2  # For a variance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Resamples:
         return successes(self.draws)
 
     def term_table(self) -> pd.DataFrame:
-        """One row for each coefficient, with its bias and variance."""
+        """Return the table of coefficients, with their bias and variance."""
         bias, variance = self._bias_and_variance()
         regression, coef = self.regression, self.regression.coef
         bias, variance = np.where(self._unvaried, np.nan, [bias, variance])
@@ -64,12 +64,14 @@ class Resamples:
 
     @property
     def _shrinkage(self) -> float:
-        """Resamples of so many clusters or blocks vary this much less than new data would."""
+        """(G - 1) / G, by which resamples of G clusters or blocks vary less than new data."""
         count = self.units.count
         return 1.0 if self.units.of_rows is None else (count - 1) / count
 
     def _widened(self, bounds: Floats) -> Floats:
-        """Percentiles take the variance as known. With few clusters, t's allowance matters."""
+        """Widen percentile intervals from normal to t, since few clusters leave the variance
+        unsure.
+        """
         if self.units.of_rows is None:
             return bounds
         coef, tail = self.regression.coef, (1 + self.regression.level) / 2
@@ -86,7 +88,7 @@ class Resamples:
         return inflation * shift, inflation * self.used.var(axis=0)
 
     def _bounds(self) -> Floats | None:
-        """None for the normal interval, which the table has already."""
+        """Return the bounds, or None for the normal interval, which the table has already."""
         estimate, level = self.regression.coef, self.regression.level
         if self.scheme.interval == "percentile":
             return percentile(self.used, level)
@@ -99,9 +101,9 @@ class Resamples:
 
 
 def successes(draws: Floats) -> Floats:
-    """The replicates that did not fail. An error if too few are left."""
+    """Return the replicates that did not fail, or raise an error if too few are left."""
     used: Floats = draws[np.isfinite(draws).all(axis=1)]
-    if len(used) < _LEAST_REPLICATES:
+    if len(used) < _MIN_REPLICATES:
         raise RobfitError(
             f"{len(draws) - len(used):,} of {len(draws):,} resamples were singular or failed, as "
             f"happens with rare factor levels or few rows. Use {flag('kind', 'residual')}."
@@ -119,24 +121,24 @@ def percentile(replicates: Floats, level: float) -> Floats:
 
 
 def basic(estimate: Floats, replicates: Floats, level: float) -> Floats:
-    """The percentile interval, reflected about the estimate."""
+    """Return the percentile interval, reflected about the estimate."""
     return 2 * estimate - percentile(replicates, level)[::-1]
 
 
 def bca(estimate: Floats, replicates: Floats, jackknife: Floats, level: float) -> Floats:
-    """Efron's (1987) bias-corrected and accelerated interval."""
+    """Return Efron's (1987) bias-corrected and accelerated interval."""
     count = len(replicates)
     # Ties count half, and half a replicate is kept on each side so that the bias stays finite.
     below = ((replicates < estimate).sum(axis=0) + (replicates <= estimate).sum(axis=0)) / 2
     bias = ndtri(below.clip(0.5, count - 0.5) / count)
     z = bias + ndtri(_tails(level))[:, None]
-    shares = ndtr(bias + z / np.maximum(1 - _acceleration(jackknife) * z, _LEAST_STRETCH))
+    shares = ndtr(bias + z / np.maximum(1 - _acceleration(jackknife) * z, _MIN_STRETCH))
     by_term = [np.quantile(replicates[:, j], shares[:, j]) for j in range(len(estimate))]
     return np.array(by_term).T
 
 
 def _acceleration(jackknife: Floats) -> Floats:
-    """A sixth of the skewness of the sum of the rows' influences."""
+    """Return a sixth of the skewness of the sum of the rows' jackknife influences."""
     influence = jackknife.mean(axis=0) - jackknife
     influence /= np.maximum(np.abs(influence).max(axis=0), TINY)  # Or its cube could overflow.
     cubes, squares = (influence**3).sum(axis=0), (influence**2).sum(axis=0)

@@ -19,17 +19,19 @@ from robfit.workflows.bootstrap.intervals import Resamples, successes
 from robfit.workflows.parallel.runner import Runner
 
 _TITLE = "Resampling"
-_MOST_ACCELERATION_PARTS = 200  # BCa needs only the skew of the jackknife, not a refit per row.
-_MOST_KEPT_VALUES = 100_000_000  # At 8 bytes each, and intervals need copies of them.
+_MAX_ACCELERATION_PARTS = 200  # BCa needs only the skew of the jackknife, not a refit per row.
+_MAX_KEPT_VALUES = 100_000_000  # At 8 bytes each, and intervals need copies of them.
 _FAST_BATCH_VALUES = 100_000
 _FAILURES = (RobfitError, np.linalg.LinAlgError)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class LinearisedFit:
-    """One step of the fit's fixed-point equations, and the correction for taking only one.
+    """The fast and robust bootstrap of Salibian-Barrera and Zamar (2002), for S and MM.
 
-    The S coefficients minimise the scale, so their error does not reach the other equations.
+    A resample takes one step of the fit's fixed-point equations, with a linear correction for
+    taking only one. The S coefficients minimize the scale, so their error does not reach the other
+    equations.
     """
 
     coef: Floats
@@ -47,9 +49,9 @@ class LinearisedFit:
             raise RobfitError(f"{fast} needs a scale above zero, but the fit is exact. {use_pairs}")
         if problem.absorbed is not None:
             raise RobfitError(f"{fast} cannot go with {flag('absorb')}. {use_pairs}")
-        has_a_say = fit.weights > 0  # The other rows may be large enough to overflow.
+        has_weight = fit.weights > 0  # The other rows may be large enough to overflow.
         root = linalg.decompose(problem.x, fit.weights).root
-        x = problem.x @ root * has_a_say[:, None]
+        x = problem.x @ root * has_weight[:, None]
         slopes = equations.psi_prime()
         curvature = linalg.inverse_root(linalg.gram(x, slopes), linalg.BREAD_INFLATION)
         if curvature is None or root.shape[1] < problem.p:
@@ -59,7 +61,7 @@ class LinearisedFit:
         scale_per_rho = fit.scale / equations.scale_equation.derivative(fit.scale)
         return cls(
             coef=fit.coef,
-            sample=Sample(x, fit.residuals * has_a_say),
+            sample=Sample(x, fit.residuals * has_weight),
             weights=fit.weights,
             rho=equations.scale_equation.rho(fit.scale),
             step_correction=step_correction,
@@ -67,7 +69,7 @@ class LinearisedFit:
         )
 
     def refit(self, counts: Floats) -> Floats:
-        """Working coefficients for each row of `counts` (resamples, n); NaN where singular."""
+        """Return working coefficients for each row of `counts` (resamples, n); NaN if singular."""
         moments = self.sample.moments(counts * self.weights)
         excess_rho = counts @ self.rho - self.rho.mean() * counts.sum(axis=1)
         coef: Floats = self.coef + linalg.solve_moments(moments) @ self.step_correction.T
@@ -113,9 +115,10 @@ class _FastRefits:
 
 
 def resample(regression: Regression, scheme: Scheme, runner: Runner) -> Resamples:
+    """Draw and refit all the resamples."""
     problem, spec = regression.problem, regression.spec
     width = problem.scaling.width
-    if scheme.reps is not None and scheme.reps * width > _MOST_KEPT_VALUES:
+    if scheme.reps is not None and scheme.reps * width > _MAX_KEPT_VALUES:
         raise RobfitError(
             f"{scheme.reps:,} resamples of {width:,} coefficients are too many to hold. "
             f"Lower {flag('reps')}: a few thousand are enough."
@@ -147,7 +150,7 @@ def resample(regression: Regression, scheme: Scheme, runner: Runner) -> Resample
         replicates = refit_to_rows(RowDraws(units), scheme.reps)
     jackknife = None
     if scheme.interval == "bca":
-        parts = min(units.count, _MOST_ACCELERATION_PARTS)
+        parts = min(units.count, _MAX_ACCELERATION_PARTS)
         jackknife = successes(refit_to_rows(RowDraws(units, parts), parts))
     return Resamples(regression, scheme, units, regression.without_rounding(replicates), jackknife)
 

@@ -27,7 +27,7 @@ from robfit.design.blocks import BlockEncoder, EncodedBlock
 from robfit.design.labels import labels_at
 from robfit.design.recipe import Recipe
 from robfit.design.rows import Dropped
-from robfit.diagnostics.suspects import MOST_SEARCHED_ROWS
+from robfit.diagnostics.suspects import MAX_SEARCHED_ROWS
 from robfit.inference.r_squared import SquareSums, explained_share
 from robfit.inference.uncertainty import Uncertainty, uncertainty_from
 from robfit.inference.wald import Hypothesis
@@ -258,7 +258,7 @@ class _ClosingPass:
         if self.worst_from is not None:
             sizes = np.nan_to_num(assessed.sizes)
             is_bad, factors = sizes >= self.worst_from, self.assessor.encoder.factors
-            worst = Picks.of(table, block.rows[is_bad], -sizes[is_bad], MOST_SEARCHED_ROWS, factors)
+            worst = Picks.of(table, block.rows[is_bad], -sizes[is_bad], MAX_SEARCHED_ROWS, factors)
         deviations = (problem.target - self.target_median) / problem.row_units
         in_order = table.numbering.numbers(first).astype(float)
         return _ClosingSums(
@@ -295,7 +295,7 @@ def _size_of_the_worst(assessor: BlockAssessor, sample: ModelDesign, n: int) -> 
     """Estimate, from the sample, a residual size that enough of the n rows will reach."""
     problem = sample.problem.with_leverage_from(assessor.root)
     assessed = assessor.model.assess(ModelRows.of_fitted(problem, sample.observed), assessor.cutoff)
-    count = max(_WORST_MARGIN * MOST_SEARCHED_ROWS * problem.n // n, _MIN_WORST_IN_SAMPLE)
+    count = max(_WORST_MARGIN * MAX_SEARCHED_ROWS * problem.n // n, _MIN_WORST_IN_SAMPLE)
     return order_statistic(np.nan_to_num(assessed.sizes), max(problem.n - count, 0))
 
 

@@ -15,7 +15,7 @@ from robfit.design.labels import labels_at
 from robfit.diagnostics.distances import PredictorMetric
 from robfit.diagnostics.rows import Diagnostics, LeverageScale, RowMeasures, tabulate
 from robfit.diagnostics.suspects import (
-    MOST_SEARCHED_ROWS,
+    MAX_SEARCHED_ROWS,
     Suspect,
     Suspects,
     suspects_in_fitted_rows,
@@ -146,7 +146,7 @@ class _BlockPredictor:
         shown = [
             Picks.of(table, first, numbers[first], _FIRST_ROWS, self.factors),
             Picks.of(table, flagged, numbers[flagged], _FIRST_ROWS, self.factors),
-            Picks.of(table, flagged, -sizes, MOST_SEARCHED_ROWS, self.factors),
+            Picks.of(table, flagged, -sizes, MAX_SEARCHED_ROWS, self.factors),
         ]
         own = [one for one in predicted.notices if one.code in _ABOUT_SOME_ROWS]
         notices = MergedNotices.of(own, f"rows {numbers[0]:,.0f} to {numbers[-1]:,.0f}")

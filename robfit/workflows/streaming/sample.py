@@ -1,4 +1,4 @@
-"""A bounded number of rows, kept from among many blocks."""
+"""A random sample of a stream's rows, and other bounded sets of rows that add up over blocks."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from robfit.data.table import Table, holds_numbers
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Picks:
-    """In the order of the input. Adding two keeps the `most` of them with the lowest keys."""
+    """Some rows, in the order of the input. Adding two keeps the `most` with the lowest keys."""
 
     cells: pd.DataFrame
     places: Ints
@@ -29,7 +29,9 @@ class Picks:
         most: int | None = None,
         as_text: Collection[int] = (),
     ) -> "Picks":
-        """The columns at `as_text` are kept as they were written, since a code may start with 0."""
+        """Pick these rows. Columns `as_text` stay as they were written, since a code may start with
+        0.
+        """
         if most is not None:
             lowest = lowest_keys(keys, most)
             rows, keys = rows[lowest], keys[lowest]
@@ -53,7 +55,7 @@ class Picks:
 
 
 def lowest_keys(keys: Floats, most: int) -> Ints:
-    """Their places, in order."""
+    """Return the places of the `most` lowest keys, in order."""
     if len(keys) <= most:
         return np.arange(len(keys))
     return np.sort(np.argpartition(keys, most)[:most])
@@ -62,7 +64,7 @@ def lowest_keys(keys: Floats, most: int) -> Ints:
 SAMPLED_ROWS = 50_000
 ROWS_PER_LEVEL = 50
 _SAMPLED_CELLS = 4_000_000  # A wide table gets fewer rows...
-_LEAST_ROWS_PER_COLUMN = 5  # ...but not under this.
+_MIN_ROWS_PER_COLUMN = 5  # ...but not under this.
 _MARGIN = 3  # On the estimate of how many rows there are.
 
 
@@ -81,7 +83,7 @@ class Sampler:
     @classmethod
     def of(cls, first: Table, least_rows: float, factors: frozenset[int]) -> "Sampler":
         width = len(first.names)
-        size = min(max(_SAMPLED_CELLS // width, _LEAST_ROWS_PER_COLUMN * width), SAMPLED_ROWS)
+        size = min(max(_SAMPLED_CELLS // width, _MIN_ROWS_PER_COLUMN * width), SAMPLED_ROWS)
         return cls(
             size, _MARGIN * size / max(least_rows, 1), factors, first.options.max_columns + 1
         )
@@ -95,7 +97,7 @@ class Sampler:
         return picks.take(self._chosen(picks.cells, picks.keys))
 
     def for_columns(self, picks: Picks, places: Sequence[int]) -> Picks:
-        """Without the rows that were kept only for the sake of other columns."""
+        """Drop the rows that were kept only for the sake of other columns."""
         return picks.take(self._chosen(picks.cells[list(places)], picks.keys))
 
     def _chosen(self, cells: pd.DataFrame, keys: Floats) -> Ints:

@@ -26,7 +26,7 @@ from robfit.workflows.streaming.sample import ROWS_PER_LEVEL, Picks
 from robfit.workflows.streaming.stream import Surveyed
 
 _FAIR_SHARE = 0.98  # Of the sample. If it needs so much, the rest is too few rows to matter.
-_MOST_ROUNDS = 4  # A tie that the added rows break may show another.
+_MAX_ROUNDS = 4  # A tie that the added rows break may show another.
 
 
 class SampleDesign(NamedTuple):
@@ -35,7 +35,10 @@ class SampleDesign(NamedTuple):
 
 
 def sample_design(surveyed: Surveyed, invocation: Invocation) -> SampleDesign:
-    """A column that is seldom not 0 may be constant in a random sample, or rest on a few rows."""
+    """Build the sample's design, adding rows for any column that is seldom not 0.
+
+    In a random sample, such a column would be constant or rest on a few rows.
+    """
     stream, sampler, sample = surveyed
     transform, signs = invocation.model.transform, None
 
@@ -59,7 +62,7 @@ def sample_design(surveyed: Surveyed, invocation: Invocation) -> SampleDesign:
             if other.encoder.places == encoder.places:
                 sample, (design, encoder) = fairer, other
     thin = _thin_columns(design)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         if design.aliases is None and not len(thin):
             break
         wanted = _Wanted(encoder, design.aliases, thin, sampler.factors, invocation.seed)
@@ -86,7 +89,7 @@ class _SignsPass:
 
 
 def _thin_columns(design: Design) -> Ints:
-    """The sample has its share of each level of a factor already."""
+    """Return the columns that are not 0 in only a few rows. Factors have their share already."""
     recipe, thin = design.recipe, []
     for level in design.problem.factor_levels:
         column = recipe.columns[level.columns[0]]
@@ -103,6 +106,8 @@ class _RareRows(Sums):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Wanted:
+    """A pass that picks rows in which a thin column is not 0, or an aliased one is not aliased."""
+
     encoder: BlockEncoder
     aliases: Aliases | None
     thin: Ints
@@ -119,7 +124,7 @@ class _Wanted:
         return _RareRows(picks)
 
     def _marks(self, usable: EncodedBlock) -> Bools:
-        """(rows, columns): where a thin one is not 0, or a dropped one departs from the others."""
+        """Return those rows as a mask (rows, columns)."""
         problem, aliases = usable.problem, self.aliases
         marks: Bools = problem.columns(self.thin) != 0
         if aliases is None:

@@ -1,4 +1,4 @@
-"""Passes over all the blocks of an input, here or on a cluster."""
+"""Passes over an input's blocks, here or on a cluster. The first counts and samples the rows."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,58 +22,60 @@ Summed = TypeVar("Summed")  # Anything that adds up.
 
 @dataclass(frozen=True, slots=True, eq=False)
 class _Pass(Generic[Summed]):
-    """A worker gets this, reads its own blocks, and returns only their sum."""
+    """The task for a worker, which reads its own blocks and returns only their sum."""
 
-    stretches: tuple[CountedSegment, ...]
+    segments: tuple[CountedSegment, ...]
     columns: Table
     places: Sequence[int] | None
     measure: Callable[[Table], Summed]
 
     def __call__(self, numbers: range) -> Summed:
-        stretches = (self.stretches[number] for number in numbers)
-        tables = (table for one in stretches for table in one.tables(self.columns, self.places))
+        segments = (self.segments[number] for number in numbers)
+        tables = (table for one in segments for table in one.tables(self.columns, self.places))
         return reduce(add, map(self.measure, tables))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Stream:
+    """An input whose blocks have been found and counted."""
+
     files: BlockedInput
     columns: Table  # Without rows.
-    stretches: tuple[CountedSegment, ...]
+    segments: tuple[CountedSegment, ...]
     notices: tuple[Notice, ...]  # About reading them.
     runner: Runner
 
     @property
     def n(self) -> int:
-        return self.stretches[-1].rows.stop
+        return self.segments[-1].rows.stop
 
     def sweep(
         self, title: str, measure: Callable[[Table], Summed], places: Sequence[int] | None = None
     ) -> Summed:
-        """The sum over the blocks, in order. Only the columns at `places` need be read."""
-        task = _Pass(self.stretches, self.columns, places, measure)
+        """Return the sum of `measure` over the blocks, in order. Only `places` need be read."""
+        task = _Pass(self.segments, self.columns, places, measure)
         with unchanging(self.files):
-            total: Summed = reduce(add, each_piece(self.runner, title, task, len(self.stretches)))
+            total: Summed = reduce(add, map_segments(self.runner, title, task, len(self.segments)))
             return total
 
     def tables(self, title: str, places: Sequence[int] | None = None) -> Iterator[Table]:
-        """Read here and in order, as output with a line for each row needs them."""
+        """Yield the blocks, read here and in order, as output with a line for each row needs."""
         with unchanging(self.files):
-            for stretch in self.stretches:
-                for table in stretch.tables(self.columns, places):
-                    show_progress(title, stretch.rows.start, self.n)
+            for segment in self.segments:
+                for table in segment.tables(self.columns, places):
+                    show_progress(title, segment.rows.start, self.n)
                     yield table
 
     def table_of(self, picks: Picks) -> Table:
-        numbering = replace(self.stretches[0].numbering, places=picks.places)
+        numbering = replace(self.segments[0].numbering, places=picks.places)
         return replace(self.columns, frame=picks.cells, numbering=numbering)
 
     def without_workers(self) -> "Stream":
-        """For a result to keep."""
+        """Return the stream for a result to keep, which must not hold a cluster's address."""
         return replace(self, runner=Runner(None, None, None))
 
 
-def each_piece(
+def map_segments(
     runner: Runner, title: str, task: Callable[[range], Any], count: int
 ) -> Iterator[Any]:
     return runner.map_batches(title, task, count, run_locally=in_threads)
@@ -81,7 +83,7 @@ def each_piece(
 
 @contextmanager
 def unchanging(files: BlockedInput) -> Iterator[None]:
-    """A change is also the likeliest cause of any error."""
+    """Check that the files do not change. A change is also the likeliest cause of any error."""
     files.check_unchanged()
     try:
         yield
@@ -107,14 +109,14 @@ class Surveyed(NamedTuple):
 
 class _Counted(NamedTuple):
     part: int
-    piece: Segment
+    segment: Segment
     rows: int
 
 
 class _Seen(NamedTuple):
     counted: list[_Counted]
     sample: Picks | None  # Its places are within the piece.
-    remarks: MergedNotices
+    merged: MergedNotices
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -126,18 +128,18 @@ class _Survey:
 
     def __call__(self, numbers: range) -> _Seen:
         (number,) = numbers
-        part, piece = self.files.segments[number]
+        part, segment = self.files.segments[number]
         name, rng = self.files.part_name(part), replicate_rng(self.seed, number)
-        counted, sample, remarks, rows = [], None, MergedNotices(), 0
+        counted, sample, merged, rows = [], None, MergedNotices(), 0
         with reading_part(name):
-            for table, alone in piece.blocks():
+            for table, alone in segment.blocks():
                 numbering = RowNumbering(range(rows, rows + table.n))
                 table = replace(align_columns(table, self.columns), numbering=numbering)
                 sample = _merged(self.sampler, sample, self.sampler.of_block(table, rng))
-                remarks += MergedNotices.of(table.notices, name and quoted(name))
+                merged += MergedNotices.of(table.notices, name and quoted(name))
                 rows += table.n
                 counted += [] if alone is None else [_Counted(part, alone, table.n)]
-        return _Seen(counted or ([_Counted(part, piece, rows)] if rows else []), sample, remarks)
+        return _Seen(counted or ([_Counted(part, segment, rows)] if rows else []), sample, merged)
 
 
 def _merged(sampler: Sampler, so_far: Picks | None, more: Picks) -> Picks:
@@ -153,37 +155,37 @@ def survey(
     runner: Runner,
     seed: int,
 ) -> Surveyed:
-    """`factors` name the columns that were declared categorical."""
+    """Make the first pass. `factors` name the columns that were declared categorical."""
     files = BlockedInput.of(data, options, hints)
     with unchanging(files):
         columns = _columns(files)
-        least_rows = sum(piece.estimated_rows() for _, piece in files.segments)
+        least_rows = sum(segment.estimated_rows() for _, segment in files.segments)
         sampler = Sampler.of(columns, least_rows, frozenset(columns.find_all(factors)))
         counted: list[_Counted] = []
-        sample, remarks, rows = None, MergedNotices(), 0
+        sample, merged, rows = None, MergedNotices(), 0
         task = _Survey(files, columns, sampler, seed)
-        for found in each_piece(runner, "Reading", task, len(files.segments)):
+        for found in map_segments(runner, "Reading", task, len(files.segments)):
             if found.sample is not None:
                 sample = _merged(
                     sampler, sample, replace(found.sample, places=found.sample.places + rows)
                 )
             counted += found.counted
-            remarks += found.remarks
+            merged += found.merged
             rows += sum(one.rows for one in found.counted)
     assert sample is not None
     about_parts = [] if files.parts is None else files.parts.notices()
-    notices = (*about_parts, *remarks.notices("place"))
+    notices = (*about_parts, *merged.notices("place"))
     stream = Stream(
-        files, replace(columns, name=files.name), _stretches(files, counted), notices, runner
+        files, replace(columns, name=files.name), _counted_segments(files, counted), notices, runner
     )
     return Surveyed(stream, sampler, sampler.thinned(sample))
 
 
 def _columns(files: BlockedInput) -> Table:
-    """Those of the first block, without its rows."""
-    for part, piece in files.segments:
+    """Return the first block without its rows."""
+    for part, segment in files.segments:
         with reading_part(files.part_name(part)):
-            for table, _ in piece.blocks():
+            for table, _ in segment.blocks():
                 empty = table.frame.iloc[:0].copy()
                 return replace(
                     table, frame=empty, notices=(), lines=None, read_text=None, origin=files.origin
@@ -191,7 +193,7 @@ def _columns(files: BlockedInput) -> Table:
     raise no_rows_error(files.name)
 
 
-def _stretches(files: BlockedInput, counted: list[_Counted]) -> tuple[CountedSegment, ...]:
+def _counted_segments(files: BlockedInput, counted: list[_Counted]) -> tuple[CountedSegment, ...]:
     starts: dict[str, int] = {}
     ranges, rows = [], 0
     for one in counted:
@@ -202,6 +204,6 @@ def _stretches(files: BlockedInput, counted: list[_Counted]) -> tuple[CountedSeg
     if files.parts is not None:
         numbering = RowNumbering(None, tuple(starts), tuple(starts.values()))
     return tuple(
-        CountedSegment(one.piece, files.part_name(one.part), numbering, own)
+        CountedSegment(one.segment, files.part_name(one.part), numbering, own)
         for one, own in zip(counted, ranges, strict=True)
     )
