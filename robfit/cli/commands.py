@@ -7,8 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from robfit.cli.completion import complete_datasets, complete_methods, complete_studies
-from robfit.cli.flags import DataArgument, Typed, command, refuse_beside_stream
+from robfit.cli.flags import (
+    DataArgument,
+    Typed,
+    command,
+    complete_datasets,
+    complete_methods,
+    complete_studies,
+    refuse_beside_stream,
+)
 from robfit.cli.gate import Gate
 from robfit.cli.streams import say
 from robfit.messages import Notice, RobfitError, for_shell, note, plural, warning

@@ -3,6 +3,7 @@
 Values stay text here: the library checks them, so the shell and Python get the same errors.
 """
 
+import glob
 import inspect
 import sys
 from collections.abc import Callable, Iterable, Sequence
@@ -11,7 +12,6 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from robfit.cli.completion import complete_data, complete_methods, complete_mixture_methods
 from robfit.cli.progress import showing_progress
 from robfit.cli.streams import is_terminal, say
 from robfit.messages import RobfitError, announcing_waits_to, for_shell
@@ -19,6 +19,37 @@ from robfit.options import analysis, methods, model, reading, resampling, shell
 from robfit.options.commands import GROUPS
 from robfit.options.declaration import Option, options_of
 from robfit.options.kinds import Choice, FileName, Function, Switch
+
+
+def complete_methods(incomplete: str) -> list[str]:
+    """Offer the methods' names, also as the last item of a list."""
+    from robfit.core.methods.registry import METHODS
+
+    earlier, comma, _ = incomplete.rpartition(",")
+    return [earlier + comma + name for name in METHODS]
+
+
+def complete_mixture_methods(incomplete: str) -> list[str]:
+    from robfit.core.mixtures.registry import MIXTURE_METHODS
+
+    return list(MIXTURE_METHODS)
+
+
+def complete_datasets(incomplete: str) -> list[str]:
+    from robfit.data.datasets import catalogue
+
+    return list(catalogue())
+
+
+def complete_data(incomplete: str) -> list[str]:
+    return complete_datasets(incomplete) + sorted(glob.glob(glob.escape(incomplete) + "*"))
+
+
+def complete_studies(incomplete: str) -> list[str]:
+    from robfit.workflows.simulation.studies import STUDIES
+
+    return [*STUDIES, *complete_data(incomplete)]
+
 
 # What the user typed, by the options' names. A command gets the library's `keywords` apart from
 # the command line's own `flags`.

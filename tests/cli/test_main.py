@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from robfit import api
-from robfit.cli import completion
+from robfit.cli import flags
 from robfit.cli.app import COMMANDS
 
 
@@ -102,10 +102,10 @@ def test_running_out_of_memory_is_no_bug(cli, monkeypatch):
 @pytest.mark.parametrize(
     ("complete", "typed", "offer"),
     [
-        (completion.complete_methods, "ols,h", "ols,huber"),
-        (completion.complete_mixture_methods, "", "mixt"),
-        (completion.complete_data, "da", "data.csv"),
-        (completion.complete_studies, "", "magnified"),
+        (flags.complete_methods, "ols,h", "ols,huber"),
+        (flags.complete_mixture_methods, "", "mixt"),
+        (flags.complete_data, "da", "data.csv"),
+        (flags.complete_studies, "", "magnified"),
     ],
 )
 def test_what_completion_offers(cli, complete, typed, offer):
