@@ -64,7 +64,7 @@ class Segment(ABC):
         """What copies the segment's whole file without some rows, a block at a time."""
 
 
-BLOCK_BYTES = 8_000_000
+BLOCK_BYTES = 8_000_000  # The size of a block of text. With `BLOCK_CELLS`, it bounds the memory.
 _SAMPLED_BYTES = 256 * 1024
 
 
@@ -173,7 +173,7 @@ def _end_of_last_row(content: bytes) -> int:
     return int(outside[-1] if is_near_the_end else last_break) + 1
 
 
-BLOCK_CELLS = 600_000
+BLOCK_CELLS = 600_000  # The size of a block of Parquet.
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ from robfit.data.numbers import (
 from robfit.data.table import Table, holds_numbers
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
-_SAMPLED_CELLS = 2000
+_SAMPLED_CELLS = 2000  # A column's kind is inferred from this many cells.
 
 
 class Cells:

@@ -25,7 +25,7 @@ from robfit.data.limits import check_size, enforce_limits
 from robfit.messages import LONG_PATH, RobfitError, either, listing, quoted, suggestion
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
-SIGNATURE_BYTES = 512
+SIGNATURE_BYTES = 512  # Enough to include a tar header, the longest signature.
 # Opens the content of a compressed stream or an archive as another stream.
 Unpacker = Callable[[IO[bytes]], object]
 

@@ -27,7 +27,7 @@ from robfit.messages import (
 )
 from robfit.options.reading import ReadOptions
 
-_BYTES_PER_CELL = 8
+_BYTES_PER_CELL = 8  # In memory, however well the file packs it.
 _ValueLabels = Mapping[Any, str]
 
 

@@ -135,7 +135,7 @@ def _fill_merged_range(rows: list[list[Cell]], first: _Corner, last: _Corner) ->
         row[left:end] = [value] * (end - left)
 
 
-_MIN_ROWS_OF_NUMBERS = 2
+_MIN_ROWS_OF_NUMBERS = 2  # A sheet with fewer is probably a cover or a list of notes.
 _LARGEST_EXACT_INTEGER = 2**53
 _THOUSANDS_DIGITS = 3
 

@@ -13,7 +13,7 @@ from robfit.data.text.layout import SHOWN_CHARACTERS, Layout
 from robfit.data.text.records import Record, starts_like_comment
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
-_MAX_FOOTER_LINES = 500
+_MAX_FOOTER_LINES = 500  # More lines than this are treated as rows.
 _MIN_SENTENCE_WORDS = 8  # A row's name has fewer.
 _ODD_START = re.compile(r"[#%!`]|//|[-=+:]{2}")  # Perhaps a comment, a fence or a ruled line.
 _WORD = re.compile(r"\W*[^\W\d]{4,}\W*")  # Shorter ones may be units.
@@ -200,9 +200,9 @@ _TOTALS_LABEL = re.compile(
     r"|insgesamt|average|avg|mean|median|итого|всего|合計|合计|总计|합계)(\W*| .{0,20})",
     re.IGNORECASE,
 )
-_MAX_TOTALS_ROWS = 4
+_MAX_TOTALS_ROWS = 4  # Such as a subtotal, a total, a mean and a median.
 _MIN_ROWS_LEFT = 2
-_ROWS_SEARCHED_FOR_LABELS = 1000
+_ROWS_SEARCHED_FOR_LABELS = 1000  # For the same label higher up, which makes it a level.
 _MIN_SUMMED_VALUES = 5  # With fewer, a row could equal their sum by chance.
 _SUM_TOLERANCE = 1e-3  # Relative. Totals are often computed before the cells are rounded.
 

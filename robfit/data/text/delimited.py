@@ -36,7 +36,7 @@ from robfit.options.reading import ReadOptions
 _MAX_HEAD_CHARACTERS = 500_000  # The head of a very wide file stops here...
 _MIN_HEAD_LINES = 6  # ...once it has this many lines.
 _USUAL_HEAD_LINES = 250  # More are read only if these may all be preamble.
-_MAX_HEAD_COMMENTS = 20_000
+_MAX_HEAD_COMMENTS = 20_000  # Further comments count towards the head's length.
 _SMALL_FILE_BYTES = 200_000  # Up to this size, cleaning the records takes negligible time.
 _SAMPLED_BYTES = 256 * 1024
 _EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)

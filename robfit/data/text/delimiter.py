@@ -21,6 +21,8 @@ from robfit.data.text.shape import table_width
 
 _DELIMITERS = (",", ";", "\t", "|", ANY_SPACES, WIDE_SPACES)  # A tie goes to the earlier.
 _NO_DELIMITER = "\x1f"  # No text holds it, so each line is one cell.
+# A long head is judged by its first lines, by a window of lines that is likely to be the table, and
+# by the lines above that window, which may hold its header.
 _FIRST_LINES = 15
 _WINDOW_LINES = 40
 _LINES_ABOVE_WINDOW = 5

@@ -16,7 +16,7 @@ from robfit.data.source import Source
 from robfit.messages import Notice, RobfitError, flag, note, quoted
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
-_MIN_BYTES_FOR_THREADS = 10_000_000
+_MIN_BYTES_FOR_THREADS = 10_000_000  # A smaller file is scanned in one thread.
 _MAX_THREADS = 4
 _BLOCK_BYTES = 512 * 1024
 
@@ -125,7 +125,7 @@ _CODE_PAGES = (
     *(_WESTERN, "cp1250", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1254"),
     *("cp1255", "cp1256", "cp1257", "koi8_r", "cp850", "mac_roman"),
 )
-_HEAD_BYTES = 64 * 1024
+_HEAD_BYTES = 64 * 1024  # Wanted names and signs of a binary file are sought in these.
 # Shares of the first bytes, for telling UTF-16 and binary files from other text.
 _COMMON_SHARE = 0.25
 _RARE_SHARE = 0.02

@@ -31,7 +31,7 @@ from robfit.messages import (
 from robfit.options.reading import ReadOptions
 
 _ROW_NAMES_SHARE = 0.9  # Row names need more than this share of rows to have the table's width.
-_SAMPLED_ROWS = 100
+_SAMPLED_ROWS = 100  # A candidate for the header is compared with this many rows.
 _MAX_TAG_WORDS = 2  # Words, as in "Column names:".
 _MIN_SERIES_LENGTH = 3  # Any two numbers are evenly spaced.
 _STEP_DECIMALS = 9  # Steps are rounded to this before they are compared.
@@ -46,9 +46,7 @@ class HeaderSearch:
     shape: Shape
     rows: Sequence[Record]
     wanted: Sequence[str]
-    is_space_delimited: (
-        bool  # Where spaces separate cells, any sentence can have the table's width.
-    )
+    is_space_delimited: bool  # If so, any sentence can happen to have the table's width.
 
     def find_header(self, above: Sequence[Record]) -> int | None:
         """Return the header's position among the records above the block, or None."""
@@ -116,6 +114,7 @@ class HeaderSearch:
         return self._distinct_names(upper) >= self._distinct_names(lower)
 
     def _distinct_names(self, record: Record) -> int:
+        """Count a record's distinct names. A record of only units has none."""
         names = {name for name in self.names(record) if is_year(name) or not is_number(name)} - {""}
         is_all_units = all(map(is_unit, names))
         return 0 if is_all_units else len(names)
@@ -469,6 +468,7 @@ class _LayoutFinder:
         )
 
     def _belongs_to_header(self, position: int, header: int) -> bool:
+        """Return whether a record under the header holds units, tags or years, and not data."""
         shape = self._shape
         if self._start is None or position > self._start or position == len(self._records) - 1:
             return False

@@ -16,7 +16,7 @@ WIDE_SPACES = "  "  # With this one, a cell may contain single spaces.
 
 Gaps = tuple[tuple[int, int], ...]  # The ranges of spaces between columns of fixed width.
 
-SAMPLED_CELLS_PER_RECORD = 40
+SAMPLED_CELLS_PER_RECORD = 40  # Enough to judge a record by, however wide the table is.
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _DECORATION = re.compile(r"[-=+|:_ ]*(---|===)[-=+|:_ ]*|```\w*")
 _DECORATION_STARTS = "-=+:`"

@@ -24,7 +24,7 @@ from robfit.data.text.records import (
     count_wanted_names,
 )
 
-_SAMPLED_CELLS = 800
+_SAMPLED_CELLS = 800  # The columns' types are inferred from about this many cells.
 _MIN_SAMPLED_ROWS = 5
 _KEY_VALUE_CELLS = 2  # A key and its value.
 _UNIT = re.compile(

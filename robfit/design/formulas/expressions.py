@@ -77,7 +77,7 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Lt: np.less,
     ast.LtE: np.less_equal,
 }
-_MAX_NODES = 200
+_MAX_NODES = 200  # This bounds the recursion over an expression's syntax tree.
 _MAX_BASIS_COLUMNS = 100
 _MAX_CONSTANT = 1e300  # A longer whole number would not fit in a float.
 _TRIAL_ROWS = 2  # Enough rows to count the columns that a stored transform makes.

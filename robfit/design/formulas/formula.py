@@ -14,6 +14,7 @@ from robfit.messages import Notice, RobfitError, listing, quoted, warning
 _OPERATORS = (("*", "/"), ("%in%",), (":",))  # The loosest first.
 _POWERS = ("^", "**")
 _CLOSERS = {"(": ")", "{": "}"}
+# These limits are far beyond any real model. They bound the parser's time and recursion.
 _MAX_ORDER = 100
 _MAX_BRACKET_DEPTH = 20
 _MAX_PRODUCTS_IN_A_ROW = 30

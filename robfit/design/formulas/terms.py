@@ -7,7 +7,7 @@ from itertools import chain
 from robfit.design.formulas.expressions import Expression
 from robfit.messages import Notice, RobfitError, quoted, warning
 
-_MAX_TERMS = 20_000
+_MAX_TERMS = 20_000  # A short formula such as a*b*c*... could otherwise fill memory.
 _MAX_PRODUCTS = 500_000  # Before those that repeat are merged.
 
 

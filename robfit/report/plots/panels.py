@@ -220,8 +220,8 @@ def _shared_legend(figure: Figure, panels: Sequence[Axes]) -> None:
         figure.legend(handles, labels, loc="outside lower center", ncols=_LEGEND_COLUMNS)
 
 
-MAX_LABEL_CANDIDATES = 40
-_MAX_POINTS = 2500
+MAX_LABEL_CANDIDATES = 40  # More than are shown, since many find no room.
+_MAX_POINTS = 2500  # Of each kind. More would only slow the drawing and swell the file.
 _MANY_ROWS = 1000
 _LARGE_MARKER = 16  # Marker sizes are areas, in square points.
 _SMALL_MARKER = 5

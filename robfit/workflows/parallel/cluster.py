@@ -18,7 +18,7 @@ distributed = import_extra("distributed", "cluster", flag("scheduler"))
 
 _CONNECT_SECONDS = 5
 _FETCH_SECONDS = 5
-_WORKERLESS_SECONDS = 15
+_WORKERLESS_SECONDS = 15  # Time for a lost worker to be replaced, before the run gives up.
 _POLL_SECONDS = 0.1
 _MAX_BUNDLES = 200  # Enough to share out evenly; each costs the scheduler a little.
 _MAX_CAUSE_LENGTH = 100

@@ -121,7 +121,7 @@ def _ignoring_interrupts() -> Iterator[None]:
 
 
 _DEFAULT_MAX_THREADS = 4  # Each holds a block, so this bounds the memory on any machine.
-_QUEUED_PER_THREAD = 2
+_QUEUED_PER_THREAD = 2  # So that no thread waits, yet few results pile up.
 
 
 def in_threads(task: Task[Done], batches: list[range], jobs: int | None) -> Finished[Done]:
