@@ -149,16 +149,16 @@ def test_own_weights_shape_the_noise():
 
 
 class FixedDraws:
-    """A generator that gives each distribution's mean plus one standard deviation, or its top.
+    """A generator that gives each distribution's mean plus two standard deviations, or its top.
 
     It contaminates the first rows, and chooses the last item of any list.
     """
 
     def normal(self, mean=0, sd=1, size=None):
-        return np.full(size, float(mean + sd))
+        return np.full(size, float(mean + 2 * sd))
 
     def standard_normal(self, size):
-        return np.ones(size)
+        return self.normal(size=size)
 
     def uniform(self, low, high, size):
         return np.full(size, float(high))
@@ -182,11 +182,11 @@ def fixed_draw(study, **cell):
 @pytest.mark.parametrize(
     ("study", "cell", "clean", "contaminated"),
     [
-        ("heavy-tails", {"contamination": 0.1}, 2 + 4 * 2 + 1, 10 + 50**0.5),
-        ("magnified", {"contamination": 0.1, "direction": "y"}, 1 + 3 + 3 + 1, 800),
-        ("contaminated-normal", {"contamination": 0.1, "coefficients": 3}, 2.38, 1.38 + 4),
+        ("heavy-tails", {"contamination": 0.1}, 2 + 4 * 3 + 2, 14 + 2 * 50**0.5),
+        ("magnified", {"contamination": 0.1, "direction": "y"}, 1 + 6 + 6 + 2, 1500),
+        ("contaminated-normal", {"contamination": 0.1, "coefficients": 3}, 1.24 + 2, 1.24 + 8),
         # The line is 1 + 3 x1 + x2, sigma is 2, and outliers have x = 2 and a shift of 13.
-        ("mixture", {"example": 1, "scenario": 4}, 5 + 2, 9 + 2 * 14),
+        ("mixture", {"example": 1, "scenario": 4}, 9 + 2 * 2, 9 + 2 * 15),
     ],
 )
 def test_the_target_follows_the_published_formula(study, cell, clean, contaminated):
@@ -196,7 +196,7 @@ def test_the_target_follows_the_published_formula(study, cell, clean, contaminat
 
 def test_perturbation_shifts_the_target_after_computing_it():
     draw = fixed_draw(STUDIES["perturbation"], n=40, magnitude="small", contamination=0.05)
-    shifts = draw.target - (80.05 + perturbation_design() @ [-16, 12, -2])
+    shifts = draw.target - (80.1 + perturbation_design() @ [-16, 12, -2])
     assert shifts == pytest.approx([10] * 2 + [0] * 38, abs=1e-9)
 
 
@@ -220,7 +220,7 @@ def test_own_data_get_errors_at_their_scale_and_outliers_far_away(own_study):
     study, data, fit = own_study
     draw = fixed_draw(study, n=40, direction="xy", contamination=0.05)
     distances = np.r_[12, 12, np.zeros(38)]
-    errors = fit.summary["scale"] * (1 + distances) / np.sqrt(data.w)
+    errors = fit.summary["scale"] * (2 + distances) / np.sqrt(data.w)
     assert draw.target == pytest.approx(fit.rows["fitted"] + errors)
     sd = (data.x1 - data.x1.median()).abs().median() / 0.67449
     assert draw.predictors[:, 0] == pytest.approx(data.x1 + distances * sd, rel=1e-4)
