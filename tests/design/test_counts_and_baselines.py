@@ -71,7 +71,7 @@ def test_the_others_are_measured_from_the_baseline(tmp_path, options, column, le
     [
         ({"baseline": "g=z"}, "Choose from a, b"),
         ({"baseline": "g"}, "a column and a level"),
-        ({"baseline": "k=2"}, "no factor"),
+        ({"baseline": "k=2"}, "not a factor"),
         ({"baseline": ["g=a", "g=c, d"]}, "two levels"),
         ({"formula": "y ~ relevel(g, 'a')", "baseline": "g=c, d"}, "different baselines"),
         ({"formula": "y ~ relevel(factor(k), ref=2)"}, "level in quotes"),

@@ -1,15 +1,14 @@
 """Summaries of made-up studies, whose estimates are known by construction."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
 from helpers import codes
 
 import robfit
-from robfit.workflows.parallel.runner import Runner
-from robfit.workflows.simulation.run import Plan, run_study
-from robfit.workflows.simulation.studies import Draw, Study, outlier_shares, row_counts
+from robfit.workflows.simulation.studies import STUDIES, Draw, Study, outlier_shares, row_counts
 
 
 def study_with_slopes(slopes, **fields):
@@ -37,7 +36,8 @@ def study_with_slopes(slopes, **fields):
 
 
 def run(study, **keywords):
-    return run_study(Plan.of(study, None, 0, keywords), Runner.of({"jobs": 1}))
+    with mock.patch.dict(STUDIES, lines=study):
+        return robfit.simulate("lines", jobs=1, **keywords)
 
 
 def test_the_summaries_and_their_monte_carlo_errors():
