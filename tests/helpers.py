@@ -59,6 +59,12 @@ def panel(units, periods, seed=0, outliers=0.0, two_way=False):
     return frame.assign(period=period) if two_way else frame
 
 
+def inverse_root(matrix):
+    """Return the symmetric inverse square root."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors / np.sqrt(values) @ vectors.T
+
+
 def estimates(result):
     return result.terms["estimate"].to_numpy()
 

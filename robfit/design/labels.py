@@ -12,8 +12,8 @@ from robfit.data.categories import missing_rows
 from robfit.data.columns import Column
 from robfit.data.table import RowNumbering, Table, holds_numbers
 from robfit.messages import (
-    MOST_LABELLED_ROWS,
-    MOST_NAMED_ROWS,
+    MAX_LABELLED_ROWS,
+    MAX_NAMED_ROWS,
     Notice,
     flag,
     named_rows,
@@ -53,13 +53,13 @@ class RowLabels:
 
     def named(self, rows: Ints, count: int | None = None) -> str:
         """Name these rows for a sentence. They may be only the first of `count`."""
-        first = rows[:MOST_LABELLED_ROWS]
+        first = rows[:MAX_LABELLED_ROWS]
         labels = self.of(first).tolist()
         if self.numbering.parts:
             places = zip(*self.numbering.in_parts(first), labels, strict=True)
             labels = [label or f"row {number} of {part}" for part, number, label in places]
         return named_rows(
-            self.numbering.numbers(rows[:MOST_NAMED_ROWS]), labels, count=count or len(rows)
+            self.numbering.numbers(rows[:MAX_NAMED_ROWS]), labels, count=count or len(rows)
         )
 
 

@@ -14,7 +14,7 @@ from robfit.data.table import Table
 from robfit.design.missing_codes import MissingCode, find_codes
 from robfit.design.recipe import InputValues
 from robfit.messages import (
-    MOST_NAMED_ROWS,
+    MAX_NAMED_ROWS,
     Notice,
     RobfitError,
     flag,
@@ -42,14 +42,14 @@ class Dropped:
     def of(
         cls, offered: int, numbers: Ints, by_column: Mapping[str, int] | None = None
     ) -> "Dropped":
-        first = tuple(numbers[:MOST_NAMED_ROWS].tolist())
+        first = tuple(numbers[:MAX_NAMED_ROWS].tolist())
         return cls(offered, len(numbers), first, Counter(by_column))
 
     def __add__(self, later: "Dropped") -> "Dropped":
         return Dropped(
             self.offered + later.offered,
             self.count + later.count,
-            (self.first + later.first)[:MOST_NAMED_ROWS],
+            (self.first + later.first)[:MAX_NAMED_ROWS],
             self.by_column + later.by_column,
         )
 

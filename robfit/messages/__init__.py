@@ -11,8 +11,8 @@ from robfit.messages.progress import (
 from robfit.messages.wording import (
     LONG_PATH,
     MANY_CHOICES,
-    MOST_LABELLED_ROWS,
-    MOST_NAMED_ROWS,
+    MAX_LABELLED_ROWS,
+    MAX_NAMED_ROWS,
     command,
     either,
     escape_for_spreadsheet,
@@ -34,8 +34,8 @@ from robfit.messages.wording import (
 __all__ = [
     "LONG_PATH",
     "MANY_CHOICES",
-    "MOST_LABELLED_ROWS",
-    "MOST_NAMED_ROWS",
+    "MAX_LABELLED_ROWS",
+    "MAX_NAMED_ROWS",
     "Code",
     "MergedNotices",
     "Notice",

@@ -77,8 +77,8 @@ def command(name: str, function: str | None = None) -> str:
 
 LONG_PATH = 200  # Characters of a file's name to show: its end matters most.
 MANY_CHOICES = 24  # Items to show of a list that the user must choose from.
-MOST_NAMED_ROWS = 8
-MOST_LABELLED_ROWS = 4
+MAX_NAMED_ROWS = 8
+MAX_LABELLED_ROWS = 4
 _MAX_LABEL_LENGTH = 30
 _MAX_COMPARED_LENGTH = 200  # The search for a near name costs the square of its length.
 # Control characters, marks that reorder or break lines, and halves of surrogate pairs.
@@ -108,7 +108,7 @@ def listing(
 
 
 def rows_phrase(
-    numbers: Iterable[object], most: int = MOST_NAMED_ROWS, count: int | None = None
+    numbers: Iterable[object], most: int = MAX_NAMED_ROWS, count: int | None = None
 ) -> str:
     rows = list(numbers)
     noun = "row" if len(rows) == 1 else "rows"
@@ -118,13 +118,13 @@ def rows_phrase(
 def named_rows(
     numbers: Iterable[object],
     labels: Sequence[str | None] = (),
-    most: int = MOST_NAMED_ROWS,
+    most: int = MAX_NAMED_ROWS,
     count: int | None = None,
 ) -> str:
     """List row numbers, with the `labels` of the first few. Labels leave room for fewer rows."""
     rows = list(numbers)
     if any(labels):
-        most = min(most, MOST_LABELLED_ROWS)
+        most = min(most, MAX_LABELLED_ROWS)
     for position, label in enumerate(labels[:most]):
         if label:
             short = label if len(label) <= _MAX_LABEL_LENGTH else f"{label[:_MAX_LABEL_LENGTH]}..."

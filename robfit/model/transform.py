@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.core.arrays import Floats, Ints
-from robfit.messages import MOST_NAMED_ROWS, Notice, RobfitError, flag, quoted, rows_phrase, warning
+from robfit.messages import MAX_NAMED_ROWS, Notice, RobfitError, flag, quoted, rows_phrase, warning
 from robfit.options.model import FITTED
 
 POWERS = {"log": 0.0, "sqrt": 0.5, "inverse": -1.0}
@@ -122,7 +122,7 @@ class TargetSigns:
             int(np.count_nonzero(observed < 0)),
             int(np.count_nonzero(observed == 0)),
             float(observed.min(initial=np.inf, where=observed > 0)),
-            tuple(row_numbers[is_undefined][:MOST_NAMED_ROWS].tolist()),
+            tuple(row_numbers[is_undefined][:MAX_NAMED_ROWS].tolist()),
         )
 
     def __add__(self, later: "TargetSigns") -> "TargetSigns":
@@ -132,7 +132,7 @@ class TargetSigns:
             self.negatives + later.negatives,
             self.zeros + later.zeros,
             min(self.least_positive, later.least_positive),
-            (self.first_undefined + later.first_undefined)[:MOST_NAMED_ROWS],
+            (self.first_undefined + later.first_undefined)[:MAX_NAMED_ROWS],
         )
 
     @property

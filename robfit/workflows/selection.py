@@ -117,10 +117,9 @@ def _rfpe_of(whole: Regression, terms: list[Term]) -> float:
 
 
 def _rfpe(whole: Regression, fit: Fit, problem: Problem) -> float:
-    """Return the RFPE of Maronna, Martin and Yohai (2006): mean(rho) + (p / n) mean(psi^2) /
-    mean(psi').
+    """Return the RFPE of Maronna, Martin and Yohai (2006), at the whole model's scale.
 
-    For least squares it is Mallows's Cp, rescaled.
+    It is mean(rho) + (p / n) mean(psi^2) / mean(psi'): for least squares, Mallows's Cp rescaled.
     """
     u = fit.residuals * problem.unit / whole.scale
     share, equations = problem.p / problem.n, whole.fit.equations

@@ -86,6 +86,7 @@ def test_hac_errors_grow_as_a_moving_sum_says(method):
     assert "misfit" not in codes(serial.warnings)
 
 
+@pytest.mark.slow
 def test_a_trend_does_not_hide_the_errors():
     """It takes up most of the slowest wave, which would leave variances a sixth too small."""
     t, rng = np.arange(60.0), np.random.default_rng(0)

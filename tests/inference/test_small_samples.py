@@ -101,6 +101,7 @@ def test_on_many_rows_the_errors_are_the_sandwich(method):
     np.testing.assert_allclose(ours.terms["std_error"], theirs.terms["std_error"], rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["mm", "s"])
 def test_intervals_hold_on_twenty_rows(method):
     """The sandwich covers 90% for mm, and 57% for s."""

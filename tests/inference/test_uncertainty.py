@@ -12,6 +12,7 @@ from robfit.core.methods.spec import MethodSpec
 ERRORS = {name: MethodSpec.of(method).errors for name, method in METHODS.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "options"),
     [

@@ -13,6 +13,7 @@ def test_least_squares_is_rejected(name):
     assert result.tests["p_value"][0] < 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [25, 200])
 def test_least_squares_is_usually_fine_on_clean_data(n):
     verdicts = [

@@ -20,6 +20,8 @@ from robfit.options.methods import MEDIAN
 from robfit.options.resampling import IntervalName, SchemeKeywords, SchemeName
 from robfit.workflows.parallel.local import replicate_rng
 
+_MIN_ONE_MINUS_H = 0.01  # So that a row of high leverage is not scaled up without bound.
+
 
 @dataclass(frozen=True, slots=True)
 class Scheme:
@@ -104,9 +106,6 @@ class Units:
         with np.errstate(all="ignore"):
             leverages = Leverages.of(problem.matrix, np.ones(problem.n), self.of_rows)
         return none if leverages is None else leverages.is_blind(problem.scaling.to_user)
-
-
-_MIN_ONE_MINUS_H = 0.01  # So that a row of high leverage is not scaled up without bound.
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -69,9 +69,7 @@ class Resamples:
         return 1.0 if self.units.of_rows is None else (count - 1) / count
 
     def _widened(self, bounds: Floats) -> Floats:
-        """Widen percentile intervals from normal to t, since few clusters leave the variance
-        unsure.
-        """
+        """Widen the intervals from normal to t, since few clusters leave the variance unsure."""
         if self.units.of_rows is None:
             return bounds
         coef, tail = self.regression.coef, (1 + self.regression.level) / 2

@@ -22,6 +22,7 @@ _TITLE = "Resampling"
 _MAX_ACCELERATION_PARTS = 200  # BCa needs only the skew of the jackknife, not a refit per row.
 _MAX_KEPT_VALUES = 100_000_000  # At 8 bytes each, and intervals need copies of them.
 _FAST_BATCH_VALUES = 100_000
+_SINGULAR = 1e-10  # An eigenvalue, in columns that are orthonormal over the original rows.
 _FAILURES = (RobfitError, np.linalg.LinAlgError)
 
 
@@ -153,6 +154,3 @@ def resample(regression: Regression, scheme: Scheme, runner: Runner) -> Resample
         parts = min(units.count, _MAX_ACCELERATION_PARTS)
         jackknife = successes(refit_to_rows(RowDraws(units, parts), parts))
     return Resamples(regression, scheme, units, regression.without_rounding(replicates), jackknife)
-
-
-_SINGULAR = 1e-10  # An eigenvalue, in columns that are orthonormal over the original rows.

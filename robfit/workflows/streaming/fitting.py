@@ -31,7 +31,7 @@ from robfit.diagnostics.suspects import MAX_SEARCHED_ROWS
 from robfit.inference.r_squared import SquareSums, explained_share
 from robfit.inference.uncertainty import Uncertainty, uncertainty_from
 from robfit.inference.wald import Hypothesis
-from robfit.messages import MOST_NAMED_ROWS, RobfitError, flag, note
+from robfit.messages import MAX_NAMED_ROWS, RobfitError, flag, note
 from robfit.model.fitted import FittedModel, ModelRows, RowAssessment
 from robfit.model.outlier_rule import USUAL_CUTOFF, Cutoff, OutlierRule
 from robfit.model.regression import Estimate, Regression
@@ -254,7 +254,7 @@ class _ClosingPass:
     def __call__(self, table: Table) -> _ClosingSums:
         block, assessed, fit = self.assessor(table)
         problem, flagged = block.problem, block.rows[assessed.flagged]
-        first, worst = flagged[:MOST_NAMED_ROWS], None
+        first, worst = flagged[:MAX_NAMED_ROWS], None
         if self.worst_from is not None:
             sizes = np.nan_to_num(assessed.sizes)
             is_bad, factors = sizes >= self.worst_from, self.assessor.encoder.factors
@@ -267,7 +267,7 @@ class _ClosingPass:
             abs_residuals=Histogram.of(np.abs(fit.residuals), self.residual_guess, 1.0),
             abs_deviations=Histogram.of(np.abs(deviations), self.deviation_guess, 1.0),
             outlier_count=len(flagged),
-            first_outliers=Picks.of(table, first, in_order, MOST_NAMED_ROWS),
+            first_outliers=Picks.of(table, first, in_order, MAX_NAMED_ROWS),
             worst=worst,
         )
 
