@@ -15,7 +15,7 @@ _ALPHA_HINT = "Clean data often have a few such rows: --alpha 0.05 bounds the fa
 
 @dataclass(frozen=True, slots=True)
 class Gate:
-    most: float
+    limit: float
     is_percentage: bool
     as_typed: str
     has_alpha: bool
@@ -32,20 +32,20 @@ class Gate:
                 return cls(0, False, "--fail-on-outliers", has_alpha)
             return None
         is_percentage = text.strip().endswith("%")
-        most = (PERCENTAGE if is_percentage else _ROW_COUNT).parse(text.strip().removesuffix("%"))
-        if most is None:
+        limit = (PERCENTAGE if is_percentage else _ROW_COUNT).parse(text.strip().removesuffix("%"))
+        if limit is None:
             raise RobfitError(
                 f"--max-outliers must be a count (3) or a share (5%), not {quoted(text)}."
             )
         as_typed = f"--max-outliers {text}"
-        if not values["fail_on_outliers"] or most == 0:
-            return cls(most, is_percentage, as_typed, has_alpha)
+        if not values["fail_on_outliers"] or limit == 0:
+            return cls(limit, is_percentage, as_typed, has_alpha)
         message = f"{as_typed} holds, and --fail-on-outliers has no effect beside it."
-        return cls(most, is_percentage, as_typed, has_alpha, (note("option_overruled", message),))
+        return cls(limit, is_percentage, as_typed, has_alpha, (note("option_overruled", message),))
 
     def failure(self, flagged: int, rows: int, *, in_doubt: bool) -> str | None:
         """Return why the gate trips, if it does. `in_doubt` says that the model may be at fault."""
-        allowed = self.most * rows / 100 + _ROUNDING if self.is_percentage else self.most
+        allowed = self.limit * rows / 100 + _ROUNDING if self.is_percentage else self.limit
         if flagged <= allowed:
             return None
         if in_doubt:

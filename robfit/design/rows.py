@@ -235,11 +235,11 @@ def repeated(column: Column | None, rows: Ints, terms: int) -> tuple[Ints, list[
             f"{counts[first]:g} is not a count of rows. Fix it, or use {flag('weights')} for "
             "inverse variances."
         )
-    most = _MAX_COUNTED_VALUES // (terms + _VALUES_FOR_EACH_ROW)
-    if counts.sum() > most:
+    max_total = _MAX_COUNTED_VALUES // (terms + _VALUES_FOR_EACH_ROW)
+    if counts.sum() > max_total:
         raise RobfitError(
             f"The counts in {quoted(column.name)} add up to {counts.sum():,.0f} rows, and at most "
-            f"{most:,.0f} fit in memory. Divide them by a common factor and round them; the "
+            f"{max_total:,.0f} fit in memory. Divide them by a common factor and round them; the "
             "errors then grow by its root."
         )
     notices = []
@@ -279,7 +279,7 @@ def culprits(gaps: Mapping[str, Bools], optional: Mapping[str, int], coefficient
         usable &= ~gaps[name]
     costly = {name: gaps[name][usable] for name in gaps if name in optional}
     gaps_by_row = np.sum(list(costly.values()), axis=0)
-    most_rows = min(n / 2, _MAX_OF_THE_USABLE * np.count_nonzero(usable))
+    max_rows = min(n / 2, _MAX_OF_THE_USABLE * np.count_nonzero(usable))
     names: list[str] = []
     complete = 0
     for name, count in by_gaps(costly).items():
@@ -289,6 +289,6 @@ def culprits(gaps: Mapping[str, Bools], optional: Mapping[str, int], coefficient
         gaps_by_row -= costly[name]
         coefficients -= optional[name]
         complete = int(np.count_nonzero(gaps_by_row == 0))
-        if complete > max(most_rows, coefficients):
+        if complete > max(max_rows, coefficients):
             break
     return Culprits(names, complete)

@@ -149,14 +149,14 @@ def subset_count(n: int, size: int) -> float:
     return math.comb(n, size) if min(size, n - size) <= _SMALL_SUBSET else math.inf
 
 
-def subsets_up_to(n: int, size: int, most: int, rng: np.random.Generator) -> Ints:
+def subsets_up_to(n: int, size: int, limit: int, rng: np.random.Generator) -> Ints:
     """Return every subset if there are at most `most`, and otherwise that many at random."""
-    if subset_count(n, size) <= most:
+    if subset_count(n, size) <= limit:
         every = itertools.chain.from_iterable(itertools.combinations(range(n), size))
         return np.fromiter(every, int).reshape(-1, size)
     if size > _SMALL_SUBSET:
-        return np.array([rng.choice(n, size, replace=False) for _ in range(most)])
-    return random_subsets(n, size, (most,), rng)
+        return np.array([rng.choice(n, size, replace=False) for _ in range(limit)])
+    return random_subsets(n, size, (limit,), rng)
 
 
 def nonsingular_subsets(x: Floats, count: int, rng: np.random.Generator) -> Ints:

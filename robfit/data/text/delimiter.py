@@ -102,10 +102,9 @@ def _sample_lines(lines: list[str]) -> list[str]:
 def _candidate_gaps(lines: Sequence[str]) -> list[Gaps]:
     """Return the gaps that run down all the lines, and those that run down the data rows only."""
     lower = lines[len(lines) // 3 :]
-    least_digits = _ROW_DIGITS_SHARE * median_high(map(_count_digits, lower)) if lower else 0
+    min_digits = _ROW_DIGITS_SHARE * median_high(map(_count_digits, lower)) if lower else 0
     rows, lower_rows = (
-        [line for line in subset if _count_digits(line) >= least_digits]
-        for subset in (lines, lower)
+        [line for line in subset if _count_digits(line) >= min_digits] for subset in (lines, lower)
     )
     width = max((len(line.rstrip()) for line in lower_rows), default=0)
     found = _common_gaps(lines, width), _common_gaps(rows, width) or _common_gaps(lower_rows, width)

@@ -39,7 +39,7 @@ from robfit.model.response import ModelDesign
 from robfit.options.invocation import Invocation
 from robfit.workflows.fitting import FitSettings
 from robfit.workflows.streaming.errors import ErrorSums, StreamErrors, with_efficient_line
-from robfit.workflows.streaming.sample import Picks
+from robfit.workflows.streaming.sample import KeptRows
 from robfit.workflows.streaming.sample_design import sample_design
 from robfit.workflows.streaming.stream import Stream, Surveyed
 
@@ -236,8 +236,8 @@ class _ClosingSums(Sums):
     abs_residuals: Histogram
     abs_deviations: Histogram  # Those of the target from its median.
     outlier_count: int
-    first_outliers: Picks
-    worst: Picks | None
+    first_outliers: KeptRows
+    worst: KeptRows | None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -258,7 +258,9 @@ class _ClosingPass:
         if self.worst_from is not None:
             sizes = np.nan_to_num(assessed.sizes)
             is_bad, factors = sizes >= self.worst_from, self.assessor.encoder.factors
-            worst = Picks.of(table, block.rows[is_bad], -sizes[is_bad], MAX_SEARCHED_ROWS, factors)
+            worst = KeptRows.of(
+                table, block.rows[is_bad], -sizes[is_bad], MAX_SEARCHED_ROWS, factors
+            )
         deviations = (problem.target - self.target_median) / problem.row_units
         in_order = table.numbering.numbers(first).astype(float)
         return _ClosingSums(
@@ -267,7 +269,7 @@ class _ClosingPass:
             abs_residuals=Histogram.of(np.abs(fit.residuals), self.residual_guess, 1.0),
             abs_deviations=Histogram.of(np.abs(deviations), self.deviation_guess, 1.0),
             outlier_count=len(flagged),
-            first_outliers=Picks.of(table, first, in_order, MAX_NAMED_ROWS),
+            first_outliers=KeptRows.of(table, first, in_order, MAX_NAMED_ROWS),
             worst=worst,
         )
 

@@ -31,7 +31,7 @@ from robfit.workflows.prediction import (
     predict_rows,
 )
 from robfit.workflows.streaming.fitting import AssessedBlock, BlockAssessor, StreamedFit
-from robfit.workflows.streaming.sample import Picks
+from robfit.workflows.streaming.sample import KeptRows
 from robfit.workflows.streaming.stream import Stream, Surveyed, unchanging
 
 # These notices name rows, so each block has its own.
@@ -118,7 +118,7 @@ def diagnose_in_blocks(
 class _PredictionSums(Sums):
     counts: PredictionCounts
     notices: MergedNotices
-    shown: list[Picks]  # The first rows, the first flagged ones, and the worst.
+    shown: list[KeptRows]  # The first rows, the first flagged ones, and the worst.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -144,9 +144,9 @@ class _BlockPredictor:
         flagged, first = np.flatnonzero(predicted.outliers), np.arange(min(_FIRST_ROWS, table.n))
         sizes = predicted.table["residual"].abs().to_numpy()[flagged]
         shown = [
-            Picks.of(table, first, numbers[first], _FIRST_ROWS, self.factors),
-            Picks.of(table, flagged, numbers[flagged], _FIRST_ROWS, self.factors),
-            Picks.of(table, flagged, -sizes, MAX_SEARCHED_ROWS, self.factors),
+            KeptRows.of(table, first, numbers[first], _FIRST_ROWS, self.factors),
+            KeptRows.of(table, flagged, numbers[flagged], _FIRST_ROWS, self.factors),
+            KeptRows.of(table, flagged, -sizes, MAX_SEARCHED_ROWS, self.factors),
         ]
         own = [one for one in predicted.notices if one.code in _ABOUT_SOME_ROWS]
         notices = MergedNotices.of(own, f"rows {numbers[0]:,.0f} to {numbers[-1]:,.0f}")
@@ -177,8 +177,8 @@ def predict_in_blocks(
     label = sample.labels(settings.label).place
     predictor = _BlockPredictor(saved, settings, label, stream.n, sample.factors)
     sums = stream.sweep("Predicting", predictor.sums)
-    picks = reduce(add, (replace(one, most=None) for one in sums.shown))
-    shown = predictor.predict(stream.table_of(picks), explains=True)
+    kept = reduce(add, (replace(one, limit=None) for one in sums.shown))
+    shown = predictor.predict(stream.table_of(kept), explains=True)
     general = [one for one in shown.notices if one.code not in _ABOUT_SOME_ROWS]
     shown = replace(shown, notices=(*stream.notices, *general, *sums.notices.notices("block")))
     suspects = shown.suspects.by_row(shown.table)

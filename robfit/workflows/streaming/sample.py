@@ -12,13 +12,13 @@ from robfit.data.table import Table, holds_numbers
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Picks:
-    """Some rows, in the order of the input. Adding two keeps the `most` with the lowest keys."""
+class KeptRows:
+    """Some rows, in the order of the input. Adding two keeps at most `limit`, by lowest key."""
 
     cells: pd.DataFrame
     places: Ints
     keys: Floats
-    most: int | None = None
+    limit: int | None = None
 
     @classmethod
     def of(
@@ -26,39 +26,37 @@ class Picks:
         table: Table,
         rows: Ints,
         keys: Floats,
-        most: int | None = None,
+        limit: int | None = None,
         as_text: Collection[int] = (),
-    ) -> "Picks":
-        """Pick these rows. Columns `as_text` stay as they were written, since a code may start with
-        0.
-        """
-        if most is not None:
-            lowest = lowest_keys(keys, most)
+    ) -> "KeptRows":
+        """Keep these rows. Columns `as_text` stay as written, since a code may start with 0."""
+        if limit is not None:
+            lowest = lowest_keys(keys, limit)
             rows, keys = rows[lowest], keys[lowest]
         cells = table.frame.iloc[rows].reset_index(drop=True)
         for place in as_text:
             cells[place] = table.text(place).iloc[rows].reset_index(drop=True)
-        return cls(cells, table.numbering.numbers(rows) - 1, keys, most)
+        return cls(cells, table.numbering.numbers(rows) - 1, keys, limit)
 
-    def __add__(self, other: "Picks") -> "Picks":
+    def __add__(self, other: "KeptRows") -> "KeptRows":
         if not (len(self.places) and len(other.places)):
             return self if len(self.places) else other
         places = np.concatenate([self.places, other.places])
         keys = np.concatenate([self.keys, other.keys])
-        both = Picks(concat_frames([self.cells, other.cells]), places, keys, self.most)
+        both = KeptRows(concat_frames([self.cells, other.cells]), places, keys, self.limit)
         _, distinct = np.unique(places, return_index=True)
-        return both.take(distinct[lowest_keys(keys[distinct], self.most or len(distinct))])
+        return both.take(distinct[lowest_keys(keys[distinct], self.limit or len(distinct))])
 
-    def take(self, rows: Ints) -> "Picks":
+    def take(self, rows: Ints) -> "KeptRows":
         cells = self.cells.iloc[rows].reset_index(drop=True)
-        return Picks(cells, self.places[rows], self.keys[rows], self.most)
+        return KeptRows(cells, self.places[rows], self.keys[rows], self.limit)
 
 
-def lowest_keys(keys: Floats, most: int) -> Ints:
-    """Return the places of the `most` lowest keys, in order."""
-    if len(keys) <= most:
+def lowest_keys(keys: Floats, limit: int) -> Ints:
+    """Return the places of the `limit` lowest keys, in order."""
+    if len(keys) <= limit:
         return np.arange(len(keys))
-    return np.sort(np.argpartition(keys, most)[:most])
+    return np.sort(np.argpartition(keys, limit)[:limit])
 
 
 SAMPLED_ROWS = 50_000
@@ -70,39 +68,40 @@ _MARGIN = 3  # On the estimate of how many rows there are.
 
 @dataclass(frozen=True, slots=True)
 class Sampler:
-    """Each row draws a key. It keeps the lowest of all, the lowest of each level, and the extremes.
+    """Bottom-k sampling: each row draws a random key, and those with the lowest keys are kept.
 
-    So the sample of two samples is that of all their rows, wherever the blocks were cut.
+    So are the lowest of each level, and each column's extremes. The sample of two samples is then
+    that of all their rows, wherever the blocks were cut.
     """
 
     size: int
     highest_key: float  # Rows with more will not be among the lowest of all.
     factors: frozenset[int]  # The columns that were declared categorical.
-    most_levels: int
+    max_levels: int
 
     @classmethod
-    def of(cls, first: Table, least_rows: float, factors: frozenset[int]) -> "Sampler":
+    def of(cls, first: Table, estimated_rows: float, factors: frozenset[int]) -> "Sampler":
         width = len(first.names)
         size = min(max(_SAMPLED_CELLS // width, _MIN_ROWS_PER_COLUMN * width), SAMPLED_ROWS)
         return cls(
-            size, _MARGIN * size / max(least_rows, 1), factors, first.options.max_columns + 1
+            size, _MARGIN * size / max(estimated_rows, 1), factors, first.options.max_columns + 1
         )
 
-    def of_block(self, table: Table, rng: np.random.Generator) -> Picks:
+    def of_block(self, table: Table, rng: np.random.Generator) -> KeptRows:
         keys = rng.random(table.n)
         rows = self._chosen(table.frame, keys)
-        return Picks.of(table, rows, keys[rows], as_text=self.factors)
+        return KeptRows.of(table, rows, keys[rows], as_text=self.factors)
 
-    def thinned(self, picks: Picks) -> Picks:
-        return picks.take(self._chosen(picks.cells, picks.keys))
+    def thinned(self, kept: KeptRows) -> KeptRows:
+        return kept.take(self._chosen(kept.cells, kept.keys))
 
-    def for_columns(self, picks: Picks, places: Sequence[int]) -> Picks:
+    def for_columns(self, kept: KeptRows, places: Sequence[int]) -> KeptRows:
         """Drop the rows that were kept only for the sake of other columns."""
-        return picks.take(self._chosen(picks.cells[list(places)], picks.keys))
+        return kept.take(self._chosen(kept.cells[list(places)], kept.keys))
 
     def _chosen(self, cells: pd.DataFrame, keys: Floats) -> Ints:
-        hopeful = np.flatnonzero(keys <= self.highest_key)
-        chosen: list[Ints] = [hopeful[lowest_keys(keys[hopeful], self.size)]]
+        candidates = np.flatnonzero(keys <= self.highest_key)
+        chosen: list[Ints] = [candidates[lowest_keys(keys[candidates], self.size)]]
         for place, column in cells.items():
             if place in self.factors or not holds_numbers(column):
                 chosen.append(self._of_each_level(column, keys))
@@ -115,7 +114,7 @@ class Sampler:
             codes, levels = pd.factorize(column)
         except (TypeError, NotImplementedError):  # Lists and the like.
             return np.arange(0)
-        if len(levels) > self.most_levels:
+        if len(levels) > self.max_levels:
             return np.arange(0)
         order = np.argsort(codes + keys)
         in_order = codes[order]

@@ -22,7 +22,7 @@ from robfit.model.transform import IDENTITY, TargetSigns
 from robfit.options.invocation import Invocation
 from robfit.workflows.parallel.local import replicate_rng
 from robfit.workflows.streaming.refusals import refuse_learned_terms
-from robfit.workflows.streaming.sample import ROWS_PER_LEVEL, Picks
+from robfit.workflows.streaming.sample import ROWS_PER_LEVEL, KeptRows
 from robfit.workflows.streaming.stream import Surveyed
 
 _FAIR_SHARE = 0.98  # Of the sample. If it needs so much, the rest is too few rows to matter.
@@ -61,17 +61,17 @@ def sample_design(surveyed: Surveyed, invocation: Invocation) -> SampleDesign:
             other = with_builder(stream.table_of(fairer), invocation, build)
             if other.encoder.places == encoder.places:
                 sample, (design, encoder) = fairer, other
-    thin = _thin_columns(design)
+    sparse = _sparse_columns(design)
     for _ in range(_MAX_ROUNDS):
-        if design.aliases is None and not len(thin):
+        if design.aliases is None and not len(sparse):
             break
-        wanted = _Wanted(encoder, design.aliases, thin, sampler.factors, invocation.seed)
+        wanted = _RareRowsPass(encoder, design.aliases, sparse, sampler.factors, invocation.seed)
         found = [
-            one for one in stream.sweep("Looking for rare rows", wanted).picks if one is not None
+            one for one in stream.sweep("Looking for rare rows", wanted).kept if one is not None
         ]
         if not found:
             break
-        sample, thin = reduce(add, found, sample), thin[:0]
+        sample, sparse = reduce(add, found, sample), sparse[:0]
         design, encoder = with_builder(stream.table_of(sample), invocation, build)
     return SampleDesign(design, encoder)
 
@@ -88,49 +88,49 @@ class _SignsPass:
         return TargetSigns.of(self.transform, block.observed, table.numbering.numbers(block.rows))
 
 
-def _thin_columns(design: Design) -> Ints:
+def _sparse_columns(design: Design) -> Ints:
     """Return the columns that are not 0 in only a few rows. Factors have their share already."""
-    recipe, thin = design.recipe, []
+    recipe, sparse = design.recipe, []
     for level in design.problem.factor_levels:
         column = recipe.columns[level.columns[0]]
         is_a_level = len(column.parts) == 1 and not recipe.is_continuous(column)
         if len(level.rows) < ROWS_PER_LEVEL and not (level.is_baseline or is_a_level):
-            thin.append(level.columns[0])
-    return np.array(thin, int)
+            sparse.append(level.columns[0])
+    return np.array(sparse, int)
 
 
 @dataclass(frozen=True, eq=False)
 class _RareRows(Sums):
-    picks: list[Picks | None]  # For each thin column, and then each dropped one.
+    kept: list[KeptRows | None]  # For each sparse column, and then each dropped one.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class _Wanted:
-    """A pass that picks rows in which a thin column is not 0, or an aliased one is not aliased."""
+class _RareRowsPass:
+    """A pass that picks rows in which a sparse column is not 0, or an alias does not hold."""
 
     encoder: BlockEncoder
     aliases: Aliases | None
-    thin: Ints
+    sparse: Ints
     factors: frozenset[int]
     seed: int
 
     def __call__(self, table: Table) -> _RareRows:
         usable = self.encoder.encode(table)
         keys = replicate_rng(self.seed, 0, table.numbering.number(0)).random(len(usable.rows))
-        picks: list[Picks | None] = []
+        kept: list[KeptRows | None] = []
         for is_rare in self._marks(usable).T:
             own = usable.rows[is_rare], keys[is_rare], ROWS_PER_LEVEL, self.factors
-            picks.append(Picks.of(table, *own) if is_rare.any() else None)
-        return _RareRows(picks)
+            kept.append(KeptRows.of(table, *own) if is_rare.any() else None)
+        return _RareRows(kept)
 
     def _marks(self, usable: EncodedBlock) -> Bools:
         """Return those rows as a mask (rows, columns)."""
         problem, aliases = usable.problem, self.aliases
-        marks: Bools = problem.columns(self.thin) != 0
+        marks: Bools = problem.columns(self.sparse) != 0
         if aliases is None:
             return marks
         if not problem.n:
-            return np.zeros((0, len(self.thin) + len(aliases.columns)), bool)
+            return np.zeros((0, len(self.sparse) + len(aliases.columns)), bool)
         dropped = expanded_columns(aliases.columns, usable.evaluated, problem.n)
         return np.hstack(
             [marks, aliases.broken(problem.scaling.matrix(problem.raw_predictors), dropped)]

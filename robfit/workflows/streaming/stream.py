@@ -15,7 +15,7 @@ from robfit.messages import MergedNotices, Notice, RobfitError, quoted, show_pro
 from robfit.options.reading import ReadOptions
 from robfit.workflows.parallel.local import in_threads, replicate_rng
 from robfit.workflows.parallel.runner import Runner
-from robfit.workflows.streaming.sample import Picks, Sampler
+from robfit.workflows.streaming.sample import KeptRows, Sampler
 
 Summed = TypeVar("Summed")  # Anything that adds up.
 
@@ -66,9 +66,9 @@ class Stream:
                     show_progress(title, segment.rows.start, self.n)
                     yield table
 
-    def table_of(self, picks: Picks) -> Table:
-        numbering = replace(self.segments[0].numbering, places=picks.places)
-        return replace(self.columns, frame=picks.cells, numbering=numbering)
+    def table_of(self, kept: KeptRows) -> Table:
+        numbering = replace(self.segments[0].numbering, places=kept.places)
+        return replace(self.columns, frame=kept.cells, numbering=numbering)
 
     def without_workers(self) -> "Stream":
         """Return the stream for a result to keep, which must not hold a cluster's address."""
@@ -93,13 +93,13 @@ def unchanging(files: BlockedInput) -> Iterator[None]:
     files.check_unchanged()
 
 
-_UNTHINNED = 2  # Times the sample's size. Thinning after every block would be slow.
+_THINNING_THRESHOLD = 2  # Times the sample's size. Thinning after every block would be slow.
 
 
 class Surveyed(NamedTuple):
     stream: Stream
     sampler: Sampler
-    sample: Picks
+    sample: KeptRows
 
     @property
     def is_small(self) -> bool:
@@ -107,26 +107,26 @@ class Surveyed(NamedTuple):
         return self.stream.n <= self.sampler.size
 
 
-class _Counted(NamedTuple):
+class _SegmentRows(NamedTuple):
     part: int
     segment: Segment
     rows: int
 
 
-class _Seen(NamedTuple):
-    counted: list[_Counted]
-    sample: Picks | None  # Its places are within the piece.
+class _SurveyedSegment(NamedTuple):
+    counted: list[_SegmentRows]
+    sample: KeptRows | None  # Its places count from the start of the segment.
     merged: MergedNotices
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class _Survey:
+class _SurveyPass:
     files: BlockedInput
     columns: Table
     sampler: Sampler
     seed: int
 
-    def __call__(self, numbers: range) -> _Seen:
+    def __call__(self, numbers: range) -> _SurveyedSegment:
         (number,) = numbers
         part, segment = self.files.segments[number]
         name, rng = self.files.part_name(part), replicate_rng(self.seed, number)
@@ -138,13 +138,15 @@ class _Survey:
                 sample = _merged(self.sampler, sample, self.sampler.of_block(table, rng))
                 merged += MergedNotices.of(table.notices, name and quoted(name))
                 rows += table.n
-                counted += [] if alone is None else [_Counted(part, alone, table.n)]
-        return _Seen(counted or ([_Counted(part, segment, rows)] if rows else []), sample, merged)
+                counted += [] if alone is None else [_SegmentRows(part, alone, table.n)]
+        return _SurveyedSegment(
+            counted or ([_SegmentRows(part, segment, rows)] if rows else []), sample, merged
+        )
 
 
-def _merged(sampler: Sampler, so_far: Picks | None, more: Picks) -> Picks:
+def _merged(sampler: Sampler, so_far: KeptRows | None, more: KeptRows) -> KeptRows:
     both = more if so_far is None else so_far + more
-    return sampler.thinned(both) if len(both.places) > _UNTHINNED * sampler.size else both
+    return sampler.thinned(both) if len(both.places) > _THINNING_THRESHOLD * sampler.size else both
 
 
 def survey(
@@ -159,11 +161,11 @@ def survey(
     files = BlockedInput.of(data, options, hints)
     with unchanging(files):
         columns = _columns(files)
-        least_rows = sum(segment.estimated_rows() for _, segment in files.segments)
-        sampler = Sampler.of(columns, least_rows, frozenset(columns.find_all(factors)))
-        counted: list[_Counted] = []
+        estimated_rows = sum(segment.estimated_rows() for _, segment in files.segments)
+        sampler = Sampler.of(columns, estimated_rows, frozenset(columns.find_all(factors)))
+        counted: list[_SegmentRows] = []
         sample, merged, rows = None, MergedNotices(), 0
-        task = _Survey(files, columns, sampler, seed)
+        task = _SurveyPass(files, columns, sampler, seed)
         for found in map_segments(runner, "Reading", task, len(files.segments)):
             if found.sample is not None:
                 sample = _merged(
@@ -193,7 +195,9 @@ def _columns(files: BlockedInput) -> Table:
     raise no_rows_error(files.name)
 
 
-def _counted_segments(files: BlockedInput, counted: list[_Counted]) -> tuple[CountedSegment, ...]:
+def _counted_segments(
+    files: BlockedInput, counted: list[_SegmentRows]
+) -> tuple[CountedSegment, ...]:
     starts: dict[str, int] = {}
     ranges, rows = [], 0
     for one in counted:
