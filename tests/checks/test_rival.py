@@ -1,9 +1,13 @@
+from types import SimpleNamespace as Stub
+
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import codes, estimates, faulty, flagged, linear_data
 
 import robfit
+from robfit.checks import rival as rivals
+from robfit.core.methods.registry import METHODS
 
 
 def in_wrong_units():
@@ -88,3 +92,84 @@ def test_asking_for_a_rival_that_is_not_there(function):
     options = {"kind": "fast"} if function is robfit.bootstrap else {}
     (warning,) = function(linear_data(100), "y", rival=True, **options).warnings
     assert warning.message == "There is no rival line, so `rival` changed nothing."
+
+
+@pytest.mark.parametrize(
+    ("own_faults", "gain", "repair_gain", "wins"),
+    [
+        (False, 0.21, None, True),
+        (False, 0.19, None, False),
+        (False, 0.9, 0.21, True),
+        (False, 0.9, 0.19, False),
+        (True, 0.71, None, True),
+        (True, 0.69, None, False),
+    ],
+)
+def test_a_rival_must_gain_more_over_any_repair_if_it_has_faults_itself(
+    monkeypatch, own_faults, gain, repair_gain, wins
+):
+    def fit(loss):
+        return Stub(log_likelihoods=np.array([-2, -2, 50]) - loss, sample=Stub(on=len))
+
+    own = Stub(log_likelihoods=np.array([-1, -3]))
+    monkeypatch.setattr(rivals, "CandidateFit", Stub(of=lambda *_: own))
+    monkeypatch.setattr(rivals, "check_candidate", lambda *_: [Stub(failed=own_faults)])
+    best = repair_gain and Stub(candidate=fit(repair_gain))
+    search = Stub(start=Stub(candidate=fit(gain)), best=lambda: best)
+    contender = Stub(followers=np.array([True, True, False]))
+    assert rivals._beats_any_repair(contender, np.ones(3, bool), search) == wins
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (0.11, "2 instead of 1 for a and 5.11 instead of 5 for b"),
+        (0.09, "2 instead of 1 for a"),
+        (-0.5, "4.5 instead of 5 for b"),
+    ],
+)
+def test_the_slopes_that_differ_most_in_their_predictors_spreads_are_named(change, words):
+    scaling = Stub(first_slope=1, spreads=np.array([2.0, 10]))
+    problem = Stub(scaling=scaling, compact_places=np.arange(2))
+    design = Stub(problem=problem, terms=["Intercept", "a", "b"], name_rows=str)
+    first, second = Stub(design=design, coef=np.array([0, 1, 5])), Stub(coef=[90, 2, 5 + change])
+    size = rivals.Rival(first, second, np.array([7]), 0.0).outcome().size
+    assert size == f"it has {words}, and rejects 1 row that this fit accepts ([7])"
+
+
+@pytest.mark.parametrize("options", [{}, {"absorb": "g"}])
+def test_a_rival_keeps_the_rows_within_three_scales_and_any_level_that_has_none(options):
+    data = linear_data(60, k=1, noise=0).assign(g=[*"aabbcc"] * 9 + ["d"] * 6)
+    data["y"] += np.resize([0.1, -0.1], 60) + np.where(data.g == "d", 50, 0)
+    data.loc[:9, "y"] += 4
+    data.loc[0, "y"] += 20  # The first fit rejects this row too.
+    first = robfit.fit(data, "y", "ols", **options).regression
+    searched = Stub(residuals=lambda _: (data.y - 1 - 2 * data.x1).to_numpy())
+    rival = rivals.Rival.of(first, searched, Stub(coef=None, scale=0.5, p_value=0.0))
+    assert np.flatnonzero(~rival.regression.part.kept).tolist() == list(range(10))
+    assert rival.dividing.tolist() == list(range(1, 10))
+
+
+def test_a_large_factors_effects_are_taken_out_before_the_search():
+    data = linear_data(60, k=1).assign(g=[*"abc"] * 20)
+    data["y"] += np.resize([0, 30, 70], 60)
+    regression = robfit.fit(data, "y", "ols", absorb="g").regression
+    within, coef = rivals._within_levels(regression)
+    assert within.residuals(coef) * within.unit == pytest.approx(regression.fit.residuals)
+    assert coef == pytest.approx(within.least_squares)
+
+
+@pytest.mark.parametrize(("method", "accepted"), [("mm", [1, 2, 3]), ("huber", [2, 3])])
+@pytest.mark.parametrize(("sets", "apart"), [([[True] * 4], []), ([], [3]), ([], [])])
+def test_the_search_is_of_accepted_rows_and_needs_a_set_to_try(
+    monkeypatch, method, accepted, sets, apart
+):
+    seen = []
+    monkeypatch.setattr(rivals, "majorities", lambda _: sets)
+    monkeypatch.setattr(rivals, "_within_levels", lambda _: (Stub(subset=len), None))
+    monkeypatch.setattr(rivals, "contenders", lambda *given: seen.extend(given[2::2]) or [])
+    rows = np.arange(4)
+    regression = Stub(outliers=rows == 0, method=METHODS[method])
+    rivals.find_rival(regression, Stub(places=rows), 1.0 * (rows != 1), ~np.isin(rows, apart), None)
+    expected = [accepted, apart] if sets or apart else []
+    assert [np.flatnonzero(one).tolist() for one in seen] == expected

@@ -1,5 +1,7 @@
 """The score test for added columns, against textbook regressions."""
 
+from types import SimpleNamespace as Stub
+
 import numpy as np
 import pytest
 from helpers import faulty
@@ -57,3 +59,43 @@ def test_an_interactions_p_value_allows_for_every_pair(fault):
     assert least < 1 / 3
     found = result.checks.set_index("check").p_value["interaction"]
     assert found == pytest.approx(3 * least, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("is_wide_at_the_ends", [True, False])
+def test_weighted_columns_are_tested_beside_the_basis_and_absorbed_effects(is_wide_at_the_ends):
+    rng = np.random.default_rng(1)
+    x, weights = rng.uniform(-1, 1, (N, 2)), rng.uniform(0.3, 1, N)
+    x[:, 0] = np.sort(x[:, 0])
+    size = np.abs(x).min(axis=1) ** 2 if is_wide_at_the_ends else 1 - np.abs(x).max(axis=1)
+    y = 0.1 * x[:, 0] + size * np.repeat(rng.normal(size=N // 2), 2)
+    y, centred = (one - np.average(one, axis=0, weights=weights) for one in (y, x))
+    sums = (weights * y) @ centred
+    explained = centred @ np.linalg.solve((centred.T * weights) @ centred, sums)
+    psi, df = weights * (y - explained), weights.sum() - 1 - 3 - 2
+    classical = weights @ explained**2 / (psi @ psi / df)
+    white = sums @ np.linalg.solve((centred.T * psi**2) @ centred * weights.sum() / df, sums)
+    assert (white < classical) == is_wide_at_the_ends
+    statistic = min(classical, white) / serial_inflation(psi, weights * explained) / 2
+    score = score_test(y, weights, x, ONES[:, None] / weights.sum() ** 0.5, absorbed=3)
+    assert score.p_value == pytest.approx(stats.f.sf(statistic, 2, df), rel=1e-6)
+    assert score.explained == pytest.approx(explained)
+
+
+def test_the_p_value_does_not_depend_on_the_units():
+    x, y = np.sin(np.arange(N))[:, None], np.cos(np.arange(N) ** 2)
+    small, plain = (score_test(unit * y, ONES, x, CONSTANT).p_value for unit in (1e-9, 1))
+    assert small == pytest.approx(plain)
+
+
+def test_there_is_no_test_of_an_aliased_column_or_with_under_five_spare_rows():
+    x = np.sin(np.arange(N))
+    assert score_test(x, ONES, 1e6 * CONSTANT, CONSTANT) is None
+    assert score_test(x, ONES, 1e-6 * x[::-1, None], CONSTANT, absorbed=N - 7) is not None
+    assert score_test(x, ONES, x[::-1, None], CONSTANT, absorbed=N - 6) is None
+
+
+def test_a_candidates_absorbed_effects_cost_degrees_of_freedom():
+    x, y = np.sin(np.arange(N))[:, None], np.cos(np.arange(N) ** 2)
+    problem, fit = Stub(p=31, scaling=Stub(width=1)), Stub(weights=ONES)
+    candidate = Stub(problem=problem, fit=fit, u=y, basis=CONSTANT, weighted=np.positive)
+    assert added_to(candidate, x).p_value == score_test(y, ONES, x, CONSTANT, absorbed=30).p_value

@@ -1,8 +1,12 @@
+from types import SimpleNamespace as Stub
+
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import codes, linear_data
 
 import robfit
+from robfit.diagnostics.rows import Diagnostics, LeverageScale, diagnose_rows
 
 
 @pytest.mark.parametrize("method", ["mm", "campbell1", "campbell2"])
@@ -104,3 +108,32 @@ def test_a_level_that_lies_apart_has_no_leverage_but_a_stray_in_it_has():
     classes = robfit.diagnose(data, "y").rows["class"]
     assert classes.str.endswith("leverage").mean() < 0.07
     assert classes[2] == "bad_leverage"
+
+
+def test_s_h_standardizes_the_leverages_by_their_median_and_sn():
+    rows = robfit.diagnose(linear_data(21), "y", "ols").rows
+    h = rows["leverage"].to_numpy()
+    sn = 1.1926 * np.median(np.median(abs(h[:, None] - h), axis=1))
+    np.testing.assert_allclose(rows["s_h"], (h - np.median(h)) / sn, atol=1e-12)
+    assert LeverageScale.of(1e-6 * (1 + 1e-7 * h)) is not None
+    assert LeverageScale.of(1e-6 * (1 + 1e-9 * h)) is None
+
+
+def test_the_published_residual_is_scaled_as_in_the_telbs_paper():
+    regression = robfit.fit(linear_data(21, noise=3), "y", "ols").regression
+    rows = diagnose_rows(regression, as_published=True).rows
+    expected = rows["residual"] * np.sqrt(1 - rows["leverage"]) / regression.scale**2
+    np.testing.assert_allclose(rows["studentized"], expected)
+
+
+def test_rows_with_a_suspect_cell_are_noteworthy_after_the_flagged_ones():
+    rows = pd.DataFrame({"row": [1, 2, 3, 4], "outlier": [False, True, True, False]})
+    rows["studentized"] = [0, 3, -4, 1]
+    suspects = Stub(by_row=lambda _: [2, 4])
+    found = Diagnostics(None, None, rows, rows, None, suspects, ()).noteworthy
+    assert found["row"].tolist() == [3, 2, 4]
+
+
+def test_a_counted_row_is_listed_once():
+    data = linear_data(20).assign(n=[1, 3] * 10)
+    assert robfit.diagnose(data, "y", "ols", counts="n").rows["row"].tolist() == [*range(1, 21)]

@@ -1,6 +1,7 @@
 """The wrong cell of a row. Every expected value is the one that was there before the slip."""
 
 import json
+from types import SimpleNamespace as Stub
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,9 @@ import pytest
 from helpers import DATA, dataset, faulty, flagged, linear_data
 
 import robfit
+from robfit.diagnostics import suspects
+from robfit.diagnostics.cell_errors import Explanation
+from robfit.model.usual import UsualValues
 
 
 def table(n=120, seed=0):
@@ -147,3 +151,103 @@ def test_the_usual_row_is_learned_without_the_outliers(tmp_path):
     robfit.fit(data, "y").save(tmp_path / "model.json")
     _, x1 = json.loads((tmp_path / "model.json").read_text())["usual"]["columns"]
     assert [x1["centre"], x1["spread"]] == pytest.approx([sound.mean(), sound.std()], abs=0.02)
+
+
+def usual(name, low=-6, decimals=None, spread=2.0):
+    return UsualValues(name, name, None, 10, spread, None, {}, low, 20, decimals, 0.0)
+
+
+class Weighed(list):
+    """The explanations of one row with cells y and x, each with its posterior probability."""
+
+    def __init__(self, chances, scores=(4, 1), expected=12.3456, **y):
+        slips = [(None, None, None), (0, None, None), (0, "x10", None), (1, None, None)]
+        slips.append((0, "swapped", 1))
+        for (column, slip, partner), chance in zip(slips, chances, strict=False):
+            weights = np.log([chance + 1e-12]) - 900
+            self.append(Explanation(weights, column, slip, np.array([expected]), partner))
+        self.columns = usual("y", **y), usual("x")
+        self.scores, self.values = np.array([scores]), np.array([[123.0, 7]])
+
+
+def verdicts(explanations, is_blamed=True):
+    return suspects._verdicts(explanations, np.array([5]), np.array([is_blamed]))
+
+
+@pytest.mark.parametrize(
+    ("chances", "is_blamed", "score", "expected"),
+    [
+        ([0.16, 0.84], True, 4, []),
+        ([0.14, 0.86], True, 4, [("y", None)]),
+        ([0.14, 0.1, 0.76], True, 4, [("y", "x10")]),
+        ([0.14, 0.12, 0.74], True, 4, [("y", None)]),
+        ([0.01, 0.1, 0.89], False, 4, []),
+        ([0.01, 0.08, 0.91], False, 4, [("y", "x10")]),
+        ([0.01, 0.99], False, -11, [("y", None)]),
+        ([0.1, 0, 0, 0.9], True, 4, [("x", None)]),
+        ([0.1, 0, 0, 0.4, 0.5], True, 4, [("x", None)]),
+    ],
+)
+def test_how_sure_a_cell_and_its_slip_must_be(chances, is_blamed, score, expected):
+    found = verdicts(Weighed(chances, scores=(score, 1)), is_blamed)
+    assert [(one.column, one.slip) for one in found] == expected
+
+
+@pytest.mark.parametrize(
+    ("scores", "expected"),
+    [((4, 1), ("y", 123, 7, "swapped", "x")), ((1, -4), ("x", 7, 123, "swapped", "y"))],
+)
+def test_a_swap_is_told_from_its_odder_cell(scores, expected):
+    assert verdicts(Weighed([0, 0, 0, 0, 1], scores, expected=7)) == [(5, *expected)]
+
+
+@pytest.mark.parametrize(
+    ("chances", "column", "expected"),
+    [
+        ([0, 1], {"spread": 2}, 12.35),
+        ([0, 1], {"spread": 200}, 12),
+        ([0, 1], {"spread": 2, "decimals": 1}, 12.3),
+        ([0, 0, 1], {"decimals": 1}, 12.3456),
+    ],
+)
+def test_a_guessed_value_has_three_digits_of_the_columns_spread(chances, column, expected):
+    assert verdicts(Weighed(chances, **column))[0].expected == expected
+
+
+@pytest.mark.parametrize(
+    ("low", "most", "places", "is_cut"),
+    [
+        (-6, 9, [3, 0, 5], False),
+        (9, 9, [3, 0, 5, 2], False),
+        (-6, 2, [3, 0], False),
+        (-6, 1, [3], True),
+    ],
+)
+def test_flagged_rows_and_those_with_a_far_cell_are_searched_worst_first(low, most, places, is_cut):
+    """Cells from 4 to 16 are usual, but in a positive column none under half its low end."""
+    cells = {"y": np.array([10, 15.9, 4.4, 22, 99, 3.5])}
+    sizes, flagged = np.array([5, 1, 1, 1, np.nan, 1]), np.array([1, 0, 0, 0, 1, 0], bool)
+    rows = suspects.JudgedRows(cells, None, sizes, flagged)
+    found, left = suspects._unusual(Stub(target=usual("y", low), predictors=()), rows, most)
+    assert (found.tolist(), left) == (places, is_cut)
+
+
+def test_fitted_rows_get_wider_scales_and_copies_are_passed_over(monkeypatch):
+    monkeypatch.setattr(suspects, "find_suspects", lambda _, __, rows, **___: rows)
+    model = Stub(predictor=Stub(scaling=Stub(y_spread=50)), rounding_error=1e-12)
+    rows = Stub(cells={}, problem=Stub(p=5), first_copies=np.array([True, True, False]))
+    assessed = Stub(scales=np.array([2.0, 0, 2]), deviations=np.array([-6, 1, 6]), flagged=None)
+    judged = suspects.suspects_in_fitted_rows(model, rows, assessed, None, n=20, in_doubt=False)
+    assert judged.sizes == pytest.approx([6 / (2 * 1.5), 1 / 50e-6, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize(("width", "most"), [(2, "3,000"), (100, "1,250"), (9000, "50")])
+def test_a_wide_model_is_searched_in_fewer_rows(monkeypatch, width, most):
+    monkeypatch.setattr(suspects, "_unusual", lambda *_: (np.array([0]), True))
+    monkeypatch.setattr(suspects, "Explanations", lambda *_: Weighed([0, 1]))
+    model, row = Stub(predictor=Stub(scaling=Stub(width=width))), Stub(predictors="abc")
+    rows = suspects.JudgedRows({}, np.ones(1), np.ones(1), np.ones(1, bool))
+    found = suspects.find_suspects(model, row, rows, in_doubt=False)
+    assert f"only in the {most} most unusual" in found.notices[0].message
+    assert len(found.found) == 1
+    assert not suspects.find_suspects(model, row, rows, in_doubt=True).found
