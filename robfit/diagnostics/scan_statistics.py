@@ -25,8 +25,9 @@ class Gathering(NamedTuple):
 def by_level(codes: Ints, flagged: Bools) -> Gathering | None:
     """Return the level in which flagged rows gather most clearly, or None if none stands out."""
     sizes, hits = np.bincount(codes), np.bincount(codes, flagged)
-    tried = int(np.count_nonzero(sizes >= MIN_GROUP_ROWS))
-    log_p = _log_tails(hits, sizes, int(flagged.sum()), len(codes)) + np.log(max(tried, 1))
+    is_tried = sizes >= MIN_GROUP_ROWS
+    log_p = np.where(is_tried, _log_tails(hits, sizes, int(flagged.sum()), len(codes)), np.inf)
+    log_p += np.log(max(int(is_tried.sum()), 1))
     best = int(log_p.argmin())
     return Gathering(best, best, float(log_p[best])) if log_p[best] < 0 else None
 

@@ -39,6 +39,21 @@ def test_a_level_allows_for_those_with_three_rows():
     assert by_level(codes, marked(100, [0, 1, 40, 60, 61])) is None
 
 
+def test_a_level_of_two_rows_is_not_tried():
+    """Of eight rows flagged at random, two share one of a hundred pairs in 13% of files."""
+    assert by_level(np.arange(200) // 2, marked(200, [0, 1, 20, 50, 80, 110, 140, 170])) is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("size", [2, 3, 10])
+def test_random_flags_gather_no_more_often_than_the_p_values_say(size):
+    rng, rows = np.random.default_rng(0), np.arange(200)
+    files = [marked(200, rng.choice(200, 8, replace=False)) for _ in range(3000)]
+    for search, column in ((by_level, rows // size), (by_range, 1.0 * (rows // size))):
+        found = filter(None, (search(column, flagged) for flagged in files))
+        assert sum(one.log_p < np.log(0.01) for one in found) < 45
+
+
 def test_among_few_values_every_range_is_counted():
     values = np.repeat(np.arange(10.0), 10)
     flagged = marked(100, [3, 39, *range(40, 47), *range(50, 58), 60, 95])
