@@ -52,6 +52,15 @@ def test_groups_share_the_false_alarms_and_too_many_go_unchecked(monkeypatch):
     assert DeferredCheckup(regression, is_wanted=False).checkup.status == "not run"
 
 
+@pytest.mark.parametrize(("k", "starts_from_the_fit"), [(59, False), (60, True)])
+def test_a_model_too_wide_for_a_search_starts_from_its_own_weights(
+    monkeypatch, k, starts_from_the_fit
+):
+    monkeypatch.setattr(checkup, "_examine_from", lambda weights, *_: weights)
+    found = checkup._examine(fitted(linear_data(190, k)), Stub(places=[0]), 0.001)
+    assert (found is not None) == starts_from_the_fit
+
+
 def test_without_residuals_only_the_columns_are_checked():
     outcomes = run_checks(fitted(linear_data(noise=0))).outcomes
     assert [one.check for one in outcomes if one.ran] == ["collinearity", "discrete_target"]

@@ -23,7 +23,7 @@ def test_a_missing_term_must_pass_bonferronis_bound_and_be_large():
     assert linearity.adjusted(0.3, 4) == 1
 
 
-@pytest.mark.parametrize(("n", "sign", "largest"), [(40, 1, 74), (200, -1, 390)])
+@pytest.mark.parametrize(("n", "sign", "largest"), [(40, 1, 74), (400, -1, 780)])
 def test_the_miss_is_the_median_in_the_twentieth_of_rows_at_the_worse_end(n, sign, largest):
     u = np.arange(float(n))
     candidate = Stub(u=u, row_scales=np.full(n, 2), typical_scale=10)

@@ -57,7 +57,12 @@ def test_only_a_new_model_of_the_spread_is_charged_for(candidate_of):
 
 @pytest.mark.parametrize(
     ("terms", "expected"),
-    [("g + x1 + x2", [None, 2, 3]), ("x1 + x2 + I(x1^2)", [None, 1]), ("abs(x1) + x2", [1, None])],
+    [
+        ("g + x1 + x2", [None, 2, 3]),
+        ("x1 + x2 + I(x1^2)", [None, 1]),
+        ("abs(x1) + x2", [1, None]),
+        ("x1 + x2 + x1:g", [None, 1, None]),
+    ],
 )
 def test_a_feature_has_its_own_column_if_it_is_plain_and_used_once(sample_of, terms, expected):
     sample = sample_of(linear_data().assign(g=[*"abc"] * 20), f"y ~ {terms}")

@@ -153,10 +153,13 @@ def test_a_rival_keeps_the_rows_within_three_scales_and_any_level_that_has_none(
 def test_a_large_factors_effects_are_taken_out_before_the_search():
     data = linear_data(60, k=1).assign(g=[*"abc"] * 20)
     data["y"] += np.resize([0, 30, 70], 60)
-    regression = robfit.fit(data, "y", "ols", absorb="g").regression
+    data.loc[data.x1.idxmax(), "y"] += 40
+    regression = robfit.fit(data, "y", absorb="g").regression
     within, coef = rivals._within_levels(regression)
     assert within.residuals(coef) * within.unit == pytest.approx(regression.fit.residuals)
-    assert coef == pytest.approx(within.least_squares)
+    assert within.scaling.coefficients(coef)[1] * regression.problem.unit == pytest.approx(
+        regression.coef[0] * regression.problem.scaling.spreads[0], rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(("method", "accepted"), [("mm", [1, 2, 3]), ("huber", [2, 3])])

@@ -21,7 +21,7 @@ NOISE = np.random.default_rng(0).permutation(stats.norm.ppf((np.arange(N) + 0.5)
 
 def test_each_end_and_the_shortest_half_are_kept():
     """The shortest half is 10 to 20, and 2.5 of its standard deviations are 18.5."""
-    values = np.array([*range(-24, -2), *np.linspace(10, 20, 51), *range(33, 60)])
+    values = np.array([*range(-24, -2), *np.linspace(10, 20, 51), *range(33, 61)])
     kept = [values[rows] for rows in search._along(values)]
     assert [len(one) for one in kept[:4]] == [57, 57, 76, 76]
     assert [one[0] == -24 for one in kept[:4]] == [True, False, True, False]
@@ -39,6 +39,11 @@ def test_a_majority_leaves_out_some_rows_and_is_not_mostly_tied():
     assert sets_along(steps).sum(axis=1).tolist() == [57, 57, 76, 76, 51]
     assert sets_along(np.maximum(steps, 39)).sum(axis=1).tolist() == [57]
     assert sets_along(steps, is_curved=True).shape == (0, N)
+
+
+def test_a_set_of_under_half_the_rows_is_no_majority(monkeypatch):
+    monkeypatch.setattr(search, "_along", lambda values: [values < 49, values < 50])
+    assert sets_along(np.arange(100.0)).sum(axis=1).tolist() == [50]
 
 
 def test_the_last_axis_is_the_first_principal_component():
@@ -118,6 +123,16 @@ def test_the_fitted_values_must_change_by_a_tenth(slope, is_found):
     """The slopes differ by about 15 / 6."""
     assert (refined(two_groups(15, slope=slope)) is not None) == is_found
     assert refined(two_groups(15, slope=slope), apart=~MAIN) is not None
+
+
+@pytest.mark.parametrize(("scale", "count"), [(1 / 3.1, 1), (1 / 2.9, 0)])
+def test_a_rough_line_is_refined_if_it_rejects_rows_by_three_scales(monkeypatch, scale, count):
+    problem, seen = Stub(x=np.ones((N, 1)), y=1.0 * ~MAIN, n=N), []
+    rough = np.zeros((1, 1)), np.array([scale]), MAIN[None]
+    monkeypatch.setattr(search, "_rough_fits", lambda *_: rough)
+    monkeypatch.setattr(search, "_refined", lambda *given: seen.append(given))
+    search.contenders(problem, np.ones(1), ALL, MAIN[None], NONE)
+    assert len(seen) == count
 
 
 def test_a_level_that_the_part_lacks_keeps_its_fitted_value():

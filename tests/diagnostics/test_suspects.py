@@ -225,8 +225,11 @@ def test_a_guessed_value_has_three_digits_of_the_columns_spread(chances, column,
 )
 def test_flagged_rows_and_those_with_a_far_cell_are_searched_worst_first(low, most, places, is_cut):
     """Cells from 4 to 16 are usual, but in a positive column none under half its low end."""
-    cells = {"y": np.array([10, 15.9, 4.4, 22, 99, 3.5])}
-    sizes, flagged = np.array([5, 1, 1, 1, np.nan, 1]), np.array([1, 0, 0, 0, 1, 0], bool)
+    cells = {"y": np.array([10, 15.9, 4.4, 22, 99, 3.5, 99])}
+    sizes, flagged = (
+        np.array([5, 1, 1, 1, np.nan, 1, np.nan]),
+        np.array([1, 0, 0, 0, 1, 0, 1], bool),
+    )
     rows = suspects.JudgedRows(cells, None, sizes, flagged)
     found, left = suspects._unusual(Stub(target=usual("y", low), predictors=()), rows, most)
     assert (found.tolist(), left) == (places, is_cut)

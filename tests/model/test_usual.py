@@ -4,6 +4,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import linear_data
 from scipy import stats
@@ -153,6 +154,12 @@ def test_flagged_rows_count_only_if_the_model_is_in_doubt(in_doubt):
     (x1,) = usual.predictors
     assert x1.centre == pytest.approx(data.x1[0 if in_doubt else 10 :].mean())
     assert len(usual.stations) == (3 if in_doubt else 0)
+
+
+def test_a_date_is_not_among_the_numbers():
+    data = linear_data(k=1).assign(day=pd.date_range("2024-01-01", periods=60))
+    regression = robfit.fit(data, "y", "ols", predictors="x1,day").regression
+    assert [one.name for one in learn_usual(regression, in_doubt=False).predictors] == ["x1"]
 
 
 @pytest.mark.parametrize(("n", "is_learnt"), [(7, False), (8, True)])
