@@ -17,8 +17,10 @@ _MAX_NAMED_FAULTS = 2
 
 
 class _QuickRepair(NamedTuple):
+    """The result of one round of the search for a repair."""
+
     repair: RepairedFit | None
-    is_whole: bool  # A longer search would end there too.
+    is_final: bool  # Whether a longer search would give the same result.
 
 
 def check_notices(checkup: Checkup) -> list[Notice]:
@@ -49,7 +51,7 @@ def line(outcome: Outcome, repair: RepairedFit | None = None) -> str:
 
 
 def fault_sentence(checkup: Checkup) -> str:
-    """Name the chief fault for the findings. The warning has its size and its fix."""
+    """Name the chief fault in one sentence, and leave its size and its fix to the warning."""
     if checkup.rival is not None:
         return "The data may follow a rival line, so settle that before you blame any row."
     first, *_ = _chief_faults(checkup.misfits, _quick_repair(checkup).repair)
@@ -68,10 +70,12 @@ def command_for(regression: Regression) -> str:
 
 
 def method_keywords(regression: Regression) -> dict[str, Any]:
+    """Return the keywords that choose this fit's method, with `rival` if it is a rival line."""
     return regression.spec.keywords | ({} if regression.part is None else {"rival": True})
 
 
 def repair_fields(regression: Regression) -> dict[str, Any]:
+    """Return a repaired fit's JSON fields: the arguments that make it, and its outlier count."""
     arguments = regression.design.invocation.arguments(method_keywords(regression))
     return {"args": arguments, "n_outliers": regression.outlier_count}
 
@@ -87,6 +91,7 @@ def _is_fixed(outcome: Outcome, repair: RepairedFit) -> bool:
 
 
 def _misfit(checkup: Checkup) -> Notice:
+    """Return the one warning that names a model's chief faults and how to repair them."""
     design = checkup.regression.design
     if not checkup.doubts_the_flags or checkup.rival is not None:
         first = checkup.misfits[0]
@@ -107,13 +112,13 @@ def _misfit(checkup: Checkup) -> Notice:
 def _quick_repair(checkup: Checkup) -> _QuickRepair:
     """Search for one round only, since a warning cannot wait for a long search."""
     if checkup.regression.design.asked.auto:
-        return _QuickRepair(None, is_whole=True)
+        return _QuickRepair(None, is_final=True)
     if checkup.groups > 1:  # A search in each group would be slow.
-        return _QuickRepair(None, is_whole=False)
+        return _QuickRepair(None, is_final=False)
     search = checkup.repair_search()
     if search is None:
-        return _QuickRepair(None, is_whole=True)
-    return _QuickRepair(search.best(rounds=1), is_whole=search.ends_within(rounds=1))
+        return _QuickRepair(None, is_final=True)
+    return _QuickRepair(search.best(rounds=1), is_final=search.ends_within(rounds=1))
 
 
 def _chief_faults(misfits: list[Outcome], repair: RepairedFit | None) -> list[Outcome]:
@@ -131,13 +136,13 @@ def _chief_faults(misfits: list[Outcome], repair: RepairedFit | None) -> list[Ou
 
 def _advice(fault: Outcome, quick: _QuickRepair) -> str:
     auto, details = flag("auto", True), f"{command('check')} has the details."
-    if not fault.is_repairable or (quick.repair is None and quick.is_whole):
+    if not fault.is_repairable or (quick.repair is None and quick.is_final):
         return fault.fix
     if quick.repair is None:
         return f"Try {auto}, which looks for a repair; {details}"
     changes = quick.repair.changes
     steps = changes.steps(quick.repair.candidate.sample)
-    if not quick.is_whole:
+    if not quick.is_final:
         return f"Add {auto}, which looks for a repair such as {steps[0]}; {details}"
     if changes.logs or changes.terms:
         return f"To repair it, add {auto}, which brings in {listing(steps)}; {details}"

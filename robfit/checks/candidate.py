@@ -19,8 +19,9 @@ from robfit.model.response import NormalResponse
 from robfit.model.transform import TargetTransform
 from robfit.options.analysis import DEFAULT_CUTOFF
 
-_MIN_ONE_MINUS_H = 0.05
-_OUTLIER_SHARE = 0.05  # What the likelihood expects. The choice of a model hardly depends on it.
+_MIN_ONE_MINUS_H = 0.05  # A row with more leverage has a residual too small to studentize.
+# The outliers' share in the mixture likelihood. The choice of a model hardly depends on it.
+_OUTLIER_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class CandidateFit:
     """A bisquare M-estimate of the user's model, or of a changed one, on the sample."""
 
     sample: CheckSample
-    features: tuple[Feature, ...]  # The subject's, or their logs.
+    features: tuple[Feature, ...]  # The sample's features, some of which may be logged.
     transform: TargetTransform
     problem: Problem
     fit: Fit
@@ -81,7 +82,7 @@ class CandidateFit:
 
     @cached_property
     def one_minus_h(self) -> Floats:
-        """One less each row's leverage, which is its residual's variance over its error's."""
+        """1 - h for each row's leverage h, which is its residual's variance over its error's."""
         one_minus_h: Floats = np.maximum(1 - self._projection.leverages(), _MIN_ONE_MINUS_H)
         return one_minus_h
 
@@ -129,6 +130,6 @@ class CheckInput(NamedTuple):
     regression: Regression
     sample: CheckSample
     candidate: CandidateFit | None  # Never None for a check that needs residuals.
-    groups: int  # So many fits share the chance of a false alarm.
-    earlier: tuple[Outcome, ...]
-    first_rows: ConsecutiveRows | None  # Given if the regression is of a random sample.
+    groups: int  # The number of fits that share the chance of a false alarm.
+    earlier: tuple[Outcome, ...]  # The outcomes of the checks that have run already.
+    first_rows: ConsecutiveRows | None  # Given if the regression is of a stream's random sample.

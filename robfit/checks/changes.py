@@ -18,12 +18,14 @@ from robfit.messages import flag, list_flag
 from robfit.options.model import FITTED, ModelOptions
 
 _BARE_NAME = re.compile(r"(?!(TRUE|FALSE|True|False)$)[^\W\d][\w.]*")
-_FAR_CENTRE = 1000  # In spreads. Powers of such values, as of timestamps, would lose their digits.
+# A feature whose median is this many MADs from zero, as a timestamp's is, is centred before it is
+# raised to a power. Otherwise the power would lose its digits.
+_FAR_CENTRE = 1000
 _CUBIC = 3
 
 
 def typed(operand: Operand, design: Design) -> str:
-    """Write an operand as a formula would have it."""
+    """Write an operand in formula syntax, with backticks or braces if it needs them."""
     if operand.is_code:
         return operand.text if Expression(operand.text).is_call else f"{{{operand.text}}}"
     name = design.inputs.typed.get(operand.text, operand.text)
@@ -144,10 +146,10 @@ def _is_far_from_zero(values: Floats) -> bool:
 
 @dataclass(frozen=True, slots=True)
 class ModelChanges:
-    """A set of changes to a model. Features go by their places in the sample."""
+    """A set of changes to a model. Features are given by their indices in the sample."""
 
     transform: str | None = None
-    logs: tuple[tuple[int, str], ...] = ()  # Each with the function that takes it.
+    logs: tuple[tuple[int, str], ...] = ()  # Each feature, with "log" or "log1p".
     terms: tuple[AddedTerm, ...] = ()
     spread: tuple[int | None, ...] = ()  # None stands for the fitted value.
 

@@ -18,7 +18,7 @@ from robfit.core.estimators.local import MAX_SEARCHED_TERMS, starting_weights
 from robfit.messages import RobfitError, show_progress
 from robfit.model.regression import Regression
 
-_MAX_TERMS = 200
+_MAX_TERMS = 200  # A model with more coefficients is too slow to check.
 
 
 class Skipped(NamedTuple):
@@ -35,10 +35,10 @@ _OVERFLOW = Skipped("its numbers are too extreme")
 class Examination:
     """The part of a checkup that is the same whichever method fits the design."""
 
-    starting_weights: Floats  # For the sample's rows, as is the next.
-    is_in_the_bulk: Bools
+    starting_weights: Floats  # The robustness weights of the sample's rows in an S fit.
+    is_in_the_bulk: Bools  # Which of them are in no small group far out in a predictor.
     candidate: CandidateFit  # The model's robust fit to the bulk.
-    outcomes: list[Outcome]  # Those of the candidate checks.
+    outcomes: list[Outcome]  # The outcomes of the checks of that fit.
     _searches: dict[bool, RepairSearch] = field(default_factory=dict)
 
     def repair_search(self, *, allows_spread: bool) -> RepairSearch | None:
@@ -56,7 +56,7 @@ class Checkup:
     """What the checks found in one fit."""
 
     regression: Regression
-    groups: int  # So many fits share the chance of a false alarm.
+    groups: int  # The number of fits that share the chance of a false alarm.
     examination: Examination | Skipped
     outcomes: tuple[Outcome, ...] = ()  # Empty if the fit was left unchecked.
     rival: Rival | None = None
@@ -74,6 +74,7 @@ class Checkup:
 
     @property
     def doubts_the_flags(self) -> bool:
+        """Whether the model has a fault that could make good rows look like outliers."""
         return any(one.harm is Harm.FLAGS for one in failures(self.outcomes))
 
     @property
@@ -143,6 +144,7 @@ def run_checks(
 
 
 def _examine(regression: Regression, sample: CheckSample, alpha: float) -> Examination | Skipped:
+    """Check the design's robust fit, which all the methods that fit it share, or say why not."""
     problem = regression.problem
     terms = problem.compact.scaling.width
     if too_few := too_few_rows_to_check(problem):

@@ -11,12 +11,21 @@ from robfit.data.categories import Categories
 from robfit.messages import flag, listing, quoted
 from robfit.model.transform import IDENTITY
 
-_MAX_INFLATION = 10  # Of a variance: the usual rule of thumb.
-_FAR = 4.0  # In standard deviations. Further rows could make a correlation by themselves.
-_MAX_LEVELS = 30
-_RIDGE = 1e-12
+# Collinearity.
+_MAX_INFLATION = 10  # The usual rule of thumb for a variance inflation factor.
+_FAR = 4.0  # Rows past this robust z-score are downweighted, or they alone could correlate columns.
+_MAX_LEVELS = 30  # A factor with more levels is left out.
+_RIDGE = 1e-12  # It keeps a singular correlation matrix invertible.
 _MAX_NAMED = 4
-_MIN_SPARE_ROWS = 5
+_MIN_SPARE_ROWS = 5  # The rows that are needed beyond one for each column.
+
+# A discrete target.
+_BINARY_SHARE = 0.97  # A target is binary if two values hold this share. The rest may be errors.
+_TIED_SHARE = 0.5  # One value that holds this share of the rows draws the line to itself.
+_TIED_SHARE_AT_AN_END = 0.3  # Less suffices at an end of the range, as at 0 or a detection limit.
+_END_SHARE = 0.03  # A value is at an end if under this share of the rows lie beyond it.
+_SMALL_COUNT = 20  # Counts with a larger median behave like any other amount.
+_MANY_ZEROS = 0.1  # A count with this share of zeros fails even if it scatters evenly.
 
 
 def check_collinearity(given: CheckInput) -> Outcome:
@@ -68,14 +77,6 @@ def _inflations(columns: Floats, weights: Floats) -> Floats:
     return np.linalg.inv(correlations).diagonal()
 
 
-_BINARY_SHARE = 0.97  # The other rows may be errors.
-_TIED_SHARE = 0.5
-_TIED_SHARE_AT_AN_END = 0.3  # As zeros are, or a limit of detection.
-_END_SHARE = 0.03
-_SMALL_COUNT = 20  # As a median. Larger counts behave like any other amount.
-_MANY_ZEROS = 0.1
-
-
 def check_target(given: CheckInput) -> Outcome:
     """Check for a target that is binary, a small count, or mostly one value."""
     sample, problem = given.sample, given.regression.problem
@@ -118,6 +119,7 @@ def check_target(given: CheckInput) -> Outcome:
 
 
 def _is_small_count(observed: Floats) -> bool:
+    """Return whether the values are whole numbers that start at 0 or 1 and have a small median."""
     is_whole = (observed >= 0) & (observed == np.round(observed))
     return bool(is_whole.all() and observed.min() <= 1 and median(observed) <= _SMALL_COUNT)
 

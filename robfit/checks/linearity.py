@@ -19,15 +19,26 @@ from robfit.core.scales import robust_z_scores
 from robfit.data.categories import Categories
 from robfit.messages import flag, quoted
 
-_CLIP = 3.0  # In standard deviations, so that a few far rows cannot decide a test.
-_MIN_SIZE = 0.27  # A smaller miss adds under 7% to the variance of the residuals.
-_END_SHARE = 0.05
+_CLIP = 3.0  # Robust z-scores are clipped here, so that a few far rows cannot decide a test.
+# The least root mean square of a missing term, over that of the errors. A smaller term adds at most
+# about 7% to the variance of the residuals.
+_MIN_SIZE = 0.27
+_END_SHARE = 0.05  # A term's size is told from this share of the rows, at each of its extremes.
 _MIN_END_ROWS = 5
 _MAX_NAMED = 3
 
+# Curves.
+_MIN_ROWS_FOR_A_SPLINE = 100
+_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # The quantiles at which the linear spline bends.
+
+# Interactions.
+_MAX_PAIRED = 10  # Only the features most related to the target are paired, which makes 45 pairs.
+_MAX_COLUMNS = 15  # An interaction with more columns is not tested.
+_ROWS_PER_COLUMN = 10  # Nor is one with fewer rows for each column.
+
 
 class MissingTerm(NamedTuple):
-    """The score test of a possible term in these features; none stands for the fitted value."""
+    """The score test of a possible term in some features or, if none, in the fitted value."""
 
     features: tuple[int, ...]
     score: Score
@@ -43,6 +54,7 @@ def adjusted(p_value: float, tests: int) -> float:
 
 
 def least_p_value(missing_terms: Sequence[MissingTerm]) -> float:
+    """Return the least of the terms' p-values, with Bonferroni's correction."""
     return adjusted(min(missing.score.p_value for missing in missing_terms), len(missing_terms))
 
 
@@ -67,10 +79,6 @@ def miss(candidate: CandidateFit, score: Score) -> str:
     return f"the line is off by up to {about(largest)}, where rows scatter by {about(scatter)}"
 
 
-_ROWS_FOR_WAVES = 100
-_KNOTS = (0.1, 0.3, 0.5, 0.7, 0.9)  # As quantiles.
-
-
 def check_curvature(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     """Test for a curve in each numeric predictor and, as RESET does, in the fitted value."""
     axes: dict[tuple[int, ...], Floats] = {
@@ -83,13 +91,13 @@ def check_curvature(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     missing_terms = [
         MissingTerm(features, score)
         for features, values in axes.items()
-        for bends in _bends(values)
-        if (score := added_to(candidate, bends)) is not None
+        for columns in _curve_bases(values)
+        if (score := added_to(candidate, columns)) is not None
     ]
     if not missing_terms:
         return [not_run("curvature", "no predictor has three or more amounts")]
     clear = worst(missing_terms, alpha)
-    # A predictor says more than the fitted value, which only follows it.
+    # A curve in a predictor shows in the fitted value too, so name the predictor if there is one.
     failures = [missing for missing in clear if missing.features] or clear
     if not failures:
         p_value = least_p_value(missing_terms)
@@ -97,7 +105,7 @@ def check_curvature(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     return [_curvature_failure(candidate, missing, len(missing_terms)) for missing in failures]
 
 
-def _bends(values: Floats) -> Iterator[Floats]:
+def _curve_bases(values: Floats) -> Iterator[Floats]:
     """Yield the columns of a quadratic, a cubic and, given enough rows, a linear spline."""
     ordered = np.sort(values)
     distinct = 1 + np.count_nonzero(np.diff(ordered))
@@ -106,7 +114,7 @@ def _bends(values: Floats) -> Iterator[Floats]:
         yield z * z
     if distinct > 3:
         yield np.hstack([z * z, z * z * z])
-    if distinct > len(_KNOTS) and len(z) >= _ROWS_FOR_WAVES:
+    if distinct > len(_KNOTS) and len(z) >= _MIN_ROWS_FOR_A_SPLINE:
         knots = np.sort(z[:, 0])[(np.array(_KNOTS) * len(z)).astype(int)]
         yield np.maximum(z - knots, 0)
 
@@ -128,11 +136,6 @@ def _curvature_failure(candidate: CandidateFit, missing: MissingTerm, tests: int
         fix=fix,
         features=missing.features,
     )
-
-
-_MAX_PAIRED = 10  # The features most related to the target: 45 pairs.
-_MAX_COLUMNS = 15  # Of one interaction.
-_ROWS_PER_COLUMN = 10
 
 
 def check_interactions(candidate: CandidateFit, alpha: float) -> list[Outcome]:

@@ -19,6 +19,7 @@ CheckName = Literal[
 ]
 # The chance that one check fails on a sound model. Together they stay well under 5%.
 FALSE_ALARMS = 0.004
+# Sizes outside this range are written with an exponent.
 _SMALLEST_PLAIN = 1e-3
 _LARGEST_PLAIN = 1e9
 
@@ -42,7 +43,7 @@ class Outcome:
     term: str | None = None
     size: str = ""
     fix: str = ""
-    features: tuple[int, ...] = ()  # The places of those at fault.
+    features: tuple[int, ...] = ()  # The indices of the features at fault.
     ran: bool = True
     harm: Harm = Harm.FLAGS
     is_repairable: bool = False  # A transform, a term or a model of the spread might fix it.
@@ -68,7 +69,7 @@ def passed(check: CheckName, p_value: float | None, absent: str, slight: str) ->
 
 
 def about(value: float) -> str:
-    """Round a size to the two digits that it deserves."""
+    """Write a size to two significant digits."""
     rounded = float(f"{value:.2g}")
     return (
         f"{rounded:,.10g}" if _SMALLEST_PLAIN <= abs(rounded) < _LARGEST_PLAIN else f"{rounded:g}"

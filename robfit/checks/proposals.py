@@ -14,13 +14,15 @@ from robfit.model.transform import IDENTITY, POWERS, TargetSigns
 from robfit.options.model import FITTED
 
 _POWERS = (2, 3)
-_ROWS_BY_SPLINE_DF = {5: 100, 8: 200}  # The least that each needs.
+_ROWS_BY_SPLINE_DF = {5: 100, 8: 200}  # The fewest rows that a spline of each df needs.
 _MIN_DISTINCT_PER_DF = 3
-_SPLINE_REACH = 30  # In standard deviations. Further rows would have a piece to themselves.
-_MAX_TRIED = 2  # Terms at fault, of each check.
+_SPLINE_REACH = 30  # A row past this robust z-score would have a piece of the spline to itself.
+_MAX_TRIED = 2  # Only so many of the terms that one check names are tried.
 _MAX_TRIED_LOGS = 5
 _MAX_SPREAD_TERMS = 2
-_MAX_ZEROS = 0.1  # For a log or an inverse, which only pretend to handle them.
+_MAX_UNDEFINED_SHARE = (
+    0.1  # The largest share of targets for which a transform may need a stand-in value.
+)
 
 
 def transforms(sample: CheckSample) -> list[str]:
@@ -30,7 +32,7 @@ def transforms(sample: CheckSample) -> list[str]:
     return [
         signs.name
         for signs in every
-        if signs.suits_the_transform and signs.undefined / signs.n <= _MAX_ZEROS
+        if signs.suits_the_transform and signs.undefined / signs.n <= _MAX_UNDEFINED_SHARE
     ]
 
 
@@ -90,6 +92,7 @@ def without_one(changes: ModelChanges) -> Iterator[ModelChanges]:
 
 
 def _can_be_named(sample: CheckSample, place: int) -> bool:
+    """Return whether `--spread` can name this feature's column without ambiguity."""
     column = sample.features[place].column
     return column is not None and column.lower() != FITTED and "," not in column
 
@@ -109,7 +112,7 @@ def _curves(current: RepairedFit, place: int) -> Iterator[ModelChanges]:
     column = own_column(candidate.sample.features[place], design)
     if column is None or in_a_product or not design.problem.has_constant:
         return
-    # All rows: the knots will be set from them.
+    # Look at all the rows, and not only the sample, since bs() will place its knots from them.
     values = design.problem.compact.predictors[:, column]
     if place in dict(changes.logs):
         values = np.log(values) if values.min() > 0 else np.log1p(values)
@@ -122,7 +125,10 @@ def _curves(current: RepairedFit, place: int) -> Iterator[ModelChanges]:
 
 
 def _product(current: RepairedFit, first: int, second: int) -> Iterator[ModelChanges]:
-    """Yield the interaction of two main effects. A formula would code any other differently."""
+    """Yield the interaction of two features, if both are main effects of the model.
+
+    Without the main effects, a formula would give the interaction other columns than these.
+    """
     changes, sample = current.changes, current.candidate.sample
     are_plain = all(
         (sample.features[place].operand,) in sample.design.inputs.terms
@@ -165,7 +171,7 @@ def _is_new(current: RepairedFit, term: RaisedTerm) -> bool:
     """Return whether this power adds anything to the columns that the model has."""
     candidate = current.candidate
     columns = term.columns(candidate.features)
-    if candidate.problem.has_constant:  # What is left of a power about its centre is easier to see.
+    if candidate.problem.has_constant:  # Centring keeps a new power from looking aliased.
         values = candidate.features[term.feature].amounts
         assert values is not None
         columns = (values - np.median(values))[:, None] ** term.power

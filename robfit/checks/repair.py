@@ -1,4 +1,4 @@
-"""Add one change at a time, on each scale of the target, until the best model passes."""
+"""Search for a repair by forward selection, under each transform, until the best model passes."""
 
 import math
 from collections.abc import Iterable
@@ -19,13 +19,18 @@ from robfit.checks.proposals import (
 from robfit.checks.repaired_fit import RepairedFit, fit_changes
 from robfit.messages import flag, quoted
 
+# The search. Gains and bonuses are in log likelihood.
 MAX_ROUNDS = 8
-_FULL_ROUNDS = 3  # After these, only the leading scales are followed.
-_LEADERS = 2
-_BONUS_FOR_PASSING = 5.0  # In log likelihood.
-_WORTHWHILE_GAIN = 0.02  # In log likelihood per row, for a repair that leaves a fault.
-MAX_ADDED_OUTLIERS = 0.05  # As a share of the rows, likewise.
-_CLEAR_GAIN = 2.0  # For a transform alone: about the edge of a 95% interval.
+_FULL_ROUNDS = 3  # For so many rounds, the search follows every transform of the target.
+_LEADERS = 2  # After that, it follows only so many of the best.
+_BONUS_FOR_PASSING = 5.0  # A model that passes the checks beats one that is this much likelier.
+_WORTHWHILE_GAIN = 0.02  # A repair that leaves a fault must gain this much for each row.
+MAX_ADDED_OUTLIERS = 0.05  # It may flag at most this share of the rows more than the start does.
+_CLEAR_GAIN = 2.0  # A transform alone must gain this much, about the edge of a 95% interval.
+
+# The test for a log scale.
+_WIDE_SPAN = 4.0  # It runs if the target's 90% quantile is this many times its 10% quantile.
+_MIN_GAIN_PER_ROW = 0.1  # The log must gain this much for each row, after the price of the changes.
 
 
 @np.errstate(all="ignore")
@@ -62,7 +67,7 @@ class RepairSearch:
             return None
         top = max(map(_merit, reached))
         near_the_top = [one for one in reached if one.merit > top - _BONUS_FOR_PASSING]
-        best = self._pruned(max(near_the_top, key=_standing))
+        best = self._pruned(max(near_the_top, key=_merit_with_bonus))
         least_gain = -_BONUS_FOR_PASSING
         if best.faults:
             least_gain = _WORTHWHILE_GAIN * start.candidate.problem.n
@@ -89,7 +94,7 @@ class RepairSearch:
         return reached
 
     def _advanced(self, current: RepairedFit) -> RepairedFit | None:
-        """Add the best change. The line comes first, since a miss in it would pass for spread."""
+        """Add the best change. The line comes first, as a misfit can look like unequal spread."""
         if not current.faults:
             return None
         step = self._best_of(for_the_line(current), current)
@@ -98,6 +103,7 @@ class RepairSearch:
         return step
 
     def _best_of(self, options: Iterable[ModelChanges], current: RepairedFit) -> RepairedFit | None:
+        """Return the best of these models, or None if none has more merit than the current one."""
         tried = (self._fit_changes(changes, current) for changes in options)
         better = [one for one in tried if one is not None and one.merit > current.merit]
         return max(better, key=_merit, default=None)
@@ -106,7 +112,7 @@ class RepairSearch:
         """Remove changes for as long as that improves the model."""
         while best.changes.count > 1:
             shorter = self._best_of(without_one(best.changes), best)
-            if shorter is None or _standing(shorter) < _standing(best):
+            if shorter is None or _merit_with_bonus(shorter) < _merit_with_bonus(best):
                 break
             best = shorter
         return best
@@ -131,13 +137,9 @@ def _merit(one: RepairedFit) -> float:
     return one.merit
 
 
-def _standing(one: RepairedFit) -> float:
+def _merit_with_bonus(one: RepairedFit) -> float:
     """Return the merit, with a bonus for passing the checks."""
     return one.merit if one.faults else one.merit + _BONUS_FOR_PASSING
-
-
-_WIDE_SPAN = 4.0  # Of the target's upper tenth over its lower.
-_MIN_GAIN_PER_ROW = 0.1  # In log likelihood, after the price of the changes.
 
 
 def check_scale(candidate: CandidateFit, alpha: float) -> Outcome | None:

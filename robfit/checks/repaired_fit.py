@@ -1,4 +1,4 @@
-"""Fit a changed model to the checked rows, and weigh its fit against its length."""
+"""Fit a changed model to the checked rows, and weigh its likelihood against its complexity."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,15 +17,15 @@ from robfit.messages import RobfitError
 from robfit.model.spread import SpreadInputs, learn_spread, spread_inputs
 from robfit.model.transform import TargetSigns, TargetTransform
 
-# Prices, in log likelihood. Each coefficient also costs what it does in the BIC.
+# The prices of changes, in log likelihood. Each coefficient also costs log(n) / 2, as in the BIC.
 _PRICE_OF_A_CHANGE = 2.0
-_PRICE_PER_ROW = 0.005  # On many rows, a gain must be large as well as certain.
-# More for each row, by how hard a change is to read, and how wildly it extrapolates.
+_PRICE_PER_ROW = 0.005  # With this, a gain on many rows must be large as well as significant.
+# Changes that are hard to interpret, or that extrapolate wildly, cost this much more for each row.
 _TRANSFORM_SURCHARGES: dict[str | None, float] = {"sqrt": 0.005, "inverse": 0.03}
 _POWER_SURCHARGES = {2: 0.005, 3: 0.04}
-_SPLINE_SURCHARGE = 0.025  # For each column.
+_SPLINE_SURCHARGE = 0.025  # A spline pays this for each of its columns.
 
-_ROWS_PER_TERM = 5
+_ROWS_PER_TERM = 5  # No term is added if it would leave fewer rows for each predictor.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class RepairedFit:
 
     changes: ModelChanges
     candidate: CandidateFit
-    spread_terms: int = 0  # The coefficients of its model of the spread.
+    spread_terms: int = 0  # The number of coefficients that its model of the spread adds.
 
     @cached_property
     def faults(self) -> list[Outcome]:

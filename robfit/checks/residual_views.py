@@ -18,15 +18,19 @@ _ROWS_PER_BIN = 15
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ResidualView:
+    """The axis of one plot of the residuals, and the rows that it shows."""
+
     title: str
-    name: str
-    places: Ints  # Among the fitted rows.
-    values: Floats  # For a factor, the places of its levels.
+    name: str  # The label of the axis.
+    places: Ints  # The rows' indices among the fitted rows.
+    values: Floats  # Their positions on the axis, which for a factor are the codes of its levels.
     levels: tuple[str, ...]
-    groups: dict[str, Bools]  # Each gets its own trend. A lone one has no name.
+    groups: dict[str, Bools]  # Each group gets its own trend. A single group is named "".
 
 
 class Band(NamedTuple):
+    """The median position of each bin, and the three quartiles of its residuals."""
+
     centres: Floats
     lows: Floats
     medians: Floats
@@ -85,6 +89,7 @@ def _positions(feature: Feature) -> Floats:
 
 
 def _groups(feature: Feature) -> dict[str, Bools]:
+    """Split the rows by a factor's largest levels, or at a number's median."""
     values = feature.values
     if isinstance(values, Categories):
         largest = np.argsort(-np.bincount(values.codes), kind="stable")[:_MAX_GROUPS]

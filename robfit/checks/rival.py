@@ -22,10 +22,15 @@ from robfit.messages import RobfitError, listing, plural
 from robfit.model.regression import Regression
 
 _MAX_NAMED_TERMS = 2
+# The log likelihood that a rival must gain over any repair, on average over its own rows.
+_CLEAR_GAIN = 0.2  # It gains a little just by choosing those rows.
+_OVERWHELMING_GAIN = 0.7  # A rival that fails a check needs about log 2, as from halving the scale.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Rival:
+    """The first fit, and the fit of the same method to the rows that follow another line."""
+
     first: Regression
     regression: Regression
     dividing: Ints  # The places of the rows that the first line accepts and the rival rejects.
@@ -68,6 +73,7 @@ class Rival:
         )
 
     def _difference(self) -> str:
+        """Name the slopes whose standardized values differ most, and the dividing rows."""
         design, ours, theirs = self.first.design, self.first.coef, self.regression.coef
         first = design.problem.scaling.first_slope
         gaps, named = np.zeros(len(ours) - first), design.problem.compact_places
@@ -88,11 +94,6 @@ class Rival:
         return {"terms": self.terms, "rows": rows.tolist()}
 
 
-# In log likelihood for each of the rival's rows.
-_CLEAR_GAIN = 0.2  # It gains a little just by choosing them.
-_OVERWHELMING_GAIN = 0.7  # As from half the scale.
-
-
 def find_rival(
     regression: Regression,
     sample: CheckSample,
@@ -102,7 +103,7 @@ def find_rival(
 ) -> Rival | None:
     """Return the clearest rival line that beats any repair. `search` is None if none is needed."""
     accepted = ~regression.outliers[sample.places]
-    if not regression.method.resists_leverage:  # That it follows outliers is no news.
+    if not regression.method.resists_leverage:  # Such a method is expected to follow outliers.
         accepted &= starting_weights > 0
     sets, apart = majorities(sample), ~is_in_the_bulk
     if not len(sets) and not apart.any():
@@ -128,7 +129,7 @@ def _within_levels(regression: Regression) -> tuple[Problem, Floats]:
 
 
 def _beats_any_repair(contender: Contender, is_in_the_bulk: Bools, search: RepairSearch) -> bool:
-    """Return whether the contender's rows are far likelier under their own line."""
+    """Return whether the contender's rows are far likelier under its line than any repair."""
     own_rows = contender.followers[is_in_the_bulk]
     own = CandidateFit.of(search.start.candidate.sample.on(own_rows), np.ones(own_rows.sum()))
     if own is None:

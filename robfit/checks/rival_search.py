@@ -17,11 +17,29 @@ from robfit.core.problem import Problem
 from robfit.core.scales import NORMAL_MAD, robust_z_scores
 from robfit.core.search.sample import Sample
 
-_KEPT_SHARES = (0.56, 0.75)  # The first escapes a group of two rows in five.
-_REACH = 2.5  # In standard deviations of the densest half.
-_MIN_SHARE = 0.5
-_MAX_TIED = 0.5
-_CLIP = 10.0  # In standard deviations, so that one fill value does not set a direction.
+# The sets of rows that are tried.
+_KEPT_SHARES = (0.56, 0.75)  # The first share can leave out a group of two rows in five.
+_REACH = 2.5  # One set keeps rows within so many standard deviations, judged by the shortest half.
+_MIN_SHARE = 0.5  # A set must hold this share of the rows.
+_MAX_TIED = 0.5  # A set in which this share of the values are tied shows no slope.
+_CLIP = 10.0  # Robust z-scores are clipped here, so that one fill value does not set a direction.
+
+# The rough fits of all the sets.
+_TIGHT = Bisquare(2.5)  # So narrow a loss rejects outliers within a few steps.
+_ROUGH_STEPS = 5
+_REFINED = 4  # So many of the sets are then fitted in full.
+
+# What a contender must show.
+ON_THE_RIVAL = 3.0  # A row follows the rival if it lies within this many of the rival's scales.
+_FAR = 3.5  # A row divides the lines if the fit accepts it, and it is this far from the rival.
+_MIN_DIVIDING_SHARE = 0.04
+_MIN_DIVIDING_ROWS = 3
+_MIN_FOLLOWERS = 0.5  # The share of all the rows that must follow it.
+# The least change in the fitted values, over their standard deviation. A smaller one comes of a
+# faint curve, and misleads nobody.
+_MIN_CHANGE = 0.1
+_FALSE_ALARMS = 1e-4  # The significance level of one set among many.
+_FALSE_ALARMS_IF_APART = 2e-3  # That of the one set that gaps in the predictors single out.
 
 
 def majorities(sample: CheckSample) -> Bools:
@@ -55,9 +73,7 @@ def _axes(columns: list[Floats]) -> Iterator[Floats]:
 
 
 def _along(values: Floats) -> Iterator[Bools]:
-    """Yield sets that keep the low values, the high ones, and the shortest half with its
-    surroundings.
-    """
+    """Yield sets of the low values, the high ones, the shortest half, and all those near it."""
     ordered = np.sort(values)
     n = len(ordered)
     for share in _KEPT_SHARES:
@@ -71,24 +87,12 @@ def _along(values: Floats) -> Iterator[Bools]:
     yield np.abs(values - (low + high) / 2) <= _REACH * (high - low) / (2 * NORMAL_MAD)
 
 
-ON_THE_RIVAL = 3.0  # In its scales.
-_FAR = 3.5  # A row that divides the lines is further than this from the rival.
-_MIN_DIVIDING_SHARE = 0.04
-_MIN_DIVIDING_ROWS = 3
-_MIN_FOLLOWERS = 0.5
-_MIN_CHANGE = 0.1  # Of the fitted values. Less comes of a faint curve, and misleads nobody.
-_FALSE_ALARMS = 1e-4  # For one set among many.
-_FALSE_ALARMS_IF_APART = 2e-3  # For the one set that gaps in the predictors single out.
-
-_TIGHT = Bisquare(2.5)  # It shakes off outliers in a few steps.
-_ROUGH_STEPS = 5
-_REFINED = 4
-
-
 class Contender(NamedTuple):
+    """A majority's line that differs from the fit. It is a rival if it also beats any repair."""
+
     coef: Floats
     scale: float
-    followers: Bools
+    followers: Bools  # The rows that lie near this line.
     dividing: Bools  # The unusual rows that the fit accepts and this line rejects.
     p_value: float
 
@@ -121,7 +125,7 @@ def _least_dividing(n: int) -> float:
 def _rough_fits(
     sample: Sample, coef: Floats, trusted: Bools, sets: Bools
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the coefficients, scale and weights of every set, from a few joint steps."""
+    """Return each set's coefficients, scale and weights after a few steps of reweighting."""
     weights: Floats = trusted.astype(float)
     middles = (sets.sum(axis=1) + sample.p) // 2
     coefs = np.tile(coef, (len(sets), 1))
@@ -174,7 +178,7 @@ def _refined(
 def _completed(
     problem: Problem, coef: Floats, fit: Fit, decomposition: linalg.Decomposition
 ) -> Floats:
-    """Fit the levels that the part lacks as closely as they can be to the first line."""
+    """Return the set's line, with any coefficients that it leaves open fitted to the first line."""
     if not decomposition.null.size:
         return fit.coef
     free = problem.x @ decomposition.null

@@ -17,7 +17,7 @@ from robfit.model.response import ModelDesign
 
 MIN_CHECKED_ROWS = 20
 MIN_ROWS_PER_TERM = 3
-_MAX_FEATURES = 30  # Those most related to the target.
+_MAX_FEATURES = 30  # In a wider model, only those most related to the target are checked.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -27,8 +27,8 @@ class Feature:
     operand: Operand
     values: Values
     column: str | None  # The table's column, if it is made of only one.
-    key: str | None  # That column's among the inputs.
-    is_curved: bool = False  # The model has several terms in it alone, or a basis.
+    key: str | None  # That column's key among the model's inputs.
+    is_curved: bool = False  # Whether the model already has a curve in it, such as a spline.
 
     @property
     def name(self) -> str:
@@ -36,6 +36,7 @@ class Feature:
 
     @property
     def amounts(self) -> Floats | None:
+        """Its numeric values, or None if it is a factor."""
         return None if isinstance(self.values, Categories) else self.values
 
     def on(self, rows: Ints) -> "Feature":

@@ -13,11 +13,13 @@ from robfit.checks.candidate import CandidateFit
 from robfit.core.arrays import TINY, Floats
 
 _ALIASED = 1e-9  # A direction that keeps less of its squared length is in the model already.
-_MAX_CARRIED = 0.95
-_MIN_SPARE_ROWS = 5
+_MAX_AUTOCORRELATION = 0.95  # The cap keeps the inflation of a variance finite.
+_MIN_RESIDUAL_DF = 5
 
 
 class Score(NamedTuple):
+    """The result of a score test, with the size of the effect."""
+
     p_value: float
     explained: Floats  # (n,): the part of the values that the columns follow.
     size: float  # Its root mean square, over that of what is then left.
@@ -36,27 +38,27 @@ def score_test(
 ) -> Score | None:
     """F-test the weighted regression of the values on the columns. None if they add nothing.
 
-    `basis` and so many `absorbed` effects were fitted already. The statistic is the lesser of the
-    classical one and White's, so that it holds under unequal spread. It is then deflated for serial
-    correlation.
+    The values are residuals from `basis`, which is orthonormal under the weights, and from a number
+    of `absorbed` effects. The statistic is the lesser of the classical one and White's, so that it
+    holds under unequal spread. It is then deflated for serial correlation.
     """
     new = new_directions(columns, weights, basis)
     count = new.shape[1]
-    spare_rows = float(weights.sum()) - basis.shape[1] - absorbed - count
-    if count == 0 or spare_rows < _MIN_SPARE_ROWS:
+    residual_df = float(weights.sum()) - basis.shape[1] - absorbed - count
+    if count == 0 or residual_df < _MIN_RESIDUAL_DF:
         return None
     effects = (weights * values) @ new
     explained = new @ effects
     left = values - explained
     psi = weights * left
-    at_equal_spread = float(effects @ effects) * spare_rows / (float(psi @ psi) + TINY)
+    classical = float(effects @ effects) * residual_df / (float(psi @ psi) + TINY)
     scores = new * psi[:, None]
-    meat = scores.T @ scores * (float(weights.sum()) / spare_rows)
+    meat = scores.T @ scores * (float(weights.sum()) / residual_df)
     meat += (_ALIASED * meat.trace() + TINY) * np.eye(count)
-    at_any_spread = float(effects @ np.linalg.solve(meat, effects))
-    statistic = min(at_equal_spread, at_any_spread) / serial_inflation(psi, weights * explained)
+    whites = float(effects @ np.linalg.solve(meat, effects))
+    statistic = min(classical, whites) / serial_inflation(psi, weights * explained)
     size = (float(effects @ effects) / (float(psi @ left) + TINY)) ** 0.5
-    return Score(float(fdtrc(count, spare_rows, statistic / count)), explained, size)
+    return Score(float(fdtrc(count, residual_df, statistic / count)), explained, size)
 
 
 def new_directions(columns: Floats, weights: Floats, basis: Floats) -> Floats:
@@ -80,5 +82,7 @@ def serial_inflation(*factors: Floats) -> float:
 
     Here r is the product of their lag-one autocorrelations.
     """
-    carried = float(np.clip(np.prod(list(map(lag_correlation, factors))), 0, _MAX_CARRIED))
-    return (1 + carried) / (1 - carried)
+    correlation = float(
+        np.clip(np.prod(list(map(lag_correlation, factors))), 0, _MAX_AUTOCORRELATION)
+    )
+    return (1 + correlation) / (1 - correlation)

@@ -18,12 +18,14 @@ from robfit.data.categories import Categories, Values
 from robfit.messages import flag, quoted
 from robfit.options.model import FITTED
 
-_SIZE = Bisquare(3.0)  # Its rho says how large a residual is, up to a bound.
-_MIN_RATIO = 1.6  # Between the ends. A smaller one hardly adds to the rows flagged.
-_MIN_RATIO_WITH_OUTLIERS = 3.0  # It would take nearly half a level to feign it.
-_END_SHARE = 0.2
-_MIN_LEVEL_ROWS = 8
-_MAX_LEVELS = 30
+_SIZE = Bisquare(3.0)  # Its rho measures the size of a residual, up to a bound.
+# The least ratio of the widest group's MAD to the tightest's. Less hardly adds to the rows flagged.
+_MIN_RATIO = 1.6
+# The least ratio if rejected rows count too. Outliers would need nearly half a level to feign it.
+_MIN_RATIO_WITH_OUTLIERS = 3.0
+_END_SHARE = 0.2  # The share of the rows that count as a predictor's low end, or its high end.
+_MIN_LEVEL_ROWS = 8  # A smaller group has no reliable MAD.
+_MAX_LEVELS = 30  # A factor with more levels is not tested.
 _MAX_NAMED = 2
 
 
@@ -34,7 +36,9 @@ class _Contrast(NamedTuple):
     groups: dict[str, Bools]
 
 
-class _Unevenness(NamedTuple):
+class _SpreadTest(NamedTuple):
+    """The test of one contrast, in some feature or, if none, in the fitted value."""
+
     features: tuple[int, ...]
     p_value: float
     groups: dict[str, Bools]
@@ -47,7 +51,7 @@ def check_spread(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     The check fails if a Bonferroni-corrected p-value is small, and the scatter differs enough to
     matter.
     """
-    found = sorted(_unevennesses(candidate), key=lambda one: one.p_value)
+    found = sorted(_spread_tests(candidate), key=lambda one: one.p_value)
     if not found:
         return [not_run("unequal_spread", "the model has nothing that it could vary with")]
     failures: dict[tuple[int, ...], Outcome] = {}
@@ -55,15 +59,16 @@ def check_spread(candidate: CandidateFit, alpha: float) -> list[Outcome]:
         p_value = adjusted(one.p_value, len(found))
         if p_value >= alpha or len(failures) == _MAX_NAMED:
             break
-        is_news = one.features not in failures and (one.features or not failures)
-        if is_news and (failure := _failure(candidate, one, p_value)):
+        is_new = one.features not in failures and (one.features or not failures)
+        if is_new and (failure := _failure(candidate, one, p_value)):
             failures[one.features] = failure
     absent, slight = "the rows scatter evenly", "the scatter varies too little to matter"
     p_value = adjusted(found[0].p_value, len(found))
     return list(failures.values()) or [passed("unequal_spread", p_value, absent, slight)]
 
 
-def _unevennesses(candidate: CandidateFit) -> Iterator[_Unevenness]:
+def _spread_tests(candidate: CandidateFit) -> Iterator[_SpreadTest]:
+    """Yield a score test of each contrast in each feature, and in the fitted value."""
     is_known = ~np.isnan(candidate.errors)
     sizes = _SIZE.rho(np.nan_to_num(candidate.errors))
     axes: dict[tuple[int, ...], Values] = {
@@ -73,14 +78,14 @@ def _unevennesses(candidate: CandidateFit) -> Iterator[_Unevenness]:
         axes[()] = candidate.fitted
     for features, values in axes.items():
         tests = [(is_known & (candidate.fit.weights > 0), _MIN_RATIO)]
-        if isinstance(values, Categories):  # A wide level may have lost most of its rows.
+        if isinstance(values, Categories):  # The fit may have rejected most of a wide level.
             tests.append((is_known, _MIN_RATIO_WITH_OUTLIERS))
         for contrast, (rows, least_ratio) in product(_contrasts(values), tests):
             constant = np.full((len(rows), 1), rows.sum() ** -0.5)
             centred = sizes - sizes[rows].mean()
             score = score_test(centred, rows.astype(float), contrast.columns, constant)
             if score is not None:
-                yield _Unevenness(features, score.p_value, contrast.groups, least_ratio)
+                yield _SpreadTest(features, score.p_value, contrast.groups, least_ratio)
 
 
 def _contrasts(values: Values) -> Iterator[_Contrast]:
@@ -100,7 +105,7 @@ def _contrasts(values: Values) -> Iterator[_Contrast]:
     yield _Contrast(from_middle[:, None], groups)
 
 
-def _failure(candidate: CandidateFit, found: _Unevenness, p_value: float) -> Outcome | None:
+def _failure(candidate: CandidateFit, found: _SpreadTest, p_value: float) -> Outcome | None:
     """Compare the groups' MADs. Return None if the widest is too like the tightest."""
     is_known = ~np.isnan(candidate.errors)
     spreads = {

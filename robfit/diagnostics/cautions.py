@@ -26,12 +26,22 @@ from robfit.messages import (
 )
 from robfit.model.regression import Estimate, Regression
 
-_MANY_OUTLIERS = 0.4
+_MANY_OUTLIERS = 0.4  # This share of the rows is near the highest breakdown point, a half.
 _RARE_LEVEL_ROWS = 5
 _ROWS_PER_TERM = 5
 # Leverage is high if it passes both: a multiple of its mean, and Huber's limit for a safe design.
 _HIGH_LEVERAGE_MULTIPLE = 4
 _HIGH_LEVERAGE = 0.5
+
+# The user's weights are suspect if heavy rows' weighted residuals are this many times light rows'.
+_UNEVEN = 10
+_WIDE_RANGE = 100  # Weights within this ratio of each other cannot cause that.
+_MIN_WEIGHTED_ROWS = 3  # It takes so many light rows, and so many heavy ones.
+_MIN_LIGHT_SHARE = 0.1  # Fewer light rows hardly shrink the scale.
+
+# A fill value has ruined a fit whose residuals are this many times the target's own spread.
+_RUINED_SCALE = 10
+_NO_WEIGHT = 1e-12  # A robustness weight below this counts as zero.
 
 _CHECK_ROWS = "Check those rows."
 _CHECK_OR_MERGE = "Check those rows, or merge the level with another."
@@ -130,12 +140,13 @@ def _few_rows(regression: Regression) -> Iterator[Notice]:
 
 
 def _factor_levels(regression: Regression) -> Iterator[Notice]:
+    """Name the levels whose rows are all rejected, at least half flagged, or very few."""
     rejected, split, rare = [], [], []
     recipe = regression.design.recipe
     fix = _CHECK_ROWS
     for level in regression.problem.factor_levels:
         is_factor = not recipe.is_continuous(recipe.columns[level.columns[0]])
-        if regression.is_exact and not is_factor:  # That warning says it all.
+        if regression.is_exact and not is_factor:  # The warning of an exact fit covers this.
             continue
         size = len(level.rows)
         flagged = np.count_nonzero(regression.outliers[level.rows])
@@ -218,12 +229,6 @@ def _lost_precision(regression: Regression) -> Iterator[Notice]:
         )
 
 
-_WIDE_RANGE = 100  # Closer weights cannot make weighted residuals differ by the factor below.
-_UNEVEN = 10
-_MIN_ROWS = 3
-_MIN_LIGHT_SHARE = 0.1  # Fewer light rows hardly shrink the scale.
-
-
 def weight_cautions(regression: Regression) -> Iterator[Notice]:
     """Warn of needlessly small weights, whose rows seem to fit perfectly and shrink the scale."""
     weights, name = regression.design.given_weights, regression.design.weights_column
@@ -232,7 +237,9 @@ def weight_cautions(regression: Regression) -> Iterator[Notice]:
     is_light = weights < weights.min() ** 0.5 * weights.max() ** 0.5
     sizes = np.abs(regression.fit.residuals)
     light, heavy = sizes[is_light], sizes[~is_light]
-    if len(heavy) < _MIN_ROWS or len(light) < max(_MIN_ROWS, _MIN_LIGHT_SHARE * len(sizes)):
+    if len(heavy) < _MIN_WEIGHTED_ROWS or len(light) < max(
+        _MIN_WEIGHTED_ROWS, _MIN_LIGHT_SHARE * len(sizes)
+    ):
         return
     if median(heavy) > _UNEVEN * median(light):
         yield warning(
@@ -243,10 +250,6 @@ def weight_cautions(regression: Regression) -> Iterator[Notice]:
             "Weights are inverse variances: give a row weight 0 to leave it out, or drop "
             f"{flag('weights')}.",
         )
-
-
-_RUINED_SCALE = 10  # Residuals this many times the target's own spread.
-_NO_WEIGHT = 1e-12
 
 
 def fill_value_cautions(regression: Regression) -> Iterator[Notice]:
@@ -271,6 +274,7 @@ def fill_value_cautions(regression: Regression) -> Iterator[Notice]:
 
 
 def _is_harmless(code: MissingCode, regression: Regression) -> bool:
+    """Return whether the fit rejected every row with this fill value, and kept a sound scale."""
     design, fit = regression.design, regression.fit
     places = np.searchsorted(design.rows, code.rows)
     is_resisted = code.column == design.target and regression.method.resists_vertical_outliers

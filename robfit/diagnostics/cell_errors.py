@@ -17,6 +17,7 @@ from robfit.design.recipe import InputCells
 from robfit.model.fitted import FittedModel, Line, ModelRows
 from robfit.model.usual import TAIL_DF, UsualRow, UsualValues
 
+# Each slip's name, and the factor by which it multiplies the true value.
 FACTORS = {
     "x10": 10,
     "x100": 100,
@@ -28,33 +29,33 @@ FACTORS = {
 }
 SWAPPED, PLACEHOLDER = "swapped", "placeholder"
 
-# Prior weights.
+# The prior weights of the explanations, tuned on slips that were planted in real tables.
 _SOUND = 20.0
-_ODD_ROW = 0.1  # All of it is unusual, as a row of another kind is.
+_ODD_ROW = 0.1  # The whole row is unusual, as one from another population is.
 _WILD_CELL = 0.3
 _SLIP = 0.5 / len(FACTORS)
 _SWAP = 0.03
 _PLACEHOLDER = 0.1
 
-_OUTLIER_WIDTH = 3.0  # In standard deviations.
-_MAX_SWAPPED_COLUMNS = 12  # With more, only neighbours are tried.
+_OUTLIER_WIDTH = 3.0  # The scale of a wild cell's Cauchy distribution, in standard deviations.
+_MAX_SWAPPED_COLUMNS = 12  # With more columns, only swaps of neighbours are tried.
 _PLACEHOLDERS = [0, -1, -9, *(sign * (10**nines - 1) for sign in (1, -1) for nines in range(2, 10))]
-_ABSURD = 1e15  # As the fill values 1e20 and 9.97e36 are.
-_MAX_PLACEHOLDER_ZEROS = 0.05  # More zeros than this are the column's own.
+_ABSURD = 1e15  # Any larger value may be a placeholder, as the fill values 1e20 and 9.97e36 are.
+_MAX_PLACEHOLDER_ZEROS = 0.05  # In a column with a larger share of zeros, a zero is a real value.
 _ROUNDED_AFTER = 0.3  # The chance that a slip's result was rounded as other values are.
 # The chances that a sound value has more digits than the others, or is their only negative.
 _STRAY_DIGITS = 0.03
 _STRAY_SIGN = 0.01
-_STEPS = 6
-_NUDGE = 1e-3  # In standard deviations.
+_NEWTON_STEPS = 6  # The steps towards a cell's likeliest value.
+_DIFFERENCE_STEP = 1e-3  # The step of a numerical derivative, in standard deviations.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Explanation:
     """One way in which each row might have come about."""
 
-    weights: Floats  # Logs, with the prior.
-    column: int | None = None  # 0 is the target.
+    weights: Floats  # The log of the prior weight times the likelihood, for each row.
+    column: int | None = None  # The column of the wrong cell, where 0 is the target.
     slip: str | None = None
     expected: Floats | None = None  # The cell's value, had nothing gone wrong.
     partner: int | None = None  # The other column of a swap.
@@ -76,25 +77,25 @@ class Explanations:
         self.scores = np.column_stack([self._scores(j, one) for j, one in enumerate(self.values.T)])
         self._log_slopes = [one.log_slopes(self.values[:, j]) for j, one in enumerate(self.columns)]
         self._precision = np.linalg.inv(usual.correlations)
-        self._log_volume = float(np.linalg.slogdet(usual.correlations)[1]) / 2
+        self._half_log_determinant = float(np.linalg.slogdet(usual.correlations)[1]) / 2
         self._distances = self._distances_with({})  # Squared.
         self._x_log_slopes = sum(self._log_slopes[1:], np.zeros(len(scales)))
 
     def __iter__(self) -> Iterator[Explanation]:
-        strays = sum(map(self._log_chance_of_spelling, range(len(self.columns))))
-        yield Explanation(log(_SOUND) + self._likelihood({}) + strays)
-        yield Explanation(log(_ODD_ROW) + self._as_another_kind() + strays)
+        formats = sum(map(self._log_chance_of_format, range(len(self.columns))))
+        yield Explanation(log(_SOUND) + self._likelihood({}) + formats)
+        yield Explanation(log(_ODD_ROW) + self._as_another_kind() + formats)
         for j in range(len(self.columns)):
-            others = strays - self._log_chance_of_spelling(j)
+            others = formats - self._log_chance_of_format(j)
             yield from self._slips(j, others)
             yield from self._wild(j, others)
         for first, second in self._swappable():
             swapped = {first: self.values[:, second], second: self.values[:, first]}
             others = (
-                strays - self._log_chance_of_spelling(first) - self._log_chance_of_spelling(second)
+                formats - self._log_chance_of_format(first) - self._log_chance_of_format(second)
             )
             weights = log(_SWAP) + self._likelihood(swapped) + others
-            weights += sum(self._log_chance_of_spelling(j, values) for j, values in swapped.items())
+            weights += sum(self._log_chance_of_format(j, values) for j, values in swapped.items())
             # A zero beside a large value is how columns of rare events look anyway.
             weights[(swapped[first] == 0) | (swapped[second] == 0)] = -np.inf
             yield Explanation(weights, first, SWAPPED, swapped[first], partner=second)
@@ -109,7 +110,8 @@ class Explanations:
         column, seen = self.columns[j], self.values[:, j]
         for slip, factor in FACTORS.items():
             corrected = seen / factor
-            # A rounded value may stand for any within a step. Unrounded, the slip keeps its digits.
+            # The value was rounded after the slip, which brings in the Jacobian 1 / |factor|; or
+            # before it, so that the corrected value has the column's decimals; or not at all.
             chance = _ROUNDED_AFTER / abs(factor) * column.is_on_the_grid(seen)
             if column.decimals is None:
                 chance = np.full(len(seen), 1 / abs(factor))
@@ -120,7 +122,7 @@ class Explanations:
             weights += (column.low >= 0) * (corrected < 0) * log(_STRAY_SIGN)
             yield Explanation(np.where(seen == 0, -np.inf, weights), j, slip, corrected)
 
-    def _log_chance_of_spelling(self, j: int, values: Floats | None = None) -> Floats:
+    def _log_chance_of_format(self, j: int, values: Floats | None = None) -> Floats:
         """Return the log chance of a sound value having extra digits, or a lone minus sign."""
         column, values = self.columns[j], self.values[:, j] if values is None else values
         digits = (1 - column.is_on_the_grid(values)) * log(_STRAY_DIGITS)
@@ -136,7 +138,8 @@ class Explanations:
         is_code = np.isin(seen, _PLACEHOLDERS) | (np.abs(seen) > _ABSURD)
         is_code &= (seen != 0) | (column.zero_share < _MAX_PLACEHOLDER_ZEROS)
         is_code &= (seen <= column.low) | (seen >= column.high) | (seen == 0)
-        # As likely as a sound value is to fall within a standard deviation, for one exact value.
+        # A placeholder is a point mass. To compare it with densities, it is spread over one
+        # standard deviation of the column.
         weights = log(_PLACEHOLDER) + rest + column.log_slopes(expected) + others
         yield Explanation(np.where(is_code, weights, -np.inf), j, PLACEHOLDER, expected)
 
@@ -148,7 +151,9 @@ class Explanations:
         for j, values in moved.items():
             log_slopes = log_slopes + self.columns[j].log_slopes(values) - self._log_slopes[j]
         residuals, scales = self._residuals(changes)
-        about_the_line = _student(residuals / scales) - np.log(scales) + self._target_slope(changes)
+        about_the_line = (
+            _student(residuals / scales) - np.log(scales) + self._target_log_jacobian(changes)
+        )
         return self._of_the_predictors(distances) + log_slopes + about_the_line
 
     def _distances_with(self, changes: dict[int, Floats]) -> Floats:
@@ -160,7 +165,8 @@ class Explanations:
         return distances
 
     def _of_the_predictors(self, distances: Floats) -> Floats:
-        return _joint_student(distances, len(self._precision), TAIL_DF) - self._log_volume
+        """Return the log density of the predictors' scores, from their squared distances."""
+        return _joint_student(distances, len(self._precision), TAIL_DF) - self._half_log_determinant
 
     def _as_another_kind(self) -> Floats:
         """Return the log likelihood of a row from a much wider population."""
@@ -172,7 +178,7 @@ class Explanations:
     def _without_the_target(self) -> tuple[Floats, Floats]:
         """Return the other cells' log likelihood, and the target that would be on the line."""
         scores = np.zeros(len(self.values))
-        for _ in range(_STEPS):
+        for _ in range(_NEWTON_STEPS):
             residuals, slopes, _ = self._linearised(0, scores)
             scores -= np.nan_to_num(residuals / slopes).clip(-_OUTLIER_WIDTH, _OUTLIER_WIDTH)
         rest = self._of_the_predictors(self._distances) + self._x_log_slopes
@@ -188,24 +194,28 @@ class Explanations:
         suggested = -others @ np.delete(self._precision[j - 1], j - 1) / own
         distances = self._distances_with({j: self.columns[j].values(suggested, self._shifts[j])})
         variances = (TAIL_DF + distances) / (TAIL_DF + count - 1) / own
-        scores = suggested
-        for _ in range(_STEPS // 2):
+        scores = suggested  # Gauss-Newton steps lead from this prior mean to the posterior mode.
+        for _ in range(_NEWTON_STEPS // 2):
             residuals, slopes, scales = self._linearised(j, scores)
             misses = residuals + slopes * (suggested - scores)
             widths = np.sqrt(scales**2 + variances * slopes**2)
             move = np.nan_to_num(-misses * slopes * variances / widths**2 + suggested - scores)
             scores = scores + move.clip(-_OUTLIER_WIDTH, _OUTLIER_WIDTH)
-        rest = _joint_student(distances, count - 1, TAIL_DF) - self._log_volume - log(own) / 2
+        rest = (
+            _joint_student(distances, count - 1, TAIL_DF)
+            - self._half_log_determinant
+            - log(own) / 2
+        )
         rest += self._x_log_slopes - self._log_slopes[j]
-        rest += _student(misses / widths) - np.log(widths) + self._target_slope({})
+        rest += _student(misses / widths) - np.log(widths) + self._target_log_jacobian({})
         return rest, self.columns[j].values(scores, self._shifts[j])
 
     def _linearised(self, j: int, scores: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the residuals, their derivatives and their scales, with cell j at these scores."""
         column, shifts = self.columns[j], self._shifts[j]
         residuals, scales = self._residuals({j: column.values(scores, shifts)})
-        nudged, _ = self._residuals({j: column.values(scores + _NUDGE, shifts)})
-        return residuals, (nudged - residuals) / _NUDGE, scales
+        nudged, _ = self._residuals({j: column.values(scores + _DIFFERENCE_STEP, shifts)})
+        return residuals, (nudged - residuals) / _DIFFERENCE_STEP, scales
 
     def _residuals(self, changes: dict[int, Floats]) -> tuple[Floats, Floats]:
         """Return the residuals and their scales, with these cells changed."""
@@ -219,10 +229,10 @@ class Explanations:
     def _observed(self, cells: InputCells) -> Floats:
         return self._model.predictor.recipe.target.amounts(cells)
 
-    def _target_slope(self, changes: dict[int, Floats]) -> Floats | float:
+    def _target_log_jacobian(self, changes: dict[int, Floats]) -> Floats | float:
         """Return the log Jacobian from the target's cell to the scale of the line."""
         target = changes.get(0, self.values[:, 0])
-        step = _NUDGE / np.exp(self.columns[0].log_slopes(target))
+        step = _DIFFERENCE_STEP / np.exp(self.columns[0].log_slopes(target))
         low, high = (
             self._model.response.link(self._observed(self._changed(changes | {0: target + by})))
             for by in (0, step)

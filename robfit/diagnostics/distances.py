@@ -12,9 +12,9 @@ from robfit.data.categories import Categories
 from robfit.design.design import EncodedRows
 from robfit.design.recipe import Variable
 
-_MIN_LEVEL_ROWS = 8
+_MIN_LEVEL_ROWS = 8  # A smaller level has no reliable centre of its own.
 
-# The places of the model's own columns, or else variables.
+# What is measured: the indices of the model's own columns if they are plain, or else variables.
 _Measured = Ints | list[Variable]
 
 
@@ -25,11 +25,12 @@ class _LevelCentres(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class PredictorMetric:
-    """Robust distances within levels. A level that lies apart has its own coefficient, so its rows
-    are not leverage points.
+    """The MCD metric of the predictors, measured from each level's own centre where need be.
+
+    A level that lies apart has its own coefficient, so its rows are not leverage points.
     """
 
-    distances: RobustDistances  # Of the rows that it was learnt from.
+    distances: RobustDistances  # The distances of the rows that it was learnt from.
     measured: _Measured
     by_level: tuple[_LevelCentres, ...]
 

@@ -12,15 +12,16 @@ from robfit.core.problem import Problem
 from robfit.messages import Code, Notice, command, flag, listing, note, plural, quoted, warning
 from robfit.model.regression import Estimate, Regression
 
-_MISLEADING_FACTOR = 2  # In a standard error.
-# Rows cannot double an error unless their leverages add up to 1 - 1 / 2².
+_MISLEADING_FACTOR = 2  # A standard error that is too small by this factor gets a warning.
+# Dropping rows cannot double a standard error unless their leverages add up to 1 - 1 / 2².
 _MIN_TOTAL_LEVERAGE = 1 - 1 / _MISLEADING_FACTOR**2
-_UNUSUAL_LEVERAGE = 1.5  # Times the mean. Rows with less are not unusual, however many.
-# With fewer, intervals cover under 93% in benchmarks/inference.py.
+_UNUSUAL_LEVERAGE = 1.5  # Rows that average under this many times the mean are ordinary.
+# With fewer clusters or periods, 95% intervals cover under 93% in benchmarks/inference.py.
 _MIN_CLUSTERS = 6
 _MIN_UNCORRECTED_CLUSTERS = 30
 _MIN_PERIODS = 30
-_MIN_ROWS_BEYOND = 50  # A quantile in a tail. At 20, intervals cover 80 to 90%.
+# The rows that a quantile in a tail needs beyond it. With 20, intervals cover 80 to 90%.
+_MIN_ROWS_BEYOND = 50
 _MAX_NAMED_TERMS = 3
 
 
@@ -32,7 +33,7 @@ def error_cautions(estimate: Estimate, regression: Regression) -> Iterator[Notic
         yield _no_errors(regression)
     elif regression.allows_for_dependence:
         yield from _few_clusters(regression)
-        yield from _blind_spots(regression)
+        yield from _terms_without_errors(regression)
     else:
         yield from _optimistic(estimate, regression)
 
@@ -60,6 +61,7 @@ def too_few_beyond(code: Code, equations: QuantileEquations, consequence: str) -
 
 
 def _optimistic(estimate: Estimate, regression: Regression) -> Iterator[Notice]:
+    """Warn of standard errors that are too small, even though the rows are independent."""
     method, problem, equations = regression.method, regression.problem, regression.fit.equations
     has_choice = "se" in method.options
     fix = flag("se", Errors.SMALL_SAMPLE.value) if has_choice else flag("method", "mm")
@@ -109,7 +111,8 @@ def _few_clusters(regression: Regression) -> Iterator[Notice]:
         )
 
 
-def _blind_spots(regression: Regression) -> Iterator[Notice]:
+def _terms_without_errors(regression: Regression) -> Iterator[Notice]:
+    """Note the effects that rest on one cluster or stretch, and so have no standard error."""
     terms = [regression.design.terms[j] for j in np.flatnonzero(regression.uncertainty.is_blind)]
     if terms:
         source = "one cluster" if regression.design.dependence.clusters else "one stretch of rows"

@@ -1,4 +1,4 @@
-"""A fit's meaning, in sentences for someone who is no statistician."""
+"""A fit's meaning, in sentences for someone who is not a statistician."""
 
 import numpy as np
 import pandas as pd
@@ -50,7 +50,7 @@ def least_squares_sentences(estimate: Estimate, regression: Regression) -> list[
         return []
     theirs, ours = estimate.least_squares_coef, estimate.coef
     with np.errstate(all="ignore"):
-        gaps = np.nan_to_num(np.abs(theirs - ours) / _yardsticks(estimate, regression))
+        gaps = np.nan_to_num(np.abs(theirs - ours) / _reference_errors(estimate, regression))
     apart = [int(place) for place in np.argsort(-gaps) if gaps[place] > 1]
     if not apart:
         return ["Least squares would give much the same line, within one standard error."]
@@ -62,7 +62,7 @@ def least_squares_sentences(estimate: Estimate, regression: Regression) -> list[
     return [f"Least squares would differ, giving {listing(changes, _MAX_NAMED_TERMS)}."]
 
 
-def _yardsticks(estimate: Estimate, regression: Regression) -> Floats:
+def _reference_errors(estimate: Estimate, regression: Regression) -> Floats:
     """Return the standard errors or, if there are none, those of least squares at this scale."""
     errors = estimate.uncertainty.std_errors
     if not np.isnan(errors).all():

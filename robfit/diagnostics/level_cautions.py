@@ -13,10 +13,11 @@ from robfit.messages import Notice, flag, listing, note, plural, quoted, warning
 from robfit.model.regression import Regression
 
 _MAX_NAMED_LEVELS = 4
-_MAX_EFFECTS_PER_ROW = 0.2  # More shrink the median residual by over a tenth.
+_MAX_EFFECTS_PER_ROW = 0.2  # More effects than this shrink the median residual by over a tenth.
 
 
 def absorbed_cautions(regression: Regression) -> Iterator[Notice]:
+    """Yield the warnings and notes about the levels of absorbed factors."""
     yield from _shrunken_scale(regression)
     x, recipe = regression.problem.absorbed, regression.design.recipe
     if x is None:

@@ -9,20 +9,30 @@ import numpy as np
 from robfit.core.arrays import Bools, Floats, Ints, median
 from robfit.data.categories import Categories
 from robfit.design.context import Context, ContextColumn
-from robfit.diagnostics.scan_statistics import MIN_GROUP_ROWS, Gathering, by_level, by_range
+from robfit.diagnostics.scan_statistics import MIN_GROUP_ROWS, Concentration, by_level, by_range
 from robfit.messages import quoted
 from robfit.model.regression import Regression
 
 Kind = Literal["run", "level", "range", "offset", "ratio"]
 
-_FALSE_ALARMS = 0.02  # For the whole file: half for runs, and half for all its columns.
+# Runs, levels and ranges.
+_FALSE_ALARMS = 0.02  # The chance of a false pattern in a file: half for runs, half for columns.
 _MAX_GROUPS = 3
-_SHARP = 0.9  # As a share of a group's rows that are flagged; so is the next.
-_MIN_LATER_RATE = 0.3  # After the first group. Fainter ones are usually its fringe.
+_SHARP = 0.9  # A group is sharp if over this share of its rows are flagged.
+_MIN_LATER_RATE = 0.3  # A later group with a lower share flagged is usually the first one's fringe.
 _SAME_ROWS = 0.6  # Two patterns that share this much of the larger describe one group.
-_MAX_FLAGGED = 2000  # With more rows than these, columns are searched on a sample.
+# In a longer file, the columns are searched in only so many flagged rows, and so many others.
+_MAX_FLAGGED = 2000
 _MAX_OTHERS = 10_000
 _PLAINEST_FIRST = ("level", "run", "range")
+
+# Offsets and ratios. Distances are in scales.
+_CLEAR = 4.0  # Nearer rows seem to share an offset only because they lie just past the cutoff.
+_MIN_SHIFT = 5.0  # For the same reason, a smaller shift is not reported.
+_REACH = 3.0  # A row shares a shift if it lies this near the shifted line.
+_MIN_SHARE = 0.7  # The rows that share it must number this share of those beyond `_CLEAR`.
+_MIN_PRECISION = 2.5  # A ratio must move the line by this many times the scatter that it allows.
+_PRICE_OF_A_RATIO = 1.0  # This log likelihood favours the plainer offset where the line is level.
 
 
 class Shift(NamedTuple):
@@ -30,15 +40,17 @@ class Shift(NamedTuple):
 
     kind: Literal["offset", "ratio"]
     places: Ints
-    phrase: str  # Follows "lie".
-    fit: float  # A log likelihood.
+    phrase: str  # The words that follow "lie", such as "about 30 above the line".
+    log_likelihood: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Pattern:
+    """Something that a group of flagged rows has in common."""
+
     kind: Kind
     column: str | None
-    places: Ints  # Of its flagged rows, among the fitted ones.
+    places: Ints  # The indices of its flagged rows among the fitted ones.
     message: str
     is_sharp: bool = False  # Nearly every row of its kind is flagged.
     is_first: bool = False  # It is the best account of its rows, and tells of their shift too.
@@ -48,12 +60,14 @@ class Pattern:
         return {"kind": self.kind, "column": self.column, "rows": rows, "message": self.message}
 
 
-class _Found(NamedTuple):
+class _Description(NamedTuple):
+    """A run, level or range in which flagged rows are concentrated."""
+
     kind: Kind
     column: str | None
-    inside: Bools  # Of the distinct rows.
+    inside: Bools  # Which of the distinct rows it holds, flagged or not.
     log_p: float
-    where: str  # Follows "are" or "have", which it starts with.
+    where: str  # The predicate of its sentence, such as "have year 1984".
 
 
 def find_patterns(regression: Regression, context: Context) -> tuple[Pattern, ...]:
@@ -102,7 +116,7 @@ def _share(count: int, total: int) -> str:
     return f"All {total:,}" if count == total else f"{count:,} of the {total:,} flagged rows"
 
 
-def _rest(found: _Found, count: int) -> str:
+def _rest(found: _Description, count: int) -> str:
     """Say how many of the rows of that kind are flagged."""
     size = int(found.inside.sum())
     if size == count:
@@ -111,6 +125,8 @@ def _rest(found: _Found, count: int) -> str:
 
 
 class _Search:
+    """A scan of the row order, and of every column, for a concentration of flagged rows."""
+
     def __init__(self, regression: Regression, context: Context, places: Ints) -> None:
         design = regression.design
         self._rows = design.rows[places]
@@ -118,7 +134,7 @@ class _Search:
         self._sample = _sample(regression, places)
         self._columns = context.columns(self._rows[self._sample])
 
-    def one_group(self, flagged: Bools, left: Bools) -> list[_Found]:
+    def one_group(self, flagged: Bools, left: Bools) -> list[_Description]:
         """Return the descriptions of the clearest group among the rows left, the plainest first."""
         found = [*self._run(flagged, left), *self._in_columns(flagged, left)]
         if not found:
@@ -129,12 +145,12 @@ class _Search:
         alike.sort(
             key=lambda one: (one.log_p > best.log_p / 2, _PLAINEST_FIRST.index(one.kind), one.log_p)
         )
-        by_kind: dict[Kind, _Found] = {}
+        by_kind: dict[Kind, _Description] = {}
         for one in alike:
             by_kind.setdefault(one.kind, one)
         return list(by_kind.values())
 
-    def _run(self, flagged: Bools, left: Bools) -> Iterator[_Found]:
+    def _run(self, flagged: Bools, left: Bools) -> Iterator[_Description]:
         steps = np.arange(np.count_nonzero(left), dtype=float)
         run = by_range(steps, flagged[left], are_sorted=True)
         if run is None or run.log_p > np.log(_FALSE_ALARMS / 2):
@@ -150,9 +166,9 @@ class _Search:
                 name, span = column.name, f"{column.name} {low} to {high}"
                 break
         verb = "are consecutive," if flagged[inside].all() else "lie in one stretch,"
-        yield _Found("run", name, inside, run.log_p, f"{verb} from {span}")
+        yield _Description("run", name, inside, run.log_p, f"{verb} from {span}")
 
-    def _in_columns(self, flagged: Bools, left: Bools) -> Iterator[_Found]:
+    def _in_columns(self, flagged: Bools, left: Bools) -> Iterator[_Description]:
         marks, usable = flagged[self._sample], left[self._sample]
         searched = [one for one in self._columns if not (one.is_clock and one.is_distinct)]
         for column in searched:
@@ -167,8 +183,8 @@ class _Search:
                 yield from self._described(column, found, flagged)
 
     def _described(
-        self, column: ContextColumn, found: Gathering, flagged: Bools
-    ) -> Iterator[_Found]:
+        self, column: ContextColumn, found: Concentration, flagged: Bools
+    ) -> Iterator[_Description]:
         sampled, values = column.values, self._context.values(column, self._rows)
         name = column.name
         if isinstance(sampled, Categories) and isinstance(values, Categories):
@@ -176,7 +192,7 @@ class _Search:
             inside = np.isin(
                 values.codes, [j for j, one in enumerate(values.levels) if one == level]
             )
-            yield _Found("level", name, inside, found.log_p, f"have {name} {quoted(level)}")
+            yield _Description("level", name, inside, found.log_p, f"have {name} {quoted(level)}")
         elif not isinstance(values, Categories):
             inside = (values >= found.low) & (values <= found.high)
             ends = self._rows[[np.argmax(values == found.low), np.argmax(values == found.high)]]
@@ -184,21 +200,22 @@ class _Search:
             kind: Kind = "level" if low == high else "run" if column.is_date else "range"
             where = f"have {name} {low}" if low == high else f"have {name} from {low} to {high}"
             if np.count_nonzero(inside & flagged) >= MIN_GROUP_ROWS:
-                yield _Found(kind, name, inside, found.log_p, where)
+                yield _Description(kind, name, inside, found.log_p, where)
 
 
-def _rate(found: _Found, flagged: Bools) -> float:
+def _rate(found: _Description, flagged: Bools) -> float:
+    """Return the share of the group's rows that are flagged."""
     return float(flagged[found.inside].mean())
 
 
-def _overlap(one: _Found, other: _Found, flagged: Bools) -> float:
+def _overlap(one: _Description, other: _Description, flagged: Bools) -> float:
     """Return the share of the larger group's flagged rows that both groups hold."""
     ours, theirs = one.inside & flagged, other.inside & flagged
     return np.count_nonzero(ours & theirs) / max(ours.sum(), theirs.sum(), 1)
 
 
 def _sample(regression: Regression, places: Ints) -> Ints:
-    """Return the worst flagged rows and random others, which chance alone would leave alike."""
+    """Return the rows to search: all or, in a long file, the worst flagged and random others."""
     if len(places) <= _MAX_FLAGGED + _MAX_OTHERS:
         return np.arange(len(places))
     is_flagged = regression.outliers[places]
@@ -208,14 +225,6 @@ def _sample(regression: Regression, places: Ints) -> Ints:
         flagged = flagged[np.argpartition(-sizes, _MAX_FLAGGED)[:_MAX_FLAGGED]]
     others = regression.problem.rng().choice(len(places), _MAX_OTHERS, replace=False)
     return np.union1d(flagged, others[~is_flagged[others]])
-
-
-_CLEAR = 4.0  # In scales. Rows nearer than this were chosen for lying just past the cutoff.
-_MIN_SHIFT = 5.0  # Likewise.
-_REACH = 3.0  # About the shifted line, in its scales.
-_MIN_SHARE = 0.7  # Of the clear rows.
-_MIN_PRECISION = 2.5  # A ratio's effect, over the scatter that it allows.
-_PRICE_OF_A_RATIO = 1.0  # In log likelihood: where the line is level, an offset is plainer.
 
 
 def common_shift(regression: Regression, places: Ints) -> Shift | None:
@@ -231,18 +240,24 @@ def common_shift(regression: Regression, places: Ints) -> Shift | None:
         if abs(offset) > _MIN_SHIFT * median(scales):
             sizes = np.abs(observed - fitted - offset) / scales
             phrase = f"about {_rounded(abs(offset))} {side} the line"
-            shifts.append(Shift("offset", places[sizes < _REACH], phrase, _fit(sizes, scales)))
+            shifts.append(
+                Shift(
+                    "offset", places[sizes < _REACH], phrase, _capped_log_likelihood(sizes, scales)
+                )
+            )
         wide = scales * max(abs(ratio), 1.0)
         effects = np.abs((ratio - 1) * fitted)
-        is_telling = median(effects / wide) > _MIN_PRECISION and ratio != 0
-        if is_telling and median(effects / scales) > _MIN_SHIFT:
+        is_precise = median(effects / wide) > _MIN_PRECISION and ratio != 0
+        if is_precise and median(effects / scales) > _MIN_SHIFT:
             sizes = np.abs(observed - ratio * fitted) / wide
             phrase = f"at about {_rounded(ratio)} times the line"
-            fit = _fit(sizes, wide) - _PRICE_OF_A_RATIO
-            shifts.append(Shift("ratio", places[sizes < _REACH], phrase, fit))
+            log_likelihood = _capped_log_likelihood(sizes, wide) - _PRICE_OF_A_RATIO
+            shifts.append(Shift("ratio", places[sizes < _REACH], phrase, log_likelihood))
     least = max(MIN_GROUP_ROWS, _MIN_SHARE * is_clear.sum())
     return max(
-        (one for one in shifts if len(one.places) >= least), key=lambda one: one.fit, default=None
+        (one for one in shifts if len(one.places) >= least),
+        key=lambda one: one.log_likelihood,
+        default=None,
     )
 
 
@@ -255,7 +270,7 @@ def _in_own_units(regression: Regression, places: Ints) -> tuple[Floats, Floats,
     return assessed.observed[places], model.response.centre(centre), (high - low) / 2
 
 
-def _fit(sizes: Floats, scales: Floats) -> float:
+def _capped_log_likelihood(sizes: Floats, scales: Floats) -> float:
     """Return a normal log likelihood in which far rows count as if they were at the reach."""
     return float(-np.sum(np.minimum(sizes, _REACH) ** 2 / 2 + np.log(scales)))
 

@@ -12,9 +12,9 @@ from robfit.messages import named_rows, plural
 from robfit.model.regression import Estimate
 
 _CHANCE_DEVIATIONS = 2  # A count within this many standard deviations of chance's could be chance.
-_REMARKABLE = 0.05  # The chance that a clean file has a row as far out as the worst.
+_REMARKABLE = 0.05  # The worst row is remarkable if clean files average fewer rows so far out.
 _MAX_NAMED_LEVERAGE_ROWS = 4
-_MAX_REASONS = 3  # Sentences about patterns and cells.
+_MAX_REASONS = 3  # The most sentences about patterns and cells.
 
 
 def reason_sentences(
@@ -23,7 +23,7 @@ def reason_sentences(
     """Say what the flagged rows share and name their wrong cells, or else which to check first."""
     design, suspects = diagnostics.encoded, diagnostics.suspects.found
     told = [one for one in patterns if one.is_first]
-    if in_doubt:  # A wrong model's flags gather where it is worst, which is no news.
+    if in_doubt:  # A wrong model's flags gather where it fits worst, whatever the rows are like.
         told = [one for one in told if one.kind == "level" or (one.kind == "run" and one.is_sharp)]
     told = told[: _MAX_REASONS - bool(suspects)]
     sentences = [one.message for one in told]
@@ -59,7 +59,7 @@ def _could_be_chance(estimate: Estimate, diagnostics: Diagnostics) -> bool:
 
 
 def _example(pattern: Pattern, suspects: Sequence[Suspect]) -> list[Suspect]:
-    """Return one wrong cell to show what befell a group, if most of its rows have the like."""
+    """Return one wrong cell as an example, if most of a group's rows have the same fault."""
     places = set(pattern.places.tolist())
     own = [one for one in suspects if one.place in places]
     alike = [one for one in own if (one.column, one.slip) == (own[0].column, own[0].slip)]
@@ -67,6 +67,7 @@ def _example(pattern: Pattern, suspects: Sequence[Suspect]) -> list[Suspect]:
 
 
 def leverage_sentences(diagnostics: Diagnostics) -> list[str]:
+    """Count and name the bad and the good leverage points, if there are any."""
     parts = []
     rows = diagnostics.rows
     for row_class, place in ((BAD_LEVERAGE, "off the line"), (GOOD_LEVERAGE, "on the line")):

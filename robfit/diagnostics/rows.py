@@ -25,7 +25,7 @@ from robfit.model.usual import learn_usual
 
 GOOD_LEVERAGE = "good_leverage"
 BAD_LEVERAGE = "bad_leverage"
-_ROWS_WORTH_A_THREAD = 100_000
+_ROWS_WORTH_A_THREAD = 100_000  # From so many rows, Campbell's weights get a thread of their own.
 _TIED_LEVERAGE = 1e-9  # A spread under this share of the median is rounding error.
 
 
@@ -85,7 +85,7 @@ def diagnose_rows(
     """Measure every fitted row. `in_doubt` says that the model may be at fault, not the rows."""
     show_progress("Measuring the rows")
     design, assessed = regression.design, regression.assessment
-    with _campbell_weights_beside(regression) as campbell_weights, np.errstate(all="ignore"):
+    with _campbell_weights_in_background(regression) as campbell_weights, np.errstate(all="ignore"):
         metric = PredictorMetric.of(design)
         usual = learn_usual(regression, in_doubt=in_doubt)
         suspects = suspects_in_fitted_rows(
@@ -101,7 +101,7 @@ def diagnose_rows(
 
 
 @contextmanager
-def _campbell_weights_beside(regression: Regression) -> Iterator[Callable[[], Floats]]:
+def _campbell_weights_in_background(regression: Regression) -> Iterator[Callable[[], Floats]]:
     """Yield a function that gives Campbell's weights. For many rows they get a core to themselves.
 
     They take as long as all the other measures together.
@@ -111,8 +111,8 @@ def _campbell_weights_beside(regression: Regression) -> Iterator[Callable[[], Fl
         return
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(1), ThreadPoolExecutor(1) as beside:
-        yield beside.submit(_campbell_weights, regression).result
+    with threadpool_limits(1), ThreadPoolExecutor(1) as executor:
+        yield executor.submit(_campbell_weights, regression).result
 
 
 @np.errstate(all="ignore")

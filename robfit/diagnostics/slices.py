@@ -15,6 +15,8 @@ _TIE_BREAK = 1e-6  # Where least squares differs nowhere, the strongest predicto
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Slice:
+    """The target and some fitted lines, to be plotted against one axis."""
+
     axis: NamedValues
     target: Floats
     lines: list[Floats]

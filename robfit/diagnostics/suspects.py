@@ -17,21 +17,22 @@ from robfit.model.fitted import FittedModel, RowAssessment
 from robfit.model.outlier_rule import overfitting
 from robfit.model.usual import UsualRow
 
+# The posterior probabilities that it takes to name a cell, and to name its slip.
 _SURE_OF_THE_CELL = 0.85
 _SURE_OF_THE_SLIP = 0.75
-_SURE_WITHOUT_A_FLAG = 0.9  # Of a slip, in a row that is on the line or whose flag is in doubt.
-_UNUSUAL = 3.0  # In standard deviations. A row on the line is looked at if a cell is further out.
-_BEYOND_DOUBT = 10.0  # Likewise. Such a cell is named in any row, even without a slip.
+_SURE_WITHOUT_A_FLAG = 0.9  # A slip needs this if its row is not flagged, or the model in doubt.
+_UNUSUAL = 3.0  # An unflagged row is searched if a cell is this many standard deviations out.
+_BEYOND_DOUBT = 10.0  # A cell this many out may be named in any row, even without a slip.
 MAX_SEARCHED_ROWS = 3000
-_MAX_WORK = 5e5  # Rows times coefficients times columns.
-_MIN_ROWS = 50
-_DIGITS = 3  # Of a likely value, beyond those that it shares with the column's others.
+_MAX_WORK = 5e5  # Rows times coefficients times columns may not exceed this, to bound the time.
+_MIN_ROWS = 50  # So many rows are searched however wide the model is.
+_DIGITS = 3  # A likely value has the decimals that give its standard deviation so many digits.
 
 
 class Suspect(NamedTuple):
     """A cell that is probably wrong, with its likely value and the slip that would explain it."""
 
-    place: int  # Among the rows that were searched.
+    place: int  # Its row's index among those that were searched.
     column: str
     value: float
     expected: float
@@ -147,22 +148,26 @@ def find_suspects(
 
 
 def _unusual(usual: UsualRow, rows: JudgedRows, most: int) -> tuple[Ints, bool]:
-    """Return the rows to search, the worst first, and whether some flagged ones did not fit in."""
-    oddness = np.where(rows.flagged, rows.sizes, 0.0)
+    """Return the rows to search, the worst first, and whether any flagged one was left out."""
+    extremeness = np.where(rows.flagged, rows.sizes, 0.0)
     for column in (usual.target, *usual.predictors):
         values, shifts = rows.cells[column.key], column.shifts_in(rows.cells)
         assert not isinstance(values, Categories)
         low, high = (column.values(np.array(end), shifts) for end in (-_UNUSUAL, _UNUSUAL))
-        if column.low >= 0:  # A wide column can hide a tenth of a value, or a negative one.
+        if (
+            column.low >= 0
+        ):  # In a wide positive column, a value too small may still score as usual.
             low = np.maximum(low, column.low / 2)
         far = np.flatnonzero((values < low) | (values > high))
         own_shifts = shifts if isinstance(shifts, float) else shifts[far]
-        oddness[far] = np.maximum(oddness[far], np.abs(column.scores(values[far], own_shifts)))
-    places = np.flatnonzero((oddness > 0) & ~np.isnan(rows.sizes))
+        extremeness[far] = np.maximum(
+            extremeness[far], np.abs(column.scores(values[far], own_shifts))
+        )
+    places = np.flatnonzero((extremeness > 0) & ~np.isnan(rows.sizes))
     if len(places) > most:
-        places = places[np.argpartition(-oddness[places], most)[:most]]
+        places = places[np.argpartition(-extremeness[places], most)[:most]]
     left = np.count_nonzero(rows.flagged & ~np.isnan(rows.sizes)) > rows.flagged[places].sum()
-    return places[np.lexsort((places, -oddness[places]))], bool(left)
+    return places[np.lexsort((places, -extremeness[places]))], bool(left)
 
 
 def _verdicts(explanations: Explanations, places: Ints, is_blamed: Bools) -> list[Suspect]:

@@ -27,16 +27,46 @@ from robfit.design.recipe import InputCells, level_codes
 from robfit.messages import RobfitError, flag, quoted
 from robfit.options.model import FITTED
 
-_NINEFOLD = 1.25  # Added to a place from -1 to 1, it makes a line that grows ninefold.
-_MAX_LOG_SPREAD = 7.0  # About a thousandfold. Tied rows would otherwise get all the weight.
+_NINEFOLD = 1.25  # As a place runs from -1 to 1, its sum with this grows ninefold.
+_MAX_LOG_SPREAD = 7.0  # This is about a thousandfold. Tied rows would otherwise get all the weight.
 
-# Each takes a row's place between the ends of a range, from -1 to 1.
+# The shapes that a log spread may take, in a row's place between the ends of a range (-1 to 1).
 SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "straight": np.positive,
     "rising": lambda place: np.log(_NINEFOLD + place),
     "falling": lambda place: np.log(_NINEFOLD - place),
     "bowed": np.square,
 }
+
+# The estimating equations.
+_WINDOW = Bisquare(4.0)
+_VARIANCE = weighted_normal_variance(_WINDOW)  # This is v.
+# The rate at which the mean of w(u) (u^2 - v) falls as a log spread rises, at normal errors.
+_EXPECTED_SLOPE = normal_expectation(
+    _WINDOW, lambda u: _WINDOW.weight(u) * (u * u - _VARIANCE) * (u * u - 1)
+)
+_SCALE_EFFICIENCY = 0.6  # Their efficiency relative to a standard deviation.
+_PRIOR_ROWS = 0.5  # A ridge pulls a rare level towards the common spread, as so many rows would.
+_MIN_ONE_MINUS_H = 0.05  # A residual is inflated for its leverage only so far.
+
+# Their solution. Steps are measured in the log of a spread.
+_ROUNDS = 2  # The spread is estimated, and the line refitted with it, so many times.
+_MAX_STEPS = 30
+_LONGEST_STEP = 0.7  # This is about a doubling.
+_TOLERANCE = 0.01
+
+# The rows and levels that are used.
+_SAMPLED_ROWS = 20_000
+_SAMPLED_ROWS_PER_LEVEL = 100
+_MAX_LEVELS = 200
+_MIN_ROWS_PER_TERM = 10
+_MIN_BALANCE = 0.15  # A far group is wide only if this share of it lies on each side of the line.
+
+# The choice of a term.
+_CLEAR_GAIN = 5.0  # A second shape must lower chi-squared by this much.
+_MIN_REACH = 2.5  # A term's range may reach at least so many standard deviations from its median.
+_MAX_UNLOGGED = 0.05  # A column is logged only if a smaller share of its values are not positive.
+_ROUNDING = 1e-12  # A range that is this narrow, relative to its end, is only rounding error.
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,8 +90,9 @@ class SpreadByLevel:
 
 @dataclass(frozen=True, slots=True)
 class SpreadByAmount:
-    """A spread that varies with a number. It is flat beyond `low` and `high`, so that a far row
-    cannot buy itself a wide margin.
+    """A spread that varies with a number.
+
+    It is constant beyond `low` and `high`, so that a far row is not given an extrapolated spread.
     """
 
     column: str | None  # None for the fitted value.
@@ -94,7 +125,7 @@ class Spread:
     terms: tuple[SpreadTerm, ...]
     coef: Floats  # A constant, and then one for each of the terms' columns.
     line: Floats  # The working coefficients of the robust line whose fitted values it follows.
-    df: float  # How well it knows a typical row's spread, as if from so many rows.
+    df: float  # The degrees of freedom with which a typical row's spread is estimated.
 
     @property
     def names(self) -> list[str]:
@@ -111,33 +142,9 @@ CONSTANT_SPREAD = Spread((), np.zeros(1), np.empty(0), math.inf)
 
 
 def spread_columns(terms: Sequence[SpreadTerm], values: Sequence[Values]) -> Floats:
+    """Return the model matrix z of the log spread: a constant, and each term's columns."""
     columns = [term.columns(own) for term, own in zip(terms, values, strict=True)]
     return np.column_stack([np.ones(len(columns[0])), *columns])
-
-
-_WINDOW = Bisquare(4.0)
-_VARIANCE = weighted_normal_variance(_WINDOW)
-# How fast the mean of w(u) (u^2 - v) falls as a log spread rises.
-_STIFFNESS = normal_expectation(
-    _WINDOW, lambda u: _WINDOW.weight(u) * (u * u - _VARIANCE) * (u * u - 1)
-)
-
-_SAMPLED_ROWS = 20_000
-_SAMPLED_ROWS_PER_LEVEL = 100
-_MAX_LEVELS = 200
-_MIN_ROWS_PER_TERM = 10
-_ROUNDS = 2  # Of learning the spread, and refitting the line with it.
-_MAX_STEPS = 30
-_LONGEST_STEP = 0.7  # In the log of a spread: about a doubling.
-_SETTLED_STEP = 0.01
-_PRIOR_ROWS = 0.5  # Pulls a rare level towards the common spread, as so many rows would.
-_CLEAR_GAIN = 5.0  # A second shape must bring this much chi-squared.
-_MIN_REACH = 2.5  # The range of a term, in standard deviations to each side of its median.
-_MAX_UNLOGGED = 0.05  # Values that have no log count as the lowest.
-_ROUNDING = 1e-12
-_MIN_ONE_MINUS_H = 0.05
-_MIN_BALANCE = 0.15  # The share of a wide group that lies on the emptier side of the line.
-_SCALE_EFFICIENCY = 0.6  # Of the window, against a standard deviation.
 
 
 class SpreadInput(NamedTuple):
@@ -151,8 +158,10 @@ SpreadInputs = Mapping[str | None, SpreadInput | None]  # None stands for the fi
 
 
 class SpreadFit(NamedTuple):
+    """A model of the spread, with the problem that it weights and the fit to that problem."""
+
     spread: Spread
-    fit: Fit  # With each row weighted by its spread.
+    fit: Fit
     problem: Problem
 
 
@@ -221,28 +230,30 @@ def _factors(inputs: SpreadInputs) -> dict[str | None, Categories]:
 
 
 def learn_spread(problem: Problem, start: Fit, inputs: SpreadInputs) -> SpreadFit | None:
-    """Alternate between the spread and the line. Return None if an input hardly varies, or the fit
-    is exact.
+    """Estimate the spread and refit the line with it, in turn.
+
+    Return None if an input hardly varies, or the fit is exact.
     """
     fit: Fit | None = start
     weighted, log_spreads = problem, np.full(problem.n, np.log(start.scale))
     for factor in _factors(inputs).values():
-        log_spreads += _by_level(start.residuals / np.exp(log_spreads), factor)
+        log_spreads += _log_spreads_by_level(start.residuals / np.exp(log_spreads), factor)
     for _ in range(_ROUNDS):
         assert fit is not None
         line = fit.coef
         values = _values(inputs, problem.fitted(line))
         errors = problem.residuals(line) / np.sqrt(_one_minus_h(weighted, fit))
-        strays = _strays(values, errors)
-        errors[strays] = np.inf
-        terms = _chosen_terms(inputs, values, errors, log_spreads, strays)
+        is_one_sided = _one_sided_groups(values, errors)
+        errors[is_one_sided] = np.inf
+        terms = _chosen_terms(inputs, values, errors, log_spreads, is_one_sided)
         if terms is None:
             return None
         columns = spread_columns(terms, values)
         coef = _solve(columns, errors, log_spreads)
         log_spreads = columns @ coef
         coef[0] -= median(log_spreads)
-        # One more for the choice of shapes.
+        # Each coefficient gets an equal share of the effective rows. The constant counts too, which
+        # allows for the choice of shapes.
         spread = Spread(terms, coef, line, _SCALE_EFFICIENCY * problem.n / len(coef))
         weighted = problem.with_error_scales(spread.of_rows(values))
         fit = local_m_fit(weighted, _WINDOW.weight(errors / np.exp(log_spreads)))
@@ -252,8 +263,11 @@ def learn_spread(problem: Problem, start: Fit, inputs: SpreadInputs) -> SpreadFi
     return SpreadFit(spread, fit, weighted)
 
 
-def _by_level(u: Floats, factor: Categories) -> Floats:
-    """Return rough log spreads by level. From a common one, a wide level looks like outliers."""
+def _log_spreads_by_level(u: Floats, factor: Categories) -> Floats:
+    """Return each row's starting log spread: that of its level's MAD, but at least 0.
+
+    From a common start, all the rows of a wide level would look like outliers.
+    """
     log_spreads = np.zeros(len(u))
     for rows in factor.rows_by_level().values():
         if len(rows) >= _MIN_ROWS_PER_TERM:
@@ -273,15 +287,18 @@ def _one_minus_h(problem: Problem, fit: Fit) -> Floats:
     return one_minus_h
 
 
-def _strays(values: Sequence[Values], errors: Floats) -> Bools:
-    """Return groups that lie apart on one side of the line: they are off it, not wide about it."""
-    strays = np.zeros(len(errors), bool)
+def _one_sided_groups(values: Sequence[Values], errors: Floats) -> Bools:
+    """Mark the groups that are far out in an input, and nearly all on one side of the line.
+
+    Such a group is a cluster of outliers, and no evidence of a wide spread.
+    """
+    is_one_sided = np.zeros(len(errors), bool)
     for own in values:
         for group in () if isinstance(own, Categories) else separated_tails(own):
             above = np.count_nonzero(errors[group] > 0)
             if min(above, group.sum() - above) < _MIN_BALANCE * group.sum():
-                strays |= group
-    return strays
+                is_one_sided |= group
+    return is_one_sided
 
 
 def _chosen_terms(
@@ -289,7 +306,7 @@ def _chosen_terms(
     values: Sequence[Values],
     errors: Floats,
     log_spreads: Floats,
-    strays: Bools,
+    is_one_sided: Bools,
 ) -> tuple[SpreadTerm, ...] | None:
     """Return a term for each input with its best shapes, or None if one does not vary."""
     terms: list[SpreadTerm] = []
@@ -298,10 +315,12 @@ def _chosen_terms(
             assert name is not None
             terms.append(SpreadByLevel(name, own.drop_unused_levels().levels))
             continue
-        ranged = _ranged(name, own[~strays], "number" if one is None else one.kind)
-        if ranged is None:
+        straight = _term_over_the_bulk(
+            name, own[~is_one_sided], "number" if one is None else one.kind
+        )
+        if straight is None:
             return None
-        terms.append(ranged)
+        terms.append(straight)
     # The shapes are compared at a first solution, with every term straight.
     columns = spread_columns(terms, values)
     log_spreads = columns @ _solve(columns, errors, log_spreads)
@@ -316,7 +335,7 @@ def _chosen_terms(
     return tuple(terms)
 
 
-def _ranged(name: str | None, values: Floats, kind: InputKind) -> SpreadByAmount | None:
+def _term_over_the_bulk(name: str | None, values: Floats, kind: InputKind) -> SpreadByAmount | None:
     """Return a straight term over the range of the bulk, or None if the values do not vary."""
     is_logged = has_long_right_tail(values) and bool(np.mean(values <= 0) < _MAX_UNLOGGED)
     amounts = np.log(values[values > 0]) if is_logged else values
@@ -363,7 +382,7 @@ def _working_residuals(errors: Floats, log_spreads: Floats) -> Floats:
     """Return each row's working residual for its log spread. They average zero at normal errors."""
     u = errors / np.exp(log_spreads)
     working_residuals: Floats = (
-        _WINDOW.weight(u) * (np.minimum(u * u, _WINDOW.c**2) - _VARIANCE) / _STIFFNESS
+        _WINDOW.weight(u) * (np.minimum(u * u, _WINDOW.c**2) - _VARIANCE) / _EXPECTED_SLOPE
     )
     return working_residuals
 
@@ -376,7 +395,7 @@ def _solve(columns: Floats, errors: Floats, log_spreads: Floats) -> Floats:
         log_spreads = columns @ coef
         step = inverse @ ((log_spreads + _working_residuals(errors, log_spreads)) @ columns) - coef
         longest = float(np.abs(columns @ step).max())
-        if longest < _SETTLED_STEP:
+        if longest < _TOLERANCE:
             break
         coef = coef + step * min(1.0, _LONGEST_STEP / longest)
     return coef

@@ -1,4 +1,4 @@
-"""What the numbers of an ordinary row look like. It holds no row, so a saved model can keep it."""
+"""The distribution of an ordinary row's numbers. It holds no rows, so a model file can keep it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,34 +12,46 @@ from robfit.design.recipe import level_codes
 from robfit.model.fitted import RowAssessment
 from robfit.model.regression import Regression
 
-TAIL_DF = 5  # Ordinary rows are taken to follow Student's t, with tails this heavy.
-_ENDS = (0.02, 0.98)
-_NORMAL_SPAN = 4.1  # Between those, in standard deviations.
-_FAR = 4.5  # In standard deviations. Further values have no say in what is usual.
-_KNEES = (0.25, 1.0, 4.0)  # Times a low value of the column.
+TAIL_DF = 5  # Ordinary rows are taken to follow Student's t, with these degrees of freedom.
+_MIN_ROWS = 8
+_MAX_COLUMNS = 200
+
+# A column's centre and spread.
+_ENDS = (0.02, 0.98)  # The quantiles between which most values lie.
+_NORMAL_SPAN = 4.1  # In a normal sample, those are so many standard deviations apart.
+_FAR = 4.5  # Values beyond so many standard deviations have no say in what is usual.
+_KNEES = (0.25, 1.0, 4.0)  # The k tried in arcsinh(x / k), as multiples of a low positive value.
 _MIN_LEVEL_ROWS = 4
 _MAX_LEVELS = 50
-_TELLING_SHIFT = 2.0  # In standard deviations within the levels.
+_MIN_SHIFT = 2.0  # Levels get their own centres if one is so many standard deviations out.
+_RIDGE = 1e-4  # It keeps correlations invertible, and a spread within levels from being zero.
+
+# A column's decimals.
 _MAX_DECIMALS = 6
-_ON_THE_GRID = 0.9  # As a share of the values.
-_ROUNDING = 1e-6  # In steps of the grid.
-_RIDGE = 1e-4
+_ON_THE_GRID = 0.9  # A column is rounded to some decimals if this share of its values are.
+_ROUNDING = 1e-6  # The floating-point error that is allowed, in units of the last decimal.
+
+# The residuals' scale is measured in bins of the fitted values, whose medians are the stations.
+_ROWS_PER_STATION = 20
+_MAX_STATIONS = 12
+_WIDE_SHARE = 0.85  # A bin's scale is this quantile of its absolute residuals...
+_WIDE_SCORE = 1.44  # ...over the same quantile of an absolute standard normal variable.
 
 
 @dataclass(frozen=True, slots=True)
 class UsualValues:
     """One numeric column, and the scale on which its values are about normal."""
 
-    key: str  # Among the model's inputs.
-    name: str  # In the table.
-    knee: float | None  # Above it, the scale is logarithmic. None if it is plain throughout.
-    centre: float  # On that scale, as are the next three.
-    spread: float
-    factor: str | None  # The key of one whose levels have centres of their own.
-    shifts: dict[str, float]  # By level.
-    low: float  # Most values lie between these two.
-    high: float
-    decimals: int | None  # To which they are rounded, if they are.
+    key: str  # The column's key among the model's inputs.
+    name: str  # Its name in the table.
+    knee: float | None  # The scale is arcsinh(x / knee), or x itself if this is None.
+    centre: float  # The mean on that scale.
+    spread: float  # The standard deviation on that scale.
+    factor: str | None  # The key of a factor whose levels have centres of their own.
+    shifts: dict[str, float]  # What each of those levels adds to the centre.
+    low: float  # The 2% quantile, in the column's own units.
+    high: float  # The 98% quantile.
+    decimals: int | None  # The decimals to which the values are rounded, if they are.
     zero_share: float
 
     @classmethod
@@ -53,8 +65,8 @@ class UsualValues:
         knees: list[float | None] = [None]
         if low >= 0 < high:
             knees += [times * float(np.quantile(values[values > 0], _ENDS[0])) for times in _KNEES]
-        scales = [replace(plain, knee=knee)._placed(values) for knee in knees]
-        best = max(scales, key=lambda one: one._fit_to(values))
+        scales = [replace(plain, knee=knee)._standardized(values) for knee in knees]
+        best = max(scales, key=lambda one: one._log_likelihood(values))
         by_level = [best._by_level(values, *factor) for factor in factors.items()]
         return min(filter(None, by_level), key=lambda one: one.spread, default=best)
 
@@ -89,7 +101,7 @@ class UsualValues:
     def _on_scale(self, values: Floats) -> Floats:
         return values if self.knee is None else np.arcsinh(values / self.knee)
 
-    def _placed(self, values: Floats, shifts: Floats | float = 0.0) -> "UsualValues":
+    def _standardized(self, values: Floats, shifts: Floats | float = 0.0) -> "UsualValues":
         """Set the centre and spread to the mean and standard deviation of all but far values."""
         scaled = self._on_scale(values) - shifts
         centre, (low, high) = median(scaled), np.quantile(scaled, _ENDS)
@@ -98,7 +110,7 @@ class UsualValues:
         near = scaled[np.abs(scaled - centre) <= _FAR * rough] if rough > 0 else scaled
         return replace(self, centre=float(near.mean()), spread=float(near.std()) + TINY**0.25)
 
-    def _fit_to(self, values: Floats) -> float:
+    def _log_likelihood(self, values: Floats) -> float:
         """Return the normal log likelihood on this scale, in which far values are capped."""
         scores = np.minimum(np.abs(self.scores(values)), _FAR)
         inside = values.clip(self.low, self.high)
@@ -116,9 +128,9 @@ class UsualValues:
         if not shifts:
             return None
         shifted = replace(self, factor=key, shifts=shifts)
-        shifted = shifted._placed(values, shifted.shifts_in({key: factor}))
-        is_telling = max(map(abs, shifts.values())) > _TELLING_SHIFT * shifted.spread
-        return shifted if is_telling and shifted.spread > _RIDGE * self.spread else None
+        shifted = shifted._standardized(values, shifted.shifts_in({key: factor}))
+        lies_apart = max(map(abs, shifts.values())) > _MIN_SHIFT * shifted.spread
+        return shifted if lies_apart and shifted.spread > _RIDGE * self.spread else None
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -128,7 +140,8 @@ class UsualRow:
     target: UsualValues
     predictors: tuple[UsualValues, ...]
     correlations: Floats  # (k, k), of the predictors' scores.
-    # If the model's scale cannot be trusted everywhere: the residuals' size along the line.
+    # Some fitted values, and the residuals' scale near each. Both are empty if the model's own
+    # scale can be trusted everywhere.
     stations: Floats
     misses: Floats
 
@@ -143,8 +156,8 @@ def correlations(scores: Floats) -> Floats:
     near = scores[(np.abs(scores) < _FAR).all(axis=1)]
     moments = near.T @ near / max(len(near), 1) + _RIDGE * np.eye(k)
     sizes = np.sqrt(moments.diagonal())
-    doubt = max(min(k / max(len(near), 1), 1.0) ** 2, _RIDGE)
-    shrunk: Floats = (1 - doubt) * moments / np.outer(sizes, sizes) + doubt * np.eye(k)
+    shrinkage = max(min(k / max(len(near), 1), 1.0) ** 2, _RIDGE)
+    shrunk: Floats = (1 - shrinkage) * moments / np.outer(sizes, sizes) + shrinkage * np.eye(k)
     return shrunk
 
 
@@ -164,14 +177,6 @@ def _has_decimals(values: Floats, count: int) -> Floats:
         (np.abs(steps) > 0.5) | (steps == 0)
     )
     return np.asarray(is_whole, float)
-
-
-_MIN_ROWS = 8
-_MAX_COLUMNS = 200
-_ROWS_PER_STATION = 20
-_MAX_STATIONS = 12
-_WIDE_SHARE = 0.85  # Of a stretch's residuals, and...
-_WIDE_SCORE = 1.44  # ...how many standard deviations hold so many.
 
 
 @np.errstate(all="ignore")
@@ -201,14 +206,14 @@ def learn_usual(regression: Regression, *, in_doubt: bool) -> UsualRow | None:
             scores.append(column.scores(values, column.shifts_in(cells)))
     along: tuple[Floats, Floats] = np.empty(0), np.empty(0)
     if in_doubt or design.response.spread.terms:
-        along = _misses(regression.assessment, places)
+        along = _scales_along_the_line(regression.assessment, places)
     return UsualRow(
         columns[0], tuple(columns[1:]), correlations(np.transpose(scores)[:, 1:]), *along
     )
 
 
-def _misses(assessed: RowAssessment, places: Ints) -> tuple[Floats, Floats]:
-    """Return the residuals' size along the line, since a wrong model misses good rows too."""
+def _scales_along_the_line(assessed: RowAssessment, places: Ints) -> tuple[Floats, Floats]:
+    """Return the median fitted value of each bin, and the scale of the residuals in it."""
     fitted, sizes = assessed.centre[places], np.abs(assessed.deviations[places])
     count = int(np.clip(len(places) // _ROWS_PER_STATION, 1, _MAX_STATIONS))
     stretches = np.array_split(np.argsort(fitted), count)

@@ -62,7 +62,9 @@ def test_the_long_side_is_told_in_the_targets_own_direction(sign, direction, sid
     ("far", "words"), [(7, "7% of the rows lie far above it, and 4% as far below"), (5, "trail")]
 )
 def test_the_tails_are_counted_if_they_differ_by_two_rows_in_a_hundred(far, words):
-    assert words in errors._size(np.repeat([3.0, -3, 0], [far, 4, 96 - far]), "above", "below")
+    assert words in errors._size_of_the_skew(
+        np.repeat([3.0, -3, 0], [far, 4, 96 - far]), "above", "below"
+    )
 
 
 @pytest.mark.parametrize(

@@ -37,13 +37,13 @@ def test_the_miss_is_the_median_in_the_twentieth_of_rows_at_the_worse_end(n, sig
     [(2, 100, []), (3, 100, [1]), (5, 100, [1, 2]), (6, 99, [1, 2]), (6, 100, [1, 2, 5])],
 )
 def test_more_values_allow_more_bends(distinct, n, widths):
-    assert [one.shape[1] for one in linearity._bends(1.0 * np.arange(n) % distinct)] == widths
+    assert [one.shape[1] for one in linearity._curve_bases(1.0 * np.arange(n) % distinct)] == widths
 
 
 def test_the_bends_are_powers_and_hinges_of_clipped_scores():
     values = np.append(np.arange(100.0), 1e6)
     z = np.minimum((values - 50) / 25 * 0.6745, 3)[:, None]
-    square, cubic, hinges = linearity._bends(values)
+    square, cubic, hinges = linearity._curve_bases(values)
     assert np.hstack([square, cubic]) == pytest.approx(z ** [2, 2, 3])
     assert hinges == pytest.approx((z - z[[10, 30, 50, 70, 90], 0]).clip(0))
 

@@ -38,7 +38,7 @@ def test_bounded_sizes_of_the_kept_rows_are_regressed_on_ranks_and_their_distanc
         for column in (STEPS, abs(STEPS - 199.5))
     ]
     given = candidate(errors, 1.0 * (is_kept | (STEPS == 0)), x=np.exp(STEPS / 50))
-    found = [one.p_value for one in unequal_spread._unevennesses(given)]
+    found = [one.p_value for one in unequal_spread._spread_tests(given)]
     assert found == pytest.approx(expected, rel=0.03)  # The gaps alter the serial allowance.
     assert check_spread(given, 0)[0].p_value == pytest.approx(2 * min(found))
 
@@ -84,8 +84,8 @@ def test_a_level_takes_eight_rows(rows, failed):
 )
 def test_two_columns_are_named_and_the_fitted_value_only_if_clearest(monkeypatch, order, named):
     groups = {"is a": HALVES.codes == 0, "is b": HALVES.codes == 1}
-    found = [unequal_spread._Unevenness(one, j * 1e-5, groups, 1) for j, one in enumerate(order)]
-    monkeypatch.setattr(unequal_spread, "_unevennesses", lambda _: found)
+    found = [unequal_spread._SpreadTest(one, j * 1e-5, groups, 1) for j, one in enumerate(order)]
+    monkeypatch.setattr(unequal_spread, "_spread_tests", lambda _: found)
     outcomes = check_spread(candidate(ERRORS, a=STEPS, b=STEPS, c=STEPS), 0.004)
     assert [one.term for one in outcomes] == [term for term, _ in named]
     assert all(column in one.fix[-10:] for one, (_, column) in zip(outcomes, named, strict=True))

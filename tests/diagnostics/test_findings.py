@@ -9,7 +9,7 @@ import robfit
 from robfit.core.methods.registry import METHODS
 from robfit.core.problem import prepare
 from robfit.diagnostics.findings import (
-    _yardsticks,
+    _reference_errors,
     expected_beyond,
     flagged_sentence,
     least_squares_sentences,
@@ -89,8 +89,8 @@ def test_the_largest_differences_come_first_but_an_intercept_last(theirs, interc
 
 
 @pytest.mark.parametrize(("scale", "expected"), [(3.0, 3.0), (0.0, 1e-10)])
-def test_without_errors_the_yardstick_is_that_of_least_squares_or_of_rounding(scale, expected):
+def test_without_errors_the_reference_is_that_of_least_squares_or_of_rounding(scale, expected):
     problem = prepare(np.empty((16, 0)), np.tile([-5.0, 5], 8))
     regression = Stub(problem=problem, fit=Stub(scale=scale, coef=np.zeros(1)))
-    found = _yardsticks(Stub(uncertainty=Stub(std_errors=np.array([np.nan]))), regression)
+    found = _reference_errors(Stub(uncertainty=Stub(std_errors=np.array([np.nan]))), regression)
     assert found / problem.unit == pytest.approx([expected / 4])

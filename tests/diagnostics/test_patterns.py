@@ -13,7 +13,7 @@ from robfit.data.categories import Categories
 from robfit.design.context import ContextColumn
 from robfit.diagnostics import patterns
 from robfit.diagnostics.patterns import common_shift, find_patterns
-from robfit.diagnostics.scan_statistics import Gathering
+from robfit.diagnostics.scan_statistics import Concentration
 from robfit.model.response import NormalResponse
 
 N = 200
@@ -124,7 +124,7 @@ def shift_of(deviations, **options):
 def test_an_offset_holds_the_rows_within_three_scales_of_it():
     shift = shift_of([-30, -30, -30, -25, -37, -31, 7], fitted=[100, 200, 300])
     assert (shift.phrase, shift.places.tolist()) == ("about 30 below the line", [0, 1, 2, 3, 5])
-    assert shift.fit == pytest.approx(-(2.5**2 + 0.5**2 + 2 * 3**2) / 2 - 7 * np.log(2))
+    assert shift.log_likelihood == pytest.approx(-(2.5**2 + 0.5**2 + 2 * 3**2) / 2 - 7 * np.log(2))
 
 
 @pytest.mark.parametrize(("ratio", "width"), [(4, 8), (0.25, 2), (-3, 6)])
@@ -132,7 +132,7 @@ def test_a_ratio_above_one_widens_the_scatter_too(ratio, width):
     fitted, u = np.array([100, 200, 300, 400, 500]), np.array([0, 0, 0, 2.5, -3.5])
     shift = shift_of((ratio - 1) * fitted + width * u, fitted=fitted)
     assert (shift.phrase, len(shift.places)) == (f"at about {ratio} times the line", 4)
-    assert shift.fit == pytest.approx(-(2.5**2 + 3**2) / 2 - 5 * np.log(width) - 1)
+    assert shift.log_likelihood == pytest.approx(-(2.5**2 + 3**2) / 2 - 5 * np.log(width) - 1)
 
 
 @pytest.mark.parametrize(
@@ -223,7 +223,7 @@ def test_a_later_group_needs_three_rows_in_ten_flagged(size, count):
 
 @pytest.mark.parametrize(("chance", "count"), [(0.0049, 1), (0.0051, 0)])
 def test_the_columns_share_a_false_alarm_rate_of_one_percent(monkeypatch, chance, count):
-    results = iter([Gathering(1, 1, np.log(chance))])
+    results = iter([Concentration(1, 1, np.log(chance))])
     monkeypatch.setattr(patterns, "by_level", lambda *_: next(results, None))
     clock = np.arange(N) / 2  # It is searched as a run, and so takes no share.
     assert len(patterns_of(BAD, g=level_of(BAD), h=level_of(BAD), t=clock)) == count
@@ -231,7 +231,7 @@ def test_the_columns_share_a_false_alarm_rate_of_one_percent(monkeypatch, chance
 
 @pytest.mark.parametrize(("chance", "count"), [(0.009, 1), (0.011, 0)])
 def test_runs_have_a_false_alarm_rate_of_one_percent(monkeypatch, chance, count):
-    results = iter([Gathering(11, 52, np.log(chance))])
+    results = iter([Concentration(11, 52, np.log(chance))])
     monkeypatch.setattr(patterns, "by_range", lambda *_, **__: next(results, None))
     assert len(patterns_of(BAD)) == count
 

@@ -74,7 +74,7 @@ def test_the_ridge_is_half_a_row_and_spares_the_constant():
 def test_a_level_starts_from_its_own_mad_if_that_is_wider():
     u = 0.6745 * np.repeat([3, 0.5, 3], [10, 10, 9])
     expected = np.repeat([np.log(3), 0, 0], [10, 10, 9])
-    assert spread._by_level(u, factor(10, 10, 9)) == pytest.approx(expected)
+    assert spread._log_spreads_by_level(u, factor(10, 10, 9)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("above", [0, 1, 2, 8, 9])
@@ -82,7 +82,7 @@ def test_a_far_group_on_one_side_of_the_line_is_off_it_and_not_wide(above):
     values = np.concatenate([normal(90), 20 + normal(10)])
     errors = np.where(np.arange(100) < 90 + above, 1.0, -1.0)
     expected = [] if above in (2, 8) else list(range(90, 100))
-    assert np.flatnonzero(spread._strays([values], errors)).tolist() == expected
+    assert np.flatnonzero(spread._one_sided_groups([values], errors)).tolist() == expected
 
 
 @pytest.mark.parametrize("sign", [1, -1])
@@ -90,7 +90,7 @@ def test_a_far_group_on_one_side_of_the_line_is_off_it_and_not_wide(above):
 def test_a_range_reaches_as_far_as_a_normal_sample_would(copies, reach, sign):
     """The quartiles are 1 below the median and 3 above it, so half their range is 2."""
     values = np.array([-1e3, *np.repeat([-30.0, -11, -10, -7, 0], copies), 1e3])
-    term = spread._ranged("x", sign * values - 100, "number")
+    term = spread._term_over_the_bulk("x", sign * values - 100, "number")
     ends = sign * (-10 + reach / 0.6745 * np.array([-2, 3])) - 100
     assert [term.low, term.high] == pytest.approx(sorted(ends))
 
@@ -98,15 +98,15 @@ def test_a_range_reaches_as_far_as_a_normal_sample_would(copies, reach, sign):
 @pytest.mark.parametrize(("zeros", "is_logged"), [(0, True), (4, True), (6, False)])
 def test_a_long_tail_is_logged_unless_zeros_are_common(zeros, is_logged):
     values = np.concatenate([np.zeros(zeros), np.exp(np.linspace(0, 5, 100 - zeros))])
-    term = spread._ranged("x", values, "number")
+    term = spread._term_over_the_bulk("x", values, "number")
     assert (term.is_logged, term.low) == (is_logged, int(is_logged))
     assert not is_logged or term.high == pytest.approx(np.exp(5))
 
 
 def test_tied_values_get_their_whole_range_and_constant_ones_none():
-    term = spread._ranged("x", np.array([5.0] * 20 + [4, 9]), "number")
+    term = spread._term_over_the_bulk("x", np.array([5.0] * 20 + [4, 9]), "number")
     assert (term.low, term.high) == (4, 9)
-    assert spread._ranged("x", 1e6 + 1e-9 * np.arange(20), "number") is None
+    assert spread._term_over_the_bulk("x", 1e6 + 1e-9 * np.arange(20), "number") is None
 
 
 @pytest.mark.parametrize("shape", spread.SHAPES)

@@ -11,7 +11,13 @@ from scipy import stats
 
 import robfit
 from robfit.data.categories import Categories
-from robfit.model.usual import UsualRow, UsualValues, _misses, correlations, learn_usual
+from robfit.model.usual import (
+    UsualRow,
+    UsualValues,
+    _scales_along_the_line,
+    correlations,
+    learn_usual,
+)
 
 NORMAL = stats.norm.ppf((np.arange(200) + 0.5) / 200)
 SKEWED = UsualValues("x", "x", 2.0, 1.5, 0.5, None, {}, 1, 30, 1, 0.0)
@@ -41,7 +47,7 @@ def test_the_log_slopes_are_those_of_the_scores(knee):
 def test_a_scale_is_judged_by_its_normal_likelihood():
     values = np.array([2.0, 5.0, 11.0])
     normal = stats.norm.logpdf(np.arcsinh(values / 2), 1.5, 0.5) - np.log(np.sqrt(values**2 + 4))
-    assert SKEWED._fit_to(values) == pytest.approx(normal.sum() + 3 * np.log(2 * np.pi) / 2)
+    assert SKEWED._log_likelihood(values) == pytest.approx(normal.sum() + 3 * np.log(2 * np.pi) / 2)
 
 
 @pytest.mark.parametrize(("distance", "counts"), [(4.3, True), (4.9, False)])
@@ -100,11 +106,11 @@ def test_which_values_are_on_the_grid():
     assert SKEWED.is_on_the_grid(values).tolist() == [1, 1, 1, 0, 0]
 
 
-@pytest.mark.parametrize(("gap", "is_telling"), [(4.4, True), (3.6, False)])
-def test_a_level_two_spreads_from_the_centre_gets_its_own(gap, is_telling):
+@pytest.mark.parametrize(("gap", "lies_apart"), [(4.4, True), (3.6, False)])
+def test_a_level_two_spreads_from_the_centre_gets_its_own(gap, lies_apart):
     column = learnt(np.concatenate([NORMAL, NORMAL + gap]) - 9, g=factor(200, 200))
-    assert column.shifts == pytest.approx({"a": -gap / 2, "b": gap / 2} if is_telling else {})
-    if is_telling:
+    assert column.shifts == pytest.approx({"a": -gap / 2, "b": gap / 2} if lies_apart else {})
+    if lies_apart:
         assert (column.centre, column.spread) == pytest.approx((gap / 2 - 9, NORMAL.std()))
 
 
@@ -140,7 +146,7 @@ def test_correlations_are_shrunk_by_the_square_of_columns_over_rows(n):
 def test_the_misses_are_measured_in_stretches_of_twenty_rows():
     fitted = np.arange(40.0)[::-1]
     assessed = SimpleNamespace(centre=fitted, deviations=np.where(fitted < 20, -1.44, 4.32))
-    stations, misses = _misses(assessed, np.arange(40))
+    stations, misses = _scales_along_the_line(assessed, np.arange(40))
     usual = UsualRow(SKEWED, (), np.eye(0), stations, misses)
     assert usual.least_miss(np.array([0, 9.5, 19.5, 99])) == pytest.approx([1, 1, 2, 3])
 
