@@ -117,7 +117,7 @@ def diagnose(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     """Find the rows that do not follow the line."""
     from robfit import api
     from robfit.cli.output import Output
-    from robfit.data.parts import find_parts
+    from robfit.data.folders import find_parts
     from robfit.data.table import check_cleaned_suffix
 
     refuse_beside_stream(keywords, flags)

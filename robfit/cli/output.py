@@ -11,7 +11,7 @@ import typer
 from robfit.cli import streams
 from robfit.cli.flags import Typed
 from robfit.data.files import check_outputs, content_suffix, write_atomically
-from robfit.data.parts import find_parts
+from robfit.data.folders import find_parts
 from robfit.messages import Notice, RobfitError, plural, quoted, show_progress
 from robfit.options.declaration import checked
 from robfit.options.shell import FILE_FLAGS, AllRowsFlag, OutputFlags

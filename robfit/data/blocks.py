@@ -7,30 +7,35 @@ more blocks, and only one block at a time is held in memory.
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import IO, Any, NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from robfit.core.arrays import Ints
+from robfit.data.folders import Parts, find_parts
 from robfit.data.formats.frames import (
     from_arrow,
     import_arrow,
     is_frame,
     named_index_fields,
     not_data_error,
+    saved_categories,
 )
-from robfit.data.formats.parquet import BUFFER_BYTES, ParquetOrigin
+from robfit.data.formats.parquet import BUFFER_BYTES, ParquetOrigin, open_parquet
 from robfit.data.limits import check_size
-from robfit.data.parts import Parts, align_columns, find_parts, reading_part
-from robfit.data.read import Data, refuse_unsuited_options
-from robfit.data.source import STANDARD_INPUT, FileFormat, Source, open_source
+from robfit.data.partitions import Keys, with_keys
+from robfit.data.parts import (
+    align_columns,
+    have_both_decimal_marks,
+    reading_part,
+    with_decimal_points,
+)
+from robfit.data.read import Data, InputFile, open_files
+from robfit.data.source import STANDARD_INPUT, FileFormat, Source
 from robfit.data.table import Origin, RowNumbering, Table, rows_within
-from robfit.data.text.body import drop_totals_rows
-from robfit.data.text.delimited import Dialect, find_dialect, parse_text
-from robfit.data.text.encoding import find_encoding, scan_bytes
+from robfit.data.text.cutting import ByteRange, cut_into_blocks
+from robfit.data.text.delimited import TextFile, parse_text
+from robfit.data.text.totals import RowsAbove, drop_totals_rows
 from robfit.messages import LONG_PATH, RobfitError, flag, quoted
 from robfit.options.reading import ReadOptions
 
@@ -49,10 +54,11 @@ class Segment(ABC):
 
     source: Source
     options: ReadOptions
+    keys: Keys
 
     @abstractmethod
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[TableBlock]:
-        """Yield the blocks. They may lack the cells of columns that are not among `names`."""
+        """Yield the blocks. They may have no rows, or lack columns that are not among `names`."""
 
     @abstractmethod
     def estimated_rows(self) -> float:
@@ -68,20 +74,14 @@ BLOCK_BYTES = 8_000_000  # The size of a block of text. With `BLOCK_CELLS`, it b
 _SAMPLED_BYTES = 256 * 1024
 
 
-class _ByteRange(NamedTuple):
-    start: int
-    size: int
-    first_line: int
-    is_last: bool
-
-
 @dataclass(frozen=True, eq=False)
 class TextSegment(Segment):
     """A whole text file or, once it has been read and `span` is known, one of its blocks."""
 
-    hints: Sequence[str]
-    dialect: Dialect | None = None
-    span: _ByteRange | None = None
+    file: TextFile
+    needs_decimal_points: bool  # Whether the input's files differ in their decimal marks.
+    span: ByteRange | None = None
+    above: RowsAbove = field(default_factory=RowsAbove)  # The rows before the span.
 
     def estimated_rows(self) -> float:
         head = self.source.head(_SAMPLED_BYTES)
@@ -89,59 +89,31 @@ class TextSegment(Segment):
 
     @property
     def origin(self) -> Origin:
-        return _BlockedTextOrigin(replace(self, dialect=None, span=None))
+        return _BlockedTextOrigin(replace(self, span=None, above=RowsAbove()))
 
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[TableBlock]:
-        options, dialect, rows = self.options, self.dialect, 0
+        options, above = self.options, self.above
+        numeric = [j for j, is_numeric in enumerate(self.file.dialect.layout.numeric) if is_numeric]
         for span, content in self._contents():
-            block = Source(self.source.name, content)
-            scan = scan_bytes(block, options)
-            encoding = find_encoding(block, scan, options, self.hints)
-            if encoding.is_wide:
-                raise RobfitError(
-                    f"{flag('stream')} cannot cut {block.name} into blocks, as it is in "
-                    f"{encoding.name}. Save it as UTF-8."
-                )
-            dialect = dialect or find_dialect(block, encoding, options, self.hints)
-            table = parse_text(
-                block, scan, encoding, dialect, options, span.first_line, is_last=span.is_last
-            )
-            table = replace(table, numbering=RowNumbering(range(rows, rows + table.n)))
-            rows += table.n
-            own_segment = None if self.source.layers else replace(self, dialect=dialect, span=span)
-            yield TableBlock(drop_totals_rows(table) if span.is_last else table, own_segment)
+            block = self.file.block(content, options)
+            table = parse_text(block, options, span.first_line, is_last=span.is_last)
+            table = replace(table, numbering=RowNumbering(range(above.n, above.n + table.n)))
+            own_segment = None if self.source.layers else replace(self, span=span, above=above)
+            if span.is_last:
+                table = drop_totals_rows(table, above)
+            elif self.span is None:
+                above = above.with_block(table, numeric)
+            if self.needs_decimal_points:
+                table = with_decimal_points(table)
+            yield TableBlock(with_keys(table, self.keys), own_segment)
 
-    def _contents(self) -> Iterator[tuple[_ByteRange, bytes]]:
+    def _contents(self) -> Iterator[tuple[ByteRange, bytes]]:
+        if self.span is None:
+            yield from cut_into_blocks(self.file, BLOCK_BYTES, self.options)
+            return
         with self.source.open() as stream:
-            if self.span is None:
-                yield from self._cut_into_blocks(stream)
-            else:
-                stream.seek(self.span.start)
-                yield self.span, stream.read(self.span.size)
-
-    def _cut_into_blocks(self, stream: IO[bytes]) -> Iterator[tuple[_ByteRange, bytes]]:
-        """Cut the stream at the ends of rows.
-
-        The last block may be a quarter longer than the others, so that it never holds only a
-        footer.
-        """
-        start, line, buffer = 0, 1, b""
-        while True:
-            wanted = BLOCK_BYTES + BLOCK_BYTES // 4
-            buffer += stream.read(wanted - len(buffer))
-            check_size(start + len(buffer), self.source.name, self.options, default_limit=None)
-            if len(buffer) < wanted:
-                yield _ByteRange(start, len(buffer), line, is_last=True), buffer
-                return
-            size = _end_of_last_row(buffer[:BLOCK_BYTES])
-            if not size:
-                raise RobfitError(
-                    f"{flag('stream')} cannot cut {self.source.name} into blocks, as it has no "
-                    f"line feed in {BLOCK_BYTES:,} bytes. Save it as CSV, with a row on each line."
-                )
-            content, buffer = buffer[:size], buffer[size:]
-            yield _ByteRange(start, size, line, is_last=False), content
-            start, line = start + size, line + content.count(b"\n")
+            stream.seek(self.span.start)
+            yield self.span, stream.read(self.span.size)
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,22 +127,6 @@ class _BlockedTextOrigin(Origin):
             assert table.origin is not None
             yield b"".join(table.origin.copy_without(rows_within(rows, start, table.n)))
             start += table.n
-
-
-def _end_of_last_row(content: bytes) -> int:
-    """Return the offset just after the last line break that is outside quotes.
-
-    A lone quote, as in 5", makes all later breaks look quoted. So if the second half has no break
-    outside quotes, the last break is used.
-    """
-    last_break = content.rfind(b"\n")
-    if content.count(b'"', 0, last_break) % 2 == 0:
-        return last_break + 1
-    codes = np.frombuffer(content, np.uint8)
-    breaks, quotes = np.flatnonzero(codes == ord("\n")), np.flatnonzero(codes == ord('"'))
-    outside = breaks[np.searchsorted(quotes, breaks) % 2 == 0]
-    is_near_the_end = len(outside) and outside[-1] > len(content) / 2
-    return int(outside[-1] if is_near_the_end else last_break) + 1
 
 
 BLOCK_CELLS = 600_000  # The size of a block of Parquet.
@@ -191,26 +147,28 @@ class ParquetSegment(Segment):
         return ParquetOrigin(self.source)
 
     def blocks(self, names: Sequence[str] | None = None) -> Iterator[TableBlock]:
-        with _open_parquet(self.source) as file:
+        with open_parquet(self.source, buffer_size=BUFFER_BYTES, pre_buffer=False) as file:
             index, others = named_index_fields(file.schema_arrow)
             fields = [*index, *others]
             empty = self._table(file.schema_arrow.empty_table(), fields)
+            levels = saved_categories(file.schema_arrow, empty)
+            empty = replace(empty, index_columns=len(index), numeric_levels=levels)
             positions = [j for j, name in enumerate(empty.names) if names is None or name in names]
             wanted = [fields[j] for j in positions]
             size = max(BLOCK_CELLS // max(len(positions), 1), 1)
             for batch in file.iter_batches(size, list(self.groups), wanted, use_threads=False):
                 frame = self._table(import_arrow().Table.from_batches([batch]), wanted).frame
                 frame = frame.set_axis(positions, axis=1)
-                yield TableBlock(replace(empty, frame=frame, index_columns=len(index)), None)
+                yield TableBlock(with_keys(replace(empty, frame=frame), self.keys), None)
 
     def _table(self, stored: Any, fields: list[str]) -> Table:
         plain = stored.select(fields).replace_schema_metadata(None)
         return from_arrow(plain, self.source.name, self.options)
 
 
-def _parquet_segments(source: Source, options: ReadOptions) -> Iterator[ParquetSegment]:
+def _parquet_segments(source: Source, options: ReadOptions, keys: Keys) -> Iterator[ParquetSegment]:
     """Divide a Parquet file at its row groups, joining those that are smaller than a block."""
-    with _open_parquet(source) as file:
+    with open_parquet(source) as file:
         metadata = file.metadata
         sizes = [metadata.row_group(number).num_rows for number in range(metadata.num_row_groups)]
     groups, rows = [], 0
@@ -218,22 +176,12 @@ def _parquet_segments(source: Source, options: ReadOptions) -> Iterator[ParquetS
         groups.append(number)
         rows += size
         if rows and (rows * metadata.num_columns >= BLOCK_CELLS or number == len(sizes) - 1):
-            yield ParquetSegment(source, options, tuple(groups), rows)
+            yield ParquetSegment(source, options, keys, tuple(groups), rows)
             groups, rows = [], 0
 
 
-@contextmanager
-def _open_parquet(source: Source) -> Iterator[Any]:
-    parquet = import_arrow("pyarrow.parquet")
-    try:
-        with source.open() as stream:
-            yield parquet.ParquetFile(stream, buffer_size=BUFFER_BYTES, pre_buffer=False)
-    except import_arrow().ArrowException as error:
-        raise source.damaged(error) from error
-
-
 class PartSegment(NamedTuple):
-    part: int
+    part: str  # Its name, which is empty for a single file.
     segment: Segment
 
 
@@ -250,24 +198,17 @@ class BlockedInput:
     def of(cls, data: Data, options: ReadOptions, hints: Sequence[str]) -> "BlockedInput":
         location = _stream_location(data)
         parts = find_parts(location)
-        stamps: dict[Path, tuple[int, ...] | None] = {}
-        segments = []
-        for number, filename in enumerate([location] if parts is None else map(str, parts.paths)):
-            if parts is not None and not os.path.getsize(filename):
-                continue
-            source = open_source(filename, options)
-            refuse_unsuited_options(source, options)
-            if isinstance(source.stored, Path):  # A worker may have another working directory.
-                path = source.stored.absolute()
-                source, stamps[path] = replace(source, stored=path), _file_stamp(path)
-            segments += [
-                PartSegment(number, segment) for segment in _segments_of(source, options, hints)
-            ]
+        paths = [Path(os.path.expanduser(location)).absolute()] if parts is None else parts.paths
+        stamps = {path: _file_stamp(path) for path in paths}
+        files = open_files(location, parts, options, hints, is_streamed=True)
+        marks = (options.decimal or file.text.dialect.layout.decimal for file in files if file.text)
+        marks_differ = have_both_decimal_marks(marks)
+        segments = (
+            PartSegment(file.part, segment)
+            for file in files
+            for segment in _segments_of(file, options, marks_differ=marks_differ)
+        )
         return cls(quoted(location, LONG_PATH), parts, stamps, tuple(segments))
-
-    def part_name(self, part: int) -> str:
-        """Return a part's name, which is empty for a single file."""
-        return "" if self.parts is None else self.parts.names[part]
 
     @property
     def origin(self) -> Origin | None:
@@ -312,12 +253,20 @@ def _stream_location(data: Data) -> str:
     return location
 
 
-def _segments_of(source: Source, options: ReadOptions, hints: Sequence[str]) -> Sequence[Segment]:
+def _segments_of(file: InputFile, options: ReadOptions, *, marks_differ: bool) -> Sequence[Segment]:
+    source, text = file.source, file.text
     check_size(source.stored_size, source.name, options, default_limit=None)
-    if source.format is FileFormat.TEXT:
-        return [TextSegment(source, options, hints)]
+    if isinstance(source.stored, Path):  # A worker may have another working directory.
+        source = replace(source, stored=source.stored.absolute())
+    if text is not None and text.encoding.is_wide:
+        raise RobfitError(
+            f"{flag('stream')} cannot cut {source.name} into blocks, as it is in "
+            f"{text.encoding.name}. Save it as UTF-8."
+        )
+    if text is not None:
+        return [TextSegment(source, options, file.keys, replace(text, source=source), marks_differ)]
     if source.format is FileFormat.PARQUET:
-        return list(_parquet_segments(source, options))
+        return list(_parquet_segments(source, options, file.keys))
     raise RobfitError(
         f"{flag('stream')} cannot read {source.name} in blocks: it takes text tables and Parquet, "
         "not spreadsheets or Stata, SPSS and SAS files. Save it as CSV."
@@ -340,7 +289,9 @@ class CountedSegment:
         with reading_part(self.part):
             for table, _ in self.segment.blocks(names):
                 numbering = replace(self.numbering, places=range(start, start + table.n))
-                yield replace(align_columns(table, first), numbering=numbering)
+                if table.n:
+                    table = align_columns(table, first)
+                    yield replace(table, numbering=numbering, proofs=first.proofs)
                 start += table.n
         if start != self.rows.stop:
             raise _changed_error(self.segment.source.name)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +17,9 @@ from robfit.data.numbers import (
     MISSING,
     WrittenNumber,
     cell_number,
+    commoner_decimal_mark,
+    count_decimal_marks,
     format_number,
-    infer_decimal_mark,
     is_asterisks,
     is_missing,
     is_number,
@@ -29,6 +31,7 @@ from robfit.data.table import Table, holds_numbers
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
 _SAMPLED_CELLS = 2000  # A column's kind is inferred from this many cells.
+_GLANCED_CELLS = 100
 
 
 class Cells:
@@ -95,6 +98,10 @@ class Column:
         self.date_order: str | None = None
         self._values = table.values(position)
         self._options = table.options
+        self._proofs = table.proofs.get(position)
+        if self._proofs and commoner_decimal_mark(self._proofs) not in (None, table.decimal or "."):
+            # The parser read this block with the file's decimal mark, which is not this column's.
+            self._values = table.text(position)
 
     @cached_property
     def cells(self) -> Cells:
@@ -143,6 +150,18 @@ class Column:
         if sum(map(_looks_like_date, cells)) > len(cells) / 2:
             return "date"
         return "text"
+
+    def count_proofs(self) -> Counter[str]:
+        """Count the distinct cells that prove each decimal mark and each order of day and month."""
+        if self._holds_timestamps or self._holds_durations:
+            return Counter()
+        # A glance at some cells spares a column of words the parsing of them all.
+        some = self._values.iloc[sampled_rows(self.table.n, _GLANCED_CELLS)].astype(str).dropna()
+        known = [text.strip() for text in some if not is_missing(text, self._options.na)]
+        if known and not any(map(_may_hold_proof, known)):
+            return Counter()
+        cells = self.cells
+        return count_decimal_marks(_numbers_with_footnotes(cells)) + _count_date_orders(cells.texts)
 
     def _is_kept_level(self, text: str) -> bool:
         return text.casefold() in self._options.not_na
@@ -198,7 +217,8 @@ class Column:
     def numbers(self) -> Floats:
         """The values as floats, with NaN where missing. Durations are in days."""
         if self._holds_durations:
-            return np.asarray(self._values.to_numpy() / np.timedelta64(1, "D"), float)
+            days = np.asarray(self._values.to_numpy() / np.timedelta64(1, "D"), float)
+            return self._mask_markers(days)
         if self.has_codes:
             message = f"Column {quoted(self.name)} has value labels; its numeric codes were used."
             self.notices.append(note("labelled_values", message))
@@ -238,7 +258,7 @@ class Column:
         return np.where(np.isin(values, as_stored), np.nan, values)
 
     def _parse_numbers(self) -> Floats:
-        written = _parse_written_numbers(self.cells, self.name, self.table)
+        written = _parse_written_numbers(self.cells, self.name, self.table, self._proofs)
         self._refuse_unparsed(written.values, "a number")
         self.notices += written.notices
         self.decimal = written.decimal
@@ -255,7 +275,7 @@ class Column:
         texts = ["" if missing else text for text, missing in pairs]
         options = self._options
         self.date_order = options.date_order or _infer_date_order(
-            texts, self.name, options.usual.date_order
+            texts, self._proofs or _count_date_orders(texts), self.name, options.usual.date_order
         )
         values = read_dates(texts, self.date_order)
         self._refuse_unparsed(values, "a date")
@@ -268,7 +288,10 @@ class Column:
         if not len(unparsed_rows):
             return
         row, others = int(unparsed_rows[0]), len(unparsed_rows) - 1
-        more = f" (and {plural(others, 'more cell')} like it)" if others else ""
+        more = ""
+        if others:  # A block or a sample cannot tell how many the whole input has.
+            count = plural(others, "more cell") if self.table.is_whole else "more cells"
+            more = f" (and {count} like it)"
         raise RobfitError(
             f"Column {quoted(self.name)}, {self.table.describe_row(row)}: "
             f"{quoted(self.cells.text_of(row))} is not {expected}{more}. Fix it, declare it "
@@ -295,12 +318,15 @@ def _numbers_with_footnotes(cells: Cells) -> list[WrittenNumber | None]:
     ]
 
 
-def _parse_written_numbers(cells: Cells, name: str, table: Table) -> _ParsedNumbers:
+def _parse_written_numbers(
+    cells: Cells, name: str, table: Table, proofs: Counter[str] | None
+) -> _ParsedNumbers:
     """Settle a column's decimal mark and units, and parse its distinct cells."""
     numbers = _numbers_with_footnotes(cells)
     notices = _footnote_notes(cells, numbers, name, table)
     options = table.options
-    decimal = options.decimal or infer_decimal_mark(numbers) or table.decimal
+    proven = commoner_decimal_mark(proofs or count_decimal_marks(numbers))
+    decimal = options.decimal or proven or table.decimal
     ambiguous = _find_ambiguous_comma(cells, numbers) if decimal is None else None
     # In a comma-separated file a point is a decimal point, whatever the fitted file used.
     if decimal is None and (ambiguous or table.delimiter != ","):
@@ -345,8 +371,9 @@ def _footnote_notes(
     rows = cells.rows_where(np.array([bare is None and read is not None for bare, read in pairs]))
     if not len(rows):
         return []
+    count = plural(len(rows), "number") if table.is_whole else "numbers"
     message = (
-        f"Dropped the footnote marks of {plural(len(rows), 'number')} in column {quoted(name)}, "
+        f"Dropped the footnote marks of {count} in column {quoted(name)}, "
         f"such as {quoted(cells.text_of(rows[0]))} in row {table.numbering.number(rows[0])}."
     )
     return [note("footnote_marks", message)]
@@ -421,17 +448,30 @@ def read_dates(cells: Sequence[str], order: str | None) -> Floats:
     return values
 
 
-def _infer_date_order(cells: Sequence[str], column: str, usual: str | None) -> str | None:
-    """Return "dmy" or "mdy" if the cells prove it, or else the `usual` order.
+def _may_hold_proof(cell: str) -> bool:
+    return bool(read_marked_number(cell) or _YEAR_LAST.fullmatch(cell))
+
+
+def _count_date_orders(cells: Sequence[str]) -> Counter[str]:
+    """Count the dates that can only be day/month ("dmy"), and those only month/day ("mdy")."""
+    matches = list(filter(None, map(_YEAR_LAST.fullmatch, cells)))
+    return Counter(
+        dmy=sum(int(match[1]) > _MONTHS for match in matches),
+        mdy=sum(int(match[2]) > _MONTHS for match in matches),
+    )
+
+
+def _infer_date_order(
+    cells: Sequence[str], proofs: Counter[str], column: str, usual: str | None
+) -> str | None:
+    """Return "dmy" or "mdy" if the column's `proofs` show only that, or else the `usual` order.
 
     Raise an error if the order matters and is unknown.
     """
-    matches = list(filter(None, map(_YEAR_LAST.fullmatch, cells)))
-    day_first = any(int(match[1]) > _MONTHS for match in matches)
-    month_first = any(int(match[2]) > _MONTHS for match in matches)
+    if bool(proofs["dmy"]) != bool(proofs["mdy"]):
+        return "dmy" if proofs["dmy"] else "mdy"
+    matches = filter(None, map(_YEAR_LAST.fullmatch, cells))
     ambiguous = [match[0] for match in matches if int(match[1]) != int(match[2])]
-    if day_first != month_first:
-        return "dmy" if day_first else "mdy"
     if ambiguous and usual is None:
         raise RobfitError(
             f"The dates in column {quoted(column)} are ambiguous: {quoted(ambiguous[0])} could be "

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from robfit.messages import RobfitError, flag
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
@@ -55,12 +55,9 @@ _BYTES_PER_MODEL_VALUE = 10  # To fit, beyond the table and the predictors.
 _BYTES_PER_ROW = 60  # For the residuals, weights and the like.
 _ALWAYS_FREE_BYTES = 50e6  # A job this small is not checked.
 _KILOBYTE = 1024
-# A container's memory is bounded by Linux's control groups. For their versions 2 and 1: the file
-# with the limit, the file with the usage, and its field.
-_CGROUP_FILES = (
-    ("memory.max", "memory.stat", "anon"),
-    ("memory/memory.limit_in_bytes", "memory/memory.stat", "rss"),
-)
+# Containers, Slurm and systemd bound memory with Linux's control groups. For their versions 2 and
+# 1: the controller's name, the file with the limit, and the field of memory.stat with the usage.
+_CGROUP_VERSIONS = (("", "memory.max", "anon"), ("memory", "memory.limit_in_bytes", "total_rss"))
 
 
 def _stream_advice() -> str:
@@ -99,13 +96,26 @@ def free_bytes() -> float:
     with suppress(OSError, ValueError):
         limit = _read_field(Path("/proc/self/limits"), "Max address space")
         bounds.append(limit - _KILOBYTE * _read_field(Path("/proc/self/status"), "VmSize"))
-    for limit_file, use_file, used in _CGROUP_FILES:
-        with suppress(OSError, ValueError):
-            group = Path("/sys/fs/cgroup")
-            bounds.append(
-                int((group / limit_file).read_text()) - _read_field(group / use_file, used)
-            )
+    for controller, limit_file, used in _CGROUP_VERSIONS:
+        for group in _control_groups(controller):
+            with suppress(OSError, ValueError):
+                limit = int((group / limit_file).read_text())
+                bounds.append(limit - _read_field(group / "memory.stat", used))
     return min(bounds)
+
+
+def _control_groups(controller: str) -> list[Path]:
+    """Return the folders of this process's control group and those above it, which all bind it.
+
+    In a container only some of them exist, as its own group is mounted as the root.
+    """
+    own = PurePosixPath()
+    with suppress(OSError, ValueError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", maxsplit=2)
+            if controller in controllers.split(","):
+                own = PurePosixPath(group.lstrip("/"))
+    return [Path("/sys/fs/cgroup") / controller / group for group in (own, *own.parents)]
 
 
 def _read_field(path: Path, name: str) -> int:

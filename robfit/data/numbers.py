@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -161,10 +162,17 @@ def is_asterisks(cell: str) -> bool:
     return cell.startswith("*") and not cell.strip("*")
 
 
+def count_decimal_marks(numbers: Iterable[WrittenNumber | None]) -> Counter[str]:
+    """Count the cells that only a decimal point can read, and those that need a decimal comma."""
+    return Counter(filter(None, (number.required_decimal for number in numbers if number)))
+
+
+def commoner_decimal_mark(counts: Counter[str]) -> str | None:
+    if counts["."] == counts[","] == 0:
+        return None
+    return "." if counts["."] >= counts[","] else ","
+
+
 def infer_decimal_mark(numbers: Iterable[WrittenNumber | None]) -> str | None:
     """Return the decimal mark that more cells need, or None if every cell allows both."""
-    required = [number.required_decimal for number in numbers if number is not None]
-    points, commas = required.count("."), required.count(",")
-    if points == commas == 0:
-        return None
-    return "." if points >= commas else ","
+    return commoner_decimal_mark(count_decimal_marks(numbers))

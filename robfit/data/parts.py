@@ -1,138 +1,77 @@
-"""Find the files that a folder or a pattern stands for, and join them into one table."""
+"""Join the tables of a folder's or a pattern's parts into one."""
 
-import glob
-import os
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import accumulate
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from robfit.data.datasets import catalogue
-from robfit.data.files import content_suffix
-from robfit.data.table import NoDataRows, RowNumbering, Table
-from robfit.messages import (
-    LONG_PATH,
-    MergedNotices,
-    Notice,
-    RobfitError,
-    listing,
-    note,
-    plural,
-    quoted,
-    show_progress,
-    warning,
-)
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".zip", "")
-_HIDDEN_PREFIXES = (".", "_")  # As in .DS_Store and _SUCCESS.
-_DIGITS = re.compile(r"([0-9]+)")
-_MAX_NAMED_FILES = 3
-
-
-@dataclass(frozen=True, slots=True)
-class Parts:
-    paths: tuple[Path, ...]
-    names: tuple[str, ...]  # Relative to the folder that they share.
-    left_out: tuple[str, ...]
-
-    def notices(self) -> list[Notice]:
-        ends = f"{quoted(self.names[0])} to {quoted(self.names[-1])}"
-        which = ends if len(self.names) > 1 else quoted(self.names[0])
-        message = (
-            f"Read {plural(len(self.names), 'part')} ({which}) as one table, whose rows are "
-            "numbered through them all."
-        )
-        if not self.left_out:
-            return [note("parts", message)]
-        others = listing(map(quoted, self.left_out), _MAX_NAMED_FILES)
-        message += f" Left out {others}: no table has such a name."
-        return [warning("parts", message, "A pattern takes any file.")]
-
-
-def find_parts(location: str) -> Parts | None:
-    """List the files of a folder or a pattern. Return None if the location is neither."""
-    text, others = os.path.expanduser(location), []
-    if os.path.isfile(text) or location.lower() in catalogue():
-        return None
-    if os.path.isdir(text):
-        found = glob.glob("**", root_dir=text, recursive=True)
-        files = [
-            Path(text, name) for name in found if _may_be_data(name) and Path(text, name).is_file()
-        ]
-        paths = [path for path in files if content_suffix(path) in _TABLE_SUFFIXES]
-        others = [path.name for path in files if content_suffix(path) not in _TABLE_SUFFIXES]
-        if not paths:
-            raise RobfitError(
-                f"{quoted(location, LONG_PATH)} is a folder with no table in it. Name a file, or a "
-                "folder of CSV or Parquet files."
-            )
-    elif not os.path.exists(text) and glob.escape(text) != text:
-        paths = [Path(name) for name in glob.glob(text, recursive=True) if os.path.isfile(name)]
-        if not paths:
-            raise RobfitError(
-                f"File not found: none matches {quoted(location, LONG_PATH)}. Check the pattern."
-            )
-    else:
-        return None
-    paths = sorted((path.absolute() for path in paths), key=_natural_order)
-    shared = os.path.commonpath([path.parent for path in paths])
-    names = (path.relative_to(shared).as_posix() for path in paths)
-    return Parts(tuple(paths), tuple(names), tuple(sorted(others)))
-
-
-def _may_be_data(relative: str) -> bool:
-    return not any(name.startswith(_HIDDEN_PREFIXES) for name in Path(relative).parts)
-
-
-def _natural_order(path: Path) -> tuple[list[str | int], str]:
-    """Return a sort key under which part2 comes before part10."""
-    pieces = _DIGITS.split(path.as_posix())
-    return [int(piece) if position % 2 else piece for position, piece in enumerate(pieces)], str(
-        path
-    )
-
+from robfit.data.columns import Column
+from robfit.data.folders import Parts
+from robfit.data.numbers import infer_decimal_mark, read_marked_number
+from robfit.data.table import NoDataRows, RowNumbering, Table, holds_numbers
+from robfit.data.value_labels import apply_value_labels
+from robfit.messages import LONG_PATH, MergedNotices, RobfitError, listing, quoted
 
 _MAX_NAMED_COLUMNS = 4
+_ReadText = Callable[[int], "pd.Series[Any]"]
 
 
-def join_parts(name: str, parts: Parts, read: Callable[[Path], Table]) -> Table:
-    tables: dict[str, Table] = {}
-    for position, (path, part) in enumerate(zip(parts.paths, parts.names, strict=True)):
-        show_progress("Reading", position, len(parts.paths))
-        with reading_part(part):
-            if path.stat().st_size and (table := read(path)).n:
-                tables[part] = align_columns(table, next(iter(tables.values()), table))
-    if not tables:
-        raise no_rows_error(name)
-    all_tables = list(tables.values())
+def join_parts(name: str, parts: Parts, tables: Mapping[str, Table]) -> Table:
+    """Join the parts' tables, given by name. One without rows adds only its notices."""
     merged = sum(
         (MergedNotices.of(table.notices, quoted(part)) for part, table in tables.items()),
         MergedNotices(),
     )
+    tables = {part: table for part, table in tables.items() if table.n}
+    if not tables:
+        raise no_rows_error(name)
+    first, *_ = tables.values()
+    all_tables = apply_value_labels([align_columns(table, first) for table in tables.values()])
+    if have_both_decimal_marks(table.decimal for table in all_tables):
+        all_tables = [with_decimal_points(table) for table in all_tables]
     starts = tuple(accumulate((table.n for table in all_tables[:-1]), initial=0))
     lines = [np.asarray(table.lines) for table in all_tables if table.lines is not None]
+    frame = concat_frames([table.frame for table in all_tables])
     # Only what can give a column's text again is kept, so that the parts' memory is freed.
     texts = [
-        partial(_part_text, table.read_text, table.n) for table in all_tables if table.read_text
+        (table.read_text, slice(start, start + table.n))
+        for table, start in zip(all_tables, starts, strict=True)
     ]
+    coded = set.intersection(*(set(table.codes) for table in all_tables))
     return replace(
         all_tables[0],
         name=name,
-        frame=concat_frames([table.frame for table in all_tables]),
+        frame=frame,
         notices=(*parts.notices(), *merged.notices("part")),
+        decimal=next((table.decimal for table in all_tables if table.decimal), None),
         lines=np.concatenate(lines) if len(lines) == len(all_tables) else None,
-        read_text=partial(_joined_text, texts) if len(texts) == len(all_tables) else None,
+        read_text=partial(_joined_text, frame, texts) if any(read for read, _ in texts) else None,
         origin=None,
-        codes={},
+        column_notices={
+            j: notice for table in all_tables[::-1] for j, notice in table.column_notices.items()
+        },
+        numeric_levels=frozenset().union(*(table.numeric_levels for table in all_tables)),
+        codes={j: _concat_column([table.codes[j] for table in all_tables]) for j in coded},
         numbering=RowNumbering(None, tuple(tables), starts),
     )
+
+
+def _joined_text(
+    frame: pd.DataFrame, texts: Sequence[tuple[_ReadText | None, slice]], j: int
+) -> "pd.Series[Any]":
+    """Return a column as each part wrote it. A typed part's cells are in the joined `frame`."""
+    if isinstance(frame[j].dtype, pd.CategoricalDtype):
+        return frame[j]
+    pieces = [
+        frame[j].iloc[rows] if read_text is None else read_text(j).iloc[: rows.stop - rows.start]
+        for read_text, rows in texts
+    ]
+    return pd.concat(pieces, ignore_index=True)
 
 
 def no_rows_error(name: str) -> RobfitError:
@@ -141,13 +80,11 @@ def no_rows_error(name: str) -> RobfitError:
 
 @contextmanager
 def reading_part(part: str) -> Iterator[None]:
-    """Skip a part that has no rows, and add the part's name to any other error."""
+    """Add the part's name to an error, unless that only says that it has no rows."""
     try:
         yield
-    except NoDataRows:
-        pass
     except RobfitError as error:
-        if part in error.wording:
+        if isinstance(error, NoDataRows) or part in error.wording:
             raise
         raise RobfitError(f"In {quoted(part, LONG_PATH)}: {error.wording}") from error
 
@@ -166,7 +103,13 @@ def align_columns(table: Table, first: Table) -> Table:
         frame=table.frame.rename(columns=new_positions).sort_index(axis=1),
         read_text=table.read_text and partial(_reordered_text, table.read_text, positions),
         column_notices={new_positions[j]: notice for j, notice in table.column_notices.items()},
+        numeric_levels=frozenset(new_positions[j] for j in table.numeric_levels),
+        value_labels={new_positions[j]: labels for j, labels in table.value_labels.items()},
     )
+
+
+def _reordered_text(read_text: _ReadText, places: list[int], j: int) -> "pd.Series[Any]":
+    return read_text(places[j])
 
 
 def _column_mismatch_error(table: Table, first: Table) -> RobfitError:
@@ -191,7 +134,7 @@ def _concat_column(columns: Sequence["pd.Series[Any]"]) -> "pd.Series[Any]":
     if len({column.dtype for column in columns}) > 1:
         # A part in which the column is empty must not decide its type.
         dtype = next((column.dtype for column in columns if column.notna().any()), None)
-        if dtype is not None and dtype.kind in "fM":
+        if dtype is not None and dtype.kind in "fmM":
             columns = [
                 column if column.notna().any() else pd.Series(None, column.index, dtype)
                 for column in columns
@@ -201,16 +144,35 @@ def _concat_column(columns: Sequence["pd.Series[Any]"]) -> "pd.Series[Any]":
     return joined.astype("category") if are_declared else joined
 
 
-_ReadText = Callable[[int], "pd.Series[Any]"]
+def have_both_decimal_marks(marks: Iterable[str | None]) -> bool:
+    return {".", ","} <= set(marks)
 
 
-def _part_text(read_text: _ReadText, n: int, j: int) -> "pd.Series[Any]":
-    return read_text(j).iloc[:n]
+def with_decimal_points(table: Table) -> Table:
+    """Respell a part's numbers with decimal points, since the joined table has only one mark."""
+    if table.read_text is None:
+        return table
+    frame = table.frame.copy(deep=False)
+    for j in range(len(table.names)):
+        if not holds_numbers(frame[j]):
+            frame[j] = _text_with_decimal_points(table, j).to_numpy()
+    read_text = partial(_text_with_decimal_points, table)
+    return replace(table, frame=frame, decimal=".", read_text=read_text)
 
 
-def _reordered_text(read_text: _ReadText, places: list[int], j: int) -> "pd.Series[Any]":
-    return read_text(places[j])
+def _text_with_decimal_points(table: Table, j: int) -> "pd.Series[Any]":
+    column, written = Column(table, j), table.text(j)
+    if column.kind != "number":
+        return written
+    if (infer_decimal_mark(column.cells.numbers) or table.decimal) != ",":
+        return written
 
+    def respelled(cell: object) -> object:
+        if not isinstance(cell, str):
+            return cell
+        number = read_marked_number(cell.strip())
+        if number is None or "," not in number.values:
+            return cell
+        return cell.replace(".", "").replace(",", ".")
 
-def _joined_text(texts: Sequence[_ReadText], j: int) -> "pd.Series[Any]":
-    return pd.concat([read_text(j) for read_text in texts], ignore_index=True)
+    return written.map(respelled).astype(object)

@@ -2,17 +2,23 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from robfit.data.files import FilePath
+from robfit.data.folders import Parts, find_parts
 from robfit.data.formats.frames import Frame, is_frame, not_data_error, read_frame
 from robfit.data.limits import require_memory_for_table
-from robfit.data.parts import find_parts, join_parts
+from robfit.data.partitions import Keys, partition_keys, with_keys
+from robfit.data.parts import join_parts, reading_part
 from robfit.data.source import SIGNATURE_BYTES, FileFormat, Source, detect_format, open_source
-from robfit.data.table import Table
-from robfit.data.text.body import drop_totals_rows
-from robfit.data.text.delimited import estimate_cells, read_delimited
+from robfit.data.table import NoDataRows, Table, no_data_rows_error
+from robfit.data.text.delimited import TextFile, estimate_cells, parse_text
+from robfit.data.text.encoding import CodePage
+from robfit.data.text.totals import drop_totals_rows
+from robfit.data.value_labels import apply_value_labels
 from robfit.messages import LONG_PATH, quoted, show_progress
 from robfit.options.reading import ReadOptions
 
@@ -41,10 +47,83 @@ def read_table(data: Data, options: ReadOptions, hints: Sequence[str] = ()) -> T
     location = os.fspath(data)
     parts = find_parts(location)
     if parts is None:
-        return _read_file(location, options, hints)
+        (file,) = open_files(location, None, options, hints)
+        (table,) = apply_value_labels([_read_file(file, options, hints)])
+        if not table.n and file.text is not None:
+            raise no_data_rows_error(table.name)
+        return table
     name = quoted(location, LONG_PATH)
     require_memory_for_table(name, sum(_estimate_part_cells(path) for path in parts.paths))
-    return join_parts(name, parts, lambda path: _read_file(str(path), options, hints))
+    files, tables = open_files(location, parts, options, hints), {}
+    for position, file in enumerate(files):
+        show_progress("Reading", position, len(files))
+        with reading_part(file.part), suppress(NoDataRows):
+            tables[file.part] = with_keys(_read_file(file, options, hints), file.keys)
+    return join_parts(name, parts, tables)
+
+
+class InputFile(NamedTuple):
+    """One of an input's files, with what was decided from all of them about how to read it."""
+
+    part: str  # Its name among the parts, which is empty for a single file.
+    source: Source
+    text: TextFile | None  # None in other formats.
+    keys: Keys
+
+
+def open_files(
+    location: str,
+    parts: Parts | None,
+    options: ReadOptions,
+    hints: Sequence[str],
+    *,
+    is_streamed: bool = False,
+) -> list[InputFile]:
+    """Open a file, or those of its `parts` that are not empty, and settle how each is read."""
+    if parts is None:
+        files = [InputFile("", _open(location, options), None, {})]
+    else:
+        files = []
+        keys_by_part = partition_keys(parts.paths, hints)
+        for part, path, keys in zip(parts.names, parts.paths, keys_by_part, strict=True):
+            with reading_part(part):
+                if path.stat().st_size:
+                    files.append(InputFile(part, _open(str(path), options), None, keys))
+    code_page, opened = CodePage([file.source for file in files], options, hints), []
+    for file in files:
+        source = file.source
+        if source.format is not FileFormat.TEXT:
+            opened.append(file)
+            continue
+        if not is_streamed:
+            require_memory_for_table(source.name, estimate_cells(source))
+        try:
+            with reading_part(file.part):
+                text = TextFile.of(source, options, hints, code_page, is_streamed=is_streamed)
+            opened.append(file._replace(text=text))
+        except NoDataRows:
+            if parts is None:
+                raise
+    return _share_decimal_marks(opened)
+
+
+def _share_decimal_marks(files: list[InputFile]) -> list[InputFile]:
+    """Give a text file whose first rows prove no decimal mark the one that its like prove."""
+    proven: dict[str, set[str]] = {}  # By delimiter.
+    for text in (file.text for file in files if file.text is not None):
+        if mark := text.dialect.layout.shape.decimal:
+            proven.setdefault(text.dialect.splitter.delimiter, set()).add(mark)
+    if not proven:
+        return files
+
+    def shared(text: TextFile) -> TextFile:
+        delimiter = text.dialect.splitter.delimiter
+        # A decimal comma elsewhere says nothing of a comma-separated file.
+        elsewhere = {"."} if delimiter == "," else set().union(*proven.values())
+        mark, *others = proven.get(delimiter, elsewhere)
+        return text if others or text.dialect.layout.shape.decimal else text.with_decimal(mark)
+
+    return [file._replace(text=file.text and shared(file.text)) for file in files]
 
 
 def _estimate_part_cells(path: Path) -> float:
@@ -55,12 +134,10 @@ def _estimate_part_cells(path: Path) -> float:
     return estimate_cells(source)
 
 
-def _read_file(location: str, options: ReadOptions, hints: Sequence[str]) -> Table:
-    source = open_source(location, options)
-    refuse_unsuited_options(source, options)
-    if source.format is FileFormat.TEXT:
-        table = drop_totals_rows(read_delimited(source, options, hints))
-        return replace(table, bundled=source.bundled)
+def _read_file(file: InputFile, options: ReadOptions, hints: Sequence[str]) -> Table:
+    source = file.source
+    if file.text is not None:
+        return replace(drop_totals_rows(parse_text(file.text, options)), bundled=source.bundled)
     if source.format is FileFormat.WORKBOOK:
         from robfit.data.formats.workbook import read_workbook
 
@@ -74,8 +151,9 @@ def _read_file(location: str, options: ReadOptions, hints: Sequence[str]) -> Tab
     return read_statistical(source, options)
 
 
-def refuse_unsuited_options(source: Source, options: ReadOptions) -> None:
-    """Raise an error for any option that means nothing in the source's format."""
+def _open(location: str, options: ReadOptions) -> Source:
+    """Open a file, and raise an error for any option that means nothing in its format."""
+    source = open_source(location, options)
     if source.format is FileFormat.TEXT:
         options.refuse("with a text file, which has no sheets", ["sheet"])
     elif source.format is FileFormat.WORKBOOK:
@@ -84,3 +162,4 @@ def refuse_unsuited_options(source: Source, options: ReadOptions) -> None:
         options.refuse("with a Parquet file", [*_LINE_OPTIONS, "encoding", *_GRID_OPTIONS])
     else:
         options.refuse("with a Stata, SPSS or SAS file", [*_LINE_OPTIONS, *_GRID_OPTIONS])
+    return source

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -128,6 +128,9 @@ _UNNAMED = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
 _POSITION = re.compile(r"(?:column ?)?(\d{1,9})", re.IGNORECASE)
 
 
+ValueLabels = Mapping[Any, str]  # The label of each code.
+
+
 def holds_numbers(values: "pd.Series[Any]") -> bool:
     """Return whether the column's type is float or integer, so that it needs no parsing."""
     return values.dtype.kind in "fiu"
@@ -150,6 +153,12 @@ class Table:
     column_notices: dict[int, Notice] = field(default_factory=dict)  # Shown if the column is used.
     delimiter: str | None = None  # Of a text file.
     index_columns: int = 0  # This many leading columns were a DataFrame's index.
+    key_columns: int = 0  # This many final columns come from the names of partitions.
+    # Columns of numbers that were saved as a category's levels, or as the names of partitions.
+    numeric_levels: frozenset[int] = frozenset()
+    # In a stream: how many cells of each whole column prove each decimal mark or order of dates.
+    proofs: Mapping[int, Counter[str]] = field(default_factory=dict)
+    value_labels: Mapping[int, ValueLabels] = field(default_factory=dict)
     # The numeric codes of columns that have value labels.
     codes: dict[int, "pd.Series[Any]"] = field(default_factory=dict)
     elsewhere: str = ""  # Advice on where else to look for a column that is not here.
@@ -159,6 +168,11 @@ class Table:
     @property
     def n(self) -> int:
         return len(self.frame)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it has all the input's rows, unlike a stream's block or sample."""
+        return self.numbering.places is None
 
     @cached_property
     def _normalized_headings(self) -> list[str]:
@@ -185,7 +199,7 @@ class Table:
 
     @property
     def has_header(self) -> bool:
-        return bool(self._heading_counts)
+        return any(self._normalized_headings[: len(self.headings) - self.key_columns])
 
     def is_repeated(self, j: int) -> bool:
         return self._heading_counts[self._normalized_headings[j]] > 1
@@ -288,7 +302,7 @@ def from_frame(frame: pd.DataFrame, name: str, options: ReadOptions) -> Table:
 
 
 class NoDataRows(RobfitError):
-    """The table has only a header. That is allowed in one part of a larger input."""
+    """The table has no rows. That is allowed in one part of a larger input."""
 
 
 def no_data_rows_error(name: str) -> RobfitError:

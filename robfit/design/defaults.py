@@ -67,10 +67,11 @@ def _mixed_codes(column: Column) -> Notice | None:
         fix = f"If it names the rows, say {flag('label', typed)}."
     else:
         fix = f"To use its values as levels, say {flag('categorical', typed)}."
+    count = plural(len(rows), "cell") if column.table.is_whole else "cells"
     return warning(
         "mixed_column",
         f"Left out column {quoted(column.name)}, which mixes numbers with "
-        f"{plural(len(rows), 'cell')} such as {quoted(example)} in row "
+        f"{count} such as {quoted(example)} in row "
         f"{column.table.numbering.number(rows[0])}.",
         fix,
     )
@@ -103,6 +104,17 @@ def _doubt_as_amount(column: Column) -> Notice | None:
         "numeric_code",
         f"Column {name} was used as an amount, but looks like an ID or a code.",
         f"If it is one, say {other_use} or {flag('exclude', typed)}.",
+    )
+
+
+def levels_as_amounts_note(column: Column) -> Notice:
+    """Return the note on a predictor whose numbers were saved as levels, but get one slope."""
+    return note(
+        "numeric_code",
+        f"Column {quoted(column.name)} was used as an amount, but was saved as categories or "
+        "partitions.",
+        "To give each value its own effect, say "
+        f"{flag('categorical', column.table.as_typed(column.position))}.",
     )
 
 

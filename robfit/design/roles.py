@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from robfit.data.columns import Column
 from robfit.data.table import Table
-from robfit.design.defaults import Default, Use, default_for
+from robfit.design.defaults import Default, Use, default_for, levels_as_amounts_note
 from robfit.design.dependence import DependenceColumns
 from robfit.design.factors import absorbed_columns, chosen_baselines, unabsorbed_terms
 from robfit.design.formulas.formula import Expansion, Formula, expand, parse_formula
@@ -177,6 +177,7 @@ class _Assignment:
                 *coding.notices,
                 *self._duplicate_names(used),
                 *self._doubts(used),
+                *self._levels_as_amounts(terms, inputs),
             ),
         )
 
@@ -290,6 +291,19 @@ class _Assignment:
             return []
         message = f"The header has duplicate names; those columns are called {names} here."
         return [warning("duplicate_names", message)]
+
+    def _levels_as_amounts(self, terms: tuple[Term, ...], inputs: dict[str, Input]) -> list[Notice]:
+        """Return notes on predictors that were saved as levels, and have had no note yet."""
+        plain = (
+            inputs[one.text]
+            for term in terms
+            for one in term
+            if not (one.is_code or one.is_category)
+        )
+        amounts = {column.position for column, kind in plain if kind == "number"}
+        noted = {place for place, default in self._defaults.items() if default.notice is not None}
+        places = sorted(amounts & self._table.numeric_levels - noted)
+        return [levels_as_amounts_note(self._column(place)) for place in places]
 
     def _doubts(self, used: set[int]) -> list[Notice]:
         """Return warnings about columns whose kind robfit judged, and the user did not declare."""

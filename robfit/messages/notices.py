@@ -28,6 +28,7 @@ Code = Literal[
     "sheet",
     "skipped_lines",
     "thousands",
+    "time_units",
     "totals_row",
     "units_row",
     # Choosing the model's columns and rows.
@@ -196,5 +197,10 @@ class MergedNotices:
             likewise = (
                 f" (and likewise in {plural(count - 1, f'more {noun}')})" if count > 1 else ""
             )
-            notices.append(found.prefixed(f"In {where}{likewise}") if where else found)
+            if where:
+                notices.append(found.prefixed(f"In {where}{likewise}"))
+            elif likewise:
+                notices.append(replace(found, finding=f"{found.finding.rstrip('.')}{likewise}."))
+            else:
+                notices.append(found)
         return notices

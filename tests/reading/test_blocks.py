@@ -55,17 +55,13 @@ def test_a_counted_segment_numbers_its_rows_and_notices_a_change():
         list(CountedSegment(segment, "", RowNumbering(), range(50, 63)).tables(first, None))
 
 
-@pytest.mark.parametrize(
-    ("kept", "rest"),
-    [
-        (b'a,1\n"b\nc",2\n', b"d"),
-        (b"aaaaaa,1\nbbbbbb,2\n", b'"c\nd\n'),
-        (b'a,1\n5",2\nb,3\nc,4\n', b"d"),
-        (b'5",2\nb,3\n', b"d"),
-    ],
-)
-def test_a_block_ends_outside_quotes_unless_a_quote_stays_open_too_long(kept, rest):
-    assert blocks._end_of_last_row(kept + rest) == len(kept)
+@pytest.mark.parametrize("first", ["plain", '5" pipe', '"a ""b"""', '"a" b"'])
+def test_a_block_ends_outside_quotes(first):
+    cell = "one\ntwo\nthree\nfour"
+    Path("t.csv").write_text(f"x,y,note\n1,2,{first}\n" + f'1,2,"{cell}"\n' * 20)
+    found = [block.table for block in segments("t.csv")[0].blocks()]
+    assert len(found) > 5
+    assert [text for table in found for text in table.values(2)][1:] == [cell] * 20
 
 
 def test_the_size_limit_counts_all_the_blocks():

@@ -9,7 +9,8 @@ import pytest
 from helpers import codes, linear_data
 
 import robfit
-from robfit.data.parts import concat_frames, find_parts
+from robfit.data.folders import find_parts
+from robfit.data.parts import concat_frames
 
 
 @pytest.fixture

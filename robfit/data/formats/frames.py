@@ -1,6 +1,7 @@
 """Read tables that are already in memory: pandas, polars and other Arrow tables, and mappings."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from types import ModuleType
@@ -8,11 +9,13 @@ from typing import Any, Protocol, runtime_checkable
 
 import pandas as pd
 
-from robfit.data.table import Table, from_frame
+from robfit.data.table import Table, from_frame, holds_numbers
 from robfit.messages import RobfitError, import_extra, listing, quoted
 from robfit.options.reading import ReadOptions
 
 _NAME = "the data"
+_POLARS_ONLY_TYPES = re.compile("Int128|Object")
+_OPAQUE_ARROW_TYPES = re.compile("_view|run_end_encoded|halffloat|extension")
 
 
 @runtime_checkable
@@ -31,15 +34,38 @@ def is_frame(data: object) -> bool:
 
 def read_frame(data: Any, options: ReadOptions) -> Table:
     if isinstance(data, pd.DataFrame):
-        return from_frame(data, _NAME, options)
+        return from_frame(_without_arrow_views(data), _NAME, options)
     if isinstance(data, Mapping):
-        return from_frame(_frame_from_mapping(data), _NAME, options)
+        return read_frame(_frame_from_mapping(data), options)
+    if hasattr(data, "get_columns") and any(map(_is_polars_only, data.get_columns())):
+        return read_frame({one.name: _from_polars(one) for one in data.get_columns()}, options)
     arrow = import_arrow()
     try:
         arrow_table = arrow.table(data)
     except (arrow.ArrowException, TypeError) as error:  # A single column streams too.
         raise not_data_error(data) from error
     return from_arrow(arrow_table, _NAME, options)
+
+
+def _is_polars_only(column: Any) -> bool:
+    """Return whether Arrow lacks a column's type. Of Python objects it would get the addresses."""
+    return _POLARS_ONLY_TYPES.search(str(column.dtype)) is not None
+
+
+def _from_polars(column: Any) -> "pd.Series[Any]":
+    if _is_polars_only(column):
+        return pd.Series(column.to_list())
+    return _to_series(import_arrow().chunked_array(column))
+
+
+def _without_arrow_views(frame: pd.DataFrame) -> pd.DataFrame:
+    """Convert the columns in those Arrow types that pandas can hold, but cannot compute with."""
+    frame = frame.copy(deep=False)
+    for j, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.ArrowDtype) and _OPAQUE_ARROW_TYPES.search(dtype.name):
+            converted = _to_series(import_arrow().array(frame.iloc[:, j]))
+            frame.isetitem(j, converted.array)
+    return frame
 
 
 def not_data_error(data: object) -> RobfitError:
@@ -82,11 +108,20 @@ def import_arrow(module: str = "pyarrow") -> ModuleType:
 def from_arrow(arrow_table: Any, name: str, options: ReadOptions) -> Table:
     frame = _to_frame(arrow_table)
     has_named_index = any(level is not None and level not in frame for level in frame.index.names)
-    if not has_named_index:
-        return from_frame(frame, name, options)
-    # As columns, its levels can be asked for by name.
-    table = from_frame(frame.reset_index(allow_duplicates=True), name, options)
-    return replace(table, index_columns=frame.index.nlevels)
+    index_columns = frame.index.nlevels if has_named_index else 0
+    if has_named_index:  # As columns, its levels can be asked for by name.
+        frame = frame.reset_index(allow_duplicates=True)
+    table = from_frame(_without_arrow_views(frame), name, options)
+    levels = saved_categories(arrow_table.schema, table)
+    return replace(table, index_columns=index_columns, numeric_levels=levels)
+
+
+def saved_categories(schema: Any, table: Table) -> frozenset[int]:
+    """Return the columns that pandas saved as categories, but that Parquet keeps as numbers."""
+    saved = (schema.pandas_metadata or {}).get("columns", [])
+    names = {str(column.get("name")) for column in saved if column["pandas_type"] == "categorical"}
+    positions = (j for j, heading in enumerate(table.headings) if heading in names)
+    return frozenset(j for j in positions if holds_numbers(table.values(j)))
 
 
 def _to_frame(arrow_table: Any) -> pd.DataFrame:

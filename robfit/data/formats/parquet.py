@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -13,6 +14,7 @@ from robfit.data.formats.frames import from_arrow, import_arrow, with_stored_ind
 from robfit.data.limits import check_size, require_memory_for_table
 from robfit.data.source import Source
 from robfit.data.table import Origin, Table, rows_within
+from robfit.messages import RobfitError
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
 _BYTES_PER_VALUE = 8  # In memory, however well the file packs it.
@@ -75,17 +77,28 @@ def _without_rows(arrow_table: Any, rows: Ints) -> Any:
         return arrow.concat_tables(arrow_table[after + 1 : before] for after, before in bounds)
 
 
-def read_parquet(source: Source, options: ReadOptions) -> Table:
+@contextmanager
+def open_parquet(source: Source, **settings: Any) -> Iterator[Any]:
+    """Open a `ParquetFile`, and explain any error in reading it."""
+    arrow, parquet = import_arrow(), import_arrow("pyarrow.parquet")
     try:
         with source.open() as stream:
-            file = import_arrow("pyarrow.parquet").ParquetFile(stream)
-            require_memory_for_table(
-                source.name, file.metadata.num_rows * file.metadata.num_columns
-            )
-            _check_unpacked_size(file, source.name, options)
-            arrow_table = file.read()
-    except import_arrow().ArrowException as error:
+            yield parquet.ParquetFile(stream, **settings)
+    except arrow.ArrowNotImplementedError as error:
+        cause = str(error).partition("\n")[0]
+        raise RobfitError(
+            f"{source.name} uses something that pyarrow cannot read ({cause}). Save it again with "
+            "plainer types, such as Int64 for Int128, or as CSV."
+        ) from error
+    except arrow.ArrowException as error:
         raise source.damaged(error) from error
+
+
+def read_parquet(source: Source, options: ReadOptions) -> Table:
+    with open_parquet(source) as file:
+        require_memory_for_table(source.name, file.metadata.num_rows * file.metadata.num_columns)
+        _check_unpacked_size(file, source.name, options)
+        arrow_table = file.read()
     return replace(from_arrow(arrow_table, source.name, options), origin=ParquetOrigin(source))
 
 

@@ -1,39 +1,36 @@
 """Read Stata and SAS files through pandas, and SPSS files through pyreadstat."""
 
+import re
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from types import MappingProxyType
+from typing import NamedTuple
 
 import pandas as pd
+from pandas.api.types import infer_dtype
 
 from robfit.core.arrays import Ints
 from robfit.data.limits import check_size
-from robfit.data.numbers import format_number
 from robfit.data.source import FileFormat, Source
-from robfit.data.table import Origin, Table, from_frame, holds_numbers
-from robfit.messages import (
-    Notice,
-    RobfitError,
-    escape_for_spreadsheet,
-    flag,
-    import_extra,
-    list_flag,
-    listing,
-    quoted,
-    warning,
-)
+from robfit.data.table import Origin, Table, ValueLabels, from_frame
+from robfit.data.value_labels import apply_value_labels
+from robfit.messages import RobfitError, escape_for_spreadsheet, flag, import_extra, note, quoted
 from robfit.options.reading import ReadOptions
 
 _BYTES_PER_CELL = 8  # In memory, however well the file packs it.
-_ValueLabels = Mapping[Any, str]
+_SECONDS_PER_DAY = 86_400  # SPSS and SAS count time in seconds.
+_MILLISECONDS_PER_DAY = 1000 * _SECONDS_PER_DAY  # Stata counts it in milliseconds.
+# The formats of time, in SPSS and SAS, that pyreadstat leaves as they are stored.
+_IN_SECONDS = re.compile(r"(MTIME|QYR|MOYR|WKYR|MMSS|HOUR)[\d.]*")
 
 
 class _LabelledFrame(NamedTuple):
     frame: pd.DataFrame  # With codes, not their labels.
-    labels: Mapping[str, _ValueLabels]  # By column.
+    labels: Mapping[str, ValueLabels]  # By column.
+    time_units: Mapping[str, str] = MappingProxyType({})  # Of the times that are plain numbers.
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +40,7 @@ class _StatisticalOrigin(Origin):
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
         """Write the table as CSV, with labels in place of codes."""
-        table = read_statistical(self.source, self.options)
+        (table,) = apply_value_labels([read_statistical(self.source, self.options)])
         kept = table.frame.drop(table.frame.index[rows])
         kept = kept.map(
             lambda cell: escape_for_spreadsheet(cell) if isinstance(cell, str) else cell
@@ -54,39 +51,19 @@ class _StatisticalOrigin(Origin):
 
 
 def read_statistical(source: Source, options: ReadOptions) -> Table:
-    """Read a file. A column whose values all have labels becomes categorical."""
-    frame, labels = _read_labelled(source, options)
-    codes, notices = {}, {}
-    for position, name in enumerate(frame.columns):
-        values, labelled = frame[name], labels.get(name, {})
-        present = set(values.dropna().unique()) - {""} if labelled else set()
-        if present and present <= labelled.keys():
-            frame[name] = pd.Categorical(values.map(labelled))
-            if holds_numbers(values):
-                codes[position] = values
-        elif holds_numbers(values) and present & labelled.keys():
-            notices[position] = _partial_labels_warning(
-                name, sorted(present & labelled.keys()), labelled
-            )
-    table = from_frame(frame, source.name, options)
-    origin = _StatisticalOrigin(source, options)
-    return replace(table, codes=codes, column_notices=notices, origin=origin)
-
-
-def _partial_labels_warning(name: str, values: list[Any], labels: _ValueLabels) -> Notice:
-    """Warn of a numeric column in which some values have labels.
-
-    A survey may label only a code such as "refused", or only the ends of a scale.
-    """
-    texts = [format_number(float(value)) for value in values]
-    meanings = (
-        f"{text} is {quoted(labels[value])}" for text, value in zip(texts, values, strict=True)
+    """Read a file with its codes, and with the value labels that are yet to be applied."""
+    frame, labels, time_units = _read_labelled(source, options)
+    about_times = {
+        j: note("time_units", f"Column {quoted(name)} holds times, used as {time_units[name]}.")
+        for j, name in enumerate(frame.columns)
+        if name in time_units
+    }
+    return replace(
+        from_frame(frame, source.name, options),
+        value_labels={j: labels[name] for j, name in enumerate(frame.columns) if labels.get(name)},
+        column_notices=about_times,
+        origin=_StatisticalOrigin(source, options),
     )
-    message = (
-        f"Column {quoted(name)} was read as numbers, though some have labels: {listing(meanings)}."
-    )
-    advice = f"If they mean missing, say {list_flag('na', texts)}."
-    return warning("labelled_values", message, advice)
 
 
 def _read_labelled(source: Source, options: ReadOptions) -> _LabelledFrame:
@@ -152,4 +129,16 @@ def _read_with_pyreadstat(source: Source, options: ReadOptions) -> _LabelledFram
         cells = (metadata.number_rows or 0) * metadata.number_columns
         check_size(_BYTES_PER_CELL * cells, source.name, options)
         frame, metadata = read(str(path), dates_as_pandas_datetime=True, **settings)
-    return _LabelledFrame(frame, metadata.variable_value_labels)
+        labels = dict(metadata.variable_value_labels)
+        # pyreadstat gives a duration as a time of day, which starts again after 24 hours.
+        if durations := [name for name in frame if infer_dtype(frame[name]) == "time"]:
+            stored, _ = read(
+                str(path), usecols=durations, disable_datetime_conversion=True, **settings
+            )
+            day = _MILLISECONDS_PER_DAY if source.format is FileFormat.STATA else _SECONDS_PER_DAY
+            for name in durations:
+                frame[name] = stored[name] / day
+                labels[name] = {code / day: text for code, text in labels.get(name, {}).items()}
+    formats = metadata.original_variable_types.items()
+    units = {name: "seconds" for name, shown in formats if _IN_SECONDS.fullmatch(shown or "")}
+    return _LabelledFrame(frame, labels, units | dict.fromkeys(durations, "days"))

@@ -1,16 +1,12 @@
-"""Separate a table's data rows from its comments, repeated headers, footer and totals."""
+"""Separate a table's data rows from its comments, repeated headers and footer."""
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
-import numpy as np
-
-from robfit.core.arrays import Floats
-from robfit.data.numbers import cell_number, is_missing, is_number, value_of
-from robfit.data.table import Table, holds_numbers
+from robfit.data.numbers import is_missing, is_number
 from robfit.data.text.layout import SHOWN_CHARACTERS, Layout
 from robfit.data.text.records import Record, starts_like_comment
+from robfit.data.text.totals import is_totals_label
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
 _MAX_FOOTER_LINES = 500  # More lines than this are treated as rows.
@@ -193,83 +189,3 @@ def _check_quotes(record: Record, width: int) -> None:
 def _looks_like_a_row(line: str, width: int) -> bool:
     splits = [line.split(), *(line.split(delimiter) for delimiter in ",;\t|")]
     return any(len(cells) == width and sum(map(is_number, cells)) >= width / 2 for cells in splits)
-
-
-_TOTALS_LABEL = re.compile(
-    r"\W*((grand|sub|overall) ?)?(total[es]?|totaal|sum|summe|summa|somme|suma|gesamt(summe)?"
-    r"|insgesamt|average|avg|mean|median|итого|всего|合計|合计|总计|합계)(\W*| .{0,20})",
-    re.IGNORECASE,
-)
-_MAX_TOTALS_ROWS = 4  # Such as a subtotal, a total, a mean and a median.
-_MIN_ROWS_LEFT = 2
-_ROWS_SEARCHED_FOR_LABELS = 1000  # For the same label higher up, which makes it a level.
-_MIN_SUMMED_VALUES = 5  # With fewer, a row could equal their sum by chance.
-_SUM_TOLERANCE = 1e-3  # Relative. Totals are often computed before the cells are rounded.
-
-
-def drop_totals_rows(table: Table) -> Table:
-    """Drop final rows that are labelled as totals, or that hold the sums of their columns."""
-    if table.options.keep_totals:
-        return table
-    for _ in range(_MAX_TOTALS_ROWS):
-        if table.n <= _MIN_ROWS_LEFT or not (_ends_with_label(table) or _ends_with_sums(table)):
-            break
-        message = f"Left out {table.describe_row(table.n - 1)}, which looks like a totals row."
-        advice = f"Use {flag('keep_totals', True)} if it is data."
-        notices = (*table.notices, warning("totals_row", message, advice))
-        table = replace(table, frame=table.frame.iloc[:-1], notices=notices)
-    return table
-
-
-def is_totals_label(cell: str) -> bool:
-    return _TOTALS_LABEL.fullmatch(cell.strip()) is not None
-
-
-def _ends_with_label(table: Table) -> bool:
-    for j, cell in enumerate(table.frame.iloc[-1].tolist()):
-        if isinstance(cell, str) and is_totals_label(cell):
-            # In a column that names several statistics, "mean" is just another level.
-            above = table.values(j).iloc[:-_MAX_TOTALS_ROWS].tail(_ROWS_SEARCHED_FOR_LABELS)
-            return not any(is_totals_label(str(other)) for other in above)
-    return False
-
-
-def _ends_with_sums(table: Table) -> bool:
-    """Return whether each number in the last row is the sum of those above it.
-
-    To rule out chance, that needs two nontrivial sums, or one and a blank cell.
-    """
-    if table.n <= _MIN_SUMMED_VALUES:
-        return False
-    nontrivial_sums = 0
-    has_blank = False
-    for j, last_cell in enumerate(table.frame.iloc[-1]):
-        values = _column_numbers(table, j, last_cell)
-        if values is None:
-            is_text = isinstance(last_cell, str) and bool(last_cell.strip())
-            has_blank = has_blank or not is_text
-        elif np.isnan(values[-1]):
-            has_blank = True
-        else:
-            with np.errstate(all="ignore"):
-                total = values[:-1].sum()
-                if np.isnan(total):  # Skipping gaps takes ten times as long.
-                    total = np.nansum(values[:-1])
-                if not abs(values[-1] - total) <= _SUM_TOLERANCE * abs(total):
-                    return False
-            summed = np.count_nonzero(np.nan_to_num(values[:-1]))
-            if total != 0 and summed >= _MIN_SUMMED_VALUES:
-                nontrivial_sums += 1
-    return nontrivial_sums > 1 or (nontrivial_sums == 1 and has_blank)
-
-
-def _column_numbers(table: Table, j: int, last_cell: object) -> Floats | None:
-    """Return a column as floats, or None if it is text and does not end in a number."""
-    column = table.values(j)
-    if holds_numbers(column):
-        values: Floats = column.to_numpy(float)
-        return values
-    if cell_number(last_cell) is not None:
-        decimal = table.decimal or "."
-        return np.array([value_of(cell_number(cell), decimal) for cell in column])
-    return None

@@ -21,13 +21,12 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Bools, Ints
-from robfit.data.limits import require_memory_for_table
 from robfit.data.numbers import read_number
 from robfit.data.source import Source
-from robfit.data.table import Origin, Table, holds_numbers, no_data_rows_error
+from robfit.data.table import Origin, Table, holds_numbers
 from robfit.data.text.body import Body
 from robfit.data.text.delimiter import are_mostly_digits, find_splitter
-from robfit.data.text.encoding import ByteScan, Encoding, find_encoding, scan_bytes
+from robfit.data.text.encoding import ByteScan, CodePage, Encoding, find_encoding, scan_bytes
 from robfit.data.text.layout import HEAD_RECORDS, Layout, find_layout
 from robfit.data.text.records import Record, Splitter, starts_like_comment
 from robfit.messages import Notice, RobfitError, flag, quoted, warning
@@ -91,12 +90,44 @@ class Dialect:
     column_notices: dict[int, Notice]
 
 
-def read_delimited(source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
-    require_memory_for_table(source.name, estimate_cells(source))
-    scan = scan_bytes(source, options)
-    encoding = find_encoding(source, scan, options, hints)
-    dialect = find_dialect(source, encoding, options, hints)
-    return parse_text(source, scan, encoding, dialect, options)
+@dataclass(frozen=True, slots=True, eq=False)
+class TextFile:
+    """A file that has been scanned, and whose encoding and dialect are known."""
+
+    source: Source
+    scan: ByteScan
+    encoding: Encoding
+    dialect: Dialect
+
+    @classmethod
+    def of(
+        cls,
+        source: Source,
+        options: ReadOptions,
+        hints: Sequence[str],
+        code_page: CodePage,
+        *,
+        is_streamed: bool = False,
+    ) -> "TextFile":
+        scan = scan_bytes(source, options, is_streamed=is_streamed)
+        encoding = find_encoding(source, scan, options, code_page)
+        return cls(source, scan, encoding, _find_dialect(source, encoding, options, hints))
+
+    def block(self, content: bytes, options: ReadOptions) -> "TextFile":
+        """Return some of the file's lines, to be read in the same way."""
+        source = Source(self.source.name, content)
+        return replace(self, source=source, scan=scan_bytes(source, options))
+
+    def with_decimal(self, mark: str) -> "TextFile":
+        """Return the file with a decimal mark that its own first rows did not prove."""
+        layout = replace(self.dialect.layout, decimal=mark)
+        return replace(self, dialect=replace(self.dialect, layout=layout, column_notices={}))
+
+    def records(self, first_line: int = 1) -> Iterator[Record]:
+        """Split the lines that are not skipped. Those of a block start at `first_line`."""
+        skipped = max(self.dialect.skipped - (first_line - 1), 0)
+        lines = itertools.islice(_decoded_lines(self.source, self.encoding), skipped, None)
+        return self.dialect.splitter.records(lines, first_line + skipped)
 
 
 def estimate_cells(source: Source) -> float:
@@ -106,7 +137,7 @@ def estimate_cells(source: Source) -> float:
     return (delimiters + head.count(b"\n")) / max(len(head), 1) * source.stored_size
 
 
-def find_dialect(
+def _find_dialect(
     source: Source, encoding: Encoding, options: ReadOptions, hints: Sequence[str]
 ) -> Dialect:
     head = _read_head(source, encoding, options.skip_rows or 0)
@@ -130,27 +161,20 @@ def find_dialect(
 
 
 def parse_text(
-    source: Source,
-    scan: ByteScan,
-    encoding: Encoding,
-    dialect: Dialect,
-    options: ReadOptions,
-    first_line: int = 1,
-    *,
-    is_last: bool = True,
+    file: TextFile, options: ReadOptions, first_line: int = 1, *, is_last: bool = True
 ) -> Table:
-    """Parse a file, or one block of it that starts at `first_line`."""
-    splitter, layout, skipped = dialect.splitter, dialect.layout, dialect.skipped
+    """Parse a file, or one block of it that starts at `first_line`. It may have no rows."""
+    source, scan, encoding, dialect = file.source, file.scan, file.encoding, file.dialect
+    splitter, layout = dialect.splitter, dialect.layout
     if first_line > 1:
-        layout, skipped = replace(layout, data_line=first_line, notices=()), 0
-    if encoding.notice is not None:
+        layout = replace(layout, data_line=max(layout.data_line, first_line), notices=())
+    elif encoding.notice is not None:
         layout = replace(layout, notices=(encoding.notice, *layout.notices))
     table, spans = None, None
     if _may_parse_directly(scan, encoding, dialect, options):
         table = _parse_directly(source, scan.lines, splitter.delimiter, layout, options, first_line)
     if table is None:
-        lines = itertools.islice(_decoded_lines(source, encoding), skipped, None)
-        records = splitter.records(lines, first_line + skipped)
+        records = file.records(first_line)
         table, spans = _parse_records(records, source.name, layout, options, is_last=is_last)
     return replace(
         table,
@@ -268,6 +292,9 @@ class _RegularText:
             na_values={j: _COMMON_MISSING for j, numeric in enumerate(layout.numeric) if numeric},
             **_EXACT_FLOATS,
         )
+        for j in itertools.compress(range(self.width), layout.numeric):
+            if frame[j].dtype == bool:  # A block of True and False must not pass for 1 and 0.
+                frame[j] = self._text(j)
         name, names = self.source.name, layout.names
         return Table(name, names, frame, options, layout.notices, decimal, read_text=self._text)
 
@@ -317,8 +344,6 @@ def _parse_records(
     """Clean and parse records. Return the table, and each row's first and last line as (n, 2)."""
     body = Body(records, layout, is_last=is_last)
     content, spans = _write_regular_text(body)
-    if not len(spans):
-        raise no_data_rows_error(name)
     table = _RegularText(Source(name, content), _REGULAR_DELIMITER, len(layout.names)).table(
         layout, options
     )
@@ -366,7 +391,7 @@ def _parse_directly(
     has_only_numbers_where_expected = all(
         holds_numbers(column) for column in itertools.compress(columns, layout.numeric)
     )
-    if not (has_row_for_each_line and has_only_numbers_where_expected):
+    if not (table.n and has_row_for_each_line and has_only_numbers_where_expected):
         return None
     if _has_short_or_blank_rows(rows, columns):
         return None

@@ -3,16 +3,17 @@
 import codecs
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import chain, filterfalse
 from pathlib import Path
 
 import numpy as np
 
 from robfit.data.limits import check_size, enforce_limits
-from robfit.data.source import Source
+from robfit.data.source import FileFormat, Source
 from robfit.messages import Notice, RobfitError, flag, note, quoted
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
@@ -28,15 +29,14 @@ class ByteScan:
     size: int
     lines: int  # Not counting blank lines at the end.
     has_nul: bool
-    non_utf8_chunk: bytes | None  # The first chunk that is not valid UTF-8.
-
-    @property
-    def is_utf8(self) -> bool:
-        return self.non_utf8_chunk is None
+    is_utf8: bool
 
 
-def scan_bytes(source: Source, options: ReadOptions) -> ByteScan:
-    return _scan_large_ascii_file(source, options) or _scan_any_source(source, options)
+def scan_bytes(source: Source, options: ReadOptions, *, is_streamed: bool = False) -> ByteScan:
+    # A plain file shows its size; only a packed one can hide it. A stream may have any size.
+    default_limit = MAX_UNPACKED_BYTES if source.layers and not is_streamed else None
+    scan = _scan_large_ascii_file(source, options)
+    return scan or _scan_any_source(source, options, default_limit)
 
 
 def _scan_large_ascii_file(source: Source, options: ReadOptions) -> ByteScan | None:
@@ -57,7 +57,7 @@ def _scan_large_ascii_file(source: Source, options: ReadOptions) -> ByteScan | N
     with source.open() as stream:
         stream.seek(size - _BLOCK_BYTES)
         lines = _count_lines(sum(filter(None, counts)), last_chunk=stream.read())
-    return ByteScan(size, lines, has_nul=False, non_utf8_chunk=None)
+    return ByteScan(size, lines, has_nul=False, is_utf8=True)
 
 
 def _ascii_line_breaks(source: Source, starts: range) -> int | None:
@@ -82,13 +82,11 @@ def _count_lines(line_breaks: int, last_chunk: bytes) -> int:
     return line_breaks - closing_breaks + 1
 
 
-def _scan_any_source(source: Source, options: ReadOptions) -> ByteScan:
-    # A plain file shows its size; only a packed one can hide it.
-    default_limit = MAX_UNPACKED_BYTES if source.layers else None
+def _scan_any_source(source: Source, options: ReadOptions, default_limit: int | None) -> ByteScan:
     decoder = codecs.getincrementaldecoder("utf-8")()
     size = line_breaks = 0
     has_nul = False
-    non_utf8_chunk = None
+    is_utf8 = True
     chunk = b""
     for chunk in enforce_limits(source.chunks(), source.name, options, default_limit):
         size += len(chunk)
@@ -98,14 +96,13 @@ def _scan_any_source(source: Source, options: ReadOptions) -> ByteScan:
         if is_plain_ascii and not _is_inside_character(decoder):
             continue
         has_nul = has_nul or b"\0" in chunk
-        if non_utf8_chunk is None:
+        if is_utf8:
             try:
                 decoder.decode(chunk)
             except UnicodeDecodeError:
-                non_utf8_chunk = chunk
-    if non_utf8_chunk is None and _is_inside_character(decoder):
-        non_utf8_chunk = chunk
-    return ByteScan(size, _count_lines(line_breaks, chunk), has_nul, non_utf8_chunk)
+                is_utf8 = False
+    is_utf8 = is_utf8 and not _is_inside_character(decoder)
+    return ByteScan(size, _count_lines(line_breaks, chunk), has_nul, is_utf8)
 
 
 def _is_inside_character(decoder: codecs.IncrementalDecoder) -> bool:
@@ -134,6 +131,8 @@ _BINARY_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1e]")  # Control codes t
 # whereas other scripts come in longer runs.
 _MAX_WESTERN_RUN = 1.7
 _ACCENTS_IN_A_WORD = re.compile(rb"(?<=[a-z])[\xdf-\xff]+(?=[ -~])")  # As in "créée": one run.
+_SEPARATORS_TO_BREAKS = bytes.maketrans(b",;\t\r", b"\n\n\n\n")
+_ENOUGH_FIELDS = 5000  # More distinct fields than this would not change the guess of a code page.
 _STRAYS_AS_WESTERN = "robfit-stray-bytes"
 
 
@@ -156,29 +155,56 @@ class Encoding:
         return self.name.startswith(("utf-16", "utf-32"))
 
 
+@dataclass(frozen=True, eq=False)
+class CodePage:
+    """The one code page of all an input's files that are not in Unicode.
+
+    A few short words fit many code pages, so a guess for each part could spell a level in two ways.
+    """
+
+    sources: Sequence[Source]
+    options: ReadOptions
+    hints: Sequence[str]  # Column names that the user expects.
+
+    @cached_property
+    def name(self) -> str:
+        """The codec's name. It is guessed only once some file has proved not to be UTF-8."""
+        sources = [source for source in self.sources if self._needs_code_page(source)]
+        usual = _usual_code_page(self.options)
+        candidates = [name for name in (usual, "utf-8", *_CODE_PAGES) if name is not None]
+        named = _codec_with_hints(sources[0].head(_HEAD_BYTES), self.hints, candidates)
+        return named or usual or _likeliest_codec(_non_ascii_fields(sources))
+
+    def _needs_code_page(self, source: Source) -> bool:
+        head = source.head(_HEAD_BYTES)
+        if source.format is not FileFormat.TEXT or _marked_codec(head) or _unmarked_utf16(head):
+            return False
+        return not scan_bytes(source, self.options, is_streamed=True).is_utf8
+
+
 def find_encoding(
-    source: Source, scan: ByteScan, options: ReadOptions, hints: Sequence[str]
+    source: Source, scan: ByteScan, options: ReadOptions, code_page: CodePage
 ) -> Encoding:
-    """Detect the encoding. `hints` are column names that the user expects the file to contain."""
+    """Detect a file's encoding. One that is not Unicode gets the code page of its whole input."""
     head = source.head(_HEAD_BYTES)
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
+    marked = _marked_codec(head)
     if options.encoding is not None:
         return Encoding(_given_codec(options.encoding, marked))
     if wide := marked or _unmarked_utf16(head):
         return Encoding(wide)
     if len(_BINARY_BYTES.findall(head)) > max(_RARE_SHARE * len(head), 1):
         raise RobfitError(f"{source.name} is not a text table. Save it as CSV, .xlsx or Parquet.")
-    if scan.non_utf8_chunk is None:
+    if scan.is_utf8:
         return Encoding("utf-8")
-    usual = _usual_code_page(options)
-    candidates = [name for name in (usual, "utf-8", *_CODE_PAGES) if name is not None]
-    name = (
-        _codec_with_hints(head, hints, candidates) or usual or _likeliest_codec(scan.non_utf8_chunk)
-    )
+    name = code_page.name
     described = f"UTF-8 with stray {_WESTERN} bytes" if name == "utf-8" else name
     message = f"The file is not UTF-8 and was read as {described}."
     advice = f"If names look wrong, set {flag('encoding')}."
     return Encoding(name, _STRAYS_AS_WESTERN, note("encoding_guessed", message, advice))
+
+
+def _marked_codec(head: bytes) -> str | None:
+    return next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
 
 
 def _usual_code_page(options: ReadOptions) -> str | None:
@@ -220,10 +246,21 @@ def _codec_with_hints(head: bytes, hints: Sequence[str], names: Sequence[str]) -
     return None
 
 
-def _likeliest_codec(chunk: bytes) -> str:
-    """Guess the codec from the non-ASCII fields: mostly UTF-8, Western, or another script."""
-    fields = re.split(rb"[,;\t\r\n]", chunk)
-    sample = b" ".join(dict.fromkeys(field for field in fields if not field.isascii()))
+def _non_ascii_fields(sources: Iterable[Source]) -> bytes:
+    """Join the distinct fields that are not ASCII, from as much of the files as it takes."""
+    found: dict[bytes, None] = {}
+    for source in sources:
+        unfinished = b""
+        for chunk in chain(source.chunks(), [b"\n"]):
+            *fields, unfinished = (unfinished + chunk).translate(_SEPARATORS_TO_BREAKS).split(b"\n")
+            found |= dict.fromkeys(filterfalse(bytes.isascii, fields))
+            if len(found) >= _ENOUGH_FIELDS:
+                return b" ".join(found)
+    return b" ".join(found)
+
+
+def _likeliest_codec(sample: bytes) -> str:
+    """Guess the codec of some non-ASCII fields: mostly UTF-8, Western, or another script."""
     as_utf8 = sample.decode("utf-8", "replace")
     special_letters = sum(not letter.isascii() for letter in as_utf8)
     if as_utf8.count("\ufffd") <= special_letters / 2:

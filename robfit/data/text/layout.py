@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from robfit.data.numbers import is_number, is_year, read_number, value_of
-from robfit.data.table import fold_case
+from robfit.data.table import NoDataRows, fold_case
 from robfit.data.text.records import (
     COMMENT_MARK,
     PROSE_WORDS,
@@ -305,7 +305,7 @@ def find_layout(
 
 def _check_size(records: Sequence[Record], name: str, options: ReadOptions) -> None:
     if not records:
-        raise RobfitError(
+        raise NoDataRows(
             f"{name} is empty: it has no rows. Check the file, and any {flag('skip_rows')}."
         )
     widest = max(record.width for record in records)

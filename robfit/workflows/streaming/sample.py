@@ -1,7 +1,8 @@
 """A random sample of a stream's rows, and other bounded sets of rows that add up over blocks."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -33,9 +34,7 @@ class KeptRows:
         if limit is not None:
             lowest = lowest_keys(keys, limit)
             rows, keys = rows[lowest], keys[lowest]
-        cells = table.frame.iloc[rows].reset_index(drop=True)
-        for place in as_text:
-            cells[place] = table.text(place).iloc[rows].reset_index(drop=True)
+        cells = with_text(table, as_text).frame.iloc[rows].reset_index(drop=True)
         return cls(cells, table.numbering.numbers(rows) - 1, keys, limit)
 
     def __add__(self, other: "KeptRows") -> "KeptRows":
@@ -50,6 +49,17 @@ class KeptRows:
     def take(self, rows: Ints) -> "KeptRows":
         cells = self.cells.iloc[rows].reset_index(drop=True)
         return KeptRows(cells, self.places[rows], self.keys[rows], self.limit)
+
+
+def with_text(table: Table, places: Collection[int]) -> Table:
+    """Return the table with these columns as written, and any that the parser only half read."""
+    if table.read_text is None:
+        return table
+    frame = table.frame.copy(deep=False)
+    for place, column in table.frame.items():
+        if place in places or not holds_numbers(column):
+            frame[place] = table.text(cast(int, place)).to_numpy()
+    return replace(table, frame=frame, read_text=None)
 
 
 def lowest_keys(keys: Floats, limit: int) -> Ints:
@@ -76,7 +86,9 @@ class Sampler:
 
     size: int
     highest_key: float  # Rows with more will not be among the lowest of all.
-    factors: frozenset[int]  # The columns that were declared categorical.
+    factors: frozenset[
+        int
+    ]  # The columns that were declared categorical, or have text in some block.
     max_levels: int
 
     @classmethod
@@ -88,9 +100,10 @@ class Sampler:
         )
 
     def of_block(self, table: Table, rng: np.random.Generator) -> KeptRows:
+        """Sample a block, whose `factors` must be as written."""
         keys = rng.random(table.n)
         rows = self._chosen(table.frame, keys)
-        return KeptRows.of(table, rows, keys[rows], as_text=self.factors)
+        return KeptRows.of(table, rows, keys[rows])
 
     def thinned(self, kept: KeptRows) -> KeptRows:
         return kept.take(self._chosen(kept.cells, kept.keys))

@@ -1,21 +1,23 @@
 """Passes over an input's blocks, here or on a cluster. The first counts and samples the rows."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from robfit.data.blocks import BlockedInput, CountedSegment, Segment
+from robfit.data.columns import Column
 from robfit.data.parts import align_columns, no_rows_error, reading_part
 from robfit.data.read import Data
-from robfit.data.table import RowNumbering, Table
+from robfit.data.table import RowNumbering, Table, holds_numbers
 from robfit.messages import MergedNotices, Notice, RobfitError, quoted, show_progress
 from robfit.options.reading import ReadOptions
 from robfit.workflows.parallel.local import in_threads, replicate_rng
 from robfit.workflows.parallel.runner import Runner
-from robfit.workflows.streaming.sample import KeptRows, Sampler
+from robfit.workflows.streaming.sample import KeptRows, Sampler, with_text
 
 Summed = TypeVar("Summed")  # Anything that adds up.
 
@@ -108,15 +110,47 @@ class Surveyed(NamedTuple):
 
 
 class _SegmentRows(NamedTuple):
-    part: int
+    part: str
     segment: Segment
     rows: int
 
 
-class _SurveyedSegment(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class _ColumnEvidence:
+    """What the blocks show about each column, by its place. It adds up over them."""
+
+    parsed: frozenset[int] = frozenset()  # These were parsed as numbers in some block...
+    unparsed: frozenset[int] = frozenset()  # ...and these were not.
+    proofs: dict[int, Counter[str]] = field(default_factory=dict)  # As `Table.proofs`.
+    notices: dict[int, Notice] = field(default_factory=dict)
+    numeric_levels: frozenset[int] = frozenset()
+
+    @classmethod
+    def of(cls, block: Table) -> "_ColumnEvidence":
+        places = range(len(block.names))
+        parsed = frozenset(j for j in places if holds_numbers(block.values(j)))
+        unparsed = frozenset(places) - parsed
+        proofs = {j: Column(block, j).count_proofs() for j in unparsed}
+        return cls(parsed, unparsed, proofs, block.column_notices, block.numeric_levels)
+
+    def __add__(self, later: "_ColumnEvidence") -> "_ColumnEvidence":
+        proofs = {j: self.proofs.get(j, Counter()) + more for j, more in later.proofs.items()}
+        return _ColumnEvidence(
+            self.parsed | later.parsed,
+            self.unparsed | later.unparsed,
+            self.proofs | proofs,
+            later.notices | self.notices,
+            self.numeric_levels | later.numeric_levels,
+        )
+
+
+class _Findings(NamedTuple):
+    """What the survey found in a segment, or in all of them."""
+
     counted: list[_SegmentRows]
-    sample: KeptRows | None  # Its places count from the start of the segment.
+    sample: KeptRows | None  # Its places count from the first of these rows.
     merged: MergedNotices
+    evidence: _ColumnEvidence
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -126,22 +160,38 @@ class _SurveyPass:
     sampler: Sampler
     seed: int
 
-    def __call__(self, numbers: range) -> _SurveyedSegment:
+    def __call__(self, numbers: range) -> _Findings:
         (number,) = numbers
         part, segment = self.files.segments[number]
-        name, rng = self.files.part_name(part), replicate_rng(self.seed, number)
-        counted, sample, merged, rows = [], None, MergedNotices(), 0
-        with reading_part(name):
+        rng = replicate_rng(self.seed, number)
+        counted, sample, merged, evidence, rows = [], None, MergedNotices(), _ColumnEvidence(), 0
+        with reading_part(part):
             for table, alone in segment.blocks():
-                numbering = RowNumbering(range(rows, rows + table.n))
-                table = replace(align_columns(table, self.columns), numbering=numbering)
+                merged += MergedNotices.of(table.notices, part and quoted(part))
+                if not table.n:
+                    continue
+                table = with_text(align_columns(table, self.columns), self.sampler.factors)
+                table = replace(table, numbering=RowNumbering(range(rows, rows + table.n)))
                 sample = _merged(self.sampler, sample, self.sampler.of_block(table, rng))
-                merged += MergedNotices.of(table.notices, name and quoted(name))
+                evidence += _ColumnEvidence.of(table)
                 rows += table.n
                 counted += [] if alone is None else [_SegmentRows(part, alone, table.n)]
-        return _SurveyedSegment(
-            counted or ([_SegmentRows(part, segment, rows)] if rows else []), sample, merged
-        )
+        if rows and not counted:
+            counted = [_SegmentRows(part, segment, rows)]
+        return _Findings(counted, sample, merged, evidence)
+
+    def of_all(self, runner: Runner) -> _Findings:
+        counted: list[_SegmentRows] = []
+        sample, merged, evidence, rows = None, MergedNotices(), _ColumnEvidence(), 0
+        for found in map_segments(runner, "Reading", self, len(self.files.segments)):
+            if found.sample is not None:
+                moved = replace(found.sample, places=found.sample.places + rows)
+                sample = _merged(self.sampler, sample, moved)
+            counted += found.counted
+            merged += found.merged
+            evidence += found.evidence
+            rows += sum(one.rows for one in found.counted)
+        return _Findings(counted, sample, merged, evidence)
 
 
 def _merged(sampler: Sampler, so_far: KeptRows | None, more: KeptRows) -> KeptRows:
@@ -163,31 +213,35 @@ def survey(
         columns = _columns(files)
         estimated_rows = sum(segment.estimated_rows() for _, segment in files.segments)
         sampler = Sampler.of(columns, estimated_rows, frozenset(columns.find_all(factors)))
-        counted: list[_SegmentRows] = []
-        sample, merged, rows = None, MergedNotices(), 0
-        task = _SurveyPass(files, columns, sampler, seed)
-        for found in map_segments(runner, "Reading", task, len(files.segments)):
-            if found.sample is not None:
-                sample = _merged(
-                    sampler, sample, replace(found.sample, places=found.sample.places + rows)
-                )
-            counted += found.counted
-            merged += found.merged
-            rows += sum(one.rows for one in found.counted)
+        found = _SurveyPass(files, columns, sampler, seed).of_all(runner)
+        # A column with text in some blocks is judged as it was written in all of them: 007 may be
+        # a level, and 1.234 may be 1234.
+        mixed = found.evidence.parsed & found.evidence.unparsed
+        if mixed - sampler.factors:
+            sampler = replace(sampler, factors=sampler.factors | mixed)
+            found = _SurveyPass(files, columns, sampler, seed).of_all(runner)
+    counted, sample, merged, evidence = found
     assert sample is not None
+    columns = replace(
+        columns,
+        name=files.name,
+        proofs=evidence.proofs,
+        column_notices=evidence.notices,
+        numeric_levels=evidence.numeric_levels,
+    )
     about_parts = [] if files.parts is None else files.parts.notices()
     notices = (*about_parts, *merged.notices("place"))
-    stream = Stream(
-        files, replace(columns, name=files.name), _counted_segments(files, counted), notices, runner
-    )
+    stream = Stream(files, columns, _counted_segments(files, counted), notices, runner)
     return Surveyed(stream, sampler, sampler.thinned(sample))
 
 
 def _columns(files: BlockedInput) -> Table:
-    """Return the first block without its rows."""
+    """Return the first block that has rows, without them."""
     for part, segment in files.segments:
-        with reading_part(files.part_name(part)):
+        with reading_part(part):
             for table, _ in segment.blocks():
+                if not table.n:
+                    continue
                 empty = table.frame.iloc[:0].copy()
                 return replace(
                     table, frame=empty, notices=(), lines=None, read_text=None, origin=files.origin
@@ -201,13 +255,13 @@ def _counted_segments(
     starts: dict[str, int] = {}
     ranges, rows = [], 0
     for one in counted:
-        starts.setdefault(files.part_name(one.part), rows)
+        starts.setdefault(one.part, rows)
         ranges.append(range(rows, rows + one.rows))
         rows += one.rows
     numbering = RowNumbering()
     if files.parts is not None:
         numbering = RowNumbering(None, tuple(starts), tuple(starts.values()))
     return tuple(
-        CountedSegment(one.segment, files.part_name(one.part), numbering, own)
+        CountedSegment(one.segment, one.part, numbering, own)
         for one, own in zip(counted, ranges, strict=True)
     )

@@ -8,9 +8,10 @@ from helpers import codes
 
 import robfit
 from robfit.data.table import from_frame
-from robfit.data.text.body import Body, drop_totals_rows
+from robfit.data.text.body import Body
 from robfit.data.text.layout import find_layout
 from robfit.data.text.records import Splitter
+from robfit.data.text.totals import drop_totals_rows
 from robfit.options.reading import ReadOptions
 
 NUMBERS = "a,b,c,d|1,2,3,4|5,6,7,8"

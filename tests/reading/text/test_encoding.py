@@ -73,7 +73,8 @@ def test_a_character_may_span_two_chunks(monkeypatch, content, is_utf8):
 
 def detect(content, hints=(), **keywords):
     source, options = Source("it", content), ReadOptions.of(keywords)
-    return encoding.find_encoding(source, scan_bytes(source, options), options, hints).name
+    code_page = encoding.CodePage([source], options, hints)
+    return encoding.find_encoding(source, scan_bytes(source, options), options, code_page).name
 
 
 RUSSIAN = "Город,Население\nМосква,1\nНовосибирск,2\nЕкатеринбург,3\nКазань,4\n"
