@@ -7,6 +7,7 @@ from typing import get_args
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from helpers import ROOT, codes, faulty, linear_data
 
@@ -44,6 +45,11 @@ def from_second_sheet():
 def from_labelled_file():
     CLEAN.assign(y=pd.Categorical([*"abc"] * 20)).to_stata("table", write_index=False)
     return robfit.fit("table", "y")
+
+
+def from_file_with_durations():
+    pyreadstat.write_sav(CLEAN, "table", variable_format={"x1": "TIME8"})
+    return robfit.fit("table", "y", "ols")
 
 
 def truly_uneven():
@@ -187,6 +193,7 @@ NOTES = [
     ),
     ("footnote_marks", lambda: with_columns(z=["5*", *map(str, range(59))]), "'5*' in row 1"),
     ("labelled_values", from_labelled_file, "its numeric codes were used"),
+    ("time_units", from_file_with_durations, "'x1' holds times, used as days"),
     ("level_or_missing", lambda: with_columns(g=["NA", "EU", "AS"] * 20), "not_na='NA'"),
     ("numeric_code", lambda: with_columns(zip=[1010, 8001] * 30), "categorical='zip'"),
     ("numeric_header", lambda: from_file("2001,2002,2003\n" + BODY, "3"), "no_header=True"),

@@ -52,6 +52,19 @@ def test_what_a_job_needs(monkeypatch):
 
 
 MEMORY = {"proc/meminfo": "MemTotal: 99 kB\nMemAvailable:  7 kB\nSwapFree: 3 kB\n"}
+NESTED_V2 = {
+    "proc/self/cgroup": "0::/job/step\n",
+    "sys/fs/cgroup/job/memory.max": "900",
+    "sys/fs/cgroup/job/memory.stat": "anon 300",
+    "sys/fs/cgroup/job/step/memory.stat": "anon 100",
+}
+NESTED_V1 = {
+    "proc/self/cgroup": "4:blkio,memory:/job/a:b\n3:cpu:/other\n0::/other\n",
+    "sys/fs/cgroup/memory/job/memory.limit_in_bytes": "500",
+    "sys/fs/cgroup/memory/job/memory.stat": "rss 0\ntotal_rss 50",
+    "sys/fs/cgroup/memory/other/memory.limit_in_bytes": "10",
+    "sys/fs/cgroup/memory/other/memory.stat": "total_rss 0",
+}
 PROCESS = {"proc/self/status": "VmSize:\t2 kB\n"}
 
 
@@ -66,6 +79,9 @@ PROCESS = {"proc/self/status": "VmSize:\t2 kB\n"}
             MEMORY | {"sys/fs/cgroup/memory.max": "900\n", "sys/fs/cgroup/memory.stat": "anon 200"},
             700,
         ),
+        (NESTED_V2 | {"sys/fs/cgroup/job/step/memory.max": "max"}, 600),
+        (NESTED_V2 | {"sys/fs/cgroup/job/step/memory.max": "500"}, 400),
+        (NESTED_V1, 450),
     ],
 )
 def test_free_memory_is_the_tightest_bound(tmp_path, monkeypatch, files, free):

@@ -11,6 +11,8 @@ from helpers import codes, linear_data
 import robfit
 from robfit.data.folders import find_parts
 from robfit.data.parts import concat_frames
+from robfit.data.read import read_table
+from robfit.options.reading import ReadOptions
 
 
 @pytest.fixture
@@ -130,3 +132,62 @@ def test_a_column_keeps_its_type_though_a_part_has_no_values():
     second = pd.DataFrame({0: [1.5], 1: dates, 2: [True], 3: [7]})
     assert [dtype.kind for dtype in concat_frames([first, second]).dtypes] == ["f", "M", "O", "O"]
     assert concat_frames([first, second])[3].dtype == object
+
+
+def test_a_code_page_is_guessed_from_all_the_parts(cli):
+    data = linear_data().assign(g=["Да", "Нет"] * 30)
+    notes = {
+        "cp1251": "ok",
+        "utf-8": "ok",
+        "utf-16": "ok",
+        "windows-1251": "Клиент просил перенести встречу",
+    }
+    for encoding, note in notes.items():
+        data.assign(note=note).to_csv(f"in-{encoding}.csv", index=False, encoding=encoding)
+    assert robfit.fit("in-*", "y", "ols", predictors="g").terms["term"][1:].tolist() == ["g[T.Нет]"]
+
+
+def test_a_code_keeps_its_zeros_beside_a_typed_part(data):
+    data[:30].to_csv("q1.csv", index=False)
+    data[30:].to_parquet("q2.parquet")
+    terms = robfit.fit("q*", "y", "ols", categorical="code").terms["term"].tolist()
+    assert terms[3:] == ["code[T.010]", "code[T.100]"]
+
+
+def waves(*parts):
+    Path("waves").mkdir()
+    for number, (values, labels) in enumerate(parts):
+        data = linear_data().assign(k=np.resize(values, 60))
+        data = data.iloc[:, ::-1] if number else data
+        data.to_stata(
+            f"waves/{number}.dta", write_index=False, value_labels=labels and {"k": labels}
+        )
+    return "waves"
+
+
+@pytest.mark.parametrize("first", [([0, 1], None), ([8], {8: "unsure"})])
+def test_every_parts_labels_are_warned_of(cli, first):
+    result = robfit.fit(waves(first, ([0, 8, 9], {8: "unsure", 9: "refused"})), "y", "ols")
+    assert result.terms["term"].tolist()[-1] == "k"
+    assert "8 is 'unsure' and 9 is 'refused'" in result.warnings[0].message
+
+
+def test_parts_share_their_labels_and_codes(cli):
+    folder = waves(([1, 2], None), ([1, 2, 2], {1: "no", 2: "yes"}))
+    assert robfit.fit(folder, "y", "ols").terms["term"].tolist()[-1] == "k[T.yes]"
+    mean = robfit.fit(folder, method="ols", formula="k ~ 1").terms["estimate"][0]
+    assert mean == pytest.approx((3 / 2 + 5 / 3) / 2)
+
+
+def test_parts_that_code_a_level_differently(cli):
+    folder = waves(([1, 1, 2], {1: "no", 2: "yes"}), ([2, 2, 1], {2: "no", 1: "yes"}))
+    table = read_table(folder, ReadOptions.of({}))
+    assert table.values(3).tolist() == ["no", "no", "yes"] * 40
+    assert not table.codes
+
+
+def test_a_part_without_rows_keeps_its_warning(data):
+    Path("parts/p3.csv").write_text("x1,x2,y,code\nThe export failed\n")
+    Path("parts/p4.csv").write_text("\n")
+    (warning,) = robfit.fit("parts", "y", "ols").warnings
+    assert warning.message.startswith("In 'p3.csv': Left out 1 line")

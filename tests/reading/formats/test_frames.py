@@ -151,3 +151,30 @@ def test_a_range_index_is_stored_if_it_holds_ids(index, rows, added):
 
 def test_an_empty_mapping_has_no_rows():
     assert read_frame({}, ReadOptions.of({})).n == 0
+
+
+@pytest.mark.parametrize("dtype", [polars.Int128, polars.Object])
+def test_polars_types_that_arrow_lacks(dtype):
+    counts = polars.Series("k", [None, *range(39)], dtype=dtype)
+    data = DATA.assign(y=DATA.y + 4 * np.arange(-1, 39))
+    result = robfit.fit(polars.from_pandas(data).with_columns(counts), "y", "ols")
+    assert estimates(result) == pytest.approx([1, 2, 3, 4], abs=0.01)
+    assert codes(result.warnings) == ["missing_rows"]
+
+
+def test_a_parquet_type_that_pyarrow_lacks_is_no_damage(tmp_path):
+    polars.DataFrame({"y": polars.Series([1], dtype=polars.Int128)}).write_parquet(tmp_path / "t")
+    with pytest.raises(robfit.RobfitError, match="pyarrow cannot read .* Int64 for Int128"):
+        robfit.fit(tmp_path / "t", "y")
+
+
+def test_a_string_view_is_text():
+    levels = pd.arrays.ArrowExtensionArray(pa.array(["a", "b"] * 20, pa.string_view()))
+    data = DATA.assign(g=levels, y=DATA.y + [0, 4] * 20)
+    assert estimates(robfit.fit(data, "y", "ols")) == pytest.approx([1, 2, 3, 4], abs=0.01)
+    assert data["g"].dtype == levels.dtype
+
+
+def test_a_marker_applies_to_durations():
+    data = DATA.assign(wait=pd.to_timedelta([999, *range(39)], "D"))
+    assert robfit.fit(data, "y", "ols", na=999).to_dict()["n"] == 39

@@ -132,3 +132,22 @@ def test_an_encoding_needs_the_extra_and_suits_no_portable_file(cli, monkeypatch
 def test_labels_that_no_value_has_are_ignored(cli):
     spss(CODED, "table", {"g": {9: "refused"}})
     assert read_table("table", ReadOptions.of({})).column_notices == {}
+
+
+@pytest.mark.parametrize(
+    ("write", "shown", "day", "unit"),
+    [
+        (pyreadstat.write_sav, "TIME8", 86_400, "days"),
+        (pyreadstat.write_sav, "DTIME11", 86_400, "days"),
+        (pyreadstat.write_sav, "MTIME8", 1, "seconds"),
+        (pyreadstat.write_xport, "TIME", 86_400, "days"),
+        (pyreadstat.write_dta, "%tcHH:MM", 86_400_000, "days"),
+    ],
+)
+def test_a_duration_does_not_start_again_after_a_day(tmp_path, write, shown, day, unit):
+    waits = [-0.5, 0.25, 1, 2.25, 30] * 6
+    data = CODED.assign(wait=[wait * day for wait in waits])
+    write(data, str(tmp_path / "t"), variable_format={"wait": shown})
+    table = read_table(tmp_path / "t", ReadOptions.of({"encoding": "utf-8"}))
+    assert table.values(3).tolist() == waits
+    assert table.column_notices[3].message.endswith(f"used as {unit}.")
