@@ -81,17 +81,17 @@ def _without_rows(arrow_table: Any, rows: Ints) -> Any:
 def open_parquet(source: Source, **settings: Any) -> Iterator[Any]:
     """Open a `ParquetFile`, and explain any error in reading it."""
     arrow, parquet = import_arrow(), import_arrow("pyarrow.parquet")
-    try:
-        with source.open() as stream:
+    with source.open() as stream:
+        try:
             yield parquet.ParquetFile(stream, **settings)
-    except arrow.ArrowNotImplementedError as error:
-        cause = str(error).partition("\n")[0]
-        raise RobfitError(
-            f"{source.name} uses something that pyarrow cannot read ({cause}). Save it again with "
-            "plainer types, such as Int64 for Int128, or as CSV."
-        ) from error
-    except arrow.ArrowException as error:
-        raise source.damaged(error) from error
+        except arrow.ArrowNotImplementedError as error:
+            cause = str(error).partition("\n")[0]
+            raise RobfitError(
+                f"{source.name} uses something that pyarrow cannot read ({cause}). Save it again "
+                "with plainer types, such as Int64 for Int128, or as CSV."
+            ) from error
+        except arrow.ArrowException as error:
+            raise source.damaged(error) from error
 
 
 def read_parquet(source: Source, options: ReadOptions) -> Table:

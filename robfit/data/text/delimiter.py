@@ -96,7 +96,12 @@ def _sample_lines(lines: list[str]) -> list[str]:
     rich = _RICH_SHARE * max(by_start)
     start = next(position for position, digits in enumerate(by_start) if digits >= rich)
     start = max(start - _LINES_ABOVE_WINDOW, _FIRST_LINES)
-    return lines[:_FIRST_LINES] + lines[start : start + _LINES_ABOVE_WINDOW + _WINDOW_LINES]
+    # Under many comments, the likeliest header lies between the first lines and the window.
+    first = next((j for j, line in enumerate(lines) if not starts_like_comment(line)), 0)
+    header = [lines[first]] if _FIRST_LINES <= first < start else []
+    return (
+        lines[:_FIRST_LINES] + header + lines[start : start + _LINES_ABOVE_WINDOW + _WINDOW_LINES]
+    )
 
 
 def _candidate_gaps(lines: Sequence[str]) -> list[Gaps]:

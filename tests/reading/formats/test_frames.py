@@ -164,7 +164,7 @@ def test_polars_types_that_arrow_lacks(dtype):
 
 def test_a_parquet_type_that_pyarrow_lacks_is_no_damage(tmp_path):
     polars.DataFrame({"y": polars.Series([1], dtype=polars.Int128)}).write_parquet(tmp_path / "t")
-    with pytest.raises(robfit.RobfitError, match="pyarrow cannot read .* Int64 for Int128"):
+    with pytest.raises(robfit.RobfitError, match=r"pyarrow cannot read .* Int64 for Int128"):
         robfit.fit(tmp_path / "t", "y")
 
 
