@@ -31,7 +31,6 @@ from robfit.data.table import Table, holds_numbers
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
 _SAMPLED_CELLS = 2000  # A column's kind is inferred from this many cells.
-_GLANCED_CELLS = 100
 
 
 class Cells:
@@ -150,18 +149,6 @@ class Column:
         if sum(map(_looks_like_date, cells)) > len(cells) / 2:
             return "date"
         return "text"
-
-    def count_proofs(self) -> Counter[str]:
-        """Count the distinct cells that prove each decimal mark and each order of day and month."""
-        if self._holds_timestamps or self._holds_durations:
-            return Counter()
-        # A glance at some cells spares a column of words the parsing of them all.
-        some = self._values.iloc[sampled_rows(self.table.n, _GLANCED_CELLS)].astype(str).dropna()
-        known = [text.strip() for text in some if not is_missing(text, self._options.na)]
-        if known and not any(map(_may_hold_proof, known)):
-            return Counter()
-        cells = self.cells
-        return count_decimal_marks(_numbers_with_footnotes(cells)) + _count_date_orders(cells.texts)
 
     def _is_kept_level(self, text: str) -> bool:
         return text.casefold() in self._options.not_na
@@ -448,10 +435,6 @@ def read_dates(cells: Sequence[str], order: str | None) -> Floats:
     return values
 
 
-def _may_hold_proof(cell: str) -> bool:
-    return bool(read_marked_number(cell) or _YEAR_LAST.fullmatch(cell))
-
-
 def _count_date_orders(cells: Sequence[str]) -> Counter[str]:
     """Count the dates that can only be day/month ("dmy"), and those only month/day ("mdy")."""
     matches = list(filter(None, map(_YEAR_LAST.fullmatch, cells)))
@@ -479,6 +462,35 @@ def _infer_date_order(
             f"{flag('date_order', 'mdy')}."
         )
     return usual
+
+
+_GLANCED_CELLS = 100
+_DAY_AND_MONTH = len("31/12/")
+_TO_SHAPE = str.maketrans("23456789", "1" * 8)  # Only a zero bears on how a number can be read.
+
+
+def count_proofs(values: "pd.Series[Any]", markers: frozenset[str]) -> Counter[str]:
+    """Count the kinds of cell that prove each decimal mark, and each order of day and month.
+
+    A stream asks this of every column of text, so only one cell of each kind is parsed.
+    """
+
+    def known(cells: "pd.Series[Any]") -> list[str]:
+        texts = (cell.strip() for cell in cells.tolist() if isinstance(cell, str))
+        return [text for text in texts if text and text.casefold() not in markers]
+
+    proofs: Counter[str] = Counter()
+    if values.dtype.kind != "O":
+        return proofs
+    glanced = known(values.iloc[sampled_rows(len(values), _GLANCED_CELLS)])
+    glanced = [text for text in glanced if not is_missing(text)]
+    if not glanced or any(map(read_marked_number, glanced)):
+        shapes = {text.translate(_TO_SHAPE) for text in known(values)}
+        proofs += count_decimal_marks(map(read_marked_number, shapes))
+    if not glanced or any(map(_YEAR_LAST.fullmatch, glanced)):
+        by_day = {text[:_DAY_AND_MONTH]: text for text in known(values)}
+        proofs += _count_date_orders(list(by_day.values()))
+    return proofs
 
 
 def _to_iso_date(match: re.Match[str], order: str | None) -> str:

@@ -139,9 +139,20 @@ def _concat_column(columns: Sequence["pd.Series[Any]"]) -> "pd.Series[Any]":
                 column if column.notna().any() else pd.Series(None, column.index, dtype)
                 for column in columns
             ]
+        if any(map(holds_numbers, columns)):
+            columns = [_widened(column) for column in columns]
     joined = pd.concat(columns, ignore_index=True)
     are_declared = all(isinstance(column.dtype, pd.CategoricalDtype) for column in columns)
     return joined.astype("category") if are_declared else joined
+
+
+def _widened(column: "pd.Series[Any]") -> "pd.Series[Any]":
+    """Prepare a part's column to join numbers of another type."""
+    if column.dtype == bool:
+        return column.astype(int)
+    if column.dtype == np.float32:  # By its digits, so that -999.9 still matches that marker.
+        return pd.Series(column.to_numpy().astype(str).astype(float))
+    return column
 
 
 def have_both_decimal_marks(marks: Iterable[str | None]) -> bool:

@@ -156,7 +156,7 @@ class Table:
     key_columns: int = 0  # This many final columns come from the names of partitions.
     # Columns of numbers that were saved as a category's levels, or as the names of partitions.
     numeric_levels: frozenset[int] = frozenset()
-    # In a stream: how many cells of each whole column prove each decimal mark or order of dates.
+    # In a stream: the evidence in each whole column for each decimal mark and order of dates.
     proofs: Mapping[int, Counter[str]] = field(default_factory=dict)
     value_labels: Mapping[int, ValueLabels] = field(default_factory=dict)
     # The numeric codes of columns that have value labels.

@@ -191,3 +191,11 @@ def test_a_part_without_rows_keeps_its_warning(data):
     Path("parts/p4.csv").write_text("\n")
     (warning,) = robfit.fit("parts", "y", "ols").warnings
     assert warning.message.startswith("In 'p3.csv': Left out 1 line")
+
+
+def test_numbers_of_different_types_are_joined_by_their_meaning():
+    first = pd.DataFrame({0: np.float32([-999.9]), 1: [True]})
+    second = pd.DataFrame({0: [0.1], 1: [2]})
+    joined = concat_frames([first, second])
+    assert joined.to_dict("list") == {0: [-999.9, 0.1], 1: [1, 2]}
+    assert joined[1].dtype == int

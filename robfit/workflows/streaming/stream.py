@@ -9,7 +9,7 @@ from operator import add
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from robfit.data.blocks import BlockedInput, CountedSegment, Segment
-from robfit.data.columns import Column
+from robfit.data.columns import count_proofs
 from robfit.data.parts import align_columns, no_rows_error, reading_part
 from robfit.data.read import Data
 from robfit.data.table import RowNumbering, Table, holds_numbers
@@ -130,7 +130,7 @@ class _ColumnEvidence:
         places = range(len(block.names))
         parsed = frozenset(j for j in places if holds_numbers(block.values(j)))
         unparsed = frozenset(places) - parsed
-        proofs = {j: Column(block, j).count_proofs() for j in unparsed}
+        proofs = {j: count_proofs(block.values(j), block.options.na) for j in unparsed}
         return cls(parsed, unparsed, proofs, block.column_notices, block.numeric_levels)
 
     def __add__(self, later: "_ColumnEvidence") -> "_ColumnEvidence":
