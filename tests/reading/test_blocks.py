@@ -10,6 +10,7 @@ import robfit
 from robfit.data import blocks
 from robfit.data.blocks import BlockedInput, CountedSegment
 from robfit.data.table import RowNumbering
+from robfit.data.text import encoding
 from robfit.options.reading import ReadOptions
 
 
@@ -55,11 +56,20 @@ def test_a_counted_segment_numbers_its_rows_and_notices_a_change():
         list(CountedSegment(segment, "", RowNumbering(), range(50, 63)).tables(first, None))
 
 
-@pytest.mark.parametrize("first", ["plain", '5" pipe', '"a ""b"""', '"a" b"'])
-def test_a_block_ends_outside_quotes(first):
+@pytest.mark.parametrize(
+    ("above", "delimiter", "first"),
+    [
+        *(("", ",", first) for first in ("plain", '5" pipe', '5"', '"a ""b"""', '"a" b"')),
+        ('"open\n', ",", "plain"),
+        ("", " ", '5"'),
+    ],
+)
+def test_a_block_ends_outside_quotes(above, delimiter, first):
     cell = "one\ntwo\nthree\nfour"
-    Path("t.csv").write_text(f"x,y,note\n1,2,{first}\n" + f'1,2,"{cell}"\n' * 20)
-    found = [block.table for block in segments("t.csv")[0].blocks()]
+    text = f"x,y,note\n1,2,{first}\n" + f'1,2,"{cell}"\n' * 20
+    Path("t.csv").write_text(above + text.replace(",", delimiter))
+    (segment,) = segments("t.csv", skip_rows=above.count("\n"), delimiter=delimiter)
+    found = [block.table for block in segment.blocks()]
     assert len(found) > 5
     assert [text for table in found for text in table.values(2)][1:] == [cell] * 20
 
@@ -69,6 +79,14 @@ def test_the_size_limit_counts_all_the_blocks():
     assert sum(block.table.n for block in segments("t.gz", max_bytes=400)[0].blocks()) == 99
     with pytest.raises(robfit.RobfitError, match="limit of 399 bytes"):
         list(segments("t.gz", max_bytes=399)[0].blocks())
+
+
+def test_only_a_stream_unpacks_without_a_limit(monkeypatch):
+    monkeypatch.setattr(encoding, "MAX_UNPACKED_BYTES", 399)
+    Path("t.gz").write_bytes(gzip.compress(b"x,y\n" + b"1,2\n" * 99))
+    assert sum(block.table.n for block in segments("t.gz")[0].blocks()) == 99
+    with pytest.raises(robfit.RobfitError, match="limit of 399 bytes"):
+        robfit.fit("t.gz", "y")
 
 
 def test_parquet_is_read_in_runs_of_row_groups_and_only_in_the_wanted_columns():

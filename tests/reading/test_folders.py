@@ -130,6 +130,11 @@ def test_partitions_need_no_pyarrow(monkeypatch):
     assert columns("run=1", "Run")["run"] == [1] * 4
 
 
+def test_a_numeric_key_of_text_files_can_be_a_factor():
+    save("d/year=9/a.csv", "d/year=10/a.csv", text="x,y\n1,2\n3,5\n4,4\n")
+    assert robfit.fit("d", "y", "ols", categorical="year").terms["term"][2] == "year[T.10]"
+
+
 def test_a_files_own_column_is_kept():
     save("d/site=A/a.csv", text="x,site,y\n1,A,2\n3,A,5\n")
     save("d/site=B/a.csv")

@@ -203,6 +203,22 @@ def test_one_cell_settles_a_whole_columns_decimal_mark(proof_row):
     assert_streams_alike(name, {}, table, values)
 
 
+def test_a_level_that_looks_missing_is_sampled_as_written():
+    save(["x,g", "0,a", *(f"{row},{'NA' if row % 2 else 1}" for row in range(1, 20))], "p/1.csv")
+    save(["x,g", *(f"{row},{'abc'[row % 3]}" for row in range(40))], "p/2.csv")
+    table, values = in_memory("p", {"not_na": "NA"})
+    assert values[1] == [1, "NA"]
+    assert_streams_alike("p", {"not_na": "NA"}, table, values)
+
+
+def test_a_late_date_settles_the_order_among_other_spellings():
+    cells = [*["2024-01-05", "01/02/2024"] * 150, "25/02/2024"]
+    name = save(["y,t", *(f"1,{cell}" for cell in cells)])
+    table, values = in_memory(name, {})
+    assert values[1] == [1, day(2024, 2, 1)]
+    assert_streams_alike(name, {}, table, values)
+
+
 def test_parts_keep_their_own_decimal_marks_and_lend_them():
     save(["x;y;pair", "0,5;1.250;a", "1,5;-;1,2", "2,25;2,5;b"], "parts/1.csv")
     save(["x,y,pair", '0.5,"4,500",a', "1.5,7,a"], "parts/2.csv")
@@ -250,6 +266,7 @@ def test_a_stream_does_not_count_cells_from_a_sample(monkeypatch, cell):
 def test_comments_in_several_blocks_are_all_owned_up_to():
     name = save(["x,y", "1,2", "# one", *["1,2"] * 500, "# two", "3,4"])
     found = survey(name, ReadOptions.of({}), [], (), Runner.of({"jobs": 1}), 0)
+    assert len(found.stream.segments) == 2  # So that workers can read them side by side.
     assert found.stream.notices[0].message.endswith("at line 3 (and likewise in 1 more place).")
 
 
