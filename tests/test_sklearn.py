@@ -38,3 +38,30 @@ def test_names_never_matter(names):
     data = linear_data(noise=0.01)
     model = RobustRegressor().fit(data[["x1", "x2"]].set_axis(names, axis=1), data.y)
     assert model.coef_ == pytest.approx([2, 3], abs=0.01)
+
+
+@pytest.mark.parametrize("options", [{"select": True}, {"exclude": "x0"}])
+def test_a_column_that_is_left_out_gets_zero_in_its_own_place(options):
+    x = linear_data(200, 3, noise=0).to_numpy()[:, :3]
+    y = x @ [0, 3, 4] + np.random.default_rng(1).normal(0, 0.05, 200)
+    np.testing.assert_allclose(
+        RobustRegressor(options=options).fit(x, y).coef_, [0, 3, 4], atol=0.02
+    )
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"categorical": "x1"},
+        {"weights": "x1"},
+        {"na": "2"},
+        {"by": "x1"},
+        {"absorb": "x1"},
+        {"seed": 1},
+    ],
+    ids=str,
+)
+def test_options_that_would_change_the_columns_or_rows_are_refused(options):
+    x = np.column_stack([np.sin(np.arange(60)), 1 + np.arange(60) % 3])
+    with pytest.raises(ValueError, match=f"cannot take `{next(iter(options))}`"):
+        RobustRegressor(options=options).fit(x, np.cos(np.arange(60)))

@@ -1,10 +1,13 @@
+from collections.abc import Collection
 from typing import TYPE_CHECKING, NamedTuple, Unpack, overload
 
 from robfit.api.request import DataRequest, fit_settings, method_spec
 from robfit.checks.checkup import DeferredCheckup
 from robfit.data.read import Data
-from robfit.design.recipe import Recipe
-from robfit.inference.wald import Anova, Hypothesis, named_hypothesis, type_ii_hypotheses, wald_test
+from robfit.design.design import Design
+from robfit.design.formulas.terms import Term
+from robfit.inference.hypotheses import Hypothesis, named_hypothesis, type_ii_hypotheses
+from robfit.inference.wald import Anova, wald_test
 from robfit.messages import RobfitError, flag, quoted
 from robfit.model.regression import Estimate, Regression
 from robfit.options.analysis import ANOVA, SELECT, TEST
@@ -78,7 +81,10 @@ def fit(
             regression = fit_design(design, group, settings)
         else:
             regression = fit_model(group, settings)
-        return tests.result(regression, regression, group.deferred_checkup(regression), selected)
+        asked = group.design_as_asked.recipe.places_by_term()
+        added = [term for term in regression.recipe.places_by_term() if term not in asked]
+        deferred = group.deferred_checkup(regression)
+        return tests.result(regression, regression, deferred, selected, added)
 
     if surveyed := request.surveyed(spec, keywords, by=by, rival=settings.rival, select=selects):
         from robfit.workflows.streaming.fitting import fit_in_blocks
@@ -86,7 +92,7 @@ def fit(
         streamed = fit_in_blocks(
             surveyed, request.invocation, settings, hypotheses=tests.hypotheses
         )
-        return tests.result(streamed.estimate, streamed.sample, streamed.deferred, None)
+        return tests.result(streamed.estimate, streamed.sample, streamed.deferred)
 
     result = request.analyse(analyse, spec, by, keywords)
     if isinstance(result, GroupedResult):
@@ -102,27 +108,31 @@ class TermTests(NamedTuple):
     named_terms: tuple[str, ...] | None
     of_each_term: bool
 
-    def hypotheses(self, recipe: Recipe) -> list[Hypothesis]:
-        hypotheses = list(type_ii_hypotheses(recipe).values()) if self.of_each_term else []
+    def hypotheses(self, design: Design) -> list[Hypothesis]:
+        hypotheses = list(type_ii_hypotheses(design).values()) if self.of_each_term else []
         if self.named_terms is not None:
-            hypotheses.append(named_hypothesis(recipe, self.named_terms))
-        return hypotheses
+            hypotheses.append(named_hypothesis(design, self.named_terms))
+        return [hypothesis for hypothesis in hypotheses if hypothesis.df]
 
     def result(
         self,
         estimate: Estimate,
         regression: Regression,
         deferred: DeferredCheckup,
-        selected: "Selection | None",
+        selected: "Selection | None" = None,
+        added: Collection[Term] = (),
     ) -> FitResult:
-        """Return the fit with its tests. One that cannot be made is an error, except in a group."""
+        """Return the fit with its tests. One that cannot be made is an error, except in a group.
+
+        `added` are the terms that a repair brought in.
+        """
         test, term_tests, untested = None, None, None
         has_terms_left = selected is None or bool(estimate.recipe.columns)
         try:
             if self.of_each_term and has_terms_left:
-                term_tests = Anova.of(estimate)
+                term_tests = Anova.of(estimate, type_ii_hypotheses(regression.design))
             if self.named_terms is not None:
-                hypothesis = named_hypothesis(estimate.recipe, self.named_terms)
+                hypothesis = named_hypothesis(regression.design, self.named_terms, added)
                 test = wald_test(estimate, hypothesis, flag("test"))
         except RobfitError as error:
             untested = error.wording

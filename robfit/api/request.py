@@ -45,7 +45,8 @@ class DataRequest:
         seed = SEED.read(keywords)
         name = os.fsdecode(data) if isinstance(data, str | os.PathLike) else None
         reading, model = ReadOptions.of(keywords), ModelOptions.of(target, keywords)
-        return cls(data, Invocation(name, reading, model, seed))
+        is_serial = str(keywords.get("se")).strip().lower() == Errors.HAC.value
+        return cls(data, Invocation(name, reading, model, seed, is_serial=is_serial))
 
     def check_errors(self, spec: MethodSpec, *, needs_scores: bool = True) -> None:
         """Raise an error unless the method, its errors and the rows' dependence go together."""

@@ -10,9 +10,14 @@ from robfit.messages import Code, Notice, command, flag, flags, listing, note, w
 from robfit.model.outlier_rule import DEFAULT_RULE
 from robfit.model.regression import Regression
 from robfit.options.analysis import LEVEL
-from robfit.options.invocation import changes
 
-CHECK_CODES: tuple[Code, ...] = ("misfit", "rival_line", "heavy_tails", "collinearity")
+CHECK_CODES: tuple[Code, ...] = (
+    "misfit",
+    "rival_line",
+    "not_resistant",
+    "heavy_tails",
+    "collinearity",
+)
 _MAX_NAMED_FAULTS = 2
 
 
@@ -32,11 +37,16 @@ def check_notices(checkup: Checkup) -> list[Notice]:
     if checkup.rival is not None:
         rival = command_for(checkup.rival.regression)
         notices.append(warning("rival_line", line(failed["rival_line"]), f"To fit it: {rival}"))
+    if checkup.pulled is not None:
+        notices.append(checkup.pulled.notice())
     if notices:
         return notices
     harmless: tuple[Code, ...] = ("heavy_tails", "collinearity")
     return [
-        note(code, line(one)) for code in harmless for name, one in failed.items() if name == code
+        note(code, line(replace(one, fix="")), one.fix)
+        for code in harmless
+        for name, one in failed.items()
+        if name == code
     ]
 
 
@@ -64,14 +74,14 @@ def command_for(regression: Regression) -> str:
     keywords = method_keywords(regression)
     if regression.level != LEVEL.default:
         keywords["level"] = regression.level
-    keywords |= changes(regression.rule, DEFAULT_RULE)
+    keywords |= regression.rule.keywords
     name = "fit" if regression.rule == DEFAULT_RULE else "diagnose"
     return regression.design.invocation.command(name, keywords)
 
 
 def method_keywords(regression: Regression) -> dict[str, Any]:
     """Return the keywords that choose this fit's method, with `rival` if it is a rival line."""
-    return regression.spec.keywords | ({} if regression.part is None else {"rival": True})
+    return regression.spec.keywords | ({"rival": True} if regression.is_rival else {})
 
 
 def repair_fields(regression: Regression) -> dict[str, Any]:

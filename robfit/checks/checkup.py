@@ -1,6 +1,6 @@
 """Run all the checks of one fit, and look for a rival line."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,13 +11,18 @@ from robfit.checks.outcome import FALSE_ALARMS, Harm, Outcome, failures, not_run
 from robfit.checks.registry import CANDIDATE_CHECKS, REGRESSION_CHECKS, check_candidate
 from robfit.checks.repair import RepairSearch, check_scale
 from robfit.checks.repaired_fit import RepairedFit
+from robfit.checks.resistance import PulledLine, find_pulled_line
 from robfit.checks.rival import Rival, find_rival
 from robfit.checks.sample import MIN_ROWS_PER_TERM, CheckSample, in_the_bulk, too_few_rows_to_check
 from robfit.core.arrays import Bools, Floats
 from robfit.core.estimators.local import MAX_SEARCHED_TERMS, starting_weights
+from robfit.design.design import SAMPLED_ROWS
 from robfit.messages import RobfitError, show_progress
 from robfit.model.regression import Regression
 
+_GROWTH = 4  # Of the sample, after a close call. It halves the sampling error.
+ROWS_TO_CHOOSE_ON = _GROWTH * SAMPLED_ROWS  # Repairs differ less than a fault differs from none.
+_MAX_SAMPLED_ROWS = _GROWTH * ROWS_TO_CHOOSE_ON
 _MAX_TERMS = 200  # A model with more coefficients is too slow to check.
 
 
@@ -28,6 +33,7 @@ class Skipped(NamedTuple):
 
 
 _EXACT = Skipped("most rows lie exactly on the line")
+_TIED = Skipped("too many rows are tied or lie on one line")
 _OVERFLOW = Skipped("its numbers are too extreme")
 
 
@@ -40,6 +46,12 @@ class Examination:
     candidate: CandidateFit  # The model's robust fit to the bulk.
     outcomes: list[Outcome]  # The outcomes of the checks of that fit.
     _searches: dict[bool, RepairSearch] = field(default_factory=dict)
+
+    @property
+    def is_close(self) -> bool:
+        """Whether some check is a close call, and none fails clearly."""
+        fails_clearly = any(not one.is_close for one in failures(self.outcomes))
+        return not fails_clearly and any(one.is_close for one in self.outcomes)
 
     def repair_search(self, *, allows_spread: bool) -> RepairSearch | None:
         """Return the search, which remembers what it has tried, or None if the model passes."""
@@ -60,6 +72,7 @@ class Checkup:
     examination: Examination | Skipped
     outcomes: tuple[Outcome, ...] = ()  # Empty if the fit was left unchecked.
     rival: Rival | None = None
+    pulled: PulledLine | None = None
 
     @property
     def obstacle(self) -> str | None:
@@ -105,28 +118,37 @@ class DeferredCheckup:
     groups: int = 1
     is_wanted: bool = True
     first_rows: ConsecutiveRows | None = None
+    sampled_rows: int = SAMPLED_ROWS
 
     @cached_property
     def checkup(self) -> Checkup:
         if not self.is_wanted:
-            return Checkup(self.regression, self.groups, Skipped("the groups are too many"))
-        return run_checks(self.regression, self.groups, self.first_rows)
+            return Checkup(self.regression, self.groups, Skipped("there are too many groups"))
+        return run_checks(self.regression, self.groups, self.first_rows, self.sampled_rows)
 
 
 @np.errstate(all="ignore")  # Wild candidates overflow harmlessly on the way.
 def run_checks(
-    regression: Regression, groups: int = 1, first_rows: ConsecutiveRows | None = None
+    regression: Regression,
+    groups: int = 1,
+    first_rows: ConsecutiveRows | None = None,
+    sampled_rows: int = SAMPLED_ROWS,
 ) -> Checkup:
-    """Run every registered check. If the fit is of a random sample, give the input's first rows."""
-    show_progress("Checking the model")
-    sample = CheckSample.of_fit(regression)
-    examination = _examine(regression, sample, FALSE_ALARMS / groups)
+    """Run every registered check. If the fit is of a random sample, give the input's first rows.
 
-    rival: Rival | Skipped | None
+    The search for a rival line ignores `sampled_rows`, so that every command finds the same one.
+    """
+    show_progress("Checking the model")
+    alpha = FALSE_ALARMS / groups
+    sample, examination = _examine_until_clear(regression, SAMPLED_ROWS, alpha)
+    rival = _search_for_rival(regression, sample, examination)
+    if sampled_rows > SAMPLED_ROWS and not sample.is_whole and not isinstance(rival, Rival):
+        sample, examination = _examine_until_clear(regression, sampled_rows, alpha)
+
     if isinstance(examination, Skipped):
-        candidate, rival, skipped = None, examination, examination.reason
+        candidate, skipped = None, examination.reason
     else:
-        candidate, rival = examination.candidate, _search_for_rival(regression, sample, examination)
+        candidate = examination.candidate
         skipped = "it is in doubt which line to check" if isinstance(rival, Rival) else ""
 
     outcomes = [not_run(check.name, skipped) for check in CANDIDATE_CHECKS]
@@ -140,14 +162,33 @@ def run_checks(
             outcomes.append(check.run(given))
     outcomes.append(_outcome_of_rival(rival))
     found = rival if isinstance(rival, Rival) else None
-    return Checkup(regression, groups, examination, tuple(outcomes), found)
+    checkup = Checkup(regression, groups, examination, tuple(outcomes), found)
+    if checkup.doubts_the_flags or found is not None:  # Any two methods would then differ.
+        return checkup
+    try:
+        return replace(checkup, pulled=find_pulled_line(regression, sample, groups))
+    except (np.linalg.LinAlgError, RobfitError):
+        return checkup
+
+
+def _examine_until_clear(
+    regression: Regression, count: int, alpha: float
+) -> tuple[CheckSample, Examination | Skipped]:
+    """Examine a sample of so many rows, and larger ones for as long as the call is close."""
+    while True:
+        sample = CheckSample.of_fit(regression, count)
+        examination = _examine(regression, sample, alpha)
+        is_close = isinstance(examination, Examination) and examination.is_close
+        if not is_close or sample.is_whole or count >= _MAX_SAMPLED_ROWS:
+            return sample, examination
+        count *= _GROWTH
 
 
 def _examine(regression: Regression, sample: CheckSample, alpha: float) -> Examination | Skipped:
     """Check the design's robust fit, which all the methods that fit it share, or say why not."""
     problem = regression.problem
     terms = problem.compact.scaling.width
-    if too_few := too_few_rows_to_check(problem):
+    if too_few := too_few_rows_to_check(problem.compact.without_singletons):
         return Skipped(too_few)
     if terms > _MAX_TERMS:
         return Skipped(f"{terms:,} coefficients are too many")
@@ -155,9 +196,11 @@ def _examine(regression: Regression, sample: CheckSample, alpha: float) -> Exami
         return _EXACT
     if terms > MAX_SEARCHED_TERMS:  # A new search would be slow, so start from this very fit.
         return _examine_from(regression.fit.weights[sample.places], sample, alpha)
-    if regression.part is not None:
+    if regression.is_rival:
         return _examine_from(None, sample, alpha)
-    return problem.shared((Examination, alpha), lambda: _examine_from(None, sample, alpha))
+    return problem.shared(
+        (Examination, sample.n, alpha), lambda: _examine_from(None, sample, alpha)
+    )
 
 
 def _examine_from(
@@ -171,7 +214,7 @@ def _examine_from(
         is_in_the_bulk = in_the_bulk(sample)
         candidate = CandidateFit.of(sample.on(is_in_the_bulk), weights[is_in_the_bulk])
         if candidate is None:
-            return _EXACT
+            return _TIED
         outcomes = [
             one if one.check != "skew" or one.failed else check_scale(candidate, alpha) or one
             for one in check_candidate(candidate, alpha)
@@ -182,10 +225,12 @@ def _examine_from(
 
 
 def _search_for_rival(
-    regression: Regression, sample: CheckSample, examination: Examination
+    regression: Regression, sample: CheckSample, examination: Examination | Skipped
 ) -> Rival | Skipped | None:
     """Refit without each unusual group of rows, and return a fit that most other rows prefer."""
-    if regression.part is not None:
+    if isinstance(examination, Skipped):
+        return examination
+    if regression.is_rival:
         return Skipped("this is the rival")
     if (terms := regression.problem.compact.scaling.width) > MAX_SEARCHED_TERMS:
         return Skipped(f"{terms:,} coefficients are too many")

@@ -4,7 +4,7 @@ import numpy as np
 
 from robfit.checks.candidate import CheckInput
 from robfit.checks.outcome import Harm, Outcome, about, failures, not_run
-from robfit.checks.sample import MIN_CHECKED_ROWS, dummies, too_few_rows_to_check
+from robfit.checks.sample import MIN_CHECKED_ROWS, CheckSample, dummies, too_few_rows_to_check
 from robfit.core.arrays import TINY, Floats, median
 from robfit.core.scales import robust_z_scores
 from robfit.data.categories import Categories
@@ -62,7 +62,7 @@ def check_collinearity(given: CheckInput) -> Outcome:
         size=f"that makes intervals up to {about(inflations[inflated[0]] ** 0.5)} times as wide",
         fix=(
             "Predictions hold, but the separate effects are hard to tell apart: "
-            f"{flag('exclude')} a predictor if they matter."
+            "leave out a predictor if they matter."
         ),
     )
 
@@ -101,8 +101,8 @@ def check_target(given: CheckInput) -> Outcome:
         return _failure(
             f"{name} is {'a count and ' if is_count else ''}often exactly {commonest:g}",
             f"{shares[0]:.0%} of the rows are, and they draw the line to that value",
-            f"Fit the other rows alone, with {flag('na', f'{commonest:.15g}')} if no predictor "
-            "has that value; and ask separately when it occurs.",
+            f"Fit the other rows alone{_as_missing(sample, commonest)}, and ask separately when "
+            "that value occurs.",
         )
     zeros = float(np.mean(observed == 0))
     response = sample.design.response
@@ -116,6 +116,19 @@ def check_target(given: CheckInput) -> Outcome:
             is_repairable=True,
         )
     return Outcome("discrete_target", "the target varies freely enough for a line")
+
+
+def _as_missing(sample: CheckSample, value: float) -> str:
+    """Offer `--na` for a value of the target, unless that would drop rows for other columns too."""
+    design = sample.design
+    target = design.recipe.target.operand
+    others = (cells for key, cells in design.cells.items() if key not in target.inputs)
+    text = f"{value:.15g}"
+    is_elsewhere = any(
+        text in cells.levels if isinstance(cells, Categories) else value in cells
+        for cells in others
+    )
+    return "" if is_elsewhere or target.is_code else f", with {flag('na', text)}"
 
 
 def _is_small_count(observed: Floats) -> bool:

@@ -4,13 +4,21 @@ import numpy as np
 from scipy.special import bdtrc, ndtr, stdtr
 
 from robfit.checks.candidate import CandidateFit, CheckInput
-from robfit.checks.outcome import FALSE_ALARMS, Harm, Outcome, failures, not_run, passed
+from robfit.checks.outcome import (
+    FALSE_ALARMS,
+    Harm,
+    Outcome,
+    failures,
+    is_close_call,
+    not_run,
+    passed,
+)
 from robfit.checks.score import lag_correlation, serial_inflation
 from robfit.core.arrays import TINY, Floats
 from robfit.core.estimators.local import LOCAL_LOSS
 from robfit.core.losses import Bisquare
 from robfit.core.scales import mad
-from robfit.messages import flag, quoted
+from robfit.messages import command, flag, quoted
 from robfit.options.analysis import DEFAULT_CUTOFF
 
 # Skew.
@@ -49,7 +57,8 @@ def check_skew(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     for _ in range(_CENTRING_STEPS):
         u = u - np.average(u, weights=_WINDOW.weight(u))
     weights = _WINDOW.weight(u)
-    skewness = np.sum(_cubes(u)) / weights.sum() / np.average(u * u, weights=weights) ** 1.5
+    normalizer = weights.sum() * np.average(u * u, weights=weights) ** 1.5
+    skewness = np.sum(_cubes(u)) / normalizer
     # The centre was estimated too, so each row's influence is its cube less its effect on that.
     cube_slope = np.sum(_cubes(u + _DIFFERENCE_STEP) - _cubes(u - _DIFFERENCE_STEP)) / (
         2 * _DIFFERENCE_STEP
@@ -58,11 +67,12 @@ def check_skew(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     variance = influences @ influences * serial_inflation(influences - influences.mean())
     p_value = float(2 * stdtr(len(u) - 1, -abs(influences.sum()) / variance**0.5))
     towards_the_tail = u * np.sign(skewness)
+    is_close = is_close_call(abs(skewness), _MIN_SKEWNESS, variance**0.5 / normalizer)
     if not (p_value < alpha and abs(skewness) > _MIN_SKEWNESS) or _has_a_second_hump(
         towards_the_tail
     ):
         absent = "most rows scatter evenly above and below the line"
-        return [passed("skew", p_value, absent, "any skew is too slight to matter")]
+        return [passed("skew", p_value, absent, "any skew is too slight to matter", is_close)]
     direction = candidate.transform.direction
     long_side, short_side = ("above", "below") if skewness * direction > 0 else ("below", "above")
     failure = Outcome(
@@ -71,10 +81,11 @@ def check_skew(candidate: CandidateFit, alpha: float) -> list[Outcome]:
         failed=True,
         is_repairable=True,
         p_value=p_value,
+        is_close=is_close,
         size=_size_of_the_skew(towards_the_tail, long_side, short_side),
         fix=(
             f"Many rows flagged {long_side} the line may be only its long tail: look for a "
-            f"missing predictor, or raise {flag('cutoff')}."
+            f"missing predictor, or raise {flag('cutoff')} in {command('diagnose')}."
         ),
     )
     return [failure]
@@ -130,7 +141,7 @@ def check_tails(given: CheckInput) -> Outcome:
         )
     fix = (
         "A robust line holds, but rows that are only just flagged may be ordinary: try "
-        f"{flag('cutoff', int(_TAIL_END))}."
+        f"{flag('cutoff', int(_TAIL_END))} in {command('diagnose')}."
     )
     if failures(given.earlier):
         fix = "A wrong model does that too, so fix the rest first."
@@ -162,7 +173,7 @@ def check_serial(given: CheckInput) -> Outcome:
     )
     if _is_sorted(problem.target[:_MAX_SERIAL_ROWS]) and not follows_a_trend:
         return not_run("serial", "the rows are sorted by the target")
-    if given.first_rows is None and len(regression.design.sampled_places) == problem.n:
+    if given.first_rows is None and given.sample.is_whole:
         psi = LOCAL_LOSS.psi(candidate.u)
     else:
         residuals = residuals[:_MAX_SERIAL_ROWS]

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from robfit.checks.candidate import CandidateFit
-from robfit.checks.outcome import Outcome, about, not_run, passed
+from robfit.checks.outcome import Outcome, about, is_close_call, not_run, passed
 from robfit.checks.sample import Feature, dummies, relation
 from robfit.checks.score import Score, added_to
 from robfit.core.arrays import Floats, median
 from robfit.core.scales import robust_z_scores
 from robfit.data.categories import Categories
 from robfit.messages import flag, quoted
+from robfit.model.transform import IDENTITY
 
 _CLIP = 3.0  # Robust z-scores are clipped here, so that a few far rows cannot decide a test.
 # The least root mean square of a missing term, over that of the errors. A smaller term adds at most
@@ -70,6 +71,12 @@ def worst(missing_terms: Sequence[MissingTerm], alpha: float) -> list[MissingTer
     return sorted(by_features.values(), key=lambda missing: -missing.score.size)[:_MAX_NAMED]
 
 
+def _is_close(candidate: CandidateFit, missing_terms: Sequence[MissingTerm]) -> bool:
+    """Return whether the largest term is about the least that matters. Its error is 1 / sqrt(n)."""
+    largest = max(missing.score.size for missing in missing_terms)
+    return is_close_call(largest, _MIN_SIZE, candidate.problem.n**-0.5)
+
+
 def miss(candidate: CandidateFit, score: Score) -> str:
     """Say how far off the line is where the term is largest. Rejected rows count too."""
     misses = (candidate.u * candidate.row_scales)[np.argsort(score.explained)]
@@ -95,13 +102,14 @@ def check_curvature(candidate: CandidateFit, alpha: float) -> list[Outcome]:
         if (score := added_to(candidate, columns)) is not None
     ]
     if not missing_terms:
-        return [not_run("curvature", "no predictor has three or more amounts")]
+        return [not_run("curvature", "no predictor has three or more distinct numbers")]
     clear = worst(missing_terms, alpha)
     # A curve in a predictor shows in the fitted value too, so name the predictor if there is one.
     failures = [missing for missing in clear if missing.features] or clear
     if not failures:
-        p_value = least_p_value(missing_terms)
-        return [passed("curvature", p_value, "no curve shows", "any curve is too slight to matter")]
+        p_value, is_close = least_p_value(missing_terms), _is_close(candidate, missing_terms)
+        absent, slight = "no curve shows", "any curve is too slight to matter"
+        return [passed("curvature", p_value, absent, slight, is_close)]
     return [_curvature_failure(candidate, missing, len(missing_terms)) for missing in failures]
 
 
@@ -124,13 +132,16 @@ def _curvature_failure(candidate: CandidateFit, missing: MissingTerm, tests: int
         term = candidate.features[missing.features[0]].name
         along, fix = quoted(term), f"Add a curve in it to the {flag('formula')}."
     else:
-        term, along, fix = None, "the fitted value", f"Try a {flag('transform')}."
+        term, along, fix = None, "the fitted value", "Look for a missing curve or interaction."
+        if candidate.transform == IDENTITY and candidate.sample.observed.min() > 0:
+            fix = f"Try a {flag('transform')}."
     return Outcome(
         "curvature",
         f"{quoted(candidate.target)} curves with {along}",
         failed=True,
         is_repairable=True,
         p_value=adjusted(missing.score.p_value, tests),
+        is_close=_is_close(candidate, [missing]),
         term=term,
         size=miss(candidate, missing.score),
         fix=fix,
@@ -142,12 +153,12 @@ def check_interactions(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     """Test the product of each pair of predictors."""
     if len(candidate.features) < 2:
         return [not_run("interaction", "it takes two predictors")]
-    most = min(_MAX_COLUMNS, candidate.problem.n // _ROWS_PER_COLUMN)
+    max_columns = min(_MAX_COLUMNS, candidate.problem.n // _ROWS_PER_COLUMN)
     columns = {place: _columns(candidate.features[place]) for place in _paired(candidate)}
     missing_terms = []
     for first, second in combinations(columns, 2):
         a, b = columns[first], columns[second]
-        if a.shape[1] * b.shape[1] <= most:
+        if a.shape[1] * b.shape[1] <= max_columns:
             score = added_to(candidate, (a[:, :, None] * b[:, None, :]).reshape(len(a), -1))
             if score is not None:
                 missing_terms.append(MissingTerm((first, second), score))
@@ -159,7 +170,8 @@ def check_interactions(candidate: CandidateFit, alpha: float) -> list[Outcome]:
         ]
     absent = "no predictor's effect seems to depend on another"
     slight = "any interaction is too slight to matter"
-    return [passed("interaction", least_p_value(missing_terms), absent, slight)]
+    is_close = _is_close(candidate, missing_terms)
+    return [passed("interaction", least_p_value(missing_terms), absent, slight, is_close)]
 
 
 def _paired(candidate: CandidateFit) -> list[int]:
@@ -192,6 +204,7 @@ def _interaction_failure(candidate: CandidateFit, missing: MissingTerm, tests: i
         failed=True,
         is_repairable=True,
         p_value=adjusted(missing.score.p_value, tests),
+        is_close=_is_close(candidate, [missing]),
         term=f"{first}:{second}",
         size=miss(candidate, missing.score),
         fix=f"Add their product to the {flag('formula')}.",

@@ -19,6 +19,7 @@ CheckName = Literal[
 ]
 # The chance that one check fails on a sound model. Together they stay well under 5%.
 FALSE_ALARMS = 0.004
+_CLOSE_ERRORS = 3  # Standard errors.
 # Sizes outside this range are written with an exponent.
 _SMALLEST_PLAIN = 1e-3
 _LARGEST_PLAIN = 1e9
@@ -47,6 +48,7 @@ class Outcome:
     ran: bool = True
     harm: Harm = Harm.FLAGS
     is_repairable: bool = False  # A transform, a term or a model of the spread might fix it.
+    is_close: bool = False  # Another sample of as many rows might have decided it the other way.
 
     @property
     def is_harmless(self) -> bool:
@@ -62,10 +64,17 @@ def not_run(check: CheckName, reason: str) -> Outcome:
     return Outcome(check, f"not checked, as {reason}", ran=False)
 
 
-def passed(check: CheckName, p_value: float | None, absent: str, slight: str) -> Outcome:
+def is_close_call(size: float, threshold: float, std_error: float) -> bool:
+    """Return whether a fault's size is within sampling error of that from which it matters."""
+    return bool(abs(size - threshold) < _CLOSE_ERRORS * std_error)
+
+
+def passed(
+    check: CheckName, p_value: float | None, absent: str, slight: str, is_close: bool = False
+) -> Outcome:
     """Return a pass. On many rows a fault may be significant, and still too `slight` to matter."""
     is_certain = p_value is not None and p_value < FALSE_ALARMS
-    return Outcome(check, slight if is_certain else absent, p_value=p_value)
+    return Outcome(check, slight if is_certain else absent, p_value=p_value, is_close=is_close)
 
 
 def about(value: float) -> str:

@@ -119,8 +119,8 @@ def _curves(current: RepairedFit, place: int) -> Iterator[ModelChanges]:
     if np.abs(robust_z_scores(values)).max() > _SPLINE_REACH:
         return
     distinct = len(np.unique(candidate.sample.predictors[:, column]))
-    for df, least_rows in _ROWS_BY_SPLINE_DF.items():
-        if candidate.problem.n >= least_rows and distinct >= _MIN_DISTINCT_PER_DF * df:
+    for df, min_rows in _ROWS_BY_SPLINE_DF.items():
+        if candidate.problem.n >= min_rows and distinct >= _MIN_DISTINCT_PER_DF * df:
             yield replace(changes, terms=(*others, SplineTerm(place, df)))
 
 

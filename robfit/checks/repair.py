@@ -68,10 +68,10 @@ class RepairSearch:
         top = max(map(_merit, reached))
         near_the_top = [one for one in reached if one.merit > top - _BONUS_FOR_PASSING]
         best = self._pruned(max(near_the_top, key=_merit_with_bonus))
-        least_gain = -_BONUS_FOR_PASSING
+        min_gain = -_BONUS_FOR_PASSING
         if best.faults:
-            least_gain = _WORTHWHILE_GAIN * start.candidate.problem.n
-        return best if best.changes.count and best.merit > start.merit + least_gain else None
+            min_gain = _WORTHWHILE_GAIN * start.candidate.problem.n
+        return best if best.changes.count and best.merit > start.merit + min_gain else None
 
     @np.errstate(all="ignore")
     def ends_within(self, rounds: int) -> bool:

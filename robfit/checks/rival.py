@@ -13,7 +13,13 @@ from robfit.checks.candidate import CandidateFit
 from robfit.checks.outcome import FALSE_ALARMS, Outcome, failures
 from robfit.checks.registry import check_candidate
 from robfit.checks.repair import RepairSearch
-from robfit.checks.rival_search import ON_THE_RIVAL, Contender, contenders, majorities
+from robfit.checks.rival_search import (
+    ON_THE_RIVAL,
+    Contender,
+    clearest_rough_fit,
+    contenders,
+    majorities,
+)
 from robfit.checks.sample import CheckSample
 from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.model_matrix import expanded
@@ -22,6 +28,8 @@ from robfit.messages import RobfitError, listing, plural
 from robfit.model.regression import Regression
 
 _MAX_NAMED_TERMS = 2
+_RECENTRINGS = 2
+_FAINT = 1e-6  # A weight that counts only in a level whose other rows have none.
 # The log likelihood that a rival must gain over any repair, on average over its own rows.
 _CLEAR_GAIN = 0.2  # It gains a little just by choosing those rows.
 _OVERWHELMING_GAIN = 0.7  # A rival that fails a check needs about log 2, as from halving the scale.
@@ -73,25 +81,32 @@ class Rival:
         )
 
     def _difference(self) -> str:
-        """Name the slopes whose standardized values differ most, and the dividing rows."""
-        design, ours, theirs = self.first.design, self.first.coef, self.regression.coef
-        first = design.problem.scaling.first_slope
-        gaps, named = np.zeros(len(ours) - first), design.problem.compact_places
-        gaps[named] = (np.abs(theirs - ours)[first:] * design.problem.scaling.spreads)[named]
-        order = first + np.argsort(-gaps, kind="stable")[:_MAX_NAMED_TERMS]
-        changes = [
-            f"{theirs[j]:.4g} instead of {ours[j]:.4g} for {design.terms[j]}"
-            for j in order
-            if gaps[j - first] > gaps.max() / 2
-        ]
         return (
-            f"it has {listing(changes)}, and rejects {plural(len(self.dividing), 'row')} that this "
-            f"fit accepts ({design.name_rows(self.dividing)})"
+            f"it has {changed_slopes(self.first, self.regression)}, and rejects "
+            f"{plural(len(self.dividing), 'row')} that this fit accepts "
+            f"({self.first.design.name_rows(self.dividing)})"
         )
 
     def fields(self) -> dict[str, Any]:
         rows = np.unique(self.first.design.row_numbers[self.dividing])
         return {"terms": self.terms, "rows": rows.tolist()}
+
+
+def changed_slopes(fit: Regression, other: Regression) -> str:
+    """Name the slopes whose standardized values differ most, as in "2 instead of 0.2 for x"."""
+    design, ours, theirs = fit.design, fit.coef, other.coef
+    first = design.problem.scaling.first_slope
+    named = design.problem.compact_places  # A large factor's levels are named only if it is alone.
+    if not len(named):
+        named = np.arange(len(ours) - first)
+    gaps = np.zeros(len(ours) - first)
+    gaps[named] = (np.abs(theirs - ours)[first:] * design.problem.scaling.spreads)[named]
+    order = first + np.argsort(-gaps, kind="stable")[:_MAX_NAMED_TERMS]
+    return listing(
+        f"{theirs[j]:.4g} instead of {ours[j]:.4g} for {design.terms[j]}"
+        for j in order
+        if gaps[j - first] > gaps.max() / 2
+    )
 
 
 def find_rival(
@@ -108,7 +123,14 @@ def find_rival(
     sets, apart = majorities(sample), ~is_in_the_bulk
     if not len(sets) and not apart.any():
         return None
-    whole, coef = _within_levels(regression)
+    whole, coef = _within_levels(regression, ~regression.outliers)
+    for _ in range(0 if regression.problem.compact.absorbed is None else _RECENTRINGS):
+        rough = clearest_rough_fit(whole.subset(sample.places), coef, accepted, sets, apart)
+        if rough is None:
+            break
+        line, scale = rough
+        follows = np.abs(whole.residuals(line)) < ON_THE_RIVAL * scale
+        whole, coef = _within_levels(regression, follows & ~regression.outliers)
 
     for contender in contenders(whole.subset(sample.places), coef, accepted, sets, apart):
         holds = search is None or _beats_any_repair(contender, is_in_the_bulk, search)
@@ -117,14 +139,21 @@ def find_rival(
     return None
 
 
-def _within_levels(regression: Regression) -> tuple[Problem, Floats]:
-    """Return the problem and the fit's coefficients, with large factors' effects taken out."""
+def _within_levels(regression: Regression, rows: Bools) -> tuple[Problem, Floats]:
+    """Return the problem and the fit's coefficients, less large factors' means over these rows.
+
+    Bad leverage points in those means would hide a rival line, so `find_rival` takes the means
+    again without the rows that a rough rival rejects.
+    """
     compact, fit = regression.problem.compact, regression.fit
     if compact.absorbed is None:
         return regression.problem, fit.coef
-    columns = expanded(compact.weighted_projection(fit.weights).columns)
+    projection = compact.weighted_projection(rows + _FAINT * fit.weights)
+    assert projection.absorption is not None
+    columns = expanded(projection.columns)
     slopes = compact.coefficients_for(compact.y - fit.residuals)[: columns.shape[1]]
-    within = prepare(columns, columns @ slopes + fit.residuals, seed=compact.seed)
+    residuals = projection.absorption.residualize(fit.residuals[:, None])[:, 0]
+    within = prepare(columns, columns @ slopes + residuals, seed=compact.seed)
     return within, within.to_working(np.concatenate([[0.0], slopes[within.kept]]))
 
 
@@ -143,4 +172,8 @@ def _beats_any_repair(contender: Contender, is_in_the_bulk: Bools, search: Repai
     if gain_over(search.start.candidate) < needed:  # Then no search is needed.
         return False
     repair = search.best()
-    return repair is None or gain_over(repair.candidate) > needed
+    if repair is None:
+        return True
+    if not repair.faults:  # Choosing a share s of a sound model's rows can gain up to -log(s).
+        needed = max(needed, -np.log(own_rows.mean()))
+    return gain_over(repair.candidate) > needed

@@ -101,6 +101,33 @@ def contenders(
     problem: Problem, coef: Floats, accepted: Bools, sets: Bools, apart: Bools
 ) -> list[Contender]:
     """Return the sets' lines that clearly differ from the line `coef`, the clearest first."""
+    rough = _promising_fits(problem, coef, accepted, sets, apart, _min_dividing(problem.n))
+    chosen = rough[:_REFINED] + [
+        one for one in rough[_REFINED:] if np.array_equal(one.kept, ~apart)
+    ]
+    refined = (_refined(problem, coef, accepted, one.kept, one.weights, apart) for one in chosen)
+    return sorted((one for one in refined if one is not None), key=lambda one: one.p_value)
+
+
+def clearest_rough_fit(
+    problem: Problem, coef: Floats, accepted: Bools, sets: Bools, apart: Bools
+) -> tuple[Floats, float] | None:
+    """Return the line and scale of the set that departs most, if it is half way to a contender."""
+    rough = _promising_fits(problem, coef, accepted, sets, apart, _min_dividing(problem.n) / 2)
+    return (rough[0].coef, rough[0].scale) if rough else None
+
+
+class _RoughFit(NamedTuple):
+    kept: Bools
+    coef: Floats
+    scale: float
+    weights: Floats
+
+
+def _promising_fits(
+    problem: Problem, coef: Floats, accepted: Bools, sets: Bools, apart: Bools, min_dividing: float
+) -> list[_RoughFit]:
+    """Return the sets' fits that reject enough accepted rows, the furthest from `coef` first."""
     if apart.any():
         sets = np.vstack([~apart, sets])
     if not len(sets):
@@ -110,15 +137,14 @@ def contenders(
     sizes = np.abs(sample.residuals(coefs)) / scales[:, None]
     dividing = (sizes > ON_THE_RIVAL) & accepted & ~sets
     departures = np.sum(weights * np.square((coefs - coef) @ problem.x.T), axis=1) / scales**2
-    hopeful = np.flatnonzero(dividing.sum(axis=1) >= _least_dividing(problem.n))
-    clearest = hopeful[np.argsort(-departures[hopeful], kind="stable")][:_REFINED]
-    if apart.any() and 0 in hopeful:
-        clearest = np.union1d(clearest, [0])
-    refined = (_refined(problem, coef, accepted, sets[j], weights[j], apart) for j in clearest)
-    return sorted((one for one in refined if one is not None), key=lambda one: one.p_value)
+    return [
+        _RoughFit(sets[j], coefs[j], float(scales[j]), weights[j])
+        for j in np.argsort(-departures, kind="stable")
+        if dividing[j].sum() >= min_dividing
+    ]
 
 
-def _least_dividing(n: int) -> float:
+def _min_dividing(n: int) -> float:
     return max(_MIN_DIVIDING_SHARE * n, _MIN_DIVIDING_ROWS)
 
 
@@ -154,7 +180,7 @@ def _refined(
     line = _completed(problem, coef, fit, decomposition)
     sizes = np.abs(problem.residuals(line)) / fit.scale
     followers, dividing = sizes < ON_THE_RIVAL, (sizes > _FAR) & accepted & ~kept
-    if dividing.sum() < _least_dividing(problem.n) or followers.mean() < _MIN_FOLLOWERS:
+    if dividing.sum() < _min_dividing(problem.n) or followers.mean() < _MIN_FOLLOWERS:
         return None
     # The test is of the gap between the lines at those rows, where the rival extrapolates.
     gaps = problem.x[dividing] @ (line - coef)

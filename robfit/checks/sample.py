@@ -10,6 +10,7 @@ from robfit.core.factors import AbsorbingMatrix
 from robfit.core.problem import Problem, prepare
 from robfit.core.scales import MAX_SEPARATED_SHARE, separated_tails
 from robfit.data.categories import Categories, Values
+from robfit.design.design import SAMPLED_ROWS
 from robfit.design.formulas.terms import Operand
 from robfit.design.recipe import InputCells, Recipe, Variable
 from robfit.model.regression import Regression
@@ -52,10 +53,10 @@ class CheckSample:
     features: tuple[Feature, ...]
 
     @classmethod
-    def of_fit(cls, regression: Regression) -> "CheckSample":
-        """Sample the rows that the line was fitted to."""
+    def of_fit(cls, regression: Regression, count: int = SAMPLED_ROWS) -> "CheckSample":
+        """Sample about so many of the rows that the line was fitted to."""
         design, part = regression.design, regression.part
-        places = design.sampled_places
+        places = design.sampled_places(count)
         features = _features(design.recipe, design.cells_at(places))
         sample = cls(design, places, _most_related(features, design.problem.target[places]))
         return sample if part is None else sample.on(part.kept[places])
@@ -76,6 +77,11 @@ class CheckSample:
         """The model's problem on these rows. If they are all, it shares the fit's own work."""
         whole = self.design.problem.compact
         return whole if self.n == whole.n else whole.resample(self.places, whole.seed)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it holds every row but the singletons."""
+        return self.n == self.design.problem.compact.without_singletons.n
 
     @property
     def predictors(self) -> Floats:

@@ -8,10 +8,10 @@ import numpy as np
 
 from robfit.checks.candidate import CandidateFit
 from robfit.checks.linearity import adjusted
-from robfit.checks.outcome import Outcome, about, not_run, passed
+from robfit.checks.outcome import Outcome, about, is_close_call, not_run, passed
 from robfit.checks.sample import dummies, ranks
 from robfit.checks.score import score_test
-from robfit.core.arrays import TINY, Bools, Floats
+from robfit.core.arrays import Bools, Floats
 from robfit.core.losses import Bisquare
 from robfit.core.scales import mad
 from robfit.data.categories import Categories, Values
@@ -27,6 +27,7 @@ _END_SHARE = 0.2  # The share of the rows that count as a predictor's low end, o
 _MIN_LEVEL_ROWS = 8  # A smaller group has no reliable MAD.
 _MAX_LEVELS = 30  # A factor with more levels is not tested.
 _MAX_NAMED = 2
+_LOG_MAD_VARIANCE = 1.36  # The variance of the log of a normal sample's MAD, times its size.
 
 
 class _Contrast(NamedTuple):
@@ -42,7 +43,32 @@ class _SpreadTest(NamedTuple):
     features: tuple[int, ...]
     p_value: float
     groups: dict[str, Bools]
-    least_ratio: float
+    min_ratio: float
+
+
+class _Ratio(NamedTuple):
+    """The MAD of the widest group of rows, over that of the tightest."""
+
+    value: float
+    widest: str
+    tightest: str
+    is_close: bool
+
+    @classmethod
+    def of(cls, candidate: CandidateFit, test: _SpreadTest) -> "_Ratio | None":
+        """Return the ratio, or None unless two groups have enough rows."""
+        is_known = ~np.isnan(candidate.errors)
+        errors = {where: candidate.errors[rows & is_known] for where, rows in test.groups.items()}
+        spreads = {where: mad(own) for where, own in errors.items() if len(own) >= _MIN_LEVEL_ROWS}
+        if len(spreads) < 2:
+            return None
+        tightest, *_, widest = sorted(spreads, key=spreads.__getitem__)
+        if spreads[tightest] == 0:
+            return cls(np.inf if spreads[widest] else 1.0, widest, tightest, is_close=False)
+        ratio = spreads[widest] / spreads[tightest]
+        variance = _LOG_MAD_VARIANCE * (1 / len(errors[widest]) + 1 / len(errors[tightest]))
+        is_close = is_close_call(np.log(ratio), np.log(test.min_ratio), variance**0.5)
+        return cls(ratio, widest, tightest, is_close)
 
 
 def check_spread(candidate: CandidateFit, alpha: float) -> list[Outcome]:
@@ -55,16 +81,19 @@ def check_spread(candidate: CandidateFit, alpha: float) -> list[Outcome]:
     if not found:
         return [not_run("unequal_spread", "the model has nothing that it could vary with")]
     failures: dict[tuple[int, ...], Outcome] = {}
+    is_close = False
     for one in found:
         p_value = adjusted(one.p_value, len(found))
         if p_value >= alpha or len(failures) == _MAX_NAMED:
             break
         is_new = one.features not in failures and (one.features or not failures)
-        if is_new and (failure := _failure(candidate, one, p_value)):
-            failures[one.features] = failure
+        if is_new and (ratio := _Ratio.of(candidate, one)):
+            is_close |= ratio.is_close
+            if ratio.value >= one.min_ratio:
+                failures[one.features] = _failure(candidate, one, ratio, p_value)
     absent, slight = "the rows scatter evenly", "the scatter varies too little to matter"
     p_value = adjusted(found[0].p_value, len(found))
-    return list(failures.values()) or [passed("unequal_spread", p_value, absent, slight)]
+    return list(failures.values()) or [passed("unequal_spread", p_value, absent, slight, is_close)]
 
 
 def _spread_tests(candidate: CandidateFit) -> Iterator[_SpreadTest]:
@@ -80,12 +109,12 @@ def _spread_tests(candidate: CandidateFit) -> Iterator[_SpreadTest]:
         tests = [(is_known & (candidate.fit.weights > 0), _MIN_RATIO)]
         if isinstance(values, Categories):  # The fit may have rejected most of a wide level.
             tests.append((is_known, _MIN_RATIO_WITH_OUTLIERS))
-        for contrast, (rows, least_ratio) in product(_contrasts(values), tests):
+        for contrast, (rows, min_ratio) in product(_contrasts(values), tests):
             constant = np.full((len(rows), 1), rows.sum() ** -0.5)
             centred = sizes - sizes[rows].mean()
             score = score_test(centred, rows.astype(float), contrast.columns, constant)
             if score is not None:
-                yield _SpreadTest(features, score.p_value, contrast.groups, least_ratio)
+                yield _SpreadTest(features, score.p_value, contrast.groups, min_ratio)
 
 
 def _contrasts(values: Values) -> Iterator[_Contrast]:
@@ -105,24 +134,11 @@ def _contrasts(values: Values) -> Iterator[_Contrast]:
     yield _Contrast(from_middle[:, None], groups)
 
 
-def _failure(candidate: CandidateFit, found: _SpreadTest, p_value: float) -> Outcome | None:
-    """Compare the groups' MADs. Return None if the widest is too like the tightest."""
-    is_known = ~np.isnan(candidate.errors)
-    spreads = {
-        where: mad(candidate.errors[rows & is_known])
-        for where, rows in found.groups.items()
-        if np.count_nonzero(rows & is_known) >= _MIN_LEVEL_ROWS
-    }
-    if len(spreads) < 2:
-        return None
-    tightest, *_, widest = sorted(spreads, key=spreads.__getitem__)
-    ratio = spreads[widest] / (spreads[tightest] + TINY)
-    if ratio < found.least_ratio:
-        return None
+def _failure(candidate: CandidateFit, found: _SpreadTest, ratio: _Ratio, p_value: float) -> Outcome:
     feature = candidate.features[found.features[0]] if found.features else None
     along = "the fitted value" if feature is None else quoted(feature.name)
     column = FITTED if feature is None or feature.column is None else feature.column
-    times = f"about {about(ratio)} times as wide" if spreads[tightest] > 0 else "far wider"
+    times = f"about {about(ratio.value)} times as wide" if ratio.value < np.inf else "far wider"
     return Outcome(
         "unequal_spread",
         f"the rows' scatter varies with {along}",
@@ -130,7 +146,8 @@ def _failure(candidate: CandidateFit, found: _SpreadTest, p_value: float) -> Out
         is_repairable=True,
         p_value=p_value,
         term=None if feature is None else feature.name,
-        size=f"it is {times} where that {widest} as where it {tightest}",
+        is_close=ratio.is_close,
+        size=f"it is {times} where that {ratio.widest} as where it {ratio.tightest}",
         fix=f"Try {flag('spread', column)}.",
         features=found.features,
     )

@@ -1,9 +1,10 @@
 """The commands, gathered into one program."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from robfit.cli import commands
 from robfit.cli.flags import Command
@@ -30,6 +31,24 @@ _EXAMPLES = (
     "robfit compare hbk",
 )
 _DO_NOT_REWRAP = "\b"  # Typer's mark for a paragraph.
+
+
+def _without_types(parameters: list[Any]) -> list[Any]:
+    """Keep --help from showing <bool> beside the switches that typer adds itself."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = " "
+    return parameters
+
+
+class _Program(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
+class _Subcommand(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
 
 
 def _epilog(examples: Sequence[str]) -> str:
@@ -60,6 +79,7 @@ def _root(
 def build(first_argument: str | None = None) -> typer.Typer:
     """Build the program. Making flags takes time, so a run builds only the command it names."""
     app = typer.Typer(
+        cls=_Program,
         epilog=_epilog(_EXAMPLES),
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["--help", "-h"]},
@@ -67,5 +87,5 @@ def build(first_argument: str | None = None) -> typer.Typer:
     app.callback()(_root)
     for name in [first_argument] if first_argument in COMMANDS else COMMANDS:
         declared: Command = getattr(commands, name)
-        app.command(name, epilog=_epilog(declared.examples))(declared.for_typer())
+        app.command(name, cls=_Subcommand, epilog=_epilog(declared.examples))(declared.for_typer())
     return app

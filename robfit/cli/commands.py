@@ -3,6 +3,7 @@
 Each imports what it needs only when it runs, so that `--help` loads neither numpy nor pandas.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -117,6 +118,7 @@ def diagnose(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     """Find the rows that do not follow the line."""
     from robfit import api
     from robfit.cli.output import Output
+    from robfit.core.methods.spec import find_method
     from robfit.data.folders import find_parts
     from robfit.data.table import check_cleaned_suffix
 
@@ -134,6 +136,10 @@ def diagnose(data: DataArgument, keywords: Typed, flags: Typed) -> None:
         if "clean" in output.files:
             check_cleaned_suffix(output.files["clean"], result.origin)
         output.write_bytes(result.cleaned_input(), "clean")
+    if gate is not None and "counts" in keywords:
+        gate = gate.for_counted_rows(flagged, n)
+    if gate is not None and find_method(result.method).flags_by_weight:
+        gate = replace(gate, may_use_alpha=False)
     output.announce(() if gate is None else gate.notices)
     in_doubt = result.doubts_its_flags
     failure = None if gate is None else gate.failure(flagged, n, in_doubt=in_doubt)
@@ -265,7 +271,7 @@ def predict(model: ModelArgument, data: DataArgument, keywords: Typed, flags: Ty
     failure = None
     if gate is not None:
         if result.counts.checked == 0:
-            raise no_target(result.saved)
+            raise no_target(result.saved, is_present=result.held.has_target)
         output.announce(gate.notices)
         failure = gate.failure(
             result.counts.flagged, result.counts.checked, in_doubt=result.doubts_its_flags

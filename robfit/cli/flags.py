@@ -90,7 +90,7 @@ _PANELS: dict[str, tuple[type, ...]] = {
     "Output": (shell.FormatFlags, shell.ReportingFlags, shell.DebugFlag),
 }
 _UNSTREAMED = {
-    "all": "--format csv lists every row.",
+    "all": "Drop it: --format csv lists every row.",
     "plot": "Plot a part of the data without --stream.",
 }
 _COMPLETIONS: dict[type | None, Callable[[str], list[str]]] = {

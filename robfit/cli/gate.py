@@ -1,9 +1,9 @@
 """How many outliers a pipeline lets through before robfit exits with 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from robfit.cli.flags import Typed
-from robfit.messages import Notice, RobfitError, note, quoted
+from robfit.messages import Notice, RobfitError, note, plural, quoted
 from robfit.options.declaration import checked
 from robfit.options.kinds import PERCENTAGE, Number
 from robfit.options.shell import GateFlags
@@ -18,18 +18,18 @@ class Gate:
     limit: float
     is_percentage: bool
     as_typed: str
-    has_alpha: bool
+    may_use_alpha: bool  # It was not given, and could be.
     notices: tuple[Notice, ...] = ()
 
     @classmethod
     def of(cls, keywords: Typed, flags: Typed) -> "Gate | None":
         """Return the gate that the flags ask for, or None if they ask for none."""
         values = checked(GateFlags, flags)
-        has_alpha = "alpha" in keywords
+        may_use_alpha = "alpha" not in keywords and "cutoff" not in keywords
         text = values["max_outliers"]
         if text is None:
             if values["fail_on_outliers"]:
-                return cls(0, False, "--fail-on-outliers", has_alpha)
+                return cls(0, False, "--fail-on-outliers", may_use_alpha)
             return None
         is_percentage = text.strip().endswith("%")
         limit = (PERCENTAGE if is_percentage else _ROW_COUNT).parse(text.strip().removesuffix("%"))
@@ -39,9 +39,19 @@ class Gate:
             )
         as_typed = f"--max-outliers {text}"
         if not values["fail_on_outliers"] or limit == 0:
-            return cls(limit, is_percentage, as_typed, has_alpha)
+            return cls(limit, is_percentage, as_typed, may_use_alpha)
         message = f"{as_typed} holds, and --fail-on-outliers has no effect beside it."
-        return cls(limit, is_percentage, as_typed, has_alpha, (note("option_overruled", message),))
+        return cls(
+            limit, is_percentage, as_typed, may_use_alpha, (note("option_overruled", message),)
+        )
+
+    def for_counted_rows(self, flagged: int, lines: int) -> "Gate":
+        """Return the gate with a note on what it counts, which is not what the findings count."""
+        finding = (
+            f"The gate counts {flagged:,} of {plural(lines, 'line')} as flagged: each once, "
+            "whatever --counts says."
+        )
+        return replace(self, notices=(*self.notices, note("counted_gate", finding)))
 
     def failure(self, flagged: int, rows: int, *, in_doubt: bool) -> str | None:
         """Return why the gate trips, if it does. `in_doubt` says that the model may be at fault."""
@@ -56,4 +66,4 @@ class Gate:
             )
         verb = "is an outlier" if flagged == 1 else "are outliers"
         reason = f"{flagged:,} of {rows:,} rows {verb} ({self.as_typed})."
-        return reason if self.has_alpha else f"{reason} {_ALPHA_HINT}"
+        return f"{reason} {_ALPHA_HINT}" if self.may_use_alpha else reason

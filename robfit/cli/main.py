@@ -13,6 +13,7 @@ from robfit.messages import RobfitError
 _USERS_FAULT = 2
 _OUR_FAULT = 3
 _KILLED = 128  # Plus the signal's number, as shells report it.
+_STOP_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")  # Each system has only some.
 # Python's default of a few hundred objects makes importing pandas a fifth slower.
 _OBJECTS_PER_COLLECTION = 200_000
 
@@ -36,10 +37,7 @@ def run(arguments: Sequence[str]) -> int:
         say("error", f"{error.format_message().rstrip('.')}. See '{command} --help'.")
         return _USERS_FAULT
     except MemoryError:
-        say(
-            "error",
-            "Out of memory. Use fewer rows or columns, or --stream (fit, diagnose, predict).",
-        )
+        say("error", f"Out of memory. {_memory_advice(arguments)}")
         return _USERS_FAULT
     except Exception as error:
         _trace(arguments)
@@ -49,15 +47,35 @@ def run(arguments: Sequence[str]) -> int:
     return int(code or 0)
 
 
+def _memory_advice(arguments: Sequence[str]) -> str:
+    if "--stream" in arguments:
+        return "Use fewer columns, or --jobs 1."
+    return "Use fewer rows or columns, or --stream (fit, diagnose, predict)."
+
+
 def _trace(arguments: Sequence[str]) -> None:
     if "--debug" in arguments:
         traceback.print_exc()
 
 
+def _unwind_on_signals() -> None:
+    """Exit in order when told to stop, which removes half-written files and a cluster's data."""
+    stops = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    # One that is ignored, as under nohup, stays so.
+    heeded = [stop for stop in stops if signal.getsignal(stop) != signal.SIG_IGN]
+
+    def unwind(number: int, _frame: object) -> None:
+        for stop in heeded:  # A closing terminal sends two, and the second would cut this short.
+            signal.signal(stop, signal.SIG_IGN)
+        sys.exit(_KILLED + number)
+
+    for stop in heeded:
+        signal.signal(stop, unwind)
+
+
 def main() -> None:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    # Unwinding, unlike dying, removes any half-written file.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(_KILLED + number))
+    _unwind_on_signals()
     if "--debug" not in sys.argv:
         warnings.simplefilter("ignore")  # Those of other libraries; ours are notices.
     try:

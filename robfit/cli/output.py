@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import pandas as pd
 import typer
@@ -12,7 +12,18 @@ from robfit.cli import streams
 from robfit.cli.flags import Typed
 from robfit.data.files import check_outputs, content_suffix, write_atomically
 from robfit.data.folders import find_parts
-from robfit.messages import Notice, RobfitError, plural, quoted, show_progress
+from robfit.messages import (
+    Code,
+    Notice,
+    RobfitError,
+    for_shell,
+    list_flag,
+    note,
+    plural,
+    quoted,
+    show_progress,
+    suggestion,
+)
 from robfit.options.declaration import checked
 from robfit.options.shell import FILE_FLAGS, AllRowsFlag, OutputFlags
 from robfit.report import terminal
@@ -46,6 +57,7 @@ class Output:
         values = checked(OutputFlags, flags)
         self.quiet: bool = values["quiet"]
         self._strict: bool = values["strict"]
+        self._allowed = _allowed_codes(values["allow"] or ())
         self._all_rows: bool = checked(AllRowsFlag, flags)["all"]
         given = {name: flags[name] for name in FILE_FLAGS if name in flags}
         piped = [name for name in ("output", *_SIDE_FLAGS) if given.get(name) in _STANDARD_OUTPUT]
@@ -165,10 +177,29 @@ class Output:
         return drawn.notices
 
     def conclude(self, notices: Sequence[Notice], failure: str | None = None) -> None:
-        """Exit with 1 if a gate tripped, or a warning under --strict."""
-        warnings = sum(notice.is_warning for notice in notices)
-        if failure is None and self._strict and warnings:
-            failure = f"{plural(warnings, 'warning')} under --strict."
+        """Exit with 1 if a gate tripped or, under --strict, a warning was not allowed."""
+        codes = [one.code for one in notices if one.is_warning and one.code not in self._allowed]
+        if failure is None and self._strict and codes:
+            allow = for_shell(list_flag("allow", list(dict.fromkeys(codes))))
+            failure = (
+                f"{plural(len(codes), 'warning')} under --strict. If that is expected, add {allow}."
+            )
+        if self._allowed and not self._strict:
+            self.announce([note("option_overruled", "--allow has no effect without --strict.")])
         if failure is not None:
             streams.say("failed", failure)
             raise typer.Exit(_GATE_TRIPPED)
+
+
+def _allowed_codes(items: Iterable[str]) -> set[str]:
+    """Return the codes that --allow lists. A misspelt one is an error."""
+    allowed = set()
+    for name in (name for item in items for name in item.split(",")):
+        code = name.strip().lower().replace("-", "_")
+        if code not in get_args(Code):
+            raise RobfitError(
+                f"--allow names {quoted(name)}, which is no warning's code."
+                f"{suggestion(code, get_args(Code))} A run with --strict says which it needs."
+            )
+        allowed.add(code)
+    return allowed

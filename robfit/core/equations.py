@@ -186,7 +186,7 @@ class DesignAdaptedEquations(MEquations):
 
 @dataclass(frozen=True, eq=False)
 class QuantileEquations(Equations):
-    """The equations of a regression quantile. They hold up to the scores of the p basic rows."""
+    """The equations of a regression quantile."""
 
     quantile: float
 
@@ -205,7 +205,13 @@ class QuantileEquations(Equations):
         return self.is_in_a_tail and self.rows_beyond < _MIN_ROWS_BEYOND + self.problem.p
 
     def psi(self) -> Floats:
-        return np.where(self.residuals < 0, self.quantile - 1, self.quantile)
+        """Give the rows on the line, whose signs are only rounding, the values that solve them."""
+        problem = self.problem
+        psi = np.where(self.residuals < 0, self.quantile - 1, self.quantile)
+        is_on = problem.fits_exactly(None, self.residuals)
+        psi[is_on] = self.quantile - 0.5
+        psi[is_on] -= np.linalg.lstsq(problem.x[is_on].T, psi @ problem.x)[0]
+        return psi.clip(self.quantile - 1, self.quantile)
 
     def bread(self) -> Floats | None:
         """Estimate the residuals' density at zero with a normal kernel (Powell 1991)."""

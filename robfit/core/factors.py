@@ -120,6 +120,7 @@ def as_array(table: CrossTable) -> Floats:
 
 
 NO_COLUMN = -1  # Marks a level with no dummy, such as a baseline. It indexes a spare last entry.
+_MAX_SINGLETON_ROUNDS = 50  # Removing some can leave others alone, but long chains are rare.
 MAX_ABSORBED_FACTORS = 2  # The effects can be solved for with one factor or two.
 
 
@@ -275,10 +276,38 @@ class AbsorbingMatrix(FactorMatrix):
 
     @cached_property
     def is_singleton(self) -> Bools:
-        """Which rows are the only one in some level."""
-        sizes: Ints = np.min([factor.sizes[factor.codes] for factor in self.factors], axis=0)
-        is_singleton: Bools = sizes == 1
+        """Which rows are the only one in some level, at once or when other such rows are gone."""
+        is_singleton = np.zeros(len(self), bool)
+        for _, rows in self._singleton_rounds:
+            is_singleton[rows] = True
         return is_singleton
+
+    @cached_property
+    def _singleton_rounds(self) -> list[tuple[int, Ints]]:
+        """The singletons in the order of their removal, each with the place of its factor."""
+        rounds: list[tuple[int, Ints]] = []
+        if not any((factor.sizes == 1).any() for factor in self.factors):
+            return rounds
+        is_left = np.ones(len(self))
+        for _ in range(_MAX_SINGLETON_ROUNDS):
+            found = len(rounds)
+            for place, factor in enumerate(self.factors):
+                rows = np.flatnonzero(is_left * factor.sums(is_left)[factor.codes] == 1)
+                if len(rows):
+                    rounds.append((place, rows))
+                    is_left[rows] = 0
+            if len(rounds) == found:
+                break
+        return rounds
+
+    def through_singletons(self, coef: Floats, y: Floats) -> Floats:
+        """Return the coefficients with each singleton's own effect set so as to fit it exactly."""
+        coef = coef.copy()
+        for place, rows in reversed(self._singleton_rounds):
+            of_rows = self.take(rows)
+            effects = self.level_places[place][self.factors[place].codes[rows]]
+            coef[effects] += of_rows.unweighted(y[rows] - of_rows @ coef)
+        return coef
 
     def unweighted(self, values: Floats) -> Floats:
         return values if self.row_scales is None else values / self.row_scales

@@ -25,6 +25,8 @@ class Fit:
     equations: Equations | None = None  # The rows' scores and the bread, if the method has them.
     outliers: Bools | None = None  # From a method with a rule of its own, or an exact fit.
     notices: tuple[Notice, ...] = ()
+    # In an exact fit, how far rounded cells leave some rows from the line, in the target's units.
+    rounded_by: float = 0.0
     centre: "Fit | None" = None  # The median regression, if this fit is of another quantile.
 
     @property

@@ -152,7 +152,7 @@ class _SmallerFactor:
     def __init__(self, crossing: Crossing, weights: Floats, inverse_totals: Floats) -> None:
         self._crossing = crossing
         self._count = crossing.second.count
-        self._most_steps = (
+        self._max_steps = (
             _STEPS_PER_LEVEL * self._count if weights.min() >= 0 else _MAX_INDEFINITE_STEPS
         )
         self._totals = crossing.second.sums(weights)
@@ -189,7 +189,7 @@ class _SmallerFactor:
             right.ravel(),
             rtol=0,
             atol=_CG_TOLERANCE,
-            maxiter=self._most_steps,
+            maxiter=self._max_steps,
             M=LinearOperator(shape, precondition, dtype=float),
         )
         return np.reshape(solution, right.shape)

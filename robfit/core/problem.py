@@ -22,6 +22,7 @@ EXACT_FIT_TOLERANCE = 100  # A residual within this many times `rounding_error` 
 _SOLVER_NOISE = 1e-12  # The solver's error in a working residual that should be zero.
 _PROJECTION = "projection"
 _LEVERAGE = "leverage"
+_INFORMATIVE = "informative"
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,6 +173,18 @@ class Problem:
         return self._with_factors_absorbed if self.has_large_factors else self
 
     @property
+    def is_singleton(self) -> Bools:
+        """Which rows have an absorbed effect to themselves, and so say nothing of the slopes."""
+        return np.zeros(self.n, bool) if self.absorbed is None else self.absorbed.is_singleton
+
+    @property
+    def without_singletons(self) -> "Problem":
+        """The other rows, in the same working units."""
+        if self.absorbed is None or not self.is_singleton.any():
+            return self
+        return self.shared(_INFORMATIVE, lambda: self.subset(np.flatnonzero(~self.is_singleton)))
+
+    @property
     def compact_places(self) -> Ints:
         """The indices of the predictors that remain columns in the compact problem."""
         return np.arange(len(self.kept)) if self.compact is self else self.compact.kept
@@ -223,7 +236,7 @@ class Problem:
             offsets += float(np.abs(slopes) @ np.abs(scaling.centres))
         return _SOLVER_NOISE + 2 * EPSILON * offsets / scaling.y_spread
 
-    def fits_exactly(self, coef: Floats, residuals: Floats) -> Bools:
+    def fits_exactly(self, coef: Floats | None, residuals: Floats) -> Bools:
         """Mark the rows whose residual is only rounding error, which grows with the target."""
         tolerance: Floats = EXACT_FIT_TOLERANCE * self.rounding_error(coef) * (1 + np.abs(self.y))
         return np.abs(residuals) <= tolerance

@@ -72,7 +72,7 @@ def reweight(
     floor: float = 0.0,
     near: bool = False,
     tolerance: float = _TOLERANCE,
-    most_steps: int = MAX_STEPS,
+    max_steps: int = MAX_STEPS,
 ) -> Solution:
     """Solve the M-estimating equations sum(psi(r / scale) x) = 0, starting from `coef`.
 
@@ -84,7 +84,7 @@ def reweight(
     newton_range = _CONVEX_NEWTON_RANGE if loss.convex else _NONCONVEX_NEWTON_RANGE
     size = 0.0 if near else math.inf
     scale_change = 0.0
-    limit = min(most_steps, max(_MIN_STEPS, int(_MAX_WORK / (dense_part(x).size or len(y)))))
+    limit = min(max_steps, max(_MIN_STEPS, int(_MAX_WORK / (dense_part(x).size or len(y)))))
     step = qr_steps = 0
     while step < limit:
         step += 1
@@ -121,7 +121,7 @@ def reweight(
                     rescale=rescale,
                     floor=floor,
                     tolerance=tolerance,
-                    most_steps=steps,
+                    max_steps=steps,
                 )
                 shift, scale, step = root @ inner.coef, inner.scale, step + inner.iterations
                 qr_steps = 0

@@ -17,6 +17,7 @@ from robfit.data.table import Table
 from robfit.design.aliases import Aliases
 from robfit.design.blocks import BlockEncoder
 from robfit.design.context import Context
+from robfit.design.dependence import about_unordered_rows, time_columns
 from robfit.design.design import Design, InputNames
 from robfit.design.expansion import learn_recipe
 from robfit.design.factors import unused_baselines
@@ -171,6 +172,8 @@ class DesignBuilder:
             notices.append(_intercept_only(roles))
         if group is None:
             notices += unused_baselines(roles.chosen_baselines, recipe)
+        if self.invocation.is_serial and roles.dependence.order is None:
+            notices += about_unordered_rows(self._time_columns, rows)
         kept = replace(recipe, columns=tuple(recipe.columns[j] for j in problem.kept))
         return Design(
             recipe=kept,
@@ -259,6 +262,10 @@ class DesignBuilder:
         }
 
     @cached_property
+    def _time_columns(self) -> dict[str, Floats]:
+        return time_columns(self._roles.table, besides=self._roles.target.columns)
+
+    @cached_property
     def context(self) -> Context:
         roles = self._roles
         return Context(
@@ -336,7 +343,7 @@ def _spread_input(roles: Roles, place: int) -> tuple[str, Input]:
     if place in map(table.position_of, roles.target.columns):
         raise RobfitError(
             f"{flag('spread')} cannot name the target, or an outlier would excuse itself. "
-            f"Use {flag('spread', FITTED)}."
+            f"Use {flag('spread', FITTED)} instead."
         )
     for key, wanted in roles.inputs.items():
         if wanted.column.position == place:

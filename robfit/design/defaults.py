@@ -1,6 +1,7 @@
 """What becomes of a column that the user did not name: a predictor, a label, or neither."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -11,7 +12,7 @@ from robfit.core.scales import row_sample
 from robfit.data.columns import Column
 from robfit.data.numbers import YEARS
 from robfit.design.labels import counts_rows, label_notice
-from robfit.messages import Notice, flag, note, plural, quoted, warning
+from robfit.messages import Notice, flag, listing, note, plural, quoted, warning
 
 # Fewer words than this among numbers are typing errors, which the user should fix.
 _MIN_CODES = 3
@@ -41,17 +42,25 @@ class Default:
 
 def default_for(column: Column) -> Default:
     """Decide whether a column that the user did not name is a predictor, a label or neither."""
-    table = column.table
     if column.kind == "empty":
-        if table.is_unnamed(column.position):
-            return Default(Use.NONE)
-        message = f"Column {quoted(column.name)} has no values and was left out."
-        return Default(Use.NONE, warning("empty_column", message))
+        return Default(Use.NONE)
     if column.kind == "number" and (mixed := _mixed_codes(column)):
         return Default(Use.NONE, mixed)
     if as_label := label_notice(column):
         return Default(Use.LABEL, as_label)
     return Default(Use.PREDICTOR, _doubt_as_amount(column) if column.kind == "number" else None)
+
+
+def about_empty_columns(columns: Iterable[Column]) -> list[Notice]:
+    """Return one warning of those that have a name and no values, if there are any."""
+    empty = (one for one in columns if one.kind == "empty")
+    names = [quoted(one.name) for one in empty if not one.table.is_unnamed(one.position)]
+    if not names:
+        return []
+    message = f"Columns {listing(names)} have no values and were left out."
+    if len(names) == 1:
+        message = f"Column {names[0]} has no values and was left out."
+    return [warning("empty_column", message)]
 
 
 def _mixed_codes(column: Column) -> Notice | None:

@@ -1,5 +1,7 @@
 """Which rows have dependent errors: their clusters, and their order in time."""
 
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,11 +11,12 @@ from robfit.data.categories import Categories
 from robfit.data.columns import Column
 from robfit.data.table import Table
 from robfit.design.rows import Input
-from robfit.messages import RobfitError, flag, quoted
+from robfit.messages import Notice, RobfitError, flag, quoted, warning
 from robfit.options.model import ModelOptions
 
 _MAX_WAYS = 2
 _MIN_PERIODS = 4
+_TIME_NAMES = {"t", "time", "timestamp", "date", "year", "period"}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -84,6 +87,40 @@ class DependenceColumns:
                 f"few for {flag('order')}. If it names groups of rows, use {flag('cluster')}."
             )
         return Dependence(clusters, self.order.name, periods)
+
+
+def time_columns(table: Table, besides: Collection[str]) -> dict[str, Floats]:
+    """Return the columns that may give each row's time, as they would be typed, dates first."""
+    dates, numbers = {}, {}
+    for place in sorted(set(range(len(table.names))) - set(map(table.position_of, besides))):
+        column = Column(table, place)
+        with suppress(RobfitError):  # Such a column could not be given to --order either.
+            if column.kind == "date":
+                dates[table.as_typed(place)] = np.asarray(column.read("date"))
+            elif column.kind == "number" and column.name.strip().lower() in _TIME_NAMES:
+                numbers[table.as_typed(place)] = column.numbers
+    return dates | numbers
+
+
+def about_unordered_rows(times: Mapping[str, Floats], rows: Ints) -> list[Notice]:
+    """Warn if these rows have times, and are in the order of none of them."""
+    unsorted = []
+    for name, values in times.items():
+        known = values[rows][~np.isnan(values[rows])]
+        if len(np.unique(known)) >= _MIN_PERIODS:
+            steps = np.diff(known)
+            if (steps >= 0).all() or (steps <= 0).all():
+                return []
+            unsorted.append(name)
+    return [
+        warning(
+            "unordered_rows",
+            f"The rows are not in the order of {quoted(name)}, but these errors take the file's "
+            "order for that of time, and so may be far too small.",
+            f"If that column gives the time, add {flag('order', name)}.",
+        )
+        for name in unsorted[:1]
+    ]
 
 
 def _clusters(name: str, codes: Ints) -> Ints:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +21,10 @@ from robfit.design.recipe import InputCells, Recipe
 from robfit.messages import Notice, rows_phrase
 from robfit.options.invocation import Invocation
 
-_SAMPLED_ROWS = 2500  # Enough to show any fault of a model that is large enough to matter.
+SAMPLED_ROWS = 2500  # Enough to show any fault of a model that is large enough to matter.
 _SAMPLED_ROWS_PER_TERM = 10
 _SAMPLED_LEVELS = 200
+_WHOLE_MARGIN = 1.2  # A sample would save too little on so few more rows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,23 +120,29 @@ class Design(EncodedRows):
             return None
         return NamedValues(self.inputs.columns[key], values)
 
-    @cached_property
-    def sampled_places(self) -> Ints:
-        """The places, in order, of enough random rows to check the model on.
+    @property
+    def cluster_counts(self) -> dict[str, int]:
+        """The number of clusters by column. One that holds only singletons does not count."""
+        if self.problem.without_singletons is self.problem:
+            return self.dependence.cluster_counts
+        return self.dependence.on(~self.problem.is_singleton).cluster_counts
+
+    def sampled_places(self, count: int = SAMPLED_ROWS) -> Ints:
+        """Return the places, in order, of about so many random rows that are not singletons.
 
         Of very many absorbed levels only some are drawn, or each would be left with a single row.
         """
         problem = self.problem.compact
-        places: Ints = np.arange(problem.n)
-        if problem.n <= _SAMPLED_ROWS:
+        places: Ints = np.flatnonzero(~problem.is_singleton)
+        if len(places) <= _WHOLE_MARGIN * count:
             return places
         rng, terms = problem.rng(), problem.scaling.width
         for factor in () if problem.absorbed is None else problem.absorbed.factors:
-            share = max(_SAMPLED_LEVELS / factor.count, _SAMPLED_ROWS / len(places))
+            share = max(_SAMPLED_LEVELS / factor.count, count / len(places))
             is_drawn = rng.random(factor.count) < share
             places = places[is_drawn[factor.codes[places]]]
             terms += int(is_drawn.sum())
-        count = max(_SAMPLED_ROWS, _SAMPLED_ROWS_PER_TERM * terms)
+        count = max(count, _SAMPLED_ROWS_PER_TERM * terms)
         if len(places) <= count:
             return places
         return places[np.sort(rng.choice(len(places), count, replace=False))]

@@ -26,6 +26,8 @@ _FEW_VALUES = 5
 _FAR = 2
 _ABSURD = 1e5
 _OUTER_SHARE = 0.1  # Of the distinct values, left out of that range at its far end.
+_INDICATOR_CODINGS = ((1, 2), (0, 100))
+_INDICATOR_SHARE = 0.8  # Of the rows. The others hold imputed values between the two.
 _ODD_STEP = 1.5  # Times the usual step between neighbouring values.
 
 
@@ -78,10 +80,10 @@ def code_notices(
         sample = listing(quoted(code.column) for code in alike)
         verb, own = ("is", "its") if len(alike) == 1 else ("are", "their")
         message = (
-            f"{sample} {verb} {text} in {rows_phrase(rows)}, far from {own} other "
-            f"values. {fate} If it is a code for missing, say {flag('na', text, attached=True)}."
+            f"{sample} {verb} {text} in {rows_phrase(rows)}, far from {own} other values. {fate}"
         )
-        notices.append(notice("fill_value", message, is_warning=is_warning))
+        advice = f"If it is a code for missing, say {flag('na', text, attached=True)}."
+        notices.append(notice("fill_value", message, advice, is_warning=is_warning))
     return notices
 
 
@@ -111,8 +113,17 @@ def _codes_at_start(values: Floats, counts: Ints, column: Column) -> int:
         candidates = zip(values[:size].tolist(), counts[:size].tolist(), strict=True)
         if all(_is_code(value, count, rest, gap, column) for value, count in candidates):
             is_true_zero = values[0] == 0 and counts[0] > counts.sum() / 2
-            return 0 if is_true_zero else size
+            return 0 if is_true_zero or _is_an_indicator(values, counts) else size
     return 0
+
+
+def _is_an_indicator(values: Floats, counts: Ints) -> bool:
+    """Return whether the values run from no to yes, as shares and imputed 0/1 columns do."""
+    low, high = sorted((float(values[0]), float(values[-1])))
+    if low >= 0 and high == 1:
+        return True
+    ends_hold_most = counts[0] + counts[-1] >= _INDICATOR_SHARE * counts.sum()
+    return bool(ends_hold_most and (low, high) in _INDICATOR_CODINGS)
 
 
 def _is_code(value: float, count: int, rest: Floats, gap: float, column: Column) -> bool:

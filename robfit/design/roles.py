@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 from robfit.data.columns import Column
 from robfit.data.table import Table
-from robfit.design.defaults import Default, Use, default_for, levels_as_amounts_note
+from robfit.design.defaults import (
+    Default,
+    Use,
+    about_empty_columns,
+    default_for,
+    levels_as_amounts_note,
+)
 from robfit.design.dependence import DependenceColumns
 from robfit.design.factors import absorbed_columns, chosen_baselines, unabsorbed_terms
 from robfit.design.formulas.formula import Expansion, Formula, expand, parse_formula
@@ -172,6 +178,7 @@ class _Assignment:
             excludable=frozenset(names[j] for j in used.intersection(self._spare) - self._pinned),
             unused_date=self._unused_date(),
             notices=(
+                *about_empty_columns(map(self._column, self._defaults)),
                 *about_defaults,
                 *expansion.notices,
                 *coding.notices,

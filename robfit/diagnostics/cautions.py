@@ -28,6 +28,7 @@ from robfit.model.regression import Estimate, Regression
 
 _MANY_OUTLIERS = 0.4  # This share of the rows is near the highest breakdown point, a half.
 _RARE_LEVEL_ROWS = 5
+_MAX_NAMED_SOURCES = 3
 _ROWS_PER_TERM = 5
 # Leverage is high if it passes both: a multiple of its mean, and Huber's limit for a safe design.
 _HIGH_LEVERAGE_MULTIPLE = 4
@@ -106,12 +107,14 @@ def _exact_fit(regression: Regression) -> Iterator[Notice]:
     elif count < problem.n:
         fix = f"If the other rows are real data, try {flag('method', 'ols')}."
     else:
-        fix = "Check that no predictor is derived from the target."
+        fix = _about_derived_predictors(regression)
     values, repeats = np.unique(on_the_line, return_counts=True)
     cause = ""
     if count > 1 and repeats.max() >= problem.n / 2:
         tie = f"{values[repeats.argmax()]:g}"
         cause = f", as the target is mostly {tie} ({repeats.max():,} rows are tied at {tie})"
+    elif regression.fit.rounded_by:
+        cause = f", to the digits that they were written with ({regression.fit.rounded_by:.2g})"
     yield warning(
         "exact_fit",
         f"This is an exact fit: {count:,} of {problem.n:,} rows lie exactly on the line{cause}. "
@@ -120,16 +123,37 @@ def _exact_fit(regression: Regression) -> Iterator[Notice]:
     )
 
 
+def _about_derived_predictors(regression: Regression) -> str:
+    """Name the predictors that give the target exactly, if they are few."""
+    design = regression.design
+    recipe, slopes = design.recipe, regression.coef[design.problem.scaling.first_slope :]
+    used = [column for column, slope in zip(recipe.columns, slopes, strict=True) if slope != 0]
+    variables = {one.name: one for column in used for one in recipe.variables_of(column)}
+    if not 0 < len(variables) <= _MAX_NAMED_SOURCES:
+        return "Check that no predictor is derived from the target."
+    (name, variable), *others = variables.items()
+    if others or variable.levels is not None or len(used) > 1:
+        names = listing(map(quoted, variables))
+        return f"Check that the target is not derived from {names}, or they from it."
+    is_same = np.allclose(slopes[slopes != 0], 1)
+    copy = f"{quoted(name)} is a copy of the target{'' if is_same else ', in other units'}"
+    if design.invocation.model.formula is not None:
+        return f"{copy}: leave it out of the formula."
+    return f"{copy}: leave it out with {flag('exclude', design.inputs.typed.get(name, name))}."
+
+
 def _few_rows(regression: Regression) -> Iterator[Notice]:
-    n, p, method = regression.problem.n, regression.problem.p, regression.method
+    (n, p), method = regression.informative_size, regression.method
     any_half_fits_exactly = n <= 2 * p + 1
+    if regression.is_exact and not regression.outlier_count:  # That warning says it all.
+        return
     if any_half_fits_exactly and not method.is_least_squares:
         yield warning(
             "few_rows",
             f"{n:,} rows are too few to tell outliers reliably with {plural(p, 'coefficient')}.",
             "Add rows, or use fewer predictors.",
         )
-    elif n < _ROWS_PER_TERM * p and method.finds_exact_fits and regression.rule.alpha is None:
+    elif n < _ROWS_PER_TERM * p and method.finds_exact_fits and not regression.rule.keywords:
         fix = either("'robfit diagnose --alpha 0.05'", "robfit.diagnose(..., alpha=0.05)")
         yield note(
             "few_rows",
@@ -142,6 +166,9 @@ def _few_rows(regression: Regression) -> Iterator[Notice]:
 def _factor_levels(regression: Regression) -> Iterator[Notice]:
     """Name the levels whose rows are all rejected, at least half flagged, or very few."""
     rejected, split, rare = [], [], []
+    fate = "were rejected as outliers, so the data do not determine that effect"
+    if not regression.method.resists_vertical_outliers:
+        fate = "are outliers, so that effect lies between rows that disagree"
     recipe = regression.design.recipe
     fix = _CHECK_ROWS
     for level in regression.problem.factor_levels:
@@ -161,12 +188,7 @@ def _factor_levels(regression: Regression) -> Iterator[Notice]:
         elif 1 < size < _RARE_LEVEL_ROWS:  # A lone row gets the warning about its leverage.
             rare.append(_level_name(level, recipe))
     if rejected:
-        yield warning(
-            "level_rejected",
-            f"All rows of {listing(rejected)} were rejected as outliers, so the data do not "
-            "determine that effect.",
-            fix,
-        )
+        yield warning("level_rejected", f"All rows of {listing(rejected)} {fate}.", fix)
     if split:
         yield warning(
             "level_rejected",
@@ -174,7 +196,7 @@ def _factor_levels(regression: Regression) -> Iterator[Notice]:
             "the wrong ones.",
             fix,
         )
-    if rare:
+    if rare and not regression.is_exact:
         yield note(
             "rare_level",
             f"Fewer than {_RARE_LEVEL_ROWS} rows inform {listing(rare)}: such effects are "
@@ -197,9 +219,7 @@ def _leverage(regression: Regression) -> Iterator[Notice]:
     problem, design = regression.problem, regression.design
     bound = max(_HIGH_LEVERAGE_MULTIPLE * problem.p / problem.n, _HIGH_LEVERAGE)
     is_high = problem.leverage > min(bound, FULL_LEVERAGE)
-    if problem.absorbed is not None:  # Its singletons have a warning of their own.
-        is_high &= ~problem.absorbed.is_singleton
-    high = np.flatnonzero(is_high)
+    high = np.flatnonzero(is_high & ~problem.is_singleton)  # Those have a warning of their own.
     is_full = problem.leverage[high] > FULL_LEVERAGE
     undetectable = high[is_full & ~regression.outliers[high]]
     if len(undetectable):

@@ -95,10 +95,10 @@ def _few_clusters(regression: Regression) -> Iterator[Notice]:
                 f"errors are rough. It takes about {_MIN_PERIODS}.",
             )
         return
-    name, count = min(dependence.cluster_counts.items(), key=lambda item: item[1])
+    name, count = min(regression.design.cluster_counts.items(), key=lambda item: item[1])
     few = f"{quoted(name)} has only {count} clusters"
     if count < _MIN_UNCORRECTED_CLUSTERS and len(dependence.clusters) > 1:
-        fix = f"Clustering by {quoted(name)} alone is corrected for that."
+        fix = "Treat a p-value near your threshold as undecided."
         yield warning("few_clusters", f"{few}, so two-way errors tend to be too small.", fix)
     elif count < _MIN_UNCORRECTED_CLUSTERS and errors is Errors.SANDWICH:
         fix = f"Drop {flag('se')} to have them corrected."

@@ -38,7 +38,7 @@ def expected_beyond(estimate: Estimate, size: float) -> float:
 
     On few rows, a resistant fit's scale is noisy and too small, so its residuals follow a t.
     """
-    n, p = estimate.n, estimate.p
+    n, p = estimate.informative_size
     if not estimate.method.finds_exact_fits:
         return 2 * n * float(ndtr(-size))
     return 2 * n * float(stdtr(S_SCALE_EFFICIENCY * (n - p), -size * (1 - s_scale_bias(n, p))))
@@ -51,7 +51,10 @@ def least_squares_sentences(estimate: Estimate, regression: Regression) -> list[
     theirs, ours = estimate.least_squares_coef, estimate.coef
     with np.errstate(all="ignore"):
         gaps = np.nan_to_num(np.abs(theirs - ours) / _reference_errors(estimate, regression))
-    apart = [int(place) for place in np.argsort(-gaps) if gaps[place] > 1]
+    print_alike = [f"{one:.4g}" == f"{other:.4g}" for one, other in zip(theirs, ours, strict=True)]
+    apart = [int(j) for j in np.argsort(-gaps) if gaps[j] > 1 and not print_alike[j]]
+    if not apart and (gaps > 1).any():
+        return ["Least squares would give the same line, to four digits."]
     if not apart:
         return ["Least squares would give much the same line, within one standard error."]
     if estimate.recipe.intercept and 0 in apart:  # Slopes matter more, so they come first.
@@ -69,6 +72,7 @@ def _reference_errors(estimate: Estimate, regression: Regression) -> Floats:
         return errors
     problem, fit = regression.problem, regression.fit
     scale = max(fit.scale, EXACT_FIT_TOLERANCE * problem.rounding_error(fit.coef))
+    scale = max(scale, fit.rounded_by / problem.scaling.y_spread)
     return scale * errors_per_scale(problem, problem.decomposition)
 
 

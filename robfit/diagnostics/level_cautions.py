@@ -96,7 +96,7 @@ def _links(x: AbsorbingMatrix, variables: list[Variable]) -> Iterator[Notice]:
 
 def _shrunken_scale(regression: Regression) -> Iterator[Notice]:
     """Warn that a scale from the median residual does not allow for many fitted effects."""
-    problem, equations = regression.problem, regression.fit.equations
+    problem, equations = regression.problem.without_singletons, regression.fit.equations
     has_scale_option = isinstance(equations, MEquations) and "scale" in regression.method.options
     if (
         has_scale_option

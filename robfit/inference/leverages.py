@@ -15,9 +15,18 @@ import numpy as np
 from robfit.core import linalg
 from robfit.core.arrays import Bools, Floats, Ints
 from robfit.core.factors import AbsorbingMatrix, Factor
-from robfit.core.model_matrix import Matrix, Projection, expanded, rows_of, scaled
+from robfit.core.model_matrix import (
+    Matrix,
+    Projection,
+    expanded,
+    gram,
+    rows_of,
+    scaled,
+    without_absorbed,
+)
 
 _MIN_ONE_MINUS_H = 1e-6  # With less, the line passes through the rows.
+_MIN_DOMINANT_SHARE = 0.2  # A cluster with less leverage is not the only one to inform a slope.
 _MAX_BLIND_SHARE = 0.05  # Of a contrast's variance. With more, it has no standard error.
 
 
@@ -65,13 +74,41 @@ class Leverages:
         return cls(projection, root_weights, weighted, leverage, blind, None)
 
     def _in_clusters(self, clusters: Ints) -> "Leverages":
-        by_size, blind = [], []
+        by_size, blind, has_levels_across = [], [], self._has_levels_across(clusters)
         for _, members in Factor.of(clusters).by_size:
             left, singular_values, right = np.linalg.svd(self.basis[members], full_matrices=False)
             factors = hc2_factors(singular_values**2)
             by_size.append(_EqualClusters(members, left, factors))
             blind.append(right[factors == 0])
+            if has_levels_across and singular_values.size:
+                share = singular_values[:, 0] ** 2
+                dominant = members[(share > _MIN_DOMINANT_SHARE) & (factors[:, 0] > 0)]
+                blind += [self._undetermined_without(rows) for rows in dominant]
         return replace(self, blind=np.vstack(blind), clusters=clusters, _by_size=tuple(by_size))
+
+    def _has_levels_across(self, clusters: Ints) -> bool:
+        """Return whether some absorbed level has rows in more than one cluster."""
+        absorption = self.projection.absorption
+        for factor in () if absorption is None else absorption.x.factors:
+            one_of_each = np.zeros(factor.count, int)
+            one_of_each[factor.codes] = clusters
+            if (one_of_each[factor.codes] != clusters).any():
+                return True
+        return False
+
+    def _undetermined_without(self, rows: Ints) -> Floats:
+        """Return the directions (k, p) of the basis that the other rows leave undetermined.
+
+        Absorbed levels that span clusters take some of a cluster's leverage out of the basis, so
+        its singular values alone would miss these.
+        """
+        assert self.projection.absorption is not None
+        weights = np.square(self.root_weights)
+        weights[rows] = 0
+        columns, _, _ = without_absorbed(self.projection.absorption.x, weights)
+        remaining, axes = np.linalg.eigh(self.root.T @ gram(columns, weights) @ self.root)
+        undetermined: Floats = axes.T[remaining < _MIN_ONE_MINUS_H]
+        return undetermined
 
     @property
     def root(self) -> Floats:

@@ -1,8 +1,7 @@
 """Wald tests that several coefficients are all zero, for `--test` and `--anova`."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,10 +12,10 @@ from robfit.core.arrays import Floats
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.methods.traits import Errors
 from robfit.core.scaling import Scaling
-from robfit.design.formulas.terms import term_name
-from robfit.design.recipe import INTERCEPT, Recipe
+from robfit.design.recipe import Recipe
+from robfit.inference.hypotheses import Hypothesis
 from robfit.inference.uncertainty import Uncertainty
-from robfit.messages import Notice, RobfitError, command, flag, listing, note, quoted, unknown
+from robfit.messages import Notice, RobfitError, command, flag, listing, note, quoted
 
 _TINY_P = 1e-300  # Near the end of what a float can hold.
 _MAX_NAMED_TERMS = 3
@@ -45,26 +44,6 @@ class Coefficients(Protocol):
     def weighted_root(self) -> Floats: ...
 
 
-class Hypothesis(NamedTuple):
-    """That the coefficients at `places` would be zero in a model without the `ignored` ones."""
-
-    places: Sequence[int]
-    ignored: Sequence[int] = ()
-
-    def contrasts(self, to_user: Floats, root: Floats) -> tuple[Floats, Floats]:
-        """Return its contrasts of the working coefficients, and the same of the user's.
-
-        They are orthonormal under the least-squares covariance root @ root.T, and orthogonal to
-        the ignored coefficients. That also keeps collinear terms from losing digits.
-        """
-        if root.shape[1] < len(root):  # The weighted rows leave a coefficient undetermined.
-            root = np.eye(len(root))
-        every, q = [*self.ignored, *self.places], len(self.places)
-        basis, triangle = np.linalg.qr((to_user[every] @ root).T)
-        of_users = np.linalg.solve(triangle.T, np.eye(len(to_user))[every])
-        return np.linalg.solve(root.T, basis).T[-q:], of_users[-q:]
-
-
 @dataclass(frozen=True, slots=True)
 class WaldTest:
     terms: tuple[str, ...]
@@ -89,7 +68,13 @@ class WaldTest:
 
 def wald_test(fit: Coefficients, hypothesis: Hypothesis, asked_by: str) -> WaldTest:
     """Test the hypothesis by b' V^-1 b. `asked_by` is the option to name if it cannot be done."""
-    uncertainty, q = fit.uncertainty, len(hypothesis.places)
+    uncertainty, q = fit.uncertainty, hypothesis.df
+    if q == 0:
+        others = listing(map(quoted, hypothesis.aliased_with))
+        raise RobfitError(
+            f"No degree of freedom is left beside {others}, which is nested in the tested term or "
+            f"aliased with it. Leave out {others} to test it."
+        )
     involved = [*hypothesis.ignored, *hypothesis.places]
     if uncertainty.covariance is None or np.isnan(uncertainty.std_errors[involved]).any():
         raise RobfitError(
@@ -125,40 +110,33 @@ def _sampling_units(uncertainty: Uncertainty) -> str:
     return "independent stretches of rows" if uncertainty.errors is Errors.HAC else "clusters"
 
 
-def type_ii_hypotheses(recipe: Recipe) -> dict[str, Hypothesis]:
-    """Return a hypothesis for each term, beside all others but the interactions that hold it."""
-    places_by_term = recipe.places_by_term()
-    hypotheses = {}
-    for term, places in places_by_term.items():
-        interactions = [other for other in places_by_term if set(term) < set(other)]
-        ignored = [place for other in interactions for place in places_by_term[other]]
-        hypotheses[term_name(term)] = Hypothesis(places, ignored)
-    return hypotheses
-
-
 @dataclass(frozen=True, slots=True, eq=False)
 class Anova:
     """The type II test of each term, or None for a term that cannot be tested."""
 
     tests: dict[str, WaldTest | None]
     notices: tuple[Notice, ...]
+    without_df: frozenset[str] = frozenset()  # Other terms can take up all of their effects.
 
     @classmethod
-    def of(cls, fit: Coefficients) -> "Anova":
+    def of(cls, fit: Coefficients, hypotheses: dict[str, Hypothesis]) -> "Anova":
         tests: dict[str, WaldTest | None] = {}
-        reasons = []
-        for name, hypothesis in type_ii_hypotheses(fit.recipe).items():
+        untested: dict[str, list[str]] = {}  # By reason.
+        for name, hypothesis in hypotheses.items():
             try:
                 tests[name] = wald_test(fit, hypothesis, flag("anova"))
             except RobfitError as error:
                 tests[name] = None
-                reasons.append(error.wording)
-        if not any(tests.values()):
+                untested.setdefault(error.wording, []).append(name)
+        without_df = frozenset(name for name, one in hypotheses.items() if one.df == 0)
+        if not any(tests.values()) and not without_df:
             no_terms = f"{flag('anova')} has no term to test. Add a predictor, or drop it."
-            raise RobfitError(reasons[0] if reasons else no_terms)
-        untested = listing(name for name, test in tests.items() if test is None)
-        notices = [note("untested", f"No test of {untested}. {one}") for one in reasons[:1]]
-        return cls(tests, tuple(notices))
+            raise RobfitError(next(iter(untested), no_terms))
+        notices = [
+            note("untested", f"No test of {listing(names)}. {reason}")
+            for reason, names in untested.items()
+        ]
+        return cls(tests, tuple(notices[:_MAX_NAMED_TERMS]), without_df)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -167,61 +145,19 @@ class Anova:
             for name, test in self.tests.items()
         ]
         kinds = dict.fromkeys(_ANOVA_COLUMNS, "float") | {"df": "Int64"}
-        return pd.DataFrame(rows).astype(kinds)
+        table = pd.DataFrame(rows).astype(kinds)
+        table.loc[table["term"].isin(self.without_df), "df"] = 0
+        return table
 
     def sentence(self, level: float) -> str:
         p_values = {name: test.p_value for name, test in self.tests.items() if test is not None}
         clear = listing(name for name, p_value in p_values.items() if p_value < 1 - level)
         unclear = listing(name for name, p_value in p_values.items() if p_value >= 1 - level)
+        if not p_values:
+            return "No term could be tested."
         if not clear:
+            if len(p_values) < len(self.tests):
+                return "No term that could be tested shows clear evidence of an effect."
             return "No term shows clear evidence of an effect."
         rest = f", but not of {unclear}" if unclear else ""
         return f"There is evidence of an effect of {clear}{rest}."
-
-
-def named_hypothesis(recipe: Recipe, items: Iterable[str]) -> Hypothesis:
-    """Return the hypothesis that the terms which the user listed in `--test` are all zero."""
-    names = [name for item in items for name in _split_outside_brackets(item)]
-    places = sorted({place for name in names for place in _coefficients_of(name, recipe)})
-    if not places:
-        raise RobfitError(f"{flag('test')} names no term. Give a list such as a,b.")
-    return Hypothesis(places)
-
-
-def _split_outside_brackets(item: str) -> list[str]:
-    """Split a list at its commas, except at those such as in poly(x, 2)."""
-    parts = [""]
-    depth = 0
-    for letter in item:
-        if letter in "([":
-            depth += 1
-        elif letter in ")]":
-            depth -= 1
-        if letter == "," and depth == 0:
-            parts.append("")
-        else:
-            parts[-1] += letter
-    return [part.strip() for part in parts if part.strip()]
-
-
-def _coefficients_of(name: str, recipe: Recipe) -> list[int]:
-    """Find one coefficient by its name, or all those of a factor, spline or interaction."""
-    whole_terms = [INTERCEPT] if recipe.intercept else []
-    whole_terms += [term_name(recipe.term_of(column)) for column in recipe.columns]
-    for spelling in (str, _loose_spelling):
-        for names in (recipe.terms, whole_terms):
-            found = [place for place, text in enumerate(names) if spelling(text) == spelling(name)]
-            if found:
-                return found
-    if _loose_spelling(name) in (_loose_spelling(one.name) for one in recipe.variables):
-        raise RobfitError(f"{quoted(name)} has no coefficient of its own in this fit.")
-    for term, places in recipe.places_by_term().items():  # The user may say g for C(g).
-        if len(term) == 1 and term[0].is_category and term[0].columns == [name]:
-            return places
-    raise unknown("term", name, list(dict.fromkeys(whole_terms + recipe.terms)))
-
-
-def _loose_spelling(term: str) -> str:
-    """Spell a term without case or spaces, and with a:b the same as b:a."""
-    operands = "".join(term.casefold().replace("^", "**").split()).split(":")
-    return ":".join(sorted(operands))

@@ -8,6 +8,7 @@ from robfit.messages.progress import (
     reporting_progress_to,
     show_progress,
 )
+from robfit.messages.quoting import shell_quoted
 from robfit.messages.wording import (
     LONG_PATH,
     MANY_CHOICES,
@@ -24,6 +25,7 @@ from robfit.messages.wording import (
     list_flag,
     listing,
     named_rows,
+    offered_options,
     plural,
     printable,
     quoted,
@@ -58,11 +60,13 @@ __all__ = [
     "named_rows",
     "note",
     "notice",
+    "offered_options",
     "plural",
     "printable",
     "quoted",
     "reporting_progress_to",
     "rows_phrase",
+    "shell_quoted",
     "show_progress",
     "suggestion",
     "unknown",

@@ -8,13 +8,15 @@ wording into a finished message.
 
 import difflib
 import re
-import shlex
 from collections.abc import Iterable, Sequence
+
+from robfit.messages.quoting import shell_quoted
 
 # Unicode reserves these characters for a program's own use, so real text never holds them.
 _OPEN, _BETWEEN, _CLOSE = "\ufdd0", "\ufdd1", "\ufdd2"
 _SPELLING = f"([^{_OPEN}{_BETWEEN}{_CLOSE}]*)"
 _BOTH_SPELLINGS = re.compile(f"{_OPEN}{_SPELLING}{_BETWEEN}{_SPELLING}{_CLOSE}")
+_OPTION = re.compile(r"`?(?P<name>\w+)(`|='(?P<word>[\w-]+)'|=)")  # In Python's spelling.
 
 
 def either(shell: str, python: str) -> str:
@@ -28,6 +30,13 @@ def for_shell(wording: str) -> str:
 
 def for_python(wording: str) -> str:
     return _BOTH_SPELLINGS.sub(r"\2", wording)
+
+
+def offered_options(wording: str) -> dict[str, str | None]:
+    """Return the options that a wording names, each with its value if that is one plain word."""
+    spellings = (python for _, python in _BOTH_SPELLINGS.findall(wording))
+    matches = (_OPTION.match(python) for python in spellings)
+    return {match["name"]: match["word"] for match in matches if match}
 
 
 def flag_name(option: str) -> str:
@@ -47,9 +56,7 @@ def flag(
     if value is True:
         return either(flag_name(option), f"{option}=True")
     is_punctuation = not any(letter.isalnum() for letter in str(value))
-    typed = shlex.quote(str(value))
-    if is_punctuation and not typed.startswith("'"):  # Or it reads as the sentence's own.
-        typed = f"'{typed}'"
+    typed = shell_quoted(str(value), always=is_punctuation)  # Or it reads as the sentence's own.
     separator = "=" if attached or str(value).startswith("-") else " "
     shown = short if short and separator == " " else flag_name(option)
     return either(f"{shown}{separator}{typed}", f"{option}={value!r}")

@@ -94,6 +94,7 @@ class FittedModel:
     df: float  # The residual degrees of freedom, n - p.
     corrections: IntervalCorrections
     level_errors: LevelErrors | None = None
+    rounded_by: float = 0.0  # How far the cells' rounding may leave a row from an exact line.
 
     @property
     def is_exact(self) -> bool:
@@ -135,7 +136,7 @@ class FittedModel:
         if self.is_exact:
             # Any row off the line is an outlier, but rounding error must not count as a residual.
             tolerance = self.predictor.rounding_tolerance(centre, self.rounding_error)
-            is_on_the_line = np.abs(deviations) <= tolerance
+            is_on_the_line = np.abs(deviations) <= tolerance + self.rounded_by
             centre[is_on_the_line] += deviations[is_on_the_line]
             deviations[is_on_the_line] = 0
             sizes = np.where(np.isnan(scales), np.nan, np.abs(deviations))

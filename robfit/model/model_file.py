@@ -193,6 +193,7 @@ def _fitted_model(content: Section) -> FittedModel:
         df=df,
         corrections=_corrections(parts["widths"], p, df),
         level_errors=None if absorbed is None else _level_errors(absorbed, levels, k),
+        rounded_by=_number(working, "rounded_by") if "rounded_by" in working else 0.0,
     )
 
 

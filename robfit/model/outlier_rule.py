@@ -43,6 +43,7 @@ class OutlierRule:
 
     cutoff: float | None = None
     alpha: float | None = None
+    whole_alpha: float | None = None  # That of the file, if `alpha` is only one part's share of it.
 
     @classmethod
     def of(cls, keywords: Keywords) -> "OutlierRule":
@@ -57,9 +58,15 @@ class OutlierRule:
 
     def shared_by(self, parts: int) -> "OutlierRule":
         """Return the rule for one of several independent parts of a file, by Sidak's formula."""
-        if self.alpha is None:
+        if self.alpha is None or parts == 1:
             return self
-        return replace(self, alpha=1 - (1 - self.alpha) ** (1 / parts))
+        return replace(self, alpha=1 - (1 - self.alpha) ** (1 / parts), whole_alpha=self.alpha)
+
+    @property
+    def keywords(self) -> dict[str, float]:
+        """The options that the user gave."""
+        values = {"cutoff": self.cutoff, "alpha": self.whole_alpha or self.alpha}
+        return {name: value for name, value in values.items() if value is not None}
 
     def for_fitted_rows(
         self, problem: Problem, spec: MethodSpec, fit: Fit, n: int, spread_df: float = math.inf

@@ -53,6 +53,7 @@ class Estimate(ABC):
     objective: float | None
     converged: bool
     iterations: int
+    n_singletons: int = 0  # Each has an absorbed effect to itself, and is fitted exactly.
 
     @property
     @abstractmethod
@@ -108,6 +109,11 @@ class Estimate(ABC):
         return bool(self.scale == 0)
 
     @property
+    def informative_size(self) -> tuple[int, int]:
+        """The numbers of rows and of coefficients, without singletons and their effects."""
+        return self.n - self.n_singletons, self.p - self.n_singletons
+
+    @property
     def r_squared_adjusted(self) -> float | None:
         """The weighted R-squared, less what p coefficients would explain of n rows by chance."""
         if self.r_squared_weighted is None:
@@ -121,11 +127,15 @@ class Estimate(ABC):
 
 
 class FittedPart(NamedTuple):
-    """The rows that a line was fitted to, with their problem in the working units of all."""
+    """The rows that a line was fitted to, with their problem in the working units of all.
+
+    The others are singletons or, for a rival line, far from it.
+    """
 
     kept: Bools
     problem: Problem
     fit: Fit
+    is_rival: bool
 
 
 class Regression(Estimate):
@@ -147,6 +157,7 @@ class Regression(Estimate):
         self.recipe, self.scaling = design.recipe, problem.scaling
         self.n, self.n_dropped, self.p = problem.n, design.n_dropped, problem.p
         self.has_constant = problem.has_constant
+        self.n_singletons = problem.n - problem.without_singletons.n
         self.scale = fit.scale * problem.unit
         self.objective, self.converged = fit.objective, fit.converged
         self.iterations = fit.iterations
@@ -172,24 +183,25 @@ class Regression(Estimate):
                 f"Method {method.name} cannot use {flag('spread')}, which weights the rows: "
                 f"{method.no_weights}. Use {flag('method', 'mm')}."
             )
-        return cls(design, spec, spec.fit(design.problem), level, rule)
+        problem = design.problem
+        fitted = problem.without_singletons
+        fit = spec.fit(fitted)
+        if fitted is problem:
+            return cls(design, spec, fit, level, rule)
+        part = FittedPart(~problem.is_singleton, fitted, fit, is_rival=False)
+        return cls(design, spec, _on_all_rows(part, problem), level, rule, part)
 
     def refitted_to(self, kept: Bools) -> "Regression":
-        """Fit the line to these rows alone. The others are still judged by it."""
+        """Fit a rival line to these rows alone. The others are still judged by it."""
+        kept = kept & ~self.problem.is_singleton
         problem = self.problem.subset(np.flatnonzero(kept))
-        fit = self.spec.fit(problem)
-        residuals, weights = self.problem.residuals(fit.coef), np.zeros(len(kept))
-        residuals[kept], weights[kept] = fit.residuals, fit.weights
-        outliers = None
-        if fit.outliers is not None:
-            outliers = ~kept
-            outliers[kept] = fit.outliers
-        centre = fit.centre
-        if centre is not None:
-            centre = replace(centre, residuals=self.problem.residuals(centre.coef))
-        whole = replace(fit, residuals=residuals, weights=weights, outliers=outliers, centre=centre)
-        part = FittedPart(kept, problem, fit)
+        part = FittedPart(kept, problem, self.spec.fit(problem), is_rival=True)
+        whole = _on_all_rows(part, self.problem)
         return Regression(self.design, self.spec, whole, self.level, self.rule, part)
+
+    @property
+    def is_rival(self) -> bool:
+        return self.part is not None and self.part.is_rival
 
     def of_fitted_rows(self) -> "Regression":
         """Return this fit without the rows that took no part in it."""
@@ -206,7 +218,8 @@ class Regression(Estimate):
     def model(self) -> FittedModel:
         """The fitted model without its covariance, which its own rows do not need."""
         line, median_fit = Line(self.fit.coef), self.fit.centre
-        df = (self.n if self.part is None else self.part.problem.n) - self.p
+        fitted = self.problem if self.part is None else self.part.problem
+        df = fitted.n - fitted.p
         return FittedModel(
             predictor=LinearPredictor(self.recipe, self.scaling, self.design.aliases),
             response=replace(self.design.response, scale=self.scale),
@@ -215,13 +228,15 @@ class Regression(Estimate):
             rounding_error=self.problem.rounding_error(self.fit.coef),
             df=df,
             corrections=IntervalCorrections.none(df),
+            rounded_by=self.fit.rounded_by,
         )
 
     def model_for_new_rows(self, estimate: Estimate) -> FittedModel:
         """Return the model with the errors of `estimate`: this fit's own, or those of a stream."""
         uncertainty, equations = estimate.uncertainty, self.fit.equations
-        n = estimate.n if self.part is None else self.part.problem.n
-        line, corrections = Line(self.fit.coef), IntervalCorrections.none(n - self.p)
+        fitted = estimate if self.part is None else self.part.problem
+        n, p = fitted.n, fitted.p
+        line, corrections = Line(self.fit.coef), IntervalCorrections.none(n - p)
         if equations is not None and not np.isnan(uncertainty.std_errors).any():
             line = Line(self.fit.coef, uncertainty.covariance)
             corrections = IntervalCorrections.of(uncertainty, equations, n)
@@ -232,7 +247,7 @@ class Regression(Estimate):
             self.model,
             line=line,
             centre=centre,
-            df=n - self.p,
+            df=n - p,
             corrections=corrections,
             level_errors=LevelErrors.of(self.problem, self.fit),
         )
@@ -250,14 +265,15 @@ class Regression(Estimate):
 
     @cached_property
     def least_squares_coef(self) -> Floats:
-        return self.scaling.coefficients(self.problem.least_squares)
+        coef = self.scaling.coefficients(self.problem.least_squares)
+        return self.without_rounding(coef) if self.is_exact else coef
 
     @cached_property
     def _cutoff(self) -> Cutoff | None:
         if self.fit.outliers is not None:
             return None
-        spread_df = self.design.response.df
-        return self.rule.for_fitted_rows(self.problem, self.spec, self.fit, self.n, spread_df)
+        judged, spread_df = self.problem.without_singletons, self.design.response.df
+        return self.rule.for_fitted_rows(judged, self.spec, self.fit, judged.n, spread_df)
 
     @cached_property
     def cutoff(self) -> float | None:
@@ -314,7 +330,7 @@ class Regression(Estimate):
     def _uncertainty(self, *, of_centre: bool) -> Uncertainty:
         problem, fit, dependence = self.problem, self.fit, self.design.dependence
         if self.part is not None:
-            kept, problem, fit = self.part
+            kept, problem, fit, _ = self.part
             dependence = dependence.on(kept)
         if of_centre and fit.centre is not None:
             fit = fit.centre
@@ -338,3 +354,24 @@ class Regression(Estimate):
         with np.errstate(all="ignore"):
             sums = SquareSums.of(self.problem, self.fit, self.method)
             return sums.r_squared(self.problem, self.fit, self.method)
+
+
+def _on_all_rows(part: FittedPart, problem: Problem) -> Fit:
+    """Extend a fit to all the rows. It passes through singletons, and rejects the others."""
+    fit, kept, is_singleton = part.fit, part.kept, problem.is_singleton
+    coef = fit.coef
+    if problem.absorbed is not None:
+        coef = problem.absorbed.through_singletons(coef, problem.y)
+    residuals = np.where(is_singleton, 0.0, problem.residuals(coef))
+    weights = is_singleton.astype(float)
+    residuals[kept], weights[kept] = fit.residuals, fit.weights
+    outliers = None
+    if fit.outliers is not None:
+        outliers = ~kept & ~is_singleton
+        outliers[kept] = fit.outliers
+    centre = fit.centre
+    if centre is not None:
+        centre = replace(centre, residuals=problem.residuals(centre.coef))
+    return replace(
+        fit, coef=coef, residuals=residuals, weights=weights, outliers=outliers, centre=centre
+    )

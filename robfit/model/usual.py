@@ -185,7 +185,7 @@ def learn_usual(regression: Regression, *, in_doubt: bool) -> UsualRow | None:
 
     `in_doubt` says that the model may be at fault.
     """
-    design, places = regression.design, regression.design.sampled_places
+    design, places = regression.design, regression.design.sampled_places()
     # A wrong model rejects ordinary rows too.
     accepted = places[in_doubt | ~regression.outliers[places]]
     recipe = design.recipe

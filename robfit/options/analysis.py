@@ -1,11 +1,11 @@
 """What the user can ask of a fit: intervals, tests, groups and the rule for outliers."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typing_extensions import TypedDict
 
 from robfit.options.declaration import Option, options_of
-from robfit.options.kinds import PROBABILITY, Items, Name, Names, Number, Switch
+from robfit.options.kinds import PROBABILITY, Choice, Items, Name, Names, Number, Switch
 
 DEFAULT_CUTOFF = 2.5
 
@@ -26,6 +26,13 @@ class LevelKeyword(TypedDict, total=False):
 class PredictionLevelKeyword(TypedDict, total=False):
     level: Annotated[float | None, Option(PROBABILITY, metavar="P")]
     """The intervals' confidence. Default: that of the fit."""
+
+
+class NewLevelsKeyword(TypedDict, total=False):
+    new_levels: Annotated[
+        Literal["error", "skip"], Option(Choice(("error", "skip")), default="error", metavar="RULE")
+    ]
+    """What to do with a row whose level was not in the fitted data."""
 
 
 class ByKeyword(TypedDict, total=False):
@@ -63,6 +70,7 @@ class OutlierKeywords(TypedDict, total=False):
 SEED = options_of(SeedKeyword)["seed"]
 LEVEL = options_of(LevelKeyword)["level"]
 BY = options_of(ByKeyword)["by"]
+NEW_LEVELS = options_of(NewLevelsKeyword)["new_levels"]
 RIVAL = options_of(RivalKeyword)["rival"]
 ANOVA = options_of(TermKeywords)["anova"]
 SELECT = options_of(TermKeywords)["select"]

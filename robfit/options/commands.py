@@ -4,6 +4,7 @@ from robfit.messages import RobfitError, listing, quoted, suggestion
 from robfit.options.analysis import (
     ByKeyword,
     LevelKeyword,
+    NewLevelsKeyword,
     OutlierKeywords,
     PredictionLevelKeyword,
     RivalKeyword,
@@ -88,7 +89,12 @@ class SimulateKeywords(
 
 
 class PredictKeywords(
-    OutlierKeywords, PredictionLevelKeyword, LabelKeyword, StreamKeywords, ReadingKeywords
+    OutlierKeywords,
+    NewLevelsKeyword,
+    PredictionLevelKeyword,
+    LabelKeyword,
+    StreamKeywords,
+    ReadingKeywords,
 ):
     pass
 

@@ -1,11 +1,19 @@
 """A request written out again, as flags to paste or as a Python call."""
 
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
-from robfit.messages import either, flag, flag_name, flags, for_python, for_shell, list_flag
+from robfit.messages import (
+    either,
+    flag,
+    flag_name,
+    flags,
+    for_python,
+    for_shell,
+    list_flag,
+    shell_quoted,
+)
 from robfit.options.analysis import SEED
 from robfit.options.model import ModelOptions
 from robfit.options.reading import ReadOptions
@@ -22,6 +30,7 @@ class Invocation:
     model: ModelOptions
     seed: int
     by: str | None = None
+    is_serial: bool = False  # The errors are to allow for serial correlation.
 
     def with_model(self, model: ModelOptions) -> "Invocation":
         return replace(self, model=model)
@@ -55,7 +64,7 @@ class Invocation:
         data = self.data or "DATA"
         if data.startswith("-") and data != "-":
             data = f"./{data}"
-        in_shell = ["robfit", name, shlex.quote(data), for_shell(options)]
+        in_shell = ["robfit", name, shell_quoted(data), for_shell(options)]
         in_python = ["data" if self.data is None else repr(self.data), for_python(options)]
         return either(
             " ".join(filter(None, in_shell)), f"robfit.{name}({', '.join(filter(None, in_python))})"

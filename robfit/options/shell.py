@@ -5,7 +5,7 @@ from typing import Annotated
 from typing_extensions import TypedDict
 
 from robfit.options.declaration import Option
-from robfit.options.kinds import Choice, FileName, Switch, Text
+from robfit.options.kinds import Choice, FileName, Items, Switch, Text
 
 
 class FormatFlags(TypedDict, total=False):
@@ -27,6 +27,8 @@ class ReportingFlags(TypedDict, total=False):
     """No notes or progress; warnings stay."""
     strict: Annotated[bool, Option(Switch(), default=False)]
     """Exit with 1 on any warning."""
+    allow: Annotated[str, Option(Items(), metavar="CODE,...")]
+    """Show these warnings, but let them pass --strict."""
 
 
 class DebugFlag(TypedDict, total=False):

@@ -1,13 +1,13 @@
 """The result of `check`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from robfit.checks.advice import command_for, line, method_keywords, repair_fields
-from robfit.checks.checkup import Checkup, DeferredCheckup
+from robfit.checks.checkup import ROWS_TO_CHOOSE_ON, Checkup, DeferredCheckup
 from robfit.checks.outcome import Outcome
 from robfit.checks.repaired_fit import RepairedFit
 from robfit.messages import Notice, for_python, for_shell, listing, plural, warning
@@ -29,7 +29,7 @@ class ModelCheck(FitResult):
     def of(cls, group: RowGroup, settings: FitSettings) -> "ModelCheck":
         """Fit and check the model, and fit its repair unless `--auto` has applied one already."""
         regression = fit_model(group, settings)
-        deferred = DeferredCheckup(regression, group.count)
+        deferred = DeferredCheckup(regression, group.count, sampled_rows=ROWS_TO_CHOOSE_ON)
         checkup, best_repair, repaired = deferred.checkup, None, None
         after = None if regression.design.asked.auto else fit_repair(checkup, group, settings)
         if after is not None:
@@ -67,7 +67,10 @@ class ModelCheck(FitResult):
 
     @cached_property
     def lines(self) -> list[tuple[Outcome, str]]:
-        return [(outcome, line(outcome, self.best_repair)) for outcome in self.checkup.outcomes]
+        advised = (
+            replace(one, fix=self.situation.advice(one.fix)) for one in self.checkup.outcomes
+        )
+        return [(outcome, line(outcome, self.best_repair)) for outcome in advised]
 
     def _table(self, messages: list[str]) -> pd.DataFrame:
         rows = [
@@ -93,6 +96,8 @@ class ModelCheck(FitResult):
             notices.append(warning("misfit", f"The model does not suit these data: {checks}."))
         if self.checkup.rival is not None:
             notices.append(warning("rival_line", "The data may follow a rival line."))
+        if self.checkup.pulled is not None:
+            notices.append(self.checkup.pulled.notice())
         return tuple(notices)
 
     @property

@@ -111,7 +111,8 @@ class Diagnosis(FitResult):
 
     def worded_findings(self) -> list[str]:
         estimate, held, in_doubt = self.estimate, self.held, self.doubts_its_flags
-        count = flagged_sentence(estimate, in_doubt=in_doubt, has_slips=bool(held.suspects.found))
+        has_slips = bool(held.suspects.found)
+        count = flagged_sentence(estimate, in_doubt=in_doubt or self.is_pulled, has_slips=has_slips)
         reasons = reason_sentences(estimate, held, self.shared, in_doubt=in_doubt)
         if in_doubt and self.checkup is not None:
             return [fault_sentence(self.checkup), count, *reasons[:_FEW_REASONS]]

@@ -24,6 +24,7 @@ from robfit.model.regression import Estimate, Regression
 from robfit.model.response import ModelDesign
 from robfit.options.commands import PredictKeywords
 from robfit.options.functions import takes_keywords
+from robfit.results.advice import Situation
 from robfit.results.result import Result
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ _COUNTING_ROWS: tuple[Code, ...] = (
     "footnote_marks",
     "masking",
     "mixed_column",
+    "not_resistant",
     "rival_line",
     "uneven_weights",
 )
@@ -54,7 +56,7 @@ def design_fields(design: ModelDesign) -> dict[str, Any]:
         "n_dropped": design.n_dropped,
         "transform": design.response.transform.name,
         "counts": design.counts_column,
-        "clusters": design.dependence.cluster_counts or None,
+        "clusters": design.cluster_counts or None,
         "order": design.dependence.order,
         "spread": design.response.spread.names or None,
         "absorbed": design.recipe.absorbed_counts or None,
@@ -222,11 +224,21 @@ class FitResult(Result):
         return self.checkup is not None and self.checkup.doubts_the_flags
 
     @property
+    def is_pulled(self) -> bool:
+        """Whether outliers seem to have pulled the line, so that it may hide them."""
+        return self.checkup is not None and self.checkup.pulled is not None
+
+    @property
     def notices(self) -> tuple[Notice, ...]:
         own = self.own_notices
         if self.doubts_its_flags:
             own = tuple(map(without_advice_on_rows, own))
         notices = [*self.regression.design.notices, *own, *self.check_notices]
+        if self.is_pulled:
+            # That warning says more than a note on leverage, and less than one of a fill value.
+            has_fill_value = any(one.code == "fill_value" and one.is_warning for one in own)
+            redundant = "not_resistant" if has_fill_value else "high_leverage"
+            notices = [one for one in notices if one.code != redundant]
         if self.is_streamed:
             basis = f"In a sample of {self.regression.n:,} rows"
             notices = [
@@ -236,7 +248,11 @@ class FitResult(Result):
             notices += [] if part is None else part.notices
         if self.untested is not None:
             notices.append(note("untested", f"There is no test. {self.untested}"))
-        return tuple(notices)
+        return tuple(map(self.situation.notice, notices))
+
+    @property
+    def situation(self) -> Situation:
+        return Situation(self.command, self.estimate, self.regression.design, self.is_streamed)
 
     @property
     def title(self) -> str:
@@ -245,7 +261,7 @@ class FitResult(Result):
         if design.counts_column is not None:
             remarks.insert(0, f"counted from {np.count_nonzero(design.first_copies):,}")
         in_brackets = f" ({'; '.join(remarks)})" if remarks else ""
-        rival = "" if self.regression.part is None else "rival "
+        rival = "rival " if self.regression.is_rival else ""
         return f"{rival}{self.method} fit of {design.modelled} on {estimate.n:,} rows{in_brackets}"
 
     def worded_findings(self) -> list[str]:
@@ -253,7 +269,7 @@ class FitResult(Result):
         return [
             *([] if self.selected is None else [self.selected.sentence()]),
             *(one.sentence(level) for one in (self.test, self.term_tests) if one is not None),
-            flagged_sentence(self.estimate, in_doubt=self.doubts_its_flags),
+            flagged_sentence(self.estimate, in_doubt=self.doubts_its_flags or self.is_pulled),
             *least_squares_sentences(self.estimate, self.regression),
         ]
 

@@ -79,6 +79,11 @@ class GroupedResult(Result):
         return self._first.command
 
     @property
+    def method(self) -> str:
+        """The method's name."""
+        return self._first.method
+
+    @property
     def flag_counts(self) -> tuple[int, int]:
         flagged, rows = zip(*(result.flag_counts for result in self.fitted.values()), strict=True)
         return sum(flagged), sum(rows)

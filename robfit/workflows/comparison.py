@@ -80,7 +80,8 @@ def fit_methods(design: ModelDesign, specs: Sequence[MethodSpec], level: float) 
         return fitted.get(spec.label) or Regression.of(design, spec, level)
 
     mm = default_fit(MM)
-    return MethodFits(tuple(specs), fitted, failures, mm, _verdict(mm, default_fit(S)), left_out)
+    verdict = _verdict(mm.of_fitted_rows(), default_fit(S).of_fitted_rows())
+    return MethodFits(tuple(specs), fitted, failures, mm, verdict, left_out)
 
 
 def _usable(

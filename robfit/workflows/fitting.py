@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from robfit.checks.checkup import Checkup, DeferredCheckup, Skipped, run_checks
+from robfit.checks.checkup import ROWS_TO_CHOOSE_ON, Checkup, DeferredCheckup, Skipped, run_checks
 from robfit.checks.repair import MAX_ADDED_OUTLIERS, best_transform
 from robfit.core.arrays import Ints
 from robfit.core.methods.registry import MM
@@ -64,12 +64,12 @@ def fit_model(group: RowGroup, settings: FitSettings) -> Regression:
 
     # The choice must not depend on the user's cutoff.
     while_choosing = replace(settings, rule=DEFAULT_RULE)
-    checkup = run_checks(_fit(design, group, while_choosing), group.count)
+    checkup = _checks_to_choose_by(design, group, while_choosing)
 
     if asked.transform == AUTO and (transform := _best_transform(checkup)) is not None:
         design = group.design_with(replace(asked, transform=transform, auto=False))
         if asked.auto:
-            checkup = run_checks(_fit(design, group, while_choosing), group.count)
+            checkup = _checks_to_choose_by(design, group, while_choosing)
 
     if asked.auto and (repaired := fit_repair(checkup, group, while_choosing)) is not None:
         design = repaired.design
@@ -94,7 +94,7 @@ def fit_design(design: ModelDesign, group: RowGroup, settings: FitSettings) -> R
             f"The default, {flag('method', 'mm')}, does not."
         )
     regression = _fit(design, group, replace(settings, rule=settings.rule.shared_by(group.count)))
-    if not settings.rival or regression.part is not None:
+    if not settings.rival or regression.is_rival:
         return regression
     finding = f"There is no rival line, so {flag('rival')} changed nothing."
     return regression.with_notice(notice("unrepaired", finding, is_warning=group.count == 1))
@@ -123,6 +123,10 @@ def _fit(design: ModelDesign, group: RowGroup, settings: FitSettings) -> Regress
     regression = Regression.of(design, settings.spec, settings.level, settings.rule)
     rival = run_checks(regression, group.count).rival if settings.rival else None
     return regression if rival is None else rival.regression
+
+
+def _checks_to_choose_by(design: ModelDesign, group: RowGroup, settings: FitSettings) -> Checkup:
+    return run_checks(_fit(design, group, settings), group.count, sampled_rows=ROWS_TO_CHOOSE_ON)
 
 
 def _leaves_a_choice(asked: ModelOptions) -> bool:

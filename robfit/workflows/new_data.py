@@ -17,6 +17,7 @@ from robfit.data.columns import Column
 from robfit.data.table import Table
 from robfit.design.labels import RowLabels, best_labels, chosen_labels, label_candidates
 from robfit.design.missing_codes import code_notices
+from robfit.design.new_levels import NewLevels
 from robfit.design.recipe import InputValues, Variable, expanded_columns
 from robfit.design.rows import Input, gather
 from robfit.messages import (
@@ -92,10 +93,11 @@ class NewData:
         spare = [j for j in range(len(table.names)) if j not in used]
         return best_labels(table, label_candidates(table, spare))
 
-    def predictable_rows(self) -> PredictableRows:
+    def predictable_rows(self, *, skips_new_levels: bool) -> PredictableRows:
         """Encode the rows that the model can predict, and warn of the others."""
         model, recipe = self._saved.model, self._saved.recipe
         inputs = self._complete_rows(recipe.variables, fate="Could not predict")
+        inputs = self._with_known_levels(inputs, skips=skips_new_levels)
         if not len(inputs.rows):
             self._observed()  # It has warnings of its own.
             return PredictableRows((), 0)
@@ -115,6 +117,22 @@ class NewData:
         return PredictableRows(
             starmap(encode, _batches(predictors, estimable)), int(is_judged.sum())
         )
+
+    def _with_known_levels(self, inputs: InputValues, *, skips: bool) -> InputValues:
+        """Return the rows whose levels were all fitted. Any other is an error unless it `skips`."""
+        is_known = np.ones(len(inputs.rows), bool)
+        for variable in self._saved.recipe.variables:
+            new = NewLevels.of(variable, inputs)
+            if new is None:
+                continue
+            if not skips:
+                raise new.error(self.table)
+            self._notices.append(new.warning(self.table))
+            is_known &= ~new.is_new
+        if is_known.all():
+            return inputs
+        cells = {key: values[np.flatnonzero(is_known)] for key, values in inputs.cells.items()}
+        return InputValues(self.table, inputs.rows[is_known], cells)
 
     def _are_estimable(self, rows: Ints, evaluated: list[Values], predictors: Matrix) -> Bools:
         """Return which rows' fitted values the fitted data determine."""

@@ -15,7 +15,7 @@ from robfit.diagnostics.suspects import JudgedRows, Suspects, find_suspects
 from robfit.messages import Notice, RobfitError, listing, note, quoted, rows_phrase, warning
 from robfit.model.outlier_rule import DEFAULT_RULE, OutlierRule
 from robfit.model.saved import SavedModel
-from robfit.options.analysis import PredictionLevelKeyword
+from robfit.options.analysis import NEW_LEVELS, PredictionLevelKeyword
 from robfit.options.declaration import Keywords, checked
 from robfit.options.model import LabelKeyword
 from robfit.options.reading import ReadOptions
@@ -32,12 +32,14 @@ class PredictSettings:
     label: str | None
     rule: OutlierRule
     reading: ReadOptions
+    skips_new_levels: bool
 
     @classmethod
     def of(cls, saved: SavedModel, keywords: Keywords) -> "PredictSettings":
         level = checked(PredictionLevelKeyword, keywords)["level"] or saved.level
         label = checked(LabelKeyword, keywords)["label"]
-        return cls(level, label, OutlierRule.of(keywords), ReadOptions.of(keywords))
+        rule, reading = OutlierRule.of(keywords), ReadOptions.of(keywords)
+        return cls(level, label, rule, reading, NEW_LEVELS.read(keywords) == "skip")
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +93,8 @@ def predict_rows(
     """
     model, n = saved.model, new.table.n
     if settings.rule != DEFAULT_RULE and not new.has_target:
-        raise no_target(saved)
-    batches, judged = new.predictable_rows()
+        raise no_target(saved, is_present=False)
+    batches, judged = new.predictable_rows(skips_new_levels=settings.skips_new_levels)
     cutoff = settings.rule.for_new_rows(
         rows_sharing_alpha or max(judged, 1), model.row_df, is_least_squares=saved.is_least_squares
     )
@@ -125,8 +127,14 @@ def predict_rows(
     return PredictedRows(pd.DataFrame(columns), new.has_target, labels, suspects, notices)
 
 
-def no_target(saved: SavedModel) -> RobfitError:
+def no_target(saved: SavedModel, *, is_present: bool) -> RobfitError:
+    """Return the error for new data in which no row can be checked against the model."""
     names = listing(map(quoted, saved.recipe.target.operand.columns))
+    if is_present:
+        return RobfitError(
+            f"Outliers cannot be checked: no row has both a value of the target {names} and a "
+            "prediction. Fill in the missing values."
+        )
     return RobfitError(f"Outliers cannot be checked: the new data lack the target {names}. Add it.")
 
 

@@ -61,7 +61,7 @@ def refuse_unless_selectable(spec: MethodSpec) -> None:
 def select_terms(group: RowGroup, spec: MethodSpec) -> tuple[ModelDesign, Selection]:
     """Select terms by backward elimination. All models are judged at the whole model's scale."""
     whole = fit_model(group, FitSettings(spec))
-    design = whole.design
+    design, whole = whole.design, whole.of_fitted_rows()
     if whole.is_exact:
         raise RobfitError(
             f"Most rows lie exactly on the line, so {flag('select')} has no prediction error to "

@@ -2,6 +2,8 @@
 
 from types import SimpleNamespace as Stub
 
+import numpy as np
+import pandas as pd
 import pytest
 from helpers import faulty, linear_data, panel
 
@@ -57,7 +59,7 @@ def test_a_model_too_wide_for_a_search_starts_from_its_own_weights(
     monkeypatch, k, starts_from_the_fit
 ):
     monkeypatch.setattr(checkup, "_examine_from", lambda weights, *_: weights)
-    found = checkup._examine(fitted(linear_data(190, k)), Stub(places=[0]), 0.001)
+    found = checkup._examine(fitted(linear_data(190, k)), Stub(places=[0], n=1), 0.001)
     assert (found is not None) == starts_from_the_fit
 
 
@@ -90,3 +92,31 @@ def test_the_log_scale_is_tested_only_if_the_test_of_skew_passes(monkeypatch, fa
     monkeypatch.setattr(checkup, "check_scale", lambda *_: Outcome("skew", "of the scale"))
     found = run_checks(fitted(linear_data()), groups=2).outcomes
     assert [one.finding for one in found[:2]] == ["none", finding]
+
+
+def borderline(slope, n=9000):
+    """The scatter is exp(3.2 slope) times as wide in the highest fifth of x1 as in the lowest."""
+    rng = np.random.default_rng(0)
+    x1 = rng.uniform(-2, 2, n)
+    return pd.DataFrame({"x1": x1, "y": x1 + np.exp(slope * x1) * rng.normal(size=n)})
+
+
+@pytest.mark.parametrize(("slope", "rows"), [(0, 2500), (0.15, 9000), (0.4, 2500)])
+def test_a_close_call_is_settled_on_more_rows(slope, rows):
+    assert run_checks(fitted(borderline(slope))).examination.candidate.sample.n == rows
+
+
+@pytest.mark.parametrize("slope", [0.14, 0.16])
+def test_a_close_call_does_not_depend_on_the_seed_or_the_order(slope):
+    data = borderline(slope)
+    runs = [(data, 0), (data, 1), (data.sample(frac=1, random_state=0), 2)]
+    results = [robfit.fit(table, "y", auto=True, seed=seed).to_dict() for table, seed in runs]
+    assert (
+        len({str((one["spread"], one["transform"], one["model_checks"])) for one in results}) == 1
+    )
+
+
+def test_a_pile_of_ties_is_not_called_an_exact_fit():
+    data = linear_data(300, noise=3).assign(y=lambda rows: rows.y.clip(0.8))
+    result = robfit.fit(data, "y", "ols", auto=True)
+    assert "as too many rows are tied" in result.notes[0].message

@@ -65,7 +65,9 @@ def test_collinearity_takes_five_spare_rows_with_weight(rows, ran):
 
 
 def target(observed, response=PLAIN, earlier=()):
-    sample = Stub(observed=np.array(observed, float), design=Stub(target="y", response=response))
+    design = Stub(target="y", response=response, cells={})
+    design.recipe = Stub(target=Stub(operand=Operand("y")))
+    sample = Stub(observed=np.array(observed, float), design=design)
     regression = Stub(problem=Stub(n=len(observed), p=2))
     return check_target(CheckInput(regression, sample, None, 1, earlier, None))
 

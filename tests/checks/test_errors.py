@@ -134,10 +134,11 @@ def serial(u, groups=1, target=None, x=None, sampled=None, is_first_rows=False):
         problem=problem,
         fit=Stub(residuals=7 * u),
         allows_for_dependence=False,
-        design=Stub(counts_column=None, sampled_places=range(sampled or len(u))),
+        design=Stub(counts_column=None),
     )
     first_rows = ConsecutiveRows(problem, 7 * u) if is_first_rows else None
-    return errors.check_serial(CheckInput(regression, None, Stub(u=u), groups, (), first_rows))
+    sample = Stub(is_whole=sampled is None)
+    return errors.check_serial(CheckInput(regression, sample, Stub(u=u), groups, (), first_rows))
 
 
 @pytest.mark.parametrize("options", [{}, {"sampled": 50}, {"is_first_rows": True}])

@@ -3,7 +3,7 @@ from types import SimpleNamespace as Stub
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, estimates, faulty, flagged, linear_data
+from helpers import codes, estimates, faulty, flagged, linear_data, panel
 
 import robfit
 from robfit.checks import rival as rivals
@@ -95,18 +95,20 @@ def test_asking_for_a_rival_that_is_not_there(function):
 
 
 @pytest.mark.parametrize(
-    ("own_faults", "gain", "repair_gain", "wins"),
+    ("own_faults", "gain", "repair_gain", "repair_faults", "wins"),
     [
-        (False, 0.21, None, True),
-        (False, 0.19, None, False),
-        (False, 0.9, 0.21, True),
-        (False, 0.9, 0.19, False),
-        (True, 0.71, None, True),
-        (True, 0.69, None, False),
+        (False, 0.21, None, None, True),
+        (False, 0.19, None, None, False),
+        (False, 0.9, 0.21, True, True),
+        (False, 0.9, 0.19, True, False),
+        (False, 0.9, 0.41, False, True),  # Choosing two rows in three can gain log(3 / 2).
+        (False, 0.9, 0.40, False, False),
+        (True, 0.71, None, None, True),
+        (True, 0.69, None, None, False),
     ],
 )
 def test_a_rival_must_gain_more_over_any_repair_if_it_has_faults_itself(
-    monkeypatch, own_faults, gain, repair_gain, wins
+    monkeypatch, own_faults, gain, repair_gain, repair_faults, wins
 ):
     def fit(loss):
         return Stub(log_likelihoods=np.array([-2, -2, 50]) - loss, sample=Stub(on=len))
@@ -114,7 +116,7 @@ def test_a_rival_must_gain_more_over_any_repair_if_it_has_faults_itself(
     own = Stub(log_likelihoods=np.array([-1, -3]))
     monkeypatch.setattr(rivals, "CandidateFit", Stub(of=lambda *_: own))
     monkeypatch.setattr(rivals, "check_candidate", lambda *_: [Stub(failed=own_faults)])
-    best = repair_gain and Stub(candidate=fit(repair_gain))
+    best = repair_gain and Stub(candidate=fit(repair_gain), faults=repair_faults)
     search = Stub(start=Stub(candidate=fit(gain)), best=lambda: best)
     contender = Stub(followers=np.array([True, True, False]))
     assert rivals._beats_any_repair(contender, np.ones(3, bool), search) == wins
@@ -155,8 +157,10 @@ def test_a_large_factors_effects_are_taken_out_before_the_search():
     data["y"] += np.resize([0, 30, 70], 60)
     data.loc[data.x1.idxmax(), "y"] += 40
     regression = robfit.fit(data, "y", absorb="g").regression
-    within, coef = rivals._within_levels(regression)
-    assert within.residuals(coef) * within.unit == pytest.approx(regression.fit.residuals)
+    within, coef = rivals._within_levels(regression, ~regression.outliers)
+    residuals = pd.Series(regression.fit.residuals)
+    centred = residuals - residuals.mask(regression.outliers).groupby(data.g).transform("mean")
+    np.testing.assert_allclose(within.residuals(coef) * within.unit, centred, atol=1e-6)
     assert within.scaling.coefficients(coef)[1] * regression.problem.unit == pytest.approx(
         regression.coef[0] * regression.problem.scaling.spreads[0], rel=1e-3
     )
@@ -169,10 +173,30 @@ def test_the_search_is_of_accepted_rows_and_needs_a_set_to_try(
 ):
     seen = []
     monkeypatch.setattr(rivals, "majorities", lambda _: sets)
-    monkeypatch.setattr(rivals, "_within_levels", lambda _: (Stub(subset=len), None))
+    monkeypatch.setattr(rivals, "_within_levels", lambda *_: (Stub(subset=len), None))
     monkeypatch.setattr(rivals, "contenders", lambda *given: seen.extend(given[2::2]) or [])
     rows = np.arange(4)
-    regression = Stub(outliers=rows == 0, method=METHODS[method])
+    problem = Stub(compact=Stub(absorbed=None))
+    regression = Stub(outliers=rows == 0, method=METHODS[method], problem=problem)
     rivals.find_rival(regression, Stub(places=rows), 1.0 * (rows != 1), ~np.isin(rows, apart), None)
     expected = [accepted, apart] if sets or apart else []
     assert [np.flatnonzero(one).tolist() for one in seen] == expected
+
+
+@pytest.mark.parametrize("method", ["mm", "s"])
+def test_leverage_points_in_the_level_means_do_not_hide_the_rival(method):
+    """A tenth of the rows are 10 off in x1, and noise is so large that the fit follows them."""
+    data = panel(150, 16, outliers=0.1)
+    data["y"] += np.random.default_rng(1).normal(size=len(data))
+    result = robfit.fit(data, "y", method, absorb="unit")
+    assert result.terms["estimate"][0] < 0.2
+    assert result.rival["estimate"][0] == pytest.approx(1, abs=0.15)
+
+
+def test_half_of_a_skewed_table_is_no_rival_to_its_logs():
+    rng = np.random.default_rng(5)
+    logs = rng.normal(size=(180, 3))
+    data = pd.DataFrame(np.exp(logs), columns=["a", "b", "c"])
+    data["y"] = np.exp(logs @ [-0.5, 0.3, 0.6] + 0.6 * rng.normal(size=180))
+    result = robfit.fit(data, "y", auto=True)
+    assert (result.rival, result.to_dict()["transform"]) == (None, "log")

@@ -102,7 +102,7 @@ def test_a_contender_gets_a_t_test_of_the_gap_at_the_dividing_rows(wild):
 @pytest.mark.parametrize(("count", "is_found"), [(3, False), (4, True)])
 def test_four_rows_in_a_hundred_must_divide_the_lines(count, is_found):
     assert (refined(two_groups(15), accepted=np.arange(N) < 80 + count) is not None) == is_found
-    assert search._least_dividing(20) == 3
+    assert search._min_dividing(20) == 3
 
 
 def test_half_of_all_rows_must_follow_a_contender():
@@ -142,7 +142,7 @@ def test_a_level_that_the_part_lacks_keeps_its_fitted_value():
     assert problem.fitted(line) == pytest.approx(np.where(MAIN, 3, 6))
 
 
-@pytest.mark.parametrize(("has_apart", "tried"), [(False, [4, 2, 3, 1]), (True, [0, 1, 2, 3, 4])])
+@pytest.mark.parametrize(("has_apart", "tried"), [(False, [4, 2, 3, 1]), (True, [4, 2, 3, 1, 0])])
 def test_the_four_sets_that_depart_most_and_any_that_stands_apart_are_refined(
     monkeypatch, has_apart, tried
 ):

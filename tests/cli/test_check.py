@@ -1,5 +1,6 @@
 """The check command, and what the other commands say of a model in doubt."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -89,3 +90,10 @@ def test_other_commands_take_a_transform(cli, command):
         ours, theirs = ours["fits"][0], theirs["fits"][0]
     field = "components" if name == "mixture" else "terms"
     assert ours[field] == theirs[field]
+
+
+@pytest.mark.parametrize("by", [[], ["--by", "g"]])
+def test_a_printed_command_has_the_alpha_that_was_typed(cli, by):
+    faulty("skew").assign(g=[*"ab"] * 150).to_csv("skew.csv", index=False)
+    done = cli("check", "skew.csv", "-y", "y", "-x", "x1,x2", "--alpha", "0.05", *by)
+    assert set(re.findall(r"--alpha (\S+)", done.out + done.err)) == {"0.05"}

@@ -110,3 +110,9 @@ def test_running_out_of_memory_is_no_bug(cli, monkeypatch):
 )
 def test_what_completion_offers(cli, complete, typed, offer):
     assert offer in complete(typed)
+
+
+@pytest.mark.parametrize("command", [[], ["fit"]])
+def test_help_shows_no_type_beside_a_switch(cli, command):
+    shown = cli(*command, "--help").out
+    assert ("--help" in shown, "bool" in shown) == (True, False)

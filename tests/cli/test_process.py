@@ -1,5 +1,6 @@
 """Behaviour that only a real process shows: start-up, signals, pipes and limits."""
 
+import contextlib
 import gzip
 import os
 import signal
@@ -166,3 +167,41 @@ def test_colour_and_progress_on_a_terminal(no_colour):
     shown = on_a_terminal([*ROBFIT, "bootstrap", "star", "--reps", "100"], NO_COLOR=no_colour)
     assert b"Resampling" in shown
     assert (b"\x1b[1mmm fit" in shown) == (not no_colour)
+
+
+def wait_until(is_done, seconds=30):
+    for _ in range(10 * seconds):
+        if is_done():
+            return True
+        time.sleep(0.1)
+    return False
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_during_a_write_leaves_no_temporary_file(tmp_path, stop):
+    script = (
+        "import os, sys; from robfit.cli.main import main; "
+        f"os.fsync = lambda _: [os.kill(os.getpid(), {int(stop)}) for _ in range(2)]; "
+        "sys.argv[1:] = ['diagnose', 'hbk', '--clean', 'clean.csv']; main()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=tmp_path,
+        preexec_fn=lambda: signal.signal(stop, signal.SIG_DFL),
+    )
+    assert (done.returncode, list(tmp_path.iterdir())) == (128 + stop, [])
+
+
+def test_workers_end_soon_after_their_parent_is_killed(tmp_path):
+    command = [*ROBFIT, "bootstrap", "hbk", "--reps", "100000", "--jobs", "2"]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, start_new_session=True)
+    try:
+        children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
+        assert wait_until(lambda: len(children.read_text().split()) >= 3)
+        time.sleep(1.5)
+        process.kill()
+        process.communicate(timeout=30)  # All the children share this pipe, so it ends with them.
+        assert process.returncode == -signal.SIGKILL
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)

@@ -31,9 +31,7 @@ def skewed(n):
 def test_scores_add_up_to_zero(method):
     scores = regression_of(skewed(2000), method).fit.equations.scores()
     assert scores.shape == (2000, 3)
-    # A quantile's are off by those of the rows on its line.
-    slack = 0.01 if method == "lad" else 1e-6
-    assert (np.abs(scores.sum(axis=0)) < slack * np.abs(scores).sum(axis=0)).all()
+    assert (np.abs(scores.sum(axis=0)) < 1e-6 * np.abs(scores).sum(axis=0)).all()
 
 
 @pytest.mark.parametrize("method", ["ols", "mm", "s", "huber1-iterated", "deletion"])

@@ -28,7 +28,17 @@ def test_connected_levels_rank_and_singletons():
     first, second = x.crossing.groups
     assert first[0] == first[2] == second[0] == second[1] != first[3] == second[2]
     assert x.level_rank == np.linalg.matrix_rank(x[:]) == 4
-    assert np.flatnonzero(x.is_singleton).tolist() == [1]
+    assert np.flatnonzero(x.is_singleton).tolist() == [0, 1]
+
+
+def test_singletons_are_removed_in_turn_and_fitted_exactly():
+    """Four rows cross two levels of each factor. The other three hang from them in a chain."""
+    first, second = np.array([[0, 0, 1, 1, 2, 2, 3], [0, 1, 0, 1, 1, 2, 2]])
+    scales, y = np.arange(1.0, 8), np.array([3.0, 1, 4, 1, 5, 9, 2])
+    x = AbsorbingMatrix.of(np.sin(scales)[:, None], [Factor.of(first), Factor.of(second)], scales)
+    assert np.flatnonzero(x.is_singleton).tolist() == [4, 5, 6]
+    coef = np.arange(8.0)
+    assert_allclose(x @ x.through_singletons(coef, y), [*(x @ coef)[:4], *y[4:]])
 
 
 def test_row_scales_can_be_undone():

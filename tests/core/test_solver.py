@@ -51,7 +51,7 @@ def test_the_scale_can_be_estimated_along_the_way(loss):
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize(("near", "step"), [(False, irls_step), (True, newton_step)])
 def test_the_first_step(loss, near, step):
-    found = reweight(X, Y, START, loss, 2.0, near=near, most_steps=1)
+    found = reweight(X, Y, START, loss, 2.0, near=near, max_steps=1)
     assert_allclose(found.coef, step(START, loss, 2.0))
     assert (found.converged, found.iterations) == (False, 1)
 
@@ -61,13 +61,13 @@ def test_the_hessian_is_reused_after_a_short_move(offset, is_reused):
     loss = LOSSES[1]
     start = solved(loss) + np.array([offset, 0, 0])
     expected = newton_step(newton_step(start, loss, 2.0), loss, 2.0, start if is_reused else None)
-    found = reweight(X, Y, start, loss, 2.0, near=True, most_steps=2)
+    found = reweight(X, Y, start, loss, 2.0, near=True, max_steps=2)
     assert_allclose(found.coef, expected, rtol=1e-12)
 
 
 def test_a_long_newton_move_gives_way_to_irls():
     loss, start = LOSSES[0], START + np.array([1.5, 0, 0])
-    found = reweight(X, Y, start, loss, 2.0, near=True, most_steps=3)
+    found = reweight(X, Y, start, loss, 2.0, near=True, max_steps=3)
     for _ in range(3):
         start = irls_step(start, loss, 2.0)
     assert_allclose(found.coef, start)
@@ -80,7 +80,7 @@ def test_a_newton_move_that_raises_the_loss_is_rejected():
 
     loss = Understated(1.345)
     start = solved(loss) + np.array([0.1, 0, 0])
-    found = reweight(X, Y, start, loss, 2.0, near=True, most_steps=1)
+    found = reweight(X, Y, start, loss, 2.0, near=True, max_steps=1)
     assert_allclose(found.coef, irls_step(start, loss, 2.0))
 
 
@@ -89,14 +89,14 @@ def test_a_newton_move_that_raises_the_loss_is_rejected():
 def test_the_tolerance_is_on_the_rms_change_of_the_fitted_values(near, margin, converged):
     loss = Huber(1e9)  # Every weight is 1, so one step moves each fitted value by 0.1 scales.
     start, tolerance = START + np.array([0.2, 0, 0]), 0.1 * margin
-    found = reweight(X, Y, start, loss, 2.0, near=near, tolerance=tolerance, most_steps=1)
+    found = reweight(X, Y, start, loss, 2.0, near=near, tolerance=tolerance, max_steps=1)
     assert found.converged is converged
 
 
 @pytest.mark.parametrize(("floor", "converged"), [(0.19, False), (0.21, True)])
 def test_a_move_far_under_the_rounding_error_is_the_last(floor, converged):
     found = reweight(
-        X, Y, START + np.array([0.002, 0, 0]), Huber(1e9), 2.0, floor=floor, most_steps=1
+        X, Y, START + np.array([0.002, 0, 0]), Huber(1e9), 2.0, floor=floor, max_steps=1
     )
     assert found.converged is converged
 
@@ -146,7 +146,7 @@ def test_newton_stops_once_its_next_move_would_be_under_the_tolerance():
     )
     for margin, converged in ((0.99, False), (1.01, True)):
         tolerance = margin * 3 * second**2 / first
-        found = reweight(X, Y, path[0], loss, 2.0, near=True, tolerance=tolerance, most_steps=2)
+        found = reweight(X, Y, path[0], loss, 2.0, near=True, tolerance=tolerance, max_steps=2)
         assert found.converged is converged
 
 
@@ -160,7 +160,7 @@ def test_the_hessian_is_renewed_after_three_moves_that_fail_to_halve(overstated,
             return super().psi_prime(u) * overstated
 
     start = START + np.array([0.002, 0, 0])
-    reweight(X, Y, start, Overstated(1e9), 2.0, near=True, tolerance=0, most_steps=8)
+    reweight(X, Y, start, Overstated(1e9), 2.0, near=True, tolerance=0, max_steps=8)
     assert len(calls) == hessians
 
 
@@ -172,5 +172,5 @@ def test_steps_in_orthogonalised_columns_count_towards_the_limit():
         scales.append(last)
         return 2.0
 
-    found = reweight(x, Y, np.zeros(3), LOSSES[0], rescale=rescale, tolerance=0, most_steps=6)
+    found = reweight(x, Y, np.zeros(3), LOSSES[0], rescale=rescale, tolerance=0, max_steps=6)
     assert (len(scales), found.converged) == (6, False)

@@ -117,3 +117,8 @@ def test_a_level_called_na_can_be_kept(tmp_path):
     assert len(result.predict(tmp_path / "in.csv").rows.fitted.dropna()) == 60
     with pytest.raises(robfit.RobfitError, match="in both"):
         robfit.fit(tmp_path / "in.csv", "y", not_na="NA", na="na")
+
+
+def test_empty_columns_share_one_warning():
+    (warning,) = robfit.fit(linear_data().assign(a=np.nan, b=np.nan), "y").warnings
+    assert warning.message == "Columns 'a' and 'b' have no values and were left out."

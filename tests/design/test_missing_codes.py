@@ -99,3 +99,11 @@ def test_mm_never_recommends_mm():
     assert caution.is_warning
     assert "mm" not in caution.message
     assert estimates(robfit.fit(data, "y", na="1e20"))[1] == pytest.approx(2, abs=1)
+
+
+@pytest.mark.parametrize(("no", "yes"), [(0, 1), (1, 2), (0, 100)])
+@pytest.mark.parametrize("is_rare", [True, False])
+def test_yes_is_no_code_in_an_indicator_with_imputed_values(no, yes, is_rare):
+    shares = np.concatenate([np.zeros(170), np.linspace(0.05, 0.15, 10), np.ones(20)])
+    x = no + (yes - no) * (shares if is_rare else 1 - shares)
+    assert not robfit.fit(linear_data(200, 1).assign(x2=x), "y", "ols").warnings

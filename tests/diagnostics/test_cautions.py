@@ -105,13 +105,13 @@ def test_a_fit_that_did_not_converge_says_so_and_uneven_weights_explain_many_out
         ([1, 2, 3], "Any 3 rows", False),
         ([7, 7, 7, 7, 2], "If the other rows", False),
         ([7, 7, 7, 7, 7, 2], "If the other rows", True),
-        (range(10), "Check that no predictor", False),
     ],
 )
 def test_the_cause_and_the_cure_of_an_exact_fit(on_the_line, advice, is_tied):
     design = Stub(observed=np.resize(on_the_line, 10))
     outliers = np.arange(10) >= len(on_the_line)
     regression = Stub(is_exact=True, problem=Stub(n=10, p=3), design=design, outliers=outliers)
+    regression.fit = Stub(rounded_by=0)
     (caution,) = cautions._exact_fit(regression)
     assert caution.advice.startswith(advice)
     assert ("mostly" in caution.message) == ("(5 rows are tied at 7)" in caution.message) == is_tied
@@ -129,7 +129,7 @@ def test_the_cause_and_the_cure_of_an_exact_fit(on_the_line, advice, is_tied):
     ],
 )
 def test_few_rows_for_three_coefficients_get_a_warning_or_a_note(n, method, alpha, warnings):
-    regression = Stub(problem=Stub(n=n, p=3), method=METHODS[method], rule=Stub(alpha=alpha))
+    regression = robfit.diagnose(linear_data(n), "y", method, alpha=alpha).regression
     assert [one.is_warning for one in cautions._few_rows(regression)] == warnings
 
 
@@ -144,6 +144,7 @@ def level_cautions(size, flagged, weight=1.0, is_factor=True, is_exact=False, is
         design=Stub(recipe=recipe),
         problem=Stub(factor_levels=[level]),
         is_exact=is_exact,
+        method=METHODS["mm"],
         outliers=np.arange(20) < flagged,
         fit=Stub(weights=np.full(20, weight)),
     )
@@ -176,7 +177,7 @@ def test_what_is_said_of_a_level(case, pattern):
 def test_leverage_is_high_over_a_half_and_four_times_its_mean(n, method, unusual):
     """Of the rows with leverage 1, one is flagged and one is an absorbed level's singleton."""
     leverage, places = np.array([0.45, 0.55, 0.65, 1, 1, 1]), np.arange(6)
-    problem = Stub(n=n, p=3, leverage=leverage, absorbed=Stub(is_singleton=places == 5))
+    problem = Stub(n=n, p=3, leverage=leverage, is_singleton=places == 5)
     regression = Stub(
         problem=problem, design=Stub(name_rows=str), outliers=places == 4, method=METHODS[method]
     )
@@ -234,3 +235,27 @@ def test_a_rejected_fill_value_is_a_note_and_a_kept_one_a_warning():
     data.loc[0, "x1"] = 999999
     assert "The fit rejected it." in said(robfit.fit(data, "y").notes)
     assert "It distorts this fit" in said(robfit.fit(data, "y", "ols").warnings)
+
+
+@pytest.mark.parametrize(
+    ("derived", "options", "advice"),
+    [
+        ("x2", {}, "'x2' is a copy of the target: leave it out with exclude='x2'."),
+        ("32 + 1.8 * x2", {}, "'x2' is a copy of the target, in other units: leave it out with"),
+        ("x2", {"formula": "y ~ x1 + x2"}, "is a copy of the target: leave it out of the formula."),
+        ("x1 - x2 + x3", {}, "not derived from 'x1', 'x2' and 'x3', or they from it."),
+        ("x1 + x2 + x3 + x4", {}, "Check that no predictor is derived from the target."),
+    ],
+)
+def test_an_exact_fit_names_what_the_target_is_made_of(derived, options, advice):
+    data = linear_data(11, 4)
+    (warning,) = robfit.fit(data.assign(y=data.eval(derived)), "y", **options).notices
+    assert advice in warning.message
+
+
+def test_least_squares_is_never_said_to_reject_rows():
+    data = linear_data().assign(g=[*"aa", *"b" * 58])
+    data.loc[:1, "y"] += [99, -99]
+    message = said(robfit.fit(data, "y", "ols").warnings)
+    assert "All rows of the baseline of 'g' ('a') are outliers" in message
+    assert "rejected" not in message

@@ -92,9 +92,11 @@ def test_a_method_without_errors_points_to_the_bootstrap():
     ],
 )
 def test_how_few_clusters_or_periods_are_too_few(errors, counts, words):
-    dependence = Stub(cluster_counts=counts, clusters=counts, periods_of=np.arange)
+    dependence = Stub(clusters=counts, periods_of=np.arange)
     regression = Stub(
-        design=Stub(dependence=dependence), spec=Stub(errors=errors), problem=Stub(n=29)
+        design=Stub(dependence=dependence, cluster_counts=counts),
+        spec=Stub(errors=errors),
+        problem=Stub(n=29),
     )
     found = [one.message[: len(words)] for one in error_cautions._few_clusters(regression)]
     assert found == ([words] if words else [])

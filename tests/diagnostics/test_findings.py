@@ -33,7 +33,7 @@ def estimate(count=2, n=100, cutoff=2.5, alpha=None, method="ols"):
     return Stub(
         outlier_count=count,
         n=n,
-        p=5,
+        informative_size=(n, 5),
         cutoff=cutoff,
         rule=rule,
         method=METHODS[method],
@@ -91,6 +91,12 @@ def test_the_largest_differences_come_first_but_an_intercept_last(theirs, interc
 @pytest.mark.parametrize(("scale", "expected"), [(3.0, 3.0), (0.0, 1e-10)])
 def test_without_errors_the_reference_is_that_of_least_squares_or_of_rounding(scale, expected):
     problem = prepare(np.empty((16, 0)), np.tile([-5.0, 5], 8))
-    regression = Stub(problem=problem, fit=Stub(scale=scale, coef=np.zeros(1)))
+    regression = Stub(problem=problem, fit=Stub(scale=scale, coef=np.zeros(1), rounded_by=0))
     found = _reference_errors(Stub(uncertainty=Stub(std_errors=np.array([np.nan]))), regression)
     assert found / problem.unit == pytest.approx([expected / 4])
+
+
+def test_numbers_that_print_alike_are_not_said_to_differ():
+    data = linear_data(noise=1e-9)
+    data.loc[:5, "y"] += 1e-7
+    assert robfit.fit(data, "y").findings[-1].endswith("the same line, to four digits.")

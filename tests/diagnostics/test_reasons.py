@@ -21,7 +21,8 @@ def pattern(kind, places=(90, 91, 92), is_sharp=False, is_first=True):
 def reasons(patterns=(), cells=(), in_doubt=False, count=30, worst=9, cutoff=2.5, alpha=None):
     """The sentences on 725 rows, of which chance alone would flag 9.0."""
     method, rule = Stub(finds_exact_fits=False), Stub(alpha=alpha)
-    estimate = Stub(n=725, p=2, method=method, rule=rule, cutoff=cutoff, outlier_count=count)
+    estimate = Stub(method=method, rule=rule, cutoff=cutoff, outlier_count=count)
+    estimate.informative_size = 725, 2
     diagnostics = Stub(
         encoded=Stub(target="y", label_rows=lambda places: f"row {places[0]}"),
         suspects=Stub(found=[Suspect(place, name, 5, 1, None, None) for place, name in cells]),

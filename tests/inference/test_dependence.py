@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, dataset, faulty, linear_data, reference
+from helpers import codes, dataset, faulty, linear_data, panel, reference
 from scipy import stats
 
 import robfit
@@ -170,3 +170,49 @@ def test_uncorrected_clusters_have_one_degree_of_freedom_less_than_the_fewest(wa
     data = sites(count=8).assign(shift=np.arange(80) % 10)
     terms = robfit.fit(data, "y", predictors="x1", cluster=ways, se="sandwich").terms
     assert terms["df"].tolist() == [7, 7]
+
+
+@pytest.mark.parametrize("method", ["ols", "huber", "mm"])
+@pytest.mark.parametrize("options", [{}, {"se": "sandwich"}, {"cluster": "unit,period"}])
+@pytest.mark.parametrize(("treated", "has_error"), [(1, False), (2, True)])
+def test_one_treated_cluster_has_no_error_under_two_absorbed_factors(
+    method, options, treated, has_error
+):
+    data = panel(20, 8, two_way=True).sample(frac=0.9, random_state=0)
+    data["treated"] = 1.0 * (data.unit < f"u{treated:03}") * (data.period >= 4)
+    options = {"cluster": "unit"} | options
+    if method != "mm":
+        options.pop("se", None)
+    fit = robfit.fit(data, "y", method, absorb="unit,period", **options)
+    assert fit.terms["std_error"].notna().tolist() == [True, True, has_error]
+
+
+def test_few_clusters_of_one_kind_never_bring_advice_to_drop_the_other():
+    data = sites(count=40).assign(year=np.arange(400) % 10)
+    (warning,) = robfit.fit(data, "y", predictors="x1", cluster="site,year").warnings
+    assert warning.advice == "Treat a p-value near your threshold as undecided."
+
+
+DAYS = pd.date_range("2020-01-01", periods=60)
+SHUFFLED = np.random.default_rng(0).permutation(60)
+
+
+@pytest.mark.parametrize(
+    ("columns", "named"),
+    [
+        ({"day": DAYS[SHUFFLED]}, "day"),
+        ({"Year": 1990 + np.arange(60) % 6}, "Year"),
+        ({"t": SHUFFLED, "day": DAYS[SHUFFLED].where(SHUFFLED > 0)}, "day"),
+        ({"day": DAYS[::-1]}, None),
+        ({"born": DAYS[SHUFFLED], "year": 1990 + np.arange(60) // 6}, None),
+        ({"size": SHUFFLED}, None),
+        ({"period": SHUFFLED % 3}, None),
+    ],
+)
+def test_serial_errors_warn_of_rows_that_are_not_in_the_order_of_time(columns, named):
+    def advice(**options):
+        result = robfit.fit(linear_data().assign(**columns), "y", predictors="x1", **options)
+        return [one.advice for one in result.warnings if one.code == "unordered_rows"]
+
+    assert [named in one for one in advice(se="hac")] == [True] * (named is not None)
+    assert advice() == advice(se="hac", order=named or "x2") == []

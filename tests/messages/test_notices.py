@@ -82,6 +82,8 @@ def two_lines(share):
 
 
 BAD_LEVERAGE = shifted(range(6), 50, "x1")
+GOOD_LEVERAGE = shifted([3], [20, 40], ["x1", "y"])
+DAYS = pd.date_range("2024", periods=60)
 RARE = CLEAN.assign(g=["rare"] + ["usual"] * 59)
 
 # Each is a code, an input that raises it, and words that its message must hold.
@@ -118,7 +120,7 @@ WARNINGS = [
     ("masking", lambda: robfit.fit("star", method="telbs"), "Compare with method='mm'"),
     ("tied_predictor", lambda: with_columns("campbell1", x2=CLEAN.x2.clip(0.5)), "over half"),
     ("unit_dependent", lambda: with_columns("huber1", y=CLEAN.y / 10), "scale near 1"),
-    ("exact_fit", lambda: robfit.fit(linear_data(noise=0), "y"), "derived from the target"),
+    ("exact_fit", lambda: robfit.fit(linear_data(noise=0), "y"), "derived from 'x1' and 'x2'"),
     ("exact_fit", lambda: with_columns(y=[7.0] * 50 + [*range(10, 20)]), "tied at 7"),
     ("few_rows", lambda: robfit.fit(CLEAN[:7], "y", "huber"), "7 rows are too few"),
     ("fill_value", lambda: with_columns("ols", y=[-9999.0, *CLEAN.y[1:]]), "na='-9999'"),
@@ -174,6 +176,17 @@ WARNINGS = [
     ("missing_weights", lambda: weighted_prediction(CLEAN), "given weight 1"),
     ("missing_weights", lambda: weighted_prediction(CLEAN.assign(w=range(60))), "in row 1:"),
     ("misfit", lambda: with_columns(y=np.exp(CLEAN.y / 3)), "add transform='log'"),
+    ("not_resistant", lambda: robfit.fit("star", method="huber"), "2.253 instead of -0.4285"),
+    (
+        "unordered_rows",
+        lambda: robfit.fit(CLEAN.assign(day=np.roll(DAYS, 7)), "y", se="hac"),
+        "add order='day'",
+    ),
+    (
+        "new_levels",
+        lambda: robfit.fit(SITES, "y").predict(SITES.replace("d", "e"), new_levels="skip"),
+        "had no 'e' in 'site'",
+    ),
     ("rival_line", lambda: robfit.fit("star", method="telbs"), "rival=True"),
     (
         "nonpositive_target",
@@ -225,7 +238,7 @@ NOTES = [
     ("singular_blocks", lambda: robfit.fit(RARE, "y", "gme"), "of 1,000 resamples were singular"),
     ("few_rows", lambda: robfit.fit(CLEAN[:14], "y"), "under 5 rows per coefficient"),
     ("fill_value", lambda: with_columns(y=[-9999.0, *CLEAN.y[1:]]), "The fit rejected it."),
-    ("high_leverage", lambda: robfit.fit(shifted([3], 20, "x1"), "y", "huber"), "such as row 4."),
+    ("high_leverage", lambda: robfit.fit(GOOD_LEVERAGE, "y", "huber"), "such as row 4."),
     ("no_standard_errors", lambda: with_columns("padua"), "Method padua has no sound"),
     ("no_standard_errors", lambda: robfit.fit(CLEAN, "y", "gme").predict(CLEAN), "no intervals"),
     ("rare_level", lambda: with_a_level(0, 0, 0, 0), "Fewer than 5 rows inform"),
@@ -252,6 +265,7 @@ NOTES = [
 OTHERS = {"not_converged", "no_plots", "missing_letters", "test", "cleaned_in_doubt"}
 # In their own files.
 OTHERS |= {"approximate_leverages", "disconnected", "methods_left_out", "parts", "streamed"}
+OTHERS |= {"counted_gate"}
 
 
 @pytest.fixture(autouse=True)

@@ -123,3 +123,18 @@ def test_the_fits_warnings_carry_over(predictor):
     assert carried.code == "model_warning"
     assert "na='-999'" in carried.message
     assert "--na=-999" in carried.to_dict()["message"]
+
+
+@pytest.mark.parametrize("options", [{}, {"absorb": "g"}, {"formula": "y ~ x1 * C(g)"}])
+def test_new_levels_are_an_error_or_skipped(predictor, options):
+    data = linear_data(60, 1).assign(g=["north", "south east"] * 30)
+    predict = predictor(data, **options)
+    new = data[:4].assign(g=["north", "west", "SouthEast", "south east"])
+    with pytest.raises(robfit.RobfitError, match=r"level 'west'.*'SouthEast' differs.*='skip'"):
+        predict(new)
+    skipped = predict(new, new_levels="skip")
+    assert skipped.rows["fitted"].isna().tolist() == [False, True, True, False]
+    pd.testing.assert_frame_equal(skipped.rows[::3], predict(data[:4]).rows[::3])
+    (warning,) = skipped.warnings
+    assert "rows 2 and 3: the fitted data had no 'west' or 'SouthEast' in 'g'." in warning.message
+    assert predict(new[1:3], new_levels="skip").rows["fitted"].isna().all()

@@ -72,6 +72,6 @@ def local_m_fit(problem: Problem, start_weights: Floats) -> Fit | None:
         rescale=lambda residuals, last: inlier_scale(residuals, last, problem.p),
         floor=floor,
         tolerance=_TOLERANCE,
-        most_steps=_MAX_STEPS,
+        max_steps=_MAX_STEPS,
     )
     return m_fit(problem, LOCAL_LOSS, solution) if solution.scale > floor else None

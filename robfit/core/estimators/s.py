@@ -70,7 +70,7 @@ class MScale(Criterion):
         total: float,
         coef: Floats,
         final: bool,
-        most_steps: int = MAX_STEPS,
+        max_steps: int = MAX_STEPS,
     ) -> Optimum:
         """Go from `coef` to a local minimum of the M-scale."""
         solution = reweight(
@@ -82,7 +82,7 @@ class MScale(Criterion):
             floor=self.floor,
             near=True,
             tolerance=_FINAL_TOLERANCE if final else ROUGH_TOLERANCE,
-            most_steps=most_steps,
+            max_steps=max_steps,
         )
         return Optimum(solution.coef, solution.scale, solution.converged, solution.iterations)
 

@@ -161,14 +161,22 @@ def _as_exact_fit(problem: Problem, fit: Fit) -> Fit:
         (weights * fit.residuals) @ problem.matrix
     )
     coef = fit.coef + refinement
+    residuals, rounded_by = problem.residuals(coef), 0.0
+    if not is_exact.all():
+        from robfit.core.digits import rounded_rows
+
+        is_rounded = rounded_rows(problem, coef, residuals, is_exact)
+        rounded_by = float(np.abs(residuals * problem.row_units).max(initial=0, where=is_rounded))
+        is_exact |= is_rounded
     objective = fit.objective
     if objective is not None and objective <= problem.rounding_error(coef) * problem.unit:
         objective = 0.0
     return Fit(
         coef=coef,
-        residuals=np.where(is_exact, 0.0, problem.residuals(coef)),
+        residuals=np.where(is_exact, 0.0, residuals),
         scale=0.0,
-        weights=weights,
+        weights=is_exact.astype(float),
+        rounded_by=rounded_by,
         iterations=fit.iterations,
         objective=objective,
         outliers=~is_exact,

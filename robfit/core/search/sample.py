@@ -150,7 +150,7 @@ def subset_count(n: int, size: int) -> float:
 
 
 def subsets_up_to(n: int, size: int, limit: int, rng: np.random.Generator) -> Ints:
-    """Return every subset if there are at most `most`, and otherwise that many at random."""
+    """Return every subset if there are at most `limit`, and otherwise that many at random."""
     if subset_count(n, size) <= limit:
         every = itertools.chain.from_iterable(itertools.combinations(range(n), size))
         return np.fromiter(every, int).reshape(-1, size)

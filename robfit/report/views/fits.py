@@ -71,7 +71,7 @@ def _term_tests(tests: pd.DataFrame) -> Grid:
 def _dependence_remarks(regression: Regression) -> Iterator[str]:
     dependence = regression.design.dependence
     if dependence.clusters:
-        counted = dependence.cluster_counts.items()
+        counted = regression.design.cluster_counts.items()
         clusterings = (f"{count:,} clusters of {name}" for name, count in counted)
         yield f"The errors allow for {listing(clusterings)}."
     elif regression.allows_for_dependence:
@@ -107,7 +107,7 @@ def model_remarks(result: FitResult) -> Iterator[str]:
             for end in (np.min(design.row_spreads), np.max(design.row_spreads))
         )
         yield f"Each row has its own scale, from {low} to {high}, by {names}."
-    if part is not None:
+    if part is not None and part.is_rival:
         yield f"The line was fitted to the {part.problem.n:,} rows near it."
     if checkup is not None and checkup.outcomes and checkup.obstacle is not None:
         yield f"The residuals were not checked, as {checkup.obstacle}."

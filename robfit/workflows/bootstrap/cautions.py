@@ -50,14 +50,14 @@ def bootstrap_cautions(
             "near_breakdown",
             f"{regression.outliers.mean():.0%} of the rows are flagged, so some resamples hold "
             "more outliers than the method's breakdown point.",
-            f"Use {flag('kind', 'fast')}, with mm or s.",
+            f"Use {flag('kind', 'fast')}.",
         )
     if scheme.kind == "residual" and outliers_lend_precision(regression):
         yield warning(
             "optimistic_errors",
             "Reshuffling residuals turns bad leverage points into good ones, so these intervals "
             "are too narrow.",
-            f"Use {flag('kind', 'pairs')}, or {flag('kind', 'fast')}.",
+            f"Use {flag('kind', 'pairs')}.",
         )
     if scheme.interval != "normal" and used * (1 - regression.level) < _MIN_TAIL_RESAMPLES:
         yield note(

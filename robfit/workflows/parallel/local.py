@@ -43,6 +43,7 @@ _TRIAL_SECONDS = 0.1  # Long enough to measure the pace.
 _MIN_SECONDS_FOR_POOL = 2.0  # Twice what it takes to start a pool.
 _SECONDS_PER_BUNDLE = 0.15  # Long enough that sending a bundle costs little.
 _BUNDLES_PER_WORKER = 2  # So that it has the next at hand while this process is busy.
+_PARENT_POLL_SECONDS = 0.5
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 _received: list[Task[Any]] = []  # In a worker: the task, which is sent only once.
@@ -57,10 +58,17 @@ def on_this_machine(task: Task[Done], batches: list[range], jobs: int | None) ->
         seconds_left = elapsed / done * (len(batches) - done)
         if elapsed > _TRIAL_SECONDS and seconds_left > _MIN_SECONDS_FOR_POOL:
             jobs = jobs or _core_count()
-            if jobs > 1:
+            if jobs > 1 and _may_have_children():
                 bundle_size = max(int(_SECONDS_PER_BUNDLE * done / elapsed), 1)
                 yield from _in_pool(task, bundles(batches[done:], bundle_size), jobs)
                 return
+
+
+def _may_have_children() -> bool:
+    """Return whether this process may start others. A worker of `multiprocessing.Pool` may not."""
+    import multiprocessing
+
+    return not multiprocessing.current_process().daemon
 
 
 def _core_count() -> int:
@@ -77,13 +85,13 @@ def _in_pool(task: Task[Done], work: list[list[range]], jobs: int) -> Finished[D
     workers = min(jobs - 1, len(work))
     pickled_task = bytes(dumps(task))
     pool = ProcessPoolExecutor(
-        workers, initializer=_receive, initargs=(pickled_task,), env=_ONE_THREAD
+        workers, initializer=_receive, initargs=(pickled_task, os.getpid()), env=_ONE_THREAD
     )
     waiting = deque(work)
     sent: set[Future[list[tuple[range, Done]]]] = set()
     try:
         while waiting or sent:
-            with _ignoring_interrupts():
+            with _deferring_interrupts():
                 while waiting and len(sent) < _BUNDLES_PER_WORKER * workers:
                     sent.add(pool.submit(_run_received, waiting.popleft()))
             if waiting:
@@ -99,8 +107,17 @@ def _in_pool(task: Task[Done], work: list[list[range]], jobs: int) -> Finished[D
         pool.shutdown(kill_workers=True)
 
 
-def _receive(pickled_task: bytes) -> None:
+def _receive(pickled_task: bytes, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent responds, and ends its workers.
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     _received.append(pickle.loads(pickled_task))
+
+
+def _end_with(parent: int) -> None:
+    """End this worker once its parent is gone, since a killed parent cannot end it."""
+    while os.getppid() == parent:
+        time.sleep(_PARENT_POLL_SECONDS)
+    os._exit(1)
 
 
 def _run_received(batches: list[range]) -> list[tuple[range, Any]]:
@@ -108,16 +125,22 @@ def _run_received(batches: list[range]) -> list[tuple[range, Any]]:
 
 
 @contextlib.contextmanager
-def _ignoring_interrupts() -> Iterator[None]:
-    """Ignore Ctrl-C. Processes started meanwhile inherit that, so only their parent responds."""
-    if threading.current_thread() is not threading.main_thread():
-        yield  # Only the main thread may set a handler.
+def _deferring_interrupts() -> Iterator[None]:
+    """Hold back Ctrl-C. Workers started meanwhile inherit that, so it cannot kill them early."""
+    if not hasattr(signal, "pthread_sigmask"):  # As on Windows.
+        yield
         return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from multiprocessing import resource_tracker
+
+    from joblib.externals.loky.backend import resource_tracker as loky_tracker
+
+    for tracker in (resource_tracker, loky_tracker):  # Starting one would lift the block.
+        tracker.ensure_running()
+    blocked = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
 
 _DEFAULT_MAX_THREADS = 4  # Each holds a block, so this bounds the memory on any machine.

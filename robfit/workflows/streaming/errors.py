@@ -20,6 +20,7 @@ from robfit.core.problem import Problem
 from robfit.core.sums import Sums
 from robfit.inference.degrees_of_freedom import DfSums, FixedDf, JointDfSums, StreamedSatterthwaite
 from robfit.inference.formulas import HuberSums
+from robfit.inference.hypotheses import Hypothesis
 from robfit.inference.leverages import Leverages
 from robfit.inference.sandwich import (
     Covariance,
@@ -31,7 +32,6 @@ from robfit.inference.sandwich import (
     shrink_towards_efficient_covariance,
 )
 from robfit.inference.uncertainty import NEGLIGIBLE_LEVERAGE
-from robfit.inference.wald import Hypothesis
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,9 +28,9 @@ from robfit.design.labels import labels_at
 from robfit.design.recipe import Recipe
 from robfit.design.rows import Dropped
 from robfit.diagnostics.suspects import MAX_SEARCHED_ROWS
+from robfit.inference.hypotheses import Hypothesis
 from robfit.inference.r_squared import SquareSums, explained_share
 from robfit.inference.uncertainty import Uncertainty, uncertainty_from
-from robfit.inference.wald import Hypothesis
 from robfit.messages import MAX_NAMED_ROWS, RobfitError, flag, note
 from robfit.model.fitted import FittedModel, ModelRows, RowAssessment
 from robfit.model.outlier_rule import USUAL_CUTOFF, Cutoff, OutlierRule
@@ -118,13 +118,13 @@ def fit_in_blocks(
     invocation: Invocation,
     settings: FitSettings,
     *,
-    hypotheses: Callable[[Recipe], Sequence[Hypothesis]] = lambda recipe: (),
+    hypotheses: Callable[[ModelDesign], Sequence[Hypothesis]] = lambda design: (),
     keeps_worst: bool = False,
 ) -> StreamedFit:
     """Fit all the rows. Tests need sums of their own, so their `hypotheses` must be given now."""
     stream, spec = surveyed.stream, settings.spec
     design, encoder = sample_design(surveyed, invocation)
-    problem, tested = design.problem, hypotheses(design.recipe)
+    problem, tested = design.problem, hypotheses(design)
     start = spec.fit(problem)
     iterate = with_efficient_line(Iterate.of(problem, start), start, spec.errors)
     opening_pass = _OpeningPass(encoder, iterate, problem.least_squares)

@@ -40,6 +40,7 @@ _ABOUT_SOME_ROWS: tuple[Code, ...] = (
     "footnote_marks",
     "missing_rows",
     "missing_weights",
+    "new_levels",
     "not_estimable",
 )
 _FIRST_ROWS = 50  # As many as the terminal shows.

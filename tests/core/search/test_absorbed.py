@@ -1,4 +1,4 @@
-from dataclasses import replace
+from types import SimpleNamespace as Stub
 
 import numpy as np
 import pytest
@@ -22,29 +22,6 @@ def made(units=30, periods=9, outliers=0.1):
     return prepare(matrix, data.y.to_numpy(), intercept=False)
 
 
-def test_the_starts_and_the_fit_resist_both_kinds_of_outlier():
-    problem = made()
-    fit, starts = fit_s(problem, 0.5), absorbed._starts(problem, problem.absorbed, CRITERION)
-    for coef in (fit.coef, *starts):
-        assert_allclose(problem.scaling.coefficients(coef), [1, 1], atol=0.35)
-        assert np.median(np.abs(problem.residuals(coef))) * problem.unit < 1
-    assert fit.converged
-
-
-def test_median_polish_recovers_additive_effects():
-    first, second = np.divmod(np.arange(15), 3)
-    scales, spike = np.linspace(1, 2, 15), 99.0 * (np.arange(15) == 4)
-    x = AbsorbingMatrix.of(np.empty((15, 0)), [Factor.of(first), Factor.of(second)], scales)
-    effects, rest = absorbed._median_polish(x, scales * (first**2 - 5 * second + spike))
-    assert_allclose(rest, scales * spike, atol=1e-12)
-    assert_allclose(effects[0][first] + effects[1][second], first**2 - 5 * second, atol=1e-12)
-
-
-def test_contenders_trail_by_less_than_the_margin_and_the_share_of_terms():
-    bound = 2 * (1.03 + 32 / 270)
-    assert absorbed._contenders(made(), list("abc"), [bound + 0.01, 2, bound - 0.01]) == ["b", "c"]
-
-
 def test_the_sample_has_rare_dummies_and_no_singletons(monkeypatch):
     monkeypatch.setattr(absorbed, "_SEARCHED_ROWS", 10)
     rows = np.arange(1000)
@@ -60,6 +37,7 @@ def test_the_sample_has_rare_dummies_and_no_singletons(monkeypatch):
 def test_rounds_go_on_while_they_gain_a_twentieth_of_a_standard_error(monkeypatch, gain, converged):
     problem, calls = made(), []
     monkeypatch.setattr(absorbed, "_starts", lambda *args: [problem.least_squares])
+    monkeypatch.setattr(absorbed, "_start_from_dummies", lambda *args: [])
     monkeypatch.setattr(absorbed, "relocate_absorbed", lambda *args: None)
 
     def descend(coef, final, steps):
@@ -74,22 +52,63 @@ def test_rounds_go_on_while_they_gain_a_twentieth_of_a_standard_error(monkeypatc
 def test_the_best_start_wins_and_is_relocated_only_if_that_gains(monkeypatch, moved, expected):
     """Here a candidate is its own objective."""
     monkeypatch.setattr(absorbed, "_starts", lambda *args: [2.1, 2.0])
+    monkeypatch.setattr(absorbed, "_start_from_dummies", lambda *args: [])
     monkeypatch.setattr(absorbed, "relocate_absorbed", lambda *args: moved)
     best = absorbed.search_absorbed(made(), CRITERION, lambda coef, *args: Optimum(coef, coef))
     assert best.objective == expected
 
 
-def test_candidates_within_half_a_scale_of_a_better_one_are_dropped(monkeypatch):
+def test_the_first_start_and_the_fit_resist_both_kinds_of_outlier():
     problem = made()
-    problem = replace(problem, y=problem.y * 50)
+    fit, starts = fit_s(problem, 0.5), absorbed._starts(problem, problem.absorbed, CRITERION)
+    for coef in (fit.coef, starts[0]):
+        assert_allclose(problem.scaling.coefficients(coef), [1, 1], atol=0.35)
+        assert np.median(np.abs(problem.residuals(coef))) * problem.unit < 1
+    assert fit.converged
 
-    def minima(sample, criterion, rng):
-        """Moving one slope changes the fitted values by 0.6 scales, and the other by 0.4."""
-        steps = 3 / np.quantile(np.abs(sample.x), 0.75, axis=0)
-        return [Optimum(0.5 + steps * shares, 3.0) for shares in ([0, 0], [0, 0.4], [0.6, 0])]
 
-    monkeypatch.setattr(absorbed, "rival_minima", minima)
-    monkeypatch.setattr(absorbed, "_contenders", lambda problem, starts, sizes: (starts, sizes))
-    (first, second), sizes = absorbed._starts(problem, problem.absorbed, CRITERION)
-    assert second[1] == pytest.approx(first[1])
-    assert sizes[0] == pytest.approx(np.sort(np.abs(problem.residuals(first)))[(270 + 32) // 2])
+def with_leverage_points(n, counts, k, shifted, seed=0):
+    """All slopes are 2, and the first quarter of the rows are off in the `shifted` predictors."""
+    rng = np.random.default_rng(seed)
+    x, factors = rng.normal(size=(n, k)), [Factor.of(rng.permutation(n) % one) for one in counts]
+    effects = sum(rng.normal(0, 3, one.count)[one.codes] for one in factors)
+    y = 2 * x.sum(axis=1) + effects + rng.normal(size=n)
+    x[: n // 4, :shifted] += 4
+    return AbsorbingMatrix.of(x, factors), y
+
+
+@pytest.mark.parametrize(
+    ("n", "counts", "k", "shifted"),
+    [(1200, (12, 6), 3, 1), (1500, (150, 10), 3, 1), (1800, (300,), 8, 8), (12_000, (2000,), 3, 3)],
+)
+def test_leverage_points_that_shift_the_levels_medians_are_rejected(n, counts, k, shifted):
+    problem = prepare(*with_leverage_points(n, counts, k, shifted), intercept=False)
+    assert_allclose(problem.scaling.coefficients(fit_s(problem, 0.5).coef), 2, atol=0.3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_few_rows_the_scale_is_as_low_as_among_dummies(seed):
+    x, y = with_leverage_points(120, (15,), 8, 1, seed)
+    ours, theirs = (prepare(matrix, y, intercept=False) for matrix in (x, x[:]))
+    assert fit_s(ours, 0.5).objective < 1.001 * fit_s(theirs, 0.5).objective
+
+
+def test_contenders_trail_by_less_than_the_margin_and_the_share_of_terms():
+    bound = 2 * (1.03 + 32 / 270)
+    optima = [Optimum(None, size) for size in (bound + 0.01, 2, bound - 0.01)]
+    assert absorbed._contenders(made(), optima) == optima[1:]
+
+
+def test_candidates_near_a_better_one_or_far_behind_the_best_are_dropped():
+    """The best objective is 2, and a slope moves the fitted values by as much as it changes."""
+    slopes = np.array([[0.0], [1.4], [1.6], [9], [-9]])
+    criterion = Stub(assess=lambda *_: (np.array([2, 2.1, 2.2, 2.55, 2.65]), None))
+    kept = absorbed._best_distinct(Stub(x=np.ones((4, 1))), criterion, slopes)
+    assert kept.ravel().tolist() == [0, 1.6, 9]
+
+
+def test_many_levels_are_sampled_whole(monkeypatch):
+    monkeypatch.setattr(absorbed, "_SEARCHED_ROWS", 200)
+    problem = made(units=400, periods=5)
+    sizes = np.bincount(absorbed._informative_rows(problem, problem.absorbed) // 5)
+    assert (set(sizes), sizes.sum()) == ({0, 5}, 200)

@@ -1,6 +1,8 @@
 """When a pool starts, and that results come back in order."""
 
 import itertools
+import multiprocessing
+import os
 import threading
 from concurrent.futures import Future
 from types import SimpleNamespace
@@ -106,3 +108,12 @@ def test_results_come_in_order_however_they_finish():
 def test_jobs_and_a_scheduler_exclude_each_other():
     with pytest.raises(robfit.RobfitError, match="so drop `jobs`"):
         Runner.of({"jobs": 2, "scheduler": "tcp://127.0.0.1:1"})
+
+
+def test_a_daemonic_process_works_alone(monkeypatch):
+    monkeypatch.setattr(local, "_TRIAL_SECONDS", 0)
+    monkeypatch.setattr(local, "_MIN_SECONDS_FOR_POOL", 0)
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    batches = [range(number, number + 1) for number in range(3)]
+    done = local.on_this_machine(lambda _: os.getpid(), batches, 2)
+    assert [pid for _, pid in done] == [os.getpid()] * 3

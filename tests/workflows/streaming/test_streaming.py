@@ -164,7 +164,7 @@ def test_a_named_transform(name):
     )
     assert_alike(streamed, held)
     assert codes(held.warnings) == ["nonpositive_target"]
-    assert streamed.warnings == held.warnings
+    assert [one.finding for one in streamed.warnings] == [held.warnings[0].finding]
     columns = ["row", "observed", "fitted", "studentized", "outlier"]
     pd.testing.assert_frame_equal(streamed.rows[columns], held.rows[columns], rtol=1e-3, atol=2e-3)
     ours, theirs = (one.predict(data[:9]).rows for one in (streamed, held))

@@ -1,0 +1,84 @@
+"""The warning that outliers have pulled the line of a method that does not resist them."""
+
+import numpy as np
+import pytest
+from helpers import codes, estimates, linear_data
+
+import robfit
+from robfit.checks import resistance
+from robfit.core.methods.registry import METHODS
+
+
+def with_leverage_points(n=200, by=10, **options):
+    data = linear_data(n, 1, **options)
+    data.loc[::10, "x1"] += by
+    return data
+
+
+def is_warned(data, method="huber", **options):
+    return "not_resistant" in codes(robfit.fit(data, "y", method, **options).warnings)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_finds_the_line_or_says_that_it_was_pulled(method):
+    result = robfit.fit(with_leverage_points(), "y", method)
+    slope, warned = estimates(result)[1], "not_resistant" in codes(result.warnings)
+    assert warned == (slope < 1.4)
+
+
+@pytest.mark.parametrize("command", [robfit.diagnose, robfit.check])
+def test_the_warning_gives_the_numbers_of_mm(command):
+    data = with_leverage_points()
+    result, mm = command(data, "y", "tukey"), robfit.fit(data, "y")
+    (warning,) = result.warnings
+    assert f"it has {estimates(mm)[1]:.4g} instead of {estimates(result)[1]:.4g}" in warning.message
+    assert f"rejects {mm.summary['n_outliers']} rows (rows 1, 11, " in warning.message
+    assert "No outliers" not in " ".join(result.findings)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"absorb": "g"}, {"weights": "w"}, {"no_intercept": True}, {"method": "lad", "quantile": 0.7}],
+)
+def test_it_holds_beside_other_options(options):
+    def table(by):
+        data = with_leverage_points(by=by).assign(g=[*"abcdefg"] * 28 + [*"abcd"], w=[1, 2] * 100)
+        return data.assign(y=data.y - 1)
+
+    assert is_warned(table(10), predictors="x1", **options)
+    assert not is_warned(table(0), predictors="x1", **options)
+
+
+def test_an_exact_line_and_a_short_table_are_covered_too():
+    assert is_warned(with_leverage_points(noise=0))
+    assert is_warned(with_leverage_points(n=16, noise=0.2))
+
+
+def test_outliers_that_the_method_resists_or_that_move_only_effects_give_none():
+    data = linear_data(200, 1)
+    data.loc[::10, "y"] += 30
+    assert not is_warned(data)
+    assert not is_warned(data.assign(x1=np.where(data.index % 20 < 3, "a", "b")), "ols")
+    assert "not_resistant" not in codes(robfit.fit("hbk", method="campbell2").warnings)
+
+
+@pytest.mark.parametrize(
+    ("n", "gap", "is_clear"),
+    [(400, 0.52, True), (400, 0.48, False), (30, 0.7, True), (30, 0.55, False)],
+)
+def test_the_gap_must_be_half_a_scale_and_beyond_sampling_error(monkeypatch, n, gap, is_clear):
+    """The weights add up to about 0.9 n, and chi-squared on 1 df passes 9.5 once in 500 times."""
+    mm = robfit.fit(linear_data(n, 1), "y").regression
+    x = mm.problem.x[:, 1] - np.average(mm.problem.x[:, 1], weights=mm.fit.weights)
+    gaps = 5 + gap * mm.fit.scale * x / np.sqrt(np.average(x * x, weights=mm.fit.weights))
+    assert not resistance._differs_clearly(mm.problem, mm.fit, mm.fit.residuals + gaps, 0.002)
+    monkeypatch.setattr("robfit.core.calibration.HausmanStatistic.p_value", lambda *_: 0.001)
+    assert (
+        resistance._differs_clearly(mm.problem, mm.fit, mm.fit.residuals + gaps, 0.002) == is_clear
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("n", "k"), [(10, 1), (20, 4), (100, 2)])
+def test_clean_tables_seldom_get_it(n, k):
+    assert sum(is_warned(linear_data(n, k, seed)) for seed in range(200)) <= 2
