@@ -18,7 +18,8 @@ import robfit
 from robfit.api.request import DataRequest
 from robfit.core.mcd import robust_distances
 from robfit.core.methods.spec import parse_methods
-from robfit.inference.wald import Hypothesis, wald_test
+from robfit.inference.hypotheses import Hypothesis
+from robfit.inference.wald import wald_test
 from robfit.model.regression import Regression
 
 SETS = next((int(word) for word in sys.argv[1:] if word.isdigit()), 2000)
