@@ -3,13 +3,16 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from robfit.checks.changes import SplineTerm
 from robfit.checks.checkup import Checkup
 from robfit.checks.outcome import Outcome
 from robfit.checks.repaired_fit import RepairedFit
+from robfit.design.design import SAMPLED_ROWS
 from robfit.messages import Code, Notice, command, flag, flags, listing, note, warning
 from robfit.model.outlier_rule import DEFAULT_RULE
 from robfit.model.regression import Regression
 from robfit.options.analysis import LEVEL
+from robfit.options.invocation import worded_changes
 
 CHECK_CODES: tuple[Code, ...] = (
     "misfit",
@@ -116,7 +119,17 @@ def _misfit(checkup: Checkup) -> Notice:
         f"{lead} model does not suit these data: {named}. So its estimates are in doubt, and "
         "flagged rows may be good ones."
     )
+    if checkup.is_streamed and quick.repair is not None and first.is_repairable:
+        return warning("misfit", finding, _advice_for_a_stream(quick.repair))
     return warning("misfit", finding, _advice(first, quick))
+
+
+def _advice_for_a_stream(repair: RepairedFit) -> str:
+    """Give a repair's own flags, since a stream cannot take `--auto`, nor a spline."""
+    if any(isinstance(term, SplineTerm) for term in repair.changes.terms):
+        return ""
+    before = repair.candidate.sample.design.invocation.model
+    return f"Try {worded_changes(repair.options, before)}."
 
 
 def _quick_repair(checkup: Checkup) -> _QuickRepair:
@@ -152,7 +165,9 @@ def _advice(fault: Outcome, quick: _QuickRepair) -> str:
         return f"Try {auto}, which looks for a repair; {details}"
     changes = quick.repair.changes
     steps = changes.steps(quick.repair.candidate.sample)
-    if not quick.is_final:
+    # On a long table, --auto looks at more rows, and may choose other terms.
+    is_long = quick.repair.candidate.sample.design.problem.n > SAMPLED_ROWS
+    if not quick.is_final or (is_long and (changes.logs or changes.terms)):
         return f"Add {auto}, which looks for a repair such as {steps[0]}; {details}"
     if changes.logs or changes.terms:
         return f"To repair it, add {auto}, which brings in {listing(steps)}; {details}"

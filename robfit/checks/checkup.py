@@ -73,9 +73,10 @@ class Checkup:
     outcomes: tuple[Outcome, ...] = ()  # Empty if the fit was left unchecked.
     rival: Rival | None = None
     pulled: PulledLine | None = None
+    is_streamed: bool = False
 
     @property
-    def obstacle(self) -> str | None:
+    def why_not_checked(self) -> str | None:
         """Why the residuals could not be checked, if they could not."""
         return self.examination.reason if isinstance(self.examination, Skipped) else None
 
@@ -94,7 +95,7 @@ class Checkup:
     def status(self) -> str:
         if self.misfits or self.rival is not None:
             return "failed"
-        return "passed" if self.obstacle is None else "not run"
+        return "passed" if self.why_not_checked is None else "not run"
 
     def repair_search(self) -> RepairSearch | None:
         """Return the search for a repair, or None if the model needs none or none could help."""
@@ -162,7 +163,8 @@ def run_checks(
             outcomes.append(check.run(given))
     outcomes.append(_outcome_of_rival(rival))
     found = rival if isinstance(rival, Rival) else None
-    checkup = Checkup(regression, groups, examination, tuple(outcomes), found)
+    is_streamed = first_rows is not None
+    checkup = Checkup(regression, groups, examination, tuple(outcomes), found, None, is_streamed)
     if checkup.doubts_the_flags or found is not None:  # Any two methods would then differ.
         return checkup
     try:

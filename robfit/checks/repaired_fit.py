@@ -16,6 +16,7 @@ from robfit.design.design import Design
 from robfit.messages import RobfitError
 from robfit.model.spread import SpreadInputs, learn_spread, spread_inputs
 from robfit.model.transform import TargetSigns, TargetTransform
+from robfit.options.model import ModelOptions
 
 # The prices of changes, in log likelihood. Each coefficient also costs log(n) / 2, as in the BIC.
 _PRICE_OF_A_CHANGE = 2.0
@@ -35,6 +36,11 @@ class RepairedFit:
     changes: ModelChanges
     candidate: CandidateFit
     spread_terms: int = 0  # The number of coefficients that its model of the spread adds.
+
+    @property
+    def options(self) -> ModelOptions:
+        """The options that give the changed model."""
+        return self.changes.options(self.candidate.sample)
 
     @cached_property
     def faults(self) -> list[Outcome]:

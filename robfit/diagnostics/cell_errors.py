@@ -68,8 +68,8 @@ class Explanations:
         self, model: FittedModel, usual: UsualRow, cells: InputCells, scales: Floats
     ) -> None:
         # The scales allow for the error of the line already.
-        line = Line(model.centre.coef)
-        self._model = replace(model, line=line, centre=line)
+        line = Line(model.median_line.coef)
+        self._model = replace(model, line=line, median_line=line)
         self._usual, self._cells, self._scales = usual, cells, scales
         self.columns = (usual.target, *usual.predictors)
         self.values = np.column_stack([_numbers(cells, column) for column in self.columns])
@@ -82,6 +82,15 @@ class Explanations:
         self._x_log_slopes = sum(self._log_slopes[1:], np.zeros(len(scales)))
 
     def __iter__(self) -> Iterator[Explanation]:
+        # No predictor explains a target that the model cannot give, such as 0 under a log.
+        response, observed = self._model.response, self._observed(self._cells)
+        is_impossible = ~np.isclose(response.centre(response.link(observed)), observed, atol=0)
+        for explanation in self._explanations():
+            if explanation.column not in (None, 0):
+                explanation.weights[is_impossible] = -np.inf
+            yield explanation
+
+    def _explanations(self) -> Iterator[Explanation]:
         formats = sum(map(self._log_chance_of_format, range(len(self.columns))))
         yield Explanation(log(_SOUND) + self._likelihood({}) + formats)
         yield Explanation(log(_ODD_ROW) + self._as_another_kind() + formats)
@@ -223,7 +232,7 @@ class Explanations:
         x = self._model.predictor.columns(cells, len(self.values))
         assessed = self._model.assess(ModelRows(x, self._observed(cells)))
         return assessed.deviations, np.maximum(
-            self._scales, self._usual.least_miss(assessed.centre)
+            self._scales, self._usual.least_miss(assessed.median_eta)
         )
 
     def _observed(self, cells: InputCells) -> Floats:

@@ -265,7 +265,7 @@ def _in_own_units(regression: Regression, places: Ints) -> tuple[Floats, Floats,
     """Return some rows' observed values, fitted values and scales, in the target's own units."""
     model, assessed = regression.model, regression.assessment
     floor = model.predictor.scaling.y_spread * model.rounding_error**0.5  # For an exact fit.
-    centre, scales = assessed.centre[places], np.maximum(assessed.scales[places], floor)
+    centre, scales = assessed.median_eta[places], np.maximum(assessed.scales[places], floor)
     low, high = model.response.interval(centre, scales)
     return assessed.observed[places], model.response.centre(centre), (high - low) / 2
 

@@ -135,19 +135,19 @@ def find_suspects(
         return Suspects()
     with np.errstate(all="ignore"):
         work = max(model.predictor.scaling.width, 1) * (1 + len(usual.predictors))
-        most = int(np.clip(_MAX_WORK / work, _MIN_ROWS, MAX_SEARCHED_ROWS))
-        places, left = _unusual(usual, rows, most)
+        max_rows = int(np.clip(_MAX_WORK / work, _MIN_ROWS, MAX_SEARCHED_ROWS))
+        places, left = _unusual(usual, rows, max_rows)
         if not len(places):
             return Suspects()
         cells = {key: values[places] for key, values in rows.cells.items()}
         explanations = Explanations(model, usual, cells, rows.scales[places])
         is_blamed = rows.flagged[places] & (not in_doubt)
         found = _verdicts(explanations, places, is_blamed)
-    message = f"Wrong cells were looked for only in the {most:,} most unusual rows."
+    message = f"Wrong cells were looked for only in the {max_rows:,} most unusual rows."
     return Suspects(tuple(found), (note("unexplained", message),) if left else ())
 
 
-def _unusual(usual: UsualRow, rows: JudgedRows, most: int) -> tuple[Ints, bool]:
+def _unusual(usual: UsualRow, rows: JudgedRows, max_rows: int) -> tuple[Ints, bool]:
     """Return the rows to search, the worst first, and whether any flagged one was left out."""
     extremeness = np.where(rows.flagged, rows.sizes, 0.0)
     for column in (usual.target, *usual.predictors):
@@ -164,8 +164,8 @@ def _unusual(usual: UsualRow, rows: JudgedRows, most: int) -> tuple[Ints, bool]:
             extremeness[far], np.abs(column.scores(values[far], own_shifts))
         )
     places = np.flatnonzero((extremeness > 0) & ~np.isnan(rows.sizes))
-    if len(places) > most:
-        places = places[np.argpartition(-extremeness[places], most)[:most]]
+    if len(places) > max_rows:
+        places = places[np.argpartition(-extremeness[places], max_rows)[:max_rows]]
     left = np.count_nonzero(rows.flagged & ~np.isnan(rows.sizes)) > rows.flagged[places].sum()
     return places[np.lexsort((places, -extremeness[places]))], bool(left)
 

@@ -2,6 +2,9 @@
 
 The meat estimates the variance of the scores' sum. For independent rows it is built from sums
 over the rows, so a table in memory and a stream of blocks share every formula.
+
+A direction of the coefficients is "blind" if it rests on one row or cluster of leverage 1. The
+residuals there are zero whatever the errors, so a sandwich cannot see its variance.
 """
 
 import math
@@ -24,10 +27,11 @@ from robfit.inference.leverages import Leverages, sums_by
 
 _REFERENCE_EFFICIENCY = 0.95
 _EFFICIENCY_SLACK = 0.005
-# The next two were tuned by simulation: benchmarks/inference.py shows the coverage that they give.
-_ROWS_TO_TRUST = 70  # For each coefficient, and each unit of excess variance.
-_DF_FOR_HALF = 9  # On so few degrees of freedom, a fit has half of its large-sample excess.
-_TYPICAL_ROWS = 15
+# The next two are in the formula of `shrink_towards_efficient_covariance`. They were tuned by
+# simulation, and benchmarks/inference.py shows the coverage that they give.
+_ROWS_TO_TRUST = 70
+_DF_FOR_HALF = 9
+_TYPICAL_ROWS = 15  # So many rows, of low to high leverage, give the typical df.
 
 
 class EfficientRefit(NamedTuple):
@@ -63,13 +67,13 @@ class _ScaleSums(Sums):
     """Sums for the error of an M-scale, where s is a row's score and rho its term in the scale."""
 
     n: int
-    expected_rho: float  # The breakdown point, once for each row.
+    expected_rho: float  # n times the breakdown point.
     rho: float
     squared_rho: float
-    rho_derivative: float
+    rho_derivative: float  # Minus the derivative of sum(rho) in log(scale).
     scores: Floats  # sum(s)
     scores_by_rho: Floats  # sum(s rho)
-    scale_effect: Floats
+    scale_effect: Floats  # Minus the derivative of sum(s) in log(scale).
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +135,7 @@ class Hc2Sums(Sums):
     """The sums over independent rows that give the HC2 covariance."""
 
     scores: ScoreSums
-    blind: Floats  # The sum of b b' over the rows b of the basis that have leverage 1.
+    blind: Floats  # sum(b b') over the rows of leverage 1, where b is a row of W^(1/2) X root.
 
     @classmethod
     def of(cls, equations: Equations, leverages: Leverages) -> "Hc2Sums":
@@ -139,12 +143,15 @@ class Hc2Sums(Sums):
         return cls(scores, leverages.blind.T @ leverages.blind)
 
     def covariance(self, bread: Floats, root: Floats, scale: float, inflation: float) -> Floats:
-        """Return HC2. A row of leverage 1 shows no error, so it is given one of the usual size."""
+        """Return HC2. A row of leverage 1 shows no error, so it is given one of the usual size.
+
+        The inverse of X'WX is root @ root.T, and `inflation` is the equations' own factor.
+        """
         of_blind_rows = scale**2 * root @ self.blind @ root.T
         return inflation * sandwich(bread, self.scores.meat()) + of_blind_rows
 
 
-def bias_reduced(equations: Equations, clusters: Ints | None, scale: float) -> Covariance | None:
+def hc2_or_cr2(equations: Equations, clusters: Ints | None, scale: float) -> Covariance | None:
     """Return HC2, or with clusters CR2, from the leverages under the fit's own weights."""
     problem, bread = equations.problem, equations.bread()
     leverages = Leverages.of(problem.matrix, equations.weights(), clusters)
@@ -160,7 +167,7 @@ def bias_reduced(equations: Equations, clusters: Ints | None, scale: float) -> C
     return Covariance(matrix, Satterthwaite(leverages, len(scores) - 1), (leverages,))
 
 
-def clustered(equations: Equations, ways: tuple[Ints, ...]) -> Covariance | None:
+def cr1(equations: Equations, ways: tuple[Ints, ...]) -> Covariance | None:
     """Return CR1, as in Stata; for two ways of clustering, Cameron, Gelbach and Miller's (2011)."""
     problem, bread = equations.problem, equations.bread()
     each_way = [Leverages.of(problem.matrix, equations.weights(), way) for way in ways]
@@ -209,6 +216,7 @@ def efficient_refit(equations: MEquations) -> tuple[MEquations, Floats]:
     no_shift = np.zeros(x.shape[1])
     refit = reweight(x, residuals[near], no_shift, loss, equations.scale)
     residuals[near] = refit.residuals
+    # The conversion adds a constant, which must not count in a shift.
     shift = problem.from_compact(refit.coef) - problem.from_compact(no_shift)
     return replace(equations, residuals=residuals, loss=loss), shift[: problem.scaling.width]
 
@@ -226,7 +234,11 @@ def shrink_towards_efficient_covariance(
 
     A fit such as S hugs its rows, so on few rows its own sandwich is far too small. The borrowed
     one is the refit's, plus the `excess` variance that the inefficient loss adds. That excess is
-    independent from row to row, so it scales the refit's covariance for `independent` rows.
+    independent from row to row, so it scales the covariance `independent`, which is the refit's if
+    the rows are taken as independent. With d for `typical_df`:
+
+        borrowed = efficient + excess d / (d + 9) independent
+        own's share = 1 / (1 + (70 excess p / n)^2)
     """
     borrowed = efficient + excess * typical_df / (typical_df + _DF_FOR_HALF) * independent
     if own is None:

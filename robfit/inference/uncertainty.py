@@ -20,10 +20,10 @@ from robfit.inference.formulas import textbook_covariance
 from robfit.inference.sandwich import (
     Covariance,
     EfficientRefit,
-    bias_reduced,
-    clustered,
+    cr1,
     efficient_refit,
     excess_variance,
+    hc2_or_cr2,
     shrink_towards_efficient_covariance,
     typical_df,
 )
@@ -116,7 +116,7 @@ def _covariance(
     if 1 in dependence.cluster_counts.values():  # The rows of a rival line may be one cluster.
         return None
     if clusters and errors is Errors.SANDWICH:
-        return clustered(equations, clusters)
+        return cr1(equations, clusters)
     if allows_for_dependence(errors, dependence):
         return _corrected_covariance(equations, scale, errors, dependence)
     if errors is Errors.SMALL_SAMPLE:
@@ -137,8 +137,8 @@ def _corrected_covariance(
         if errors is Errors.HAC:
             return cosine_covariance(equations, dependence.periods_of(problem.n))
         if len(clusters) > 1:
-            return clustered(equations, clusters)
-        return bias_reduced(equations, clusters[0] if clusters else None, scale)
+            return cr1(equations, clusters)
+        return hc2_or_cr2(equations, clusters[0] if clusters else None, scale)
 
     own = from_scores(equations)
     if not isinstance(equations, MEquations) or equations.scale_equation is None:
@@ -149,7 +149,7 @@ def _corrected_covariance(
     refit, shift = efficient_refit(equations)
     efficient = independent = from_scores(refit)
     if allows_for_dependence(errors, dependence):
-        independent = bias_reduced(refit, None, scale)
+        independent = hc2_or_cr2(refit, None, scale)
     if efficient is None or independent is None:
         return None
     matrix = shrink_towards_efficient_covariance(

@@ -2,6 +2,9 @@
 
 `diagnose`, `predict`, each block of a stream and the search for wrong cells all call
 `FittedModel.assess`. The model holds no rows, and is what a model file stores.
+
+As in a GLM, eta is the linear predictor. "Working" columns, coefficients and residuals are those of
+the data once they are centred and scaled.
 """
 
 from collections.abc import Mapping
@@ -35,7 +38,7 @@ class Line(NamedTuple):
 class ModelRows:
     """Rows as a model takes them."""
 
-    x: Matrix  # The predictor's working columns, unweighted.
+    x: Matrix  # The model matrix in working columns, unweighted.
     observed: Floats  # The target in its own units; NaN where it is unknown.
     weights: Floats | float = 1.0  # Inverse variances, which include any model of the spread.
     leverage: Floats | None = None  # Their leverages in the fit; None if they took no part in it.
@@ -51,16 +54,16 @@ class ModelRows:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RowAssessment:
-    """How some rows stand to a model. Only `observed` is in the target's own units."""
+    """How some rows stand to a model. Its fields are on the scale of eta, except `observed`."""
 
     response: Response
     observed: Floats
     eta: Floats  # The line's values.
-    centre: Floats  # Those about which rows scatter: the same, unless the line is a quantile's.
-    deviations: Floats  # The residuals about the centre.
+    median_eta: Floats  # Those about which rows scatter: the same, unless the line is a quantile's.
+    deviations: Floats  # The residuals about `median_eta`.
     scales: Floats  # Their standard deviations, before any allowance for leverage.
     leverage: Floats | None
-    sizes: Floats  # What the cutoff is compared with; NaN for a row that cannot be judged.
+    sizes: Floats  # The absolute standardized residuals that the cutoff bounds; NaN if unknown.
     flagged: Bools
 
     @property
@@ -89,11 +92,11 @@ class FittedModel:
     predictor: LinearPredictor
     response: Response
     line: Line
-    centre: Line  # The line itself or, beside another quantile's, the median line.
+    median_line: Line  # The line itself, unless that is another quantile's.
     rounding_error: float  # A working residual that is smaller is no real one.
     df: float  # The residual degrees of freedom, n - p.
-    corrections: IntervalCorrections
-    level_errors: LevelErrors | None = None
+    corrections: IntervalCorrections  # They widen the intervals for few or dependent rows.
+    level_errors: LevelErrors | None = None  # The variances of absorbed effects, if there are any.
     rounded_by: float = 0.0  # How far the cells' rounding may leave a row from an exact line.
 
     @property
@@ -103,11 +106,14 @@ class FittedModel:
     @property
     def is_quantile(self) -> bool:
         """Whether the line is that of a quantile other than the median."""
-        return self.centre is not self.line
+        return self.median_line is not self.line
 
     @property
     def row_df(self) -> float:
-        """The degrees of freedom for one row's error, whose own spread may be estimated too."""
+        """The degrees of freedom for one row's error, whose own spread may be estimated too.
+
+        The relative variances of the two estimates add up, and so do the inverses of their df.
+        """
         return 1 / (1 / self.df + 1 / self.response.df)
 
     def new_rows(
@@ -127,17 +133,18 @@ class FittedModel:
         A fitted row has drawn the line towards itself, so the cutoff allows for its leverage. A
         new row's residual instead includes the error of the line.
         """
-        centre = self.predictor.eta(rows.x, self.centre.coef)
-        deviations = self.response.residuals(rows.observed, centre)
-        scales = self.response.error_scales(centre, rows.weights)
-        if rows.leverage is None and self.centre.covariance is not None:
-            scales = np.sqrt(scales**2 + self._variances(self.centre, rows.x))
+        median_eta = self.predictor.eta(rows.x, self.median_line.coef)
+        deviations = self.response.residuals(rows.observed, median_eta)
+        scales = self.response.error_scales(median_eta, rows.weights)
+        are_new = rows.leverage is None
+        if are_new and self.median_line.covariance is not None:
+            scales = np.sqrt(scales**2 + self._variances(self.median_line, rows.x))
 
         if self.is_exact:
             # Any row off the line is an outlier, but rounding error must not count as a residual.
-            tolerance = self.predictor.rounding_tolerance(centre, self.rounding_error)
+            tolerance = self.predictor.rounding_tolerance(median_eta, self.rounding_error)
             is_on_the_line = np.abs(deviations) <= tolerance + self.rounded_by
-            centre[is_on_the_line] += deviations[is_on_the_line]
+            median_eta[is_on_the_line] += deviations[is_on_the_line]  # Fitted then equals observed.
             deviations[is_on_the_line] = 0
             sizes = np.where(np.isnan(scales), np.nan, np.abs(deviations))
             flagged = sizes > 0
@@ -145,12 +152,12 @@ class FittedModel:
             sizes = cutoff.sizes(deviations / scales, rows.leverage)
             flagged = sizes > cutoff.value
 
-        eta = self.predictor.eta(rows.x, self.line.coef) if self.is_quantile else centre
+        eta = self.predictor.eta(rows.x, self.line.coef) if self.is_quantile else median_eta
         return RowAssessment(
             response=self.response,
             observed=rows.observed,
             eta=eta,
-            centre=centre,
+            median_eta=median_eta,
             deviations=deviations,
             scales=scales,
             leverage=rows.leverage,
@@ -162,21 +169,22 @@ class FittedModel:
         self, rows: ModelRows, assessed: RowAssessment, level: float
     ) -> dict[str, Floats]:
         """Return Student's intervals for the line and for one new row, in the target's units."""
-        line_variances = centre_variances = self._variances(self.line, rows.x)
+        line_variances = median_variances = self._variances(self.line, rows.x)
         if self.is_quantile:
-            centre_variances = self._variances(self.centre, rows.x)
+            median_variances = self._variances(self.median_line, rows.x)
         line_df = self._line_df(rows.x, line_variances)
         for_line = margins(np.sqrt(line_variances), line_df, level)
 
-        error_scales = self.response.error_scales(assessed.centre, rows.weights)
+        error_scales = self.response.error_scales(assessed.median_eta, rows.weights)
         error_variances = np.square(error_scales * self.corrections.scale_factor)
-        variances = centre_variances + error_variances
+        variances = median_variances + error_variances
+        # This is `row_df` for the scale alone, which a robust fit estimates on fewer df.
         error_df = 1 / (1 / self.corrections.scale_df + 1 / self.response.df)
         df = np.minimum(_welch_df(error_variances / variances, error_df, line_df), self.row_df)
         for_row = margins(np.sqrt(variances), df, level)
 
         conf_low, conf_high = self.response.interval(assessed.eta, for_line)
-        pred_low, pred_high = self.response.interval(assessed.centre, for_row)
+        pred_low, pred_high = self.response.interval(assessed.median_eta, for_row)
         return {
             "conf_low": conf_low,
             "conf_high": conf_high,
@@ -194,6 +202,7 @@ class FittedModel:
         return scaled + self._level_variances(x)
 
     def _line_df(self, x: Matrix, variances: Floats) -> Floats:
+        """Return the degrees of freedom of those variances."""
         df = self.corrections.line_df(self._reported_columns(x))
         if self.level_errors is None:
             return df
@@ -201,11 +210,13 @@ class FittedModel:
         return np.minimum(_welch_df(share_of_levels, self.df, df), self.df)
 
     def _level_variances(self, x: Matrix) -> Floats | float:
+        """Return what the absorbed effects add to the variance of each row's eta."""
         if self.level_errors is None or not isinstance(x, AbsorbingMatrix):
             return 0.0
         return self.predictor.scaling.y_spread**2 * self.level_errors.variances_of(x)
 
     def _reported_columns(self, x: Matrix) -> Floats:
+        """Return the columns that the covariance is of, about their absorbed levels' means."""
         if self.level_errors is None or not isinstance(x, AbsorbingMatrix):
             return dense_part(x)
         return self.level_errors.centred(x)

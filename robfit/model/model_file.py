@@ -188,7 +188,7 @@ def _fitted_model(content: Section) -> FittedModel:
         predictor=LinearPredictor(recipe, scaling, aliases),
         response=response,
         line=line,
-        centre=line if parts["centre"] is None else _line(parts["centre"], p, levels),
+        median_line=line if parts["centre"] is None else _line(parts["centre"], p, levels),
         rounding_error=_number(working, "rounding"),
         df=df,
         corrections=_corrections(parts["widths"], p, df),

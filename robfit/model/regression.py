@@ -224,7 +224,7 @@ class Regression(Estimate):
             predictor=LinearPredictor(self.recipe, self.scaling, self.design.aliases),
             response=replace(self.design.response, scale=self.scale),
             line=line,
-            centre=line if median_fit is None else Line(median_fit.coef),
+            median_line=line if median_fit is None else Line(median_fit.coef),
             rounding_error=self.problem.rounding_error(self.fit.coef),
             df=df,
             corrections=IntervalCorrections.none(df),
@@ -246,7 +246,7 @@ class Regression(Estimate):
         return replace(
             self.model,
             line=line,
-            centre=centre,
+            median_line=centre,
             df=n - p,
             corrections=corrections,
             level_errors=LevelErrors.of(self.problem, self.fit),

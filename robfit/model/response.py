@@ -21,7 +21,7 @@ class Response(Protocol):
 
     @property
     def scale(self) -> float:
-        """The dispersion of a typical row. It is 0 in an exact fit."""
+        """The standard deviation of a typical row's error. It is 0 in an exact fit."""
 
     @property
     def df(self) -> float:

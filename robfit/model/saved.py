@@ -131,7 +131,7 @@ class SavedModel:
                 **_response(model.response),
                 "absorbed": _absorbed(recipe, model.level_errors),
                 "widths": None if corrections.is_none(model.df) else asdict(corrections),
-                "centre": _line(model.centre) if model.is_quantile else None,
+                "centre": _line(model.median_line) if model.is_quantile else None,
             },
             "usual": None if self.usual is None else _usual(self.usual),
             "warnings": [{**one.to_dict(), "in_python": one.message} for one in self.warnings],

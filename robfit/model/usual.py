@@ -214,7 +214,7 @@ def learn_usual(regression: Regression, *, in_doubt: bool) -> UsualRow | None:
 
 def _scales_along_the_line(assessed: RowAssessment, places: Ints) -> tuple[Floats, Floats]:
     """Return the median fitted value of each bin, and the scale of the residuals in it."""
-    fitted, sizes = assessed.centre[places], np.abs(assessed.deviations[places])
+    fitted, sizes = assessed.median_eta[places], np.abs(assessed.deviations[places])
     count = int(np.clip(len(places) // _ROWS_PER_STATION, 1, _MAX_STATIONS))
     stretches = np.array_split(np.argsort(fitted), count)
     stations = np.array([np.median(fitted[rows]) for rows in stretches])

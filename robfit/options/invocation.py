@@ -83,6 +83,17 @@ def changes(options: Any, before: Any) -> dict[str, Any]:
     return changed
 
 
+def worded_changes(options: ModelOptions, before: ModelOptions) -> str:
+    """Return the wording of the flags that turn one model into the other."""
+    changed = changes(options, before)
+    for name in ("auto", "exclude"):  # They can only have been turned off, which no flag does.
+        changed.pop(name, None)
+    in_place = (
+        f", in place of {flag('predictors')}" if options.predictors != before.predictors else ""
+    )
+    return worded(changed) + in_place
+
+
 def worded(keywords: Mapping[str, Any]) -> str:
     return flags(
         *(

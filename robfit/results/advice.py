@@ -26,7 +26,7 @@ class Situation:
 
     def notice(self, notice: Notice) -> Notice:
         advice = self.advice(notice.advice)
-        if notice.code == "misfit" and self.is_streamed and notice.advice and not advice:
+        if notice.code == "misfit" and self.is_streamed and not advice:
             advice = f"Run {command('check')} on a part of the data, in memory."
         return notice if advice == notice.advice else replace(notice, advice=advice)
 

@@ -29,12 +29,12 @@ class ModelCheck(FitResult):
     def of(cls, group: RowGroup, settings: FitSettings) -> "ModelCheck":
         """Fit and check the model, and fit its repair unless `--auto` has applied one already."""
         regression = fit_model(group, settings)
-        deferred = DeferredCheckup(regression, group.count, sampled_rows=ROWS_TO_CHOOSE_ON)
+        deferred = DeferredCheckup(regression, group.n_groups, sampled_rows=ROWS_TO_CHOOSE_ON)
         checkup, best_repair, repaired = deferred.checkup, None, None
         after = None if regression.design.asked.auto else fit_repair(checkup, group, settings)
         if after is not None:
             best_repair = checkup.best_repair()
-            repaired = FitResult(after, after, DeferredCheckup(after, group.count))
+            repaired = FitResult(after, after, DeferredCheckup(after, group.n_groups))
         return cls(
             regression,
             regression,
@@ -120,7 +120,7 @@ class ModelCheck(FitResult):
             return [f"robfit has no repair for this. The model flags {flagged}, perhaps wrongly."]
         if checkup.misfits:
             return [f"The model flags {flagged}. Its line holds, but not its intervals."]
-        if checkup.obstacle is not None:
+        if checkup.why_not_checked is not None:
             return [f"Whether the model suits the data is not known. It flags {flagged}."]
         return [f"The model needs no repair. It flags {flagged}."]
 

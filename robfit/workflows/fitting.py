@@ -1,4 +1,7 @@
-"""Fit a model, check it, repair it if that was asked for, and fit it again."""
+"""Fit a model. If a repair was asked for, check it, repair it and fit it again.
+
+Otherwise the result runs the checks, when they are first read.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +17,7 @@ from robfit.model.outlier_rule import DEFAULT_RULE, OutlierRule
 from robfit.model.regression import Regression
 from robfit.model.response import ModelDesign, with_response
 from robfit.options.analysis import LEVEL
-from robfit.options.invocation import changes, worded
+from robfit.options.invocation import worded_changes
 from robfit.options.model import AUTO, ModelOptions
 
 OPTIMISTIC = "P-values and intervals after such a search are optimistic."
@@ -27,7 +30,7 @@ class RowGroup:
 
     builder: DesignBuilder
     rows: Ints | None = None
-    count: int = 1  # The number of groups, which share the chance of a false alarm.
+    n_groups: int = 1  # They share the chance of a false alarm among them.
     is_checked: bool = True  # Of many groups, only the largest are.
 
     @cached_property
@@ -38,7 +41,7 @@ class RowGroup:
         return with_response(self.builder.changed(options).build(self.rows))
 
     def deferred_checkup(self, regression: Regression) -> DeferredCheckup:
-        return DeferredCheckup(regression, self.count, self.is_checked)
+        return DeferredCheckup(regression, self.n_groups, self.is_checked)
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,29 +91,31 @@ def fit_design(design: ModelDesign, group: RowGroup, settings: FitSettings) -> R
     """Fit this very design, and say so if a rival line was asked for and there is none."""
     problem = design.problem
     is_slow = problem.has_large_factors and problem.p > _SLOW_COLUMNS and not settings.spec.absorbs
-    if is_slow and group.count == 1:
+    if is_slow and group.n_groups == 1:
         announce_wait(
             f"This method expands the factors into {problem.p:,} columns, and may take minutes. "
             f"The default, {flag('method', 'mm')}, does not."
         )
-    regression = _fit(design, group, replace(settings, rule=settings.rule.shared_by(group.count)))
+    regression = _fit(
+        design, group, replace(settings, rule=settings.rule.shared_by(group.n_groups))
+    )
     if not settings.rival or regression.is_rival:
         return regression
     finding = f"There is no rival line, so {flag('rival')} changed nothing."
-    return regression.with_notice(notice("unrepaired", finding, is_warning=group.count == 1))
+    return regression.with_notice(notice("unrepaired", finding, is_warning=group.n_groups == 1))
 
 
 def fit_repair(checkup: Checkup, group: RowGroup, settings: FitSettings) -> Regression | None:
-    """Fit the best repair to all the rows. Return None if there is none, or it does harm.
+    """Fit the best repair to all the rows. Return None if there is none, it fails, or it does harm.
 
-    The search saw only a sample, and started from rows that it trusted. So where a repair leaves a
-    fault, the real fit may reject many more rows than the search expected.
+    The search saw only a sample, and started from the rows that the unrepaired fit accepted. So
+    where a repair leaves a fault, the real fit may reject many more rows than the search expected.
     """
     repair, before = checkup.best_repair(), checkup.regression
     if repair is None:
         return None
     try:
-        design = group.design_with(repair.changes.options(repair.candidate.sample))
+        design = group.design_with(repair.options)
         after = _fit(design, group, replace(settings, rule=before.rule))
         added_share = after.outliers.mean() - before.outliers.mean() if repair.faults else 0.0
     except RobfitError:
@@ -119,14 +124,15 @@ def fit_repair(checkup: Checkup, group: RowGroup, settings: FitSettings) -> Regr
 
 
 def _fit(design: ModelDesign, group: RowGroup, settings: FitSettings) -> Regression:
+    """Fit the method, and take the rival line instead if that was asked for and there is one."""
     show_progress("Fitting")
     regression = Regression.of(design, settings.spec, settings.level, settings.rule)
-    rival = run_checks(regression, group.count).rival if settings.rival else None
+    rival = run_checks(regression, group.n_groups).rival if settings.rival else None
     return regression if rival is None else rival.regression
 
 
 def _checks_to_choose_by(design: ModelDesign, group: RowGroup, settings: FitSettings) -> Checkup:
-    return run_checks(_fit(design, group, settings), group.count, sampled_rows=ROWS_TO_CHOOSE_ON)
+    return run_checks(_fit(design, group, settings), group.n_groups, sampled_rows=ROWS_TO_CHOOSE_ON)
 
 
 def _leaves_a_choice(asked: ModelOptions) -> bool:
@@ -147,18 +153,13 @@ def _with_choice_noted(design: ModelDesign, asked: ModelOptions, checkup: Checku
     if not design.was_repaired:
         reason = _why_unchanged(asked, checkup)
         return design.with_notices(note("unrepaired", f"{chooser} changed nothing, as {reason}."))
-    chosen = changes(options, asked)
-    for name in ("auto", "exclude"):
-        chosen.pop(name, None)
-    stands_for = worded(chosen)
-    if options.predictors != asked.predictors:
-        stands_for += f", in place of {flag('predictors')}"
+    stands_for = worded_changes(options, asked)
     return design.with_notices(note("repaired", f"{chooser} stands for {stands_for}. {OPTIMISTIC}"))
 
 
 def _why_unchanged(asked: ModelOptions, checkup: Checkup) -> str:
-    if checkup.obstacle is not None:
-        return checkup.obstacle
+    if checkup.why_not_checked is not None:
+        return checkup.why_not_checked
     if not asked.auto:
         return "no transform fits clearly better than none"
     if checkup.rival is not None:

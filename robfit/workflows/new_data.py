@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from itertools import starmap
 from typing import NamedTuple
 
@@ -59,10 +58,7 @@ class NewData:
         self.cells: dict[str, Values] = {}  # Those of all the rows, filled in as they are read.
         self._saved, self._given = saved, given
         self._by_position: dict[str, str] = {}
-        self._notices = [
-            replace(one, code="model_warning").prefixed("When the model was fitted")
-            for one in saved.warnings
-        ]
+        self._notices = list(map(_from_the_fit, saved.warnings))
         needed, in_target = saved.needed_columns, saved.recipe.target.operand.columns
         found = {name: self._find(name) for name in needed + in_target}
         self._places = {name: place for name, place in found.items() if place is not None}
@@ -273,6 +269,13 @@ class NewData:
 
     def _named(self, rows: Ints) -> str:
         return rows_phrase(self.table.numbering.numbers(rows))
+
+
+def _from_the_fit(earlier: Notice) -> Notice:
+    """Repeat a warning of the fit. Any option that it offers is not one of `predict`."""
+    finding = f"When the model was fitted: {earlier.wording}"
+    offers_options = earlier.message != earlier.shell_message
+    return warning("model_warning", finding, "That takes a new fit." if offers_options else "")
 
 
 def _batches(predictors: Matrix, rows: Ints) -> Iterator[tuple[Ints, Matrix]]:

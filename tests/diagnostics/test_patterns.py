@@ -109,7 +109,7 @@ def fit_with(deviations, fitted=100.0, scale=2.0):
     predictor = Stub(scaling=Stub(y_spread=50.0))
     return Stub(
         model=Stub(predictor=predictor, rounding_error=1e-12, response=NormalResponse()),
-        assessment=Stub(centre=centre, scales=np.full(n, scale), observed=centre + deviations),
+        assessment=Stub(median_eta=centre, scales=np.full(n, scale), observed=centre + deviations),
         fit=Stub(deviations=deviations, scale=scale),
         design=Stub(first_copies=np.ones(n, bool), rows=np.arange(n), target="y"),
         outliers=deviations != 0,

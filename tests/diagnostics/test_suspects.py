@@ -254,3 +254,17 @@ def test_a_wide_model_is_searched_in_fewer_rows(monkeypatch, width, most):
     assert f"only in the {most} most unusual" in found.notices[0].message
     assert len(found.found) == 1
     assert not suspects.find_suspects(model, row, rows, in_doubt=True).found
+
+
+def test_a_zero_under_a_log_is_not_blamed_on_a_predictor():
+    """Its stand-in is a price that a smaller size would explain."""
+    rng = np.random.default_rng(0)
+    size = np.exp(rng.uniform(-1.5, 1, 2000)).round(2)
+    data = pd.DataFrame(
+        {"size": size, "price": (5000 * size**1.7 * rng.lognormal(0, 0.15, 2000)).round()}
+    )
+    rows = np.flatnonzero(size > 1)[:40:10]
+    data.loc[rows, "price"] = 0
+    found = robfit.diagnose(data, formula="price ~ log(size)", transform="log").rows.iloc[rows]
+    assert found["outlier"].all()
+    assert "size" not in found["suspect"].tolist()

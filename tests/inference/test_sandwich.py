@@ -41,7 +41,7 @@ def test_hc2_scales_each_rows_columns_by_its_leverage(method):
     equations = equations_of(method)
     x = equations.problem.x / np.sqrt(1 - np.diag(hat_matrix(equations)))[:, None]
     expected = equations.variance_inflation() * from_scores(equations, equations.scores(x))
-    found = sandwich.bias_reduced(equations, None, scale=1.0)
+    found = sandwich.hc2_or_cr2(equations, None, scale=1.0)
     np.testing.assert_allclose(found.matrix, expected, rtol=1e-6)
     assert found.df.max_df == N - 3
 
@@ -54,7 +54,7 @@ def test_cr2_corrects_each_cluster_by_its_block_of_the_hat_matrix(method):
     weighted = inverse_root(residual_maker) @ (roots[:, None] * equations.problem.x)
     scores = np.divide(equations.psi(), roots, out=np.zeros(N), where=roots > 0)[:, None] * weighted
     expected = equations.variance_inflation() * from_scores(equations, summed(scores, CLUSTERS))
-    found = sandwich.bias_reduced(equations, CLUSTERS, scale=1.0)
+    found = sandwich.hc2_or_cr2(equations, CLUSTERS, scale=1.0)
     np.testing.assert_allclose(found.matrix, expected, rtol=1e-6)
     assert found.df.max_df == 7
 
@@ -64,7 +64,7 @@ def test_cr1_has_statas_factor(method):
     equations = equations_of(method)
     factor = 8 / 7 * (N - 1) / (N - 3) * equations.variance_inflation()
     expected = factor * from_scores(equations, summed(equations.scores(), CLUSTERS))
-    np.testing.assert_allclose(sandwich.clustered(equations, (CLUSTERS,)).matrix, expected)
+    np.testing.assert_allclose(sandwich.cr1(equations, (CLUSTERS,)).matrix, expected)
 
 
 def test_two_ways_of_clustering_never_give_a_negative_variance():
@@ -72,7 +72,7 @@ def test_two_ways_of_clustering_never_give_a_negative_variance():
     row, column = np.divmod(np.arange(16), 4)
     data = {"y": (-1.0) ** (row + column)}
     equations = robfit.fit(data, formula="y ~ 1", method="ols").regression.fit.equations
-    assert sandwich.clustered(equations, (row, column)).matrix == pytest.approx(0)
+    assert sandwich.cr1(equations, (row, column)).matrix == pytest.approx(0)
 
 
 def test_the_published_meat_takes_rho_about_its_expectation():

@@ -104,6 +104,7 @@ COMMANDS = [
     "compare skew -y y",
     "fit zeros -y y -x x1,x2",
     "fit fan -y y -x x1,x2",
+    "fit curve -y y -x x1,x2 --stream",
     "fit curve -y y -x x1,x2",
     "fit count -y y -x x1,x2",
     "fit serial -y y -x x1,x2",
@@ -170,7 +171,8 @@ CLASHES = [
     ("diagnose short -y y --cutoff 1 --fail-on-outliers", "outliers", "--alpha"),
     ("fit kids -y y -x x1,x2", "often exactly 0", "--na"),
     ("check fan -y y -x x1,x2 -m campbell2", "scatter varies", "--spread"),
-    ("fit curve -y y -x x1,x2 --stream", "on a part of the data", "--auto"),
+    ("fit curve -y y -x x1,x2 --stream", "Try --formula 'y ~ x1 + x2 + I(x1^2)', in", "--auto"),
+    ("fit fan -y y -x x1,x2 --stream", "on a part of the data", "--spread"),
     ("fit serial -y y -x x1,x2 --stream", "err alike", "--se hac"),
     ("fit serial -y y -x x1,x2 -m campbell2", "err alike", "--se hac"),
     ("check bent -y y -x x1,x2 --transform sqrt", "curves with", "Try a --transform"),
@@ -234,6 +236,7 @@ def follow_the_advice(cli, arguments):
         dropped = re.findall(r"Drop (--[a-z-]+) for that", message)
         dropped += re.findall(r"(--[a-z-]+) \w+ instead", message)
         dropped += re.findall(r"(--[a-z-]+)\. Drop it:", message)
+        dropped += ["-x"] if "in place of --predictors" in message else []
         dropped += ["--transform"] if "and no transform" in message else []
         typed = without(arguments, dropped)
         if "'robfit diagnose" in message:

@@ -145,7 +145,7 @@ def test_correlations_are_shrunk_by_the_square_of_columns_over_rows(n):
 
 def test_the_misses_are_measured_in_stretches_of_twenty_rows():
     fitted = np.arange(40.0)[::-1]
-    assessed = SimpleNamespace(centre=fitted, deviations=np.where(fitted < 20, -1.44, 4.32))
+    assessed = SimpleNamespace(median_eta=fitted, deviations=np.where(fitted < 20, -1.44, 4.32))
     stations, misses = _scales_along_the_line(assessed, np.arange(40))
     usual = UsualRow(SKEWED, (), np.eye(0), stations, misses)
     assert usual.least_miss(np.array([0, 9.5, 19.5, 99])) == pytest.approx([1, 1, 2, 3])

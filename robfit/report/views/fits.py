@@ -109,8 +109,8 @@ def model_remarks(result: FitResult) -> Iterator[str]:
         yield f"Each row has its own scale, from {low} to {high}, by {names}."
     if part is not None and part.is_rival:
         yield f"The line was fitted to the {part.problem.n:,} rows near it."
-    if checkup is not None and checkup.outcomes and checkup.obstacle is not None:
-        yield f"The residuals were not checked, as {checkup.obstacle}."
+    if checkup is not None and checkup.outcomes and checkup.why_not_checked is not None:
+        yield f"The residuals were not checked, as {checkup.why_not_checked}."
 
 
 def _column_lists(terms: pd.DataFrame) -> _Terms:
@@ -153,7 +153,11 @@ def bootstrap_body(result: BootstrapResult, all_rows: bool) -> Iterator[Block]:
     terms = result.terms
     yield Grid(_estimate_columns(_column_lists(terms), result.regression.level))
     kind = f"The intervals are of the {result.resamples.scheme.interval} kind."
-    yield Paragraph(" ".join([kind, *_dependence_remarks(result.regression)]), faint=True)
+    remarks = [kind, *_dependence_remarks(result.regression)]
+    if result.regression.is_rival:
+        rows = result.resamples.regression.n
+        remarks.append(f"Only the {rows:,} rows near the line were resampled, as if they were all.")
+    yield Paragraph(" ".join(remarks), faint=True)
     yield Grid(
         [
             words("term", terms["term"]),

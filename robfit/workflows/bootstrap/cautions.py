@@ -20,6 +20,7 @@ _MIN_TAIL_RESAMPLES = 5  # Outside the interval, on both sides together.
 _MIN_CLUSTERS = 10
 _ROWS_FOR_STEADY_REFITS = 15  # For each coefficient.
 _WILD_FACTOR = 2  # Times the fit's own standard error.
+_BROKEN_FACTOR = 4  # The same, on any number of rows.
 _TRIAL_RESAMPLES = 1000
 
 
@@ -95,6 +96,13 @@ def unsound_resamples(
             "and rejects the rest, so these intervals are too wide.",
             f"Use {other_kind}.",
         )
+    elif scheme.kind == "pairs" and _some_follow_the_outliers(regression, errors.to_numpy()):
+        yield warning(
+            "unsound_resamples",
+            "These errors are several times those of the fit itself. Some resamples probably "
+            "follow the outliers, which makes the intervals too wide.",
+            f"Use {other_kind}.",
+        )
     elif units.noun == "cluster" and units.count < _MIN_CLUSTERS:
         yield warning(
             "few_clusters",
@@ -116,6 +124,14 @@ def _has_wild_refits(regression: Regression, units: Units, errors: Floats) -> bo
     commonest = np.sort(copies)[:, -p:].sum(axis=1)
     needed = n - regression.spec.tolerated_share * (n - p)
     return bool(np.mean(commonest >= needed) > _TOLERABLE_BREAKDOWNS)
+
+
+def _some_follow_the_outliers(regression: Regression, errors: Floats) -> bool:
+    """Return whether a resistant fit's resamples vary far more than its sandwich says."""
+    if not regression.method.has_fast_bootstrap or _is_near_breakdown(regression):
+        return False
+    are_far_wider = errors > _BROKEN_FACTOR * regression.uncertainty.std_errors
+    return regression.outlier_count > 0 and bool(are_far_wider.any())
 
 
 def _is_near_breakdown(regression: Regression) -> bool:

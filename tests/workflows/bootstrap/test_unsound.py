@@ -95,3 +95,15 @@ def test_a_term_without_an_interval_is_plotted_without_its_lines():
     panels = bootstrap_figure(result).axes
     assert [len(axes.lines) for axes in panels[:4]] == [3, 3, 3, 1]
     assert sum(bar.get_height() for bar in panels[3].patches) == len(result.resamples.used)
+
+
+@pytest.mark.parametrize(
+    ("times", "shift", "is_warned"), [(4.1, 30, True), (3.9, 30, False), (4.1, 0, False)]
+)
+def test_errors_far_above_the_fits_own_show_resamples_that_follow_outliers(times, shift, is_warned):
+    data = linear_data(100, noise=0)
+    data["y"] += np.random.default_rng(0).uniform(-1, 1, 100) + shift * (data.index < 9)
+    fit = robfit.fit(data, "y")
+    terms = fit.terms.assign(std_error=fit.terms["std_error"] * [1, times, 1])
+    found = unsound_resamples(fit.regression, Scheme("pairs", 99, "basic"), Units(100), terms)
+    assert codes(found) == ["unsound_resamples"] * is_warned
