@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robfit.core.arrays import Floats, Ints, sampled_rows
+from robfit.core.arrays import Floats, Ints, median, sampled_rows
 from robfit.core.factors import AbsorbingMatrix
 from robfit.core.problem import Problem, prepare
 from robfit.core.search.candidates import Criterion, Optimum, narrow
@@ -30,6 +30,7 @@ _MAX_EXPANDED_ROWS = 1000
 _MAX_CANDIDATES = 3  # Each costs a descent on all the rows.
 _SAME_LINE = 0.75  # In scales. Starts whose fitted values mostly differ by less end alike.
 _MAX_RATIO = 1.3  # No start recovers from an objective that is this many times the best.
+_MAX_LEAST_SQUARES_RATIO = 2.0
 _MARGIN = 0.03  # A candidate that trails by this share, plus p / n for overfitting, cannot win.
 _NEGLIGIBLE_GAIN = 0.05  # In units of 1 / sqrt(n), about the objective's relative standard error.
 _MAX_ROUNDS = 30
@@ -55,6 +56,7 @@ def search_absorbed(problem: Problem, criterion: Criterion, descend: Descend) ->
         return descend(optimum.params, final, steps)
 
     starts = _starts(problem, x, criterion) + _start_from_dummies(problem, x, criterion)
+    starts += _start_from_least_squares(problem, starts[0])
     optima = _contenders(problem, [descend(start, False, steps) for start in starts])
     if len(optima) > 1:
         optima = [improved(optimum, final=False) for optimum in optima]
@@ -70,6 +72,15 @@ def search_absorbed(problem: Problem, criterion: Criterion, descend: Descend) ->
 def _contenders(problem: Problem, optima: list[Optimum]) -> list[Optimum]:
     bound = min(optimum.objective for optimum in optima) * (1 + _MARGIN + problem.p / problem.n)
     return [optimum for optimum in optima if not optimum.objective > bound]
+
+
+def _start_from_least_squares(problem: Problem, first_start: Floats) -> list[Floats]:
+    """Return the least-squares fit, if its residuals are about as small as the first start's.
+
+    Among tied rows, median polish can stall on crossed effects that means get right.
+    """
+    sizes = [median(np.abs(problem.residuals(one))) for one in (problem.least_squares, first_start)]
+    return [problem.least_squares] if sizes[0] < _MAX_LEAST_SQUARES_RATIO * sizes[1] else []
 
 
 def _start_from_dummies(problem: Problem, x: AbsorbingMatrix, criterion: Criterion) -> list[Floats]:

@@ -15,6 +15,11 @@ from robfit.core.search.candidates import Optimum
 CRITERION = MScale(Bisquare(1.54764), 0.5, 0.0)
 
 
+def without_other_starts(monkeypatch):
+    for name in ("_start_from_dummies", "_start_from_least_squares"):
+        monkeypatch.setattr(absorbed, name, lambda *args: [])
+
+
 def made(units=30, periods=9, outliers=0.1):
     data = panel(units, periods, outliers=outliers)
     factor = Factor.of(np.arange(len(data)) // periods)
@@ -37,7 +42,7 @@ def test_the_sample_has_rare_dummies_and_no_singletons(monkeypatch):
 def test_rounds_go_on_while_they_gain_a_twentieth_of_a_standard_error(monkeypatch, gain, converged):
     problem, calls = made(), []
     monkeypatch.setattr(absorbed, "_starts", lambda *args: [problem.least_squares])
-    monkeypatch.setattr(absorbed, "_start_from_dummies", lambda *args: [])
+    without_other_starts(monkeypatch)
     monkeypatch.setattr(absorbed, "relocate_absorbed", lambda *args: None)
 
     def descend(coef, final, steps):
@@ -52,7 +57,7 @@ def test_rounds_go_on_while_they_gain_a_twentieth_of_a_standard_error(monkeypatc
 def test_the_best_start_wins_and_is_relocated_only_if_that_gains(monkeypatch, moved, expected):
     """Here a candidate is its own objective."""
     monkeypatch.setattr(absorbed, "_starts", lambda *args: [2.1, 2.0])
-    monkeypatch.setattr(absorbed, "_start_from_dummies", lambda *args: [])
+    without_other_starts(monkeypatch)
     monkeypatch.setattr(absorbed, "relocate_absorbed", lambda *args: moved)
     best = absorbed.search_absorbed(made(), CRITERION, lambda coef, *args: Optimum(coef, coef))
     assert best.objective == expected
@@ -112,3 +117,9 @@ def test_many_levels_are_sampled_whole(monkeypatch):
     problem = made(units=400, periods=5)
     sizes = np.bincount(absorbed._informative_rows(problem, problem.absorbed) // 5)
     assert (set(sizes), sizes.sum()) == ({0, 5}, 200)
+
+
+@pytest.mark.parametrize(("outliers", "count"), [(0, 1), (0.15, 0)])
+def test_least_squares_is_a_start_unless_outliers_have_pulled_it(outliers, count):
+    problem = made(outliers=outliers)
+    assert len(absorbed._start_from_least_squares(problem, fit_s(problem, 0.5).coef)) == count
