@@ -66,7 +66,8 @@ def _differs_clearly(problem: Problem, mm: Fit, residuals: Floats, alpha: float)
     """
     gaps = _due_to_slopes(problem, mm.residuals - residuals, mm.weights)
     squares = float(mm.weights * gaps @ gaps)
-    scale = max(mm.scale, EXACT_FIT_TOLERANCE * problem.rounding_error(mm.coef))
+    rounding = EXACT_FIT_TOLERANCE * problem.rounding_error(mm.coef) + mm.rounded_by / problem.unit
+    scale = max(mm.scale, rounding)
     if squares <= (_MIN_GAP * scale) ** 2 * mm.weights.sum():
         return False
     if mm.scale == 0:

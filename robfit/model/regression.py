@@ -53,7 +53,7 @@ class Estimate(ABC):
     objective: float | None
     converged: bool
     iterations: int
-    n_singletons: int = 0  # Each has an absorbed effect to itself, and is fitted exactly.
+    n_singletons: int = 0  # Each has a large factor's level to itself, and is fitted exactly.
 
     @property
     @abstractmethod
@@ -157,7 +157,7 @@ class Regression(Estimate):
         self.recipe, self.scaling = design.recipe, problem.scaling
         self.n, self.n_dropped, self.p = problem.n, design.n_dropped, problem.p
         self.has_constant = problem.has_constant
-        self.n_singletons = problem.n - problem.without_singletons.n
+        self.n_singletons = problem.n - problem.compact.without_singletons.n
         self.scale = fit.scale * problem.unit
         self.objective, self.converged = fit.objective, fit.converged
         self.iterations = fit.iterations

@@ -192,6 +192,8 @@ def estimate_spread(problem: Problem, inputs: SpreadInputs) -> tuple[Spread, Flo
             "what it names hardly varies. Drop it, or name another column."
         )
     spread = learned.spread
+    if problem.absorbed is not None:
+        spread = replace(spread, line=problem.absorbed.through_singletons(spread.line, problem.y))
     return spread, spread.of_rows(_values(inputs, problem.fitted(spread.line)))
 
 
@@ -213,7 +215,7 @@ def _check_inputs(problem: Problem, inputs: SpreadInputs) -> None:
 def _sampled(problem: Problem, inputs: SpreadInputs) -> Ints:
     """Return a random sample of the rows that has some of every level."""
     if problem.absorbed is not None:
-        return np.arange(problem.n)
+        return np.flatnonzero(~problem.is_singleton)
     rows = sampled_rows(problem.n, _SAMPLED_ROWS)
     if len(rows) == problem.n:
         return rows

@@ -16,8 +16,8 @@ _NOT_IN_A_STREAM = {"auto", "cluster", "spread", "counts", "select"}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Situation:
-    """A command, and the options that it was run with."""
+class AdviceFilter:
+    """A command and the options that it was run with, which decide what advice can be followed."""
 
     command: str
     estimate: Estimate

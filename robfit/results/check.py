@@ -68,7 +68,7 @@ class ModelCheck(FitResult):
     @cached_property
     def lines(self) -> list[tuple[Outcome, str]]:
         advised = (
-            replace(one, fix=self.situation.advice(one.fix)) for one in self.checkup.outcomes
+            replace(one, fix=self.advice_filter.advice(one.fix)) for one in self.checkup.outcomes
         )
         return [(outcome, line(outcome, self.best_repair)) for outcome in advised]
 
@@ -122,6 +122,8 @@ class ModelCheck(FitResult):
             return [f"The model flags {flagged}. Its line holds, but not its intervals."]
         if checkup.why_not_checked is not None:
             return [f"Whether the model suits the data is not known. It flags {flagged}."]
+        if self.is_pulled:
+            return [f"The model needs no repair, but this method's line does. It flags {flagged}."]
         return [f"The model needs no repair. It flags {flagged}."]
 
     def _about_the_repair(self, repaired: FitResult) -> list[str]:

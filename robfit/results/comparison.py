@@ -21,7 +21,7 @@ from robfit.messages import (
     warning,
 )
 from robfit.model.response import ModelDesign
-from robfit.results.advice import Situation
+from robfit.results.advice import AdviceFilter
 from robfit.results.fit import FitResult, searched_fields
 from robfit.results.result import Result, python_reasons, stacked
 from robfit.workflows.comparison import Verdict, fit_methods
@@ -144,8 +144,10 @@ class Comparison(Result):
     @property
     def notices(self) -> tuple[Notice, ...]:
         own = (*self.left_out, *self.method_warnings)
-        situation = Situation(self.command, self.checkup.regression, self.design, is_streamed=False)
-        return (*self.design.notices, *own, *map(situation.notice, check_notices(self.checkup)))
+        advice_filter = AdviceFilter(
+            self.command, self.checkup.regression, self.design, is_streamed=False
+        )
+        return (*self.design.notices, *own, *map(advice_filter.notice, check_notices(self.checkup)))
 
     @property
     def title(self) -> str:

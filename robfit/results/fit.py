@@ -24,7 +24,7 @@ from robfit.model.regression import Estimate, Regression
 from robfit.model.response import ModelDesign
 from robfit.options.commands import PredictKeywords
 from robfit.options.functions import takes_keywords
-from robfit.results.advice import Situation
+from robfit.results.advice import AdviceFilter
 from robfit.results.result import Result
 
 if TYPE_CHECKING:
@@ -248,11 +248,11 @@ class FitResult(Result):
             notices += [] if part is None else part.notices
         if self.untested is not None:
             notices.append(note("untested", f"There is no test. {self.untested}"))
-        return tuple(map(self.situation.notice, notices))
+        return tuple(map(self.advice_filter.notice, notices))
 
     @property
-    def situation(self) -> Situation:
-        return Situation(self.command, self.estimate, self.regression.design, self.is_streamed)
+    def advice_filter(self) -> AdviceFilter:
+        return AdviceFilter(self.command, self.estimate, self.regression.design, self.is_streamed)
 
     @property
     def title(self) -> str:

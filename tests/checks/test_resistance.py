@@ -1,5 +1,7 @@
 """The warning that outliers have pulled the line of a method that does not resist them."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import codes, estimates, linear_data
@@ -33,7 +35,7 @@ def test_the_warning_gives_the_numbers_of_mm(command):
     (warning,) = result.warnings
     assert f"it has {estimates(mm)[1]:.4g} instead of {estimates(result)[1]:.4g}" in warning.message
     assert f"rejects {mm.summary['n_outliers']} rows (rows 1, 11, " in warning.message
-    assert "No outliers" not in " ".join(result.findings)
+    assert re.search("in doubt|this method's line", result.findings[0])
 
 
 @pytest.mark.parametrize(

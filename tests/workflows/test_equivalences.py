@@ -124,7 +124,12 @@ def test_absorbed_factors_give_the_answers_of_their_dummies(table, given, absorb
 @a_few
 @given(
     tables(rows=(90, 200), levels=(8, 14)),
-    options(method=["ols", "huber", "mm", "s"], weights=[None, "w"], cluster=[None, "g"]),
+    options(
+        method=["ols", "huber", "mm", "s"],
+        weights=[None, "w"],
+        cluster=[None, "g"],
+        spread=[None, "fitted"],
+    ),
     st.sampled_from(["g", "g,h"]),
 )
 def test_singletons_change_nothing(table, given, absorbed):

@@ -308,3 +308,15 @@ def test_a_level_that_is_torn_between_two_rows_leaves_the_slopes_their_errors(un
     np.testing.assert_allclose(*(slopes(one, "std_error") for one in (with_torn, without)), 0.03)
     # Either row may be the right one.
     assert with_torn.terms["std_error"].iloc[-1] > 2.6
+
+
+@pytest.mark.parametrize("options", [{"absorb": "unit"}, {"predictors": "x1,x2,unit"}])
+def test_singletons_add_nothing_to_what_chance_would_flag(options):
+    data = panel(20, 8, outliers=0.02)
+    singletons = data.assign(unit=[f"own{row}" for row in data.index])
+    with_them = robfit.fit(pd.concat([data, singletons]), "y", **options)
+    without = robfit.fit(data, "y", **options)
+    assert (
+        with_them.findings[0].partition("Chance")[2] == without.findings[0].partition("Chance")[2]
+    )
+    assert with_them.to_dict()["model_checks"] == "passed"

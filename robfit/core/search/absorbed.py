@@ -24,13 +24,14 @@ _ROWS_PER_TERM = 60  # The sample has at least this many rows for each column...
 _ROWS_PER_DUMMY = 100  # ...this many for each rare dummy...
 _ROWS_PER_SAMPLED_LEVEL = 20  # ...and about this many for each absorbed level that is drawn.
 _MIN_ROWS_PER_TERM = 2  # With fewer rows that share a level, candidates cannot be refined.
-_REFINING_STEPS = 6
+_REFINING_STEPS = 6  # Of reweighting, in which each candidate has its own level effects.
+# Past either of these, a search among the dummies is slow, and adds little to the other starts.
 _MAX_EXPANDED_COLUMNS = 60
 _MAX_EXPANDED_ROWS = 1000
 _MAX_CANDIDATES = 3  # Each costs a descent on all the rows.
 _SAME_LINE = 0.75  # In scales. Starts whose fitted values mostly differ by less end alike.
 _MAX_RATIO = 1.3  # No start recovers from an objective that is this many times the best.
-_MAX_LEAST_SQUARES_RATIO = 2.0
+_MAX_LEAST_SQUARES_RATIO = 2.0  # Of its median absolute residual to the first start's.
 _MARGIN = 0.03  # A candidate that trails by this share, plus p / n for overfitting, cannot win.
 _NEGLIGIBLE_GAIN = 0.05  # In units of 1 / sqrt(n), about the objective's relative standard error.
 _MAX_ROUNDS = 30
