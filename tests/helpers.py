@@ -6,6 +6,8 @@ import pandas as pd
 
 import robfit
 from robfit.data.datasets import catalogue
+from robfit.data.read import read_table
+from robfit.options.reading import ReadOptions
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
@@ -57,6 +59,15 @@ def panel(units, periods, seed=0, outliers=0.0, two_way=False):
     frame = frame.assign(y=y + 30 * (draw < outliers), unit=[f"u{one:03}" for one in unit])
     frame.attrs["planted"] = (np.flatnonzero(abs(draw - 0.5) > 0.5 - outliers) + 1).tolist()
     return frame.assign(period=period) if two_way else frame
+
+
+def table_of(data, **options):
+    """Read a file, or a mapping of columns."""
+    return read_table(data, ReadOptions.of(options))
+
+
+def messages(result, code):
+    return [notice.message for notice in result.notices if notice.code == code]
 
 
 def inverse_root(matrix):

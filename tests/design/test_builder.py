@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import codes, estimates, linear_data
+from helpers import codes, estimates, linear_data, messages
 
 import robfit
 from robfit.core.methods.registry import METHODS
@@ -44,3 +44,54 @@ def test_values_beyond_floating_point_are_refused():
     with pytest.raises(robfit.RobfitError, match=r"row 5.*too large.*na="):
         robfit.fit(data, "y")
     assert robfit.fit(data, "y", na=-1.7e308).to_dict()["n_dropped"] == 1
+
+
+def with_gaps(gaps, n=40):
+    data = linear_data(n)
+    data.loc[: gaps - 1, "x2"] = np.nan
+    return data
+
+
+@pytest.mark.parametrize(("gaps", "is_advised"), [(10, False), (11, True)])
+def test_a_column_whose_gaps_cost_over_a_quarter_of_the_rows_is_pointed_out(gaps, is_advised):
+    (message,) = messages(robfit.fit(with_gaps(gaps), "y", "ols"), "missing_rows")
+    assert message.endswith("40 rows would remain.") is is_advised
+
+
+@pytest.mark.parametrize(("gaps", "is_advised"), [(3, False), (4, True)])
+def test_excluding_a_column_is_advised_only_for_a_quarter_more_rows(gaps, is_advised):
+    data = with_gaps(gaps)
+    data.loc[20:, "y"] = np.nan
+    (message,) = messages(robfit.fit(data, "y", "ols"), "missing_rows")
+    assert message.endswith("20 rows would remain.") is is_advised
+
+
+@pytest.mark.parametrize("spread", ["x1,x2", ["x1", "x2"]], ids=str)
+def test_the_spread_takes_a_list_of_columns(spread):
+    assert robfit.fit(linear_data(), "y", "ols", spread=spread).to_dict()["spread"] == ["x1", "x2"]
+
+
+def test_the_spread_takes_a_column_with_a_comma_in_its_name():
+    data = linear_data().rename(columns={"x1": "size, cm"})
+    assert robfit.fit(data, "y", "ols", spread="size, cm").to_dict()["spread"] == ["size, cm"]
+
+
+def test_a_spread_of_nothing_is_refused():
+    with pytest.raises(robfit.RobfitError, match="names nothing"):
+        robfit.fit(linear_data(), "y", "ols", spread=",")
+
+
+def test_a_name_that_cannot_be_typed_goes_by_its_position():
+    data = linear_data().rename(columns={"x2": "a`b"})
+    assert robfit.fit(data, "y", "ols").regression.design.inputs.typed == {"a`b": "column2"}
+
+
+@pytest.mark.parametrize(
+    ("options", "is_warned"),
+    [({}, False), ({"se": "hac"}, True), ({"se": "hac", "order": "year"}, False)],
+    ids=str,
+)
+def test_the_order_of_rows_matters_only_to_errors_that_rest_on_it(options, is_warned):
+    data = linear_data(20).assign(year=1990 + np.arange(20) * 7 % 20)
+    result = robfit.fit(data, "y", "ols", predictors="x1", **options)
+    assert ("unordered_rows" in codes(result.warnings)) is is_warned

@@ -6,9 +6,11 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, estimates, linear_data
+from helpers import codes, estimates, linear_data, table_of
 
 import robfit
+from robfit.data.columns import Column
+from robfit.design.defaults import default_for
 
 DATA = linear_data(60, noise=0.01)
 RNG = np.random.default_rng(0)
@@ -122,3 +124,39 @@ def test_a_level_called_na_can_be_kept(tmp_path):
 def test_empty_columns_share_one_warning():
     (warning,) = robfit.fit(linear_data().assign(a=np.nan, b=np.nan), "y").warnings
     assert warning.message == "Columns 'a' and 'b' have no values and were left out."
+
+
+def code_of_default(values, name="x"):
+    notice = default_for(Column(table_of({name: values}), 0)).notice
+    return notice and notice.code
+
+
+@pytest.mark.parametrize(
+    ("n", "words", "is_mixed"), [(100, 2, False), (100, 3, True), (500, 4, False), (500, 5, True)]
+)
+def test_words_among_numbers_are_typos_until_they_are_three_and_one_percent(n, words, is_mixed):
+    values = [f"{j}.5" for j in range(n - words)] + ["refused"] * words
+    if is_mixed:
+        assert code_of_default(values) == "mixed_column"
+    else:
+        with pytest.raises(robfit.RobfitError, match="refused"):
+            code_of_default(values)
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        pytest.param(np.arange(1990, 2020), None, id="years"),
+        pytest.param(np.arange(1, 2000), "row_counter", id="a count that ends among years"),
+        pytest.param(np.tile([10115, 10117, 10119], 7), "numeric_code", id="postcodes"),
+        pytest.param(np.tile([10115, 10117, 10119], 6), None, id="too few to judge"),
+        pytest.param(np.tile(np.arange(10100, 10110), 3), "numeric_code", id="each thrice"),
+        pytest.param(np.tile(np.arange(10100, 10110), 2), None, id="each twice"),
+        pytest.param(np.tile([10115, 10117, 10319], 7), None, id="wide apart"),
+        pytest.param(np.tile([9115, 9117, 9119], 7), None, id="four digits"),
+        pytest.param(np.tile([110115, 110117, 110119], 7), None, id="six digits"),
+        pytest.param(np.tile([10115, 10117.5, 10119], 7), None, id="fractions"),
+    ],
+)
+def test_whole_numbers_are_doubted_only_if_they_count_rows_or_look_like_postcodes(values, expected):
+    assert code_of_default(values) == expected

@@ -3,9 +3,11 @@ import shlex
 
 import numpy as np
 import pytest
-from helpers import codes, estimates, linear_data
+from helpers import codes, estimates, linear_data, table_of
 
 import robfit
+from robfit.data.columns import Column
+from robfit.design.missing_codes import find_codes
 
 RNG = np.random.default_rng(0)
 MEASURED = RNG.normal(20, 4, 100).round(1)
@@ -107,3 +109,50 @@ def test_yes_is_no_code_in_an_indicator_with_imputed_values(no, yes, is_rare):
     shares = np.concatenate([np.zeros(170), np.linspace(0.05, 0.15, 10), np.ones(20)])
     x = no + (yes - no) * (shares if is_rare else 1 - shares)
     assert not robfit.fit(linear_data(200, 1).assign(x2=x), "y", "ols").warnings
+
+
+def codes_in(values):
+    return find_codes(Column(table_of({"x": np.array(values, float)}), 0))
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        pytest.param([5, 5, 999, 999, 999], ["999"], id="three beside one value"),
+        pytest.param([5, 5, 999, 999], [], id="two beside one value"),
+        pytest.param([500, 500, 999, 999, 999], [], id="near the only other value"),
+        pytest.param([1, 2, 3, 4, 5, 999], ["999"], id="one beside five values"),
+        pytest.param([1, 2, 3, 4, 999], [], id="one beside four values"),
+        pytest.param([1, 2, 3, 4, -999], ["-999"], id="a negative one beside four"),
+        pytest.param([1, 2, 3, 4, 5, 400_006], ["400006"], id="absurdly far"),
+        pytest.param([1, 2, 3, 4, 5, 400_004], [], id="not quite absurdly far"),
+        pytest.param([*range(1, 10), 60, *[-30.5] * 3], ["-30.5"], id="an outlier opposite"),
+        pytest.param([*range(1, 10), *[25] * 3], [], id="twice the range away"),
+        pytest.param([*range(1, 10), *[26] * 3], ["26"], id="over twice the range away"),
+        pytest.param([*range(0, 40, 4), *[-6] * 3], [], id="one and a half steps below"),
+        pytest.param([*range(0, 40, 4), *[-7] * 3], ["-7"], id="an odd step below"),
+        pytest.param([*range(-2, 9), *[-7] * 3], [], id="beside other negatives"),
+        pytest.param([*range(1, 10), 250, *[999] * 3], ["999"], id="an outlier on the way"),
+        pytest.param([*range(1, 10), 990, *[999] * 3], [], id="beside an outlier"),
+        pytest.param([np.nan, *range(1, 30), 999], ["999"], id="with a gap"),
+        pytest.param([*range(-2029, -2000), -999], ["-999"], id="above negative values"),
+        pytest.param([*range(3001, 3030), 999], ["999"], id="below large values"),
+        pytest.param([*[0] * 4, *range(1, 10), *[100] * 3], ["100"], id="from 0 to 100"),
+        pytest.param([*[0] * 33, *range(1, 10), *[100] * 3], [], id="mostly 0 or 100"),
+    ],
+)
+def test_a_code_needs_less_distance_the_more_it_repeats_and_looks_like_one(values, expected):
+    assert [code.text for code in codes_in(values)] == expected
+
+
+@pytest.mark.parametrize(
+    ("code", "is_blatant"), [(999, True), (500, False), (799_000, False), (801_000, True)]
+)
+def test_a_code_is_blatant_if_it_is_a_usual_one_or_100_000_ranges_away(code, is_blatant):
+    (found,) = codes_in([*range(1, 10), *[code] * 3])
+    assert (found.is_blatant, found.rows.tolist()) == (is_blatant, [9, 10, 11])
+
+
+def test_the_distance_of_a_code_is_from_the_values_and_not_from_zero():
+    (found,) = codes_in([*range(10**6, 10**6 + 9), *[10**6 + 500] * 3])
+    assert not found.is_blatant
