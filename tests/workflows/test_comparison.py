@@ -1,5 +1,5 @@
 import pytest
-from helpers import linear_data
+from helpers import linear_data, messages, panel
 
 import robfit
 from robfit.core.estimators import s
@@ -73,3 +73,16 @@ def test_as_published_and_level_reach_the_fits():
 def test_when_every_method_fails():
     with pytest.raises(robfit.RobfitError, match=r"Every method failed\. Method ols-median"):
         robfit.compare("star", methods="ols-median", no_intercept=True)
+
+
+def test_methods_that_cannot_absorb_are_named_and_left_out():
+    result = robfit.compare(panel(6, 6), "y", "ols,lts", absorb="unit")
+    assert list(result.fits) == ["ols"]
+    assert messages(result, "methods_left_out")[0].startswith("Left out lts, which")
+
+
+def test_the_rows_are_blamed_only_if_least_squares_fails_and_the_model_holds():
+    blaming = robfit.compare("hbk", methods="ols").judgement
+    assert blaming.text(in_doubt=False).endswith(", and check the flagged rows.")
+    assert "flagged" not in blaming.text(in_doubt=True)
+    assert "flagged" not in robfit.compare(linear_data(), "y", "ols").verdict

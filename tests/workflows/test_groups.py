@@ -30,3 +30,10 @@ def test_a_group_without_the_tested_term_keeps_its_fit():
     assert (west["test"], len(west["terms"])) == (None, 3)
     with pytest.raises(robfit.RobfitError, match="Unknown term 'nosuch'"):
         robfit.fit(data, "y", by="site", test="nosuch")
+
+
+def test_only_the_largest_groups_are_checked(monkeypatch):
+    monkeypatch.setattr("robfit.workflows.groups.MAX_CHECKED_GROUPS", 2)
+    data = linear_data(90, 1).assign(g=np.repeat([*"abc"], [30, 20, 40]))
+    groups = robfit.fit(data, "y", "ols", by="g").groups.values()
+    assert [group.deferred.is_wanted for group in groups] == [True, False, True]

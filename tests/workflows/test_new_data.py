@@ -1,11 +1,13 @@
 """New data are read as the fitted data were, and columns are found by name alone."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, linear_data
+from helpers import codes, faulty, flagged, linear_data, messages
+from scipy import stats
 
 import robfit
 
@@ -138,3 +140,32 @@ def test_new_levels_are_an_error_or_skipped(predictor, options):
     (warning,) = skipped.warnings
     assert "rows 2 and 3: the fitted data had no 'west' or 'SouthEast' in 'g'." in warning.message
     assert predict(new[1:3], new_levels="skip").rows["fitted"].isna().all()
+
+
+def test_a_target_of_two_columns_needs_both():
+    fit = robfit.fit(linear_data(30), method="ols", formula="I(y - x2) ~ x1")
+    assert fit.predict({"x1": [0.0], "y": [1.0]}).to_dict()["summary"]["n_outliers"] is None
+
+
+@pytest.mark.parametrize(
+    ("weights", "named"), [([1, 2, 3], []), ([1, 0, np.nan], ["rows 2 and 3"])]
+)
+def test_rows_without_a_usable_weight_are_named(weights, named):
+    fit = robfit.fit(linear_data(30, 1).assign(w=2.0), "y", "ols", weights="w")
+    found = messages(fit.predict({"x1": [0.0] * 3, "w": weights}), "missing_weights")
+    assert re.findall(r"positive in (.*?):", " ".join(found)) == named
+
+
+def test_rows_without_a_spread_are_named():
+    fit = robfit.fit(faulty("unequal_spread", 80), "y", "ols", predictors="x2", spread="x1")
+    (message,) = messages(fit.predict({"x1": [0, np.nan, 1], "x2": [0.0] * 3}), "missing_weights")
+    assert "new level in row 2:" in message
+
+
+def test_alpha_is_shared_only_by_the_rows_that_can_be_judged():
+    """At the mean of x, a new row's t is its residual over s sqrt(1 + 1 / n)."""
+    data = linear_data(30, 1)
+    fit = robfit.fit(data, "y", "ols")
+    error = fit.summary["scale"] * np.sqrt(1 + 1 / 30) * stats.t.isf(0.05 / 4, 28)
+    y = data.y.mean() + error * np.array([0.98, 1.02, *[np.nan] * 8])
+    assert flagged(fit.predict({"x1": [data.x1.mean()] * 10, "y": y}, alpha=0.05)) == [2]

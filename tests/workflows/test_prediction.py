@@ -1,7 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, flagged, linear_data, reference
+from helpers import (
+    codes,
+    flagged,
+    linear_data,
+    reference,
+)
 from scipy import stats
 
 import robfit
@@ -104,3 +109,9 @@ def test_labels_and_findings():
     assert "lack the target" in fit.predict(new.drop(columns="y")).findings[0]
     with pytest.raises(robfit.RobfitError, match="lack the target 'y'"):
         fit.predict(new.drop(columns="y"), cutoff=3)
+
+
+@pytest.mark.parametrize(("method", "is_noted"), [("ols", False), ("theil-sen", True)])
+def test_a_fit_without_errors_says_why_it_has_no_intervals(method, is_noted):
+    predicted = robfit.fit(linear_data(20, 1), "y", method).predict({"x1": [0.0]})
+    assert ("no_standard_errors" in codes(predicted.notes)) is is_noted

@@ -5,7 +5,7 @@ import pytest
 from helpers import linear_data
 
 import robfit
-from robfit.workflows.bootstrap.draws import ErrorDraws, RowDraws, Units
+from robfit.workflows.bootstrap.draws import ErrorDraws, RowDraws, Scheme, Units
 
 DATA = linear_data(24, 1).assign(site=np.arange(24) // 3, w=np.arange(1.0, 25))
 
@@ -58,3 +58,25 @@ def test_a_wild_resample_flips_the_corrected_residuals_of_whole_clusters():
     signs = errors / regression.residuals * np.sqrt(1 - regression.problem.leverage)
     np.testing.assert_allclose(signs, np.repeat(np.sign(signs[::3]), 3))
     assert set(np.sign(signs)) == {-1, 1}
+
+
+@pytest.mark.parametrize(("se", "is_overruled"), [(None, False), ("hac", False), ("classic", True)])
+def test_the_resamples_overrule_any_errors_but_serial_ones(se, is_overruled):
+    spec = regression_of("mm", se=se).spec
+    assert Scheme.of(spec, {"se": se}).overrules_se is is_overruled
+
+
+def test_random_signs_suit_only_the_median_among_quantiles():
+    median, quartile = (regression_of("lad", quantile=share).spec for share in (0.5, 0.25))
+    assert Scheme.of(median, {"kind": "wild"}).kind == "wild"
+    assert Scheme.of(quartile, {"kind": "pairs"}).kind == "pairs"
+    with pytest.raises(robfit.RobfitError, match="suits only"):
+        Scheme.of(quartile, {"kind": "wild"})
+
+
+def test_reshuffled_residuals_keep_their_signs():
+    regression = regression_of()
+    residuals = (DATA.y - regression.fitted).to_numpy() * np.sqrt(24 / 22)
+    resample = ErrorDraws.of(regression, None).resample(regression.problem, 0, 0)
+    errors = resample.target - regression.fitted
+    assert np.abs(errors[:, None] - residuals).min(axis=1).max() < 1e-9

@@ -8,6 +8,7 @@ import pytest
 from helpers import codes
 
 import robfit
+from robfit.workflows.simulation.run import Plan
 from robfit.workflows.simulation.studies import STUDIES, Draw, Study, outlier_shares, row_counts
 
 
@@ -100,3 +101,10 @@ def test_settings_may_differ_in_their_number_of_terms():
     results = robfit.simulate("contaminated-normal", methods="ols", **settings).results
     assert results["truth"].tolist() == [1.52, 0.98, 1.52, 0.98, -1.12, 2.05, -0.75]
     assert results["mse"].notna().all()
+
+
+def test_contamination_selects_among_the_scenarios_that_fix_it():
+    plan = Plan.of(STUDIES["mixture"], None, 0, {"contamination": "0.1"})
+    assert {cell["contamination"] for cell in plan.cells} == {0.1}
+    with pytest.raises(robfit.RobfitError, match="must be a chosen scenario's share"):
+        Plan.of(STUDIES["mixture"], None, 0, {"contamination": "0.1,0.2"})
