@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 from helpers import linear_data
 
+from robfit.cli.gate import Gate
+
 
 @pytest.mark.parametrize(
     ("options", "code"),
@@ -92,3 +94,16 @@ def test_a_gate_on_an_empty_target_does_not_ask_for_the_column(cli):
     linear_data().assign(y=None).to_csv("new.csv", index=False)
     done = cli("predict", "m.json", "new.csv", "--fail-on-outliers")
     assert (done.code, done.err.endswith("Fill in the missing values.\n")) == (2, True)
+
+
+@pytest.mark.parametrize(("count", "trips"), [(29, False), (30, True)])
+def test_a_share_allows_just_so_many_rows(count, trips):
+    failure = Gate.of({}, {"max_outliers": "29%"}).failure(count, 100, in_doubt=False)
+    assert (failure is not None) is trips
+
+
+@pytest.mark.parametrize(
+    ("limit", "fails", "notes"), [("3", False, 0), ("0", True, 0), ("3", True, 1)]
+)
+def test_only_gates_that_disagree_need_a_note(limit, fails, notes):
+    assert len(Gate.of({}, {"max_outliers": limit, "fail_on_outliers": fails}).notices) == notes

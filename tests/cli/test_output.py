@@ -4,7 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import strict_json
+from helpers import (
+    linear_data,
+    strict_json,
+)
 from markdown_it import MarkdownIt
 
 from robfit import api
@@ -76,3 +79,42 @@ def test_a_replaced_file_keeps_its_permissions(cli):
     cli("fit", "star", "-o", "a.csv")
     assert Path("a.csv").stat().st_mode & 0o777 == 0o600
     assert Path("a.csv").read_text().startswith("term,")
+
+
+QUICK = ("fit", "data.csv", "-y", "y", "-m", "ols")
+
+
+@pytest.mark.parametrize(
+    ("flags", "is_noted"),
+    [
+        ("", False),
+        ("--strict", False),
+        ("--strict --allow misfit", False),
+        ("--allow misfit", True),
+    ],
+)
+def test_allow_has_no_effect_without_strict(cli, flags, is_noted):
+    assert ("--allow has no effect" in cli(*QUICK, *flags.split()).err) is is_noted
+
+
+def test_a_note_does_not_trip_strict(cli):
+    linear_data().assign(name=[f"n{j}" for j in range(60)]).to_csv("data.csv", index=False)
+    outcome = cli(*QUICK, "--strict")
+    assert (outcome.code, outcome.err[:5]) == (0, "note:")
+
+
+def test_warnings_travel_with_markdown_and_with_files(cli):
+    linear_data().assign(flat=1).to_csv("data.csv", index=False)
+    assert "aliased" not in cli(*QUICK).out
+    assert "aliased" in cli(*QUICK, "--format", "markdown").out
+    cli(*QUICK, "--output", "fit.txt")
+    assert "aliased" in Path("fit.txt").read_text()
+
+
+@pytest.mark.parametrize(("form", "name"), [("table", b"gr\\xf6sse"), ("csv", "grösse".encode())])
+def test_only_text_for_people_follows_the_locale(cli, monkeypatch, form, name):
+    linear_data().rename(columns={"x1": "grösse"}).to_csv("data.csv", index=False)
+    stream = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr("sys.stdout", stream)
+    cli(*QUICK, "--format", form)
+    assert name in stream.buffer.getvalue()

@@ -22,12 +22,17 @@ def test_the_allowance_for_rounding_grows_with_the_row():
     assert is_predicted(DATA, [1e-6, 1], x1=1e7) == [True, False]
 
 
-def test_a_combination_that_held_only_roughly_need_hold_no_better():
-    rough = DATA.assign(total=DATA.total + 1e-10 * (-1) ** np.arange(30))
-    assert is_predicted(rough, [5e-10, 1e-6]) == [True, False]
-
-
 def test_a_fill_value_does_not_loosen_the_combination():
     data = linear_data(30)
     data.loc[0, "x1"] = 1e20
     assert is_predicted(data.eval("total = 3 * x1 - x2 + 4"), [0, 1e-6]) == [True, False]
+
+
+def test_a_combination_that_held_only_to_rounding_need_hold_no_better():
+    """Timestamps are rounded to about 1e-7 s, so a duration is their difference only roughly."""
+    rng = np.random.default_rng(0)
+    start, duration = 1.76e9 + rng.uniform(0, 1e3, 40), rng.uniform(0, 9, 40)
+    data = pd.DataFrame({"start": start, "end": start + duration, "duration": duration})
+    fit = robfit.fit(data.assign(y=rng.normal(size=40)), "y", "ols")
+    data.loc[0, "duration"] += 0.01
+    assert fit.predict(data).rows["fitted"].notna().tolist() == [False] + [True] * 39

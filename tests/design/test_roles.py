@@ -74,3 +74,20 @@ def test_too_few_rows_says_where_they_went():
 def test_durations_are_days():
     data = {"t": pd.to_timedelta(np.arange(9), "h"), "y": np.arange(9.0)}
     assert estimates(robfit.fit(data, "y"))[1] == pytest.approx(24)
+
+
+@pytest.mark.parametrize(("count", "words"), [(12, None), (13, "would have 13 columns")])
+def test_ten_spare_columns_beyond_the_limit_may_yet_prove_to_be_labels(count, words):
+    names = {f"name{j}": [f"n{j}{i}" for i in range(30)] for j in range(count - 2)}
+    data = linear_data(30).assign(**names)
+    if words is None:
+        assert len(robfit.fit(data, "y", "ols", max_columns=2).terms) == 3
+    else:
+        with pytest.raises(robfit.RobfitError, match=words):
+            robfit.fit(data, "y", "ols", max_columns=2)
+
+
+@pytest.mark.parametrize("formula", ["name ~ x1", "C(k) ~ x1"])
+def test_a_categorical_target_is_refused_with_some_of_its_values(formula):
+    with pytest.raises(robfit.RobfitError, match="must be numeric, but it is categorical"):
+        robfit.fit(DATA, method="ols", formula=formula)

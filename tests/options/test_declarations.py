@@ -74,3 +74,8 @@ def test_choices_are_those_of_the_core():
     assert declared["loss"].kind.choices == tuple(BOUNDED_LOSSES)
     assert declared["scale"].kind.choices == tuple(RESIDUAL_SCALES)
     assert set(MIXTURE_METHODS) <= set(re.findall(r"\w+", MIXTURE_METHOD.help))
+
+
+def test_help_keeps_the_docstring_and_states_no_default_for_a_switch_or_for_nothing():
+    assert robfit.fit.__doc__.startswith("Find the line that most rows follow.")
+    assert re.findall(r"Default:\s+(False|None|\(\))", robfit.fit.__doc__) == []
