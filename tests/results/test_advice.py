@@ -23,16 +23,16 @@ FITS = {
 
 
 @cache
-def situation(name):
+def filter_of(name):
     if name == "exact":
-        return robfit.fit(linear_data(20, noise=0), "y").situation
+        return robfit.fit(linear_data(20, noise=0), "y").advice_filter
     if name == "alpha":
-        return robfit.diagnose(DATA, "y", "ols", predictors="x1", alpha=0.05).situation
+        return robfit.diagnose(DATA, "y", "ols", predictors="x1", alpha=0.05).advice_filter
     if name == "streamed":
-        return replace(situation("ols"), is_streamed=True)
+        return replace(filter_of("ols"), is_streamed=True)
     if name == "bootstrap":
-        return replace(situation("theil-sen"), command="bootstrap")
-    return robfit.fit(DATA, "y", predictors="x1", **FITS[name]).situation
+        return replace(filter_of("theil-sen"), command="bootstrap")
+    return robfit.fit(DATA, "y", predictors="x1", **FITS[name]).advice_filter
 
 
 @pytest.mark.parametrize(
@@ -54,13 +54,13 @@ def situation(name):
 )
 def test_an_option_is_offered_only_where_it_would_be_accepted(option, value, kept, dropped):
     advice = f"Try {flag(option, value)}."
-    found = {name: situation(name).advice(advice) for name in kept + dropped}
+    found = {name: filter_of(name).advice(advice) for name in kept + dropped}
     assert found == dict.fromkeys(kept, advice) | dict.fromkeys(dropped, "")
 
 
 def test_another_method_comes_with_the_options_to_drop():
     advice = f"Try {flag('method', 'lts')}."
-    assert situation("tuned").advice(advice) == f"{advice} Drop {flag('efficiency')} for that."
+    assert filter_of("tuned").advice(advice) == f"{advice} Drop {flag('efficiency')} for that."
 
 
 @pytest.mark.parametrize(
@@ -74,5 +74,5 @@ def test_another_method_comes_with_the_options_to_drop():
     ids=range(4),
 )
 def test_a_misfit_that_a_stream_cannot_repair_is_sent_to_check(name, code, advice, expected):
-    notice = situation(name).notice(warning(code, "Found.", advice))
+    notice = filter_of(name).notice(warning(code, "Found.", advice))
     assert notice.message.removesuffix(", in memory.") == f"Found. {expected}".strip()
