@@ -1,5 +1,6 @@
 """How the outcomes of the checks add up, and when checks are skipped."""
 
+from dataclasses import replace
 from types import SimpleNamespace as Stub
 
 import numpy as np
@@ -120,3 +121,35 @@ def test_a_pile_of_ties_is_not_called_an_exact_fit():
     data = linear_data(300, noise=3).assign(y=lambda rows: rows.y.clip(0.8))
     result = robfit.fit(data, "y", "ols", auto=True)
     assert "as too many rows are tied" in result.notes[0].message
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "is_close"),
+    [
+        ([replace(CURVE, is_close=True)], True),
+        ([Outcome("skew", "", is_close=True)], True),
+        ([replace(CURVE, is_close=True), SERIAL], False),
+        ([Outcome("skew", "")], False),
+    ],
+    ids=range(4),
+)
+def test_a_close_call_matters_only_if_no_other_check_fails_clearly(outcomes, is_close):
+    assert Examination(None, None, None, outcomes).is_close is is_close
+
+
+def test_a_larger_sample_is_examined_if_it_is_asked_for(monkeypatch):
+    monkeypatch.setattr(checkup, "SAMPLED_ROWS", 100)
+    monkeypatch.setattr(checkup, "_MAX_SAMPLED_ROWS", 100)
+    regression = fitted(faulty("none", 400))
+    sizes = [
+        run_checks(regression, sampled_rows=n).examination.candidate.sample.n
+        for n in (50, 100, 200)
+    ]
+    assert sizes == [100, 100, 200]
+
+
+def test_a_wrong_model_is_not_also_said_to_be_pulled():
+    data = faulty("curvature", 200).eval("y = y + 2 * x1**2")
+    data.loc[:9, "x2"] += 30
+    found = run_checks(fitted(data))
+    assert (found.doubts_the_flags, found.pulled) == (True, None)

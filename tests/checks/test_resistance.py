@@ -84,3 +84,15 @@ def test_the_gap_must_be_half_a_scale_and_beyond_sampling_error(monkeypatch, n, 
 @pytest.mark.parametrize(("n", "k"), [(10, 1), (20, 4), (100, 2)])
 def test_clean_tables_seldom_get_it(n, k):
     assert sum(is_warned(linear_data(n, k, seed)) for seed in range(200)) <= 2
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+def test_a_clean_line_is_not_pulled_in_any_units(unit):
+    assert not is_warned(linear_data(100, 1) * unit)
+    assert is_warned(with_leverage_points(100) * unit)
+
+
+@pytest.mark.parametrize(("n", "is_pulled"), [(5, False), (6, True)])
+def test_so_few_rows_that_any_half_fits_exactly_are_not_searched(n, is_pulled):
+    data = {"x": [*range(n - 1), 50], "y": [*range(n - 1), 0]}
+    assert (robfit.fit(data, "y", "ols").checkup.pulled is not None) is is_pulled

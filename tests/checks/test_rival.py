@@ -1,3 +1,4 @@
+import re
 from types import SimpleNamespace as Stub
 
 import numpy as np
@@ -200,3 +201,11 @@ def test_half_of_a_skewed_table_is_no_rival_to_its_logs():
     data["y"] = np.exp(logs @ [-0.5, 0.3, 0.6] + 0.6 * rng.normal(size=180))
     result = robfit.fit(data, "y", auto=True)
     assert (result.rival, result.to_dict()["transform"]) == (None, "log")
+
+
+@pytest.mark.parametrize(("columns", "named"), [(["unit"], "unit[T.u005]"), (["unit", "x1"], "x1")])
+def test_a_large_factors_levels_are_named_only_if_it_is_alone(columns, named):
+    data = panel(70, 3)
+    moved = data.assign(y=data.y + 90 * (data.unit == "u005") + data.x1 * (named == "x1"))
+    fits = (robfit.fit(one, "y", "ols", predictors=columns).regression for one in (data, moved))
+    assert re.findall(r"for (\S+)", rivals.changed_slopes(*fits)) == [named]

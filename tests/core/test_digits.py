@@ -56,3 +56,22 @@ def test_small_counts_were_not_rounded(slope, step, errors):
     x = np.arange(60.0) % 10 if errors else np.arange(60.0) * 7
     y = np.round(slope * x + step * (np.arange(60) % 5 == 0) * (errors > 0), 2)
     assert len(flagged(robfit.diagnose({"x": x, "y": y}, "y"))) == errors
+
+
+@pytest.mark.parametrize(("values", "unit"), [([2e3, 5e3], 1e3), ([1.2345678901234], 1e-13)])
+def test_one_digit_is_the_fewest_and_fourteen_are_the_most(values, unit):
+    assert last_digit(np.array(values)) == pytest.approx(unit, abs=0)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e3])
+def test_rounding_is_judged_against_the_targets_spread_in_any_units(unit):
+    data = SHARES.round(3)
+    assert flagged(robfit.diagnose((data * unit).round(7), "y")) == []
+
+
+@pytest.mark.parametrize(("counts", "expected"), [(True, 12), (False, 0)])
+def test_whole_numbers_were_rounded_only_if_the_target_is_whole_too(counts, expected):
+    x = np.arange(60.0) * 7
+    y = 2 * x + (np.arange(60) % 5 == 0)
+    data = {"x": x, "y": y + 0.1 * counts}
+    assert len(flagged(robfit.diagnose(data, "y"))) == expected

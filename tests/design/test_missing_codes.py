@@ -156,3 +156,9 @@ def test_a_code_is_blatant_if_it_is_a_usual_one_or_100_000_ranges_away(code, is_
 def test_the_distance_of_a_code_is_from_the_values_and_not_from_zero():
     (found,) = codes_in([*range(10**6, 10**6 + 9), *[10**6 + 500] * 3])
     assert not found.is_blatant
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_several_lone_codes_at_one_end_are_found(sign):
+    values = sign * np.array([*range(1, 30), 1e20, 1.1e20, 1.2e20])
+    assert len(codes_in(values)) == 3

@@ -41,3 +41,11 @@ def test_a_factor_of_many_levels_keeps_its_interactions():
     x = np.column_stack([np.ones(244), dummies[:, 1:], dummies * data[["x1"]].to_numpy()])
     result = robfit.fit(data, method="ols", formula="y ~ unit + unit:x1")
     np.testing.assert_allclose(estimates(result), np.linalg.lstsq(x, data.y, None)[0], atol=1e-8)
+
+
+def test_a_new_row_where_a_basis_is_undefined_is_undefined_in_each_column():
+    data = linear_data(12, 1).eval("x1 = abs(x1)")
+    fit = robfit.fit(data, method="ols", formula="y ~ poly(log(x1), 2)")
+    with np.errstate(invalid="ignore"):
+        values = fit.regression.recipe.variables[0].evaluate({"x1": np.array([-1.0])})
+    assert np.isnan(values).tolist() == [[True, True]]

@@ -91,3 +91,10 @@ def test_ten_spare_columns_beyond_the_limit_may_yet_prove_to_be_labels(count, wo
 def test_a_categorical_target_is_refused_with_some_of_its_values(formula):
     with pytest.raises(robfit.RobfitError, match="must be numeric, but it is categorical"):
         robfit.fit(DATA, method="ols", formula=formula)
+
+
+def test_of_several_clashing_columns_the_first_is_named():
+    with pytest.raises(robfit.RobfitError, match="Column 'x1' is in the model"):
+        robfit.fit(DATA, formula="y ~ x1 + x2", exclude="x2,x1")
+    with pytest.raises(robfit.RobfitError, match="names 'k', which is not a predictor"):
+        robfit.fit(DATA, "y", predictors="x1", categorical="w,k")

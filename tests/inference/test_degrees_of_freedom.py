@@ -2,12 +2,15 @@
 
 import numpy as np
 import pytest
-from helpers import inverse_root
+from helpers import (
+    inverse_root,
+)
 
 from robfit.inference import degrees_of_freedom
 from robfit.inference.degrees_of_freedom import (
     DfSums,
     FixedDf,
+    FReference,
     JointDfSums,
     Satterthwaite,
     StreamedSatterthwaite,
@@ -155,3 +158,12 @@ def test_a_stream_combines_its_coefficients_by_welchs_formula():
 def test_a_fixed_df_gives_f_or_hotellings_test():
     assert FixedDf(10).joint(CONTRASTS) == (1, 10, 0)
     assert FixedDf(10, is_wishart=True).joint(CONTRASTS) == (0.8, 8, 0)
+
+
+def test_a_stream_answers_only_the_joint_tests_that_it_was_given():
+    axes = np.eye(3)
+    tests = [(axes[:2], FReference(1, 10)), (axes[1:], FReference(1, 20))]
+    df = StreamedSatterthwaite(axes, axes, np.full(3, 30.0), 30, tests)
+    assert df.joint(axes[1:]).df == 20
+    with pytest.raises(LookupError):
+        df.joint(axes)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, faulty
+from helpers import codes, faulty, linear_data
 from scipy import stats
 
 import robfit
@@ -80,3 +80,33 @@ def test_a_column_stands_for_its_own_terms_if_it_has_no_coefficient():
 
     assert tested("y ~ exp(x1) + I(x1^2) + x2 + exp(x1):x2") == ("exp(x1)", "I(x1 ** 2)")
     assert tested("y ~ x1 + I(x1^2)") == ("x1",)
+
+
+def test_single_coefficients_are_tested_as_they_stand_beside_whole_terms():
+    assert robfit.fit(NESTED, "y", "ols", test="x,line[T.l1]").test.df == 2
+    with_a_whole_term = robfit.fit(NESTED, "y", "ols", test="line,batch[T.b1]")
+    assert with_a_whole_term.test.df == 3
+
+
+@pytest.mark.parametrize("unit", [1, 1e-9])
+def test_a_number_that_is_constant_within_levels_takes_one_df_from_their_test(unit):
+    data = NESTED.assign(dose=unit * np.array([1.0, 2, 7])[BATCH // 3])
+    data = data.drop(index=range(5))
+    result = robfit.fit(data, method="ols", formula="y ~ line + dose", anova=True)
+
+    def squares(x):
+        return np.linalg.lstsq(np.array(x, float), data.y)[1][0]
+
+    whole = squares(pd.get_dummies(data.line))
+    less = squares(np.vander(data.dose / unit, 2))
+    (row,) = result.anova.to_dict("records")
+    assert (row["df"], row["statistic"]) == (1, pytest.approx((less - whole) / (whole / 28)))
+
+
+def test_a_basis_is_tested_for_what_it_adds_to_a_power_that_it_spans():
+    data = linear_data(30, 1).eval("x1 = exp(x1)")
+    result = robfit.fit(data, method="ols", formula="y ~ poly(x1, 2) + I(x1**2)", anova=True)
+    whole, less = (
+        np.polyfit(x, data.y, k, full=True)[1][0] for x, k in ((data.x1, 2), (data.x1**2, 1))
+    )
+    assert result.anova["statistic"][0] == pytest.approx((less - whole) / (whole / 27))

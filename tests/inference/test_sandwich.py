@@ -4,12 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import inverse_root, linear_data
+from helpers import (
+    inverse_root,
+    linear_data,
+)
 
 import robfit
 from robfit.core.losses import Bisquare, with_efficiency
 from robfit.inference import sandwich
 from robfit.inference.leverages import Leverages, hc2_factors
+from robfit.inference.sandwich import cr1, hc2_or_cr2
+from robfit.inference.serial import cosine_covariance
 
 N = 40
 CLUSTERS = np.repeat(np.arange(8), [3, 3, 4, 4, 5, 6, 7, 8])
@@ -145,3 +150,12 @@ def test_the_typical_df_under_an_absorbed_factor_is_the_rows_left_for_each_term(
     data = linear_data(24, 1).assign(g=np.repeat([*"abcd"], 6))
     problem = robfit.fit(data, "y", "ols", absorb="g").regression.problem
     assert sandwich.typical_df(problem, None) == pytest.approx(19 / 5)
+
+
+def test_no_sandwich_is_made_if_a_level_has_no_weight():
+    data = linear_data(40, 1).assign(g=["z"] * 2 + ["m"] * 38)
+    equations = robfit.fit(data, "y").regression.fit.equations
+    equations = replace(equations, residuals=np.where(np.arange(40) < 2, 1e3, equations.residuals))
+    assert hc2_or_cr2(equations, None, 1.0) is None
+    assert cr1(equations, (np.arange(40) // 4,)) is None
+    assert cosine_covariance(equations, np.arange(40)) is None

@@ -1,13 +1,19 @@
 """Standard errors, intervals and p-values."""
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import estimates, linear_data, reference
+from helpers import (
+    estimates,
+    linear_data,
+    reference,
+)
 from scipy import stats
 
 import robfit
 from robfit.core.methods.registry import METHODS
 from robfit.core.methods.spec import MethodSpec
+from robfit.inference.uncertainty import margins
 
 ERRORS = {name: MethodSpec.of(method).errors for name, method in METHODS.items()}
 
@@ -86,3 +92,50 @@ def test_a_level_without_a_weighted_row_has_no_error(odd, undetermined):
     data.loc[:1, "y"] += [200, -200]
     terms = robfit.fit(data, "y", "tukey").terms
     assert terms["term"][terms["std_error"].isna()].tolist() == undetermined
+
+
+def with_a_level(shifts):
+    data = linear_data(60, 1).assign(g=["z"] * len(shifts) + ["m"] * (60 - len(shifts)))
+    data.loc[: len(shifts) - 1, "y"] = 1 + 2 * data.x1 + pd.Series(shifts)
+    return data.eval("y = 7 * y")
+
+
+def test_a_sandwich_gives_a_levels_only_row_an_error_of_one_scale():
+    result = robfit.fit(with_a_level([3.0]), "y", se="sandwich")
+    assert 1 < result.terms["std_error"][2] / result.summary["scale"] < 1.03
+
+
+@pytest.mark.parametrize("shift", [40.0, -40.0])
+def test_a_level_that_is_split_in_half_is_unsure_by_half_the_gap(shift):
+    result = robfit.fit(with_a_level([-0.1, 0.1, shift, shift]), "y")
+    assert result.terms["std_error"][2] == pytest.approx(7 * 20, rel=0.01)
+
+
+def test_a_split_level_is_as_unsure_in_the_joint_test_of_an_inefficient_fit():
+    estimate = robfit.fit(with_a_level([-0.1, 0.1, 40, 40]), "y", "s").estimate
+    effect = estimate.scaling.to_user[2]
+    variance = effect @ estimate.uncertainty.efficient.covariance @ effect
+    assert variance == pytest.approx((7 * 20) ** 2, rel=0.02)
+
+
+def test_a_sandwich_takes_no_notice_of_a_split_level():
+    result = robfit.fit(with_a_level([-0.1, 0.1, 40, 40]), "y", se="sandwich")
+    assert result.terms["std_error"][2] < 7
+
+
+@pytest.mark.parametrize("count", [10, 3000])
+def test_many_quantiles_of_t_are_good_to_six_digits(count):
+    df = np.append(np.geomspace(20, 500, count), np.nan)
+    np.testing.assert_allclose(margins(np.ones(count + 1), df, 0.9), stats.t.ppf(0.95, df), 1e-6)
+    assert np.isnan(margins(np.ones(count), np.full(count, np.nan), 0.9)).all()
+
+
+@pytest.mark.parametrize(("se", "expected"), [("classic", True), ("sandwich", False)])
+def test_only_classic_errors_count_the_rejected_rows(se, expected):
+    uncertainty = robfit.fit(linear_data(30), "y", se=se).estimate.uncertainty
+    assert uncertainty.counts_rejected_rows is expected
+
+
+def test_a_fit_without_errors_still_has_its_residual_df():
+    uncertainty = robfit.fit(linear_data(30), "y", "theil-sen").estimate.uncertainty
+    assert uncertainty.degrees_of_freedom.of_each(np.eye(3)).tolist() == [27] * 3

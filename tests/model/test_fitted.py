@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import linear_data, panel
+from helpers import flagged, linear_data, panel
 from scipy import stats
 
 import robfit
@@ -150,3 +151,19 @@ def test_another_response_needs_no_change_to_the_model():
     assert model.row_df == pytest.approx(1 / (1 / 18 + 1 / 9))
     found = model.intervals(rows, assessed, 0.95)
     np.testing.assert_allclose(found["pred_high"], stats.t.ppf(0.975, 6, line, scales))
+
+
+def test_an_exact_line_allows_new_rows_the_rounding_of_its_own():
+    data = pd.DataFrame(np.random.default_rng(0).dirichlet([3, 3, 3], 40), columns=[*"aby"]).round(
+        3
+    )
+    new = {"a": [0.3, 0.3], "b": [0.3, 0.3], "y": [0.401, 0.403]}
+    assert flagged(robfit.fit(data, "y").predict(new)) == [2]
+
+
+def test_at_a_levels_own_centre_the_line_has_all_the_residual_df():
+    data = panel(4, 8).eval("y = 100 * y")
+    fit = robfit.fit(data, "y", "ols", absorb="unit", cluster="unit")
+    row = fit.predict(data.groupby("unit", as_index=False).mean()).rows.iloc[0]
+    expected = stats.t.ppf(0.975, 26) * fit.summary["scale"] / np.sqrt(8)
+    assert row["conf_high"] - row["fitted"] == pytest.approx(expected)

@@ -5,7 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DATA, dataset, reference
+from helpers import (
+    DATA,
+    dataset,
+    panel,
+    reference,
+)
 from scipy import stats
 
 import robfit
@@ -132,3 +137,28 @@ def test_an_older_quantile_model_says_that_it_is_off_centre(tmp_path):
     (tmp_path / "m.json").write_text(changed("fit", "options", to={"quantile": 0.9}))
     result = robfit.predict(tmp_path / "m.json", dataset("education"))
     assert "off centre" in result.warnings[0].message
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "message"),
+    [
+        (("fit", "level"), 1.5, "summary is impossible"),
+        (("fit", "summary", "scale"), -1, "summary is impossible"),
+        (("working", "covariance"), [], "'covariance' has the wrong form"),
+        (("design", "target", "name"), "poly(y, 2)", "damaged"),
+        (("design", "columns", 0, "parts"), [[0, 1], [0, 99]], "refers to nothing"),
+    ],
+    ids=str,
+)
+def test_one_impossible_entry_is_enough_to_refuse_a_file(tmp_path, path, value, message):
+    (tmp_path / "m.json").write_text(changed(*path, to=value))
+    with pytest.raises(robfit.RobfitError, match=message):
+        robfit.predict(tmp_path / "m.json", DATA / "education.csv")
+
+
+def test_absorbed_levels_are_saved_beside_a_spread_and_an_alias(tmp_path):
+    data = panel(6, 10).eval("twice = 2 * x1")
+    fit = robfit.fit(data, "y", "ols", absorb="unit", spread="fitted")
+    fit.save(tmp_path / "m.json")
+    rows = robfit.predict(tmp_path / "m.json", data).rows
+    np.testing.assert_allclose(rows["fitted"], fit.rows["fitted"])

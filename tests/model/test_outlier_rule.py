@@ -123,3 +123,17 @@ def test_a_fixed_cutoff_flags_by_studentized_residual(cutoff):
 def test_the_standard_errors_have_no_bearing_on_the_cutoff():
     usual, classic = (robfit.diagnose("stackloss", alpha=0.05, se=se) for se in (None, "classic"))
     assert classic.to_dict()["cutoff"] == usual.to_dict()["cutoff"]
+
+
+def test_parts_share_alpha_but_keep_the_one_that_was_typed():
+    shared = OutlierRule(alpha=0.19).shared_by(2)
+    assert (shared.alpha, shared.keywords) == (pytest.approx(0.1), {"alpha": 0.19})
+    assert OutlierRule(alpha=0.19).keywords == {"alpha": 0.19}
+    assert OutlierRule(cutoff=3).shared_by(2) == OutlierRule(cutoff=3)
+
+
+def test_the_simulated_errors_follow_the_weights():
+    fit = robfit.fit(linear_data(12).assign(w=[1, 100] * 6), "y", "ols", weights="w").regression
+    simulated = outlier_rule._simulated_cutoff(fit.problem, fit.spec, fit.fit, 0.2)
+    exact = np.sqrt(9 * stats.beta.isf(1 - 0.8 ** (1 / 12), 0.5, 4))
+    assert simulated == pytest.approx(exact, rel=0.03)

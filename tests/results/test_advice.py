@@ -76,3 +76,7 @@ def test_another_method_comes_with_the_options_to_drop():
 def test_a_misfit_that_a_stream_cannot_repair_is_sent_to_check(name, code, advice, expected):
     notice = filter_of(name).notice(warning(code, "Found.", advice))
     assert notice.message.removesuffix(", in memory.") == f"Found. {expected}".strip()
+
+
+def test_advice_falls_whole_if_one_of_its_options_is_refused():
+    assert filter_of("mm").advice(f"Try {flag('method', 'mm')} with {flag('seed', 1)}.") == ""

@@ -53,3 +53,15 @@ def test_a_wrong_model_is_blamed_before_its_rows():
 
 def test_a_pulled_line_is_in_doubt_too():
     assert "in doubt" in robfit.diagnose("hbk", method="ols").findings[0]
+
+
+def test_two_wrong_cells_leave_no_room_for_leverage():
+    data = slipped([2, 15])
+    data.loc[39] = [40, 500]
+    findings = robfit.diagnose(data, "y").findings
+    assert [text.split()[0] for text in findings] == ["2", "Row", "Least"]
+
+
+def test_the_rows_of_note_are_counted_and_bring_no_warning():
+    result = robfit.diagnose(slipped([2, 15]), "y")
+    assert (result.noteworthy_count, result.warnings) == (2, ())

@@ -169,3 +169,8 @@ def test_alpha_is_shared_only_by_the_rows_that_can_be_judged():
     error = fit.summary["scale"] * np.sqrt(1 + 1 / 30) * stats.t.isf(0.05 / 4, 28)
     y = data.y.mean() + error * np.array([0.98, 1.02, *[np.nan] * 8])
     assert flagged(fit.predict({"x1": [data.x1.mean()] * 10, "y": y}, alpha=0.05)) == [2]
+
+
+def test_a_decimal_comma_is_mentioned_only_if_it_came_from_the_fit():
+    fit = robfit.fit(linear_data(30, 1), "y", "ols")
+    assert codes(fit.predict({"x1": [0.5]}).notices) == []

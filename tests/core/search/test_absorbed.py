@@ -11,6 +11,7 @@ from robfit.core.losses import Bisquare
 from robfit.core.problem import prepare
 from robfit.core.search import absorbed
 from robfit.core.search.candidates import Optimum
+from robfit.core.search.within import WithinLevels
 
 CRITERION = MScale(Bisquare(1.54764), 0.5, 0.0)
 
@@ -123,3 +124,17 @@ def test_many_levels_are_sampled_whole(monkeypatch):
 def test_least_squares_is_a_start_unless_outliers_have_pulled_it(outliers, count):
     problem = made(outliers=outliers)
     assert len(absorbed._start_from_least_squares(problem, fit_s(problem, 0.5).coef)) == count
+
+
+def test_a_candidate_near_a_better_one_is_dropped():
+    problem = made(outliers=0)
+    x = problem.absorbed
+    within = WithinLevels.of_columns(x.dense, problem.y, x)
+    best = problem.least_squares[:2]
+    assert len(absorbed._best_distinct(within, CRITERION, np.array([best, best * 1.001]))) == 1
+
+
+@pytest.mark.parametrize(("units", "count"), [(10, 1), (59, 0)])
+def test_only_few_levels_are_searched_as_dummies(units, count):
+    problem = made(units, 5)
+    assert len(absorbed._start_from_dummies(problem, problem.absorbed, CRITERION)) == count

@@ -53,3 +53,11 @@ def test_an_interval_of_no_width_is_unsound_unless_the_fit_is_exact(noise, expec
 def test_only_a_resistant_method_follows_a_few_repeated_rows(method, expected):
     fit = robfit.fit(linear_data(45), "y", method)
     assert unsound(fit, fit.terms.eval("std_error = 3 * std_error")) == expected
+
+
+@pytest.mark.parametrize(("method", "expected"), [("mm", ["unsound_resamples"]), ("huber", [])])
+def test_only_a_resistant_fit_varies_far_more_by_following_its_outliers(method, expected):
+    data = linear_data(100, 1)
+    data.loc[:2, "y"] += 30
+    fit = robfit.fit(data, "y", method)
+    assert unsound(fit, fit.terms.eval("std_error = 50 * std_error")) == expected

@@ -41,3 +41,8 @@ def test_a_block_without_usable_rows_has_no_rare_ones(written):
 def test_the_levels_of_an_unused_column_add_no_rows(written):
     data = DATA.assign(site=[f"s{j % 20}" for j in range(600)])
     assert len(sampled(written(data), predictors="x1").rows) <= 100 + 4  # And the extremes.
+
+
+def test_a_factors_levels_have_their_share_and_get_no_more_rows(written):
+    data = DATA.assign(g=np.where(DATA.index.isin(RARE), "b", "a"), on=np.arange(600) % 2)
+    assert len(sampled(written(data)).rows) <= 100 + 10 + 6  # With the extremes.

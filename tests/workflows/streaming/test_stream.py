@@ -10,7 +10,8 @@ from robfit.workflows.streaming.stream import survey
 
 
 @pytest.mark.parametrize("suffix", ["", ".gz"])
-def test_the_sampled_rows_know_their_places(written, suffix):
+def test_the_sampled_rows_know_their_places(written, monkeypatch, suffix):
+    monkeypatch.setattr("robfit.data.blocks.BLOCK_CELLS", 400)
     data = linear_data(900, 1).assign(x1=np.arange(900.0))
     path = f"{written(data)}{suffix}"
     data.to_csv(path, index=False)
