@@ -9,7 +9,7 @@ import numpy as np
 
 from robfit.api import fit
 from robfit.core.arrays import Floats
-from robfit.data.table import normalize_text
+from robfit.data.names import normalize_text
 from robfit.design.recipe import INTERCEPT
 from robfit.messages import RobfitError, flag, import_extra
 from robfit.options.methods import DEFAULT_METHOD

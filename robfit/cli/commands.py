@@ -144,6 +144,8 @@ def diagnose(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     in_doubt = result.doubts_its_flags
     failure = None if gate is None else gate.failure(flagged, n, in_doubt=in_doubt)
     about_clean = [_cleaned_in_doubt(flagged)] if "clean" in flags and in_doubt else []
+    if "clean" in flags and result.origin is not None and result.origin.becomes_csv:
+        about_clean.append(note("cleaned_as_csv", "--clean wrote the table that was read, as CSV."))
     output.show(result, failure, more_notices=about_clean)
 
 
@@ -211,11 +213,22 @@ def mixture(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     from robfit.cli.output import Output
 
     output = Output(flags, data)
-    if "table" in flags and output.format != "csv":
+    contents, input_table = _split_table_flags(checked(TableFlag, flags)["table"])
+    if contents is not None and output.format != "csv":
         raise RobfitError("--table chooses what CSV output holds. Add --format csv, or drop it.")
-    wants_components = checked(TableFlag, flags)["table"] == "components"
-    result = api.fit_mixture(data, **keywords)
-    output.show(result, csv_table=result.terms if wants_components else None)
+    result = api.fit_mixture(data, table=input_table, **keywords)
+    output.show(result, csv_table=result.terms if contents == "components" else None)
+
+
+def _split_table_flags(values: tuple[str, ...]) -> tuple[str | None, str | None]:
+    """Return what a mixture's CSV is to hold, and the table to read. `--table` gives both."""
+    contents = input_table = None
+    for value in values:
+        if value.strip().lower() in ("rows", "components"):
+            contents = value.strip().lower()
+        else:
+            input_table = value
+    return contents, input_table
 
 
 StudyArgument = Annotated[

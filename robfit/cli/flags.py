@@ -110,8 +110,11 @@ class Command(NamedTuple):
 
     def for_typer(self) -> Callable[..., None]:
         """Return a function whose signature gives typer every flag."""
-        for_library = _options(GROUPS[self.keywords_of]) if self.keywords_of else []
         own = _options(self.flag_groups)
+        # A command that has its own flag of a keyword's name passes that keyword on itself.
+        taken = {option.name for option in own}
+        keywords = _options(GROUPS[self.keywords_of]) if self.keywords_of else []
+        for_library = [option for option in keywords if option.name not in taken]
         *arguments, _keywords, _flags = inspect.signature(self.function).parameters.values()
 
         def run(**values: Any) -> None:

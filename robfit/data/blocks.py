@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from robfit.core.arrays import Ints
+from robfit.data.files import file_stamp
 from robfit.data.folders import Parts, find_parts
 from robfit.data.formats.frames import (
     from_arrow,
@@ -199,7 +200,7 @@ class BlockedInput:
         location = _stream_location(data)
         parts = find_parts(location)
         paths = [Path(os.path.expanduser(location)).absolute()] if parts is None else parts.paths
-        stamps = {path: _file_stamp(path) for path in paths}
+        stamps = {path: file_stamp(path) for path in paths}
         files = open_files(location, parts, options, hints, is_streamed=True)
         marks = (options.decimal or file.text.dialect.layout.decimal for file in files if file.text)
         marks_differ = have_both_decimal_marks(marks)
@@ -217,7 +218,7 @@ class BlockedInput:
 
     def check_unchanged(self) -> None:
         for path, stamp in self.stamps.items():
-            if _file_stamp(path) != stamp:
+            if file_stamp(path) != stamp:
                 raise _changed_error(quoted(path, LONG_PATH))
 
 
@@ -226,15 +227,6 @@ def _changed_error(name: str) -> RobfitError:
         f"{name} changed while it was being read, and {flag('stream')} reads it several times. "
         "Run again once nothing is writing to it, or on a copy."
     )
-
-
-def _file_stamp(path: Path) -> tuple[int, ...] | None:
-    """Return the size, modification time and inode, or None if the file has gone."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_size, status.st_mtime_ns, status.st_ino
 
 
 def _stream_location(data: Data) -> str:
@@ -269,7 +261,8 @@ def _segments_of(file: InputFile, options: ReadOptions, *, marks_differ: bool) -
         return list(_parquet_segments(source, options, file.keys))
     raise RobfitError(
         f"{flag('stream')} cannot read {source.name} in blocks: it takes text tables and Parquet, "
-        "not spreadsheets or Stata, SPSS and SAS files. Save it as CSV."
+        "not JSON, databases, spreadsheets or Stata, SPSS and SAS files. Save it as CSV, or drop "
+        f"{flag('stream')}."
     )
 
 

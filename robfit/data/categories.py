@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robfit.core.arrays import Bools, Floats, Ints
-from robfit.data.table import normalize_text
+from robfit.data.names import normalize_text
 
 NO_LEVEL = -1
 _NUMERIC_LEVEL = re.compile(r"-?\d+(\.\d+)?")

@@ -138,6 +138,12 @@ def check_outputs(outputs: Mapping[str, Path], inputs: Iterable[FilePath]) -> No
         options_by_path[real_path] = option
 
 
+def file_stamp(path: Path) -> tuple[int, ...] | None:
+    """Return the size, modification time and inode, or None if there is no such file."""
+    status = _status(path)
+    return None if status is None else (status.st_size, status.st_mtime_ns, status.st_ino)
+
+
 def _input_status(name: FilePath) -> os.stat_result | None:
     return _status(_STANDARD_INPUT_DESCRIPTOR if name == "-" else os.path.expanduser(name))
 

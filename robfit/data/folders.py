@@ -17,19 +17,24 @@ from robfit.data.datasets import catalogue
 from robfit.data.files import content_suffix
 from robfit.data.lakes import refuse_lake_tables
 from robfit.data.partitions import written_keys
+from robfit.data.source import DATABASE_SUFFIXES
 from robfit.messages import LONG_PATH, Notice, RobfitError, listing, note, plural, quoted, warning
 
 # A folder's tables are its files of the first group that it has. Beside CSV files, those of the
-# second group are usually the same data for another program.
+# second group are usually the same data for another program. Beside any table, a .json file usually
+# describes it.
 _TABLE_SUFFIXES = (
     (".csv", ".tsv", ".txt", ".dat", ".parquet", ".pq", ".xlsx", ".zip", ""),
     (
         *(".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"),
         *(".xls", ".xlsm", ".ods", ".tab", ".psv", ".data", ".parq", ".tar", ".tgz"),
     ),
+    (".jsonl", ".ndjson", *DATABASE_SUFFIXES),
+    (".json",),
 )
 _DOCUMENTATION = re.compile(r"(readme|licen[cs]e|codebook)(\..*)?", re.IGNORECASE)
 _HIDDEN_PREFIXES = (".", "_", "~$")  # As in .DS_Store, _SUCCESS and Excel's lock files.
+_DATABASE_LOGS = ("-wal", "-shm", "-journal")  # SQLite reads these with their database.
 _ANY_DEPTH = "**"
 _DIGITS = re.compile(r"([0-9]+)")
 _MAX_NAMED_FILES = 3
@@ -94,6 +99,7 @@ def find_parts(location: str) -> Parts | None:
     search, path = _Search(), Path(text).absolute()
     steps = [_ANY_DEPTH] if is_folder else path.parts[1:]
     found = set(search.files(path if is_folder else Path(path.anchor), steps))
+    found -= {Path(f"{path}{ending}") for path in found for ending in _DATABASE_LOGS}
     refuse_lake_tables(found)
     tables = _tables_among(found) if is_folder else found
     if not tables and is_folder:

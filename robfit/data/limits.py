@@ -25,6 +25,20 @@ def check_size(
         )
 
 
+# A file may be far wider than the model, but past this it is refused unread.
+_COLUMNS_PER_MODEL_COLUMN = 25
+_MIN_COLUMN_LIMIT = 10_000
+
+
+def check_width(width: int, name: str, options: ReadOptions, *, is_complete: bool = True) -> None:
+    """Refuse a table that is far too wide. Unless `is_complete`, it may have more columns yet."""
+    if width > max(_COLUMNS_PER_MODEL_COLUMN * options.max_columns, _MIN_COLUMN_LIMIT):
+        raise RobfitError(
+            f"{name} has {'' if is_complete else 'at least '}{width:,} columns, far past the limit "
+            f"of {options.max_columns:,} for a model. Cut it down, or raise {flag('max_columns')}."
+        )
+
+
 def enforce_limits(
     chunks: Iterator[bytes], name: str, options: ReadOptions, default_limit: int | None
 ) -> Iterator[bytes]:

@@ -12,7 +12,8 @@ from urllib.parse import unquote
 import numpy as np
 import pandas as pd
 
-from robfit.data.table import Table, fold_separators
+from robfit.data.names import fold_separators
+from robfit.data.table import Table
 
 Keys = Mapping[str, str | float]  # A part's value in each partition column.
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from robfit.data.choice import find_table
 from robfit.data.files import FilePath
 from robfit.data.folders import Parts, find_parts
 from robfit.data.formats.frames import Frame, is_frame, not_data_error, read_frame
@@ -38,7 +39,7 @@ def read_table(data: Data, options: ReadOptions, hints: Sequence[str] = ()) -> T
     """
     if is_frame(data):
         options.refuse(
-            "with a DataFrame", [*_LINE_OPTIONS, "encoding", *_GRID_OPTIONS, "max_bytes"]
+            "with a DataFrame", [*_LINE_OPTIONS, "encoding", *_GRID_OPTIONS, "table", "max_bytes"]
         )
         return read_frame(data, options)
     if not isinstance(data, str | os.PathLike):
@@ -58,7 +59,13 @@ def read_table(data: Data, options: ReadOptions, hints: Sequence[str] = ()) -> T
     for position, file in enumerate(files):
         show_progress("Reading", position, len(files))
         with reading_part(file.part), suppress(NoDataRows):
-            tables[file.part] = with_keys(_read_file(file, options, hints), file.keys)
+            tables[file.part] = _read_file(file, options, hints)
+    if all(file.source.format is FileFormat.JSON for file in files):
+        from robfit.data.formats.json_records import with_shared_columns
+
+        tables = dict(zip(tables, with_shared_columns(list(tables.values())), strict=True))
+    keys = {file.part: file.keys for file in files}
+    tables = {part: with_keys(table, keys[part]) for part, table in tables.items()}
     return join_parts(name, parts, tables)
 
 
@@ -69,6 +76,7 @@ class InputFile(NamedTuple):
     source: Source
     text: TextFile | None  # None in other formats.
     keys: Keys
+    code_page: CodePage | None = None  # For JSON, which is decoded as it is read.
 
 
 def open_files(
@@ -93,7 +101,7 @@ def open_files(
     for file in files:
         source = file.source
         if source.format is not FileFormat.TEXT:
-            opened.append(file)
+            opened.append(file._replace(code_page=code_page))
             continue
         if not is_streamed:
             require_memory_for_table(source.name, estimate_cells(source))
@@ -146,6 +154,15 @@ def _read_file(file: InputFile, options: ReadOptions, hints: Sequence[str]) -> T
         from robfit.data.formats.parquet import read_parquet
 
         return read_parquet(source, options)
+    if source.format is FileFormat.JSON:
+        from robfit.data.formats.json_records import read_json
+
+        assert file.code_page is not None
+        return read_json(source, options, hints, file.code_page)
+    if source.format is FileFormat.SQLITE:
+        from robfit.data.formats.sqlite import read_sqlite
+
+        return read_sqlite(source, options, hints)
     from robfit.data.formats.statistical import read_statistical
 
     return read_statistical(source, options)
@@ -158,8 +175,15 @@ def _open(location: str, options: ReadOptions) -> Source:
         options.refuse("with a text file, which has no sheets", ["sheet"])
     elif source.format is FileFormat.WORKBOOK:
         options.refuse("with a spreadsheet", [*_LINE_OPTIONS, "encoding"])
-    elif source.format is FileFormat.PARQUET:
-        options.refuse("with a Parquet file", [*_LINE_OPTIONS, "encoding", *_GRID_OPTIONS])
+    elif source.format is FileFormat.JSON:
+        options.refuse("with JSON", ["delimiter", *_GRID_OPTIONS])
+    elif source.format is FileFormat.SQLITE:
+        options.refuse("with a database", ["delimiter", "encoding", *_GRID_OPTIONS])
     else:
-        options.refuse("with a Stata, SPSS or SAS file", [*_LINE_OPTIONS, *_GRID_OPTIONS])
+        if source.format is FileFormat.PARQUET:
+            options.refuse("with a Parquet file", [*_LINE_OPTIONS, "encoding", *_GRID_OPTIONS])
+        else:
+            options.refuse("with a Stata, SPSS or SAS file", [*_LINE_OPTIONS, *_GRID_OPTIONS])
+        if source.table is not None:
+            find_table(source.table, [""], source.name)
     return source

@@ -6,6 +6,7 @@ The format is detected from the first bytes, never from the file's name.
 import bz2
 import gzip
 import io
+import json
 import lzma
 import re
 import sys
@@ -20,9 +21,10 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
+from robfit.data.choice import find_table, list_tables, match_table
 from robfit.data.datasets import catalogue, dataset_path
 from robfit.data.limits import check_size, enforce_limits
-from robfit.messages import LONG_PATH, RobfitError, either, listing, quoted, suggestion
+from robfit.messages import LONG_PATH, RobfitError, either, flag, listing, quoted, suggestion
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
 SIGNATURE_BYTES = 512  # Enough to include a tar header, the longest signature.
@@ -34,6 +36,8 @@ class FileFormat(Enum):
     TEXT = auto()
     WORKBOOK = auto()
     PARQUET = auto()
+    JSON = auto()
+    SQLITE = auto()
     STATA = auto()
     SAS = auto()
     SAS_TRANSPORT = auto()
@@ -53,6 +57,7 @@ _FORMATS = {
     rb".{257}ustar(\x00|  \x00)": FileFormat.TAR,
     rb"\xd0\xcf\x11\xe0": FileFormat.WORKBOOK,
     rb"PAR1.{0,3}[^ -~\t\r\n]": FileFormat.PARQUET,  # A text table's first heading could be PAR1.
+    rb"SQLite format 3\x00": FileFormat.SQLITE,
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01.\x00?.?\x00": FileFormat.STATA,
     rb"\x00{12}\xc2\xea\x81\x60": FileFormat.SAS,
     rb"HEADER RECORD\*{7}LIB": FileFormat.SAS_TRANSPORT,
@@ -76,6 +81,28 @@ def detect_format(start: bytes) -> FileFormat:
     return next(matching, FileFormat.TEXT)
 
 
+JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
+_JSON_HEAD_BYTES = 64 * 1024
+# An object's first key, perhaps inside arrays; an array of arrays; or nothing but empty brackets.
+_JSON_START = re.compile(
+    r'[\[\s]*(\{\s*\}[\s,]*|null\s*,\s*)*\{\s*"([^"\\\n]|\\.)*"\s*:|\[\s*\[\s*["\d\[-]|\[\s*\]\s*$'
+)
+
+
+def _is_json(head: bytes) -> bool:
+    """Return whether a text is JSON, and not a table whose first cell starts with a bracket."""
+    text = head.decode(json.detect_encoding(head), "replace").lstrip()
+    if not (text.startswith(("{", "[")) and _JSON_START.match(text)):
+        return False
+    try:
+        _, end = json.JSONDecoder().raw_decode(text)
+    except (ValueError, RecursionError):  # It goes on past the head, or the reader will explain.
+        return True
+    has_more_cells = re.match(r"[ \t]*[,;|\t ][ \t]*[^\s{]", text[end:]) is not None
+    return not has_more_cells
+
+
 STANDARD_INPUT = "-"
 _CHUNK_BYTES = 256 * 1024
 _MAX_CAUSE_LENGTH = 120
@@ -95,6 +122,7 @@ class Source:
     format: FileFormat = FileFormat.TEXT
     layers: tuple[Unpacker, ...] = ()  # The outermost first.
     bundled: bool = False
+    table: str | None = None  # What `--table` asks for in it, unless that named it in an archive.
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -131,18 +159,17 @@ class Source:
 
 def open_source(location: str, options: ReadOptions) -> Source:
     """Locate an input, and look through its compression and archives to find its format."""
-    source = _locate(location, options)
+    source = replace(_locate(location, options), table=options.table)
     for _ in range(_MAX_LAYERS + 1):
         start = source.head(SIGNATURE_BYTES)
         unpack, file_format = detect_compression(start), detect_format(start)
         if unpack is None and file_format is FileFormat.TEXT:
-            return source
+            is_json = _is_json(source.head(_JSON_HEAD_BYTES))
+            return replace(source, format=FileFormat.JSON) if is_json else source
         if unpack is None and file_format is not FileFormat.TAR:
             source = _seekable(source, options)
         if unpack is None and file_format in (FileFormat.ZIP, FileFormat.TAR):
-            find_unpacker = _zip_unpacker if file_format is FileFormat.ZIP else _tar_unpacker
-            with source.open() as stream:
-                unpack = find_unpacker(stream, source.name, options)
+            source, unpack = _look_into_archive(source, file_format, options)
         if unpack is None:
             return replace(
                 source, format=FileFormat.WORKBOOK if file_format is FileFormat.ZIP else file_format
@@ -160,7 +187,7 @@ def _seekable(source: Source, options: ReadOptions) -> Source:
     for chunk in source.chunks():
         buffer.write(chunk)
         check_size(buffer.tell(), source.name, options)
-    return Source(source.name, buffer.getvalue())
+    return Source(source.name, buffer.getvalue(), table=source.table)
 
 
 def _locate(location: str, options: ReadOptions) -> Source:
@@ -203,25 +230,45 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TABLE_SUFFIXES = (
     (".csv", ".tsv"),  # These come first, since an archive may hold notes in the others.
     (".parquet", ".xlsx", ".xls", ".ods", ".dta", ".sav", ".sas7bdat", ".xpt", ".dat", ".data"),
+    (*JSON_SUFFIXES, *DATABASE_SUFFIXES),
 )
 _ZIP_ENCRYPTED_BIT = 0x1
 _TAR_HEADER_BYTES = 512
 
 
-def _zip_unpacker(stream: IO[bytes], name: str, options: ReadOptions) -> Unpacker | None:
-    """Return a function that opens the archive's one table, or None if the zip is a workbook."""
+def _look_into_archive(
+    source: Source, file_format: FileFormat, options: ReadOptions
+) -> tuple[Source, Unpacker | None]:
+    """Return the archive, and a function that opens its table. A workbook's zip needs none."""
+    is_zip = file_format is FileFormat.ZIP
+    with source.open() as stream:
+        files = (_zip_files if is_zip else _tar_files)(stream, source.name, options)
+    if files is None:
+        return source, None
+    visible = [file for file in files if not PurePosixPath(file).name.startswith(".")]
+    tables = _tables_among(visible)
+    if source.table in visible:
+        member, source = source.table, replace(source, table=None)
+    elif len(tables) == 1:
+        member = tables[0]
+    else:
+        member, source = _choose_member(tables, source, options), replace(source, table=None)
+    return source, partial(_open_zip_member if is_zip else _open_tar_member, member)
+
+
+def _zip_files(stream: IO[bytes], name: str, options: ReadOptions) -> list[str] | None:
+    """List the archive's files, or return None if the zip is a workbook."""
     members = zipfile.ZipFile(stream).infolist()
     check_size(sum(member.file_size for member in members), name, options)
     files = [member.filename for member in members if not member.is_dir()]
     if _WORKBOOK_PARTS.intersection(files):
         return None
-    table = _choose_member(files, name)
     if any(member.flag_bits & _ZIP_ENCRYPTED_BIT for member in members):
         raise RobfitError(f"{name} is protected by a password. Unpack it first.")
-    return partial(_open_zip_member, table)
+    return files
 
 
-def _tar_unpacker(stream: IO[bytes], name: str, options: ReadOptions) -> Unpacker:
+def _tar_files(stream: IO[bytes], name: str, options: ReadOptions) -> list[str]:
     files = []
     size = 0
     with tarfile.open(fileobj=stream, mode="r:") as archive:
@@ -230,20 +277,29 @@ def _tar_unpacker(stream: IO[bytes], name: str, options: ReadOptions) -> Unpacke
             check_size(size, name, options)  # Before skipping the member, which unpacks it.
             if member.isfile():
                 files.append(member.name)
-    return partial(_open_tar_member, _choose_member(files, name))
+    return files
 
 
-def _choose_member(files: Sequence[str], name: str) -> str:
-    """Return the one member that is a table, judging by suffix and ignoring hidden files."""
-    tables = [file for file in files if not PurePosixPath(file).name.startswith(".")]
+def _tables_among(files: list[str]) -> list[str]:
+    """Return the members that are tables, judging by their suffixes."""
     for suffixes in _TABLE_SUFFIXES:
-        if likely := [file for file in tables if file.lower().endswith(suffixes)]:
-            tables = likely
-            break
-    if len(tables) != 1:
-        contents = listing(map(quoted, tables)) or "no file"
-        raise RobfitError(f"{name} holds {contents}. Unpack it, and name the one table to read.")
-    return tables[0]
+        if likely := [file for file in files if file.lower().endswith(suffixes)]:
+            return likely
+    return files
+
+
+def _choose_member(tables: Sequence[str], archive: Source, options: ReadOptions) -> str:
+    if not tables:
+        raise RobfitError(f"{archive.name} holds no file. Check the archive.")
+    if archive.table is not None:
+        return tables[find_table(archive.table, tables, archive.name)]
+    usual = match_table(options.usual.table, tables)
+    if usual is None:
+        raise RobfitError(
+            f"{archive.name} holds several tables. Choose one with {flag('table')}: "
+            f"{list_tables(tables)}."
+        )
+    return tables[usual]
 
 
 def _open_zip_member(name: str, archive: IO[bytes]) -> IO[bytes]:

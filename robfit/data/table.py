@@ -1,11 +1,10 @@
 """A table of named columns, whatever it was read from. Positions of columns count from 0."""
 
 import re
-import unicodedata
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,40 +14,10 @@ import pandas as pd
 
 from robfit.core.arrays import Ints
 from robfit.data.files import content_suffix
+from robfit.data.names import fold_case, fold_separators, normalize_text, unique_names
+from robfit.data.source import JSON_SUFFIXES
 from robfit.messages import LONG_PATH, Notice, RobfitError, flag, listing, quoted, unknown
 from robfit.options.reading import ReadOptions
-
-
-def normalize_text(text: str) -> str:
-    """Give one spelling to texts that look the same, by composing accents and merging spaces."""
-    return " ".join(unicodedata.normalize("NFC", text).split())
-
-
-def fold_case(name: str) -> str:
-    """Lower a name's case and merge its runs of spaces."""
-    return " ".join(name.casefold().split())
-
-
-def fold_separators(name: str) -> str:
-    """Fold the case, and treat air_flow, air.flow and air-flow as "air flow"."""
-    return re.sub(r"[ _.-]+", " ", fold_case(name))
-
-
-def unique_names(wanted: Sequence[str]) -> list[str]:
-    """Number repeated names as x, x.1, x.2, skipping any name that is already in use."""
-    taken = set(wanted)
-    next_number: Counter[str] = Counter()
-    names = []
-    for name in wanted:
-        unique = name
-        if next_number[name] > 0:
-            while f"{name}.{next_number[name]}" in taken:
-                next_number[name] += 1
-            unique = f"{name}.{next_number[name]}"
-        next_number[name] += 1
-        taken.add(unique)
-        names.append(unique)
-    return names
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -89,7 +58,7 @@ class RowNumbering:
 
 _UNWRITABLE_SUFFIXES = (
     *(".zip", ".tar", ".tgz", ".xlsx", ".xls", ".ods"),
-    *(".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt"),
+    *(".dta", ".sav", ".zsav", ".por", ".sas7bdat", ".xpt", ".db", ".sqlite", ".sqlite3"),
 )
 
 
@@ -99,7 +68,8 @@ class Origin(ABC):
     It holds no cells, so a result can keep it cheaply.
     """
 
-    is_parquet: ClassVar[bool] = False
+    suffixes: ClassVar[tuple[str, ...]] = ()  # Those of the copy's format, unless it is plain text.
+    becomes_csv: ClassVar[bool] = False  # Whether the copy is CSV though the input is not.
 
     @abstractmethod
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
@@ -115,9 +85,13 @@ def rows_within(rows: Ints, start: int, count: int) -> Ints:
 def check_cleaned_suffix(path: Path, origin: Origin) -> None:
     """Refuse a name for the cleaned file whose suffix promises another format than it will get."""
     suffix = content_suffix(path)
-    asks_for_parquet = suffix == ".parquet"
-    if suffix in _UNWRITABLE_SUFFIXES or asks_for_parquet != origin.is_parquet:
-        ending = ".parquet" if origin.is_parquet else ".csv or .csv.gz"
+    if origin.suffixes:
+        is_wrong = suffix not in origin.suffixes
+    else:
+        promises_json = origin.becomes_csv and suffix in JSON_SUFFIXES
+        is_wrong = promises_json or suffix in (*_UNWRITABLE_SUFFIXES, ".parquet")
+    if is_wrong:
+        ending = listing(origin.suffixes or (".csv", ".csv.gz"), last="or")
         raise RobfitError(
             f"{flag('clean')} cannot write this input as {quoted(path)}. End it in {ending}."
         )
@@ -193,6 +167,10 @@ class Table:
     @cached_property
     def _positions(self) -> dict[str, int]:
         return {name: j for j, name in enumerate(self.names)}
+
+    def as_chosen(self, notice: Notice) -> "Table":
+        """Add the notice that the table is one of several, where a missing column may be."""
+        return replace(self, notices=(notice, *self.notices), elsewhere=notice.wording)
 
     def is_unnamed(self, j: int) -> bool:
         return not self._normalized_headings[j]

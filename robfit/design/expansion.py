@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from robfit.core.model_matrix import Matrix
 from robfit.data.categories import Categories, Values
-from robfit.data.table import unique_names
+from robfit.data.names import unique_names
 from robfit.design.formulas.terms import Operand, Term, term_name
 from robfit.design.recipe import INTERCEPT, InputValues, ModelColumn, Part, Recipe, Variable
 from robfit.design.roles import Roles, too_many_columns

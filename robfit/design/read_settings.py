@@ -1,7 +1,8 @@
 """How a fitted table was read, so that new rows can be read in the same way."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
 from robfit.data.columns import Column
 from robfit.data.table import Table
@@ -22,6 +23,8 @@ class ReadSettings:
     # A formula may call a column by its position, or in another spelling.
     true_names: Mapping[str, str] = field(default_factory=dict)
     unnamed: tuple[str, ...] | None = None  # Those that robfit named; None if that is unknown.
+    table: str | None = None
+    zero: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: Table, columns: Iterable[Column], typed: Iterable[str]) -> "ReadSettings":
@@ -40,7 +43,20 @@ class ReadSettings:
             sheet=options.sheet,
             true_names={name: true for name, true in true_names.items() if name != true},
             unnamed=tuple(column.name for column in columns if table.is_unnamed(column.position)),
+            table=options.table,
+            zero=tuple(sorted(options.zero)),
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings for a model file.
+
+        Release 0.2 refuses a setting that it does not know, so those are written only if used.
+        """
+        return {
+            name: value
+            for name, value in asdict(self).items()
+            if value or name not in ("table", "zero")
+        }
 
     def applied_to(self, options: ReadOptions) -> ReadOptions:
         """Return options for a new table. The user's come first, then what that table shows."""
@@ -49,7 +65,10 @@ class ReadSettings:
             markers |= {marker.replace(",", ".") for marker in self.na}
         return replace(
             options,
-            na=options.na | (markers - options.not_na),
+            na=options.na | (markers - options.not_na - options.zero),
             not_na=options.not_na | (set(self.not_na) - options.na),
-            usual=Usual(self.decimal, self.date_order, self.delimiter, self.encoding, self.sheet),
+            zero=options.zero | (set(self.zero) - options.na),
+            usual=Usual(
+                self.decimal, self.date_order, self.delimiter, self.encoding, self.sheet, self.table
+            ),
         )

@@ -12,6 +12,7 @@ _NUMBERS_AND_LISTS = re.compile(r"\b(rows?|lines?)\b|\d[\d,]*|, | and | more")
 # Scripts rely on these codes: add to them, but never rename one.
 Code = Literal[
     # Reading a table.
+    "database_log",
     "dates_as_days",
     "decimal_assumed",
     "encoding_guessed",
@@ -27,6 +28,7 @@ Code = Literal[
     "row_remarks",
     "sheet",
     "skipped_lines",
+    "table",
     "thousands",
     "time_units",
     "totals_row",
@@ -108,6 +110,7 @@ Code = Literal[
     # Other commands.
     "baselines_differ",
     "counted_gate",
+    "cleaned_as_csv",
     "group_failed",
     "method_failed",
     "methods_left_out",

@@ -105,7 +105,7 @@ class SavedModel:
             "version": VERSION,
             "written_by": f"robfit {__version__}",
             "fit": fit,
-            "reading": asdict(self.read_settings),
+            "reading": self.read_settings.to_dict(),
             "design": {
                 "inputs": dict(recipe.kinds),
                 "target": _variable(recipe.target),

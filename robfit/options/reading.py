@@ -1,5 +1,6 @@
 """What the user can say about reading a table."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
@@ -26,6 +27,7 @@ _DELIMITER_NAMES = {
     "whitespace": " ",
 }
 _DECIMAL_NAMES = {"point": ".", "dot": ".", "comma": ","}
+_NUMBER_OR_BLANK = re.compile(r"([-+]?\.?\d[\d.]*(e[-+]?\d+)?)?")
 
 
 class _Delimiter(Text):
@@ -71,10 +73,14 @@ class ReadingKeywords(TypedDict, total=False):
     """More values that mean missing."""
     not_na: Annotated[Names | None, Option(Markers(), default=(), metavar="A,B")]
     """Levels that only look missing, such as NA for Namibia."""
+    zero: Annotated[Names | None, Option(Markers(), default=(), metavar="A,B")]
+    """Marks that mean 0 among numbers, such as a dash."""
     missing: Annotated[GapPolicy, Option(one_of(GapPolicy), default="drop", metavar="NAME")]
     """What to do about rows with gaps."""
     sheet: Annotated[str | int | None, Option(Name(), metavar="NAME")]
     """A workbook's sheet, by name or number."""
+    table: Annotated[str | int | None, Option(Name(), metavar="NAME")]
+    """Which table of a file or database, by name or number."""
     date_order: Annotated[DateOrder | None, Option(one_of(DateOrder), metavar="NAME")]
     """How to read 01/02/2024."""
     keep_totals: Annotated[bool, Option(Switch(), default=False)]
@@ -96,6 +102,7 @@ class Usual:
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    table: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,8 +117,10 @@ class ReadOptions:
     no_header: bool
     na: frozenset[str]  # In lower case.
     not_na: frozenset[str]  # Likewise.
+    zero: frozenset[str]  # Likewise.
     missing: GapPolicy
     sheet: str | None
+    table: str | None
     date_order: DateOrder | None
     keep_totals: bool
     max_columns: int
@@ -124,11 +133,19 @@ class ReadOptions:
         values = checked(ReadingKeywords, keywords)
         values["na"] = _markers(values["na"], values["decimal"])
         values["not_na"] = _markers(values["not_na"], None)
+        values["zero"] = _markers(values["zero"], None)
         if values["has_header"] and values["no_header"]:
             raise RobfitError(f"Give {flag('has_header')} or {flag('no_header')}, not both.")
-        if both := values["na"] & values["not_na"]:
+        for other in ("not_na", "zero"):
+            if both := values["na"] & values[other]:
+                raise RobfitError(
+                    f"{quoted(min(both))} is in both {flag('na')} and {flag(other)}. "
+                    "Keep it in one."
+                )
+        if refused := [mark for mark in values["zero"] if _NUMBER_OR_BLANK.fullmatch(mark)]:
             raise RobfitError(
-                f"{quoted(min(both))} is in both {flag('na')} and {flag('not_na')}. Keep it in one."
+                f"{flag('zero')} takes marks such as a dash, not a number or a blank like "
+                f"{quoted(min(refused))}. Change those cells in the file."
             )
         return cls(**values)
 

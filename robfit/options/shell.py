@@ -68,8 +68,9 @@ class ReplicatesFlag(TypedDict, total=False):
 
 
 class TableFlag(TypedDict, total=False):
-    table: Annotated[str, Option(Choice(("rows", "components")), default="rows", metavar="NAME")]
-    """What CSV output holds."""
+    table: Annotated[list[str], Option(Items(), default=(), metavar="NAME")]
+    """What CSV output holds: rows (the default) or components. Any other name or number is the
+    table to read from the input. Repeat it to give both."""
 
 
 # Those that name a file to write.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robfit.data.table import unique_names
+from robfit.data.names import unique_names
 from robfit.diagnostics.cautions import fit_cautions
 from robfit.messages import Notice, listing, plural
 from robfit.results.fit import FitResult

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import robfit
-from robfit.data.table import RowNumbering, check_cleaned_suffix, from_frame, unique_names
+from robfit.data.names import unique_names
+from robfit.data.table import RowNumbering, check_cleaned_suffix, from_frame
 from robfit.options.reading import ReadOptions
 
 

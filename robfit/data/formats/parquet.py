@@ -27,7 +27,7 @@ BUFFER_BYTES = 256 * 1024  # For each column. Without a buffer, a whole row grou
 @dataclass(frozen=True, slots=True)
 class ParquetOrigin(Origin):
     source: Source
-    is_parquet = True
+    suffixes = (".parquet",)
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
         """Copy a batch of rows at a time, so that the file need not fit in memory."""

@@ -37,6 +37,7 @@ class _LabelledFrame(NamedTuple):
 class _StatisticalOrigin(Origin):
     source: Source
     options: ReadOptions
+    becomes_csv = True
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
         """Write the table as CSV, with labels in place of codes."""

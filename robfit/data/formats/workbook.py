@@ -22,9 +22,11 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Ints
+from robfit.data.choice import match_table
+from robfit.data.names import fold_separators
 from robfit.data.numbers import format_number, infer_decimal_mark, is_number, read_number
 from robfit.data.source import Source
-from robfit.data.table import Origin, Table, fold_case, fold_separators, no_data_rows_error
+from robfit.data.table import Origin, Table, no_data_rows_error
 from robfit.data.text.body import Body
 from robfit.data.text.layout import HEAD_RECORDS, find_layout
 from robfit.data.text.records import Record
@@ -146,6 +148,7 @@ class _SheetOrigin(Origin):
     sheet: str
     decimal: str
     lines: Ints  # Each row's number in the sheet.
+    becomes_csv = True
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
         """Write the sheet as CSV."""
@@ -171,10 +174,11 @@ def read_workbook(source: Source, options: ReadOptions, hints: Sequence[str]) ->
     with open_book(source) as book:
         if not book.names:
             raise RobfitError("The workbook has no sheets. Check the file.")
-        if options.sheet is not None:
-            return _sheet_table(
-                book.sheet(_find_sheet_name(book, options.sheet)), source, options, hints
-            )
+        wanted = options.sheet
+        if wanted is None:  # Beside a sheet, --table chooses among the tables on it.
+            wanted, source = source.table, replace(source, table=None)
+        if wanted is not None:
+            return _sheet_table(book.sheet(_find_sheet_name(book, wanted)), source, options, hints)
         sheet = _likeliest_sheet(book, options, hints)
     table = _sheet_table(sheet, source, options, hints)
     others = [quoted(name) for name in book.names if name != sheet.name]
@@ -185,24 +189,23 @@ def read_workbook(source: Source, options: ReadOptions, hints: Sequence[str]) ->
         f"Read sheet {quoted(sheet.name)} of {len(book.names)}.",
         f"Choose another with {flag('sheet')}: {listing(others, last='or')}.",
     )
-    return replace(table, notices=(chosen, *table.notices), elsewhere=chosen.wording)
+    return table.as_chosen(chosen)
 
 
 def _find_sheet_name(book: Book, wanted: str) -> str:
-    by_position = {str(position): name for position, name in enumerate(book.names, 1)}
-    by_name = {fold_case(name): name for name in book.names}
-    found = (by_position | by_name).get(fold_case(wanted))
+    found = match_table(wanted, book.names)
     if found is None:
         raise unknown("sheet", wanted, book.names)
-    return found
+    return book.names[found]
 
 
 def _likeliest_sheet(book: Book, options: ReadOptions, hints: Sequence[str]) -> Sheet:
     """Return the first visible sheet with numbers and all the wanted names, or else the best."""
     wanted = {fold_separators(hint) for hint in hints if not is_number(hint)}
     best, best_score = None, (False, -1, False)
-    usual = fold_case(options.usual.sheet or "")
-    for name in sorted(book.visible or book.names, key=lambda name: fold_case(name) != usual):
+    position = match_table(options.usual.sheet or options.usual.table, book.names)
+    usual = None if position is None else book.names[position]
+    for name in sorted(book.visible or book.names, key=lambda name: name != usual):
         sheet = book.sheet(name)
         head = _first_records(sheet, options)
         with_numbers = sum(any(map(is_number, record.cells)) for record in head)

@@ -29,7 +29,7 @@ from robfit.data.text.delimiter import are_mostly_digits, find_splitter
 from robfit.data.text.encoding import ByteScan, CodePage, Encoding, find_encoding, scan_bytes
 from robfit.data.text.layout import HEAD_RECORDS, Layout, find_layout
 from robfit.data.text.records import Record, Splitter, starts_like_comment
-from robfit.messages import Notice, RobfitError, flag, quoted, warning
+from robfit.messages import Notice, flag, quoted, warning
 from robfit.options.reading import ReadOptions
 
 _MAX_HEAD_CHARACTERS = 500_000  # The head of a very wide file stops here...
@@ -193,10 +193,7 @@ def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
             for line in text:
                 yield line.replace("\0", "").replace(_DOS_END_OF_FILE, "").lstrip(_BYTE_ORDER_MARK)
         except UnicodeError as error:
-            raise RobfitError(
-                f"{source.name} is not valid {encoding.name}. "
-                f"Set {flag('encoding')} to the one it uses."
-            ) from error
+            raise encoding.error_in(source.name) from error
 
 
 def _read_head(source: Source, encoding: Encoding, skipped: int) -> _Head:

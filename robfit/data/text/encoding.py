@@ -154,6 +154,11 @@ class Encoding:
     def is_wide(self) -> bool:
         return self.name.startswith(("utf-16", "utf-32"))
 
+    def error_in(self, file: str) -> RobfitError:
+        return RobfitError(
+            f"{file} is not valid {self.name}. Set {flag('encoding')} to the one it uses."
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class CodePage:
@@ -177,7 +182,8 @@ class CodePage:
 
     def _needs_code_page(self, source: Source) -> bool:
         head = source.head(_HEAD_BYTES)
-        if source.format is not FileFormat.TEXT or _marked_codec(head) or _unmarked_utf16(head):
+        is_text = source.format in (FileFormat.TEXT, FileFormat.JSON)
+        if not is_text or _marked_codec(head) or _unmarked_utf16(head):
             return False
         return not scan_bytes(source, self.options, is_streamed=True).is_utf8
 

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from robfit.data.limits import check_width
+from robfit.data.names import fold_case
 from robfit.data.numbers import is_number, is_year, read_number, value_of
-from robfit.data.table import NoDataRows, fold_case
+from robfit.data.table import NoDataRows
 from robfit.data.text.records import (
     COMMENT_MARK,
     PROSE_WORDS,
@@ -18,7 +20,6 @@ from robfit.data.text.records import (
 from robfit.data.text.shape import Shape, block_start, is_unit, table_width
 from robfit.messages import (
     Notice,
-    RobfitError,
     flag,
     flags,
     listing,
@@ -261,10 +262,6 @@ def _differs_from_column(value: float, others: list[float]) -> bool:
 HEAD_RECORDS = 1000  # The layout is inferred from this many records, not counting comments.
 SHOWN_CHARACTERS = 30  # A message quotes this much of a line that was left out.
 
-# A file may be far wider than the model, but past this it is refused unread.
-_COLUMNS_PER_MODEL_COLUMN = 25
-_MIN_COLUMN_LIMIT = 10_000
-
 _MAX_ROWS_UNDER_HEADER = 20  # Rows of units, sources and the like.
 _REPEATED_ROWS_ABOVE_HEADER = 3  # When a header recurs, this many lines above it may recur too.
 _MAX_NUMERIC_TITLES = 2  # More skipped rows than this that look like data may be data.
@@ -308,12 +305,7 @@ def _check_size(records: Sequence[Record], name: str, options: ReadOptions) -> N
         raise NoDataRows(
             f"{name} is empty: it has no rows. Check the file, and any {flag('skip_rows')}."
         )
-    widest = max(record.width for record in records)
-    if widest > max(_COLUMNS_PER_MODEL_COLUMN * options.max_columns, _MIN_COLUMN_LIMIT):
-        raise RobfitError(
-            f"{name} has {widest:,} columns, far past the limit of {options.max_columns:,} for a "
-            f"model. Cut it down, or raise {flag('max_columns')}."
-        )
+    check_width(max(record.width for record in records), name, options)
 
 
 class _LayoutFinder:

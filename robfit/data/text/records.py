@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from robfit.data.table import fold_case
+from robfit.data.names import fold_case
 from robfit.messages import RobfitError
 
 # Two special delimiters: any run of white space, and a run of at least two spaces.
