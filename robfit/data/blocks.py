@@ -97,10 +97,11 @@ class TextSegment(Segment):
         numeric = [j for j, is_numeric in enumerate(self.file.dialect.layout.numeric) if is_numeric]
         for span, content in self._contents():
             block = self.file.block(content, options)
-            table = parse_text(block, options, span.first_line, is_last=span.is_last)
+            is_last = span.is_last or block.reaches_end_of_table(span.first_line)
+            table = parse_text(block, options, span.first_line, is_last=is_last)
             table = replace(table, numbering=RowNumbering(range(above.n, above.n + table.n)))
             own_segment = None if self.source.layers else replace(self, span=span, above=above)
-            if span.is_last:
+            if is_last:
                 table = drop_totals_rows(table, above)
             elif self.span is None:
                 above = above.with_block(table, numeric)

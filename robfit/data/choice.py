@@ -65,10 +65,15 @@ def _described(names: Sequence[str], position: int) -> str:
     return f"{position + 1} ({quoted(name)})" if name else str(position + 1)
 
 
-def choice_note(names: Sequence[str], chosen: int, where: str = "") -> Notice:
-    """Return the note that says which table was read. `where` gives its place in the file."""
+def choice_note(
+    names: Sequence[str], chosen: int, where: str = "", option: str = flag("table")
+) -> Notice:
+    """Return the note that says which table was read. `where` gives its place in the file.
+
+    `option` is the wording of what chooses another.
+    """
     return note(
         "table",
         f"Read table {_described(names, chosen)} of {len(names):,}{where}.",
-        f"Choose another with {flag('table')}: {list_tables(names, without=chosen)}.",
+        f"Choose another with {option}: {list_tables(names, without=chosen)}.",
     )

@@ -1,9 +1,7 @@
 """One column of a table: decide whether it holds numbers, dates or text, and parse it."""
 
 import re
-import warnings
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -13,7 +11,16 @@ import pandas as pd
 
 from robfit.core.arrays import Bools, Floats, Ints, Objects, sampled_rows
 from robfit.data.categories import Categories, Values
+from robfit.data.dates import (
+    YEAR_LAST,
+    count_date_orders,
+    infer_date_order,
+    looks_like_date,
+    read_dates,
+    to_days,
+)
 from robfit.data.numbers import (
+    MAY_MEAN_ZERO,
     MISSING,
     WrittenNumber,
     cell_number,
@@ -23,10 +30,12 @@ from robfit.data.numbers import (
     is_asterisks,
     is_missing,
     is_number,
+    may_have_unit,
     read_marked_number,
     read_number,
     value_of,
 )
+from robfit.data.periods import are_periods, period_start
 from robfit.data.table import Table, holds_numbers
 from robfit.messages import Notice, RobfitError, flag, listing, note, plural, quoted, warning
 
@@ -39,12 +48,18 @@ class Cells:
     Each distinct cell is parsed only once. The last distinct cell is always the empty one.
     """
 
-    def __init__(self, written: "pd.Series[Any]", markers: frozenset[str]) -> None:
+    def __init__(
+        self,
+        written: "pd.Series[Any]",
+        markers: frozenset[str],
+        zeros: frozenset[str] = frozenset(),
+    ) -> None:
         try:
             codes, distinct = pd.factorize(written)
         except (TypeError, NotImplementedError):  # Lists and the like.
             codes, distinct = pd.factorize(written.astype(object).map(str, na_action="ignore"))
         self._markers = markers
+        self._zeros = zeros
         self._distinct = [*distinct, ""]
         self.codes: Ints = np.where(codes < 0, len(distinct), codes)  # Each row's distinct cell.
         is_mixed = written.dtype == object
@@ -55,18 +70,28 @@ class Cells:
 
     @cached_property
     def is_missing(self) -> Bools:
-        return np.array([is_missing(text, self._markers) for text in self.texts])
+        is_marked: Bools = np.array([is_missing(text, self._markers) for text in self.texts])
+        return is_marked & ~self.is_zero
+
+    @cached_property
+    def is_zero(self) -> Bools:
+        """Which distinct cells are the user's marks for 0."""
+        if not self._zeros:
+            return np.zeros(len(self.texts), bool)
+        return np.array([text.casefold() in self._zeros for text in self.texts])
 
     @cached_property
     def numbers(self) -> list[WrittenNumber | None]:
         """Each distinct cell's number, or None if it is missing or not a number."""
-        pairs = zip(self._distinct, self.is_missing, strict=True)
-        return [None if missing else cell_number(cell) for cell, missing in pairs]
+        cells = zip(self._distinct, self.is_missing, self.is_zero, strict=True)
+        return [
+            None if missing else cell_number(0 if zero else cell) for cell, missing, zero in cells
+        ]
 
     @cached_property
     def sample(self) -> list[str]:
-        """A sample of the cells that are not missing, large enough to tell what they hold."""
-        known = self.codes[~self.is_missing[self.codes]]
+        """A sample of the cells that are no marks, large enough to tell what they hold."""
+        known = self.codes[~(self.is_missing | self.is_zero)[self.codes]]
         return [self.texts[code] for code in known[sampled_rows(len(known), _SAMPLED_CELLS)]]
 
     def rows_where(self, marked: Bools) -> Ints:
@@ -104,7 +129,7 @@ class Column:
 
     @cached_property
     def cells(self) -> Cells:
-        return Cells(self.table.text(self.position), self._options.na)
+        return Cells(self.table.text(self.position), self._options.na, self._options.zero)
 
     @property
     def _is_declared_categorical(self) -> bool:
@@ -137,6 +162,8 @@ class Column:
         if self._is_declared_categorical:
             return "text"
         cells = self.cells.sample
+        if not cells and self.cells.is_zero.any():
+            return "number"
         if not cells:
             has_ratings = len(set(filter(is_asterisks, self.cells.texts))) > 1
             has_levels = has_ratings or any(map(self._is_kept_level, self.cells.texts))
@@ -144,11 +171,26 @@ class Column:
         if sum(map(is_number, cells)) >= len(cells) / 2:
             return "number"
         marked = [cell for cell in cells if read_marked_number(cell) is not None]
+        marked = [cell for cell in marked if not may_have_unit(cell)]
         if len(marked) >= len(cells) / 2 and len(set(marked)) > _MAX_CODED_LEVELS:
             return "number"
-        if sum(map(_looks_like_date, cells)) > len(cells) / 2:
+        if sum(map(looks_like_date, cells)) > len(cells) / 2:
             return "date"
-        return "text"
+        # Periods that repeat are a factor, as the years of a panel usually are meant to be.
+        return "date" if len(set(cells)) == len(cells) and self.holds_periods else "text"
+
+    @cached_property
+    def holds_periods(self) -> bool:
+        """Whether its cells are quarters, months or the like, which can be read as dates."""
+        return are_periods(list(dict.fromkeys(self.cells.sample)))
+
+    def mark_like_zero(self, rows: Ints) -> str | None:
+        """Return a mark among the gaps in these rows that could mean 0, such as a dash."""
+        if self._values.dtype.kind != "O" or self.kind != "number":
+            return None
+        written = (self.cells.texts[code] for code in np.unique(self.cells.codes[rows]))
+        possible = set(MAY_MEAN_ZERO) - self._options.marks
+        return next((text for text in written if text.casefold() in possible), None)
 
     def _is_kept_level(self, text: str) -> bool:
         return text.casefold() in self._options.not_na
@@ -255,14 +297,17 @@ class Column:
     @cached_property
     def _days(self) -> Floats:
         message = f"Column {quoted(self.name)} holds dates, used as days since 1970-01-01."
+        if not self._holds_timestamps and self.holds_periods:
+            example = next(filter(period_start, self.cells.sample))
+            message += f" {quoted(example)} stands for its first day, {period_start(example)}."
         self.notices.append(note("dates_as_days", message))
         if self._holds_timestamps:
-            return _to_days(self._values)
+            return to_days(self._values)
         pairs = zip(self.cells.texts, self.cells.is_missing, strict=True)
         texts = ["" if missing else text for text, missing in pairs]
         options = self._options
-        self.date_order = options.date_order or _infer_date_order(
-            texts, self._proofs or _count_date_orders(texts), self.name, options.usual.date_order
+        self.date_order = options.date_order or infer_date_order(
+            texts, self._proofs or count_date_orders(texts), self.name, options.usual.date_order
         )
         values = read_dates(texts, self.date_order)
         self._refuse_unparsed(values, "a date")
@@ -363,7 +408,11 @@ def _footnote_notes(
         f"Dropped the footnote marks of {count} in column {quoted(name)}, "
         f"such as {quoted(cells.text_of(rows[0]))} in row {table.numbering.number(rows[0])}."
     )
-    return [note("footnote_marks", message)]
+    with_unit = next(filter(may_have_unit, map(cells.text_of, rows)), None)
+    if with_unit is None:
+        return [note("footnote_marks", message)]
+    advice = f"If the letters in {quoted(with_unit)} are a unit, write the column in one unit."
+    return [warning("footnote_marks", message, advice)]
 
 
 def _check_units(numbers: list[WrittenNumber | None], name: str) -> list[Notice]:
@@ -383,85 +432,6 @@ def _check_units(numbers: list[WrittenNumber | None], name: str) -> list[Notice]
         message = f"Column {quoted(name)} is in percentage points: 12% is read as 12."
         return [note("percent", message)]
     return []
-
-
-_TIME = r"(?:[T ,]+\d{1,2}:\d\d.*)?"
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_WEEKDAY = r"(?:[a-z]{3,9},? )?"
-# Its groups are the day and month in either order, the year and the time.
-_YEAR_LAST = re.compile(rf"(\d\d?)[-/.](\d\d?)[-/.](\d{{4}}|\d\d)({_TIME})")
-_DATE_FORMS = (
-    _YEAR_LAST.pattern,  # 31/01/2024
-    rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?{_TIME}",  # 2024-01-31
-    r"\d{8}T\d{4}(?:\d\d(?:\.\d+)?)?(?:Z|[-+]\d\d:?\d\d)?",  # 20240131T083000
-    r"\d{4}-(?:0\d|1[012])",  # 2024-01
-    rf"{_WEEKDAY}(?:\d\d?[-. ]+{_MONTH}|{_MONTH} \d\d?)[-, ]+\d{{2,4}}{_TIME}",  # 31 Jan 2024
-    rf"{_MONTH}[- ]\d{{4}}",  # January 2024
-)
-_DATE = re.compile("|".join(_DATE_FORMS), re.IGNORECASE)
-_MAX_DATE_LENGTH = 60  # In characters. Longer cells are not matched against the patterns.
-_MONTHS = 12
-_FIRST_SHORT_YEAR = 69  # By the POSIX rule, 69 is 1969 and 68 is 2068.
-
-
-def _looks_like_date(cell: str) -> bool:
-    return len(cell) < _MAX_DATE_LENGTH and _DATE.fullmatch(cell) is not None
-
-
-def _to_days(moments: "pd.Series[pd.Timestamp]") -> Floats:
-    """Convert timestamps to days since 1970-01-01, in UTC."""
-    in_utc = pd.to_datetime(moments, utc=True).dt.tz_localize(None).to_numpy()
-    return np.asarray((in_utc - np.datetime64("1970-01-01")) / np.timedelta64(1, "D"), float)
-
-
-def read_dates(cells: Sequence[str], order: str | None) -> Floats:
-    """Parse cells as days since 1970-01-01, with NaN for a cell that is not a date."""
-    matches = [_YEAR_LAST.fullmatch(cell) for cell in cells]
-    spellings: list[str | None] = []
-    for cell, match in zip(cells, matches, strict=True):
-        if match:
-            spellings.append(_to_iso_date(match, order))
-        else:
-            spellings.append(cell if _looks_like_date(cell) else None)
-    texts = pd.Series(spellings, dtype=object)
-    values = _to_days(pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")).copy()
-    # The lenient parser would swap 2024-13-01 into a valid date, so it gets only those with words.
-    has_words = np.isnan(values) & texts.str.contains("[A-Za-z]{2}", na=False).to_numpy(bool)
-    if has_words.any():
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            moments = pd.to_datetime(texts[has_words], format="mixed", utc=True, errors="coerce")
-        values[has_words] = _to_days(moments)
-    return values
-
-
-def _count_date_orders(cells: Sequence[str]) -> Counter[str]:
-    """Count the dates that can only be day/month ("dmy"), and those only month/day ("mdy")."""
-    matches = list(filter(None, map(_YEAR_LAST.fullmatch, cells)))
-    return Counter(
-        dmy=sum(int(match[1]) > _MONTHS for match in matches),
-        mdy=sum(int(match[2]) > _MONTHS for match in matches),
-    )
-
-
-def _infer_date_order(
-    cells: Sequence[str], proofs: Counter[str], column: str, usual: str | None
-) -> str | None:
-    """Return "dmy" or "mdy" if the column's `proofs` show only that, or else the `usual` order.
-
-    Raise an error if the order matters and is unknown.
-    """
-    if bool(proofs["dmy"]) != bool(proofs["mdy"]):
-        return "dmy" if proofs["dmy"] else "mdy"
-    matches = filter(None, map(_YEAR_LAST.fullmatch, cells))
-    ambiguous = [match[0] for match in matches if int(match[1]) != int(match[2])]
-    if ambiguous and usual is None:
-        raise RobfitError(
-            f"The dates in column {quoted(column)} are ambiguous: {quoted(ambiguous[0])} could be "
-            f"day/month or month/day. Say which with {flag('date_order', 'dmy')} or "
-            f"{flag('date_order', 'mdy')}."
-        )
-    return usual
 
 
 _GLANCED_CELLS = 100
@@ -487,16 +457,7 @@ def count_proofs(values: "pd.Series[Any]", markers: frozenset[str]) -> Counter[s
     if not glanced or any(map(read_marked_number, glanced)):
         shapes = {text.translate(_TO_SHAPE) for text in known(values)}
         proofs += count_decimal_marks(map(read_marked_number, shapes))
-    if not glanced or any(map(_YEAR_LAST.fullmatch, glanced)):
+    if not glanced or any(map(YEAR_LAST.fullmatch, glanced)):
         by_day = {text[:_DAY_AND_MONTH]: text for text in known(values)}
-        proofs += _count_date_orders(list(by_day.values()))
+        proofs += count_date_orders(list(by_day.values()))
     return proofs
-
-
-def _to_iso_date(match: re.Match[str], order: str | None) -> str:
-    first, second, written_year, time = match.groups()
-    day, month = (first, second) if order == "dmy" else (second, first)
-    year = int(written_year)
-    if len(written_year) == 2:
-        year += 1900 if year >= _FIRST_SHORT_YEAR else 2000
-    return f"{year:04}-{month:0>2}-{day:0>2} {time.lstrip('T ,')}".strip()

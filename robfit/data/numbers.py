@@ -21,6 +21,7 @@ _MISSING_NUMBER = MISSING | {
     *("none", "nil", "missing", "n.a", "n.d.", "nd", "-nan", "?"),
     *("-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":"),
 }
+MAY_MEAN_ZERO = ("-", "–", "—", "−", "--", "nil")  # As in many official tables.
 YEARS = range(1600, 2201)  # Whole numbers in this range may be years.
 
 _MAX_NUMBER_LENGTH = 400  # Characters. The largest float, written out, has 309 digits.
@@ -40,6 +41,11 @@ _PLAIN_DECIMAL = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,99}(\.[0-9]{1,99})?")
 # As in 41.3*, 41.3†, 41.3 (p) or 41.3[2]. Superscript digits could be powers, and letters units.
 _FOOTNOTE_MARK = re.compile(r"^[*†‡]+ ?| ?([*†‡§#ᵃᵇᶜᵈᵉᵖʳ]+|\([a-zA-Z]\)|\[\w{1,2}\])$")
+# Eurostat's flags follow a space, in alphabetical order: 115 b, 41.3 ep, or ": c" for no value.
+_FLAGS = r"(?=[a-z])b?c?d?e?f?i?n?p?r?s?u?z?"
+_FLAGGED = re.compile(rf"(?<=\d) {_FLAGS}$")
+_FLAGGED_GAP = re.compile(rf": ?@?{_FLAGS}")
+_FLAGS_LIKE_UNITS = (" s", " d", " ns", " ps")
 _INFINITE = re.compile(r"[-+]?(inf(inity)?|∞|1\.#inf)", re.IGNORECASE)
 # The sign, by the marks before and after the digits. Accountants write 5- or (5) for -5.
 _SIGNS = {("", ""): 1, ("+", ""): 1, ("-", ""): -1, ("", "-"): -1, ("(", ")"): -1}
@@ -133,8 +139,13 @@ def is_year(cell: str) -> bool:
 
 
 def read_marked_number(cell: str) -> WrittenNumber | None:
-    """Parse a cell as `read_number` does, but allow a footnote mark."""
-    return read_number(cell) or read_number(_FOOTNOTE_MARK.sub("", cell))
+    """Parse a cell as `read_number` does, but allow a footnote mark or a flag."""
+    return read_number(cell) or read_number(_FLAGGED.sub("", _FOOTNOTE_MARK.sub("", cell)))
+
+
+def may_have_unit(cell: str) -> bool:
+    """Return whether a cell's flag could instead be a unit, as in 12 s."""
+    return cell.endswith(_FLAGS_LIKE_UNITS)
 
 
 def cell_number(cell: object) -> WrittenNumber | None:
@@ -154,7 +165,9 @@ def value_of(number: WrittenNumber | None, decimal: str) -> float:
 def is_missing(cell: str, markers: frozenset[str] = frozenset()) -> bool:
     """Return whether a cell of a numeric column is missing. `markers` are the user's own codes."""
     folded = cell.strip().casefold()
-    return folded in _MISSING_NUMBER or folded in markers or is_asterisks(folded)
+    if folded in _MISSING_NUMBER or folded in markers or is_asterisks(folded):
+        return True
+    return folded.startswith(":") and _FLAGGED_GAP.fullmatch(folded) is not None
 
 
 def is_asterisks(cell: str) -> bool:

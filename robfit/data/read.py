@@ -16,7 +16,7 @@ from robfit.data.partitions import Keys, partition_keys, with_keys
 from robfit.data.parts import join_parts, reading_part
 from robfit.data.source import SIGNATURE_BYTES, FileFormat, Source, detect_format, open_source
 from robfit.data.table import NoDataRows, Table, no_data_rows_error
-from robfit.data.text.delimited import TextFile, estimate_cells, parse_text
+from robfit.data.text.delimited import TextFile, estimate_cells, read_text
 from robfit.data.text.encoding import CodePage
 from robfit.data.text.totals import drop_totals_rows
 from robfit.data.value_labels import apply_value_labels
@@ -145,7 +145,9 @@ def _estimate_part_cells(path: Path) -> float:
 def _read_file(file: InputFile, options: ReadOptions, hints: Sequence[str]) -> Table:
     source = file.source
     if file.text is not None:
-        return replace(drop_totals_rows(parse_text(file.text, options)), bundled=source.bundled)
+        return replace(
+            drop_totals_rows(read_text(file.text, options, hints)), bundled=source.bundled
+        )
     if source.format is FileFormat.WORKBOOK:
         from robfit.data.formats.workbook import read_workbook
 

@@ -57,7 +57,7 @@ class DependenceColumns:
                 "cluster lies within another, as classes do in schools, name only the larger."
             )
         order = None if options.order is None else Column(table, table.find(options.order))
-        if order is not None and order.kind not in ("number", "date"):
+        if order is not None and order.kind not in ("number", "date") and not order.holds_periods:
             raise RobfitError(
                 f"{flag('order')} needs numbers or dates, but column {quoted(order.name)} has "
                 f"neither. Sort the file by time instead, and drop {flag('order')}."
@@ -68,7 +68,7 @@ class DependenceColumns:
     def inputs(self) -> list[Input]:
         inputs = [Input(column, "category") for column in self.clusters]
         if self.order is not None:
-            inputs.append(Input(self.order, "date" if self.order.kind == "date" else "number"))
+            inputs.append(Input(self.order, "number" if self.order.kind == "number" else "date"))
         return inputs
 
     def on(self, rows: Ints) -> Dependence:

@@ -149,6 +149,11 @@ class ReadOptions:
             )
         return cls(**values)
 
+    @property
+    def marks(self) -> frozenset[str]:
+        """The user's marks that may stand among numbers, for a missing value or for 0."""
+        return self.na | self.zero
+
     def refuse(self, reason: str, names: Iterable[str] | None = None) -> None:
         """Raise an error if any of these options, by default all, was given."""
         refuse_changes(self, _defaults(), names or options_of(ReadingKeywords), reason)

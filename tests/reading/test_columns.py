@@ -6,7 +6,8 @@ import pytest
 from helpers import codes, estimates, linear_data
 
 import robfit
-from robfit.data.columns import Column, read_dates
+from robfit.data.columns import Column
+from robfit.data.dates import read_dates
 from robfit.data.table import from_frame
 from robfit.options.reading import ReadOptions, Usual
 

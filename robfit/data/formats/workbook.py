@@ -30,10 +30,12 @@ from robfit.data.table import Origin, Table, no_data_rows_error
 from robfit.data.text.body import Body
 from robfit.data.text.layout import HEAD_RECORDS, find_layout
 from robfit.data.text.records import Record
+from robfit.data.text.sections import choose_section
 from robfit.messages import (
     RobfitError,
     escape_for_spreadsheet,
     flag,
+    flags,
     import_extra,
     listing,
     note,
@@ -56,6 +58,11 @@ class Sheet:
         for line, cells in self.rows.items():
             texts = [format_number(cell) if isinstance(cell, float) else cell for cell in cells]
             yield Record(line, line, texts)
+
+    def between(self, skipped: int | None, last_line: int | None) -> "Sheet":
+        """Return the rows after those that are skipped, up to the last line if there is one."""
+        lines = range((skipped or 0) + 1, (last_line or max(self.rows, default=0)) + 1)
+        return Sheet(self.name, {line: row for line, row in self.rows.items() if line in lines})
 
 
 class Book:
@@ -232,7 +239,13 @@ def _first_records(sheet: Sheet, options: ReadOptions) -> list[Record]:
 def _sheet_table(sheet: Sheet, source: Source, options: ReadOptions, hints: Sequence[str]) -> Table:
     described = f"Sheet {quoted(sheet.name)} of {source.name}"
     layout = find_layout(_first_records(sheet, options), described, options, hints)
-    body = Body(sheet.records(), layout)
+    whole = sheet.between(options.skip_rows, None)
+    chosen = choose_section(whole.records, layout, described, source.table, options, hints)
+    if chosen is not None:
+        sheet, later = sheet.between(chosen.skipped, chosen.last_line), chosen.options_for(options)
+        layout = find_layout(_first_records(sheet, later), described, later, hints)
+        layout = chosen.without_title_note(layout)
+    body = Body(sheet.records(), layout, options.zero)
     lines = [record.first_line for record in body]
     if not lines:
         raise no_data_rows_error(source.name)
@@ -244,7 +257,7 @@ def _sheet_table(sheet: Sheet, source: Source, options: ReadOptions, hints: Sequ
         for cell, is_numeric in zip(row, layout.numeric, strict=True)
         if is_numeric and isinstance(cell, str)
     )
-    return Table(
+    table = Table(
         source.name,
         layout.names,
         pd.DataFrame(columns),
@@ -254,6 +267,10 @@ def _sheet_table(sheet: Sheet, source: Source, options: ReadOptions, hints: Sequ
         lines=np.array(lines),
         origin=_SheetOrigin(source, sheet.name, options.decimal or ".", np.array(lines)),
     )
+    if chosen is None or source.table is not None:
+        return table
+    with_sheet = flags(flag("sheet", sheet.name), flag("table"))  # Alone, --table names a sheet.
+    return table.as_chosen(chosen.notice(with_sheet))
 
 
 def _to_series(cells: Sequence[Cell]) -> "pd.Series[Any]":

@@ -19,9 +19,17 @@ _NUMBER_START = re.compile(r"[-+]?\.?\d")
 class Body:
     """Iterates over the data rows, padded to the table's width. Ask for its notices afterwards."""
 
-    def __init__(self, records: Iterable[Record], layout: Layout, *, is_last: bool = True) -> None:
+    def __init__(
+        self,
+        records: Iterable[Record],
+        layout: Layout,
+        zeros: frozenset[str] = frozenset(),
+        *,
+        is_last: bool = True,
+    ) -> None:
         self._is_last = is_last  # Only the last block of a file can have a footer.
         self._records = records
+        self._zeros = zeros  # The marks that mean 0. A row of such dashes is no ruled line.
         self._layout = layout
         self._shape = layout.shape
         self._width = len(layout.names)
@@ -50,7 +58,7 @@ class Body:
                 and not (self._may_have_words_after and " " in cells[-1])
             )
             if not is_ordinary:
-                if record.is_blank:
+                if record.is_blank and not (len(cells) == width and self._zeros.issuperset(cells)):
                     continue
                 if self._repeats_header(record) or self._shape.is_comment(record):
                     self._skipped_lines.append(record.first_line)
@@ -68,7 +76,7 @@ class Body:
             while footer:
                 yield self._checked_row(footer.pop(0))
         for record in footer:
-            _check_quotes(record, width)
+            self._check_quotes(record)
 
     def notices(self) -> Iterator[Notice]:
         if self._skipped_lines:
@@ -94,7 +102,7 @@ class Body:
     def _checked_row(self, record: Record) -> Record:
         cells, width = record.cells, self._width
         if record.last_line > record.first_line:
-            _check_quotes(record, width)
+            self._check_quotes(record)
         if len(cells) == width:
             return record
         if self._is_ragged(record):
@@ -175,14 +183,30 @@ class Body:
             f"{expected} {self._width:,}. {advice}"
         )
 
+    def _check_quotes(self, record: Record) -> None:
+        """Refuse a stray quote that swallows later rows, even if the cell count is right."""
+        for j, cell in enumerate(record.cells):
+            inner_lines = cell.splitlines()[1:]
+            has_rows = any(_looks_like_a_row(line, self._width) for line in inner_lines)
+            if self._width > 1 and has_rows and not self._is_closed(record, j):
+                raise RobfitError(
+                    f"A quote opened on line {record.first_line} swallows the rows after it. "
+                    "Close or remove it."
+                )
 
-def _check_quotes(record: Record, width: int) -> None:
-    """Refuse a stray opening quote that swallows later rows, even if the cell count is right."""
-    inner_lines = (line for cell in record.cells for line in cell.splitlines()[1:])
-    if width > 1 and any(_looks_like_a_row(line, width) for line in inner_lines):
-        raise RobfitError(
-            f"A quote opened on line {record.first_line} swallows the rows after it. "
-            "Close or remove it."
+    def _is_closed(self, record: Record, j: int) -> bool:
+        """Return whether a quoted cell of several lines ends as it was meant to.
+
+        A stray quote runs to the end of the file, or to a quote in a later row. The lines on
+        which it opens and closes then each have all of a row's cells.
+        """
+        if record.has_open_quote or record.width != self._width:
+            return False
+        first, *_, last = record.cells[j].splitlines()
+        delimiters = [None] if self._layout.is_space_delimited else list(",;\t|")
+        return not any(
+            len(first.split(delimiter)) >= self._width - j and len(last.split(delimiter)) > j
+            for delimiter in delimiters
         )
 
 

@@ -7,6 +7,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from robfit.data.text.delimited import TextFile
+from robfit.data.text.records import Splitter
 from robfit.messages import RobfitError, flag
 from robfit.options.reading import ReadOptions
 
@@ -74,21 +75,23 @@ def _end_of_last_row(file: TextFile, lines: bytes, first_line: int, options: Rea
     if b'"' not in lines:
         return len(lines)
     has_skipped_lines = first_line <= file.dialect.skipped
-    end = None if has_skipped_lines else _end_by_counting(lines, file.dialect.splitter.delimiter)
+    end = None if has_skipped_lines else _end_by_counting(lines, file.dialect.splitter)
     if end is not None:
         return end
     # The reader's own rules decide. The added line starts a record, unless a quote is still open.
-    (last,) = deque(file.block(lines + b"end", options).records(first_line), maxlen=1) or [None]
+    (last,) = deque(file.block(lines + b"end", options).all_records(first_line), maxlen=1) or [None]
     whole_lines = None if last is None else last.first_line - first_line
     return sum(map(len, lines.splitlines(keepends=True)[:whole_lines]))
 
 
-def _end_by_counting(lines: bytes, delimiter: str) -> int | None:
+def _end_by_counting(lines: bytes, splitter: Splitter) -> int | None:
     """Find the last line break after an even number of quotes, which is quick.
 
-    Return None if some quote may be an ordinary character, as it is in 5" or in a comment.
+    Return None if some quote may be an ordinary character, as it is in 5", in a comment, or
+    after a backslash that escapes it.
     """
-    if " " in delimiter or not delimiter.isascii():
+    delimiter = splitter.delimiter
+    if " " in delimiter or not delimiter.isascii() or splitter.escapes_quotes:
         return None
     codes = np.frombuffer(b"\n" + lines, np.uint8)
     breaks, quotes = np.flatnonzero(codes == ord("\n")), np.flatnonzero(codes == ord('"'))

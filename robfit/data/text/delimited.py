@@ -21,14 +21,22 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Bools, Ints
-from robfit.data.numbers import read_number
+from robfit.data.numbers import is_number, read_number
 from robfit.data.source import Source
 from robfit.data.table import Origin, Table, holds_numbers
 from robfit.data.text.body import Body
 from robfit.data.text.delimiter import are_mostly_digits, find_splitter
 from robfit.data.text.encoding import ByteScan, CodePage, Encoding, find_encoding, scan_bytes
 from robfit.data.text.layout import HEAD_RECORDS, Layout, find_layout
-from robfit.data.text.records import Record, Splitter, starts_like_comment
+from robfit.data.text.records import (
+    Record,
+    Splitter,
+    are_quotes_escaped,
+    count_wanted_names,
+    starts_like_comment,
+    with_doubled_quotes,
+)
+from robfit.data.text.sections import choose_section
 from robfit.messages import Notice, flag, quoted, warning
 from robfit.options.reading import ReadOptions
 
@@ -37,6 +45,7 @@ _MIN_HEAD_LINES = 6  # ...once it has this many lines.
 _USUAL_HEAD_LINES = 250  # More are read only if these may all be preamble.
 _MAX_HEAD_COMMENTS = 20_000  # Further comments count towards the head's length.
 _SMALL_FILE_BYTES = 200_000  # Up to this size, cleaning the records takes negligible time.
+_SEARCHED_STREAM_BYTES = 8_000_000  # A stream of this size is searched for several tables unasked.
 _SAMPLED_BYTES = 256 * 1024
 _EXCEL_DELIMITER_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _BYTE_ORDER_MARK = "\ufeff"
@@ -88,6 +97,9 @@ class Dialect:
     skipped: int
     has_plain_line_ends: bool
     column_notices: dict[int, Notice]
+    declared_delimiter: str | None
+    last_line: int | None  # Where the table ends, if another follows it.
+    choice: Notice | None = None  # Says which of several tables this is.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -98,6 +110,7 @@ class TextFile:
     scan: ByteScan
     encoding: Encoding
     dialect: Dialect
+    is_searched: bool = False  # For further tables.
 
     @classmethod
     def of(
@@ -111,7 +124,47 @@ class TextFile:
     ) -> "TextFile":
         scan = scan_bytes(source, options, is_streamed=is_streamed)
         encoding = find_encoding(source, scan, options, code_page)
-        return cls(source, scan, encoding, _find_dialect(source, encoding, options, hints))
+        escapes = scan.has_backslash and are_quotes_escaped(_decoded_lines(source, encoding))
+        skipped = options.skip_rows or 0
+        dialect = _find_dialect(source, encoding, options, hints, skipped, escapes_quotes=escapes)
+        file = cls(source, scan, encoding, dialect)
+        # A larger file is searched only once it has proved irregular, which a stream cannot await.
+        is_small = scan.size <= (_SEARCHED_STREAM_BYTES if is_streamed else _SMALL_FILE_BYTES)
+        header = Record(0, 0, dialect.layout.names)
+        lacks_a_name = count_wanted_names(header, hints) < sum(not is_number(one) for one in hints)
+        if is_small or source.table is not None or (is_streamed and lacks_a_name):
+            return file.with_chosen_table(options, hints)
+        return file
+
+    def with_chosen_table(self, options: ReadOptions, hints: Sequence[str]) -> "TextFile":
+        """Search the whole file for several tables, and keep to the one that is to be read."""
+        source, dialect = self.source, self.dialect
+        # Columns of fixed width differ from table to table.
+        splitter = replace(dialect.splitter, gaps=())
+        whole = replace(self, dialect=replace(dialect, splitter=splitter))
+        chosen = choose_section(
+            whole.records, dialect.layout, source.name, source.table, options, hints
+        )
+        if chosen is not None:
+            dialect = _find_dialect(
+                source,
+                self.encoding,
+                chosen.options_for(options),
+                hints,
+                chosen.skipped or options.skip_rows or 0,
+                chosen.last_line,
+                escapes_quotes=splitter.escapes_quotes,
+                declared=dialect.declared_delimiter,
+            )
+            layout = chosen.without_title_note(dialect.layout)
+            choice = chosen.notice(flag("table")) if source.table is None else None
+            dialect = replace(dialect, layout=layout, choice=choice)
+        return replace(self, dialect=dialect, is_searched=True)
+
+    def reaches_end_of_table(self, first_line: int) -> bool:
+        """Return whether a block from this line has the end of a table that another follows."""
+        last_line = self.dialect.last_line
+        return last_line is not None and first_line + self.scan.lines > last_line
 
     def block(self, content: bytes, options: ReadOptions) -> "TextFile":
         """Return some of the file's lines, to be read in the same way."""
@@ -124,6 +177,13 @@ class TextFile:
         return replace(self, dialect=replace(self.dialect, layout=layout, column_notices={}))
 
     def records(self, first_line: int = 1) -> Iterator[Record]:
+        """Split the lines as `all_records` does, but stop before any next table."""
+        records, last_line = self.all_records(first_line), self.dialect.last_line
+        if last_line is None:
+            return records
+        return itertools.takewhile(lambda record: record.first_line <= last_line, records)
+
+    def all_records(self, first_line: int = 1) -> Iterator[Record]:
         """Split the lines that are not skipped. Those of a block start at `first_line`."""
         skipped = max(self.dialect.skipped - (first_line - 1), 0)
         lines = itertools.islice(_decoded_lines(self.source, self.encoding), skipped, None)
@@ -138,14 +198,26 @@ def estimate_cells(source: Source) -> float:
 
 
 def _find_dialect(
-    source: Source, encoding: Encoding, options: ReadOptions, hints: Sequence[str]
+    source: Source,
+    encoding: Encoding,
+    options: ReadOptions,
+    hints: Sequence[str],
+    skipped: int,
+    last_line: int | None = None,
+    *,
+    escapes_quotes: bool,
+    declared: str | None = None,
 ) -> Dialect:
-    head = _read_head(source, encoding, options.skip_rows or 0)
-    delimiter = options.delimiter or head.declared_delimiter
+    """Infer the dialect after the `skipped` lines, which may have `declared` a delimiter."""
+    head = _read_head(source, encoding, skipped, last_line)
+    declared = head.declared_delimiter or declared
+    delimiter = options.delimiter or declared
     if delimiter is None:
-        splitter = find_splitter(head.lines, hints, options.usual.delimiter)
+        lines = list(map(with_doubled_quotes, head.lines)) if escapes_quotes else head.lines
+        splitter = find_splitter(lines, hints, options.usual.delimiter)
     else:
         splitter = Splitter(delimiter)
+    splitter = replace(splitter, escapes_quotes=escapes_quotes)
     first_records = list(splitter.records(head.lines, head.skipped + 1))
     layout = find_layout(
         first_records, source.name, options, hints, is_space_delimited=splitter.is_space_delimited
@@ -157,30 +229,68 @@ def _find_dialect(
     if splitter.delimiter == ";" and (options.decimal or layout.decimal) is None:
         column_warnings = _ambiguous_point_warnings(first_records, layout)
     has_plain_line_ends = not any(line.endswith("\r") for line in head.lines)
-    return Dialect(splitter, layout, head.skipped, has_plain_line_ends, column_warnings)
+    return Dialect(
+        splitter, layout, head.skipped, has_plain_line_ends, column_warnings, declared, last_line
+    )
+
+
+def read_text(file: TextFile, options: ReadOptions, hints: Sequence[str]) -> Table:
+    """Parse a whole file. One that is not a regular table may hold several."""
+    table = _parse_if_regular(file, options, first_line=1)
+    if table is not None:
+        return _with_dialect(table, file, first_line=1, spans=None)
+    if not file.is_searched:
+        file = file.with_chosen_table(options, hints)
+    return _parse_irregular(file, options, first_line=1, is_last=True)
 
 
 def parse_text(
     file: TextFile, options: ReadOptions, first_line: int = 1, *, is_last: bool = True
 ) -> Table:
     """Parse a file, or one block of it that starts at `first_line`. It may have no rows."""
-    source, scan, encoding, dialect = file.source, file.scan, file.encoding, file.dialect
-    splitter, layout = dialect.splitter, dialect.layout
+    table = _parse_if_regular(file, options, first_line)
+    if table is not None:
+        return _with_dialect(table, file, first_line, spans=None)
+    return _parse_irregular(file, options, first_line, is_last=is_last)
+
+
+def _layout_from(file: TextFile, first_line: int) -> Layout:
+    """Return the layout of a block. Only the first one carries the file's notices."""
+    layout, about_encoding = file.dialect.layout, file.encoding.notice
     if first_line > 1:
-        layout = replace(layout, data_line=max(layout.data_line, first_line), notices=())
-    elif encoding.notice is not None:
-        layout = replace(layout, notices=(encoding.notice, *layout.notices))
-    table, spans = None, None
-    if _may_parse_directly(scan, encoding, dialect, options):
-        table = _parse_directly(source, scan.lines, splitter.delimiter, layout, options, first_line)
-    if table is None:
-        records = file.records(first_line)
-        table, spans = _parse_records(records, source.name, layout, options, is_last=is_last)
+        return replace(layout, data_line=max(layout.data_line, first_line), notices=())
+    if about_encoding is None:
+        return layout
+    return replace(layout, notices=(about_encoding, *layout.notices))
+
+
+def _parse_if_regular(file: TextFile, options: ReadOptions, first_line: int) -> Table | None:
+    scan, dialect = file.scan, file.dialect
+    is_worth_trying = _may_parse_directly(scan, file.encoding, dialect, options)
+    if not is_worth_trying or file.reaches_end_of_table(first_line):
+        return None
+    layout, delimiter = _layout_from(file, first_line), dialect.splitter.delimiter
+    return _parse_directly(file.source, scan.lines, delimiter, layout, options, first_line)
+
+
+def _parse_irregular(
+    file: TextFile, options: ReadOptions, first_line: int, *, is_last: bool
+) -> Table:
+    records, layout = file.records(first_line), _layout_from(file, first_line)
+    table, spans = _parse_records(records, file.source.name, layout, options, is_last=is_last)
+    return _with_dialect(table, file, first_line, spans)
+
+
+def _with_dialect(table: Table, file: TextFile, first_line: int, spans: Ints | None) -> Table:
+    """Add what the file's dialect tells about a parsed table, and where its rows stand."""
+    dialect, data_line = file.dialect, _layout_from(file, first_line).data_line
+    if dialect.choice is not None and first_line == 1:
+        table = table.as_chosen(dialect.choice)
     return replace(
         table,
-        delimiter=splitter.delimiter,
+        delimiter=dialect.splitter.delimiter,
         column_notices=dialect.column_notices,
-        origin=_TextOrigin(source, encoding, first_line, layout.data_line, spans),
+        origin=_TextOrigin(file.source, file.encoding, first_line, data_line, spans),
     )
 
 
@@ -196,10 +306,10 @@ def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
             raise encoding.error_in(source.name) from error
 
 
-def _read_head(source: Source, encoding: Encoding, skipped: int) -> _Head:
+def _read_head(source: Source, encoding: Encoding, skipped: int, last_line: int | None) -> _Head:
     lines: list[str] = []
     size = comments = 0
-    for line in itertools.islice(_decoded_lines(source, encoding), skipped, None):
+    for line in itertools.islice(_decoded_lines(source, encoding), skipped, last_line):
         if not lines and not line.strip():
             skipped += 1
             continue
@@ -227,6 +337,7 @@ def _may_parse_directly(
     delimiter, decimal = dialect.splitter.delimiter, options.decimal or dialect.layout.decimal
     is_plain_text = scan.is_utf8 and encoding.name == "utf-8" and not scan.has_nul
     is_plain_delimiter = delimiter.isascii() and " " not in delimiter and delimiter != decimal
+    is_plain_text = is_plain_text and not dialect.splitter.escapes_quotes
     is_large = scan.size > _SMALL_FILE_BYTES
     return is_large and is_plain_text and is_plain_delimiter and dialect.has_plain_line_ends
 
@@ -283,10 +394,11 @@ class _RegularText:
 
     def table(self, layout: Layout, options: ReadOptions) -> Table:
         decimal = options.decimal or layout.decimal
+        missing = [mark for mark in _COMMON_MISSING if mark.casefold() not in options.zero]
         frame = self._parse(
             decimal=decimal if decimal and decimal != self.delimiter else ".",
             dtype={j: object for j, numeric in enumerate(layout.numeric) if not numeric},
-            na_values={j: _COMMON_MISSING for j, numeric in enumerate(layout.numeric) if numeric},
+            na_values={j: missing for j, numeric in enumerate(layout.numeric) if numeric},
             **_EXACT_FLOATS,
         )
         for j in itertools.compress(range(self.width), layout.numeric):
@@ -339,7 +451,7 @@ def _parse_records(
     is_last: bool = True,
 ) -> tuple[Table, Ints]:
     """Clean and parse records. Return the table, and each row's first and last line as (n, 2)."""
-    body = Body(records, layout, is_last=is_last)
+    body = Body(records, layout, options.zero, is_last=is_last)
     content, spans = _write_regular_text(body)
     table = _RegularText(Source(name, content), _REGULAR_DELIMITER, len(layout.names)).table(
         layout, options
@@ -355,7 +467,7 @@ def _write_regular_text(rows: Iterable[Record]) -> tuple[bytes, Ints]:
     text.write("\n")  # This stops the parser from taking the first cell for a byte-order mark.
     writer = csv.writer(text, delimiter=_REGULAR_DELIMITER)
     spans = array("q")
-    for first_line, last_line, cells in rows:
+    for first_line, last_line, cells, _ in rows:
         writer.writerow(cells)
         spans.extend((first_line, last_line))
     text.flush()

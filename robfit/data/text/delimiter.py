@@ -38,6 +38,7 @@ _EVEN_POINTS = 2.0
 _ANY_NUMBER_POINTS = 1.0
 _ALL_NUMBERS_POINTS = 0.5
 _ONE_COLUMN_PENALTY = 0.1
+_MIN_LONE_NUMERIC_SHARE = 0.6  # The numbers of a single column count only if it is numeric.
 # Later rows may not keep to fixed-width columns, so those must do better than a delimiter.
 _GAPS_PENALTY = 0.01
 # Points for a record with a wanted name, by how far its width is from the table's. A header may be
@@ -149,6 +150,9 @@ def _score(
         if cell
     ]
     numeric_share = sum(is_missing(cell) or is_number(cell) for cell in cells) / max(len(cells), 1)
+
+    if width == 1 and numeric_share < _MIN_LONE_NUMERIC_SHARE:
+        numeric_share = 0  # A short row such as 4,5 is a number too, if it is left whole.
 
     score = _header_points(
         [record for record in splitter.records(lines) if not record.is_blank], width, hints

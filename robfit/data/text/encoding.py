@@ -30,6 +30,7 @@ class ByteScan:
     lines: int  # Not counting blank lines at the end.
     has_nul: bool
     is_utf8: bool
+    has_backslash: bool
 
 
 def scan_bytes(source: Source, options: ReadOptions, *, is_streamed: bool = False) -> ByteScan:
@@ -52,29 +53,33 @@ def _scan_large_ascii_file(source: Source, options: ReadOptions) -> ByteScan | N
     with ThreadPoolExecutor(threads) as pool:
         shares = (starts[first::threads] for first in range(threads))
         counts = list(pool.map(partial(_ascii_line_breaks, source), shares))
-    if None in counts:
+    scanned = [count for count in counts if count is not None]
+    if len(scanned) < len(counts):
         return None
+    line_breaks, with_backslash = map(sum, zip(*scanned, strict=True))
     with source.open() as stream:
         stream.seek(size - _BLOCK_BYTES)
-        lines = _count_lines(sum(filter(None, counts)), last_chunk=stream.read())
-    return ByteScan(size, lines, has_nul=False, is_utf8=True)
+        lines = _count_lines(line_breaks, last_chunk=stream.read())
+    return ByteScan(size, lines, has_nul=False, is_utf8=True, has_backslash=with_backslash > 0)
 
 
-def _ascii_line_breaks(source: Source, starts: range) -> int | None:
-    """Count the line breaks in the blocks at these offsets.
+def _ascii_line_breaks(source: Source, starts: range) -> tuple[int, int] | None:
+    """Count the line breaks in the blocks at these offsets, and the blocks with a backslash.
 
     Return None if a block is not plain ASCII, or is full and has no line break.
     """
-    total = 0
+    total = with_backslash = 0
     with source.open() as stream:
         for start in starts:
             stream.seek(start)
-            codes = np.frombuffer(stream.read(_BLOCK_BYTES), np.int8)
+            block = stream.read(_BLOCK_BYTES)
+            codes = np.frombuffer(block, np.int8)
             breaks = int(np.count_nonzero(codes == ord("\n")))
             if codes.min(initial=1) <= 0 or (breaks == 0 and len(codes) == _BLOCK_BYTES):
                 return None
             total += breaks
-    return total
+            with_backslash += b"\\" in block
+    return total, with_backslash
 
 
 def _count_lines(line_breaks: int, last_chunk: bytes) -> int:
@@ -85,13 +90,14 @@ def _count_lines(line_breaks: int, last_chunk: bytes) -> int:
 def _scan_any_source(source: Source, options: ReadOptions, default_limit: int | None) -> ByteScan:
     decoder = codecs.getincrementaldecoder("utf-8")()
     size = line_breaks = 0
-    has_nul = False
+    has_nul = has_backslash = False
     is_utf8 = True
     chunk = b""
     for chunk in enforce_limits(source.chunks(), source.name, options, default_limit):
         size += len(chunk)
         codes = np.frombuffer(chunk, np.int8)  # Signed, so that bytes past ASCII are negative.
         line_breaks += int(np.count_nonzero(codes == ord("\n")))
+        has_backslash = has_backslash or b"\\" in chunk
         is_plain_ascii = codes.min() > 0
         if is_plain_ascii and not _is_inside_character(decoder):
             continue
@@ -102,7 +108,7 @@ def _scan_any_source(source: Source, options: ReadOptions, default_limit: int | 
             except UnicodeDecodeError:
                 is_utf8 = False
     is_utf8 = is_utf8 and not _is_inside_character(decoder)
-    return ByteScan(size, _count_lines(line_breaks, chunk), has_nul, is_utf8)
+    return ByteScan(size, _count_lines(line_breaks, chunk), has_nul, is_utf8, has_backslash)
 
 
 def _is_inside_character(decoder: codecs.IncrementalDecoder) -> bool:

@@ -3,11 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from robfit.data.limits import check_width
 from robfit.data.names import fold_case
-from robfit.data.numbers import is_number, is_year, read_number, value_of
+from robfit.data.numbers import (
+    is_missing,
+    is_number,
+    is_year,
+    read_marked_number,
+    read_number,
+    value_of,
+)
 from robfit.data.table import NoDataRows
 from robfit.data.text.records import (
     COMMENT_MARK,
@@ -264,6 +271,9 @@ SHOWN_CHARACTERS = 30  # A message quotes this much of a line that was left out.
 
 _MAX_ROWS_UNDER_HEADER = 20  # Rows of units, sources and the like.
 _REPEATED_ROWS_ABOVE_HEADER = 3  # When a header recurs, this many lines above it may recur too.
+_MIN_KEY_VALUE_LINES = 3  # Fewer could be a header and rows with typing errors.
+_SERIES_SHARE = 0.8  # Of the lines under those. The others may be a footer.
+_DIGIT = re.compile(r"\d")
 _MAX_NUMERIC_TITLES = 2  # More skipped rows than this that look like data may be data.
 
 
@@ -308,6 +318,27 @@ def _check_size(records: Sequence[Record], name: str, options: ReadOptions) -> N
     check_width(max(record.width for record in records), name, options)
 
 
+def _count_key_value_lines(records: Sequence[Record]) -> int:
+    """Count the lines such as "Unit","%" that stand for a header above a series, or return 0.
+
+    They have the rows' width. Their keys have no digits, whereas the rows' dates all do.
+    """
+    lines = list(takewhile(lambda record: not _DIGIT.search(record.cells[0]), records))
+    rows = records[len(lines) : len(lines) + _SAMPLED_ROWS]
+    if not rows or rows[0].width < 2 or any(line.width != rows[0].width for line in lines):
+        return 0
+    if not all(line.cells[0] and not line.starts_like_comment for line in lines):
+        return 0
+    words = {line.cells[1] for line in lines if not read_marked_number(line.cells[1])}
+    are_keys = len({word for word in words if not is_missing(word)}) >= _MIN_KEY_VALUE_LINES
+    is_series = sum(bool(_DIGIT.search(row.cells[0])) for row in rows) > _SERIES_SHARE * len(rows)
+    if not (are_keys and is_series and len(words) > len(lines) / 2):
+        return 0
+    # A last line of names is an ordinary header, and one of units belongs to such a header.
+    ends_in_names = any(cell and not _DIGIT.match(cell) for cell in lines[-1].cells[1:])
+    return 0 if ends_in_names else len(lines)
+
+
 class _LayoutFinder:
     """Infers the layout from a table's first non-blank records. Positions index these."""
 
@@ -321,7 +352,7 @@ class _LayoutFinder:
         self._records = records
         self._options = options
         words = [] if options.no_header else [hint for hint in hints if not is_number(hint)]
-        self._shape = Shape(records, table_width(records, words), options.na)
+        self._shape = Shape(records, table_width(records, words), options.marks)
         # A small whole number names a position; a larger one, such as a year, may name a column.
         self._wanted_numbers = [
             hint for hint in hints if hint.isdecimal() and float(hint) > self._shape.width
@@ -340,6 +371,9 @@ class _LayoutFinder:
             return self._with_header(self._header_of_text_table())
         if options.skip_rows is not None and start > 0 and self._starts_with_header():
             return self._with_header(0)
+        if lines := _count_key_value_lines(self._records):
+            named = self._search.find_named_header(self._records[:lines])
+            return self._with_header(named or 0, last=lines - 1)
         for position, record in enumerate(self._records[: start + 1]):
             if count_wanted_names(record, self._wanted_numbers) and self._shape.has_table_width(
                 record
@@ -421,11 +455,12 @@ class _LayoutFinder:
             return not self._search.is_prose(record)
         return numbers >= words and not shape.is_padded_key_value(record)
 
-    def _with_header(self, position: int, *extra_notices: Notice) -> Layout:
+    def _with_header(self, position: int, *extra_notices: Notice, last: int = 0) -> Layout:
+        """Return the layout under a header, to which at least the records up to `last` belong."""
         records = self._records
         header = records[position]
         notices = [*self._preamble_notices(records[:position], has_header=True), *extra_notices]
-        last = position
+        last = max(position, last)
         while last - position < _MAX_ROWS_UNDER_HEADER and self._belongs_to_header(
             last + 1, position
         ):

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from robfit.data.names import fold_case
@@ -44,6 +44,7 @@ class Record(NamedTuple):
     first_line: int
     last_line: int
     cells: list[str]
+    has_open_quote: bool = False  # Whether the text ended inside a quoted cell.
 
     @property
     def is_blank(self) -> bool:
@@ -81,6 +82,7 @@ class Splitter:
 
     delimiter: str
     gaps: Gaps = ()
+    escapes_quotes: bool = False  # Whether a quote in a cell is written \" instead of "".
 
     @property
     def is_space_delimited(self) -> bool:
@@ -89,27 +91,31 @@ class Splitter:
     def records(self, lines: Iterable[str], first_line: int = 1) -> Iterator[Record]:
         if self.gaps or self.delimiter == WIDE_SPACES:
             return self._aligned_records(lines, first_line)
+        if self.escapes_quotes:
+            lines = map(with_doubled_quotes, lines)
         if self.delimiter == ANY_SPACES:
             lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
         return self._delimited_records(lines, first_line)
 
     def _delimited_records(self, lines: Iterable[str], first_line: int) -> Iterator[Record]:
         csv.field_size_limit(_MAX_FIELD_SIZE)
-        start = first_line
+        start, has_ended = first_line, False
 
         def without_open_quotes() -> Iterator[str]:
             """Drop an unclosed quote in a comment, since it would swallow the following lines."""
+            nonlocal has_ended
             for number, line in enumerate(lines, first_line):
                 may_be_open = '"' in line and number == start and starts_like_comment(line)
                 yield (
                     line.replace('"', "") if may_be_open and self._leaves_quote_open(line) else line
                 )
+            has_ended = True
 
         reader = csv.reader(without_open_quotes(), delimiter=self.delimiter, skipinitialspace=True)
         try:
             for cells in reader:
                 end = first_line + reader.line_num - 1
-                yield Record(start, end, list(map(str.strip, cells)))
+                yield Record(start, end, list(map(str.strip, cells)), has_ended)
                 start = end + 1
         except csv.Error as error:
             raise RobfitError(f"Line {start} cannot be read: {error}. Check its quotes.") from error
@@ -129,6 +135,36 @@ class Splitter:
             words = line.split()
             return words if len(words) == len(cuts) + 1 else [line.strip()]
         return [line[start:end].strip() for start, end in pairwise([0, *cuts, None])]
+
+
+def _quoted_cell(content: str) -> re.Pattern[str]:
+    """Compile a pattern for a quoted cell that stands between any of the usual delimiters."""
+    return re.compile(rf'(?<![^,;|\t ])"(?:{content})*+"(?![^,;|\s])')
+
+
+_CELL_WITH_DOUBLED_QUOTES = _quoted_cell(r'[^"]|""')
+_CELL_WITH_ESCAPED_QUOTES = _quoted_cell(r'[^"\\]|\\.')
+_ESCAPE = re.compile(r'\\[\\"]')
+_JUDGED_LINES = 200
+
+
+def are_quotes_escaped(lines: Iterable[str]) -> bool:
+    r"""Return whether \" is a quote inside a cell, as Spark writes it.
+
+    It may instead end a cell, as in "C:\data\". The rule that accounts for all the quotes of more
+    lines wins.
+    """
+    telling = list(islice((line for line in lines if '\\"' in line), _JUDGED_LINES))
+    doubled, escaped = (
+        sum('"' not in cell.sub("", line) for line in telling)
+        for cell in (_CELL_WITH_DOUBLED_QUOTES, _CELL_WITH_ESCAPED_QUOTES)
+    )
+    return escaped > doubled
+
+
+def with_doubled_quotes(line: str) -> str:
+    """Respell escaped quotes. Other backslashes stay, which the csv module would remove."""
+    return _ESCAPE.sub(lambda escape: '""' if escape[0].endswith('"') else escape[0], line)
 
 
 def count_wanted_names(record: Record, hints: Sequence[str]) -> int:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from robfit.core.arrays import Floats
-from robfit.data.numbers import cell_number, value_of
+from robfit.data.columns import Column
+from robfit.data.numbers import cell_number, is_missing, read_marked_number, value_of
 from robfit.data.table import Table, holds_numbers
-from robfit.messages import flag, warning
+from robfit.messages import flag, quoted, warning
 
 _TOTALS_LABEL = re.compile(
     r"\W*((grand|sub|overall) ?)?(total[es]?|totaal|sum|summe|summa|somme|suma|gesamt(summe)?"
@@ -61,10 +62,22 @@ def drop_totals_rows(table: Table, above: RowsAbove | None = None) -> Table:
         if not (_ends_with_label(table) or _ends_with_sums(table, above)):
             break
         message = f"Left out {table.describe_row(table.n - 1)}, which looks like a totals row."
-        advice = f"Use {flag('keep_totals', True)} if it is data."
-        notices = (*table.notices, warning("totals_row", message, advice))
+        notices = (*table.notices, warning("totals_row", message, _advice_on_keeping(table)))
         table = replace(table, frame=table.frame.iloc[:-1], notices=notices)
     return table
+
+
+def _advice_on_keeping(table: Table) -> str:
+    """Say how to keep the last row. With a word among numbers, the flag alone would not do."""
+    for j, cell in enumerate(table.frame.iloc[-1].tolist()):
+        is_word = isinstance(cell, str) and not is_missing(cell, table.options.marks)
+        if is_word and read_marked_number(cell) is None and _needs_a_value(Column(table, j), cell):
+            return f"If it is data, write its value in place of {quoted(cell)}."
+    return f"Use {flag('keep_totals', True)} if it is data."
+
+
+def _needs_a_value(column: Column, word: str) -> bool:
+    return column.kind == "number" or (column.kind == "date" and is_totals_label(word))
 
 
 def is_totals_label(cell: str) -> bool:
