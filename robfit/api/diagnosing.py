@@ -70,4 +70,5 @@ def diagnose(
 
         streamed = fit_in_blocks(surveyed, request.invocation, settings, keeps_worst=True)
         return Diagnosis.of_stream(streamed, as_published=as_published)
-    return request.analyse(analyse, spec, by, keywords)
+    with request.offering_stream(spec, keywords, by=by, rival=settings.rival):
+        return request.analyse(analyse, spec, by, keywords)

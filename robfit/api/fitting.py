@@ -94,7 +94,8 @@ def fit(
         )
         return tests.result(streamed.estimate, streamed.sample, streamed.deferred)
 
-    result = request.analyse(analyse, spec, by, keywords)
+    with request.offering_stream(spec, keywords, by=by, rival=settings.rival, select=selects):
+        result = request.analyse(analyse, spec, by, keywords)
     if isinstance(result, GroupedResult):
         reasons = [group.untested for group in result.groups.values()]
         if all(reasons):

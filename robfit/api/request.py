@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
@@ -26,6 +27,7 @@ from robfit.results.grouped import GroupedResult
 from robfit.workflows.fitting import FitSettings, RowGroup, chosen_design
 from robfit.workflows.groups import analyse_groups
 from robfit.workflows.parallel.runner import Runner
+from robfit.workflows.too_large import offering_stream
 
 if TYPE_CHECKING:
     from robfit.workflows.streaming.stream import Surveyed
@@ -91,6 +93,24 @@ class DataRequest:
         hints, factors, runner = header_hints(model), declared_factors(model), Runner.of(keywords)
         found = survey(self.data, invocation.reading, hints, factors, runner, invocation.seed)
         return None if found.is_small else found
+
+    def offering_stream(
+        self, spec: MethodSpec, keywords: Keywords, **others: object
+    ) -> AbstractContextManager[None]:
+        """Return a context that offers `--stream` for a lack of memory, if this call can stream."""
+        if STREAM.read(keywords):
+            return nullcontext()
+
+        def refuse_options() -> None:
+            from robfit.workflows.streaming.refusals import (
+                refuse_learning_formula,
+                refuse_unstreamable,
+            )
+
+            refuse_unstreamable(spec, self.invocation.model, **others)
+            refuse_learning_formula(self.invocation.model)
+
+        return offering_stream(self.data, self.invocation.reading, refuse_options)
 
     def analyse(
         self,

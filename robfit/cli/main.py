@@ -36,8 +36,8 @@ def run(arguments: Sequence[str]) -> int:
         command = "robfit" if context is None else context.command_path
         say("error", f"{error.format_message().rstrip('.')}. See '{command} --help'.")
         return _USERS_FAULT
-    except MemoryError:
-        say("error", f"Out of memory. {_memory_advice(arguments)}")
+    except MemoryError as error:
+        say("error", f"Out of memory. {_memory_advice(arguments, error)}")
         return _USERS_FAULT
     except Exception as error:
         _trace(arguments)
@@ -47,10 +47,11 @@ def run(arguments: Sequence[str]) -> int:
     return int(code or 0)
 
 
-def _memory_advice(arguments: Sequence[str]) -> str:
+def _memory_advice(arguments: Sequence[str], error: MemoryError) -> str:
     if "--stream" in arguments:
         return "Use fewer columns, or --jobs 1."
-    return "Use fewer rows or columns, or --stream (fit, diagnose, predict)."
+    # A command that could stream has said so in a note on the error.
+    return " ".join(["Use fewer rows or columns.", *getattr(error, "__notes__", ())])
 
 
 def _trace(arguments: Sequence[str]) -> None:

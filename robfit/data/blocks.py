@@ -32,10 +32,11 @@ from robfit.data.parts import (
     with_decimal_points,
 )
 from robfit.data.read import Data, InputFile, open_files
-from robfit.data.source import STANDARD_INPUT, FileFormat, Source
+from robfit.data.source import STANDARD_INPUT, FileFormat, Source, open_source
 from robfit.data.table import Origin, RowNumbering, Table, rows_within
 from robfit.data.text.cutting import ByteRange, cut_into_blocks
 from robfit.data.text.delimited import TextFile, parse_text
+from robfit.data.text.encoding import Encoding, evident_encoding
 from robfit.data.text.totals import RowsAbove, drop_totals_rows
 from robfit.messages import LONG_PATH, RobfitError, flag, quoted
 from robfit.options.reading import ReadOptions
@@ -251,20 +252,34 @@ def _segments_of(file: InputFile, options: ReadOptions, *, marks_differ: bool) -
     check_size(source.stored_size, source.name, options, default_limit=None)
     if isinstance(source.stored, Path):  # A worker may have another working directory.
         source = replace(source, stored=source.stored.absolute())
-    if text is not None and text.encoding.is_wide:
-        raise RobfitError(
-            f"{flag('stream')} cannot cut {source.name} into blocks, as it is in "
-            f"{text.encoding.name}. Save it as UTF-8."
-        )
+    _refuse_unstreamable_file(source, None if text is None else text.encoding)
     if text is not None:
         return [TextSegment(source, options, file.keys, replace(text, source=source), marks_differ)]
-    if source.format is FileFormat.PARQUET:
-        return list(_parquet_segments(source, options, file.keys))
-    raise RobfitError(
-        f"{flag('stream')} cannot read {source.name} in blocks: it takes text tables and Parquet, "
-        "not JSON, databases, spreadsheets or Stata, SPSS and SAS files. Save it as CSV, or drop "
-        f"{flag('stream')}."
-    )
+    return list(_parquet_segments(source, options, file.keys))
+
+
+def _refuse_unstreamable_file(source: Source, encoding: Encoding | None) -> None:
+    if source.format not in (FileFormat.TEXT, FileFormat.PARQUET):
+        raise RobfitError(
+            f"{flag('stream')} cannot read {source.name} in blocks: it takes text tables and "
+            "Parquet, not JSON, databases, spreadsheets or Stata, SPSS and SAS files. Save it as "
+            "CSV, or read it in memory."
+        )
+    if encoding is not None and encoding.is_wide:
+        raise RobfitError(
+            f"{flag('stream')} cannot cut {source.name} into blocks, as it is in "
+            f"{encoding.name}. Save it as UTF-8."
+        )
+
+
+def refuse_unstreamable_input(data: Data, options: ReadOptions) -> None:
+    """Raise the error that a stream would for this kind of input, without reading its rows."""
+    location = _stream_location(data)
+    parts = find_parts(location)
+    for path in [location] if parts is None else parts.paths:
+        source = open_source(str(path), options)
+        is_text = source.format is FileFormat.TEXT
+        _refuse_unstreamable_file(source, evident_encoding(source, options) if is_text else None)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

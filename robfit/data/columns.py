@@ -177,20 +177,22 @@ class Column:
         if sum(map(looks_like_date, cells)) > len(cells) / 2:
             return "date"
         # Periods that repeat are a factor, as the years of a panel usually are meant to be.
-        return "date" if len(set(cells)) == len(cells) and self.holds_periods else "text"
+        are_times = len(set(cells)) == len(cells) and all(map(period_start, cells))
+        return "date" if are_times and self.holds_periods else "text"
 
     @cached_property
     def holds_periods(self) -> bool:
-        """Whether its cells are quarters, months or the like, which can be read as dates."""
+        """Whether most cells are quarters, months or the like, which can be read as dates."""
         return are_periods(list(dict.fromkeys(self.cells.sample)))
 
-    def mark_like_zero(self, rows: Ints) -> str | None:
-        """Return a mark among the gaps in these rows that could mean 0, such as a dash."""
-        if self._values.dtype.kind != "O" or self.kind != "number":
-            return None
-        written = (self.cells.texts[code] for code in np.unique(self.cells.codes[rows]))
-        possible = set(MAY_MEAN_ZERO) - self._options.marks
-        return next((text for text in written if text.casefold() in possible), None)
+    def marks_like_zero(self, rows: Ints) -> list[str]:
+        """Return the marks in these rows that were read as missing, but could mean 0."""
+        if self._values.dtype.kind != "O" or self.has_codes:
+            return []
+        cells, possible = self.cells, set(MAY_MEAN_ZERO) - self._options.marks
+        codes = cells.codes[rows]
+        gaps = (cells.texts[code] for code in np.unique(codes[cells.is_missing[codes]]))
+        return [text for text in gaps if text.casefold() in possible]
 
     def _is_kept_level(self, text: str) -> bool:
         return text.casefold() in self._options.not_na

@@ -14,14 +14,19 @@ from robfit.messages import RobfitError, flag
 from robfit.options.reading import MAX_UNPACKED_BYTES, ReadOptions
 
 
+class TooLarge(RobfitError):
+    """The rows are too many to hold at once, though they could be read in blocks."""
+
+
 def check_size(
     size: int, name: str, options: ReadOptions, default_limit: int | None = MAX_UNPACKED_BYTES
 ) -> None:
     limit = options.max_bytes or default_limit
     if limit is not None and size > limit:
-        raise RobfitError(
+        # A stream lifts the default limit, but keeps to one that the user set.
+        raise (RobfitError if options.max_bytes else TooLarge)(
             f"{name} holds more than the limit of {limit:,} bytes once decompressed. "
-            f"If it is meant to, raise {flag('max_bytes')}. {_stream_advice()}"
+            f"If it is meant to, raise {flag('max_bytes')}."
         )
 
 
@@ -74,12 +79,6 @@ _KILOBYTE = 1024
 _CGROUP_VERSIONS = (("", "memory.max", "anon"), ("memory", "memory.limit_in_bytes", "total_rss"))
 
 
-def _stream_advice() -> str:
-    return (
-        f"With {flag('stream', True)}, fit, diagnose and predict work in blocks, in little memory."
-    )
-
-
 def require_memory_for_table(name: str, cells: float) -> None:
     _require_memory(cells * _BYTES_PER_CELL, f"{name} is too large for memory: reading it")
 
@@ -93,9 +92,9 @@ def require_memory_for_fit(shape: tuple[int, ...]) -> None:
 
 def _require_memory(needed: float, job: str) -> None:
     if needed > _ALWAYS_FREE_BYTES and needed > (free := free_bytes()):
-        raise RobfitError(
+        raise TooLarge(
             f"{job} needs over {needed / 1e6:,.0f} MB, and {max(free, 0) / 1e6:,.0f} MB are free. "
-            f"{_stream_advice()}"
+            "Use fewer rows or columns."
         )
 
 

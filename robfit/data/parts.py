@@ -86,7 +86,7 @@ def reading_part(part: str) -> Iterator[None]:
     except RobfitError as error:
         if isinstance(error, NoDataRows) or part in error.wording:
             raise
-        raise RobfitError(f"In {quoted(part, LONG_PATH)}: {error.wording}") from error
+        raise type(error)(f"In {quoted(part, LONG_PATH)}: {error.wording}") from error
 
 
 def align_columns(table: Table, first: Table) -> Table:

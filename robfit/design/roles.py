@@ -264,8 +264,15 @@ class _Assignment:
         if column.has_codes and (operand.is_code or operand == self._target):
             return Input(column, "number")
         if kind == "text":
-            return Input(column, "category")
+            return Input(column, "date" if self._dates_each_group(column) else "category")
         return Input(column, kind)
+
+    def _dates_each_group(self, column: Column) -> bool:
+        """Return whether the user named periods that repeat only from group to group of `--by`."""
+        if self._by is None or column.position in self._defaults or not column.holds_periods:
+            return False
+        pairs = zip(self._column(self._by).cells.codes, column.cells.codes, strict=True)
+        return len(set(pairs)) == self._table.n
 
     def _check_clashes(self, terms: tuple[Term, ...], used: set[int]) -> None:
         names = self._table.names

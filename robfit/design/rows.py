@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from robfit.messages import (
     Notice,
     RobfitError,
     flag,
+    list_flag,
     listing,
     note,
     plural,
@@ -37,6 +38,7 @@ class Dropped:
     count: int = 0
     first: tuple[int, ...] = ()  # Their numbers.
     by_column: Counter[str] = field(default_factory=Counter)  # Of those dropped for gaps.
+    zero_like: tuple[str, ...] = ()  # The marks among those gaps that could mean 0, such as a dash.
 
     @classmethod
     def of(
@@ -51,6 +53,7 @@ class Dropped:
             self.count + later.count,
             (self.first + later.first)[:MAX_NAMED_ROWS],
             self.by_column + later.by_column,
+            tuple(dict.fromkeys(self.zero_like + later.zero_like)),
         )
 
     def about_gaps(self, fate: str = "Dropped") -> list[Notice]:
@@ -62,7 +65,11 @@ class Dropped:
             f"{fate} {self.count:,} of {plural(self.offered, 'row')} with missing values in "
             f"{listing(names, _MAX_NAMED_COLUMNS)}: {self._rows}."
         )
-        return [warning("missing_rows", message)]
+        if not self.zero_like:
+            return [warning("missing_rows", message)]
+        marks = listing(map(quoted, self.zero_like), last="or")
+        advice = f"If {marks} means zero there, say {list_flag('zero', self.zero_like)}."
+        return [warning("missing_rows", message, advice)]
 
     def about_weights(self) -> list[Notice]:
         if not self.count:
@@ -89,6 +96,7 @@ class Gathered:
     table: Table
     values: dict[str, Values]
     missing: dict[str, Bools]  # By column name, only for those that have gaps.
+    columns: dict[str, Column]  # By name, those that are read as numbers.
     codes: tuple[MissingCode, ...]
     notices: tuple[Notice, ...]
 
@@ -112,7 +120,10 @@ class Gathered:
                 f"missing. Fill it in, or use {flag('missing', 'drop')}."
             )
         numbers = self.table.numbering.numbers(rows[incomplete])
-        return rows[~incomplete], Dropped.of(len(rows), numbers, by_gaps(gaps))
+        numeric = (name for name in gaps if name in self.columns)
+        marks = (mark for name in numeric for mark in self.columns[name].marks_like_zero(rows))
+        dropped = Dropped.of(len(rows), numbers, by_gaps(gaps))
+        return rows[~incomplete], replace(dropped, zero_like=tuple(dict.fromkeys(marks)))
 
     def on(self, rows: Ints) -> InputValues:
         if len(rows) == self.table.n and (rows[1:] > rows[:-1]).all():  # Counts repeat rows.
@@ -143,7 +154,8 @@ def gather(
     by_key = {key: column.read(kind) for key, (column, kind) in inputs.items()}
     numeric = dict.fromkeys(column for column, kind in inputs.values() if kind == "number")
     codes = tuple(code for column in numeric for code in find_codes(column)) if finds_codes else ()
-    return Gathered(table, by_key, missing, codes, tuple(dict.fromkeys(notices)))
+    by_name = {column.name: column for column in numeric}
+    return Gathered(table, by_key, missing, by_name, codes, tuple(dict.fromkeys(notices)))
 
 
 def _gaps(column: Column, values: Values) -> Bools | None:

@@ -22,6 +22,7 @@ from robfit.workflows.prediction import (
     PredictSettings,
     predict_in_memory,
 )
+from robfit.workflows.too_large import offering_stream
 
 _MAX_NAMED_CELLS = 3
 _PREVIEW_ROWS = 50
@@ -50,9 +51,11 @@ class Prediction(Result):
             if not surveyed.is_small:
                 counts, shown, blocks = predict_in_blocks(saved, surveyed, settings)
                 return cls(saved, settings.level, counts, shown, RowBlocks(blocks))
+            predicted = predict_in_memory(saved, data, settings)
         else:
             Runner.refuse_options(keywords, flag("stream"))
-        predicted = predict_in_memory(saved, data, settings)
+            with offering_stream(data, settings.reading):
+                predicted = predict_in_memory(saved, data, settings)
         return cls(saved, settings.level, predicted.counts, predicted)
 
     @property

@@ -31,7 +31,7 @@ def test_a_zip_must_hold_one_table(tmp_path):
     assert len(robfit.fit(tmp_path / "data.zip", "y").rows) == 60
     with zipfile.ZipFile(tmp_path / "data.zip", "a") as archive:
         archive.writestr("b.csv", CSV)
-    with pytest.raises(robfit.RobfitError, match=r"holds 'a\.csv' and 'b\.csv'"):
+    with pytest.raises(robfit.RobfitError, match=r"1 \('a\.csv'\) or 2 \('b\.csv'\)"):
         robfit.fit(tmp_path / "data.zip", "y")
 
 

@@ -82,8 +82,8 @@ def test_rows_are_numbered_within_their_parts():
 
 
 @pytest.mark.parametrize(
-    ("name", "is_parquet"), [("a.xlsx", False), ("a.parquet", False), ("a.csv", True)]
+    ("name", "suffixes"), [("a.xlsx", ()), ("a.parquet", ()), ("a.csv", (".parquet",))]
 )
-def test_a_cleaned_file_is_named_for_its_format(name, is_parquet):
+def test_a_cleaned_file_is_named_for_its_format(name, suffixes):
     with pytest.raises(robfit.RobfitError, match="cannot write this input as"):
-        check_cleaned_suffix(Path(name), SimpleNamespace(is_parquet=is_parquet))
+        check_cleaned_suffix(Path(name), SimpleNamespace(suffixes=suffixes, becomes_csv=False))

@@ -306,7 +306,9 @@ def _decoded_lines(source: Source, encoding: Encoding) -> Iterator[str]:
             raise encoding.error_in(source.name) from error
 
 
-def _read_head(source: Source, encoding: Encoding, skipped: int, last_line: int | None) -> _Head:
+def _read_head(
+    source: Source, encoding: Encoding, skipped: int, last_line: int | None = None
+) -> _Head:
     lines: list[str] = []
     size = comments = 0
     for line in itertools.islice(_decoded_lines(source, encoding), skipped, last_line):

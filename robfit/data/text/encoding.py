@@ -198,12 +198,9 @@ def find_encoding(
     source: Source, scan: ByteScan, options: ReadOptions, code_page: CodePage
 ) -> Encoding:
     """Detect a file's encoding. One that is not Unicode gets the code page of its whole input."""
+    if evident := evident_encoding(source, options):
+        return evident
     head = source.head(_HEAD_BYTES)
-    marked = _marked_codec(head)
-    if options.encoding is not None:
-        return Encoding(_given_codec(options.encoding, marked))
-    if wide := marked or _unmarked_utf16(head):
-        return Encoding(wide)
     if len(_BINARY_BYTES.findall(head)) > max(_RARE_SHARE * len(head), 1):
         raise RobfitError(f"{source.name} is not a text table. Save it as CSV, .xlsx or Parquet.")
     if scan.is_utf8:
@@ -213,6 +210,16 @@ def find_encoding(
     message = f"The file is not UTF-8 and was read as {described}."
     advice = f"If names look wrong, set {flag('encoding')}."
     return Encoding(name, _STRAYS_AS_WESTERN, note("encoding_guessed", message, advice))
+
+
+def evident_encoding(source: Source, options: ReadOptions) -> Encoding | None:
+    """Return the encoding that the user gave, or the UTF-16 or UTF-32 that the first bytes show."""
+    head = source.head(_HEAD_BYTES)
+    marked = _marked_codec(head)
+    if options.encoding is not None:
+        return Encoding(_given_codec(options.encoding, marked))
+    wide = marked or _unmarked_utf16(head)
+    return None if wide is None else Encoding(wide)
 
 
 def _marked_codec(head: bytes) -> str | None:

@@ -119,6 +119,11 @@ class Expression:
         return None if self._releveled is None else self._releveled.level
 
     @property
+    def has_transforms(self) -> bool:
+        """Whether it learns something from the rows, as poly() and scale() do."""
+        return any(_transform_calls(self._root))
+
+    @property
     def is_call(self) -> bool:
         return isinstance(self._root, ast.Call)
 

@@ -3,6 +3,8 @@
 from robfit.core.methods.registry import METHODS
 from robfit.core.methods.spec import MethodSpec
 from robfit.core.methods.traits import Errors
+from robfit.design.formulas.expressions import Expression
+from robfit.design.formulas.formula import parse_formula
 from robfit.design.recipe import Recipe
 from robfit.messages import RobfitError, flag, listing, quoted
 from robfit.options.model import AUTO, ModelOptions
@@ -46,10 +48,22 @@ def refuse_learned_terms(recipe: Recipe) -> None:
     """Raise an error for a term such as poly(x, 2), which a sample would define differently."""
     for variable in (recipe.target, *recipe.variables):
         if variable.states:
-            raise _refusal(
-                f"{quoted(variable.name)}, which learns from all the rows at once",
-                "Write out powers such as I(x**2), or shifts such as I(x - 5), instead.",
-            )
+            raise _learned_term_refusal(variable.name)
+
+
+def refuse_learning_formula(model: ModelOptions) -> None:
+    """Raise the same error from the formula alone, where no row has been read."""
+    formula = None if model.formula is None else parse_formula(model.formula)
+    for operand in () if formula is None else (formula.target, *formula.operands):
+        if operand is not None and operand.is_code and Expression(operand.text).has_transforms:
+            raise _learned_term_refusal(operand.text)
+
+
+def _learned_term_refusal(name: str) -> RobfitError:
+    return _refusal(
+        f"{quoted(name)}, which learns from all the rows at once",
+        "Write out powers such as I(x**2), or shifts such as I(x - 5), instead.",
+    )
 
 
 def _refusal(what: str, advice: str) -> RobfitError:

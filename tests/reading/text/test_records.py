@@ -19,7 +19,7 @@ def test_what_a_record_holds():
 
 def test_a_quoted_cell_spans_lines_but_a_comments_open_quote_does_not():
     lines = ['# a,"open\n', '# b,"shut"\n', 'c,"d\n', '# e,"\n', "f,g\n"]
-    assert list(Splitter(",").records(lines, first_line=3)) == [
+    assert [record[:3] for record in Splitter(",").records(lines, first_line=3)] == [
         (3, 3, ["# a", "open"]),
         (4, 4, ["# b", "shut"]),
         (5, 6, ["c", "d\n# e,"]),
