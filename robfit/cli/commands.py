@@ -213,21 +213,22 @@ def mixture(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     from robfit.cli.output import Output
 
     output = Output(flags, data)
-    contents, input_table = _split_table_flags(checked(TableFlag, flags)["table"])
+    contents, input_table = _split_table_flags(flags)
     if contents is not None and output.format != "csv":
         raise RobfitError("--table chooses what CSV output holds. Add --format csv, or drop it.")
     result = api.fit_mixture(data, table=input_table, **keywords)
     output.show(result, csv_table=result.terms if contents == "components" else None)
 
 
-def _split_table_flags(values: tuple[str, ...]) -> tuple[str | None, str | None]:
-    """Return what a mixture's CSV is to hold, and the table to read. `--table` gives both."""
-    contents = input_table = None
-    for value in values:
-        if value.strip().lower() in ("rows", "components"):
-            contents = value.strip().lower()
-        else:
-            input_table = value
+def _split_table_flags(flags: Typed) -> tuple[str | None, str | None]:
+    """Return what a mixture's CSV is to hold, and the table to read. `--table` can give either."""
+    given = checked(TableFlag, flags)
+    table, input_table = given["table"], given["input_table"]
+    contents = None if table is None else table.strip().lower()
+    if contents not in (None, "rows", "components"):
+        if input_table is not None:
+            raise RobfitError("Beside --input-table, --table must be rows or components.")
+        return None, table
     return contents, input_table
 
 

@@ -34,6 +34,7 @@ from robfit.data.parts import (
 from robfit.data.read import Data, InputFile, open_files
 from robfit.data.source import STANDARD_INPUT, FileFormat, Source, open_source
 from robfit.data.table import Origin, RowNumbering, Table, rows_within
+from robfit.data.text.body import RaggedRow
 from robfit.data.text.cutting import ByteRange, cut_into_blocks
 from robfit.data.text.delimited import TextFile, parse_text
 from robfit.data.text.encoding import Encoding, evident_encoding
@@ -99,7 +100,11 @@ class TextSegment(Segment):
         for span, content in self._contents():
             block = self.file.block(content, options)
             is_last = span.is_last or block.reaches_end_of_table(span.first_line)
-            table = parse_text(block, options, span.first_line, is_last=is_last)
+            try:
+                table = parse_text(block, options, span.first_line, is_last=is_last)
+            except RaggedRow:
+                self._refuse_several_tables()
+                raise
             table = replace(table, numbering=RowNumbering(range(above.n, above.n + table.n)))
             own_segment = None if self.source.layers else replace(self, span=span, above=above)
             if is_last:
@@ -109,6 +114,16 @@ class TextSegment(Segment):
             if self.needs_decimal_points:
                 table = with_decimal_points(table)
             yield TableBlock(with_keys(table, self.keys), own_segment)
+
+    def _refuse_several_tables(self) -> None:
+        """Raise an error if a file that was too large to search unasked holds several tables."""
+        if self.file.is_searched:
+            return
+        if self.file.with_chosen_table(self.options, ()).dialect.choice is not None:
+            raise RobfitError(
+                f"{self.source.name} holds several tables. Say which to stream, as in "
+                f"{flag('table', 1)}."
+            )
 
     def _contents(self) -> Iterator[tuple[ByteRange, bytes]]:
         if self.span is None:

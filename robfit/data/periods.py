@@ -27,12 +27,13 @@ _FORMS = tuple(
         rf"M?{_MONTH}[-/ ]{_YEAR}",  # 1/2010
         rf"{_YEAR}{_GAP}{_NAMED_MONTH}",  # 2010 JAN
         rf"{_NAMED_MONTH}(?:[-/ ]?|, | ?'){_ANY_YEAR}",  # Jan-10
-        rf"{_YEAR}{_GAP}W(?P<week>\d\d?)",  # 2010-W05
+        rf"{_YEAR}{_GAP}W(?P<week>0?[1-9]|[1-4]\d|5[0-3])",  # 2010-W05
     )
 )
 _FIRST_SHORT_YEAR = 69  # By the POSIX rule, 69 is 1969 and 68 is 2068.
 _MONTHS_IN = {"month": 1, "quarter": 3, "half": 6}
 _MAX_DAY = 31
+_SAME_MONTH_SHARE = 0.3  # Of neighbouring cells. In shuffled months it is 1/12, and in days most.
 
 
 def full_year(written: str) -> int:
@@ -56,8 +57,7 @@ def period_start(cell: str) -> datetime.date | None:
     year = full_year(parts.get("year") or parts["short_year"])
     if "week" in parts:  # A week 53 that the year lacks, as other calendars have, runs on.
         weeks = datetime.timedelta(weeks=int(parts["week"]) - 1)
-        is_a_week = weeks < datetime.timedelta(days=366)
-        return datetime.date.fromisocalendar(year, 1, 1) + weeks if is_a_week else None
+        return datetime.date.fromisocalendar(year, 1, 1) + weeks
     if "name" in parts:
         name = parts["name"].lower().removesuffix(".")
         months = [number for number, full in enumerate(_MONTH_NAMES, 1) if full.startswith(name)]
@@ -81,4 +81,6 @@ def are_periods(cells: Sequence[str]) -> bool:
     months = [parts["name"] for parts in short if "name" in parts]
     if not months or min(years) == 0 or max(years) > _MAX_DAY:
         return True
-    return sum(earlier == later for earlier, later in pairwise(months)) < len(months) / 2
+    return sum(earlier == later for earlier, later in pairwise(months)) < _SAME_MONTH_SHARE * len(
+        months
+    )

@@ -68,9 +68,11 @@ class ReplicatesFlag(TypedDict, total=False):
 
 
 class TableFlag(TypedDict, total=False):
-    table: Annotated[list[str], Option(Items(), default=(), metavar="NAME")]
+    table: Annotated[str, Option(Text(), metavar="NAME")]
     """What CSV output holds: rows (the default) or components. Any other name or number is the
-    table to read from the input. Repeat it to give both."""
+    table to read, as in other commands."""
+    input_table: Annotated[str, Option(Text(), metavar="NAME")]
+    """The table to read, for when --table chooses the output."""
 
 
 # Those that name a file to write.

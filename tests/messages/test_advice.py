@@ -80,6 +80,16 @@ TEXTS = {
     "years": "2001,2002,2003\n" + CLEAN.to_csv(index=False, header=False),
     "unnamed": CLEAN.to_csv(index=False, header=False),
     "day_or_month": lines("t,y", *(f"{1 + row % 9}/{1 + row // 9}/2024,{row % 7}" for row in ROWS)),
+    "dashes": lines("x,y", *(f"{row % 3 or '-'},{row % 7}" for row in ROWS)),
+    "total": lines("g,y", *(f"{'ab'[row % 2]},{row % 7}" for row in ROWS), "Total,1"),
+    "total_among_numbers": lines("x,y", *(f"{row % 5},{row % 7}" for row in ROWS), "Total,1"),
+    "sums": CLEAN.to_csv(index=False) + ",".join(map(str, CLEAN.sum())),
+    "ambiguous": lines("x\ty", *(f"{row + 1},{row + 100}\t{row % 7}" for row in ROWS)),
+    "late_header": lines("x,y", *["1.5,2"] * 9, "a,b,c", *(f"{row}.5,{row % 7}" for row in ROWS)),
+    "titled_years": "Sales\n" + CLEAN.to_csv(index=False, header=False),
+    "first_is_data": CLEAN.to_csv(index=False, header=False),
+    "quarters": lines("t,y", *(f"{1990 + row // 4}Q{1 + row % 4},{row % 7}" for row in ROWS)),
+    "twins": lines("x,x,y", *(f"{row % 5},{row % 3},{row % 7}" for row in ROWS)),
 }
 
 # Each of these is run alone, and beside each of the options that can change what may be advised.
@@ -131,6 +141,12 @@ COMMANDS = [
     "fit thousands -y y",
     "fit years -y 3",
     "fit unnamed -y 3",
+    "fit titled_years -y 3",
+    "fit first_is_data -y 3 --skip-rows 0",
+    "fit dashes -y y",
+    "fit total -y y",
+    "fit sums -y y",
+    "fit quarters -y y",
     "bootstrap two -y y --reps 9 --jobs 1",
     "bootstrap far -y y --reps 9 --jobs 1 --kind residual",
     "bootstrap rare -y y --reps 20 --jobs 1 -m ols",
@@ -139,6 +155,9 @@ COMMANDS = [
     "bootstrap short -y y -m lad --kind jackknife",
     # These are errors.
     "fit infinite -y y",
+    "fit ambiguous -y y",
+    "fit late_header -y 2 -m ols",
+    "fit twins -y x",
     "fit day_or_month -y y -x t",
     "fit gaps -y y --missing error",
     "fit negative -y y --transform log",
@@ -166,6 +185,7 @@ COMMANDS = [
 ]
 # A command, words of what it finds, and the option that it would otherwise offer.
 CLASHES = [
+    ("fit total_among_numbers -y y", "write its value in place of 'Total'", "--keep-totals"),
     ("diagnose tails -y y -x x1,x2 --alpha 0.05", "heavy tails", "--cutoff"),
     ("diagnose tails -y y -x x1,x2 -m campbell2", "heavy tails", "--cutoff"),
     ("diagnose short -y y --cutoff 1 --fail-on-outliers", "outliers", "--alpha"),
@@ -241,7 +261,9 @@ def follow_the_advice(cli, arguments):
         typed = without(arguments, dropped)
         if "'robfit diagnose" in message:
             typed = ["diagnose", *without(typed, ["--reps", "--jobs"])[1:]]
-        if "stands for" not in message:
+        if together := re.search(r"--skip-rows \d+ --has-header", message):
+            attempts.append(typed + together[0].split())
+        elif "stands for" not in message:
             attempts += [typed + one for one in offered(message.replace("'robfit ", ""), arguments)]
     for attempt in attempts:
         done = cli(*attempt)

@@ -219,6 +219,7 @@ NOTES = [
     ("no_header", lambda: from_file(BODY, "3"), "column1 to column3"),
     ("percent", lambda: with_columns(z=[f"{i % 7}%" for i in range(60)]), "12% is read as 12"),
     ("preamble", lambda: from_file("Our survey\n" + CSV), "from line 1 ('Our survey')"),
+    ("table", lambda: from_file(f"{CSV}\nMore\n{CSV}"), "Read table 1 of 2"),
     ("sheet", from_second_sheet, "Read sheet 'Data' of 2"),
     ("skipped_lines", lambda: from_file(f"{CSV}# again\n{CSV}"), "at line 62 and 63"),
     ("units_row", lambda: from_file(f"{HEADER}\nkg,m,s\n{BODY}"), "Line 2 was taken"),
@@ -262,8 +263,15 @@ NOTES = [
     ("failed_starts", lambda: robfit.fit_mixture(CLEAN[:22], "y", "cem"), "of 20 starts failed"),
 ]
 # These need more than an input, and have tests of their own below.
-OTHERS = {"not_converged", "no_plots", "missing_letters", "test", "cleaned_in_doubt"}
+OTHERS = {
+    "not_converged",
+    "no_plots",
+    "missing_letters",
+    "test",
+    "cleaned_in_doubt",
+}
 # In their own files.
+OTHERS |= {"cleaned_as_csv", "database_log"}
 OTHERS |= {"approximate_leverages", "disconnected", "methods_left_out", "parts", "streamed"}
 OTHERS |= {"counted_gate"}
 

@@ -16,6 +16,10 @@ _WORD = re.compile(r"\W*[^\W\d]{4,}\W*")  # Shorter ones may be units.
 _NUMBER_START = re.compile(r"[-+]?\.?\d")
 
 
+class RaggedRow(RobfitError):
+    """A row has too few or too many cells."""
+
+
 class Body:
     """Iterates over the data rows, padded to the table's width. Ask for its notices afterwards."""
 
@@ -178,7 +182,7 @@ class Body:
                 "Fix or remove that line. If it is the header of the table to read, say "
                 f"{flag('skip_rows', record.first_line - 1)}."
             )
-        return RobfitError(
+        return RaggedRow(
             f"Ragged row: line {record.first_line} has {plural(record.width, 'field')}, but "
             f"{expected} {self._width:,}. {advice}"
         )

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import dropwhile, islice, pairwise
 from typing import NamedTuple
 
 from robfit.data.names import fold_case
@@ -139,27 +139,26 @@ class Splitter:
 
 def _quoted_cell(content: str) -> re.Pattern[str]:
     """Compile a pattern for a quoted cell that stands between any of the usual delimiters."""
-    return re.compile(rf'(?<![^,;|\t ])"(?:{content})*+"(?![^,;|\s])')
+    return re.compile(rf'(?<![^,;|\s])"(?:{content})*+"(?![^,;|\s])')
 
 
 _CELL_WITH_DOUBLED_QUOTES = _quoted_cell(r'[^"]|""')
 _CELL_WITH_ESCAPED_QUOTES = _quoted_cell(r'[^"\\]|\\.')
 _ESCAPE = re.compile(r'\\[\\"]')
-_JUDGED_LINES = 200
+_JUDGED_LINES = 200  # From the first that has a backslash before a quote.
 
 
 def are_quotes_escaped(lines: Iterable[str]) -> bool:
     r"""Return whether \" is a quote inside a cell, as Spark writes it.
 
-    It may instead end a cell, as in "C:\data\". The rule that accounts for all the quotes of more
-    lines wins.
+    It may instead end a cell, as in "C:\data\". The rule that leaves fewer quotes unexplained wins.
     """
-    telling = list(islice((line for line in lines if '\\"' in line), _JUDGED_LINES))
-    doubled, escaped = (
-        sum('"' not in cell.sub("", line) for line in telling)
+    text = "".join(islice(dropwhile(lambda line: '\\"' not in line, lines), _JUDGED_LINES))
+    left_if_doubled, left_if_escaped = (
+        cell.sub("", text).count('"')
         for cell in (_CELL_WITH_DOUBLED_QUOTES, _CELL_WITH_ESCAPED_QUOTES)
     )
-    return escaped > doubled
+    return left_if_escaped < left_if_doubled
 
 
 def with_doubled_quotes(line: str) -> str:

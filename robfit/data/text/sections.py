@@ -1,7 +1,7 @@
 """Find the several tables of one text file or sheet, and choose which of them to read.
 
-Another table starts at a header that a blank line or a title sets apart from the rows above it. The
-same header again, under no new title, only continues its table.
+Another table starts at a header that a blank line, a title or another width sets apart from the rows
+above it. The same header again, under no new title, only continues its table.
 """
 
 import re
@@ -51,6 +51,14 @@ def _used_width(record: Record) -> int:
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or read_marked_number(cell) is not None
+
+
+def _is_prose(header: Record, row: Record) -> bool:
+    """Return whether two lines that are split at spaces are sentences or settings, not a table."""
+    if row.width - header.width not in (0, 1) or not SENTENCE_WORDS.isdisjoint(header.words):
+        return True
+    has_setting = any(cell.endswith((":", "=")) for cell in (*header.cells, *row.cells))
+    return has_setting or sum(map(_is_value, row.cells)) < row.width / 2
 
 
 def _names_years(record: Record) -> bool:
@@ -115,7 +123,7 @@ class _Search:
         is_as_wide = _used_width(row) - 1 <= _used_width(record) <= row.width + 1
         if len(names) < 2 or not is_as_wide or record.starts_like_comment:
             return False
-        if self.layout.is_space_delimited and not SENTENCE_WORDS.isdisjoint(names):
+        if self.layout.is_space_delimited and _is_prose(record, row):
             return False
         if any(map(_is_value, names)):
             return _names_years(record)
@@ -136,7 +144,7 @@ class _Search:
         if self._follows_last_row(paragraph[0]):  # Those of the table's width are its last rows.
             narrow = takewhile(lambda one: one.filled == 1 or one.starts_like_comment, titles[::-1])
             titles = list(narrow)[::-1]
-            if not titles:
+            if not titles and self._continues(row):
                 return None
         elif not titles:
             before = self._last_paragraph(self.between[: -len(paragraph)])
