@@ -76,6 +76,7 @@ def test_a_plain_fit_loads_only_what_it_uses():
         *("robfit.diagnostics.rows", "robfit.diagnostics.suspects", "robfit.model.saved"),
         *("robfit.workflows.streaming", "robfit.workflows.bootstrap", "robfit.data.blocks"),
         *("robfit.workflows.simulation", "robfit.workflows.prediction", "robfit.report.page"),
+        *("sqlite3", "robfit.data.formats.json_records", "robfit.data.text.sections"),
     ]
     assert "robfit.results.fit" in loaded.split()
     assert set(unused).isdisjoint(loaded.split())

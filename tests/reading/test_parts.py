@@ -189,7 +189,7 @@ def test_parts_that_code_a_level_differently(cli):
 def test_a_part_without_rows_keeps_its_warning(data):
     Path("parts/p3.csv").write_text("x1,x2,y,code\nThe export failed\n")
     Path("parts/p4.csv").write_text("\n")
-    (warning,) = robfit.fit("parts", "y", "ols").warnings
+    (warning,) = robfit.fit("parts", "y").warnings
     assert warning.message.startswith("In 'p3.csv': Left out 1 line")
 
 

@@ -13,7 +13,7 @@ _MAX_FOOTER_LINES = 500  # More lines than this are treated as rows.
 _MIN_SENTENCE_WORDS = 8  # A row's name has fewer.
 _ODD_START = re.compile(r"[#%!`]|//|[-=+:]{2}")  # Perhaps a comment, a fence or a ruled line.
 _WORD = re.compile(r"\W*[^\W\d]{4,}\W*")  # Shorter ones may be units.
-_NUMBER_START = re.compile(r"[-+]?\.?\d")
+NUMBER_START = re.compile(r"[-+]?\.?\d")
 
 
 class RaggedRow(RobfitError):
@@ -57,7 +57,7 @@ class Body:
             is_ordinary = (
                 len(cells) == width
                 and not _ODD_START.match(cells[0])
-                and _NUMBER_START.match(cells[first_numeric]) is not None
+                and NUMBER_START.match(cells[first_numeric]) is not None
                 and cells != layout.header
                 and not (self._may_have_words_after and " " in cells[-1])
             )

@@ -36,7 +36,6 @@ from robfit.data.text.records import (
     starts_like_comment,
     with_doubled_quotes,
 )
-from robfit.data.text.sections import choose_section
 from robfit.messages import Notice, flag, quoted, warning
 from robfit.options.reading import ReadOptions
 
@@ -127,17 +126,20 @@ class TextFile:
         escapes = scan.has_backslash and are_quotes_escaped(_decoded_lines(source, encoding))
         skipped = options.skip_rows or 0
         dialect = _find_dialect(source, encoding, options, hints, skipped, escapes_quotes=escapes)
-        file = cls(source, scan, encoding, dialect)
+        file = cls(source, scan, encoding, dialect, is_searched=source.bundled)
         # A larger file is searched only once it has proved irregular, which a stream cannot await.
         is_small = scan.size <= (_SEARCHED_STREAM_BYTES if is_streamed else _SMALL_FILE_BYTES)
         header = Record(0, 0, dialect.layout.names)
         lacks_a_name = count_wanted_names(header, hints) < sum(not is_number(one) for one in hints)
-        if is_small or source.table is not None or (is_streamed and lacks_a_name):
+        may_have_several = (is_small and not source.bundled) or (is_streamed and lacks_a_name)
+        if may_have_several or source.table is not None:
             return file.with_chosen_table(options, hints)
         return file
 
     def with_chosen_table(self, options: ReadOptions, hints: Sequence[str]) -> "TextFile":
         """Search the whole file for several tables, and keep to the one that is to be read."""
+        from robfit.data.text.sections import choose_section
+
         source, dialect = self.source, self.dialect
         # Columns of fixed width differ from table to table.
         splitter = replace(dialect.splitter, gaps=())

@@ -1,7 +1,7 @@
 """Find the several tables of one text file or sheet, and choose which of them to read.
 
-Another table starts at a header that a blank line, a title or another width sets apart from the rows
-above it. The same header again, under no new title, only continues its table.
+Another table starts at a header that a blank line, a title or another width sets apart from the
+rows above it. The same header again, under no new title, only continues its table.
 """
 
 import re
@@ -11,7 +11,7 @@ from itertools import pairwise, takewhile
 
 from robfit.data.choice import choice_note, find_table, likeliest_table, match_table
 from robfit.data.numbers import is_missing, is_number, is_year, read_marked_number
-from robfit.data.text.body import Body
+from robfit.data.text.body import NUMBER_START, Body
 from robfit.data.text.layout import Layout
 from robfit.data.text.records import SENTENCE_WORDS, Record, count_wanted_names
 from robfit.messages import Notice, RobfitError
@@ -78,18 +78,30 @@ class _Search:
     sections: list[Section] = field(default_factory=list)
     between: list[Record] = field(default_factory=list)
     last_row: Record | None = None
+    numeric_column: int = 0  # One in which the last table's first row has a number.
 
     def add(self, record: Record) -> None:
-        has_numbers = record.width > 1 and any(map(_is_value, record.cells))
-        is_row = has_numbers and not (record.starts_like_comment or self._may_head_a_table(record))
-        if is_row and (section := self._section_from(record)):
-            self.sections.append(section)
-        if is_row and self.sections and self._continues(record):
+        # Nearly every record passes this quick test, and is spared the slower ones.
+        is_next_row = (
+            self._follows_last_row(record)
+            and self._continues(record)
+            and NUMBER_START.match(record.cells[self.numeric_column]) is not None
+        )
+        if is_next_row or self._is_row(record):
             self.sections[-1].rows += 1
             self.sections[-1].last_row_line = record.last_line
             self.between, self.last_row = [], record
         else:
             self.between = [*self.between[-_MAX_LINES_ABOVE:], record]
+
+    def _is_row(self, record: Record) -> bool:
+        """Return whether a record is a row of the last table, or of a new one, which is added."""
+        has_numbers = record.width > 1 and any(map(_is_value, record.cells))
+        is_row = has_numbers and not (record.starts_like_comment or self._may_head_a_table(record))
+        if is_row and (section := self._section_from(record)):
+            self.sections.append(section)
+            self.numeric_column = list(map(_is_value, record.cells)).index(True)
+        return is_row and bool(self.sections) and self._continues(record)
 
     def _section_from(self, row: Record) -> Section | None:
         """Return the table that starts with this row, or None if none does."""

@@ -1,7 +1,6 @@
 """Tables as agencies publish them: under prose, over notes, with or without names."""
 
 import re
-import shlex
 import textwrap
 
 import numpy as np
@@ -160,8 +159,8 @@ def test_headings_that_could_be_positions_are_queried(fit):
 def test_the_advice_on_a_second_table_reads_it(cli):
     content = "a,b,c,d\n" + "1,2,3,4\n5,6,7,9\n" * 20 + "year,level,spread\n" + rows(",") * 20
     content = content.replace("a,b,c,d\n", "a,b,c,d\n" + "1,2,3,4\n" * 1500)
-    refusal = cli("fit", "-", "-y", "2", stdin=content.encode())
-    advice = shlex.split(re.search(r"--skip-rows \d+", refusal.err)[0])
+    first = cli("fit", "-", "-y", "2", "-m", "ols", stdin=content.encode())
+    advice = re.search(r"(--table): (\d+)", first.err).groups()
     result = cli("fit", "-", "-y", "2", "--format", "json", *advice, stdin=content.encode()).json
     assert (result["target"], result["n"]) == ("level", 600)
 

@@ -122,9 +122,9 @@ def test_a_long_stream_asks_which_table(monkeypatch):
     monkeypatch.setattr(delimited, "_SEARCHED_STREAM_BYTES", 0)
     one = linear_data().to_csv(index=False)
     Path("it").write_text(f"{one}\nAgain\n{one}")
-    with pytest.raises(robfit.RobfitError, match="several tables.*table=1"):
+    with pytest.raises(robfit.RobfitError, match=r"several tables.*table=1"):
         robfit.fit("it", "y", stream=True)
-    assert robfit.fit("it", "y", "ols", stream=True, table=1).n == 60
+    assert robfit.fit("it", "y", "ols", stream=True, table=1).to_dict()["n"] == 60
 
 
 @pytest.mark.parametrize("stream", [False, True])
