@@ -76,6 +76,11 @@ def wald_test(fit: Coefficients, hypothesis: Hypothesis, asked_by: str) -> WaldT
             f"aliased with it. Leave out {others} to test it."
         )
     involved = [*hypothesis.ignored, *hypothesis.places]
+    if uncertainty.is_blind[involved].any():
+        raise RobfitError(
+            f"{asked_by} needs standard errors, and an effect that rests on one cluster or stretch "
+            "of rows has none. Test only the other terms."
+        )
     if uncertainty.covariance is None or np.isnan(uncertainty.std_errors[involved]).any():
         raise RobfitError(
             f"{asked_by} needs standard errors, and this {fit.spec.method.name} fit has none "

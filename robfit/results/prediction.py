@@ -110,6 +110,8 @@ class Prediction(Result):
     def worded_findings(self) -> list[str]:
         if not self.held.has_target:
             return ["The new data lack the target, so no row was checked for being an outlier."]
+        if not self.counts.checked:
+            return ["No row could be checked for being an outlier."]
         flagged, labels, count = self.held.outliers, self.held.labels, self.counts.flagged
         checked = plural(self.counts.checked, "checked row")
         lead = f"No outliers among {checked}."

@@ -185,6 +185,9 @@ def test_one_treated_cluster_has_no_error_under_two_absorbed_factors(
         options.pop("se", None)
     fit = robfit.fit(data, "y", method, absorb="unit,period", **options)
     assert fit.terms["std_error"].notna().tolist() == [True, True, has_error]
+    if not has_error:
+        with pytest.raises(robfit.RobfitError, match="rests on one cluster"):
+            robfit.fit(data, "y", method, absorb="unit,period", test="treated", **options)
 
 
 def test_few_clusters_of_one_kind_never_bring_advice_to_drop_the_other():

@@ -115,3 +115,8 @@ def test_labels_and_findings():
 def test_a_fit_without_errors_says_why_it_has_no_intervals(method, is_noted):
     predicted = robfit.fit(linear_data(20, 1), "y", method).predict({"x1": [0.0]})
     assert ("no_standard_errors" in codes(predicted.notes)) is is_noted
+
+
+def test_an_empty_target_is_not_said_to_have_no_outliers():
+    predicted = robfit.fit(linear_data(), "y", "ols").predict(linear_data(5).assign(y=np.nan))
+    assert predicted.findings == ["No row could be checked for being an outlier."]
