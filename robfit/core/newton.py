@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robfit.core import linalg
-from robfit.core.arrays import EPSILON, Floats
+from robfit.core.arrays import EPSILON, TINY, Floats
 from robfit.core.equations import MEquations, ScaleEquation
 from robfit.core.fit import Fit
 from robfit.core.losses import Loss, Squares
@@ -27,7 +27,10 @@ _TOLERANCE = 3e-3  # For a step, in standard errors.
 _FORECAST_MARGIN = 3  # On the next step's size, as the last two steps predict it.
 _MAX_PASSES = 60
 _MIN_CURVATURE = 0.1  # As a share of a reweighting step's. It doubles whenever a step grows.
-_MAX_SCALE_STEP = 0.7  # In log(scale), for a bounded loss: about a doubling.
+# A bounded loss is flat far out, so its steps keep within a trust radius. That bounds the change in
+# log(scale), and the typical move of the fitted values in scales. It halves when the scale turns.
+_MAX_RADIUS = 0.7  # About a doubling of the scale.
+_MIN_RADIUS = 0.02
 
 
 class MLine(NamedTuple):
@@ -44,6 +47,7 @@ class LineSums(Sums):
     gradient: Floats  # sum(psi(u) x)
     hessian: Floats  # sum(psi'(u) x x')
     gram: Floats  # sum(w(u) x x')
+    weight: float  # sum(w(u))
     scale_effect: Floats  # sum(psi'(u) u x)
     rho: float  # sum(rho(u))
     rho_derivative: float  # sum(u rho'(u))
@@ -56,6 +60,7 @@ class LineSums(Sums):
             gradient=(weights * u) @ x,
             hessian=gram(x, psi_prime),
             gram=gram(x, weights),
+            weight=float(weights.sum()),
             scale_effect=(psi_prime * u) @ x,
             rho=rho,
             rho_derivative=rho_derivative,
@@ -109,20 +114,24 @@ class Iterate:
             scale_equation = ScaleEquation(first.loss, self.mean_rho, block.residuals(first.coef))
         return MEquations(block, block.residuals(line.coef), line.loss, self.scale, scale_equation)
 
-    def step(self, sums: StepSums, min_curvature: float) -> tuple["Iterate", float]:
+    def step(self, sums: StepSums, min_curvature: float, radius: float) -> tuple["Iterate", float]:
         """Return the next iterate, and the size of the step in about standard errors."""
         roots = [_inverse_hessian_root(own, min_curvature) for own in sums.lines]
-        ratio = self._scale_ratio(sums, roots[0])
+        ratio = self._scale_ratio(sums, roots[0], radius)
         lines, sizes = [], []
         for line, own, root in zip(self.lines, sums.lines, roots, strict=True):
             whitened = (ratio * own.gradient + (1 - ratio) * own.scale_effect) @ root
-            lines.append(line._replace(coef=line.coef + self.scale * root @ whitened))
+            move = root @ whitened
+            length = math.sqrt(abs(move @ own.gram @ move) / (own.weight + TINY))
+            if length > radius and not line.loss.convex:
+                move *= radius / length
+            lines.append(line._replace(coef=line.coef + self.scale * move))
             sizes.append(float(np.linalg.norm(whitened)))
         # An S line that only sets the scale need not settle: the scale is flat at its minimum.
         size = max(*sizes[self.fitted :], abs(ratio - 1) * sums.n**0.5)
         return replace(self, lines=tuple(lines), scale=self.scale * ratio), size
 
-    def _scale_ratio(self, sums: StepSums, root: Floats) -> float:
+    def _scale_ratio(self, sums: StepSums, root: Floats, radius: float) -> float:
         """Return the next scale over the current one."""
         if sums.abs_residuals is not None:
             return max(sums.abs_residuals.median(NORMAL_MAD, 1.0) / NORMAL_MAD, EPSILON)
@@ -136,7 +145,7 @@ class Iterate:
         # Treat the sum of rho as a power of the scale, which is exact for squares.
         exponent = own.rho / own.rho_derivative if own.rho_derivative else 1.0
         step = exponent * math.log(rho / wanted)
-        limit = math.inf if loss.convex else _MAX_SCALE_STEP
+        limit = math.inf if loss.convex else radius
         return math.exp(min(max(step, -limit), limit))
 
 
@@ -154,15 +163,19 @@ def solve_in_passes(
 
     `sweep` makes one pass over the rows. A scale at or under `floor` is an exact fit.
     """
-    last_size, min_curvature = 0.0, _MIN_CURVATURE
+    last_size, last_change, min_curvature, radius = 0.0, 0.0, _MIN_CURVATURE, _MAX_RADIUS
     for passes in range(1, _MAX_PASSES + 1):
-        iterate, size = iterate.step(sums, min_curvature)
+        last_scale = iterate.scale
+        iterate, size = iterate.step(sums, min_curvature, radius)
         shrinkage = size / last_size if last_size else 1.0
         if size * min(_FORECAST_MARGIN * shrinkage, 1) < _TOLERANCE or iterate.scale <= floor:
             return NewtonResult(iterate, sums, True, passes)
         if shrinkage > 1:
             min_curvature = min(2 * min_curvature, 1.0)
-        last_size, sums = size, sweep(iterate)
+        change = iterate.scale - last_scale
+        if change * last_change < 0:
+            radius = max(radius / 2, _MIN_RADIUS)
+        last_size, last_change, sums = size, change, sweep(iterate)
     return NewtonResult(iterate, sums, False, _MAX_PASSES)
 
 

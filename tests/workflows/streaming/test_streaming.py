@@ -445,3 +445,15 @@ def test_the_cutoff_for_alpha_is_that_of_all_the_rows(method):
         for stream in (True, False)
     )
     assert streamed == pytest.approx(held, rel=1e-9)
+
+
+@pytest.mark.parametrize("method", ["mm", "s"])
+def test_two_tight_and_equal_groups_do_not_throw_the_line_away(monkeypatch, method):
+    """The sample follows one group, at a scale far too small for all the rows."""
+    monkeypatch.setattr(sample, "SAMPLED_ROWS", 100)
+    y = np.resize([-1, -0.9, 0.9, 1], 200) + np.arange(200) / 1e4
+    pd.DataFrame({"y": y}).to_parquet("y.parquet")
+    streamed, held = (robfit.fit("y.parquet", "y", method, stream=one) for one in (True, False))
+    assert streamed.summary["converged"]
+    assert streamed.summary["scale"] == pytest.approx(held.summary["scale"], rel=0.01)
+    assert abs(streamed.terms["estimate"][0]) < 1
