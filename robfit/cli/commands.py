@@ -19,7 +19,7 @@ from robfit.cli.flags import (
 )
 from robfit.cli.gate import Gate
 from robfit.cli.streams import say
-from robfit.messages import Notice, RobfitError, for_shell, note, plural, warning
+from robfit.messages import Notice, RobfitError, for_shell, note, plural, suggestion, warning
 from robfit.options.declaration import checked
 from robfit.options.shell import (
     AllRowsFlag,
@@ -220,14 +220,21 @@ def mixture(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     output.show(result, csv_table=result.terms if contents == "components" else None)
 
 
+_MIXTURE_TABLES = ("rows", "components")
+
+
 def _split_table_flags(flags: Typed) -> tuple[str | None, str | None]:
     """Return what a mixture's CSV is to hold, and the table to read. `--table` can give either."""
     given = checked(TableFlag, flags)
     table, input_table = given["table"], given["input_table"]
     contents = None if table is None else table.strip().lower()
-    if contents not in (None, "rows", "components"):
-        if input_table is not None:
-            raise RobfitError("Beside --input-table, --table must be rows or components.")
+    if contents not in (None, *_MIXTURE_TABLES):
+        hint = suggestion(table, _MIXTURE_TABLES)
+        if hint or input_table is not None:
+            raise RobfitError(
+                f"--table must be rows or components here.{hint} Name the table to read with "
+                "--input-table."
+            )
         return None, table
     return contents, input_table
 

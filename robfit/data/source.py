@@ -84,6 +84,7 @@ def detect_format(start: bytes) -> FileFormat:
 JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
 DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 _JSON_HEAD_BYTES = 64 * 1024
+_REMARKS = re.compile(r"\A(\s*(#|//|```).*\n)+")
 # An object's first key, perhaps inside arrays; an array of arrays; or nothing but empty brackets.
 _JSON_START = re.compile(
     r'[\[\s]*(\{\s*\}[\s,]*|null\s*,\s*)*\{\s*"([^"\\\n]|\\.)*"\s*:|\[\s*\[\s*["\d\[-]|\[\s*\]\s*$'
@@ -92,7 +93,8 @@ _JSON_START = re.compile(
 
 def _is_json(head: bytes) -> bool:
     """Return whether a text is JSON, and not a table whose first cell starts with a bracket."""
-    text = head.decode(json.detect_encoding(head), "replace").lstrip()
+    text = head.decode(json.detect_encoding(head), "replace")
+    text = _REMARKS.sub("", text).lstrip()  # JSON has none, which its reader will then say.
     if not (text.startswith(("{", "[")) and _JSON_START.match(text)):
         return False
     try:

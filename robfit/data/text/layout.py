@@ -332,11 +332,7 @@ def _count_key_value_lines(records: Sequence[Record]) -> int:
     words = {line.cells[1] for line in lines if not read_marked_number(line.cells[1])}
     are_keys = len({word for word in words if not is_missing(word)}) >= _MIN_KEY_VALUE_LINES
     is_series = sum(bool(_DIGIT.search(row.cells[0])) for row in rows) > _SERIES_SHARE * len(rows)
-    if not (are_keys and is_series and len(words) > len(lines) / 2):
-        return 0
-    # A last line of names is an ordinary header, and one of units belongs to such a header.
-    ends_in_names = any(cell and not _DIGIT.match(cell) for cell in lines[-1].cells[1:])
-    return 0 if ends_in_names else len(lines)
+    return len(lines) if are_keys and is_series and len(words) > len(lines) / 2 else 0
 
 
 class _LayoutFinder:
@@ -372,8 +368,7 @@ class _LayoutFinder:
         if options.skip_rows is not None and start > 0 and self._starts_with_header():
             return self._with_header(0)
         if lines := _count_key_value_lines(self._records):
-            named = self._search.find_named_header(self._records[:lines])
-            return self._with_header(named or 0, last=lines - 1)
+            return self._with_header(self._header_among(self._records[:lines]), last=lines - 1)
         for position, record in enumerate(self._records[: start + 1]):
             if count_wanted_names(record, self._wanted_numbers) and self._shape.has_table_width(
                 record
@@ -383,6 +378,12 @@ class _LayoutFinder:
         if found is None:
             return self._starting_with_numbers(self._first_row())
         return self._with_header(found)
+
+    def _header_among(self, key_values: Sequence[Record]) -> int:
+        """Choose a line of keys and values to name the columns: by default the first, a title."""
+        ends_in_names = any(cell and not _DIGIT.match(cell) for cell in key_values[-1].cells[1:])
+        find = self._search.find_header if ends_in_names else self._search.find_named_header
+        return find(key_values) or 0
 
     def _starts_with_header(self) -> bool:
         """Return whether the line that the user skipped to can be the header."""

@@ -13,7 +13,7 @@ from robfit.data.choice import choice_note, find_table, likeliest_table, match_t
 from robfit.data.numbers import is_missing, is_number, is_year, read_marked_number
 from robfit.data.text.body import NUMBER_START, Body
 from robfit.data.text.layout import Layout
-from robfit.data.text.records import SENTENCE_WORDS, Record, count_wanted_names
+from robfit.data.text.records import COMMENT_MARK, SENTENCE_WORDS, Record, count_wanted_names
 from robfit.messages import Notice, RobfitError
 from robfit.options.reading import ReadOptions
 
@@ -119,12 +119,15 @@ class _Search:
         return self.last_row is not None and record.first_line == self.last_row.last_line + 1
 
     def _may_head_a_table(self, record: Record) -> bool:
-        """Return whether a record's numbers are a header's years, or a padded title's."""
+        """Return whether a record's numbers are a header's years, or a title's, as in Plate,2."""
         if self._follows_last_row(record):
             return False
         if _names_years(record):
             return not any(_names_years(other) for other in (self.last_row, *self.between) if other)
-        return not is_number(record.cells[0]) and _used_width(record) <= record.width / 2
+        if _is_value(record.cells[0]) or is_missing(record.cells[0], self.markers):
+            return False
+        is_among_numbers = self.last_row is not None and is_number(self.last_row.cells[0])
+        return is_among_numbers or _used_width(record) <= record.width / 2
 
     def _continues(self, record: Record) -> bool:
         return record.width == self.sections[-1].first_row.width
@@ -133,7 +136,9 @@ class _Search:
         """Return whether a record has distinct names, with some where the row has numbers."""
         names = [cell for cell in record.cells if cell]
         is_as_wide = _used_width(row) - 1 <= _used_width(record) <= row.width + 1
-        if len(names) < 2 or not is_as_wide or record.starts_like_comment:
+        if record.starts_like_comment:
+            return self._is_commented_header(record, row)
+        if len(names) < 2 or not is_as_wide:
             return False
         if self.layout.is_space_delimited and _is_prose(record, row):
             return False
@@ -144,6 +149,18 @@ class _Search:
         ]
         has_words = any(not is_missing(name, self.markers) for name in over_numbers)
         return has_words and len(set(names)) > len(names) / 2
+
+    def _is_commented_header(self, comment: Record, row: Record) -> bool:
+        """Return whether a comment names the columns, partly as one over the last table did."""
+        above = self.sections[-1].above if self.sections else []
+        if not (above and above[-1].starts_like_comment):
+            return False
+        earlier, names = (
+            COMMENT_MARK.sub("", " ".join(one.cells)).split() for one in (above[-1], comment)
+        )
+        is_as_wide = len(names) == row.width and len(earlier) == self.sections[-1].first_row.width
+        has_numbers = any(map(is_number, names))
+        return is_as_wide and not has_numbers and names != earlier and names[0] == earlier[0]
 
     def _headed_section(self, row: Record) -> Section | None:
         """Return the table that starts with this row, if the records above it head one."""

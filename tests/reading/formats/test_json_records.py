@@ -109,6 +109,7 @@ def test_a_header_that_starts_with_a_bracket_is_still_text(header):
         ('{"x": [1, 2], "y": [3]}', {}, "no array of records"),
         ('{"a": {"x": 1}, "b": {"x": 2}}', {}, "no array of records"),
         ('{"a": [{"x": 1}], "a": [{"x": 2}]}', {}, "two tables called 'a'"),
+        (f"# A log\n{LINES}", {}, "not valid JSON at line 1"),
         ("[]", {}, "no records"),
         ('{"a": 1' + "0" * 5000 + "}", {}, "number too long"),
         ("[" + '{"a":' * 101 + "1" + "}" * 101 + "]", {}, "limit of 100 levels"),

@@ -145,3 +145,4 @@ def test_a_mixture_takes_both_kinds_of_table(cli):
     assert cli(*command, "--table", "rows", "--input-table", 2).out.count("\n") == 26
     assert "Intercept" in cli(*command, "--table", "components", "--input-table", "rows").out
     assert "must be rows or" in cli(*command, "--table", "more", "--input-table", 1).err
+    assert "Did you mean" in cli(*command, "--table", "component").err

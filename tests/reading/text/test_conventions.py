@@ -39,6 +39,7 @@ SERIES = "2010 Q1,5.2|2010 Q2,4.9|2010 Q3,5.5"
         ("Title,Rate|CDID,ZZ|Unit,%|Released,15-03-2024|Notes,", [], ["Title", "Rate"]),
         ("Title,Rate|CDID,ZZ|Base,2015|Unit,%|Next,16 April 2024", ["zz"], ["CDID", "ZZ"]),
         ("Title,Rate|CDID,ZZ|Unit,%|date,value", ["value"], ["date", "value"]),
+        ("Title,Rate|CDID,ZZ|Pre,|Unit,%|Day,1 May|Notes,Revised", ["rate"], ["Title", "Rate"]),
     ],
 )
 def test_keys_and_values_above_a_series_are_no_rows(above, hints, names):

@@ -44,6 +44,7 @@ def written(table):
         ("|,|More,|", "x,y|7,8|6,5"),
         ("||Run 2|", "x,y|7,8|6,5"),
         ("||Run 2|", "x,y|7,8"),
+        ("||Plate,2|", "x,y|7,8|6,5"),
         ("||", "y,x|7,8|6,5"),
         ("||", "g,2001,2002|p,7,8|q,6,5"),
     ],
@@ -105,6 +106,11 @@ def test_each_table_has_its_own_layout():
     assert written(read(f"{FIRST}||Two|{WIDER}".replace(",", "   "), ["b"])) == WIDER
     assert written(read(f"Title|{FIRST}||Two|{WIDER}", table=2, skip_rows=1)) == WIDER
     assert read(f"{'1.5,2.5,3,4|' * 70}|Two|{WIDER}", table=1).n == 70
+
+
+@pytest.mark.parametrize(("comment", "n"), [("x z", 3), ("x y", 5), ("second run", 5), ("x 2", 5)])
+def test_a_commented_header_starts_a_table_if_it_renames_a_column(comment, n):
+    assert read(f"# x y|1 2|3 5|4 4||# {comment}|7 8|6 5", ["y"]).n == n
 
 
 def test_a_sheet_may_hold_several_tables():
