@@ -277,7 +277,7 @@ def _refuse_unstreamable_file(source: Source, encoding: Encoding | None) -> None
     if source.format not in (FileFormat.TEXT, FileFormat.PARQUET):
         raise RobfitError(
             f"{flag('stream')} cannot read {source.name} in blocks: it takes text tables and "
-            "Parquet, not JSON, databases, spreadsheets or Stata, SPSS and SAS files. Save it as "
+            "Parquet, not spreadsheets, JSON, databases or Stata, SPSS and SAS files. Save it as "
             "CSV, or read it in memory."
         )
     if encoding is not None and encoding.is_wide:

@@ -126,6 +126,8 @@ class _Search:
             return not any(_names_years(other) for other in (self.last_row, *self.between) if other)
         if _is_value(record.cells[0]) or is_missing(record.cells[0], self.markers):
             return False
+        if self.between and self._is_header(self.between[-1], record):
+            return False
         is_among_numbers = self.last_row is not None and is_number(self.last_row.cells[0])
         return is_among_numbers or _used_width(record) <= record.width / 2
 

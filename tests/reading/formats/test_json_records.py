@@ -193,5 +193,5 @@ def test_a_saved_model_remembers_its_table_and_a_stream_is_refused():
     assert np.array_equal(plain.rows["fitted"], predicted.rows["fitted"])
     robfit.fit(DATA, "y", "ols").save("model.json")
     assert {"table", "zero"}.isdisjoint(json.loads(Path("model.json").read_text())["reading"])
-    with pytest.raises(robfit.RobfitError, match="not JSON"):
+    with pytest.raises(robfit.RobfitError, match="not spreadsheets, JSON"):
         robfit.fit("it", "y", stream=True)

@@ -105,6 +105,7 @@ def test_each_table_has_its_own_layout():
     assert (written(table), codes(table.notices)) == ("a,b|1.5,2|2.5,3", ["units_row"])
     assert written(read(f"{FIRST}||Two|{WIDER}".replace(",", "   "), ["b"])) == WIDER
     assert written(read(f"Title|{FIRST}||Two|{WIDER}", table=2, skip_rows=1)) == WIDER
+    assert read("a,b,c,d|1,2,3,4|5,6,7,8|,,,|g,y,,|p,1,,|q,2,,|r,2,,", table=2).n == 3
     assert read(f"{'1.5,2.5,3,4|' * 70}|Two|{WIDER}", table=1).n == 70
 
 
