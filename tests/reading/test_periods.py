@@ -28,6 +28,8 @@ def test_a_period_stands_for_its_first_day(start):
     [
         ("Nov-10 Dec-10 Jan-11", True),
         ("Jan-98 Jan-99 Jan-00", True),
+        ("Jan-00 Jan-01 Jan-02", True),
+        ("Jan-31 Jan-32 Jan-33", True),
         ("Jan-30 Jan-31 Feb-01", False),
         ("Nov-68 Dec-68 Jan-69", False),
         ("2010Q1 other", False),

@@ -135,12 +135,13 @@ class _Search:
         return record.width == self.sections[-1].first_row.width
 
     def _is_header(self, record: Record, row: Record) -> bool:
-        """Return whether a record has distinct names, with some where the row has numbers."""
+        """Return whether a record has names, some of them where the row has numbers."""
         names = [cell for cell in record.cells if cell]
         is_as_wide = _used_width(row) - 1 <= _used_width(record) <= row.width + 1
         if record.starts_like_comment:
             return self._is_commented_header(record, row)
-        if len(names) < 2 or not is_as_wide:
+        is_setting = row.cells[0].endswith(":") or record.cells[0].endswith(":")
+        if len(names) < 2 or is_setting or not is_as_wide:
             return False
         if self.layout.is_space_delimited and _is_prose(record, row):
             return False
@@ -149,8 +150,9 @@ class _Search:
         over_numbers = [
             name for name, cell in zip(record.cells, row.cells, strict=False) if _is_value(cell)
         ]
-        has_words = any(not is_missing(name, self.markers) for name in over_numbers)
-        return has_words and len(set(names)) > len(names) / 2
+        words = [name for name in over_numbers if not is_missing(name, self.markers)]
+        is_one_remark = len(words) > 1 and len(set(words)) == 1  # As in "Ann,absent,absent".
+        return bool(words) and not is_one_remark
 
     def _is_commented_header(self, comment: Record, row: Record) -> bool:
         """Return whether a comment names the columns, partly as one over the last table did."""

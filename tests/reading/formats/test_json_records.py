@@ -12,6 +12,7 @@ import pytest
 from helpers import codes, linear_data
 
 import robfit
+from robfit.data import limits
 from robfit.data.columns import Column
 from robfit.data.read import read_table
 from robfit.options.reading import ReadOptions
@@ -63,6 +64,7 @@ def test_each_form_gives_the_records(form):
     ("text", "expected"),
     [
         ('{"a": 1}', {"a": [1]}),
+        ('{"a": 1, "b": {"c": 2}}', {"a": [1], "b.c": [2]}),
         ('{"a": 1}\n{"b": 2}\n{}', {"a": [1, None, None], "b": [None, 2, None]}),
         ('[{"a": NaN}, null, {"a": null}, {"a": 2}]', {"a": [None, None, None, 2]}),
         ('[{"a": {"b": {"c": 1}}}, {"a": null}]', {"a.b.c": [1, None]}),
@@ -110,6 +112,11 @@ def test_a_header_that_starts_with_a_bracket_is_still_text(header):
         ('{"a": {"x": 1}, "b": {"x": 2}}', {}, "no array of records"),
         ('{"a": [{"x": 1}], "a": [{"x": 2}]}', {}, "two tables called 'a'"),
         (f"# A log\n{LINES}", {}, "not valid JSON at line 1"),
+        ('{"a": {"0": 1, "x": 2}}', {}, "no array of records"),
+        ('{"columns": ["x", "y"], "data": [[1, 2], [3, 4]]}', {}, "no array of records"),
+        ('\n\n{"a": 1}\n7', {}, "Line 4 of"),
+        ('[{"a": [' + '{"a":' * 200 + "1" + "}" * 200 + "]}]", {}, "limit of 100 levels"),
+        ('{"a": [{"x": 1}]}', {"table": "b"}, r"Choose 1 \('a'\)"),
         ("[]", {}, "no records"),
         ('{"a": 1' + "0" * 5000 + "}", {}, "number too long"),
         ("[" + '{"a":' * 101 + "1" + "}" * 101 + "]", {}, "limit of 100 levels"),
@@ -127,6 +134,20 @@ def test_a_header_that_starts_with_a_bracket_is_still_text(header):
 def test_what_is_refused(text, options, words):
     with pytest.raises(robfit.RobfitError, match=words):
         read(text, **options)
+
+
+def test_an_array_has_rows_but_no_lines_and_numbers_stay_numbers():
+    table = read('[{"a": 1, "b": 1.5},\n{"a": 2, "b": null}]')
+    assert table.describe_row(1) == "row 2"
+    assert table.frame.dtypes.tolist() == [np.int64, float]
+
+
+def test_records_with_their_own_keys_are_refused_before_they_fill_memory(monkeypatch):
+    monkeypatch.setattr(limits, "_ALWAYS_FREE_BYTES", 0)
+    monkeypatch.setattr(limits, "free_bytes", lambda: 50_000)
+    assert read(LINES).n == 30
+    with pytest.raises(robfit.RobfitError, match="too large for memory"):
+        read(json.dumps([{key: 1} for key in range(100)]))
 
 
 def test_several_arrays_are_several_tables():

@@ -10,6 +10,7 @@ import pytest
 from helpers import codes, linear_data
 
 import robfit
+from robfit.data import limits
 from robfit.data.columns import Column
 from robfit.data.formats import sqlite
 from robfit.data.read import read_table
@@ -109,6 +110,14 @@ def test_what_is_refused(script, options, words, monkeypatch):
     make(f"PRAGMA page_size = 4096; {script}")
     with pytest.raises(robfit.RobfitError, match=words):
         read(**options)
+
+
+def test_an_endless_view_stops_before_memory_runs_out(monkeypatch):
+    monkeypatch.setattr(limits, "_ALWAYS_FREE_BYTES", 0)
+    monkeypatch.setattr(limits, "free_bytes", lambda: 1e6)
+    make(ENDLESS + "SELECT zeroblob(1000000) FROM c")
+    with pytest.raises(robfit.RobfitError, match="too large for memory"):
+        read()
 
 
 def test_a_truncated_database_is_damaged():

@@ -1,5 +1,6 @@
 """Which of a text file's several tables is read. Lines are written between bars."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -109,13 +110,59 @@ def test_each_table_has_its_own_layout():
     assert read(f"{'1.5,2.5,3,4|' * 70}|Two|{WIDER}", table=1).n == 70
 
 
-@pytest.mark.parametrize(("comment", "n"), [("x z", 3), ("x y", 5), ("second run", 5), ("x 2", 5)])
+@pytest.mark.parametrize(
+    ("comment", "n"), [("x z", 3), ("x y", 5), ("second run", 5), ("x 2", 5), ("x is up", 5)]
+)
 def test_a_commented_header_starts_a_table_if_it_renames_a_column(comment, n):
     assert read(f"# x y|1 2|3 5|4 4||# {comment}|7 8|6 5", ["y"]).n == n
 
 
+def count_tables(text):
+    notices = [one for one in read(text, ["y"]).notices if one.code == "table"]
+    return int(re.search(r" of (\d+),", notices[0].message)[1]) if notices else 1
+
+
+@pytest.mark.parametrize(
+    ("below", "is_table"),
+    [
+        ("a b c|7 8 9|6 5 3", True),
+        ("a b|p 8 9|q 5 3", True),
+        ("these are all|7 8 9|6 5 3", False),
+        ("a b c d|7 8 9|6 5 3", False),
+        ("a b c d|b1 = 8 9|b2 = 5 3", False),
+        ("a b c|p q 9|r s 3", False),
+    ],
+)
+def test_prose_is_no_table_where_spaces_separate(below, is_table):
+    assert count_tables(f"x y|{'1 2|3 5|' * 9}|{below}") == 1 + is_table
+
+
+@pytest.mark.parametrize(
+    ("more", "count"),
+    [
+        ("|s,2001,2005|t,1,2|u,3,4", 1),
+        ("|s,1,2|t,1,2|u,3,4", 1),
+        ("|s,late,2|t,1,2|u,3,4", 1),
+        ("|s,late,late|t,1,2|u,3,4", 1),
+        ("|s,NA,-|t,1,2|u,3,4", 1),
+        ("|a,b|1,2", 1),
+        ("|Place:,Denver|North:,39.7|West:,105.2", 1),
+        ("|g,NA,z|t,1*,2*|u,3*,4*", 2),
+        (",,|Plate 2,,|g,x,y|t,1,2|u,3,4", 2),
+    ],
+)
+def test_what_heads_a_table(more, count):
+    assert count_tables(f"g,x,y|p,1,2|q,3,5|r,4,4|{more}") == count
+
+
+def test_rows_of_years_are_not_headers_nor_is_a_padded_title_a_row():
+    assert count_tables("g,x,y|p,2001,2002|q,2003,2004||r,2001,2002|s,1990,2005|t,1990,2007") == 1
+    table = "g,a,b,y|p,1,2,3|q,4,5,7"
+    assert read(f"{table}|,,,|Plate,2,,|{table}", ["y"]).n == 2
+
+
 def test_a_sheet_may_hold_several_tables():
-    rows = [line.split(",") for line in f"{FIRST}||Two|{WIDER}".split("|")]
+    rows = [[*line.split(","), "", ""][:3] for line in f"{FIRST}||Two|{WIDER}".split("|")]
     with pd.ExcelWriter("it.xlsx") as book:
         pd.DataFrame([["Cover"]]).to_excel(book, sheet_name="A", header=False, index=False)
         pd.DataFrame(rows).to_excel(book, sheet_name="B", header=False, index=False)
