@@ -115,3 +115,18 @@ def test_an_empty_part_is_skipped():
 def test_what_cannot_be_read_twice(data, message):
     with pytest.raises(robfit.RobfitError, match=message):
         segments(data)
+
+
+def test_a_totals_row_is_dropped_from_the_last_block_only():
+    rows = "".join(f"{100 + i},7.5\n" for i in range(20))
+    Path("t.csv").write_text(f"xxx,yyy\n{rows}2190,150\n")
+    (segment,) = segments("t.csv")
+    assert [block.table.n for block in segment.blocks()] == [9, 11]
+
+
+def test_parts_with_different_decimal_marks_are_streamed_with_points():
+    Path("d").mkdir()
+    Path("d/1.csv").write_text("x,y\n1.5,$2.5\n2.5,$3.5\n")
+    Path("d/2.csv").write_text("x;y\n3,5;$4,5\n4,5;$5,5\n")
+    found = [block.table.values(1).tolist() for one in segments("d") for block in one.blocks()]
+    assert found == [["$2.5", "$3.5"], ["$4.5", "$5.5"]]

@@ -157,3 +157,10 @@ def test_numbers_that_were_saved_as_levels(partitions):
         assert result.notes[-1].message.endswith("say categorical='dose'.")
     for options in ({"categorical": "dose"}, {"formula": "y ~ C(dose)"}, {"predictors": "x1"}):
         assert "numeric_code" not in codes(robfit.fit("d", "y", "ols", **options).notes)
+
+
+@pytest.mark.parametrize(("other", "is_twin"), [("a.tsv", True), ("a.old", False), ("a", False)])
+def test_only_two_suffixes_of_tables_suggest_the_same_rows_twice(other, is_twin):
+    save("d/a.csv", f"d/{other}")
+    (notice,) = find_parts("d/*").notices()
+    assert notice.is_warning == is_twin

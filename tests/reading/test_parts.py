@@ -9,6 +9,7 @@ import pytest
 from helpers import codes, linear_data
 
 import robfit
+from robfit.data.columns import Column
 from robfit.data.folders import find_parts
 from robfit.data.parts import concat_frames
 from robfit.data.read import read_table
@@ -199,3 +200,35 @@ def test_numbers_of_different_types_are_joined_by_their_meaning():
     joined = concat_frames([first, second])
     assert joined.to_dict("list") == {0: [-999.9, 0.1], 1: [1, 2]}
     assert joined[1].dtype == int
+
+
+def read_parts(folder, *texts):
+    for number, text in enumerate(texts, 1):
+        (folder / f"p{number}.csv").write_text(text.replace("|", "\n") + "\n")
+    return read_table(folder, ReadOptions.of({}))
+
+
+def test_parts_with_different_decimal_marks_give_the_same_numbers(tmp_path):
+    table = read_parts(
+        tmp_path,
+        "x,y,g|1.5,$2.5,a|2.5,$3.5,b",
+        "x;y;g|3,5;$1.234,5;c,d|4,5;$5,5;e|5,5;-;f",
+        "x;y;g|6,5;$1,250;a|7,5;$2,500;b",
+    )
+    np.testing.assert_array_equal(
+        Column(table, 1).numbers, [2.5, 3.5, 1234.5, 5.5, np.nan, 1.25, 2.5]
+    )
+    assert table.text(0).tolist() == ["1.5", "2.5", "3.5", "4.5", "5.5", "6.5", "7.5"]
+    assert table.values(2).tolist() == ["a", "b", "c,d", "e", "f", "a", "b"]
+
+
+def test_a_parts_totals_row_is_not_among_the_cells_as_written(tmp_path):
+    part = "g,y|p,01|q,02|r,04|Total,07"
+    assert read_parts(tmp_path, part, part, part).text(1).tolist() == ["01", "02", "04"] * 3
+
+
+def test_an_error_names_its_part_once(tmp_path):
+    rows = "x,y|" + "1.5,2|3.5,5|" * 5
+    with pytest.raises(robfit.RobfitError, match="Ragged row") as error:
+        read_parts(tmp_path, rows, f"{rows}1,2,3|4,5|6,7")
+    assert str(error.value).count("p2.csv") == 1

@@ -216,3 +216,14 @@ def test_a_saved_model_remembers_its_table_and_a_stream_is_refused():
     assert {"table", "zero"}.isdisjoint(json.loads(Path("model.json").read_text())["reading"])
     with pytest.raises(robfit.RobfitError, match="not spreadsheets, JSON"):
         robfit.fit("it", "y", stream=True)
+
+
+def test_an_object_of_columns_is_named_by_its_key():
+    text = '{"a": {"x": [1, 2]}, "b": {"x": [3, 4]}}'
+    assert cells(read(text, table="b")) == {"x": [3, 4]}
+
+
+def test_a_table_that_is_nested_too_deep_is_refused_while_choosing_another():
+    deep = '{"k": ' * 102 + "1" + "}" * 102
+    with pytest.raises(robfit.RobfitError, match="limit of 100 levels"):
+        read(f'{{"a": [{{"x": 1}}], "b": [{deep}]}}', ["x"])

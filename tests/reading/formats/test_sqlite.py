@@ -1,6 +1,7 @@
 """A database's tables are read whole and within bounds, and its folder is left as it was."""
 
 import gzip
+import itertools
 import shutil
 import sqlite3
 from contextlib import closing
@@ -94,6 +95,19 @@ def test_rows_in_a_write_ahead_log_are_read(endings):
     assert not any(notice.is_warning for notice in read("copy").notices)
 
 
+def test_a_long_query_that_ends_within_its_time_is_read():
+    make(ENDLESS.replace("FROM c)", "FROM c LIMIT 5000)") + "SELECT max(x) FROM c")
+    assert read().frame.to_numpy().tolist() == [[5000]]
+
+
+def test_the_time_allowed_is_a_second_for_four_million_bytes(monkeypatch):
+    clock = itertools.count(step=6)  # Each look at the clock finds it 6 seconds on.
+    monkeypatch.setattr(sqlite.time, "thread_time", lambda: next(clock))
+    make(ENDLESS.replace("FROM c)", "FROM c LIMIT 5000)") + "SELECT max(x) FROM c")
+    with pytest.raises(robfit.RobfitError, match="did not end within 10 seconds"):
+        read()
+
+
 @pytest.mark.parametrize(
     ("script", "options", "words"),
     [
@@ -155,3 +169,28 @@ def test_a_mixture_takes_both_kinds_of_table(cli):
     assert "Intercept" in cli(*command, "--table", "components", "--input-table", "rows").out
     assert "must be rows or" in cli(*command, "--table", "more", "--input-table", 1).err
     assert "Did you mean" in cli(*command, "--table", "component").err
+
+
+@pytest.mark.parametrize(("max_bytes", "allowed"), [(9000, "81,920"), (100_000, "100,000")])
+def test_only_a_higher_size_limit_changes_the_time_allowed(max_bytes, allowed, monkeypatch):
+    monkeypatch.setattr(sqlite, "_MIN_SIZE_LIMIT", 0)
+    make(f"PRAGMA page_size = 4096; {ENDLESS} SELECT max(x) FROM c")
+    with pytest.raises(robfit.RobfitError, match=f"did not end.* above {allowed}, "):
+        read(max_bytes=max_bytes)
+
+
+def test_rows_in_the_log_count_towards_the_size_that_sets_the_limit(monkeypatch):
+    monkeypatch.setattr(sqlite, "_MIN_SIZE_LIMIT", 0)
+    make("PRAGMA page_size = 4096; PRAGMA journal_mode = WAL; CREATE TABLE t(x);")
+    with closing(sqlite3.connect("a.db")) as writer:
+        writer.executescript("INSERT INTO t VALUES (zeroblob(200000));")  # Over 20 times 2 pages.
+        assert read().n == 1
+
+
+def test_memory_is_checked_after_each_ten_megabytes(monkeypatch):
+    monkeypatch.setattr(limits, "_ALWAYS_FREE_BYTES", 0)
+    monkeypatch.setattr(limits, "free_bytes", lambda: 1e6)
+    make(ENDLESS + "SELECT zeroblob(4000000) FROM c")
+    # The third row brings 12 MB, or 1.5 million numbers, of 14 bytes each in memory.
+    with pytest.raises(robfit.RobfitError, match="needs over 21 MB"):
+        read()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import codes, linear_data
+from helpers import codes, linear_data, messages
 
 import robfit
 from robfit.data import blocks
@@ -202,3 +202,55 @@ def test_a_large_file_is_read_and_cleaned_by_its_table(position, stream, monkeyp
     assert codes(result.notices).count("table") == (position == 0)
     tables[position] = tables[position].drop(7)
     assert b"".join(result.cleaned_input()).decode() == text()
+
+
+@pytest.mark.parametrize(
+    ("header", "count"), [("a,b", 1), ("a,b,c", 2), ("a,b,c,d,e", 2), ("a,b,c,d,e,f", 1)]
+)
+def test_a_header_is_within_one_cell_of_its_rows_width(header, count):
+    assert count_tables(f"x,y|{'1,2|3,5|' * 9}|{header}|1,2,3,4|5,6,7,8") == count
+
+
+@pytest.mark.parametrize(
+    ("more", "count"),
+    [
+        ("g,2001,2002,2003|t,1,2,3|u,3,4,5", 2),
+        ("g,2001,2002,2005|t,1,2,3|u,3,4,5", 1),
+        ("g,a,b,c|t,1,2,3|u,3,4,5", 2),
+        ("g,a,b,7|t,1,2,3|u,3,4,5", 1),
+        ("g:,a,b,c|t,1,2,3|u,3,4,5", 1),
+        ("g,a,b,c|t:,1,2,3|u:,3,4,5", 1),
+    ],
+)
+def test_a_header_has_no_setting_and_no_numbers_but_a_run_of_years(more, count):
+    assert count_tables(f"g,x,y,z|p,1,2,3|q,3,5,1|r,4,4,2||{more}") == count
+
+
+def test_the_note_ends_the_last_table_at_its_last_row():
+    table = read(f"{FIRST}||Two|{WIDER}||The end", ["b"])
+    assert messages(table, "table")[0].startswith("Read table 2 ('Two') of 2, on lines 6 to 9.")
+
+
+@pytest.mark.parametrize(
+    ("second", "is_doubtful"),
+    [("h,z|t,8|u,5", True), ("g,z|t,8|u,5", False), ("h,z|7,8|6,5", False)],
+)
+def test_a_header_is_in_doubt_only_if_it_shares_no_name_and_heads_one_number(second, is_doubtful):
+    (notice,) = read(f"g,y|p,1|q,2|r,4||{second}", ["y"]).notices
+    assert (notice.code, notice.is_warning) == ("table", is_doubtful)
+
+
+def test_the_same_names_over_other_units_start_another_table():
+    first = "x,y|m,kg|1,2|3,5|4,4"
+    assert count_tables(f"{first}||x,y|cm,g|7,8|6,5") == 2
+
+
+def test_a_lone_table_can_be_named_by_its_title():
+    assert written(read(f"[One]|{FIRST}", table="one")) == FIRST
+
+
+@pytest.mark.parametrize("label", ["5", "NA"])
+def test_a_row_after_a_blank_line_is_no_title_if_it_starts_with_a_value(label):
+    assert read(f"{FIRST}||{label},6||Two|{WIDER}", table=1).n == 4
+    (notice,) = read(f"{FIRST}||{label},6||{WIDER}", ["y"]).notices
+    assert notice.shell_message.endswith("--table: 2.")
