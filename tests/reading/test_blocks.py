@@ -130,3 +130,17 @@ def test_parts_with_different_decimal_marks_are_streamed_with_points():
     Path("d/2.csv").write_text("x;y\n3,5;$4,5\n4,5;$5,5\n")
     found = [block.table.values(1).tolist() for one in segments("d") for block in one.blocks()]
     assert found == [["$2.5", "$3.5"], ["$4.5", "$5.5"]]
+
+
+@pytest.mark.parametrize("position", [1, 2])
+def test_a_table_among_several_is_streamed_through_many_blocks_without_its_totals(position):
+    def lines(first):
+        rows = "".join(f"{first + i},7.5\n" for i in range(30))
+        return f"Run {first}\nxxx,yyy\n{rows}Total,225\n\n"
+
+    Path("t.csv").write_text(lines(100) + lines(200) + lines(300))
+    (segment,) = segments("t.csv", table=position)
+    tables = [block.table for block in segment.blocks() if block.table.n]
+    found = [int(cell) for table in tables for cell in table.values(0)]
+    assert found == [100 * position + i for i in range(30)]
+    assert tables[-1].describe_row(tables[-1].n - 1) == f"line {34 * position - 2} (row 30)"

@@ -6,7 +6,7 @@ import pytest
 from helpers import codes, estimates, linear_data
 
 import robfit
-from robfit.data.columns import Column
+from robfit.data.columns import Column, count_proofs
 from robfit.data.dates import read_dates
 from robfit.data.table import from_frame
 from robfit.options.reading import ReadOptions, Usual
@@ -159,3 +159,24 @@ def test_a_code_removes_only_the_level_that_it_stands_for():
     assert levels.categories.codes.tolist() == [1, 0]
     labelled = Column(replace(levels.table, codes={0: pd.Series([1.0, 9.0])}), 0)
     assert labelled.categories.codes.tolist() == [1, -1]
+
+
+@pytest.mark.parametrize(
+    ("cells", "proofs"),
+    [
+        (["1,5", "2,5", "10,25", "word", "7"], {",": 2}),
+        (["1,5", "-9.9"], {",": 1}),
+        (["13/01/2024", "13/01/2023", "01/02/2024", "01/14/2024", "word"], {"dmy": 1, "mdy": 1}),
+        (["north", "south"], {}),
+    ],
+)
+def test_each_kind_of_cell_proves_a_decimal_mark_or_an_order_of_dates_once(cells, proofs):
+    assert count_proofs(pd.Series(cells, dtype=object), frozenset({"-9.9"})) == proofs
+
+
+@pytest.mark.parametrize(("cell", "proof"), [("1,5", ","), ("13/01/2024", "dmy")])
+@pytest.mark.parametrize("row", [1, 998])
+def test_a_lone_proof_among_missing_values_is_found(cell, proof, row):
+    cells = pd.Series(["NA"] * 1000, dtype=object)
+    cells[row] = cell
+    assert count_proofs(cells, frozenset()) == {proof: 1}

@@ -151,3 +151,14 @@ def test_a_duration_does_not_start_again_after_a_day(tmp_path, write, shown, day
     table = read_table(tmp_path / "t", ReadOptions.of({"encoding": "utf-8"}))
     assert table.values(3).tolist() == waits
     assert table.column_notices[3].message.endswith(f"used as {unit}.")
+
+
+def test_the_label_of_a_duration_stays_with_its_value_in_days(tmp_path):
+    pyreadstat.write_sav(
+        pd.DataFrame({"wait": [43200.0, 172800.0]}),
+        str(tmp_path / "t"),
+        variable_format={"wait": "TIME8"},
+        variable_value_labels={"wait": {172800: "gave up"}},
+    )
+    table = read_table(tmp_path / "t", ReadOptions.of({}))
+    assert table.value_labels[0] == {2: "gave up"}

@@ -1,9 +1,11 @@
 """The scan of a file's bytes, and the detection of its encoding."""
 
+import gzip
+
 import pytest
 
 import robfit
-from robfit.data.source import Source
+from robfit.data.source import Source, open_source
 from robfit.data.text import encoding
 from robfit.data.text.encoding import scan_bytes
 from robfit.options.reading import ReadOptions
@@ -116,3 +118,25 @@ def test_a_wanted_name_tells_the_code_page():
 )
 def test_a_given_wide_encoding_takes_its_order_from_its_own_mark(mark, name):
     assert detect("\ufeffx".encode(mark), encoding="utf-16") == name
+
+
+@pytest.mark.parametrize("has_backslash", [False, True])
+def test_a_large_file_shows_a_backslash_in_any_block(tmp_path, monkeypatch, has_backslash):
+    monkeypatch.setattr(encoding, "_MIN_BYTES_FOR_THREADS", 200)
+    monkeypatch.setattr(encoding, "_BLOCK_BYTES", 10)
+    (tmp_path / "file").write_bytes(b"1,2\n" * 30 + b"\\" * has_backslash + b"1,2\n" * 30)
+    scan = scan_bytes(Source("it", tmp_path / "file"), ReadOptions.of({}))
+    assert scan.has_backslash == has_backslash
+
+
+def test_the_default_size_limit_binds_only_a_packed_file_that_is_not_streamed(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(encoding, "MAX_UNPACKED_BYTES", 39)
+    content, options = b"1,2\n" * 10, ReadOptions.of({})
+    (tmp_path / "packed").write_bytes(gzip.compress(content))
+    packed = open_source(str(tmp_path / "packed"), options)
+    assert scan_bytes(Source("it", content), options).size == 40
+    assert scan_bytes(packed, options, is_streamed=True).size == 40
+    with pytest.raises(robfit.RobfitError, match="limit of 39 bytes"):
+        scan_bytes(packed, options)
