@@ -16,7 +16,12 @@ def test_an_exact_name_beats_another_case_which_beats_a_number(wanted, position)
 
 @pytest.mark.parametrize(
     ("names", "message"),
-    [([""], "only one table"), (["a"], r"Choose 1 \('a'\)\."), (["", ""], r"Choose 1 or 2\.")],
+    [
+        ([""], "only one table"),
+        (["", "a"], r"Choose 1 or 2 \("),
+        (["a"], r"Choose 1 \('a'\)\."),
+        (["", ""], r"Choose 1 or 2\."),
+    ],
 )
 def test_an_unknown_table_is_told_what_there_is_to_choose(names, message):
     with pytest.raises(robfit.RobfitError, match=message):

@@ -232,3 +232,7 @@ def test_an_error_names_its_part_once(tmp_path):
     with pytest.raises(robfit.RobfitError, match="Ragged row") as error:
         read_parts(tmp_path, rows, f"{rows}1,2,3|4,5|6,7")
     assert str(error.value).count("p2.csv") == 1
+    (tmp_path / "p2.csv").write_text("x,y\n1," + "2" * 50)
+    with pytest.raises(robfit.RobfitError, match="line longer") as error:
+        read_table(tmp_path, ReadOptions.of({"max_line_bytes": 40}))
+    assert str(error.value).count("p2.csv") == 1

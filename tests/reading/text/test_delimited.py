@@ -13,7 +13,7 @@ import pytest
 from helpers import codes, estimates, linear_data
 
 import robfit
-from robfit.data.read import read_table
+from robfit.data.read import open_files, read_table
 from robfit.data.source import Source
 from robfit.data.text import delimited
 from robfit.data.text.encoding import Encoding
@@ -455,3 +455,50 @@ def test_a_copy_lacks_only_the_rows_that_are_removed(read, monkeypatch, small_fi
     assert b"".join(origin.copy_without(np.array([1]))) == b"Title\nx,y\n1,2\n5,6\n"
     origin = read("1,2\n3,4\n5,6\n", no_header=True).origin
     assert b"".join(origin.copy_without(np.array([0]))) == b"3,4\n5,6\n"
+
+
+def opened(folder, lines, hints=(), *, is_streamed=False, **options):
+    (folder / "it").write_bytes(lines.replace("|", "\n").encode())
+    location, options = str(folder / "it"), ReadOptions.of(options)
+    return open_files(location, None, options, hints, is_streamed=is_streamed)[0].text
+
+
+@pytest.mark.parametrize(
+    ("limit", "hints", "is_streamed", "is_searched"),
+    [
+        (15, ["y"], True, True),
+        (14, ["y"], True, False),
+        (14, ["y", "1"], True, False),
+        (14, ["y", "b"], True, True),
+        (14, ["y", "b"], False, False),
+    ],
+)
+def test_a_long_stream_is_searched_only_for_a_name_that_its_header_lacks(
+    limit, hints, is_streamed, is_searched, tmp_path, monkeypatch
+):
+    for name in ("_SEARCHED_STREAM_BYTES", "_SMALL_FILE_BYTES"):
+        monkeypatch.setattr(delimited, name, limit)
+    file = opened(tmp_path, "x,y|1,2|3,5|4,4", hints, is_streamed=is_streamed)
+    assert file.is_searched == is_searched
+
+
+TWO_TABLES = "x,y|1,2|3,5|4,4||a,b,c|7,8,9|6,5,3|"
+
+
+@pytest.mark.parametrize(("first_line", "reaches_end"), [(2, False), (3, True)])
+def test_a_block_ends_a_table_if_it_holds_its_last_line(tmp_path, first_line, reaches_end):
+    block = opened(tmp_path, TWO_TABLES).block(b"1,2\n3,5\n", ReadOptions.of({}))
+    assert block.reaches_end_of_table(first_line) == reaches_end
+
+
+@pytest.mark.parametrize(("first_line", "lines"), [(2, []), (4, [6]), (7, [7, 8, 9])])
+def test_a_block_passes_over_the_lines_above_a_later_table(tmp_path, first_line, lines):
+    block = opened(tmp_path, TWO_TABLES, table=2).block(b"7,8,9\n" * 3, ReadOptions.of({}))
+    assert [record.first_line for record in block.all_records(first_line)] == lines
+
+
+def test_a_large_file_is_searched_once_it_proves_irregular(tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "_SMALL_FILE_BYTES", 0)
+    file = opened(tmp_path, TWO_TABLES, ["y"])
+    table = delimited.read_text(file, ReadOptions.of({}), ["y"])
+    assert (file.is_searched, table.n, codes(table.notices)) == (False, 3, ["table"])

@@ -9,7 +9,7 @@ from helpers import codes, linear_data, messages
 
 import robfit
 from robfit.data import blocks
-from robfit.data.read import open_files, read_table
+from robfit.data.read import read_table
 from robfit.data.text import delimited
 from robfit.options.reading import ReadOptions
 from robfit.workflows.streaming import sample
@@ -254,26 +254,6 @@ def test_a_row_after_a_blank_line_is_no_title_if_it_starts_with_a_value(label):
     assert read(f"{FIRST}||{label},6||Two|{WIDER}", table=1).n == 4
     (notice,) = read(f"{FIRST}||{label},6||{WIDER}", ["y"]).notices
     assert notice.shell_message.endswith("--table: 2.")
-
-
-@pytest.mark.parametrize(
-    ("limit", "hints", "is_streamed", "is_searched"),
-    [
-        (0, ["y"], True, True),
-        (-1, ["y"], True, False),
-        (-1, ["y", "1"], True, False),
-        (-1, ["y", "b"], True, True),
-        (-1, ["y", "b"], False, False),
-    ],
-)
-def test_a_long_stream_is_searched_only_for_a_name_that_its_header_lacks(
-    limit, hints, is_streamed, is_searched, monkeypatch
-):
-    size = Path("it").write_bytes(FIRST.replace("|", "\n").encode())
-    for name in ("_SEARCHED_STREAM_BYTES", "_SMALL_FILE_BYTES"):
-        monkeypatch.setattr(delimited, name, size + limit)
-    (file,) = open_files("it", None, ReadOptions.of({}), hints, is_streamed=is_streamed)
-    assert file.text.is_searched == is_searched
 
 
 def test_a_declared_delimiter_holds_for_later_tables():
