@@ -1,6 +1,6 @@
 """How often the model checks are right, on made-up tables and on real ones.
 
-    python benchmarks/checks.py [alarms] [repairs] [captures] [cost]
+    python benchmarks/checks.py [alarms] [repairs] [captures] [pulls] [cost]
     python benchmarks/checks.py real FOLDER...
 
 A folder holds CSV files with the target last, such as those that real_tables.R writes.
@@ -26,6 +26,16 @@ FAULT_ROWS, FAULT_FILES = 300, 100
 CAPTURE_SIZES, CAPTURE_FILES = ((50, 2), (100, 5), (300, 5)), 50
 WRONG_BY = 0.75  # Of a slope.
 PLANTED_SHARE, PLANTINGS = 0.02, 5
+PULL_ROWS, PULL_SHARE = (100, 300, 1500), 0.03  # That share of a predictor is ten times too large.
+SHAPES = {
+    "log": lambda x, errors: 6 * np.log(x) + errors,
+    "square": lambda x, errors: x**2 + errors,
+    "plateau": lambda x, errors: 30 * x / (x + np.median(x)) + errors,
+    "hump": lambda x, errors: 20 * x / np.median(x) * np.exp(-x / np.median(x) / 2) + errors,
+    "log-normal": lambda x, errors: np.exp((x + errors) / 2),
+    "growing spread": lambda x, errors: x * (2 + errors / 2),
+    "skewed errors": lambda x, errors: 2 * x + np.exp(errors),
+}
 
 
 def each(function, cases):
@@ -154,6 +164,27 @@ def real(folders):
         show(Path(folder).name, heads, lines)
 
 
+def is_called_pulled(shape, predictor, n, share, method, seed):
+    rng = np.random.default_rng([17, n, list(SHAPES).index(shape), seed])
+    x = np.abs(rng.normal(4, 1, n)) if predictor == "normal" else rng.lognormal(0, 1, n)
+    other, errors = rng.normal(size=(2, n))
+    y = SHAPES[shape](x / x.std(), errors) + other
+    x[: round(share * n)] *= 10
+    return warned(robfit.fit({"x": x, "other": other, "y": y}, "y", method), "not_resistant")
+
+
+def pulls():
+    """How often huber and ols get `not_resistant` where the model does not suit the data."""
+
+    def rate(shape, predictor, share):
+        cases = product([shape], [predictor], PULL_ROWS, [share], ("huber", "ols"), range(10))
+        return f"{each(is_called_pulled, cases).mean():.0%}"
+
+    kinds = list(product(("normal", "log-normal"), (0, PULL_SHARE)))
+    heads = ["Shape", *(f"{predictor} x, {share:.0%} wrong" for predictor, share in kinds)]
+    show("Pulled lines", heads, ([one, *(rate(one, *kind) for kind in kinds)] for one in SHAPES))
+
+
 def cost():
     """The checks run when a fit's warnings are first read."""
 
@@ -183,7 +214,7 @@ def cost():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (alarms, repairs, captures, cost)}
+    parts = {part.__name__: part for part in (alarms, repairs, captures, pulls, cost)}
     if sys.argv[1:2] == ["real"]:
         real(sys.argv[2:])
     else:

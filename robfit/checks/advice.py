@@ -32,16 +32,16 @@ class _QuickRepair(NamedTuple):
 
 
 def check_notices(checkup: Checkup) -> list[Notice]:
-    """Return a fit's one warning about its model or, if that is sound, any notes."""
+    """Return a fit's warnings, the one to act on first in front, or else any notes."""
     failed = {one.check: one for one in checkup.outcomes if one.failed}
-    notices = []
+    notices = [] if checkup.pulled is None else [checkup.pulled.notice()]
     if checkup.misfits:
         notices.append(_misfit(checkup))
     if checkup.rival is not None:
-        rival = command_for(checkup.rival.regression)
-        notices.append(warning("rival_line", line(failed["rival_line"]), f"To fit it: {rival}"))
-    if checkup.pulled is not None:
-        notices.append(checkup.pulled.notice())
+        advice = f"To fit it: {command_for(checkup.rival.regression)}"
+        if checkup.pulled is not None:
+            advice = "A pulled line can cause this, so first see whether a resistant fit has one."
+        notices.append(warning("rival_line", line(failed["rival_line"]), advice))
     if notices:
         return notices
     harmless: tuple[Code, ...] = ("heavy_tails", "collinearity")
@@ -65,6 +65,8 @@ def line(outcome: Outcome, repair: RepairedFit | None = None) -> str:
 
 def fault_sentence(checkup: Checkup) -> str:
     """Name the chief fault in one sentence, and leave its size and its fix to the warning."""
+    if checkup.pulled is not None:
+        return "Outliers seem to have pulled this line, so settle that before you blame any row."
     if checkup.rival is not None:
         return "The data may follow a rival line, so settle that before you blame any row."
     first, *_ = _chief_faults(checkup.misfits, _quick_repair(checkup).repair)

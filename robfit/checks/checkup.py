@@ -1,6 +1,6 @@
-"""Run all the checks of one fit, and look for a rival line."""
+"""Run all the checks of one fit, and look for a rival line or a pulled one."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -35,6 +35,7 @@ class Skipped(NamedTuple):
 _EXACT = Skipped("most rows lie exactly on the line")
 _TIED = Skipped("too many rows are tied or lie on one line")
 _OVERFLOW = Skipped("its numbers are too extreme")
+_PULLED = Skipped("outliers have pulled this line")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -82,9 +83,9 @@ class Checkup:
 
     @property
     def misfits(self) -> list[Outcome]:
-        """The failures that put the model itself in doubt, apart from a rival line."""
+        """The failures that put the model itself in doubt, apart from a rival or pulled line."""
         serious = (one for one in failures(self.outcomes) if not one.is_harmless)
-        return [one for one in serious if one.check != "rival_line"]
+        return [one for one in serious if one.check not in ("rival_line", "pulled_line")]
 
     @property
     def doubts_the_flags(self) -> bool:
@@ -93,7 +94,7 @@ class Checkup:
 
     @property
     def status(self) -> str:
-        if self.misfits or self.rival is not None:
+        if self.misfits or self.rival is not None or self.pulled is not None:
             return "failed"
         return "passed" if self.why_not_checked is None else "not run"
 
@@ -161,16 +162,18 @@ def run_checks(
         else:
             given = CheckInput(regression, sample, candidate, groups, tuple(outcomes), first_rows)
             outcomes.append(check.run(given))
-    outcomes.append(_outcome_of_rival(rival))
     found = rival if isinstance(rival, Rival) else None
-    is_streamed = first_rows is not None
-    checkup = Checkup(regression, groups, examination, tuple(outcomes), found, None, is_streamed)
-    if checkup.doubts_the_flags or found is not None:  # Any two methods would then differ.
-        return checkup
+    is_in_doubt = found is not None or any(one.harm is Harm.FLAGS for one in failures(outcomes))
     try:
-        return replace(checkup, pulled=find_pulled_line(regression, sample, groups))
+        pulled = find_pulled_line(regression, sample, groups, is_model_in_doubt=is_in_doubt)
     except (np.linalg.LinAlgError, RobfitError):
-        return checkup
+        pulled = None
+    if pulled is not None:
+        outcomes.insert(0, pulled.outcome())
+        rival = rival or _PULLED  # The search passes over outliers that a resistant fit rejects.
+    outcomes.append(_outcome_of_rival(rival))
+    is_streamed = first_rows is not None
+    return Checkup(regression, groups, examination, tuple(outcomes), found, pulled, is_streamed)
 
 
 def _examine_until_clear(

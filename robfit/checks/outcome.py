@@ -16,6 +16,7 @@ CheckName = Literal[
     "collinearity",
     "discrete_target",
     "rival_line",
+    "pulled_line",
 ]
 # The chance that one check fails on a sound model. Together they stay well under 5%.
 FALSE_ALARMS = 0.004
@@ -25,11 +26,17 @@ _SMALLEST_PLAIN = 1e-3
 _LARGEST_PLAIN = 1e9
 
 
+def check_title(check: CheckName) -> str:
+    """Return what a sentence calls a check."""
+    return "serial correlation" if check == "serial" else check.replace("_", " ")
+
+
 class Harm(Enum):
     """What a failed check puts in doubt."""
 
     NOTHING = auto()  # The fit holds, and the failure is only a note.
     INTERVALS = auto()  # The line and its flags hold, but not the standard errors.
+    METHOD = auto()  # The model may hold, but this method's line does not.
     FLAGS = auto()  # The model itself is wrong, so flagged rows may be good ones.
 
 

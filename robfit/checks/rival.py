@@ -92,15 +92,23 @@ class Rival:
         return {"terms": self.terms, "rows": rows.tolist()}
 
 
-def changed_slopes(fit: Regression, other: Regression) -> str:
-    """Name the slopes whose standardized values differ most, as in "2 instead of 0.2 for x"."""
+def changed_slopes(fit: Regression, other: Regression, *, by_far_rows: bool = False) -> str:
+    """Name the slopes whose standardized values differ most, as in "2 instead of 0.2 for x".
+
+    They are standardized by their predictors' robust spreads. With `by_far_rows`, the standard
+    deviations serve instead, which brings forward a predictor that has leverage points.
+    """
     design, ours, theirs = fit.design, fit.coef, other.coef
     first = design.problem.scaling.first_slope
     named = design.problem.compact_places  # A large factor's levels are named only if it is alone.
     if not len(named):
         named = np.arange(len(ours) - first)
     gaps = np.zeros(len(ours) - first)
-    gaps[named] = (np.abs(theirs - ours)[first:] * design.problem.scaling.spreads)[named]
+    spreads = design.problem.scaling.spreads[named]
+    if by_far_rows:
+        columns = design.problem.columns(named)
+        spreads = np.hypot.reduce(columns - columns.mean(axis=0))  # Squares could overflow.
+    gaps[named] = np.abs(theirs - ours)[first:][named] * spreads
     order = first + np.argsort(-gaps, kind="stable")[:_MAX_NAMED_TERMS]
     return listing(
         f"{theirs[j]:.4g} instead of {ours[j]:.4g} for {design.terms[j]}"

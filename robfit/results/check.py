@@ -8,7 +8,7 @@ import pandas as pd
 
 from robfit.checks.advice import command_for, line, method_keywords, repair_fields
 from robfit.checks.checkup import ROWS_TO_CHOOSE_ON, Checkup, DeferredCheckup
-from robfit.checks.outcome import Outcome
+from robfit.checks.outcome import Outcome, check_title
 from robfit.checks.repaired_fit import RepairedFit
 from robfit.messages import Notice, for_python, for_shell, listing, plural, warning
 from robfit.model.regression import Regression
@@ -90,14 +90,13 @@ class ModelCheck(FitResult):
     @cached_property
     def check_notices(self) -> tuple[Notice, ...]:
         """The warnings in brief, since the checks' own lines say the rest."""
-        notices = []
+        pulled = self.checkup.pulled
+        notices = [] if pulled is None else [pulled.notice()]
         if names := dict.fromkeys(one.check for one in self.checkup.misfits):
-            checks = listing(name.replace("_", " ") for name in names)
+            checks = listing(map(check_title, names))
             notices.append(warning("misfit", f"The model does not suit these data: {checks}."))
         if self.checkup.rival is not None:
             notices.append(warning("rival_line", "The data may follow a rival line."))
-        if self.checkup.pulled is not None:
-            notices.append(self.checkup.pulled.notice())
         return tuple(notices)
 
     @property
@@ -110,6 +109,11 @@ class ModelCheck(FitResult):
 
     def worded_findings(self) -> list[str]:
         checkup, flagged = self.checkup, _flagged(self.regression)
+        if checkup.pulled is not None:
+            return [
+                f"This method's line is in doubt. It flags {flagged}, and a resistant fit flags "
+                f"{_flagged(checkup.pulled.mm_fit)}. Check that fit instead:"
+            ]
         if checkup.rival is not None:
             return [
                 f"This line flags {flagged}. The rival flags {_flagged(checkup.rival.regression)}:"
@@ -122,8 +126,6 @@ class ModelCheck(FitResult):
             return [f"The model flags {flagged}. Its line holds, but not its intervals."]
         if checkup.why_not_checked is not None:
             return [f"Whether the model suits the data is not known. It flags {flagged}."]
-        if self.is_pulled:
-            return [f"The model needs no repair, but this method's line does. It flags {flagged}."]
         return [f"The model needs no repair. It flags {flagged}."]
 
     def _about_the_repair(self, repaired: FitResult) -> list[str]:
@@ -140,6 +142,9 @@ class ModelCheck(FitResult):
 
     @property
     def closing_command(self) -> str | None:
+        if self.checkup.pulled is not None:
+            mm_fit = self.checkup.pulled.mm_fit
+            return mm_fit.design.invocation.command("check", {"method": mm_fit.method.name})
         if self.checkup.rival is not None:
             return command_for(self.checkup.rival.regression)
         return None if self.repaired is None else command_for(self.repaired.regression)

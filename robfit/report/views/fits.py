@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from robfit.checks.outcome import Outcome, check_title
 from robfit.messages import for_shell, listing, plural
 from robfit.model.regression import Regression
 from robfit.report.blocks import (
@@ -28,7 +29,6 @@ from robfit.report.blocks import (
 from robfit.results.fit import FitResult
 
 if TYPE_CHECKING:
-    from robfit.checks.outcome import Outcome
     from robfit.results.bootstrap import BootstrapResult
     from robfit.results.check import ModelCheck
 
@@ -179,7 +179,7 @@ def checklist(lines: Iterable[tuple[Outcome, str]]) -> Checklist:
     items = []
     unchecked: dict[str, list[str]] = {}
     for outcome, wording in lines:
-        name = outcome.check.replace("_", " ").removeprefix("discrete ")
+        name = check_title(outcome.check).removeprefix("discrete ")
         if outcome.ran:
             items.append(Item(_mark(outcome), f"{name.capitalize()}. {for_shell(wording)}"))
         else:
