@@ -1,6 +1,5 @@
 """The changes that a repair can make to a model, and the options and formula that make them."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +10,12 @@ from robfit.core.arrays import Floats
 from robfit.core.scales import centres_and_spreads, robust_z_scores
 from robfit.data.categories import Categories
 from robfit.design.design import Design
-from robfit.design.formulas.expressions import Expression
+from robfit.design.formulas.expressions import Expression, written_name
 from robfit.design.formulas.terms import Operand, Term
 from robfit.design.recipe import Variable
 from robfit.messages import flag, list_flag
 from robfit.options.model import FITTED, ModelOptions
 
-_BARE_NAME = re.compile(r"(?!(TRUE|FALSE|True|False)$)[^\W\d][\w.]*")
 # A feature whose median is this many MADs from zero, as a timestamp's is, is centred before it is
 # raised to a power. Otherwise the power would lose its digits.
 _FAR_CENTRE = 1000
@@ -28,8 +26,7 @@ def typed(operand: Operand, design: Design) -> str:
     """Write an operand in formula syntax, with backticks or braces if it needs them."""
     if operand.is_code:
         return operand.text if Expression(operand.text).is_call else f"{{{operand.text}}}"
-    name = design.inputs.typed.get(operand.text, operand.text)
-    return name if _BARE_NAME.fullmatch(name) else f"`{name}`"
+    return written_name(design.inputs.typed.get(operand.text, operand.text))
 
 
 def typed_term(term: Term, design: Design) -> str:

@@ -127,7 +127,8 @@ def diagnose(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     gate = Gate.of(keywords, flags)
     if "clean" in flags and find_parts(data) is not None:
         raise RobfitError(
-            "--clean copies one file, and this input has parts. Clean each on its own."
+            "--clean copies one file, and this input has parts. Use --format csv in its place: "
+            "where the column outlier is true, part and part_row say which row to remove."
         )
     result = api.diagnose(data, **keywords)
     flagged, n = result.flag_counts

@@ -16,7 +16,10 @@ from robfit.messages import (
 
 
 def match_table(wanted: str | None, names: Sequence[str]) -> int | None:
-    """Return the position of the first table with this name in any case, or this number from 1."""
+    """Return the position of the first table with this name in any case, or this number from 1.
+
+    Failing those, it is the only table whose name starts so.
+    """
     if not wanted:
         return None
     if wanted in names:
@@ -25,7 +28,15 @@ def match_table(wanted: str | None, names: Sequence[str]) -> int | None:
     for spellings in (list(map(fold_case, names)), numbers):
         if fold_case(wanted) in spellings:
             return spellings.index(fold_case(wanted))
-    return None
+    found = [position for position, name in enumerate(names) if _starts_with(name, wanted)]
+    return found[0] if len(found) == 1 else None
+
+
+def _starts_with(name: str, start: str) -> bool:
+    """Return whether a name starts so in any case. Sheet10 does not start with Sheet1."""
+    name, start = fold_case(name), fold_case(start)
+    splits_a_number = start[-1:].isdigit() and name[len(start) :][:1].isdigit()
+    return bool(start) and name.startswith(start) and not splits_a_number
 
 
 def find_table(wanted: str, names: Sequence[str], file: str) -> int:

@@ -326,11 +326,13 @@ class Column:
         if others:  # A block or a sample cannot tell how many the whole input has.
             count = plural(others, "more cell") if self.table.is_whole else "more cells"
             more = f" (and {count} like it)"
+        cell = self.cells.text_of(row)
+        # A comma would split the value, and a cell too long to be shown whole is no marker.
+        as_missing = flag("na", cell if "," not in cell and cell in quoted(cell) else None)
         raise RobfitError(
-            f"Column {quoted(self.name)}, {self.table.describe_row(row)}: "
-            f"{quoted(self.cells.text_of(row))} is not {expected}{more}. Fix it, declare it "
-            f"missing with {flag('na')}, or see {flag('decimal')}, {flag('categorical')} and "
-            f"{flag('exclude')}."
+            f"Column {quoted(self.name)}, {self.table.describe_row(row)}: {quoted(cell)} is not "
+            f"{expected}{more}. Fix it, declare it missing with {as_missing}, or see "
+            f"{flag('decimal')}, {flag('categorical')} and {flag('exclude')}."
         )
 
 

@@ -18,7 +18,17 @@ from robfit.data.files import content_suffix
 from robfit.data.lakes import refuse_lake_tables
 from robfit.data.partitions import written_keys
 from robfit.data.source import DATABASE_SUFFIXES
-from robfit.messages import LONG_PATH, Notice, RobfitError, listing, note, plural, quoted, warning
+from robfit.messages import (
+    LONG_PATH,
+    Notice,
+    RobfitError,
+    listing,
+    note,
+    plural,
+    quoted,
+    quoted_part,
+    warning,
+)
 
 # A folder's tables are its files of the first group that it has. Beside CSV files, those of the
 # second group are usually the same data for another program. Beside any table, a .json file usually
@@ -51,8 +61,8 @@ class Parts:
     links: tuple[str, ...]  # They lead to files that are among the parts.
 
     def notices(self) -> list[Notice]:
-        ends = f"{quoted(self.names[0])} to {quoted(self.names[-1])}"
-        which = ends if len(self.names) > 1 else quoted(self.names[0])
+        ends = f"{quoted_part(self.names[0])} to {quoted_part(self.names[-1])}"
+        which = ends if len(self.names) > 1 else quoted_part(self.names[0])
         message = (
             f"Read {plural(len(self.names), 'part')} ({which}) as one table, whose rows are "
             "numbered through them all."
@@ -72,7 +82,7 @@ class Parts:
 
 
 def _named(names: Iterable[str]) -> str:
-    return listing(map(quoted, names), _MAX_NAMED_FILES)
+    return listing(map(quoted_part, names), _MAX_NAMED_FILES)
 
 
 def _same_but_for_suffix(names: Sequence[str]) -> list[str]:

@@ -15,7 +15,7 @@ from robfit.data.folders import Parts
 from robfit.data.numbers import infer_decimal_mark, read_marked_number
 from robfit.data.table import NoDataRows, RowNumbering, Table, holds_numbers
 from robfit.data.value_labels import apply_value_labels
-from robfit.messages import LONG_PATH, MergedNotices, RobfitError, listing, quoted
+from robfit.messages import LONG_PATH, MergedNotices, RobfitError, listing, quoted, quoted_part
 
 _MAX_NAMED_COLUMNS = 4
 _ReadText = Callable[[int], "pd.Series[Any]"]
@@ -24,7 +24,7 @@ _ReadText = Callable[[int], "pd.Series[Any]"]
 def join_parts(name: str, parts: Parts, tables: Mapping[str, Table]) -> Table:
     """Join the parts' tables, given by name. One without rows adds only its notices."""
     merged = sum(
-        (MergedNotices.of(table.notices, quoted(part)) for part, table in tables.items()),
+        (MergedNotices.of(table.notices, quoted_part(part)) for part, table in tables.items()),
         MergedNotices(),
     )
     tables = {part: table for part, table in tables.items() if table.n}

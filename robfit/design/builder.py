@@ -120,10 +120,12 @@ class DesignBuilder:
             terms=roles.terms,
             typed=_untypable_names(roles.table, self._inputs),
         )
+        # The units of dates matter to a slope, but not to the order of the rows.
+        has_dates = any(kind == "date" for _, kind in self._inputs.values())
         self.notices = (
             *roles.table.notices,
             *roles.notices,
-            *self._gathered.notices,
+            *(one for one in self._gathered.notices if has_dates or one.code != "dates_as_days"),
             *code_notices(code for code in self._gathered.codes if not code.is_blatant),
         )
 

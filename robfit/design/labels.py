@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robfit.core.arrays import Ints, Objects
+from robfit.core.arrays import Floats, Ints, Objects
 from robfit.data.categories import missing_rows
 from robfit.data.columns import Column
 from robfit.data.table import RowNumbering, Table, holds_numbers
+from robfit.design.formulas.expressions import written_name
 from robfit.messages import (
     MAX_LABELLED_ROWS,
     MAX_NAMED_ROWS,
@@ -19,6 +20,8 @@ from robfit.messages import (
     named_rows,
     notice,
     quoted,
+    shortened_path,
+    warning,
 )
 
 _MOSTLY_UNIQUE = 0.75
@@ -54,13 +57,12 @@ class RowLabels:
     def named(self, rows: Ints, count: int | None = None) -> str:
         """Name these rows for a sentence. They may be only the first of `count`."""
         first = rows[:MAX_LABELLED_ROWS]
-        labels = self.of(first).tolist()
+        places = []
         if self.numbering.parts:
-            places = zip(*self.numbering.in_parts(first), labels, strict=True)
-            labels = [label or f"row {number} of {part}" for part, number, label in places]
-        return named_rows(
-            self.numbering.numbers(rows[:MAX_NAMED_ROWS]), labels, count=count or len(rows)
-        )
+            in_parts = zip(*self.numbering.in_parts(first), strict=True)
+            places = [f"row {number} of {shortened_path(part)}" for part, number in in_parts]
+        numbers = self.numbering.numbers(rows[:MAX_NAMED_ROWS])
+        return named_rows(numbers, self.of(first).tolist(), count=count or len(rows), places=places)
 
 
 def chosen_labels(column: Column) -> RowLabels:
@@ -119,12 +121,28 @@ def label_notice(column: Column) -> Notice | None:
             return because("holds unique text")
         if distinct > _MOSTLY_UNIQUE * known:
             return because("holds text that hardly repeats", is_warning=True)
-    elif _is_unnamed_index(column):
-        return because("is an unnamed index")
+    elif _is_unnamed_label(column):
+        if _could_be_an_index(column.numbers):
+            return because("is an unnamed index")
+        return warning(
+            "label_column",
+            f"Column {quoted(column.name)} comes first and has no name, so it labels rows and is "
+            "not a predictor. But its values repeat, as those of an index would not.",
+            f"To use it, add {flag('formula', f'. + {written_name(column.name)}')}.",
+        )
     return None
 
 
-def _is_unnamed_index(column: Column) -> bool:
+def _could_be_an_index(values: Floats) -> bool:
+    """Return whether whole numbers hardly repeat, or do so as counts that restart from 0 or 1."""
+    if len(np.unique(values)) > _MOSTLY_UNIQUE * len(values):
+        return True
+    mostly_rise = np.count_nonzero(np.diff(values) > 0) > (len(values) - 1) / 2
+    return bool(mostly_rise and values.min() in (0, 1))
+
+
+def _is_unnamed_label(column: Column) -> bool:
+    """Return whether a column without a name holds whole numbers where an index would stand."""
     table = column.table
     if not (table.has_header and table.is_unnamed(column.position)):
         return False

@@ -1,6 +1,6 @@
 """Which column is the target, and which are predictors, weights or labels."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from robfit.data.columns import Column
@@ -14,6 +14,7 @@ from robfit.design.defaults import (
 )
 from robfit.design.dependence import DependenceColumns
 from robfit.design.factors import absorbed_columns, chosen_baselines, unabsorbed_terms
+from robfit.design.formulas.backticks import backticks_advice, with_known_names_quoted
 from robfit.design.formulas.formula import Expansion, Formula, expand, parse_formula
 from robfit.design.formulas.terms import Operand, Term, code_factors
 from robfit.design.labels import (
@@ -109,8 +110,7 @@ class _Assignment:
         self._defaults: dict[int, Default] = {}  # For the columns that the user left to robfit.
 
         self._formula = None if options.formula is None else parse_formula(options.formula)
-        named = () if self._formula is None else self._formula.columns
-        self._in_formula = {table.position_of(name) for name in named}
+        self._in_formula = set() if self._formula is None else _places_of(table, self._formula)
         self._target = _target(table, options, self._formula)
         in_target = {table.position_of(name) for name in self._target.columns}
         self._weights = None if options.weights is None else table.find(options.weights)
@@ -321,11 +321,37 @@ class _Assignment:
 
     def _doubts(self, used: set[int]) -> list[Notice]:
         """Return warnings about columns whose kind robfit judged, and the user did not declare."""
-        judged = used | {column.position for column in self._label_columns}
+        # Labels that mix years with quarters or months are no measurements.
+        judged = used | {one.position for one in self._label_columns if not one.holds_periods}
         declared = {self._label, *self._categorical}
         return [
             doubt for j in sorted(judged - declared) for doubt in self._column(j).kind_warnings()
         ]
+
+
+def _places_of(table: Table, formula: Formula) -> set[int]:
+    """Find a formula's columns. An unknown one may be a piece of a name that lacks backticks."""
+    try:
+        return {table.position_of(name) for name in formula.columns}
+    except RobfitError:
+        unknown = next(name for name in formula.columns if _is_unknown(table, name))
+        wholes = [name for name in table.names if unknown in name]
+        rewritten = with_known_names_quoted(formula.text, wholes)
+        if rewritten == formula.text:
+            raise
+        rewritten = with_known_names_quoted(rewritten, _with_letters(table.names))
+        raise RobfitError(
+            f"Unknown column {quoted(unknown)}. {backticks_advice(rewritten)}"
+        ) from None
+
+
+def _is_unknown(table: Table, name: str) -> bool:
+    return name not in table.names and table.match(name) is None
+
+
+def _with_letters(names: Iterable[str]) -> list[str]:
+    """Leave out names such as 1 and 2, which a formula that parses uses as numbers."""
+    return [name for name in names if any(map(str.isalpha, name))]
 
 
 def _target(table: Table, options: ModelOptions, formula: Formula | None) -> Operand:

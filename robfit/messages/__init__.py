@@ -29,7 +29,9 @@ from robfit.messages.wording import (
     plural,
     printable,
     quoted,
+    quoted_part,
     rows_phrase,
+    shortened_path,
     suggestion,
 )
 
@@ -64,9 +66,11 @@ __all__ = [
     "plural",
     "printable",
     "quoted",
+    "quoted_part",
     "reporting_progress_to",
     "rows_phrase",
     "shell_quoted",
+    "shortened_path",
     "show_progress",
     "suggestion",
     "unknown",

@@ -9,6 +9,7 @@ wording into a finished message.
 import difflib
 import re
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 
 from robfit.messages.quoting import shell_quoted
 
@@ -87,6 +88,7 @@ MANY_CHOICES = 24  # Items to show of a list that the user must choose from.
 MAX_NAMED_ROWS = 8
 MAX_LABELLED_ROWS = 4
 _MAX_LABEL_LENGTH = 30
+_PATH_END_LENGTH = 28  # Characters to show of each end of a part's name.
 _MAX_COMPARED_LENGTH = 200  # The search for a near name costs the square of its length.
 # Control characters, marks that reorder or break lines, and halves of surrogate pairs.
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -127,16 +129,32 @@ def named_rows(
     labels: Sequence[str | None] = (),
     most: int = MAX_NAMED_ROWS,
     count: int | None = None,
+    places: Sequence[str] = (),
 ) -> str:
-    """List row numbers, with the `labels` of the first few. Labels leave room for fewer rows."""
+    """List row numbers, with the `labels` of the first few. Labels leave room for fewer rows.
+
+    A row without a label is shown with its entry of `places`, which is never cut.
+    """
     rows = list(numbers)
-    if any(labels):
+    if any(labels) or places:
         most = min(most, MAX_LABELLED_ROWS)
-    for position, label in enumerate(labels[:most]):
-        if label:
-            short = label if len(label) <= _MAX_LABEL_LENGTH else f"{label[:_MAX_LABEL_LENGTH]}..."
-            rows[position] = f"{rows[position]} ({short})"
+    for position, (label, place) in enumerate(zip_longest(labels[:most], places[:most])):
+        if label and len(label) > _MAX_LABEL_LENGTH:
+            label = f"{label[:_MAX_LABEL_LENGTH]}..."
+        if label or place:
+            rows[position] = f"{rows[position]} ({label or place})"
     return rows_phrase(rows, most, count)
+
+
+def shortened_path(path: str) -> str:
+    """Cut out the middle of a part's long name, since parts differ at one end or the other."""
+    if len(path) <= 2 * _PATH_END_LENGTH + len("..."):
+        return path
+    return f"{path[:_PATH_END_LENGTH]}...{path[-_PATH_END_LENGTH:]}"
+
+
+def quoted_part(path: str) -> str:
+    return f"'{shortened_path(path)}'"
 
 
 def quoted(text: object, most: int = 60) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import codes, table_of
+from helpers import codes, linear_data, table_of
 
 import robfit
 from robfit.design.dependence import DependenceColumns, about_unordered_rows, time_columns
@@ -60,3 +60,10 @@ def test_times_are_dates_and_then_numbers_with_the_name_of_a_time():
 def test_four_or_more_times_must_rise_or_fall(times, is_warned):
     notices = about_unordered_rows({"t": np.array(times, float)}, np.arange(len(times)))
     assert codes(notices) == ["unordered_rows"] * is_warned
+
+
+def test_dates_that_only_order_the_rows_need_no_note_of_their_units():
+    data = linear_data(40, 1).assign(t=[f"{2000 + row // 4}Q{1 + row % 4}" for row in range(40)])
+    for predictors, is_noted in ((["x1"], False), (["x1", "t"], True)):
+        result = robfit.fit(data, "y", predictors=predictors, order="t", se="hac")
+        assert any(one.code == "dates_as_days" for one in result.notices) == is_noted

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import table_of
+from helpers import codes, linear_data, table_of
 
+import robfit
 from robfit.data.columns import Column
 from robfit.design.labels import best_labels, counts_rows, label_candidates, label_notice
 
@@ -76,3 +77,45 @@ def test_a_row_without_a_name_is_named_by_its_part(tmp_path):
     assert re.fullmatch(
         r"row 3 \(row 1 of .*b.csv\)", best_labels(table_of(tmp_path), []).named(np.array([2]))
     )
+
+
+@pytest.mark.parametrize(
+    ("values", "is_index"),
+    [
+        ([0, 1, 2, 0, 1, 2], True),
+        ([17, 3, 40, 8, 5, 21], True),
+        ([1991, 1991, 1991, 1992, 1992, 1992], False),
+        ([1991, 1992, 1993, 1991, 1992, 1993], False),
+        ([1, 1, 2, 2, 3, 3], False),
+    ],
+)
+def test_an_unnamed_first_column_that_repeats_is_not_called_an_index(tmp_path, values, is_index):
+    data = pd.DataFrame({"x": [1, 5, 2, 7, 3, 4], "y": [2.1, 9.8, 4.3, 14, 6.2, 7.9]}, values)
+    data.to_csv(path := tmp_path / "data.csv")
+    result = robfit.fit(path, "y", "ols")
+    (found,) = (one for one in result.notices if one.code == "label_column")
+    assert list(result.terms["term"]) == ["Intercept", "x"]
+    assert ("is an unnamed index" in found.message, found.is_warning) == (is_index, not is_index)
+    if not is_index:
+        assert "formula='. + column1'" in found.message
+        added = robfit.fit(path, "y", "ols", formula=". + column1")
+        assert list(added.terms["term"]) == ["Intercept", "x", "column1"]
+
+
+def test_labels_that_mix_years_and_quarters_are_no_measurements():
+    years = [str(year) for year in range(1990, 2000)]
+    times = years + [f"{year} Q{quarter}" for year in years[:5] for quarter in (1, 2, 3, 4)]
+    result = robfit.fit({"t": times, "y": np.arange(30) % 7}, "y")
+    assert "numbers_as_text" not in codes(result.notices)
+
+
+def test_long_names_of_parts_keep_both_ends(tmp_path, cli):
+    (folder := tmp_path / "parts").mkdir()
+    for month in ("01", "02"):
+        data = linear_data(40, 1, int(month))
+        data.loc[0, "y"] += 50
+        data.to_csv(folder / f"{'export_' * 12}{month}.csv", index=False)
+    run = cli("fit", folder, "-y", "y")
+    first, second = (f"{'export_' * 4}..._{'export_' * 3}{month}.csv" for month in ("01", "02"))
+    assert f"('{first}' to '{second}')" in run.err
+    assert f"41 (row 1 of {second})" in " ".join(run.out.split())

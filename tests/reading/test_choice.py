@@ -37,3 +37,12 @@ def test_the_note_numbers_tables_from_one_and_lists_the_others():
     assert choice_note(["a", "b", ""], 1).shell_message == (
         "Read table 2 ('b') of 3. Choose another with --table: 1 ('a') or 3."
     )
+
+
+@pytest.mark.parametrize(
+    ("wanted", "position"),
+    [("annual", 0), ("ANN", 0), ("month", None), ("monthly r", 2), ("Sheet1", None), (" ", None)],
+)
+def test_the_start_of_only_one_name_is_enough(wanted, position):
+    names = ["Annual Factors: January-December", "Monthly factors", "Monthly returns", "Sheet10"]
+    assert match_table(wanted, names) == position

@@ -180,3 +180,9 @@ def test_a_lone_proof_among_missing_values_is_found(cell, proof, row):
     cells = pd.Series(["NA"] * 1000, dtype=object)
     cells[row] = cell
     assert count_proofs(cells, frozenset()) == {proof: 1}
+
+
+@pytest.mark.parametrize(("cell", "advice"), [("No call", "na='No call'"), ("no, none", "`na`")])
+def test_a_cell_that_is_no_number_is_offered_as_a_marker_if_it_can_be_one(cell, advice):
+    with pytest.raises(robfit.RobfitError, match=f"declare it missing with {advice}, or"):
+        robfit.fit({"x": range(6), "y": ["1", "3", "2", "5", "4", cell]}, "y")

@@ -1,6 +1,7 @@
 """A folder or a pattern is read as the table that its parts make."""
 
 import gzip
+import io
 from pathlib import Path
 
 import numpy as np
@@ -236,3 +237,18 @@ def test_an_error_names_its_part_once(tmp_path):
     with pytest.raises(robfit.RobfitError, match="line longer") as error:
         read_table(tmp_path, ReadOptions.of({"max_line_bytes": 40}))
     assert str(error.value).count("p2.csv") == 1
+
+
+def test_the_advice_in_place_of_clean_finds_the_row_in_a_partitioned_folder(tmp_path, cli):
+    (folder := tmp_path / "parts").mkdir()
+    for seed, site in enumerate("AB"):
+        data = linear_data(40, 1, seed)
+        data.loc[6, "y"] += 50 * (site == "B")
+        (folder / f"site={site}").mkdir()
+        data.to_csv(folder / f"site={site}" / "data.csv", index=False)
+    command = ("diagnose", folder, "-y", "y", "--cutoff", "6")
+    assert "Use --format csv in its place" in cli(*command, "--clean", "-").err
+    rows = pd.read_csv(io.StringIO(cli(*command, "--format", "csv").out))
+    assert rows.loc[rows["outlier"], ["part", "part_row"]].to_numpy().tolist() == [
+        ["site=B/data.csv", 7]
+    ]

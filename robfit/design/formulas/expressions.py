@@ -33,6 +33,14 @@ _TOKEN = re.compile(
 )
 
 
+_BARE_NAME = re.compile(r"(?!(TRUE|FALSE|True|False)$)[^\W\d][\w.]*")
+
+
+def written_name(name: str) -> str:
+    """Write a column's name as a formula takes it, in backticks if it needs them."""
+    return name if _BARE_NAME.fullmatch(name) else f"`{name}`"
+
+
 class TokenKind(Enum):
     QUOTED = "QUOTED"
     NUMBER = "NUMBER"
@@ -43,7 +51,7 @@ class TokenKind(Enum):
 
 class Token(NamedTuple):
     kind: TokenKind
-    text: str  # As typed, with any backquotes.
+    text: str  # As typed, with any backticks.
     start: int
 
     @property

@@ -7,6 +7,7 @@ terms silently. So robfit parses the few operators itself.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from robfit.design.formulas.backticks import backticks_advice, with_likely_names_quoted
 from robfit.design.formulas.expressions import Expression, Token, TokenKind, tokenize
 from robfit.design.formulas.terms import Operand, Term, TermSet, term_name, too_many_terms
 from robfit.messages import Notice, RobfitError, listing, quoted, warning
@@ -108,9 +109,10 @@ class _Parser:
         if token.text in ("|", "~"):
             return _syntax_error(self._text, "it has more than one part")
         if token.kind is TokenKind.SIGN:
-            cause = f"{quoted(token.text)} is out of place (arithmetic goes inside I())"
+            rules = "arithmetic goes inside I(), and a name with signs in backticks"
+            cause = f"{quoted(token.text)} is out of place ({rules})"
         else:
-            cause = f"{quoted(token.text)} is out of place (a name with spaces needs backquotes)"
+            cause = f"{quoted(token.text)} is out of place (a name with spaces needs backticks)"
         return _syntax_error(self._text, cause)
 
     def _sum(self) -> Sum:
@@ -228,6 +230,24 @@ class Expansion:
 def parse_formula(text: str) -> Formula:
     if len(text) > _MAX_CHARACTERS:
         raise RobfitError("The formula is too long. Use '.' for the other columns.")
+    try:
+        return _parsed(text)
+    except RobfitError as error:
+        rewritten = with_likely_names_quoted(text)
+        if not _can_parse(rewritten):
+            raise
+        raise RobfitError(f"{error.wording} {backticks_advice(rewritten)}") from None
+
+
+def _can_parse(text: str) -> bool:
+    try:
+        _parsed(text)
+    except RobfitError:
+        return False
+    return True
+
+
+def _parsed(text: str) -> Formula:
     parser = _Parser(text)
     target = parser.target()
     right_side = parser.right_side()

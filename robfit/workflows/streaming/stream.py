@@ -13,7 +13,7 @@ from robfit.data.columns import count_proofs
 from robfit.data.parts import align_columns, no_rows_error, reading_part
 from robfit.data.read import Data
 from robfit.data.table import RowNumbering, Table, holds_numbers
-from robfit.messages import MergedNotices, Notice, RobfitError, quoted, show_progress
+from robfit.messages import MergedNotices, Notice, RobfitError, quoted_part, show_progress
 from robfit.options.reading import ReadOptions
 from robfit.workflows.parallel.local import in_threads, replicate_rng
 from robfit.workflows.parallel.runner import Runner
@@ -167,7 +167,7 @@ class _SurveyPass:
         counted, sample, merged, evidence, rows = [], None, MergedNotices(), _ColumnEvidence(), 0
         with reading_part(part):
             for table, alone in segment.blocks():
-                merged += MergedNotices.of(table.notices, part and quoted(part))
+                merged += MergedNotices.of(table.notices, part and quoted_part(part))
                 if not table.n:
                     continue
                 table = with_text(align_columns(table, self.columns), self.sampler.factors)

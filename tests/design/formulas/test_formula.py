@@ -135,7 +135,7 @@ def test_a_part_without_effect_is_a_warning(right, advice):
         ("x:1", "a side with no terms"),
         ("x + 2", "2 is not a term"),
         ("x^0.5", "small whole number"),
-        ("air flow", "needs backquotes"),
+        ("air flow", "needs backticks"),
         ("x + offset(x)", "'offset' is not allowed"),
         ("I(x # + 1)", "not valid arithmetic"),
         ("(" * 99 + "x" + ")" * 99, "nested too deeply"),
