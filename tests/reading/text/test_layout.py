@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 import robfit
 from robfit.data.columns import Column
 from robfit.data.read import read_table
-from robfit.data.text.layout import NumberRow, find_layout
+from robfit.data.text.header import NumberRow
+from robfit.data.text.layout import find_layout
 from robfit.data.text.records import Splitter
 from robfit.data.text.shape import Shape
 from robfit.options.reading import ReadOptions
