@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from robfit.data.formats.json_text import (
     MAX_DEPTH,
     Object,
     Value,
+    is_object,
     parse_values,
     to_json,
     too_deep_error,
@@ -32,35 +33,44 @@ from robfit.options.reading import ReadOptions
 _BYTES_PER_CELL = 7
 
 
+class _JsonTable(NamedTuple):
+    records: list[Any]
+    is_from_columns: bool = False  # If so, the records were made here, and are not in the document.
+
+
 def read_json(
     source: Source, options: ReadOptions, hints: Sequence[str], code_page: CodePage
 ) -> Table:
+    """Read a JSON file's only table, the one that was asked for, or else the likeliest.
+
+    `hints` are the column names that the user typed. The likeliest table has the most of them.
+    """
     scan = scan_bytes(source, options)
     require_memory_for_table(source.name, scan.size / _BYTES_PER_CELL)
     encoding = find_encoding(source, scan, options, code_page)
     values = list(parse_values(_decoded(source, encoding), source.name))
     tables = _tables_in(values, source.name)
-    names = list(tables)
+    titles = list(tables)
     if source.table is not None:
-        chosen = find_table(source.table, names, source.name)
-    elif len(names) > 1:
+        chosen = find_table(source.table, titles, source.name)
+    elif len(titles) > 1:
         scores = [
             (count_wanted(_dotted_names(records, source.name), hints), bool(records))
-            for records in tables.values()
+            for records, _ in tables.values()
         ]
-        chosen = likeliest_table(scores, match_table(options.usual.table, names))
+        chosen = likeliest_table(scores, match_table(options.usual.table, titles))
     else:
         chosen = 0
-    records = tables[names[chosen]]
-    is_by_line = _are_records(values) and not names[chosen]
+    records = tables[titles[chosen]].records
+    is_by_line = _is_json_lines(values)
     table = replace(
         _to_table(records, source.name, options),
         notices=() if encoding.notice is None else (encoding.notice,),
         lines=np.array([value.line for value in values]) if is_by_line else None,
-        origin=_JsonOrigin(source, encoding, names[chosen]),
+        origin=_JsonOrigin(source, encoding, titles[chosen]),
     )
-    if source.table is None and len(names) > 1:
-        return table.as_chosen(choice_note(names, chosen))
+    if source.table is None and len(titles) > 1:
+        return table.as_chosen(choice_note(titles, chosen))
     return table
 
 
@@ -72,63 +82,66 @@ def _decoded(source: Source, encoding: Encoding) -> str:
             raise encoding.error_in(source.name) from error
 
 
-def _tables_in(values: Sequence[Value], name: str) -> dict[str, list[Any]]:
-    """Return the records of each table, by its dotted path. An outermost table has no name."""
-    if _are_records(values):
-        return {"": [value.content for value in values]}
+def _tables_in(values: Sequence[Value], file: str) -> dict[str, _JsonTable]:
+    """Return each table, by its dotted path. An outermost table has no name."""
+    if _is_json_lines(values):
+        return {"": _JsonTable([value.content for value in values])}
     if len(values) > 1:
-        stray = next(value for value in values if not isinstance(value.content, tuple))
+        stray = next(value for value in values if not is_object(value.content))
         raise RobfitError(
-            f'Line {stray.line} of {name} is not a record such as {{"x": 1}}. Fix or remove it.'
+            f'Line {stray.line} of {file} is not a record such as {{"x": 1}}. Fix or remove it.'
         )
     document = values[0].content
-    if isinstance(document, list) and (document == [] or _holds_records(document)):
-        return {"": document}
-    if tables := dict(_nested_tables(document, name)):
+    if isinstance(document, list) and (document == [] or _has_an_object(document)):
+        return {"": _JsonTable(document)}
+    if tables := dict(_nested_tables(document, file)):
         return tables
     raise RobfitError(
-        f'{name} holds no array of records. Save it as [{{"x": 1, "y": 2}}, ...], as pandas does '
+        f'{file} holds no array of records. Save it as [{{"x": 1, "y": 2}}, ...], as pandas does '
         "with orient='records'."
     )
 
 
-def _are_records(values: Sequence[Value]) -> bool:
+def _is_json_lines(values: Sequence[Value]) -> bool:
     """Return whether the outermost values are themselves the rows. A lone one may wrap tables."""
-    if not all(isinstance(value.content, tuple) for value in values):
+    if not all(is_object(value.content) for value in values):
         return False
-    return len(values) > 1 or _is_plain_record(values[0].content)
+    return len(values) > 1 or _is_a_lone_row(values[0].content)
 
 
-def _is_plain_record(record: Object) -> bool:
+def _is_a_lone_row(record: Object) -> bool:
     """Return whether an object has a plain value of its own, and holds no table."""
-    has_plain_value = any(not isinstance(value, list | tuple) for _, value in record)
+    has_plain_value = any(_is_scalar(value) for _, value in record)
     return has_plain_value and not any(_nested_tables(record, "The JSON"))
 
 
-def _holds_records(items: list[Any]) -> bool:
-    return any(isinstance(item, tuple) for item in items)
+def _has_an_object(items: list[Any]) -> bool:
+    """Return whether an array is a table, which it is if any of its items is an object."""
+    return any(is_object(item) for item in items)
+
+
+def _is_scalar(value: object) -> bool:
+    return not (isinstance(value, list) or is_object(value))
 
 
 def _nested_tables(
-    value: Any, name: str, path: tuple[str, ...] = ()
-) -> Iterator[tuple[str, list[Any]]]:
+    value: Any, file: str, path: tuple[str, ...] = ()
+) -> Iterator[tuple[str, _JsonTable]]:
     """Yield the tables that are reached through objects alone, with their dotted paths."""
     if len(path) > MAX_DEPTH:
-        raise too_deep_error(name)
-    if isinstance(value, list) and _holds_records(value):
-        yield ".".join(path), value
-    elif isinstance(value, tuple) and (records := _records_of_columns(value)):
-        yield ".".join(path) or "columns", records
-    elif isinstance(value, tuple):
+        raise too_deep_error(file)
+    if isinstance(value, list) and _has_an_object(value):
+        yield ".".join(path), _JsonTable(value)
+    elif is_object(value) and (records := _records_of_columns(value)):
+        yield ".".join(path), _JsonTable(records, is_from_columns=True)
+    elif is_object(value):
         seen = set()
         for key, inner in value:
-            for table in _nested_tables(inner, name, (*path, key)):
-                if table[0] in seen:
-                    raise RobfitError(
-                        f"{name} has two tables called {quoted(table[0])}. Rename one."
-                    )
-                seen.add(table[0])
-                yield table
+            for title, table in _nested_tables(inner, file, (*path, key)):
+                if title in seen:
+                    raise RobfitError(f"{file} has two tables called {quoted(title)}. Rename one.")
+                seen.add(title)
+                yield title, table
 
 
 def _records_of_columns(columns: Object) -> list[Object]:
@@ -137,45 +150,45 @@ def _records_of_columns(columns: Object) -> list[Object]:
     The columns are arrays of one length, or objects by row number, as pandas writes by default.
     """
     names, cells = [key for key, _ in columns], [value for _, value in columns]
-    if all(isinstance(column, tuple) for column in cells):
+    if all(is_object(column) for column in cells):
         keys = {tuple(key for key, _ in column) for column in cells}
         if len(keys) != 1 or not all(key.isdecimal() for key in keys.pop()):
             return []
         cells = [[cell for _, cell in column] for column in cells]
     if not all(isinstance(column, list) and len(column) == len(cells[0]) for column in cells):
         return []
-    if any(isinstance(cell, list | tuple) for column in cells for cell in column):
+    if not all(_is_scalar(cell) for column in cells for cell in column):
         return []
     return [tuple(zip(names, row, strict=True)) for row in zip(*cells, strict=True)]
 
 
-def _dotted_names(values: Sequence[Any], name: str, depth: int = 0) -> set[str]:
+def _dotted_names(values: Sequence[Any], file: str, depth: int = 0) -> set[str]:
     """Return the names of the columns that these records would give."""
     if depth > MAX_DEPTH:
-        raise too_deep_error(name)
+        raise too_deep_error(file)
     names = set()
     for record in values:
-        for key, value in record if isinstance(record, tuple) else ():
+        for key, value in record if is_object(record) else ():
             names.add(key)
-            if isinstance(value, tuple):
-                names.update(f"{key}.{inner}" for inner in _dotted_names([value], name, depth + 1))
+            if is_object(value):
+                names.update(f"{key}.{inner}" for inner in _dotted_names([value], file, depth + 1))
     return names
 
 
-def _to_table(records: list[Any], name: str, options: ReadOptions) -> Table:
+def _to_table(records: list[Any], file: str, options: ReadOptions) -> Table:
     for number, record in enumerate(records, 1):
-        if not isinstance(record, tuple | None):
+        if not (record is None or is_object(record)):
             raise RobfitError(
-                f'Item {number:,} of the array in {name} is not a record such as {{"x": 1}}. '
+                f'Item {number:,} of the array in {file} is not a record such as {{"x": 1}}. '
                 "Fix or remove it."
             )
     headings, columns = [], {}
-    for j, (path, cells) in enumerate(_Flattener(name, options).columns(records)):
+    for j, (path, cells) in enumerate(_Flattener(file, options).columns(records)):
         headings.append(".".join(path))
-        columns[j] = typed_column(cells, partial(to_json, name=name))
+        columns[j] = typed_column(cells, partial(to_json, name=file))
     if not columns:
-        raise NoDataRows(f"{name} has no records with values. Check the file.")
-    return Table(name, headings, pd.DataFrame(columns), options)
+        raise NoDataRows(f"{file} has no records with values. Check the file.")
+    return Table(file, headings, pd.DataFrame(columns), options)
 
 
 _ABSENT = object()  # The cell of a record that lacks the key, as opposed to a null.
@@ -184,8 +197,8 @@ _ABSENT = object()  # The cell of a record that lacks the key, as opposed to a n
 class _Flattener:
     """Turns records into columns, and nested objects into further columns."""
 
-    def __init__(self, name: str, options: ReadOptions) -> None:
-        self._name = name
+    def __init__(self, file: str, options: ReadOptions) -> None:
+        self._file = file
         self._options = options
         self._width = 0
 
@@ -194,9 +207,10 @@ class _Flattener:
     ) -> Iterator[tuple[tuple[str, ...], list[Any]]]:
         """Yield each column's keys and cells. Anything but an object gives a row of gaps."""
         if len(above) >= MAX_DEPTH:
-            raise too_deep_error(self._name)
+            raise too_deep_error(self._file)
         for (key, _), cells in self._by_key(records).items():
             path = (*above, key)
+            # These test the type as `is_object` does, but without a call for each cell.
             has_objects = tuple in set(map(type, cells))
             plain = [None if cell is _ABSENT or type(cell) is tuple else cell for cell in cells]
             if not has_objects or any(cell is not None for cell in plain):
@@ -208,7 +222,7 @@ class _Flattener:
         """Gather the cells of each key. One that a record repeats gets another column."""
         columns: dict[tuple[str, int], list[Any]] = {}
         for row, record in enumerate(records):
-            for key, value in record if isinstance(record, tuple) else ():
+            for key, value in record if is_object(record) else ():
                 repeat = 0
                 while (cells := columns.get((key, repeat))) and cells[row] is not _ABSENT:
                     repeat += 1
@@ -220,8 +234,8 @@ class _Flattener:
     def _new_column(self, n: int) -> list[Any]:
         # Records that each bring their own keys make a table far larger than their file.
         self._width += 1
-        check_width(self._width, self._name, self._options, is_complete=False)
-        require_memory_for_table(self._name, n * self._width)
+        check_width(self._width, self._file, self._options, is_complete=False)
+        require_memory_for_table(self._file, n * self._width)
         return [_ABSENT] * n
 
 
@@ -245,18 +259,17 @@ class _JsonOrigin(Origin):
 
     def copy_without(self, rows: Ints) -> Iterator[bytes]:
         """Copy the other lines of JSON Lines as they are, or write a document out again."""
-        name, unwanted = self.source.name, set(rows.tolist())
+        file, unwanted = self.source.name, set(rows.tolist())
         text = _decoded(self.source, self.encoding)
-        values = list(parse_values(text, name, Decimal))  # Decimals keep all their digits.
-        if _are_records(values):
+        values = list(parse_values(text, file, Decimal))  # Decimals keep all their digits.
+        if _is_json_lines(values):
             kept = (value for row, value in enumerate(values) if row not in unwanted)
             text = text[: values[0].start] + "".join(text[one.start : one.end] for one in kept)
             yield codecs.encode(text, self.encoding.name, "backslashreplace")
             return
         document = values[0].content
-        records = _tables_in(values, name)[self.table]
-        # An array of records is part of the document, whereas those of columns were made anew.
-        is_in_document = records is _tables_in(values, name)[self.table]
+        records, is_from_columns = _tables_in(values, file)[self.table]
+        # The list is changed in place, so that a document that holds it loses those rows too.
         records[:] = [record for row, record in enumerate(records) if row not in unwanted]
-        written = to_json(document if is_in_document else records, name)
+        written = to_json(records if is_from_columns else document, file)
         yield f"{written}\n".encode(errors="backslashreplace")

@@ -8,7 +8,7 @@ import json
 import re
 from collections.abc import Callable, Iterator
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from robfit.messages import RobfitError
 
@@ -25,6 +25,11 @@ class Value(NamedTuple):
     line: int
     start: int
     end: int  # Where the next one starts.
+
+
+def is_object(value: object) -> TypeGuard[Object]:
+    """Return whether a parsed value is a JSON object."""
+    return isinstance(value, tuple)
 
 
 def parse_values(text: str, name: str, number: Callable[[str], Any] = float) -> Iterator[Value]:
@@ -81,7 +86,7 @@ def to_json(value: Any, name: str, depth: int = 0) -> str:
         raise too_deep_error(name)
     if isinstance(value, list):
         return "[" + ", ".join(to_json(item, name, depth + 1) for item in value) + "]"
-    if isinstance(value, tuple):
+    if is_object(value):
         pairs = (f"{to_json(key, name)}: {to_json(item, name, depth + 1)}" for key, item in value)
         return "{" + ", ".join(pairs) + "}"
     return str(value) if isinstance(value, Decimal) else json.dumps(value, ensure_ascii=False)
