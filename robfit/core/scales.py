@@ -39,6 +39,7 @@ _MAX_WARM_STEPS = 6  # From a good start, Newton's method needs fewer.
 _MAX_LOG_STEP = 2.0  # The longest Newton step in log s.
 _LOG_TOLERANCE = 1e-6  # After a step this short, the error is about its square.
 _ROUNDING_PER_ROW = 1e-14  # The rounding error that each row adds to the sum of rho.
+_FLAT = 1e-6  # A slope of the sum of rho, or a residual in scales, that is as good as 0.
 
 
 def mad(residuals: Floats) -> float:
@@ -123,7 +124,7 @@ def m_scale_guess(residuals: Floats, total: float) -> Floats:
 def m_scale(residuals: Floats, loss: Loss, total: float, start: float = 0.0) -> float:
     """Solve sum(rho(r / s)) = total for s, by bracketed Newton steps in log s."""
     scale = start or float(m_scale_guess(residuals, total))
-    low, high = 0.0, math.inf
+    low, high, slope = 0.0, math.inf, 0.0
     blocks = [residuals[i : i + _BLOCK_VALUES] for i in range(0, len(residuals), _BLOCK_VALUES)]
     for steps_taken in range(_MAX_STEPS):
         if start and steps_taken == _MAX_WARM_STEPS:
@@ -151,6 +152,9 @@ def m_scale(residuals: Floats, loss: Loss, total: float, start: float = 0.0) -> 
             break
         if not low < scale < high:
             scale = math.sqrt(low) * math.sqrt(high)
+    # If exactly `total` residuals are not 0, every small scale is a solution. The least is meant.
+    if slope < _FLAT and (least := float(m_scale_guess(residuals, total))) < _FLAT * scale:
+        return least
     return scale
 
 

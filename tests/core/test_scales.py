@@ -169,3 +169,18 @@ def test_a_long_tail_is_judged_on_the_log_scale():
 
 def test_the_bulk_includes_the_last_value_before_the_gap():
     assert tails_of(np.arange(60.0) % 4, [4, 40])[1] == [61]
+
+
+@pytest.mark.parametrize("start", [0.0, 1e-3, 0.3, 50.0])
+@pytest.mark.parametrize("rounding", [0.0, 2e-17])
+def test_m_scale_is_zero_where_every_small_scale_solves_its_equation(start, rounding):
+    residuals = np.array([0, 0, rounding, -rounding, 7, -8])
+    assert scales.m_scale(residuals, losses.Bisquare(1.548), 2, start) < 1e-15
+
+
+def test_an_exact_fit_at_the_breakdown_point_is_an_exact_fit(cli):
+    """R's lmrob also gives the line 10 - x and a scale of 0."""
+    table = b"x,y\n1,2\n4,1\n3,7\n3,7\n5,5\n2,8\n"
+    outcome = cli("fit", "-", "-y", "y", stdin=table)
+    assert outcome.code == 0
+    assert "4 of 6 rows lie exactly on the line" in outcome.err
