@@ -131,8 +131,15 @@ def _read_with_pyreadstat(source: Source, options: ReadOptions) -> _LabelledFram
         check_size(_BYTES_PER_CELL * cells, source.name, options)
         frame, metadata = read(str(path), dates_as_pandas_datetime=True, **settings)
         labels = dict(metadata.variable_value_labels)
-        # pyreadstat gives a duration as a time of day, which starts again after 24 hours.
-        if durations := [name for name in frame if infer_dtype(frame[name]) == "time"]:
+        formats = {name: shown or "" for name, shown in metadata.original_variable_types.items()}
+        # pyreadstat gives a duration as a time of day, which starts again after 24 hours. Its
+        # older versions leave SPSS's DTIME in seconds.
+        durations = [
+            name
+            for name in frame
+            if infer_dtype(frame[name]) == "time" or formats.get(name, "").startswith("DTIME")
+        ]
+        if durations:
             stored, _ = read(
                 str(path), usecols=durations, disable_datetime_conversion=True, **settings
             )
@@ -140,6 +147,5 @@ def _read_with_pyreadstat(source: Source, options: ReadOptions) -> _LabelledFram
             for name in durations:
                 frame[name] = stored[name] / day
                 labels[name] = {code / day: text for code, text in labels.get(name, {}).items()}
-    formats = metadata.original_variable_types.items()
-    units = {name: "seconds" for name, shown in formats if _IN_SECONDS.fullmatch(shown or "")}
+    units = {name: "seconds" for name, shown in formats.items() if _IN_SECONDS.fullmatch(shown)}
     return _LabelledFrame(frame, labels, units | dict.fromkeys(durations, "days"))

@@ -153,7 +153,7 @@ def test_an_empty_mapping_has_no_rows():
     assert read_frame({}, ReadOptions.of({})).n == 0
 
 
-@pytest.mark.parametrize("dtype", [polars.Int128, polars.Object])
+@pytest.mark.parametrize("dtype", [getattr(polars, "Int128", polars.Object), polars.Object])
 def test_polars_types_that_arrow_lacks(dtype):
     counts = polars.Series("k", [None, *range(39)], dtype=dtype)
     data = DATA.assign(y=DATA.y + 4 * np.arange(-1, 39))
