@@ -1,4 +1,4 @@
-"""Robust linear regression and outlier diagnostics.
+"""Find the wrong values in a table, and fit what most of its rows follow.
 
 The public interface is `__all__`, `robfit.sklearn`, and the attributes of results that
 docs/python.md lists. Everything else may change.
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
         MixtureResult,
         ModelCheck,
         Prediction,
+        Scan,
         Simulation,
         bootstrap,
         check,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
         fit_mixture,
         load_dataset,
         predict,
+        scan,
         simulate,
         write_report,
     )
@@ -43,6 +45,7 @@ __all__ = [
     "ModelCheck",
     "Prediction",
     "RobfitError",
+    "Scan",
     "Simulation",
     "bootstrap",
     "check",
@@ -52,6 +55,7 @@ __all__ = [
     "fit_mixture",
     "load_dataset",
     "predict",
+    "scan",
     "simulate",
     "write_report",
 ]

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from robfit.api.predicting import predict
     from robfit.api.reporting import write_report
     from robfit.api.resampling import bootstrap
+    from robfit.api.scanning import scan
     from robfit.api.simulating import simulate
     from robfit.messages import RobfitError
     from robfit.results.bootstrap import BootstrapResult
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from robfit.results.grouped import GroupedResult
     from robfit.results.mixture import MixtureResult
     from robfit.results.prediction import Prediction
+    from robfit.results.scan import Scan
     from robfit.results.simulation import Simulation
 
 __all__ = [
@@ -38,6 +40,7 @@ __all__ = [
     "ModelCheck",
     "Prediction",
     "RobfitError",
+    "Scan",
     "Simulation",
     "bootstrap",
     "check",
@@ -47,6 +50,7 @@ __all__ = [
     "fit_mixture",
     "load_dataset",
     "predict",
+    "scan",
     "simulate",
     "write_report",
 ]
@@ -61,6 +65,7 @@ _MODULES = {
     "ModelCheck": "robfit.results.check",
     "Prediction": "robfit.results.prediction",
     "RobfitError": "robfit.messages",
+    "Scan": "robfit.results.scan",
     "Simulation": "robfit.results.simulation",
     "bootstrap": "robfit.api.resampling",
     "check": "robfit.api.checking",
@@ -70,6 +75,7 @@ _MODULES = {
     "fit_mixture": "robfit.api.mixtures",
     "load_dataset": "robfit.api.datasets",
     "predict": "robfit.api.predicting",
+    "scan": "robfit.api.scanning",
     "simulate": "robfit.api.simulating",
     "write_report": "robfit.api.reporting",
 }

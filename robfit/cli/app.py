@@ -12,6 +12,7 @@ from robfit.version import __version__
 
 # Each is a function of `robfit.cli.commands`.
 COMMANDS = (
+    "scan",
     "fit",
     "check",
     "diagnose",
@@ -25,6 +26,7 @@ COMMANDS = (
     "methods",
 )
 _EXAMPLES = (
+    "robfit scan data.csv",
     "robfit fit data.csv --target y",
     "robfit check data.csv --target y",
     "robfit diagnose stackloss --method campbell2",
@@ -70,7 +72,7 @@ def _root(
     # `main` reads --debug from the raw arguments; this only lets it stand before the command.
     debug: Annotated[bool, typer.Option("--debug", help="Show tracebacks.")] = False,
 ) -> None:
-    """Robust linear regression and outlier diagnostics.
+    """Find the wrong values in a table, and fit what most of its rows follow.
 
     Exit codes: 0 done, 1 a gate tripped, 2 something to fix, 3 a bug in robfit.
     """

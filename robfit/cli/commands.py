@@ -3,8 +3,9 @@
 Each imports what it needs only when it runs, so that `--help` loads neither numpy nor pandas.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, get_args
 
 import typer
 
@@ -17,9 +18,18 @@ from robfit.cli.flags import (
     complete_studies,
     refuse_beside_stream,
 )
-from robfit.cli.gate import Gate
+from robfit.cli.gate import UNCHECKED_ROWS, Gate
 from robfit.cli.streams import say
-from robfit.messages import Notice, RobfitError, for_shell, note, plural, suggestion, warning
+from robfit.messages import (
+    Notice,
+    RobfitError,
+    for_shell,
+    listing,
+    note,
+    plural,
+    suggestion,
+    warning,
+)
 from robfit.options.declaration import checked
 from robfit.options.shell import (
     AllRowsFlag,
@@ -31,12 +41,93 @@ from robfit.options.shell import (
     PageFlag,
     ReplicatesFlag,
     ReportingFlags,
+    SaveBaselineFlag,
     SaveFlag,
+    ScanFlags,
     TableFlag,
 )
 
 if TYPE_CHECKING:
     from robfit.api import FitResult, GroupedResult
+    from robfit.cli.output import Output
+    from robfit.data.table import Origin
+    from robfit.scanning.findings import ColumnFinding
+
+
+@command(
+    SaveBaselineFlag,
+    ScanFlags,
+    OutputFlags,
+    keywords_of="scan",
+    examples=[
+        "robfit scan data.csv",
+        "robfit scan good.csv --save baseline.json",
+        "robfit scan new.csv --against baseline.json --fail-on-outliers",
+    ],
+)
+def scan(data: DataArgument, keywords: Typed, flags: Typed) -> None:
+    """Find the wrong values and broken columns of any table."""
+    from robfit import api
+    from robfit.cli.output import Output
+    from robfit.scanning.findings import ColumnFault
+
+    if "save" in flags and "against" in keywords:
+        raise RobfitError(
+            "--save keeps what a scan learns, and a scan with --against learns nothing. Drop one."
+        )
+    inputs = [data, *filter(None, [keywords.get("against")])]
+    output = Output(flags, *inputs, kinds=get_args(ColumnFault))
+    gate = Gate.of(keywords, flags)
+    _refuse_to_clean_parts(data, flags, "alarm")
+    result = api.scan(data, **keywords)
+    broken = result.column_alarms(output.allowed)
+    about_clean = []
+    if "clean" in flags:
+        about_clean = _write_cleaned(output, result.origin, result.cleaned_input(output.allowed))
+        about_clean += [_cleaned_in_part(broken)] if broken else []
+    if "save" in flags:
+        output.write_bytes([result.saved_bytes()], "save")
+    if output.format == "csv":  # The table has only the cells.
+        for one in result.found.columns:
+            if one.alarm or not output.quiet:
+                say("warning" if one.alarm else "note", f"{for_shell(one.message)} [{one.kind}]")
+    failure = None
+    if gate is not None:
+        output.announce(gate.notices)
+        cells = len(result.cell_alarms(output.allowed))
+        failure = gate.scan_failure(cells, [one.kind for one in broken], result.n)
+    output.show(result, failure, more_notices=about_clean)
+
+
+def _cleaned_in_part(broken: "list[ColumnFinding]") -> Notice:
+    names = listing(dict.fromkeys(one.column or "repeated rows" for one in broken))
+    finding = f"--clean drops the rows of suspicious cells, so the column alarms remain: {names}."
+    return warning("cleaned_in_doubt", finding, "Fix those where the data come from.")
+
+
+def _refuse_to_clean_parts(data: str, flags: Typed, column: str) -> None:
+    """Raise an error for --clean on a folder. `column` marks the rows to remove in CSV output."""
+    from robfit.data.folders import find_parts
+
+    if "clean" in flags and find_parts(data) is not None:
+        raise RobfitError(
+            "--clean copies one file, and this input has parts. Use --format csv in its place: "
+            f"where the column {column} is true, part and part_row say which row to remove."
+        )
+
+
+def _write_cleaned(
+    output: "Output", origin: "Origin | None", rows: Iterable[bytes]
+) -> list[Notice]:
+    """Write the file for --clean, and return a note if its format is not the input's."""
+    from robfit.data.table import check_cleaned_suffix
+
+    assert origin is not None  # Only a DataFrame or a folder has no file to copy.
+    if "clean" in output.files:
+        check_cleaned_suffix(output.files["clean"], origin)
+    output.write_bytes(rows, "clean")
+    as_csv = note("cleaned_as_csv", "--clean wrote the table that was read, as CSV.")
+    return [as_csv] if origin.becomes_csv else []
 
 
 @command(
@@ -119,34 +210,23 @@ def diagnose(data: DataArgument, keywords: Typed, flags: Typed) -> None:
     from robfit import api
     from robfit.cli.output import Output
     from robfit.core.methods.spec import find_method
-    from robfit.data.folders import find_parts
-    from robfit.data.table import check_cleaned_suffix
 
     refuse_beside_stream(keywords, flags)
     output = Output(flags, data)
     gate = Gate.of(keywords, flags)
-    if "clean" in flags and find_parts(data) is not None:
-        raise RobfitError(
-            "--clean copies one file, and this input has parts. Use --format csv in its place: "
-            "where the column outlier is true, part and part_row say which row to remove."
-        )
+    _refuse_to_clean_parts(data, flags, "outlier")
     result = api.diagnose(data, **keywords)
     flagged, n = result.flag_counts
+    in_doubt, about_clean = result.doubts_its_flags, []
     if "clean" in flags:
-        assert result.origin is not None  # Only a DataFrame or a folder has no file to copy.
-        if "clean" in output.files:
-            check_cleaned_suffix(output.files["clean"], result.origin)
-        output.write_bytes(result.cleaned_input(), "clean")
+        about_clean = [_cleaned_in_doubt(flagged)] if in_doubt else []
+        about_clean += _write_cleaned(output, result.origin, result.cleaned_input())
     if gate is not None and "counts" in keywords:
         gate = gate.for_counted_rows(flagged, n)
     if gate is not None and find_method(result.method).flags_by_weight:
         gate = replace(gate, may_use_alpha=False)
     output.announce(() if gate is None else gate.notices)
-    in_doubt = result.doubts_its_flags
     failure = None if gate is None else gate.failure(flagged, n, in_doubt=in_doubt)
-    about_clean = [_cleaned_in_doubt(flagged)] if "clean" in flags and in_doubt else []
-    if "clean" in flags and result.origin is not None and result.origin.becomes_csv:
-        about_clean.append(note("cleaned_as_csv", "--clean wrote the table that was read, as CSV."))
     output.show(result, failure, more_notices=about_clean)
 
 
@@ -287,7 +367,7 @@ def predict(model: ModelArgument, data: DataArgument, keywords: Typed, flags: Ty
     from robfit.workflows.prediction import no_target
 
     refuse_beside_stream(keywords, flags)
-    output = Output(flags, model, data)
+    output = Output(flags, model, data, kinds=[UNCHECKED_ROWS])
     gate = Gate.of(keywords, flags)
     result = api.predict(model, data, **keywords)
     failure = None
@@ -295,9 +375,7 @@ def predict(model: ModelArgument, data: DataArgument, keywords: Typed, flags: Ty
         if result.counts.checked == 0:
             raise no_target(result.saved, is_present=result.held.has_target)
         output.announce(gate.notices)
-        failure = gate.failure(
-            result.counts.flagged, result.counts.checked, in_doubt=result.doubts_its_flags
-        )
+        failure = gate.prediction_failure(result, output.allowed)
     output.show(result, failure)
 
 
@@ -307,20 +385,18 @@ def predict(model: ModelArgument, data: DataArgument, keywords: Typed, flags: Ty
     DebugFlag,
     keywords_of="write_report",
     examples=[
-        "robfit report star -o report.html",
+        "robfit report data.csv -o scan.html",
         "robfit report data.csv --target y --alpha 0.05 -o report.html",
     ],
 )
 def report(data: DataArgument, keywords: Typed, flags: Typed) -> None:
-    """Write the findings, tables and plots as one HTML page."""
-    from robfit import api
+    """Write the findings, tables and plots as one HTML page. With no target, those of a scan."""
     from robfit.api.reporting import report_page
     from robfit.cli.output import Output
 
-    output = Output(flags, data, fixed_format="html")
-    diagnosis = api.diagnose(data, **keywords)
-    page = report_page(diagnosis)
-    notices = list(dict.fromkeys((*page.notices, *output.plot(diagnosis))))
+    output = Output(flags, data, *filter(None, [keywords.get("against")]), fixed_format="html")
+    result, page = report_page(data, keywords)
+    notices = list(dict.fromkeys((*page.notices, *output.plot(result))))
     output.announce(notices)
     output.write(page.render())
     output.conclude(notices)
@@ -388,5 +464,6 @@ def methods(name: MethodArgument, keywords: Typed, flags: Typed) -> None:
     from robfit.core.methods.spec import find_method
     from robfit.report.listings import describe_method, list_methods
 
-    listing = list_methods() if name is None else describe_method(find_method(name))
-    Output(flags).show_listing(listing)
+    Output(flags).show_listing(
+        list_methods() if name is None else describe_method(find_method(name))
+    )

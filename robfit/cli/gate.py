@@ -1,13 +1,19 @@
 """How many outliers a pipeline lets through before robfit exits with 1."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from robfit.cli.flags import Typed
-from robfit.messages import Notice, RobfitError, note, plural, quoted
+from robfit.messages import Notice, RobfitError, for_shell, list_flag, listing, note, plural, quoted
 from robfit.options.declaration import checked
 from robfit.options.kinds import PERCENTAGE, Number
 from robfit.options.shell import GateFlags
 
+if TYPE_CHECKING:
+    from robfit.results.prediction import Prediction
+
+UNCHECKED_ROWS = "unchecked_rows"  # What --allow calls it when most new rows cannot be checked.
 _ROW_COUNT = Number(at_least=0, whole=True)
 _ROUNDING = 1e-9  # So that 29% of 100 rows is not just under 29.
 _ALPHA_HINT = "Clean data often have a few such rows: --alpha 0.05 bounds the false alarms."
@@ -55,8 +61,7 @@ class Gate:
 
     def failure(self, flagged: int, rows: int, *, in_doubt: bool) -> str | None:
         """Return why the gate trips, if it does. `in_doubt` says that the model may be at fault."""
-        allowed = self.limit * rows / 100 + _ROUNDING if self.is_percentage else self.limit
-        if flagged <= allowed:
+        if not self._is_exceeded(flagged, rows):
             return None
         if in_doubt:
             return (
@@ -67,3 +72,31 @@ class Gate:
         verb = "is an outlier" if flagged == 1 else "are outliers"
         reason = f"{flagged:,} of {rows:,} rows {verb} ({self.as_typed})."
         return f"{reason} {_ALPHA_HINT}" if self.may_use_alpha else reason
+
+    def prediction_failure(self, prediction: "Prediction", allowed: Collection[str]) -> str | None:
+        """Return why new rows trip the gate: they are outliers, or cannot be trusted to be none."""
+        counts, reasons = prediction.counts, {}
+        if counts.checked < counts.n / 2:
+            unchecked = counts.n - counts.checked
+            reasons[UNCHECKED_ROWS] = f"{unchecked:,} of {counts.n:,} rows could not be checked"
+        if changed := prediction.held.changed_units:
+            reasons["unit"] = f"the unit of {listing(changed)} seems to have changed"
+        reasons = {code: reason for code, reason in reasons.items() if code not in allowed}
+        if not reasons:
+            return self.failure(
+                counts.flagged, counts.checked, in_doubt=prediction.doubts_its_flags
+            )
+        allow = for_shell(list_flag("allow", list(reasons)))
+        return f"{', and '.join(reasons.values())} ({self.as_typed}). If that is expected, add {allow}."
+
+    def scan_failure(self, cells: int, kinds: Sequence[str], rows: int) -> str | None:
+        """Return why a scan trips the gate. It may have some cells, but no alarm of these kinds."""
+        reasons = [plural(cells, "suspicious cell")] if self._is_exceeded(cells, rows) else []
+        if not kinds:
+            return f"{reasons[0]} ({self.as_typed})." if reasons else None
+        reasons.append(plural(len(kinds), "column alarm"))
+        allow = for_shell(list_flag("allow", list(dict.fromkeys(kinds))))
+        return f"{listing(reasons)} ({self.as_typed}). If a column's is expected, add {allow}."
+
+    def _is_exceeded(self, count: int, rows: int) -> bool:
+        return count > (self.limit * rows / 100 + _ROUNDING if self.is_percentage else self.limit)

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 _STANDARD_OUTPUT = ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 _STANDARD_OUTPUT_FILE = Path("/dev/stdout")
 _SIDE_FLAGS = ("clean", "save", "replicates")
+_HEEDING_KINDS = ("fail_on_outliers", "max_outliers", "clean")
 _GATE_TRIPPED = 1
 _FORMATS_BY_SUFFIX = {
     "": "table",
@@ -51,13 +52,21 @@ _IMAGE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 class Output:
-    """A command's destinations, checked before any work. `inputs` are never written over."""
+    """A command's destinations, checked before any work.
 
-    def __init__(self, flags: Typed, *inputs: str, fixed_format: str | None = None) -> None:
+    `inputs` are never written over. `kinds` are what --allow may name besides warnings.
+    """
+
+    def __init__(
+        self, flags: Typed, *inputs: str, fixed_format: str | None = None, kinds: Sequence[str] = ()
+    ) -> None:
         values = checked(OutputFlags, flags)
         self.quiet: bool = values["quiet"]
         self._strict: bool = values["strict"]
-        self._allowed = _allowed_codes(values["allow"] or ())
+        self.allowed = _allowed_codes(values["allow"] or (), kinds)
+        # These options heed --allow too, for a command that has kinds of its own.
+        self._heeding = ("strict", *(_HEEDING_KINDS if kinds else ()))
+        self._is_heeded = any(name in flags for name in self._heeding)
         self._all_rows: bool = checked(AllRowsFlag, flags)["all"]
         given = {name: flags[name] for name in FILE_FLAGS if name in flags}
         piped = [name for name in ("output", *_SIDE_FLAGS) if given.get(name) in _STANDARD_OUTPUT]
@@ -178,28 +187,31 @@ class Output:
 
     def conclude(self, notices: Sequence[Notice], failure: str | None = None) -> None:
         """Exit with 1 if a gate tripped or, under --strict, a warning was not allowed."""
-        codes = [one.code for one in notices if one.is_warning and one.code not in self._allowed]
+        codes = [one.code for one in notices if one.is_warning and one.code not in self.allowed]
         if failure is None and self._strict and codes:
             allow = for_shell(list_flag("allow", list(dict.fromkeys(codes))))
             failure = (
                 f"{plural(len(codes), 'warning')} under --strict. If that is expected, add {allow}."
             )
-        if self._allowed and not self._strict:
-            self.announce([note("option_overruled", "--allow has no effect without --strict.")])
+        if self.allowed and not self._is_heeded:
+            without = "--strict or a gate" if len(self._heeding) > 1 else "--strict"
+            self.announce([note("option_overruled", f"--allow has no effect without {without}.")])
         if failure is not None:
             streams.say("failed", failure)
             raise typer.Exit(_GATE_TRIPPED)
 
 
-def _allowed_codes(items: Iterable[str]) -> set[str]:
-    """Return the codes that --allow lists. A misspelt one is an error."""
-    allowed = set()
+def _allowed_codes(items: Iterable[str], kinds: Sequence[str]) -> set[str]:
+    """Return the codes and kinds that --allow lists. A misspelt one is an error."""
+    allowed, valid = set(), (*kinds, *get_args(Code))
     for name in (name for item in items for name in item.split(",")):
         code = name.strip().lower().replace("-", "_")
-        if code not in get_args(Code):
+        if code not in valid:
+            what = " or kind of alarm" if kinds else ""
             raise RobfitError(
-                f"--allow names {quoted(name)}, which is no warning's code."
-                f"{suggestion(code, get_args(Code))} A run with --strict says which it needs."
+                f"--allow names {quoted(name)}, which is no warning's code{what}."
+                f"{suggestion(code, valid)} A run with --strict{' or a gate' if kinds else ''} "
+                "says which it needs."
             )
         allowed.add(code)
     return allowed

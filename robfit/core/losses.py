@@ -17,6 +17,7 @@ from robfit.core.arrays import Floats
 # The textbook constants for 95% efficiency.
 HUBER_TUNING = 1.345
 BISQUARE_TUNING = 4.685
+CAUCHY_TUNING = 2.385
 
 _WELSH_LIMIT = 40  # In units of c. Beyond it the weight is 0 in floating point.
 _SECH_LIMIT = 300  # In units of c. The weight is 0 beyond it, where cosh would soon overflow.
@@ -151,6 +152,20 @@ class Welsh(Loss):
     def _square(self, u: Floats) -> Floats:
         square: Floats = np.square(np.clip(u / self.c, -_WELSH_LIMIT, _WELSH_LIMIT))
         return square
+
+
+class Cauchy(Loss):
+    """The loss c² log(1 + (u / c)²) / 2. It is not convex, but has no bound and rejects no row."""
+
+    def rho(self, u: Floats) -> Floats:
+        return np.log1p((u / self.c) ** 2) * self.c**2 / 2
+
+    def weight(self, u: Floats) -> Floats:
+        return 1 / (1 + (u / self.c) ** 2)
+
+    def psi_prime(self, u: Floats) -> Floats:
+        weights = self.weight(u)
+        return weights * (2 * weights - 1)
 
 
 class Sech(Loss):

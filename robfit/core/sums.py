@@ -14,7 +14,10 @@ _BINS_TO_EACH_SIDE = 1400  # They reach a million spreads from the guess.
 
 @dataclass(frozen=True, eq=False)
 class Sums:
-    """A record whose fields add up one by one. Lists add item by item, and None adds nothing."""
+    """A record whose fields add up one by one.
+
+    Lists add item by item, dictionaries key by key, and None adds nothing.
+    """
 
     def __add__(self, later: Self) -> Self:
         names = [one.name for one in fields(self)]
@@ -27,6 +30,8 @@ def _add(first: Any, second: Any) -> Any:
         return second if first is None else first
     if isinstance(first, list):
         return list(map(_add, first, second))
+    if type(first) is dict:
+        return {key: _add(first.get(key), second.get(key)) for key in first | second}
     return first + second
 
 

@@ -60,12 +60,12 @@ class Cells:
             codes, distinct = pd.factorize(written.astype(object).map(str, na_action="ignore"))
         self._markers = markers
         self._zeros = zeros
-        self._distinct = [*distinct, ""]
+        self.distinct = [*distinct, ""]  # As they were written.
         self.codes: Ints = np.where(codes < 0, len(distinct), codes)  # Each row's distinct cell.
         is_mixed = written.dtype == object
         self.texts = [
             format_number(cell) if is_mixed and isinstance(cell, float) else str(cell).strip()
-            for cell in self._distinct
+            for cell in self.distinct
         ]
 
     @cached_property
@@ -83,7 +83,7 @@ class Cells:
     @cached_property
     def numbers(self) -> list[WrittenNumber | None]:
         """Each distinct cell's number, or None if it is missing or not a number."""
-        cells = zip(self._distinct, self.is_missing, self.is_zero, strict=True)
+        cells = zip(self.distinct, self.is_missing, self.is_zero, strict=True)
         return [
             None if missing else cell_number(0 if zero else cell) for cell, missing, zero in cells
         ]
@@ -147,6 +147,11 @@ class Column:
     def has_codes(self) -> bool:
         """Whether the column has value labels. `numbers` then gives the codes behind them."""
         return self.position in self.table.codes
+
+    @property
+    def needs_parsing(self) -> bool:
+        """Whether the cells are text or mixed, and not already numbers, times or durations."""
+        return self._values.dtype.kind not in "fiubmM"
 
     @cached_property
     def kind(self) -> ColumnKind:
@@ -217,7 +222,7 @@ class Column:
         if self._values.dtype.kind != "O":
             return np.array([], int)
         are_not_numbers = np.array(
-            [number is None for number in _numbers_with_footnotes(self.cells)]
+            [number is None for number in numbers_with_footnotes(self.cells)]
         )
         return self.cells.rows_where(are_not_numbers & ~self.cells.is_missing)
 
@@ -231,7 +236,7 @@ class Column:
         missing = (MISSING - self._options.not_na) | self._options.na
         categories = Categories.of(self.cells.codes, self.cells.texts, missing)
         if self.has_codes and self._options.na:  # A marker may name a level by its code.
-            return categories.with_missing(np.isnan(self._mask_markers(self._codes)))
+            return categories.with_missing(np.isnan(self.mask_markers(self._codes)))
         return categories
 
     @property
@@ -249,16 +254,16 @@ class Column:
         """The values as floats, with NaN where missing. Durations are in days."""
         if self._holds_durations:
             days = np.asarray(self._values.to_numpy() / np.timedelta64(1, "D"), float)
-            return self._mask_markers(days)
+            return self.mask_markers(days)
         if self.has_codes:
             message = f"Column {quoted(self.name)} has value labels; its numeric codes were used."
             self.notices.append(note("labelled_values", message))
             return np.where(self.categories.is_missing, np.nan, self._codes)
-        if not (holds_numbers(self._values) or self._values.dtype.kind == "b"):
-            return self._mask_markers(self._parse_numbers())
+        if self.needs_parsing:
+            return self.mask_markers(self._parse_numbers())
         if self.position in self.table.column_notices:
             self.notices.append(self.table.column_notices[self.position])
-        return self._mask_markers(self._as_floats(self._values))
+        return self.mask_markers(self._as_floats(self._values))
 
     @staticmethod
     def _as_floats(values: "pd.Series[float]") -> Floats:
@@ -278,7 +283,7 @@ class Column:
         shortest = float(str(self._float_type(value)))
         return format_number(shortest).replace(".", self._options.decimal or ".")
 
-    def _mask_markers(self, values: Floats) -> Floats:
+    def mask_markers(self, values: Floats) -> Floats:
         """Replace the user's missing-value codes by NaN. They match by value: -999 is -999.0."""
         if not self._options.na:
             return values
@@ -346,7 +351,7 @@ class _ParsedNumbers:
     notices: tuple[Notice, ...]
 
 
-def _numbers_with_footnotes(cells: Cells) -> list[WrittenNumber | None]:
+def numbers_with_footnotes(cells: Cells) -> list[WrittenNumber | None]:
     """Return each distinct cell's number, allowing a footnote mark."""
     return [
         read_marked_number(text) if number is None and not missing else number
@@ -358,7 +363,7 @@ def _parse_written_numbers(
     cells: Cells, name: str, table: Table, proofs: Counter[str] | None
 ) -> _ParsedNumbers:
     """Settle a column's decimal mark and units, and parse its distinct cells."""
-    numbers = _numbers_with_footnotes(cells)
+    numbers = numbers_with_footnotes(cells)
     notices = _footnote_notes(cells, numbers, name, table)
     options = table.options
     proven = commoner_decimal_mark(proofs or count_decimal_marks(numbers))

@@ -202,7 +202,7 @@ def _locate(location: str, options: ReadOptions) -> Source:
         path = Path(location).expanduser()
         if path.is_file():
             return Source(name, path)
-        if location.lower() in catalogue():
+        if is_bundled(location):
             return Source(location.lower(), dataset_path(location), bundled=True)
         if path.exists():  # A pipe, which can be read only once.
             with path.open("rb") as stream:
@@ -215,6 +215,11 @@ def _locate(location: str, options: ReadOptions) -> Source:
         "see 'robfit datasets' for bundled names", f"use a bundled name: {listing(catalogue())}"
     )
     raise RobfitError(f"File not found: {name}.{hint} Check the path, or {bundled}.")
+
+
+def is_bundled(location: str) -> bool:
+    """Return whether this names a bundled data set. A file of that name would come first."""
+    return location.lower() in catalogue() and not Path(location).is_file()
 
 
 def _chunks(stream: IO[bytes]) -> Iterator[bytes]:

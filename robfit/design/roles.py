@@ -24,7 +24,16 @@ from robfit.design.labels import (
     label_candidates,
 )
 from robfit.design.rows import Input
-from robfit.messages import MANY_CHOICES, Notice, RobfitError, flag, listing, quoted, warning
+from robfit.messages import (
+    MANY_CHOICES,
+    Notice,
+    RobfitError,
+    command,
+    flag,
+    listing,
+    quoted,
+    warning,
+)
 from robfit.options.model import FITTED, ModelOptions
 
 _LABEL_ALLOWANCE = 10  # So many spare columns may yet prove to be labels, and not predictors.
@@ -369,7 +378,8 @@ def _target(table: Table, options: ModelOptions, formula: Formula | None) -> Ope
     if table.bundled:
         return Operand(table.names[-1])
     raise RobfitError(
-        f"Say which column to explain with {flag('target')}. "
+        f"Say which column to explain with {flag('target')}, or look for wrong values in all of "
+        f"them with {command('scan')}. "
         f"The columns are {listing(table.names, MANY_CHOICES)}."
     )
 

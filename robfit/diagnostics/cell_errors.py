@@ -7,45 +7,34 @@ likelihoods are logs, of the cells in the user's own units. Column 0 is the targ
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
-from math import lgamma, log, pi
+from math import log
 
 import numpy as np
 
+from robfit.cells.errors import (
+    WILD_WIDTH,
+    log_chance_of_format,
+    log_joint_student,
+    log_student,
+    ways_to_be_wrong,
+)
+from robfit.cells.slips import SWAPPED
+from robfit.cells.usual_values import UsualValues
 from robfit.core.arrays import TINY, Floats
 from robfit.data.categories import Categories
 from robfit.design.recipe import InputCells
 from robfit.model.fitted import FittedModel, Line, ModelRows
-from robfit.model.usual import TAIL_DF, UsualRow, UsualValues
+from robfit.model.usual import TAIL_DF, UsualRow
 
-# Each slip's name, and the factor by which it multiplies the true value.
-FACTORS = {
-    "x10": 10,
-    "x100": 100,
-    "x1000": 1e3,
-    "/10": 0.1,
-    "/100": 0.01,
-    "/1000": 1e-3,
-    "sign": -1,
-}
-SWAPPED, PLACEHOLDER = "swapped", "placeholder"
-
-# The prior weights of the explanations, tuned on slips that were planted in real tables.
+# The prior weights of the explanations, beside those of a cell's ways to be wrong. They were tuned
+# on slips that were planted in real tables.
 _SOUND = 20.0
 _ODD_ROW = 0.1  # The whole row is unusual, as one from another population is.
-_WILD_CELL = 0.3
-_SLIP = 0.5 / len(FACTORS)
+_IN_A_TAIL = 1.0  # One cell is far out, but among others like it.
 _SWAP = 0.03
-_PLACEHOLDER = 0.1
 
-_OUTLIER_WIDTH = 3.0  # The scale of a wild cell's Cauchy distribution, in standard deviations.
+_TAIL = 2.5  # A column's tails start so many standard deviations out.
 _MAX_SWAPPED_COLUMNS = 12  # With more columns, only swaps of neighbours are tried.
-_PLACEHOLDERS = [0, -1, -9, *(sign * (10**nines - 1) for sign in (1, -1) for nines in range(2, 10))]
-_ABSURD = 1e15  # Any larger value may be a placeholder, as the fill values 1e20 and 9.97e36 are.
-_MAX_PLACEHOLDER_ZEROS = 0.05  # In a column with a larger share of zeros, a zero is a real value.
-_ROUNDED_AFTER = 0.3  # The chance that a slip's result was rounded as other values are.
-# The chances that a sound value has more digits than the others, or is their only negative.
-_STRAY_DIGITS = 0.03
-_STRAY_SIGN = 0.01
 _NEWTON_STEPS = 6  # The steps towards a cell's likeliest value.
 _DIFFERENCE_STEP = 1e-3  # The step of a numerical derivative, in standard deviations.
 
@@ -96,8 +85,7 @@ class Explanations:
         yield Explanation(log(_ODD_ROW) + self._as_another_kind() + formats)
         for j in range(len(self.columns)):
             others = formats - self._log_chance_of_format(j)
-            yield from self._slips(j, others)
-            yield from self._wild(j, others)
+            yield from self._of_one_cell(j, others)
         for first, second in self._swappable():
             swapped = {first: self.values[:, second], second: self.values[:, first]}
             others = (
@@ -114,43 +102,30 @@ class Explanations:
         pairs = combinations(range(count), 2)
         return (one for one in pairs if count <= _MAX_SWAPPED_COLUMNS or one[1] - one[0] == 1)
 
-    def _slips(self, j: int, others: Floats | float) -> Iterator[Explanation]:
-        """Yield the explanations in which cell j was multiplied by a power of ten, or by -1."""
+    def _of_one_cell(self, j: int, others: Floats | float) -> Iterator[Explanation]:
+        """Yield the ways in which cell j may be wrong, and then that in which it is only far out."""
         column, seen = self.columns[j], self.values[:, j]
-        for slip, factor in FACTORS.items():
-            corrected = seen / factor
-            # The value was rounded after the slip, which brings in the Jacobian 1 / |factor|; or
-            # before it, so that the corrected value has the column's decimals; or not at all.
-            chance = _ROUNDED_AFTER / abs(factor) * column.is_on_the_grid(seen)
-            if column.decimals is None:
-                chance = np.full(len(seen), 1 / abs(factor))
-            else:
-                chance += (1 - _ROUNDED_AFTER) * column.is_on_the_grid(corrected)
-                chance += _STRAY_DIGITS**2 / abs(factor)
-            weights = log(_SLIP) + self._likelihood({j: corrected}) + np.log(chance) + others
-            weights += (column.low >= 0) * (corrected < 0) * log(_STRAY_SIGN)
-            yield Explanation(np.where(seen == 0, -np.inf, weights), j, slip, corrected)
+        rest, likeliest = self._without_the_target() if j == 0 else self._without_a_predictor(j)
+
+        def given_the_rest(values: Floats) -> Floats:
+            return self._likelihood({j: values}) - rest
+
+        is_spike = column.is_spike(seen)
+        for way in ways_to_be_wrong(column, seen, given_the_rest, likeliest, self._shifts[j]):
+            weights = np.where(is_spike, -np.inf, way.weights + rest + others)
+            yield Explanation(weights, j, way.slip, way.expected)
+        density = np.where(np.abs(self.scores[:, j]) > _TAIL, column.own_density(seen), 0.0)
+        density[is_spike] = np.exp(
+            self._log_slopes[j][is_spike] + log_student(np.array(_TAIL), TAIL_DF)
+        )
+        yield Explanation(
+            np.log(_IN_A_TAIL * density) + rest + others + self._log_chance_of_format(j)
+        )
 
     def _log_chance_of_format(self, j: int, values: Floats | None = None) -> Floats:
-        """Return the log chance of a sound value having extra digits, or a lone minus sign."""
-        column, values = self.columns[j], self.values[:, j] if values is None else values
-        digits = (1 - column.is_on_the_grid(values)) * log(_STRAY_DIGITS)
-        return digits + (column.low >= 0) * (values < 0) * log(_STRAY_SIGN)
-
-    def _wild(self, j: int, others: Floats | float) -> Iterator[Explanation]:
-        """Yield the explanations in which cell j is arbitrary, or a placeholder."""
-        column, seen = self.columns[j], self.values[:, j]
-        rest, expected = self._without_the_target() if j == 0 else self._without_a_predictor(j)
-        anywhere = _student(self.scores[:, j] / _OUTLIER_WIDTH, df=1) - log(_OUTLIER_WIDTH)
-        anywhere += self._log_slopes[j] + (1 - column.is_on_the_grid(seen)) * log(_STRAY_DIGITS)
-        yield Explanation(log(_WILD_CELL) + rest + anywhere + others, j, None, expected)
-        is_code = np.isin(seen, _PLACEHOLDERS) | (np.abs(seen) > _ABSURD)
-        is_code &= (seen != 0) | (column.zero_share < _MAX_PLACEHOLDER_ZEROS)
-        is_code &= (seen <= column.low) | (seen >= column.high) | (seen == 0)
-        # A placeholder is a point mass. To compare it with densities, it is spread over one
-        # standard deviation of the column.
-        weights = log(_PLACEHOLDER) + rest + column.log_slopes(expected) + others
-        yield Explanation(np.where(is_code, weights, -np.inf), j, PLACEHOLDER, expected)
+        return log_chance_of_format(
+            self.columns[j], self.values[:, j] if values is None else values
+        )
 
     def _likelihood(self, changes: dict[int, Floats]) -> Floats:
         """Return the log likelihood of an ordinary row with these cells changed."""
@@ -161,7 +136,9 @@ class Explanations:
             log_slopes = log_slopes + self.columns[j].log_slopes(values) - self._log_slopes[j]
         residuals, scales = self._residuals(changes)
         about_the_line = (
-            _student(residuals / scales) - np.log(scales) + self._target_log_jacobian(changes)
+            log_student(residuals / scales, TAIL_DF)
+            - np.log(scales)
+            + self._target_log_jacobian(changes)
         )
         return self._of_the_predictors(distances) + log_slopes + about_the_line
 
@@ -175,13 +152,15 @@ class Explanations:
 
     def _of_the_predictors(self, distances: Floats) -> Floats:
         """Return the log density of the predictors' scores, from their squared distances."""
-        return _joint_student(distances, len(self._precision), TAIL_DF) - self._half_log_determinant
+        return (
+            log_joint_student(distances, len(self._precision), TAIL_DF) - self._half_log_determinant
+        )
 
     def _as_another_kind(self) -> Floats:
         """Return the log likelihood of a row from a much wider population."""
-        squares = np.square(self.scores / _OUTLIER_WIDTH).sum(axis=1)
+        squares = np.square(self.scores / WILD_WIDTH).sum(axis=1)
         count = len(self.columns)
-        wide = _joint_student(squares, count, df=1) - count * log(_OUTLIER_WIDTH)
+        wide = log_joint_student(squares, count, df=1) - count * log(WILD_WIDTH)
         return wide + self._x_log_slopes + self._log_slopes[0]
 
     def _without_the_target(self) -> tuple[Floats, Floats]:
@@ -189,7 +168,7 @@ class Explanations:
         scores = np.zeros(len(self.values))
         for _ in range(_NEWTON_STEPS):
             residuals, slopes, _ = self._linearised(0, scores)
-            scores -= np.nan_to_num(residuals / slopes).clip(-_OUTLIER_WIDTH, _OUTLIER_WIDTH)
+            scores -= np.nan_to_num(residuals / slopes).clip(-WILD_WIDTH, WILD_WIDTH)
         rest = self._of_the_predictors(self._distances) + self._x_log_slopes
         return rest, self.columns[0].values(scores, self._shifts[0])
 
@@ -209,14 +188,16 @@ class Explanations:
             misses = residuals + slopes * (suggested - scores)
             widths = np.sqrt(scales**2 + variances * slopes**2)
             move = np.nan_to_num(-misses * slopes * variances / widths**2 + suggested - scores)
-            scores = scores + move.clip(-_OUTLIER_WIDTH, _OUTLIER_WIDTH)
+            scores = scores + move.clip(-WILD_WIDTH, WILD_WIDTH)
         rest = (
-            _joint_student(distances, count - 1, TAIL_DF)
+            log_joint_student(distances, count - 1, TAIL_DF)
             - self._half_log_determinant
             - log(own) / 2
         )
         rest += self._x_log_slopes - self._log_slopes[j]
-        rest += _student(misses / widths) - np.log(widths) + self._target_log_jacobian({})
+        rest += (
+            log_student(misses / widths, TAIL_DF) - np.log(widths) + self._target_log_jacobian({})
+        )
         return rest, self.columns[j].values(scores, self._shifts[j])
 
     def _linearised(self, j: int, scores: Floats) -> tuple[Floats, Floats, Floats]:
@@ -262,13 +243,3 @@ def _numbers(cells: InputCells, column: UsualValues) -> Floats:
     values = cells[column.key]
     assert not isinstance(values, Categories)
     return values
-
-
-def _student(values: Floats, df: int = TAIL_DF) -> Floats:
-    return _joint_student(values**2, 1, df)
-
-
-def _joint_student(squares: Floats, count: int, df: int) -> Floats:
-    """Return the log density of `count` uncorrelated t variables, from their sum of squares."""
-    constant = lgamma((df + count) / 2) - lgamma(df / 2) - count / 2 * log(df * pi)
-    return constant - (df + count) / 2 * np.log1p(np.maximum(squares, 0) / df)

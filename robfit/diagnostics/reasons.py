@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from robfit.cells.suspect import Suspect
 from robfit.diagnostics.findings import expected_beyond
 from robfit.diagnostics.patterns import Pattern
 from robfit.diagnostics.rows import BAD_LEVERAGE, GOOD_LEVERAGE, Diagnostics
-from robfit.diagnostics.suspects import Suspect
-from robfit.messages import named_rows, plural
+from robfit.messages import listing, named_rows, plural
 from robfit.model.regression import Estimate
 
 _CHANCE_DEVIATIONS = 2  # A count within this many standard deviations of chance's could be chance.
@@ -42,10 +42,14 @@ def reason_sentences(
     if _could_be_chance(estimate, diagnostics):
         return ["No row lies further out than chance could put it."]
     worst = diagnostics.flagged.iloc[0]
-    return [
+    sentence = (
         f"Check {named_rows([worst['row']], [worst['label']])} first: {design.target} is "
         f"{worst['observed']:.6g} where the line gives {worst['fitted']:.4g}."
-    ]
+    )
+    for one in diagnostics.suspects.undecided:
+        if design.row_numbers[one.place] == worst["row"]:
+            sentence += f" The wrong cell may be {listing(one.columns, last='or')}."
+    return [sentence]
 
 
 def _could_be_chance(estimate: Estimate, diagnostics: Diagnostics) -> bool:

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from robfit.cells.suspect import LIKELY_CANDIDATE, Candidates, Suspect, likely_value
 from robfit.core.arrays import Bools, Floats, Ints
 from robfit.data.categories import Categories
 from robfit.design.design import EncodedRows
 from robfit.design.recipe import InputCells
-from robfit.diagnostics.cell_errors import FACTORS, PLACEHOLDER, SWAPPED, Explanation, Explanations
+from robfit.diagnostics.cell_errors import Explanation, Explanations
 from robfit.messages import Notice, note
 from robfit.model.fitted import FittedModel, RowAssessment
 from robfit.model.outlier_rule import overfitting
@@ -26,40 +27,14 @@ _BEYOND_DOUBT = 10.0  # A cell this many out may be named in any row, even witho
 MAX_SEARCHED_ROWS = 3000
 _MAX_WORK = 5e5  # Rows times coefficients times columns may not exceed this, to bound the time.
 _MIN_ROWS = 50  # So many rows are searched however wide the model is.
-_DIGITS = 3  # A likely value has the decimals that give its standard deviation so many digits.
-
-
-class Suspect(NamedTuple):
-    """A cell that is probably wrong, with its likely value and the slip that would explain it."""
-
-    place: int  # Its row's index among those that were searched.
-    column: str
-    value: float
-    expected: float
-    slip: str | None
-    partner: str | None  # The other column of a swap.
-
-    def sentence(self, row: str, *, is_flagged: bool) -> str:
-        """Word the finding. `row` names its row, as in "row 6"."""
-        lead = row[0].upper() + row[1:] + (":" if is_flagged else " is not flagged, but")
-        value, expected = shown_value(self.value), shown_value(self.expected)
-        finding = f"{lead} {self.column} is {value} where about {expected} would fit"
-        return finding + ("." if self.slip is None else f"; {self._cause()} would explain it.")
-
-    def _cause(self) -> str:
-        if self.slip == SWAPPED:
-            return f"a swap with {self.partner}"
-        if self.slip == PLACEHOLDER:
-            return "a placeholder for a missing value"
-        if self.slip == "sign":
-            return "a wrong sign"
-        return "a misplaced decimal point" + (" or a wrong unit" if "100" in str(self.slip) else "")
+_MAX_CANDIDATES = 3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Suspects:
     found: tuple[Suspect, ...] = ()  # The worst rows first.
     notices: tuple[Notice, ...] = ()
+    undecided: tuple[Candidates, ...] = ()  # Rows that have a wrong cell, but not a known one.
 
     @classmethod
     def among(cls, by_row: Mapping[int, Suspect], numbers: Ints) -> "Suspects":
@@ -142,9 +117,9 @@ def find_suspects(
         cells = {key: values[places] for key, values in rows.cells.items()}
         explanations = Explanations(model, usual, cells, rows.scales[places])
         is_blamed = rows.flagged[places] & (not in_doubt)
-        found = _verdicts(explanations, places, is_blamed)
+        found, undecided = _verdicts(explanations, places, is_blamed)
     message = f"Wrong cells were looked for only in the {max_rows:,} most unusual rows."
-    return Suspects(tuple(found), (note("unexplained", message),) if left else ())
+    return Suspects(tuple(found), (note("unexplained", message),) if left else (), tuple(undecided))
 
 
 def _unusual(usual: UsualRow, rows: JudgedRows, max_rows: int) -> tuple[Ints, bool]:
@@ -170,8 +145,13 @@ def _unusual(usual: UsualRow, rows: JudgedRows, max_rows: int) -> tuple[Ints, bo
     return places[np.lexsort((places, -extremeness[places]))], bool(left)
 
 
-def _verdicts(explanations: Explanations, places: Ints, is_blamed: Bools) -> list[Suspect]:
-    """Name a cell wherever its posterior probability of being wrong is high enough."""
+def _verdicts(
+    explanations: Explanations, places: Ints, is_blamed: Bools
+) -> tuple[list[Suspect], list[Candidates]]:
+    """Name a cell wherever its posterior probability of being wrong is high enough.
+
+    Where a few cells reach that only together, name them as candidates.
+    """
     listed = list(explanations)
     weights = np.nan_to_num([one.weights for one in listed], nan=-np.inf, neginf=-np.inf)
     chances = np.exp(weights - weights.max(axis=0))
@@ -192,7 +172,14 @@ def _verdicts(explanations: Explanations, places: Ints, is_blamed: Bools) -> lis
         suspect = _suspect(explanations, best, int(row), int(places[row]))
         if np.isfinite(suspect.expected):
             suspects.append(suspect)
-    return suspects
+    undecided = []
+    for row in np.flatnonzero(is_blamed & (by_column.max(axis=0) <= _SURE_OF_THE_CELL)):
+        likeliest = np.argsort(-by_column[:, row], kind="stable")[:_MAX_CANDIDATES]
+        likely = likeliest[by_column[likeliest, row] > LIKELY_CANDIDATE]
+        if by_column[likely, row].sum() > _SURE_OF_THE_CELL:
+            names = tuple(explanations.columns[j].name for j in likely)
+            undecided.append(Candidates(int(places[row]), names))
+    return suspects, undecided
 
 
 def _suspect(explanations: Explanations, explanation: Explanation, row: int, place: int) -> Suspect:
@@ -204,16 +191,7 @@ def _suspect(explanations: Explanations, explanation: Explanation, row: int, pla
     ):
         j, partner, expected = partner, j, float(explanations.values[row, j])
     column = explanations.columns[j]
-    if explanation.slip not in (*FACTORS, SWAPPED) and np.isfinite(expected):
-        step = 1 / np.exp(column.log_slopes(np.array(expected)))  # A standard deviation there.
-        decimals = _DIGITS - 1 - int(np.floor(np.log10(step)))
-        expected = round(
-            expected, decimals if column.decimals is None else min(decimals, column.decimals)
-        )
+    expected = likely_value(column, expected, explanation.slip)
     other = None if partner is None else explanations.columns[partner].name
     value = float(explanations.values[row, j])
-    return Suspect(place, column.name, value, float(shown_value(expected)), explanation.slip, other)
-
-
-def shown_value(value: float) -> str:
-    return f"{value:z.12g}"
+    return Suspect(place, column.name, value, expected, explanation.slip, other)

@@ -124,6 +124,7 @@ Code = Literal[
     "read_as_fitted",
     "streamed",
     "test",
+    "unit",
     "untested",
 ]
 

@@ -1,28 +1,22 @@
 """A model for new rows, and how it is written as JSON. docs/saved-models.md has the format."""
 
-import hashlib
-import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Any
-
-import numpy as np
 
 from robfit.core.methods.registry import METHODS
+from robfit.data.stored import Section, StoredFormat
 from robfit.design.aliases import Aliases
 from robfit.design.read_settings import ReadSettings
 from robfit.design.recipe import ModelColumn, Recipe, Variable
-from robfit.messages import Code, Notice
+from robfit.messages import Code, Notice, either
 from robfit.model.fitted import FittedModel, Line
 from robfit.model.line_errors import LevelErrors
 from robfit.model.regression import Estimate, Regression
 from robfit.model.response import NormalResponse, Response
 from robfit.model.transform import IDENTITY
 from robfit.model.usual import UsualRow, learn_usual
-from robfit.version import __version__
 
-FORMAT = "robfit-model"
-VERSION = 3
+MODEL_FILE = StoredFormat("model", 4, either("'robfit fit --save'", "a fit's save()"))
 # The warnings of a fit that bear on its predictions.
 LASTING_WARNINGS: tuple[Code, ...] = (
     "exact_fit",
@@ -38,8 +32,6 @@ LASTING_WARNINGS: tuple[Code, ...] = (
     "uneven_weights",
 )
 _DOUBTS = ("misfit", "rival_line")
-
-Section = dict[str, Any]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -101,9 +93,6 @@ class SavedModel:
         scaling, aliases = model.predictor.scaling, model.predictor.aliases
         corrections = model.corrections
         content = {
-            "format": FORMAT,
-            "version": VERSION,
-            "written_by": f"robfit {__version__}",
             "fit": fit,
             "reading": self.read_settings.to_dict(),
             "design": {
@@ -136,16 +125,7 @@ class SavedModel:
             "usual": None if self.usual is None else _usual(self.usual),
             "warnings": [{**one.to_dict(), "in_python": one.message} for one in self.warnings],
         }
-        content["checksum"] = checksum(content)
-        text = json.dumps(content, indent=1, allow_nan=False, default=np.ndarray.tolist)
-        return text.encode() + b"\n"
-
-
-def checksum(content: Section) -> str:
-    """Hash the values and not their layout, since a tool may reorder keys or write 1.0 as 1."""
-    values = {key: value for key, value in content.items() if key != "checksum"}
-    as_floats = json.loads(json.dumps(values, default=np.ndarray.tolist), parse_int=float)
-    return "sha256:" + hashlib.sha256(json.dumps(as_floats, sort_keys=True).encode()).hexdigest()
+        return MODEL_FILE.to_bytes(content)
 
 
 def _variable(variable: Variable) -> Section:

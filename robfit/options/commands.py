@@ -38,6 +38,7 @@ from robfit.options.resampling import (
     SettingKeywords,
     StreamKeywords,
 )
+from robfit.options.scanning import AgainstKeyword, ScanColumnKeywords, TripKeyword
 
 
 class _OneFitKeywords(ModelKeywords, LevelKeyword, EstimatorKeywords, SeedKeyword, ReadingKeywords):
@@ -56,7 +57,7 @@ class DiagnoseKeywords(OutlierKeywords, RivalKeyword, StreamKeywords, _OneFitKey
     pass
 
 
-class ReportKeywords(MethodKeyword, OutlierKeywords, RivalKeyword, _OneFitKeywords):
+class ReportKeywords(MethodKeyword, OutlierKeywords, RivalKeyword, AgainstKeyword, _OneFitKeywords):
     pass
 
 
@@ -99,8 +100,21 @@ class PredictKeywords(
     pass
 
 
+class ScanKeywords(
+    AgainstKeyword,
+    TripKeyword,
+    ScanColumnKeywords,
+    LabelKeyword,
+    SeedKeyword,
+    StreamKeywords,
+    ReadingKeywords,
+):
+    pass
+
+
 # Every option of each Python function. Its command has the same ones as flags.
 GROUPS: dict[str, tuple[type, ...]] = {
+    "scan": (ScanKeywords,),
     "fit": (TargetKeyword, MethodKeyword, ByKeyword, FitKeywords),
     "diagnose": (TargetKeyword, MethodKeyword, ByKeyword, DiagnoseKeywords),
     "check": (TargetKeyword, MethodKeyword, ByKeyword, CheckKeywords),

@@ -28,7 +28,7 @@ class ReportingFlags(TypedDict, total=False):
     strict: Annotated[bool, Option(Switch(), default=False)]
     """Exit with 1 on any warning."""
     allow: Annotated[str, Option(Items(), metavar="CODE,...")]
-    """Show these warnings, but let them pass --strict."""
+    """Show these warnings or kinds of alarm, but let them pass --strict and any gate."""
 
 
 class DebugFlag(TypedDict, total=False):
@@ -55,6 +55,22 @@ class GateFlags(TypedDict, total=False):
 class SaveFlag(TypedDict, total=False):
     save: Annotated[str, Option(FileName(), metavar="FILE")]
     """Save the model as JSON, for 'robfit predict'."""
+
+
+class SaveBaselineFlag(TypedDict, total=False):
+    save: Annotated[str, Option(FileName(), metavar="FILE")]
+    """Save what was learned as a baseline, for --against."""
+
+
+class ScanFlags(TypedDict, total=False):
+    all: Annotated[bool, Option(Switch(), default=False)]
+    """Show every alarm, the runners-up and the regressions."""
+    fail_on_outliers: Annotated[bool, Option(Switch(), default=False)]
+    """Exit with 1 on any alarm."""
+    max_outliers: Annotated[str, Option(Text(), metavar="N|P%")]
+    """Exit with 1 if more cells are alarms (P% of the rows), or any column is."""
+    clean: Annotated[str, Option(FileName(), metavar="FILE")]
+    """Write the input without the rows of its suspicious cells."""
 
 
 class CleanFlag(TypedDict, total=False):

@@ -6,7 +6,7 @@ All text that comes from the user is escaped in this module.
 import base64
 import html
 import importlib.util
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -20,13 +20,16 @@ from robfit.report.views.comparison import comparison_body
 from robfit.report.views.document import findings
 from robfit.report.views.fits import checklist, fit_body
 from robfit.report.views.rows import flagged_values_body
+from robfit.report.views.scan import cell_list, column_list, relation_list
 from robfit.results.comparison import Comparison
 from robfit.results.diagnosis import Diagnosis
+from robfit.results.scan import Scan
 from robfit.version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MAX_CELLS = 500
 _NO_PLOTS = warning(
     "no_plots",
     "The page has no plots, because matplotlib is missing.",
@@ -37,6 +40,14 @@ _NO_PLOTS = warning(
 class Plot(NamedTuple):
     source: str  # The image itself, as a data: URL.
     caption: str
+
+
+def _drawn(draw: Callable[[], "Figure"], caption: str) -> tuple[Plot, tuple[Notice, ...]]:
+    from robfit.report.plots.images import rendered
+
+    drawn = rendered(draw, "png")
+    source = f"data:image/png;base64,{base64.b64encode(drawn.content).decode()}"
+    return Plot(source, caption), drawn.notices
 
 
 class PagePlots:
@@ -75,11 +86,9 @@ class PagePlots:
         self.of_methods = [self._plot(partial(figures.comparison_figure, comparison), caption)]
 
     def _plot(self, draw: Callable[[], "Figure"], caption: str) -> Plot:
-        from robfit.report.plots.images import rendered
-
-        drawn = rendered(draw, "png")
-        self.notices = self.notices or drawn.notices  # Every plot would give the same notices.
-        return Plot(f"data:image/png;base64,{base64.b64encode(drawn.content).decode()}", caption)
+        plot, notices = _drawn(draw, caption)
+        self.notices = self.notices or notices  # Every plot would give the same notices.
+        return plot
 
 
 class Page:
@@ -91,12 +100,7 @@ class Page:
 
     def render(self) -> Iterator[str]:
         diagnosis, comparison, plots = self._diagnosis, self._comparison, self._plots
-        yield _head(diagnosis.title)
-
-        yield "<h2>Verdict</h2>\n"
-        yield from _html(findings(diagnosis))
-        yield from _notices((n for n in self.notices if n.is_warning), "warning")
-        yield from _notices((n for n in self.notices if not n.is_warning), "faint")
+        yield from _opening(diagnosis.title, findings(diagnosis), self.notices)
 
         if diagnosis.checkup is not None:
             yield "<h2>Model checks</h2>\n"
@@ -120,8 +124,57 @@ class Page:
         yield from _notices(comparison.method_warnings, "faint")
         yield from _figures(plots.of_methods, "wide")
 
-        yield _paragraph(f"Made by robfit {__version__}.", "faint")
-        yield "</body>\n</html>\n"
+        yield _closing()
+
+
+class ScanPage:
+    def __init__(self, scan: Scan) -> None:
+        self._scan = scan
+        self._plots: list[Plot] = []
+        about_plots: tuple[Notice, ...] = (_NO_PLOTS,)
+        if importlib.util.find_spec("matplotlib") is not None:
+            load_matplotlib("A report's plot")
+            from robfit.report.plots.cell_map import scan_figure
+
+            plot, about_plots = _drawn(
+                partial(scan_figure, scan), "Where the suspicious cells lie."
+            )
+            self._plots = [plot]
+        self.notices = (*scan.notices, *about_plots)
+
+    def render(self) -> Iterator[str]:
+        scan, cells = self._scan, self._scan.found.cells[:_MAX_CELLS]
+        yield from _opening(scan.title, [Paragraph(scan.verdict())], self.notices)
+        yield from _section("Columns", column_list(scan))
+        yield from _section("Suspicious cells", cell_list([one for one in cells if one.alarm]))
+        if len(scan.found.cells) > _MAX_CELLS:
+            yield _paragraph(
+                f"These are the first {_MAX_CELLS}. 'robfit scan --all' lists all.", "faint"
+            )
+        yield from _figures(self._plots, "wide")
+        yield from _section(
+            "Runners-up, which may well be sound",
+            cell_list([one for one in cells if not one.alarm]),
+        )
+        yield from _section("Relations among the columns", relation_list(scan, all_relations=True))
+        yield _closing()
+
+
+def _opening(title: str, verdict: Iterable[Block], notices: Sequence[Notice]) -> Iterator[str]:
+    yield _head(title)
+    yield from _section("Verdict", verdict)
+    yield from _notices((one for one in notices if one.is_warning), "warning")
+    yield from _notices((one for one in notices if not one.is_warning), "faint")
+
+
+def _section(heading: str, listed: Iterable[Block]) -> Iterator[str]:
+    if blocks := list(listed):
+        yield f"<h2>{heading}</h2>\n"
+        yield from _html(blocks)
+
+
+def _closing() -> str:
+    return _paragraph(f"Made by robfit {__version__}.", "faint") + "</body>\n</html>\n"
 
 
 def _figures(plots: list[Plot], css_class: str = "plots") -> Iterator[str]:
@@ -143,7 +196,7 @@ th { border-bottom: 2px solid #555 } tbody tr:nth-child(even) { background: #f3f
 .number { text-align: right } .faint, figcaption { color: #555; font-size: .9rem }
 .warning { border-left: 4px solid #d55e00; background: #fdf1e8; padding: .4rem .8rem }
 mark { background: #ffe08a; font-weight: 700; padding: 0 .25rem; outline: 1px solid #a66f00 }
-dl { display: grid; grid-template-columns: 3rem 1fr; gap: .3rem 0 } dd { margin: 0 }
+dl { display: grid; grid-template-columns: max-content 1fr; gap: .3rem .8rem } dd { margin: 0 }
 dt { font-weight: 700; color: #555 } dt.fail { color: #b34700 }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr));
   gap: 0 1rem }

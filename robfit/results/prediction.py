@@ -123,7 +123,12 @@ class Prediction(Result):
             one.sentence(labels.named(np.array([one.place])), is_flagged=bool(flagged[one.place]))
             for one in self.held.suspects.found[:_MAX_NAMED_CELLS]
         ]
-        return [lead, *cells]
+        undecided = self.held.suspects.undecided[: _MAX_NAMED_CELLS - len(cells)]
+        return [
+            lead,
+            *cells,
+            *(one.sentence(labels.named(np.array([one.place]))) for one in undecided),
+        ]
 
     def fields(self) -> dict[str, Any]:
         return {

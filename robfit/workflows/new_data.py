@@ -80,6 +80,16 @@ class NewData:
         factors = (one for one in self._saved.recipe.variables if one.levels is not None)
         return frozenset(self._places[one.operand.columns[0]] for one in factors)
 
+    def numeric_cells(self) -> dict[str, Values]:
+        """Return the model's columns of numbers by their keys, without predicting any row."""
+        recipe = self._saved.recipe
+        return {
+            key: Column(self.table, self._places[name]).numbers
+            for variable in (recipe.target, *recipe.variables)
+            for key, name in variable.operand.inputs.items()
+            if recipe.kinds[key] == "number" and name in self._places
+        }
+
     def labels(self, chosen: str | None) -> RowLabels:
         """Return the rows' labels from the chosen column, or from the best that is spare."""
         table = self.table
@@ -275,7 +285,11 @@ def _from_the_fit(earlier: Notice) -> Notice:
     """Repeat a warning of the fit. Any option that it offers is not one of `predict`."""
     finding = f"When the model was fitted: {earlier.wording}"
     offers_options = earlier.message != earlier.shell_message
-    return warning("model_warning", finding, "That takes a new fit." if offers_options else "")
+    return warning(
+        "model_warning",
+        finding,
+        "Give that option to a new fit, and save it." if offers_options else "",
+    )
 
 
 def _batches(predictors: Matrix, rows: Ints) -> Iterator[tuple[Ints, Matrix]]:

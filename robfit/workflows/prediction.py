@@ -1,7 +1,7 @@
 """Predictions, intervals and outlier flags for new rows."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from robfit.options.declaration import Keywords, checked
 from robfit.options.model import LabelKeyword
 from robfit.options.reading import ReadOptions
 from robfit.workflows.new_data import NewData
+from robfit.workflows.unit_changes import unit_warnings
 
 _NUMBER_COLUMNS = ("fitted", "conf_low", "conf_high", "pred_low", "pred_high", "residual")
 
@@ -58,6 +59,11 @@ class PredictedRows:
     labels: RowLabels
     suspects: Suspects
     notices: tuple[Notice, ...]
+    changed_units: tuple[str, ...] = ()  # The columns that seem to be in another unit.
+
+    def with_unit_warnings(self, warnings: Mapping[str, Notice]) -> "PredictedRows":
+        notices = (*self.notices, *warnings.values())
+        return replace(self, notices=notices, changed_units=tuple(warnings))
 
     @property
     def outliers(self) -> Bools:
@@ -73,7 +79,8 @@ class PredictedRows:
 def predict_in_memory(saved: SavedModel, data: Data, settings: PredictSettings) -> PredictedRows:
     table = read_table(data, saved.read_settings.applied_to(settings.reading), saved.header_hints)
     new = NewData(saved, table, settings.reading)
-    return predict_rows(saved, new, settings, new.labels(settings.label))
+    predicted = predict_rows(saved, new, settings, new.labels(settings.label))
+    return predicted.with_unit_warnings(unit_warnings(saved, new.cells))
 
 
 @np.errstate(all="ignore")
@@ -133,7 +140,7 @@ def no_target(saved: SavedModel, *, is_present: bool) -> RobfitError:
     if is_present:
         return RobfitError(
             f"Outliers cannot be checked: no row has both a value of the target {names} and a "
-            "prediction. Fill in the missing values."
+            "prediction. Fill in the missing values, or refit with any new levels."
         )
     return RobfitError(f"Outliers cannot be checked: the new data lack the target {names}. Add it.")
 

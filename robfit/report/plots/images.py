@@ -21,6 +21,7 @@ from matplotlib.transforms import Bbox
 
 from robfit.messages import Notice, quoted, warning
 from robfit.report.plots import figures, style
+from robfit.report.plots.cell_map import scan_figure
 from robfit.report.plots.panels import check_figure
 from robfit.results.bootstrap import BootstrapResult
 from robfit.results.check import ModelCheck
@@ -31,6 +32,7 @@ from robfit.results.grouped import GroupedResult
 from robfit.results.mixture import MixtureResult
 from robfit.results.prediction import Prediction
 from robfit.results.result import Result
+from robfit.results.scan import Scan
 from robfit.results.simulation import Simulation
 
 _FIGURES: dict[type[Result], Callable[[Any], Figure]] = {
@@ -42,6 +44,7 @@ _FIGURES: dict[type[Result], Callable[[Any], Figure]] = {
     Comparison: figures.comparison_figure,
     MixtureResult: figures.mixture_figure,
     Prediction: figures.prediction_figure,
+    Scan: scan_figure,
     Simulation: figures.simulation_figure,
 }
 # Without dates, the same result gives the same bytes.

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 _Body = Callable[[Any, bool], Iterator[Block]]
 # Each command's module in this folder, and its function there. Only the one in use is imported.
 _BODIES = {
+    "scan": ("scan", "scan_body"),
     "fit": ("fits", "fit_body"),
     "check": ("fits", "check_body"),
     "diagnose": ("rows", "diagnosis_body"),
@@ -28,6 +29,13 @@ _BODIES = {
 
 
 def view(result: Result, *, all_rows: bool, with_warnings: bool) -> list[Block]:
+    is_scan = result.command == "scan"
+    if (
+        is_scan
+        and getattr(result, "is_quiet", False)
+        and not (all_rows or (with_warnings and result.warnings))
+    ):
+        return findings(result)  # A sound table gets one line.
     blocks: list[Block] = [Heading(result.title)]
     if with_warnings:
         blocks += [Paragraph(f"Warning: {notice.shell_message}") for notice in result.warnings]
@@ -50,7 +58,8 @@ def _body_and_findings(result: Result, all_rows: bool) -> list[Block]:
     if not hasattr(result, "groups"):
         module, function = _BODIES[result.command]
         body = getattr(import_module(f"robfit.report.views.{module}"), function)
-    return [*body(result, all_rows), *findings(result)]
+    # A scan's body is its findings.
+    return [*body(result, all_rows), *([] if result.command == "scan" else findings(result))]
 
 
 def _grouped_body(result: GroupedResult, all_rows: bool) -> Iterator[Block]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from robfit.cells.suspect import Suspect, shown_value
 from robfit.data.numbers import is_number
-from robfit.diagnostics.suspects import Suspect, shown_value
 from robfit.model.regression import Estimate
 from robfit.report.blocks import (
     Block,

@@ -33,6 +33,7 @@ from robfit.workflows.prediction import (
 from robfit.workflows.streaming.fitting import AssessedBlock, BlockAssessor, StreamedFit
 from robfit.workflows.streaming.sample import KeptRows
 from robfit.workflows.streaming.stream import Stream, Surveyed, unchanging
+from robfit.workflows.unit_changes import unit_warnings
 
 # These notices name rows, so each block has its own.
 _ABOUT_SOME_ROWS: tuple[Code, ...] = (
@@ -181,6 +182,8 @@ def predict_in_blocks(
     kept = reduce(add, (replace(one, limit=None) for one in sums.shown))
     shown = predictor.predict(stream.table_of(kept), explains=True)
     general = [one for one in shown.notices if one.code not in _ABOUT_SOME_ROWS]
+
     shown = replace(shown, notices=(*stream.notices, *general, *sums.notices.notices("block")))
+    shown = shown.with_unit_warnings(unit_warnings(saved, sample.numeric_cells()))
     suspects = shown.suspects.by_row(shown.table)
     return sums.counts, shown, PredictedBlocks(stream.without_workers(), predictor, suspects)

@@ -1,0 +1,138 @@
+"""Whether a whole column of new values has moved, and whether a change of unit would explain it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from robfit.core.arrays import Floats, median
+
+_MIN_DISTANCE = 0.3  # A smaller Kolmogorov-Smirnov distance is no change worth a word.
+_MIN_VALUES = 3  # Fewer values are judged as cells.
+_MATCHES = 0.01  # A conversion matches if the test of the converted values gives this p or more...
+_NEGLIGIBLE = 0.06  # ...or a distance under this, which the coarse quantiles alone can make.
+_HUGE_FACTOR = 20  # No drift multiplies a column by as much, so any such factor is a unit.
+_POWERS = range(1, 13)
+
+
+class Conversion(NamedTuple):
+    """A change of unit: a new value is `offset + factor * value`."""
+
+    factor: float
+    offset: float = 0.0
+    units: str = ""  # An example of two units that differ so.
+
+    def undo(self, values: Floats) -> Floats:
+        return (values - self.offset) / self.factor
+
+    def wording(self) -> str:
+        """Say how the new values compare, as in "about 100 times too large"."""
+        if self.offset:
+            return f"as if in {self.units}"
+        if self.factor == -1:
+            return "of the opposite sign"
+        size = "large" if self.factor > 1 else "small"
+        times = max(self.factor, 1 / self.factor)
+        example = f", as for {self.units}" if self.units else ""
+        shown = f"{float(f'{times:.3g}'):,.10g}"
+        return f"about {shown} times too {size}{example}"
+
+
+_PLAIN = [Conversion(-1.0), *(Conversion(10.0 ** (sign * k)) for k in _POWERS for sign in (1, -1))]
+_PAIRS = [
+    ("pounds", "kilograms", 2.20462, 0.0),
+    ("centimetres", "inches", 2.54, 0.0),
+    ("feet", "metres", 3.28084, 0.0),
+    ("kilometres", "miles", 1.60934, 0.0),
+    ("litres", "gallons", 3.78541, 0.0),
+    ("months", "years", 12.0, 0.0),
+    ("Fahrenheit", "Celsius", 1.8, 32.0),
+    ("kelvin", "Celsius", 1.0, 273.15),
+]
+_CUSTOMARY = [
+    conversion
+    for new, old, factor, offset in _PAIRS
+    for conversion in (
+        Conversion(factor, offset, f"{new} in place of {old}"),
+        Conversion(1 / factor, -offset / factor, f"{old} in place of {new}"),
+    )
+]
+
+
+class Comparison(NamedTuple):
+    """A two-sample Kolmogorov-Smirnov test of new values against the quantiles of earlier ones."""
+
+    distance: float
+    p_value: float
+
+    @classmethod
+    def of(cls, values: Floats, quantiles: Sequence[float], count: int) -> "Comparison":
+        """Compare sorted values with the quantiles of `count` others.
+
+        The p-value is the bound of Dvoretzky, Kiefer and Wolfowitz (1956), as Massart sharpened it.
+        """
+        points = np.concatenate([values, quantiles])
+        # A converted value must still equal the one that it came from.
+        points += 1e-9 * np.abs(points)
+        new = np.searchsorted(values, points, "right") / len(values)
+        old = np.searchsorted(quantiles, points, "right") / len(quantiles)
+        distance = float(np.abs(new - old).max())
+        size = len(values) * count / (len(values) + count)
+        return cls(distance, min(2 * math.exp(-2 * size * distance**2), 1.0))
+
+
+class Change(NamedTuple):
+    """A column whose new values differ from its earlier ones."""
+
+    old_median: float
+    new_median: float
+    conversion: Conversion | None  # None if they have only shifted.
+
+    def unit_sentence(self, column: str, earlier: str) -> str:
+        """Word a change of unit. `earlier` names the data that the column is compared with."""
+        assert self.conversion is not None
+        return (
+            f"{column} seems to have changed its unit: its values are {self.conversion.wording()}. "
+            f"{self.medians(earlier)}"
+        )
+
+    def medians(self, earlier: str) -> str:
+        return f"The median is {self.new_median:z.6g}, against {self.old_median:z.6g} in {earlier}."
+
+
+def find_change(
+    values: Floats, quantiles: Sequence[float], count: int, level: float
+) -> Change | None:
+    """Compare new values with the quantiles of `count` earlier ones, at this significance level.
+
+    Zeros are left out of both, since they are the same in most units.
+    """
+    values = np.sort(values[np.isfinite(values) & (values != 0)])
+    if len(values) < _MIN_VALUES or not quantiles:
+        return None
+    as_they_are = Comparison.of(values, quantiles, count)
+    if as_they_are.distance < _MIN_DISTANCE or as_they_are.p_value > level:
+        return None
+    old_median, new_median = median(np.array(quantiles)), median(values)
+
+    def compared(conversion: Conversion) -> Comparison:
+        return Comparison.of(np.sort(conversion.undo(values)), quantiles, count)
+
+    def closest(conversions: list[Conversion]) -> Conversion:
+        return min(conversions, key=lambda one: compared(one).distance)
+
+    plain, customary = closest(_PLAIN), closest(_CUSTOMARY)
+    ratio = new_median / old_median if old_median else 1.0
+    is_huge = ratio > _HUGE_FACTOR or 0 < ratio < 1 / _HUGE_FACTOR
+    other = Conversion(ratio) if is_huge else customary
+    # A drift can look like a small factor, so one of those must match closely.
+    matches = compared(other).p_value > _MATCHES or compared(other).distance < _NEGLIGIBLE
+    is_halved = compared(plain).distance <= as_they_are.distance / 2
+    if matches and not (
+        is_halved and compared(plain).distance < 2 * compared(other).distance + _NEGLIGIBLE
+    ):
+        return Change(old_median, new_median, other)
+    if is_halved:
+        return Change(old_median, new_median, plain)
+    return Change(old_median, new_median, other if is_huge else None)

@@ -1,0 +1,121 @@
+"""All that a scan learns from a table. It holds no rows, so it can be saved to judge later ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robfit.cells.placeholders import Placeholder, zeros_go_with
+from robfit.cells.slips import slipped_groups
+from robfit.cells.usual_values import MIN_ROWS, UsualValues
+from robfit.core.arrays import Bools
+from robfit.data.columns import Column
+from robfit.data.table import Table
+from robfit.design.read_settings import ReadSettings
+from robfit.scanning.blame import RowScores
+from robfit.scanning.determinations import Determination, find_determinations
+from robfit.scanning.numbers import NumberModel
+from robfit.scanning.reading import ColumnReader, TypedRows
+from robfit.scanning.summary import ColumnSummary
+
+_HIDDEN_ABOVE = 4.0  # The second fit leaves out the cells with a higher score.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Baseline:
+    n: int
+    columns: Mapping[str, ColumnSummary]
+    numbers: NumberModel
+    determinations: tuple[Determination, ...]
+    read_settings: ReadSettings
+    excluded: tuple[str, ...]  # The columns that the user left out.
+    label: str | None  # The column that the user chose to name the rows.
+    duplicate_share: float = 0.0
+
+    @classmethod
+    def learn(
+        cls, sample: Table, readers: Sequence[ColumnReader], n: int, label: str | None
+    ) -> "Baseline":
+        """Learn from a random sample of a table of n rows, or from all of them."""
+        rows = TypedRows.of(sample, readers)
+        columns = {
+            one.name: ColumnSummary.of(Column(sample, one.place), one, rows, n) for one in readers
+        }
+        columns = _with_zeros_that_go_together(columns, rows)
+        rows = without_placeholders(rows, columns)
+        factors = {
+            name: rows.levels(name) for name, one in columns.items() if one.kind == "category"
+        }
+        settings = replace(
+            ReadSettings.of(sample, [], []),
+            decimal=next(
+                (one.decimal for one in readers if one.kind == "number" and one.decimal != "."),
+                None,
+            )
+            or sample.options.decimal
+            or sample.decimal,
+            date_order=next(filter(None, (one.date_order for one in readers)), None),
+        )
+        return cls(
+            n=n,
+            columns=columns,
+            numbers=_learn_numbers(
+                rows, [name for name, one in columns.items() if one.kind == "number"], list(factors)
+            ),
+            determinations=tuple(find_determinations(factors)),
+            read_settings=settings,
+            excluded=tuple(name for name in sample.names if name not in columns),
+            label=label,
+        )
+
+
+def without_placeholders(rows: TypedRows, columns: Mapping[str, ColumnSummary]) -> TypedRows:
+    return rows.without(
+        {
+            name: one.is_placeholder(rows.numbers(name))
+            for name, one in columns.items()
+            if one.placeholders
+        }
+    )
+
+
+def _with_zeros_that_go_together(
+    columns: dict[str, ColumnSummary], rows: TypedRows
+) -> dict[str, ColumnSummary]:
+    """Point out frequent zeros too, if they fill the rows where another column has a placeholder."""
+    elsewhere = [
+        rows.numbers(name) == one.value
+        for name, column in columns.items()
+        for one in column.placeholders
+        if one.is_sure
+    ]
+    changed = {}
+    for name, column in columns.items():
+        may_have_them = column.kind == "number" and not column.placeholders
+        if may_have_them and any(zeros_go_with(rows.numbers(name), one) for one in elsewhere):
+            share = float(np.mean(rows.numbers(name) == 0))
+            changed[name] = replace(column, placeholders=(Placeholder(0.0, False, share),))
+    return columns | changed
+
+
+def _learn_numbers(rows: TypedRows, names: list[str], factors: list[str]) -> NumberModel:
+    """Fit the columns, and fit them again without the cells that then look wrong."""
+    usual, slipped = {}, {}
+    for name in names:
+        values = rows.numbers(name)
+        known = np.flatnonzero(~np.isnan(values))
+        if len(known) >= MIN_ROWS:
+            slipped[name] = np.zeros(rows.n, bool)
+            slipped[name][known] = slipped_groups(
+                values[known], (rows.levels(one)[known] for one in factors)
+            )
+            usual[name] = UsualValues.of(name, name, values[known][~slipped[name][known]])
+    rows = rows.without(slipped)
+    model = NumberModel.learn(usual, rows, factors, judged=rows)
+    scored = RowScores.of(model, rows)
+    hidden: dict[str, Bools] = {name: np.zeros(rows.n, bool) for name in usual}
+    for is_hidden, scores in zip(hidden.values(), scored.scores.T, strict=True):
+        is_hidden[scored.places] = scores > _HIDDEN_ABOVE
+    if not any(one.any() for one in hidden.values()):
+        return model
+    return NumberModel.learn(usual, rows.without(hidden), factors, judged=rows)

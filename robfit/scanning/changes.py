@@ -1,0 +1,279 @@
+"""Compare the columns of a new table with a baseline's, before any of its cells are judged."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robfit.cells.placeholders import Placeholder, find_placeholders
+from robfit.cells.suspect import shown_value
+from robfit.cells.units import find_change
+from robfit.data.columns import Column
+from robfit.data.table import Table
+from robfit.messages import listing, plural, quoted, suggestion
+from robfit.scanning.baseline import Baseline, without_placeholders
+from robfit.scanning.drift import allow_for_drift
+from robfit.scanning.findings import ColumnFault, ColumnFinding, percent
+from robfit.scanning.reading import ColumnReader, TypedRows, gaps_in
+from robfit.scanning.summary import ColumnSummary, comparable_cells, level_counts, usual_span
+
+_BASELINE = "the baseline"
+_MORE_GAPS = 0.1  # A smaller rise in the share of gaps is no jump.
+_MORE_OF_ONE_VALUE = (
+    0.25  # A value is stuck if its share passes that of any in the baseline so far.
+)
+_LEVEL_SHIFT = 0.3  # In one level's share.
+_MIN_ROWS = 3  # Fewer rows cannot show a fault of their column, only of their cells.
+_RUN_MARGIN = 2  # A run must be so many times the baseline's longest to count as stuck.
+_ODD_ROW_COUNT = 5  # A table has an odd size if it has so many times more or fewer rows.
+_NOUNS = {"number": "numbers", "date": "dates", "text": "text", "empty": "nothing"}
+_BROKEN: tuple[ColumnFault, ...] = ("type", "unit", "constant")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Compared:
+    findings: list[ColumnFinding]
+    baseline: Baseline  # With allowance for any drift.
+    readers: list[ColumnReader]  # Of the columns that are neither missing nor broken.
+
+
+def compare(
+    baseline: Baseline, sample: Table, readers: Sequence[ColumnReader], level: float
+) -> Compared:
+    """Test each column of a sample of the new table, at this significance level."""
+    rows, findings, sound, columns = TypedRows.of(sample, readers), [], [], dict(baseline.columns)
+    for reader in readers:
+        change = _ColumnChange(
+            columns[reader.name], Column(sample, reader.place), reader, rows, level
+        )
+        own = change.findings(baseline)
+        findings += own
+        if not any(one.kind in _BROKEN for one in own):
+            sound.append(reader)
+            columns[reader.name] = change.summary_for_cells(baseline)
+    kept = TypedRows(
+        rows.n, {one.name: rows.values[one.name] for one in sound if one.name in rows.values}
+    )
+    shifted = [one.column for one in findings if one.kind == "shift"]
+    numbers, drifts = allow_for_drift(baseline, without_placeholders(kept, columns), shifted)
+    return Compared(findings + drifts, replace(baseline, numbers=numbers, columns=columns), sound)
+
+
+def about_names(
+    baseline: Baseline, found: Mapping[str, int | None], added: Sequence[str]
+) -> Iterator[ColumnFinding]:
+    """Report the baseline's columns that were not found, and the columns that it lacks."""
+    for name in (name for name, place in found.items() if place is None):
+        hint = suggestion(name, added).replace("Did you mean", "Is it now")
+        yield ColumnFinding(name, "missing", True, f"The column {name} is missing.{hint}")
+    for name in added:
+        yield ColumnFinding(
+            name, "added", False, f"The column {name} is new, so it was not judged."
+        )
+
+
+def about_row_count(baseline: Baseline, n: int) -> Iterator[ColumnFinding]:
+    if max(n / baseline.n, baseline.n / n) >= _ODD_ROW_COUNT:
+        message = f"The table has {plural(n, 'row')}, against {baseline.n:,} in {_BASELINE}."
+        yield ColumnFinding(None, "row_count", False, message)
+
+
+def fisher_p(count: int, n: int, old_count: int, old_n: int) -> float:
+    """Return the one-sided p-value of Fisher's exact test that count / n is the larger share."""
+    from scipy.stats import hypergeom
+
+    return float(hypergeom.sf(count - 1, n + old_n, count + old_count, n))
+
+
+class _ColumnChange:
+    """One column of the new sample, beside its summary in the baseline."""
+
+    def __init__(
+        self,
+        old: ColumnSummary,
+        column: Column,
+        reader: ColumnReader,
+        rows: TypedRows,
+        level: float,
+    ) -> None:
+        self._old, self._column, self._reader, self._rows, self._level = (
+            old,
+            column,
+            reader,
+            rows,
+            level,
+        )
+        self._name, self._values = old.name, rows.numbers(old.name)
+        self._is_gap = gaps_in(column)
+        # A placeholder that the baseline had all along is one more way to write a gap.
+        self._is_unknown = self._is_gap | np.isin(
+            self._values, [one.value for one in old.placeholders]
+        )
+
+    def findings(self, baseline: Baseline) -> list[ColumnFinding]:
+        """Return any jump in gaps, and the first of the other faults, which would cause the rest."""
+        fault = self._type() or self._stuck() or self._moved(baseline) or self._moved_levels()
+        return list(filter(None, [self._gaps(), fault]))
+
+    def summary_for_cells(self, baseline: Baseline) -> ColumnSummary:
+        """Add the new table's own placeholders, and its dates if they have moved on."""
+        summary, known = self._old, self._values[~(np.isnan(self._values) | self._is_unknown)]
+        new = self._new_placeholders(baseline)
+        summary = replace(summary, placeholders=(*summary.placeholders, *new))
+        known = known[~summary.is_placeholder(known)]
+        if summary.span is not None and len(known) >= _MIN_ROWS:
+            low, high = usual_span(known)
+            summary = replace(summary, span=(min(low, summary.span[0]), max(high, summary.span[1])))
+        return summary
+
+    def _new_placeholders(self, baseline: Baseline) -> list[Placeholder]:
+        usual = baseline.numbers.usual.get(self._name)
+        if usual is None:
+            return []
+        found = find_placeholders(self._values[~self._is_unknown])
+        are_unknown = [
+            not (
+                usual.low <= one.value <= usual.high
+                or usual.own_density(np.array([one.value]))[0] > 0
+                or (one.value == 0 and usual.zero_share > 0)
+            )
+            for one in found
+        ]
+        return [
+            one._replace(is_sure=True, share=0.0)
+            for one, is_new in zip(found, are_unknown, strict=True)
+            if is_new
+        ]
+
+    def _finding(self, kind: ColumnFault, message: str, *, alarm: bool) -> ColumnFinding:
+        return ColumnFinding(self._name, kind, alarm, message)
+
+    def _gaps(self) -> ColumnFinding | None:
+        old, n, count = self._old, self._rows.n, int(self._is_unknown.sum())
+        old_count = old.gaps + round(old.rows * sum(one.share for one in old.placeholders))
+        if count / n < old_count / old.rows + _MORE_GAPS:
+            return None
+        # Empty cells in a column that never had any are no matter of chance.
+        never_had_any = old_count == 0 and count >= _MIN_ROWS
+        if not never_had_any and fisher_p(count, n, old_count, old.rows) > self._level:
+            return None
+        state = "empty" if count == self._is_gap.sum() else "empty or a placeholder"
+        message = (
+            f"{self._name} is {state} in {percent(count / n)} of the rows, against "
+            f"{percent(old_count / old.rows)} in {_BASELINE}."
+        )
+        return self._finding("nulls", message, alarm=count > 1)
+
+    def _type(self) -> ColumnFinding | None:
+        old, known = self._old.holds, np.count_nonzero(~self._is_gap)
+        if not known or (old == self._column.kind and self._name not in self._rows.unreadable):
+            return None
+        if old == "empty":
+            message = f"{self._name} was empty in {_BASELINE}, so it was not judged."
+            return self._finding("added", message, alarm=False)
+        if self._old.kind in ("number", "date"):
+            is_odd = self._rows.unreadable[self._name]
+        else:  # A few levels may be numbers, and any identifier may.
+            cells = self._column.cells
+            is_odd = ~self._is_gap & ~np.isin(cells.texts, list(self._old.levels))[cells.codes]
+        if is_odd.sum() <= known / 2 or (known < _MIN_ROWS and self._name in self._rows.unreadable):
+            return None
+        example = quoted(self._column.cells.text_of(int(is_odd.argmax())))
+        message = f"{self._name} held {_NOUNS[old]} in {_BASELINE}, and now holds cells such as {example}."
+        return self._finding("type", message, alarm=known >= _MIN_ROWS)
+
+    def _stuck(self) -> ColumnFinding | None:
+        """Find one value that fills the column, or far more of it than any did in the baseline."""
+        old, cells = self._old.repeats, comparable_cells(self._column)[~self._is_unknown]
+        counts = cells.value_counts(sort=False)
+        if len(cells) < _MIN_ROWS or self._old.kind == "empty":
+            return None
+        count, old_n = int(counts.max()), self._old.rows - self._old.gaps
+        row = int(cells.index[(cells == counts.idxmax()).to_numpy(bool)][0])
+        share, value = count / len(cells), self._values[row]
+        if count == len(cells):
+            chance = max(old.top_share, old.next_share) ** (count - 1)
+        elif share >= old.top_share + _MORE_OF_ONE_VALUE and self._may_stick_in_part(value):
+            chance = fisher_p(count, len(cells), round(old.top_share * old_n), old_n)
+        else:
+            return None
+        has_runs = old.next_share > (1 + old.top_share) / 2
+        is_one_run = has_runs and count <= _RUN_MARGIN * old.longest_run
+        # One batch of many may well be all of one day or year.
+        is_one_period = (
+            self._old.span is not None
+            and value >= self._old.span[1]
+            and (has_runs or old.pair_share * old_n > _MIN_ROWS)
+        )
+        if (
+            count < _MIN_ROWS
+            or chance > self._level / max(1 / old.top_share, 1) ** (count < len(cells))
+            or is_one_run
+            or is_one_period
+        ):
+            return None
+        shown = (
+            shown_value(value)
+            if self._old.kind == "number" and not np.isnan(value)
+            else quoted(self._column.cells.text_of(row))
+        )
+        where = (
+            "every row" if count == self._rows.n else f"{percent(count / self._rows.n)} of the rows"
+        )
+        message = (
+            f"{self._name} seems stuck: it is {shown} in {where}. In {_BASELINE}, no value filled "
+            f"more than {percent(old.top_share)}."
+        )
+        return self._finding("constant", message, alarm=True)
+
+    def _may_stick_in_part(self, value: float) -> bool:
+        """Return whether the column has so many values that no shift would heap them on one."""
+        is_a_code = any(one.value == value for one in find_placeholders(self._values))
+        return (
+            self._old.kind != "category"
+            and self._old.repeats.pair_share < _MORE_GAPS / 2
+            and not is_a_code
+        )
+
+    def _moved(self, baseline: Baseline) -> ColumnFinding | None:
+        old, usual, new_unit = self._old, baseline.numbers.usual.get(self._name), self._reader.unit
+        if old.unit and new_unit and old.unit != new_unit:
+            message = f"{self._name} is in {new_unit}, and was in {old.unit} in {_BASELINE}."
+            return self._finding("unit", message, alarm=True)
+        if usual is None:
+            return None
+        values = self._values[~self.summary_for_cells(baseline).is_placeholder(self._values)]
+        nonzero = round((old.rows - old.gaps) * (1 - usual.zero_share))
+        change = find_change(values, usual.quantiles, nonzero, self._level)
+        if change is not None and change.conversion is not None:
+            return self._finding("unit", change.unit_sentence(self._name, _BASELINE), alarm=True)
+        if change is None or old.span is not None:
+            return None
+        return self._finding(
+            "shift", f"{self._name} has shifted. {change.medians(_BASELINE)}", alarm=False
+        )
+
+    def _moved_levels(self) -> ColumnFinding | None:
+        old, new = self._old.levels, level_counts(self._rows.levels(self._name))
+        old_n, n = sum(old.values()), sum(new.values())
+        gains = {level: new[level] / n - old[level] / old_n for level in new if level in old}
+        level = max(gains, key=gains.__getitem__, default=None)
+        if level is None or gains[level] < _LEVEL_SHIFT or n < _MIN_ROWS:
+            return None
+        if fisher_p(new[level], n, old[level], old_n) > self._level / len(old):
+            return None
+        message = (
+            f"{self._name} has shifted: it is {quoted(level)} in {percent(new[level] / n)} of the "
+            f"rows, against {percent(old[level] / old_n)} in {_BASELINE}."
+        )
+        return self._finding("shift", message, alarm=False)
+
+
+def about_new_levels(name: str, counts: Mapping[str, int]) -> ColumnFinding:
+    levels = sorted(counts, key=lambda level: -counts[level])
+    what = "a level that is" if len(levels) == 1 else "levels that are"
+    message = (
+        f"{name} has {what} not in {_BASELINE}, in {plural(sum(counts.values()), 'row')}: "
+        f"{listing(map(quoted, levels), most=_MIN_ROWS)}."
+    )
+    return ColumnFinding(name, "new_levels", False, message)

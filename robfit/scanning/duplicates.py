@@ -1,0 +1,90 @@
+"""Find the rows that repeat an earlier row in every column, more often than chance would."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from robfit.core.arrays import Ints
+from robfit.core.sums import Sums
+from robfit.data.columns import Column
+from robfit.messages import MAX_LABELLED_ROWS, listing, plural
+from robfit.scanning.findings import ColumnFinding
+from robfit.scanning.summary import ColumnSummary, comparable_cells
+
+_MAX_HASHES = 5_000_000  # In a longer table, a share of the distinct rows is followed.
+_HASH_MULTIPLIER = np.uint64(1_000_003)
+# Columns are correlated, so the chance of a repeat is taken from only the most varied few.
+_VARIED_COLUMNS = 3
+_BEYOND_CHANCE = 10  # Repeats are reported if they are so many times what chance would give...
+_NO_COINCIDENCE = 1e4  # ...and are an alarm if they are so many times.
+_LARGE_SHARE = 0.1
+
+
+class Duplicates(NamedTuple):
+    count: int
+    pairs: list[tuple[int, int]]  # The first repeats' row numbers, each with that of its original.
+    is_estimate: bool
+
+
+@dataclass(frozen=True, eq=False)
+class RowHashes(Sums):
+    """A 64-bit hash of each row. Those of the blocks are joined only at the end."""
+
+    hashes: tuple[NDArray[np.uint64], ...]
+    numbers: tuple[Ints, ...]
+
+    @classmethod
+    def of(cls, columns: Sequence[Column], numbers: Ints, n: int) -> "RowHashes":
+        """Hash a block of a table of n rows. Equal rows are either all kept or all left out."""
+        hashes = np.zeros(len(numbers), np.uint64)
+        for column in columns:
+            cells = comparable_cells(column)
+            hashes = (
+                hashes * _HASH_MULTIPLIER
+                + pd.util.hash_pandas_object(cells, index=False).to_numpy()
+            )
+        is_kept = hashes % np.uint64(_thinning(n)) == 0
+        return cls((hashes[is_kept],), (numbers[is_kept],))
+
+    def duplicates(self, n: int) -> Duplicates:
+        hashes, numbers = np.concatenate(self.hashes), np.concatenate(self.numbers)
+        repeats = np.flatnonzero(pd.Series(hashes).duplicated())
+        pairs = [
+            (int(numbers[place]), int(numbers[np.argmax(hashes == hashes[place])]))
+            for place in repeats[:MAX_LABELLED_ROWS]
+        ]
+        return Duplicates(len(repeats) * _thinning(n), pairs, _thinning(n) > 1)
+
+
+def _thinning(n: int) -> int:
+    return math.ceil(n / _MAX_HASHES)
+
+
+def about_duplicates(
+    found: Duplicates, n: int, columns: Sequence[ColumnSummary], usual_share: float | None
+) -> list[ColumnFinding]:
+    """Report repeats that chance does not explain. `usual_share` is their share in a baseline."""
+    pair_shares = sorted(column.repeats.pair_share for column in columns)
+    by_chance = n * (n - 1) / 2 * math.prod(pair_shares[:_VARIED_COLUMNS])
+    share = found.count / n
+    is_wholesale = share >= _LARGE_SHARE + (usual_share or 0) and found.count > 2 * by_chance
+    if not (found.count > _BEYOND_CHANCE * by_chance or is_wholesale):
+        return []
+    has_identifier = any(
+        column.kind == "identifier" and column.repeats.pair_share == pair_shares[0]
+        for column in columns
+    )
+    is_no_coincidence = has_identifier or found.count > _NO_COINCIDENCE * by_chance
+    is_alarm = (is_wholesale and found.count > 2) or (is_no_coincidence and not usual_share)
+    examples = listing(f"row {row} repeats row {original}" for row, original in found.pairs[:2])
+    if found.count <= 2 and not found.is_estimate:
+        message = f"R{examples[1:]}, in every column."
+    else:
+        count = ("About " if found.is_estimate else "") + plural(found.count, "row")
+        message = f"{count} repeat an earlier row in every column: for example, {examples}."
+    return [ColumnFinding(None, "duplicates", is_alarm, message)]

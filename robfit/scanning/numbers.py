@@ -1,0 +1,178 @@
+"""Score the numeric cells of a table, and blame the wrong one in each row.
+
+A cell's score is the log of a likelihood ratio: its value's density if the cell is wrong, over its
+density if the cell is sound, given the rest of its row.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, get_args
+
+import numpy as np
+
+from robfit.cells.errors import log_chance_of_format, ways_to_be_wrong
+from robfit.cells.slips import FACTORS, PLACEHOLDER
+from robfit.cells.usual_values import UsualValues
+from robfit.core.arrays import Floats, Ints
+from robfit.messages import show_progress
+from robfit.scanning.learning import Learner
+from robfit.scanning.reading import TypedRows
+from robfit.scanning.regression import Predicted, Regression, Scale, ScaleName, Term
+from robfit.scanning.tails import BREAKS
+
+SLIPS = (None, *FACTORS, PLACEHOLDER)  # In the order of `ways_to_be_wrong`.
+_IDENTITY_GAIN = 0.3  # In log likelihood per row, over the regression on the columns' own scales.
+_SURE_OF_THE_SLIP = 0.6  # Its chance among the ways to be wrong.
+
+
+class CellScores(NamedTuple):
+    """The evidence against some cells of one column."""
+
+    scores: Floats  # Minus infinity for a cell that cannot be judged.
+    slip_evidence: Floats  # The part of the score that a slip adds to that of a wild value.
+    slips: Ints  # Indices into SLIPS.
+    expected: Floats
+    by_identity: Ints  # 1 where the column's sum or product applied, and otherwise 0.
+
+
+@dataclass(frozen=True, eq=False)
+class NumberModel:
+    """What is usual in each numeric column, and how it follows from the other columns."""
+
+    usual: Mapping[str, UsualValues]
+    # A column's regression on its own scale and then, if it has one, its sum or product.
+    regressions: Mapping[str, tuple[Regression, ...]]
+    distrusted: frozenset[str] = frozenset()  # Columns that have drifted, and so predict no other.
+
+    @classmethod
+    def learn(
+        cls,
+        usual: Mapping[str, UsualValues],
+        rows: TypedRows,
+        factors: Sequence[str],
+        judged: TypedRows,
+    ) -> "NumberModel":
+        """Fit to `rows`, in which some cells may be hidden. `judged` has those cells too."""
+        own, *others = (
+            Learner(Scale(one, usual), usual, rows, factors) for one in get_args(ScaleName)
+        )
+        regressions = {}
+        for done, name in enumerate(usual):
+            show_progress("Learning", done, len(usual))
+            values = judged.numbers(name)
+            plain = own.regression(name, values)
+            if plain is None:
+                regressions[name] = (_on_nothing(name),)
+                continue
+            found = filter(None, (learner.regression(name, values) for learner in others))
+            gains = [(_mean(densities - plain[1]), one) for one, densities in found]
+            gain, identity = max(gains, key=lambda pair: pair[0], default=(0.0, plain[0]))
+            is_adopted = gain > _IDENTITY_GAIN or (identity.is_exact and gain > -_IDENTITY_GAIN)
+            regressions[name] = (plain[0], identity) if gains and is_adopted else (plain[0],)
+        return cls(usual, regressions)
+
+    @cached_property
+    def scales(self) -> dict[ScaleName, Scale]:
+        return {name: Scale(name, self.usual) for name in get_args(ScaleName)}
+
+    def terms_of(self, name: str) -> list[Term]:
+        """Return the terms that judge a column in a complete row."""
+        best = self.regressions[name][-1]
+        return list(best.terms[: best.main])
+
+    def surprises(self, name: str, rows: TypedRows) -> Floats:
+        """Return a column's absolute standardized residuals, which are quicker than its scores."""
+        values, sizes = rows.numbers(name), np.zeros(rows.n)
+        for _, places, predicted in self._predictions(name, rows, with_leverage=False):
+            sizes[places] = np.abs(predicted.standardized(values[places])[0])
+        if self.usual[name].spikes and not self.regressions[name][-1].is_exact:
+            sizes[self.usual[name].is_spike(values)] = 0
+        return np.nan_to_num(sizes, copy=False)
+
+    def scores(self, name: str, rows: TypedRows) -> CellScores:
+        found = CellScores(
+            np.full(rows.n, -np.inf),
+            np.zeros(rows.n),
+            np.zeros(rows.n, int),
+            np.full(rows.n, np.nan),
+            np.zeros(rows.n, int),
+        )
+        for number, places, predicted in self._predictions(name, rows, with_leverage=True):
+            seen = rows.numbers(name)[places]
+            for column, values in zip(
+                found, (*_weigh(self.usual[name], seen, predicted), number), strict=True
+            ):
+                column[places] = values
+        return found
+
+    def predict(self, fit: Regression, rows: TypedRows, *, with_leverage: bool = True) -> Predicted:
+        trusted = {name: one for name, one in rows.values.items() if name not in self.distrusted}
+        scale = self.scales[fit.scale_name]
+        return fit.predict(scale, TypedRows(rows.n, trusted), with_leverage=with_leverage)
+
+    def likeliest(self, name: str, rows: TypedRows) -> Floats:
+        """Return the value that the rest of each row suggests for a column."""
+        values = np.full(rows.n, np.nan)
+        for _, places, predicted in self._predictions(name, rows, with_leverage=False):
+            values[places] = predicted.likeliest
+        return values
+
+    def breaking(self, name: str, rows: TypedRows) -> Ints:
+        """Return the rows that break a column's sum or product."""
+        fit = self.regressions[name][-1]
+        residuals, _ = self.predict(fit, rows, with_leverage=False).standardized(rows.numbers(name))
+        return np.flatnonzero(np.abs(residuals) > BREAKS)
+
+    def _predictions(
+        self, name: str, rows: TypedRows, *, with_leverage: bool
+    ) -> list[tuple[int, Ints | slice, Predicted]]:
+        """Predict by the sum or product where a row has all its terms, and elsewhere without it."""
+        plain, *identities = self.regressions[name]
+        if not identities:
+            return [(0, slice(None), self.predict(plain, rows, with_leverage=with_leverage))]
+        (identity,) = identities
+        predicted = self.predict(identity, rows, with_leverage=with_leverage)
+        applies = ~np.isnan(predicted.means)
+        if identity.scale_name == "log" and not identity.is_exact:
+            applies &= rows.numbers(name) > 0
+        others = np.flatnonzero(~applies)
+        return [
+            (1, np.flatnonzero(applies), predicted.take(applies)),
+            (0, others, self.predict(plain, rows.take(others), with_leverage=with_leverage)),
+        ]
+
+
+def _on_nothing(name: str) -> Regression:
+    """Return the regression of a column that has too few values besides its spikes."""
+    return Regression(name, "own", (), 0, np.zeros(1), np.ones((1, 1)), 1.0, 1.0, stray_share=0.5)
+
+
+def _mean(values: Floats) -> float:
+    """Return the mean over all the rows that have a value, if most of them do."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else -np.inf
+
+
+def _weigh(
+    usual: UsualValues, seen: Floats, predicted: Predicted
+) -> tuple[Floats, Floats, Ints, Floats]:
+    regression = predicted.regression
+    share = regression.stray_share
+    sound = np.logaddexp(
+        np.log1p(-share) + predicted.log_density(seen) + log_chance_of_format(usual, seen),
+        np.log(share * usual.own_density(seen)) + log_chance_of_format(usual, seen),
+    )
+    likeliest = predicted.likeliest
+    ways = list(ways_to_be_wrong(usual, seen, predicted.log_density, likeliest))
+    weights = np.array([way.weights for way in ways])
+    weights[np.isnan(weights)] = -np.inf
+    wrong = np.logaddexp.reduce(weights)
+    if not regression.is_exact:
+        wrong[usual.is_spike(seen)] = -np.inf
+    slips = np.where(
+        weights.max(axis=0) - wrong > np.log(_SURE_OF_THE_SLIP), weights.argmax(axis=0), 0
+    )
+    expected = np.array([way.expected for way in ways])[slips, np.arange(len(seen))]
+    scores = np.nan_to_num(wrong - sound, nan=-np.inf, neginf=-np.inf, posinf=1000)
+    return scores, np.nan_to_num(wrong - weights[0], posinf=1000), slips, expected

@@ -1,0 +1,167 @@
+"""Word the relations that a scan has learned: sums, products, determinations and regressions."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from robfit.core.arrays import Ints
+from robfit.messages import MAX_NAMED_ROWS, listing, named_rows
+from robfit.scanning.baseline import Baseline
+from robfit.scanning.findings import Relation
+from robfit.scanning.numbers import NumberModel
+from robfit.scanning.regression import Regression
+
+# The largest residual scales, as shares of the column's spread.
+_NEARLY_EXACT = 0.2
+_TELLING = 0.7
+_WHOLE = 0.02  # A coefficient this near a whole number, in proportion, is shown as that number...
+_NEARLY_WHOLE = 0.08  # ...or this near, in a relation that is not exact.
+_DIGITS = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Breaks:
+    """The rows that break a rule. They add up over blocks."""
+
+    count: int
+    first: tuple[int, ...]
+
+    @classmethod
+    def of(cls, numbers: Ints) -> "Breaks":
+        return cls(len(numbers), tuple(numbers[:MAX_NAMED_ROWS].tolist()))
+
+    def __add__(self, later: "Breaks") -> "Breaks":
+        return Breaks(self.count + later.count, (self.first + later.first)[:MAX_NAMED_ROWS])
+
+
+class Rule(NamedTuple):
+    """A relation before any rows are judged. It is about the first of its columns."""
+
+    relation: Relation
+    column: str
+    is_exact: bool
+
+    def with_breaks(self, breaks: Breaks | None) -> Relation:
+        exceptions = ""
+        if breaks is not None and breaks.count:
+            exceptions = f", except in {named_rows(breaks.first, count=breaks.count)}"
+        return self.relation._replace(message=f"{self.relation.message}{exceptions}.")
+
+
+def rules_of(baseline: Baseline) -> list[Rule]:
+    """Return one rule for each set of related columns, the exact ones first."""
+    candidates = sorted(_numeric_rules(baseline.numbers), key=lambda pair: pair[0])
+    rules: dict[frozenset[str], Rule] = {}
+    for _, rule in candidates:
+        rules.setdefault(frozenset(rule.relation.columns), rule)
+    for one in baseline.determinations:
+        relation = Relation(
+            "determines", (one.source, one.column), f"{one.source} determines {one.column}"
+        )
+        pair = frozenset(relation.columns)
+        if pair in rules:
+            both = f"{one.column} and {one.source} determine each other"
+            relation = rules[pair].relation._replace(message=both)
+        rules[pair] = Rule(relation, relation.columns[1], is_exact=True)
+    return sorted(rules.values(), key=lambda rule: rule.relation.kind == "regression")
+
+
+def _numeric_rules(model: NumberModel) -> Iterator[tuple[tuple[float, ...], Rule]]:
+    """Yield each column's rule, after a key that puts the plainest way to state it first."""
+    for name, (*_, fit) in model.regressions.items():
+        columns = (name, *fit.sources)
+        formula = _Formula.of(model, fit) if fit.scale_name != "own" else None
+        if formula is not None:
+            kind = "sum" if fit.scale_name == "raw" else "product"
+            relation = Relation(kind, columns, f"{name} = {formula.wording()}")  # type: ignore[arg-type]
+            yield (0, *formula.awkwardness, fit.scale), Rule(relation, name, fit.is_exact)
+        elif fit.is_exact and len(fit.sources) == 1 and fit.terms[0].effects is not None:
+            relation = Relation("determines", columns[::-1], f"{columns[1]} determines {name}")
+            yield (1,), Rule(relation, name, is_exact=True)
+        elif fit.main and fit.scale < _TELLING:
+            relation = Relation(
+                "regression", columns, f"{name} follows from {listing(fit.sources)}"
+            )
+            yield (2, fit.scale), Rule(relation, name, is_exact=False)
+
+
+class _Formula(NamedTuple):
+    """A sum with its coefficients, or a product with its exponents, in the columns' own units."""
+
+    is_sum: bool
+    is_exact: bool
+    coefficients: dict[str, float]
+    constant: float  # What is added to a sum, or multiplies a product.
+
+    @classmethod
+    def of(cls, model: NumberModel, fit: Regression) -> "_Formula | None":
+        """Return None unless the fit is exact, or nearly so with whole coefficients."""
+        columns, is_sum = model.scales[fit.scale_name].columns, fit.scale_name == "raw"
+        own, names = columns[fit.column], [term.column for term in fit.terms[: fit.main]]
+        slopes = fit.slopes * own.spread / np.array([columns[name].spread for name in names])
+        wholes = np.round(slopes)
+        is_whole = np.abs(slopes - wholes) < (_WHOLE if fit.is_exact else _NEARLY_WHOLE) * np.abs(
+            wholes
+        )
+        if not (fit.is_exact or (is_whole.all() and len(names) > 1 and fit.scale < _NEARLY_EXACT)):
+            return None
+        slopes = np.where(is_whole, wholes, slopes)
+        # The constant makes the formula hold at the columns' means.
+        *x, y = (
+            float(columns[name].values(mean))
+            for name, mean in zip([*names, fit.column], fit.means, strict=True)
+        )
+        noise = fit.scale * own.spread
+        if is_sum:
+            constant = y - float(slopes @ x)
+            constant = constant if abs(constant) > max(noise, 10.0**-_DIGITS * own.spread) else 0.0
+        else:
+            log_constant = math.log(y) - float(slopes @ np.log(x))
+            constant = (
+                math.exp(log_constant) if abs(log_constant) > max(noise, 10.0**-_DIGITS) else 1.0
+            )
+        in_order = {name: float(slopes[names.index(name)]) for name in columns if name in names}
+        return cls(is_sum, fit.is_exact, in_order, constant)
+
+    @property
+    def awkwardness(self) -> tuple[int, int, bool]:
+        """The counts of fractions and of minus signs, and whether it is inexact."""
+        values = self.coefficients.values()
+        return (
+            sum(one != round(one) for one in values),
+            sum(one < 0 for one in values),
+            not self.is_exact,
+        )
+
+    def wording(self) -> str:
+        terms = sorted(self.coefficients.items(), key=lambda term: term[1] < 0)
+        about = "" if self.is_exact else "about "
+        if self.is_sum:
+            parts = [
+                _signed(size, name if abs(size) == 1 else f"{_shown(size)} * {name}")
+                for name, size in terms
+            ]
+            if self.constant:
+                parts.append(_signed(self.constant, about + _shown(self.constant, self.is_exact)))
+            text = " ".join(parts).removeprefix("+ ")
+            return text if self.constant or self.is_exact else f"{text}, nearly"
+        parts = [
+            ("* " if size > 0 else "/ ") + name + ("" if abs(size) == 1 else f"^{_shown(size)}")
+            for name, size in terms
+        ]
+        if self.constant == 1 and terms[0][1] > 0:
+            return " ".join(parts).removeprefix("* ") + ("" if self.is_exact else ", nearly")
+        return " ".join([about + _shown(self.constant, self.is_exact), *parts])
+
+
+def _signed(size: float, text: str) -> str:
+    return f"{'+' if size > 0 else '-'} {text}"
+
+
+def _shown(number: float, is_exact: bool = True) -> str:
+    """Format a number without its sign, to half as many digits if it is not exact."""
+    digits = _DIGITS if is_exact else _DIGITS // 2
+    return f"{float(f'{abs(number):.{digits}g}'):.10g}"
