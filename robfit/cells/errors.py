@@ -20,6 +20,8 @@ from robfit.core.arrays import Floats
 _WILD_CELL = 0.3
 _SLIP = 0.5 / len(FACTORS)
 _PLACEHOLDER = 0.1
+SWAP_WEIGHT = 0.03  # For each other column.
+_MAX_SWAPPED_COLUMNS = 12  # With more columns, only swaps of neighbours are tried.
 
 WILD_WIDTH = 3.0  # The scale of a wild value's Cauchy distribution, in standard deviations.
 _MAX_PLACEHOLDER_ZEROS = 0.05  # In a column with a larger share of zeros, a zero is a real value.
@@ -65,6 +67,9 @@ def ways_to_be_wrong(
     # deviation of the column.
     weights = log(_PLACEHOLDER) + column.log_slopes(likeliest)
     yield Way(PLACEHOLDER, np.where(is_code, weights, -np.inf), likeliest)
+
+def may_be_swapped(first: int, second: int, columns: int) -> bool:
+    return first != second and (columns <= _MAX_SWAPPED_COLUMNS or abs(first - second) == 1)
 
 
 def log_chance_of_format(column: UsualValues, values: Floats) -> Floats:

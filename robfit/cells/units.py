@@ -10,8 +10,9 @@ from robfit.core.arrays import Floats, median
 
 _MIN_DISTANCE = 0.3  # A smaller Kolmogorov-Smirnov distance is no change worth a word.
 _MIN_VALUES = 3  # Fewer values are judged as cells.
-_MATCHES = 0.01  # A conversion matches if the test of the converted values gives this p or more...
-_NEGLIGIBLE = 0.06  # ...or a distance under this, which the coarse quantiles alone can make.
+_CLOSE = 0.12  # A conversion matches closely if it leaves a smaller distance.
+_MANY_VALUES = 80  # Fewer cannot tell a small factor from a drift.
+_HOTTEST = 60  # In degrees Celsius.
 _HUGE_FACTOR = 20  # No drift multiplies a column by as much, so any such factor is a unit.
 _POWERS = range(1, 13)
 
@@ -116,23 +117,17 @@ def find_change(
         return None
     old_median, new_median = median(np.array(quantiles)), median(values)
 
-    def compared(conversion: Conversion) -> Comparison:
-        return Comparison.of(np.sort(conversion.undo(values)), quantiles, count)
+    def distance(conversion: Conversion) -> float:
+        return Comparison.of(np.sort(conversion.undo(values)), quantiles, count).distance
 
-    def closest(conversions: list[Conversion]) -> Conversion:
-        return min(conversions, key=lambda one: compared(one).distance)
-
-    plain, customary = closest(_PLAIN), closest(_CUSTOMARY)
     ratio = new_median / old_median if old_median else 1.0
-    is_huge = ratio > _HUGE_FACTOR or 0 < ratio < 1 / _HUGE_FACTOR
-    other = Conversion(ratio) if is_huge else customary
-    # A drift can look like a small factor, so one of those must match closely.
-    matches = compared(other).p_value > _MATCHES or compared(other).distance < _NEGLIGIBLE
-    is_halved = compared(plain).distance <= as_they_are.distance / 2
-    if matches and not (
-        is_halved and compared(plain).distance < 2 * compared(other).distance + _NEGLIGIBLE
-    ):
-        return Change(old_median, new_median, other)
-    if is_halved:
+    huge = [Conversion(ratio)] if ratio > _HUGE_FACTOR or 0 < ratio < 1 / _HUGE_FACTOR else []
+    may_be_temperatures = min(abs(old_median), abs(new_median)) <= _HOTTEST
+    customary = [one for one in _CUSTOMARY if may_be_temperatures or not one.offset]
+    # A drift can look like a small factor, so one of those must match many values closely.
+    others = huge + (customary if min(len(values), count) >= _MANY_VALUES else [])
+    matching = [one for one in others if distance(one) < _CLOSE]
+    plain = min(_PLAIN, key=distance)
+    if distance(plain) < _CLOSE or (not matching and distance(plain) <= as_they_are.distance / 2):
         return Change(old_median, new_median, plain)
-    return Change(old_median, new_median, other if is_huge else None)
+    return Change(old_median, new_median, min(matching or huge, key=distance, default=None))

@@ -73,7 +73,8 @@ class Histogram:
             last = np.searchsorted(self.bins, own_bins + window, "right")
             others = totals[last] - totals[first] - _OWN_AND_A_TWIN
             density = np.maximum(density, others / ((2 * window + 1) * self.width))
-        return density / max(int(totals[-1]), 1)
+        # The last bins have no outer edge, so their values are not near each other.
+        return np.where(np.abs(own_bins) < _LAST_BIN, density / max(int(totals[-1]), 1), 0.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,6 +157,15 @@ class UsualValues:
     def own_density(self, values: Floats) -> Floats:
         """Return the column's density at these values, whatever the rest of their rows hold."""
         return self.histogram.density(self._on_scale(values)) / self._stretch(values)
+
+    def is_near(self, values: Floats) -> Bools:
+        return np.abs(self.scores(values)) < FAR
+
+    def has_seen(self, value: float) -> bool:
+        """Return whether the column had this value, or others near it."""
+        if value == 0:
+            return self.zero_share > 0 or self.low < 0 < self.high
+        return self.low <= value <= self.high or bool(self.own_density(np.array([value]))[0] > 0)
 
     def is_spike(self, values: Floats) -> Bools:
         return np.isin(values, self.spikes)

@@ -12,7 +12,7 @@ from math import log
 import numpy as np
 
 from robfit.cells.errors import (
-    WILD_WIDTH,
+    SWAP_WEIGHT, may_be_swapped, WILD_WIDTH,
     log_chance_of_format,
     log_joint_student,
     log_student,
@@ -31,10 +31,10 @@ from robfit.model.usual import TAIL_DF, UsualRow
 _SOUND = 20.0
 _ODD_ROW = 0.1  # The whole row is unusual, as one from another population is.
 _IN_A_TAIL = 1.0  # One cell is far out, but among others like it.
-_SWAP = 0.03
+
 
 _TAIL = 2.5  # A column's tails start so many standard deviations out.
-_MAX_SWAPPED_COLUMNS = 12  # With more columns, only swaps of neighbours are tried.
+
 _NEWTON_STEPS = 6  # The steps towards a cell's likeliest value.
 _DIFFERENCE_STEP = 1e-3  # The step of a numerical derivative, in standard deviations.
 
@@ -91,7 +91,7 @@ class Explanations:
             others = (
                 formats - self._log_chance_of_format(first) - self._log_chance_of_format(second)
             )
-            weights = log(_SWAP) + self._likelihood(swapped) + others
+            weights = log(SWAP_WEIGHT) + self._likelihood(swapped) + others
             weights += sum(self._log_chance_of_format(j, values) for j, values in swapped.items())
             # A zero beside a large value is how columns of rare events look anyway.
             weights[(swapped[first] == 0) | (swapped[second] == 0)] = -np.inf
@@ -100,7 +100,7 @@ class Explanations:
     def _swappable(self) -> Iterator[tuple[int, int]]:
         count = len(self.columns)
         pairs = combinations(range(count), 2)
-        return (one for one in pairs if count <= _MAX_SWAPPED_COLUMNS or one[1] - one[0] == 1)
+        return (one for one in pairs if may_be_swapped(*one, count))
 
     def _of_one_cell(self, j: int, others: Floats | float) -> Iterator[Explanation]:
         """Yield the ways in which cell j may be wrong, and then that in which it is only far out."""

@@ -20,7 +20,7 @@ class AgainstKeyword(TypedDict, total=False):
 
 
 class TripKeyword(TypedDict, total=False):
-    alpha: Annotated[float, Option(Number(at_least=1e-6, at_most=0.5), default=0.01, metavar="P")]
+    alpha: Annotated[float, Option(Number(at_least=1e-6, at_most=0.5), default=0.05, metavar="P")]
     """The chance that a sound table has any alarm."""
 
 

@@ -112,7 +112,7 @@ def _learn_numbers(rows: TypedRows, names: list[str], factors: list[str]) -> Num
             usual[name] = UsualValues.of(name, name, values[known][~slipped[name][known]])
     rows = rows.without(slipped)
     model = NumberModel.learn(usual, rows, factors, judged=rows)
-    scored = RowScores.of(model, rows)
+    scored = RowScores(model, rows)
     hidden: dict[str, Bools] = {name: np.zeros(rows.n, bool) for name in usual}
     for is_hidden, scores in zip(hidden.values(), scored.scores.T, strict=True):
         is_hidden[scored.places] = scores > _HIDDEN_ABOVE

@@ -4,18 +4,21 @@ One wrong cell also makes the cells that it predicts look wrong. The culprit is 
 looks wrong when each of the others is hidden in turn.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from robfit.cells.errors import SWAP_WEIGHT, may_be_swapped
 from robfit.cells.slips import SWAPPED
 from robfit.cells.suspect import LIKELY_CANDIDATE, Suspect, likely_value
-from robfit.core.arrays import Bools, Floats, Ints
+from robfit.core.arrays import Floats, Ints
 from robfit.data.categories import missing_rows
 from robfit.messages import listing
 from robfit.scanning.numbers import SLIPS, CellScores, NumberModel
 from robfit.scanning.reading import TypedRows
+
+NO_COLUMN = -1
 
 # The constants were tuned with benchmarks/scan.py.
 _SURPRISING = 2.5  # Only a row with such a standardized residual is scored...
@@ -23,9 +26,9 @@ _MIN_SCORED_ROWS = 100  # ...besides the worst of the others, to make up this nu
 _ODD = 2.0  # A row has a wrong cell to blame if some score passes this...
 _CANDIDATE = 0.3  # ...and it may be any cell with this share of the best score.
 _ROUNDS = 3  # At most so many cells of a row are blamed.
-_SLIP_WEIGHT = 1.0
-_RUNNER_UP = 4.0  # The score of a candidate that was as likely as the blamed cell.
-_MAX_SWAPPED_ROWS = 200
+_EVEN_ODDS = 5.0  # The score of a cell that is as likely to be wrong as not.
+_CLEARED = -8.0  # No score counts as lower, when candidates are compared.
+_SURE_OF_THE_SWAP = 0.5  # Its log odds.
 
 
 class Blamed(NamedTuple):
@@ -35,43 +38,31 @@ class Blamed(NamedTuple):
     score: float
     sources: tuple[str, ...]  # The columns that gave its likely value.
     breaks_a_rule: bool
-    candidates: tuple[str, ...]  # The cells that may be the wrong one, if it may not be this.
+    other_candidates: tuple[str, ...]  # The cells that may be the wrong one in its place.
 
     def clause(self) -> str:
         """Word the finding without its row."""
         clause = self.suspect.clause(self.sources, is_exact=self.breaks_a_rule)
-        others = [name for name in self.candidates if name != self.suspect.column]
-        return (
-            f"{clause}. Or {listing(others, last='or')} may be the wrong one" if others else clause
-        )
+        if not self.other_candidates:
+            return clause
+        return f"{clause}. The fault may instead be in {listing(self.other_candidates, last='or')}"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
 class RowScores:
-    """The scores of the cells in a table's oddest rows. The matrices are (rows, numeric columns)."""
+    """The scores of the cells in a table's oddest rows. Its matrices are (rows, numeric columns)."""
 
-    model: NumberModel
-    places: Ints  # Of these rows, in the table.
-    rows: TypedRows
-    scores: Floats
-    is_blamed: Bools
-    # For a candidate that lost, the column that was blamed in its place, and otherwise -1.
-    lost_to: Ints
-
-    @classmethod
-    def of(cls, model: NumberModel, table: TypedRows) -> "RowScores":
-        names = list(model.usual)
-        surprises = np.zeros(table.n)
-        for name in names:
-            np.maximum(surprises, model.surprises(name, table), out=surprises)
-        places = np.flatnonzero(surprises > _SURPRISING)
-        if len(places) < _MIN_SCORED_ROWS:
-            places = np.sort(np.argsort(-surprises, kind="stable")[:_MIN_SCORED_ROWS])
-        rows, shape = table.take(places), (len(places), len(names))
-        found = cls(model, places, rows, np.zeros(shape), np.zeros(shape, bool), np.full(shape, -1))
-        if names:
-            found._blame()
-        return found
+    def __init__(self, model: NumberModel, table: TypedRows) -> None:
+        self._model, self._names = model, list(model.usual)
+        self.places = _oddest_rows(model, table)
+        self.rows = table.take(self.places)
+        shape = len(self.places), len(self._names)
+        self.scores: Floats = np.zeros(shape)
+        self._is_blamed = np.zeros(shape, bool)
+        self._lost_to = np.full(shape, NO_COLUMN)  # The column blamed in place of a candidate.
+        self._partners = np.full(shape, NO_COLUMN)  # The column that a cell was swapped with.
+        if self._names:
+            self._blame()
+            self._find_swaps()
 
     def _blame(self) -> None:
         """Blame a cell in each odd row, hide it, and score the row's other cells again."""
@@ -79,116 +70,138 @@ class RowScores:
         passed_over = np.full(self.scores.shape, -np.inf)
         for round_number in range(_ROUNDS + 1):
             rows = self._visible(active)
-            scored = [self.model.scores(name, rows) for name in self.model.usual]
+            scored = [self._model.scores(name, rows) for name in self._names]
             scores = np.column_stack([one.scores for one in scored])
-            self.scores[active] = np.where(self.is_blamed[active], self.scores[active], scores)
+            self.scores[active] = np.where(self._is_blamed[active], self.scores[active], scores)
             odd = np.flatnonzero(scores.max(axis=1) > _ODD)
             if round_number == _ROUNDS or not len(odd):
                 break
             active = active[odd]
             slip_evidence = np.column_stack([one.slip_evidence[odd] for one in scored])
-            log_chances = _log_chances(self.model, rows.take(odd), scores[odd], slip_evidence)
+            log_chances = self._log_chances(rows.take(odd), scores[odd], slip_evidence)
             blamed, each = log_chances.argmax(axis=1), np.arange(len(odd))
             self.scores[active, blamed] += log_chances[each, blamed]
-            self.is_blamed[active, blamed] = True
+            self._is_blamed[active, blamed] = True
             log_odds = log_chances - log_chances[each, blamed, None]
-            as_runners_up = np.minimum(scores[odd] + log_chances, _RUNNER_UP + log_odds)
+            as_runners_up = np.minimum(scores[odd] + log_chances, _EVEN_ODDS - 1 + log_odds)
             passed_over[active] = np.maximum(passed_over[active], as_runners_up)
             is_likely = log_chances > np.log(LIKELY_CANDIDATE)
-            self.lost_to[active] = np.where(is_likely, blamed[:, None], self.lost_to[active])
-        self.lost_to[self.is_blamed] = -1
-        np.maximum(self.scores, passed_over, out=self.scores, where=~self.is_blamed)
+            self._lost_to[active] = np.where(is_likely, blamed[:, None], self._lost_to[active])
+        self._lost_to[self._is_blamed] = NO_COLUMN
+        np.maximum(self.scores, passed_over, out=self.scores, where=~self._is_blamed)
 
-    def _visible(self, rows: Ints, but: int = -1) -> TypedRows:
+    def _log_chances(self, rows: TypedRows, scores: Floats, slip_evidence: Floats) -> Floats:
+        """Return the log chance that each cell is its row's wrong one.
+
+        A candidate's evidence is its least score without one of the others, but a slip that mends
+        the whole row still counts against it.
+        """
+        is_candidate = scores > _CANDIDATE * scores.max(axis=1, keepdims=True)
+        evidence = np.where(is_candidate, scores, -np.inf)
+        for j, name in enumerate(self._names):
+            for source in self._model.numeric_sources(name):
+                both = np.flatnonzero(is_candidate[:, j] & is_candidate[:, self._names.index(source)])
+                if len(both):
+                    alone = self._model.scores(name, rows.take(both).lacking(source))
+                    mending = np.maximum(slip_evidence[both, j] - alone.slip_evidence, 0)
+                    without = np.maximum(alone.scores, _CLEARED) + mending
+                    evidence[both, j] = np.minimum(evidence[both, j], without)
+        log_chances: Floats = evidence - np.logaddexp.reduce(evidence, axis=1, keepdims=True)
+        return log_chances
+
+    def _find_swaps(self) -> None:
+        """Try each row's worst cell in the place of each other, and score the best partner."""
+        worst, worst_scores = self.scores.argmax(axis=1), self.scores.max(axis=1)
+        best_odds = np.full(self.rows.n, -np.inf)
+        partners = np.full(self.rows.n, NO_COLUMN)
+        for j in np.unique(worst[worst_scores > _ODD]).tolist():
+            own = np.flatnonzero((worst == j) & (worst_scores > _ODD))
+            for k in range(len(self._names)):
+                if may_be_swapped(j, k, len(self._names)):
+                    odds = self._log_odds_of_swap(j, k, own)
+                    is_better = odds > best_odds[own]
+                    best_odds[own[is_better]], partners[own[is_better]] = odds[is_better], k
+        rows = np.flatnonzero(partners != NO_COLUMN)
+        firsts, seconds, odds = worst[rows], partners[rows], best_odds[rows]
+        self.scores[rows, firsts] += np.logaddexp(odds, 0)
+        as_partner = np.minimum(self.scores[rows, firsts], _EVEN_ODDS + odds)
+        self.scores[rows, seconds] = np.maximum(self.scores[rows, seconds], as_partner)
+        sure = odds > _SURE_OF_THE_SWAP
+        self._partners[rows[sure], firsts[sure]] = seconds[sure]
+        self._partners[rows[sure], seconds[sure]] = firsts[sure]
+
+    def _log_odds_of_swap(self, j: int, k: int, places: Ints) -> Floats:
+        """Weigh a swap of columns j and k against j's being wrong in any other way."""
+        model, first, second = self._model, self._names[j], self._names[k]
+        odds = np.full(len(places), -np.inf)
+        values, others = (self.rows.numbers(name)[places] for name in (first, second))
+        # A zero beside a large value is how columns of rare events look anyway.
+        could_be = model.usual[first].is_near(others) & model.usual[second].is_near(values)
+        could_be &= (values != others) & (values != 0) & (others != 0)
+        if could_be.any():
+            rows = self.rows.take(places[could_be])
+            exchanged = {first: rows.numbers(second), second: rows.numbers(first)}
+            swapped = TypedRows(rows.n, {**rows.values, **exchanged})
+            as_swapped = model.scores(first, swapped).log_densities
+            as_swapped += model.scores(second, swapped.lacking(first)).log_densities
+            alone, partner = model.scores(first, rows), model.scores(second, rows.lacking(first))
+            as_they_are = alone.scores + alone.log_densities + partner.log_densities
+            odds[could_be] = np.log(SWAP_WEIGHT) + as_swapped - as_they_are
+        return np.where(np.isfinite(odds), odds, -np.inf)
+
+    def _visible(self, rows: Ints, but: int = NO_COLUMN) -> TypedRows:
         """Return these rows without their blamed cells, except those of column `but`."""
-        hidden = {
-            name: self.is_blamed[rows, j] for j, name in enumerate(self.model.usual) if j != but
-        }
+        hidden = {name: self._is_blamed[rows, j] for j, name in enumerate(self._names) if j != but}
         return self.rows.take(rows).without(hidden)
 
-    def explain(self, j: int, rows: Ints) -> list[Blamed]:
+    def explain(self, j: int, rows: Ints) -> Iterator[Blamed]:
         """Describe the cells of column j in some of these rows."""
-        model, names = self.model, list(self.model.usual)
-        name, usual = names[j], model.usual[names[j]]
-        visible = self._visible(rows, but=j)
-        lost = self.lost_to[rows, j] >= 0
-        # A candidate that lost is described as if it had won.
-        scored = CellScores(
-            *map(
-                np.where,
-                [lost] * 5,
-                model.scores(name, self.rows.take(rows)),
-                model.scores(name, visible),
-            )
-        )
-        sources = [one.sources for one in model.regressions[name]]
-        described = []
+        lost = self._lost_to[rows, j] != NO_COLUMN
+        # A candidate that lost is described as if it had won, so the winner is not hidden.
+        yield from self._described(j, rows[lost], self.rows.take(rows[lost]))
+        yield from self._described(j, rows[~lost], self._visible(rows[~lost], but=j))
+
+    def _described(self, j: int, rows: Ints, seen: TypedRows) -> Iterator[Blamed]:
+        name = self._names[j]
+        scored, fits = self._model.scores(name, seen), self._model.regressions[name]
+        sources = [fit.sources for fit in fits]
+        is_known = {one: ~missing_rows(seen.values[one]) for one in self._model.trusted(seen).values}
         for position, row in enumerate(rows.tolist()):
-            slip, number = SLIPS[scored.slips[position]], scored.by_identity[position]
-            expected = likely_value(usual, float(scored.expected[position]), slip)
-            value = float(self.rows.numbers(name)[row])
-            suspect = Suspect(int(self.places[row]), name, value, expected, slip, None)
-            if position < _MAX_SWAPPED_ROWS and (partner := self._swapped_with(row, j)):
-                other = float(self.rows.numbers(partner)[row])
-                suspect = suspect._replace(expected=other, slip=SWAPPED, partner=partner)
-            winner = j if self.is_blamed[row, j] else self.lost_to[row, j]
-            rivals = (
-                [names[k] for k in np.flatnonzero(self.lost_to[row] == winner)]
-                if winner >= 0
-                else []
+            number = scored.regressions[position]
+            known = tuple(one for one in sources[number] if one in is_known and is_known[one][position])
+            suspect = self._suspect(j, row, scored, position)
+            is_swap = suspect.partner is not None
+            yield Blamed(
+                suspect=suspect,
+                score=float(self.scores[row, j]),
+                sources=() if is_swap else known,
+                breaks_a_rule=is_swap or (fits[number].is_exact and len(known) == len(sources[number])),
+                other_candidates=() if is_swap else self._other_candidates(j, row),
             )
-            seen_in = self.rows if lost[position] else visible
-            at = row if lost[position] else position
-            known = [one for one in sources[number] if _is_known(seen_in, one, at)]
-            described.append(
-                Blamed(
-                    suspect,
-                    float(self.scores[row, j]),
-                    tuple(known),
-                    model.regressions[name][number].is_exact and len(known) == len(sources[number]),
-                    (names[winner], *rivals) if rivals and suspect.partner is None else (),
-                )
-            )
-        return described
 
-    def _swapped_with(self, row: int, j: int) -> str | None:
-        """Return the row's other blamed column, if exchanging the two values cures both."""
-        blamed = np.flatnonzero(self.is_blamed[row])
-        if len(blamed) != 2 or j not in blamed:
-            return None
-        names, one_row = list(self.model.usual), self.rows.take(np.array([row]))
-        first, second = (names[k] for k in blamed)
-        exchanged = {first: one_row.numbers(second), second: one_row.numbers(first)}
-        swapped = TypedRows(1, {**one_row.values, **exchanged})
-        if max(self.model.scores(name, swapped).scores[0] for name in exchanged) > _ODD:
-            return None
-        return second if names[j] == first else first
+    def _suspect(self, j: int, row: int, scored: CellScores, position: int) -> Suspect:
+        name, place = self._names[j], int(self.places[row])
+        value = float(self.rows.numbers(name)[row])
+        if self._partners[row, j] != NO_COLUMN:
+            partner = self._names[self._partners[row, j]]
+            return Suspect(place, name, value, float(self.rows.numbers(partner)[row]), SWAPPED, partner)
+        slip = SLIPS[scored.slips[position]]
+        expected = likely_value(self._model.usual[name], float(scored.expected[position]), slip)
+        return Suspect(place, name, value, expected, slip, None)
+
+    def _other_candidates(self, j: int, row: int) -> tuple[str, ...]:
+        winner = j if self._is_blamed[row, j] else self._lost_to[row, j]
+        if winner == NO_COLUMN:
+            return ()
+        candidates = [winner, *np.flatnonzero(self._lost_to[row] == winner)]
+        return tuple(self._names[k] for k in candidates if k != j)
 
 
-def _is_known(rows: TypedRows, name: str, row: int) -> bool:
-    return name in rows.values and not missing_rows(rows.values[name][row : row + 1])[0]
-
-
-def _log_chances(
-    model: NumberModel, rows: TypedRows, scores: Floats, slip_evidence: Floats
-) -> Floats:
-    """Return the log chance that each cell is its row's wrong one."""
-    names = list(model.usual)
-    is_candidate = scores > _CANDIDATE * scores.max(axis=1, keepdims=True)
-    evidence = scores.copy()
-    for j, name in enumerate(names):
-        for source in dict.fromkeys(term.column for term in model.terms_of(name)):
-            if source not in model.usual:
-                continue
-            both = np.flatnonzero(is_candidate[:, j] & is_candidate[:, names.index(source)])
-            if len(both):
-                alone = model.scores(
-                    name, rows.take(both).without({source: np.ones(len(both), bool)})
-                )
-                extra = _SLIP_WEIGHT * np.maximum(slip_evidence[both, j] - alone.slip_evidence, 0)
-                evidence[both, j] = np.minimum(
-                    evidence[both, j], np.maximum(alone.scores, -8) + extra
-                )
-    evidence[~is_candidate] = -np.inf
-    log_chances: Floats = evidence - np.logaddexp.reduce(evidence, axis=1, keepdims=True)
-    return log_chances
+def _oddest_rows(model: NumberModel, table: TypedRows) -> Ints:
+    surprises = np.zeros(table.n)
+    for name in model.usual:
+        np.maximum(surprises, model.surprises(name, table), out=surprises)
+    places = np.flatnonzero(surprises > _SURPRISING)
+    if len(places) >= _MIN_SCORED_ROWS:
+        return places
+    return np.sort(np.argsort(-surprises, kind="stable")[:_MIN_SCORED_ROWS])

@@ -284,7 +284,7 @@ class _Block:
     def _numbers(self) -> Iterator[Cell]:
         """Yield every alarm, and the block's runners-up."""
         model = self._baseline.numbers
-        scored = RowScores.of(model, self.rows)
+        scored = RowScores(model, self.rows)
         scores = np.where(self._has_moved_on(scored), -np.inf, scored.scores)
         others = np.sort(scores[np.isfinite(scores) & (scores < self._scanner.threshold)])
         least = others[-MIN_LISTED_CELLS:][0] if len(others) else self._scanner.threshold

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from robfit.cells.placeholders import Placeholder, find_placeholders
 from robfit.cells.suspect import shown_value
@@ -22,6 +23,7 @@ _MORE_GAPS = 0.1  # A smaller rise in the share of gaps is no jump.
 _MORE_OF_ONE_VALUE = (
     0.25  # A value is stuck if its share passes that of any in the baseline so far.
 )
+_MANY_VALUES = 0.05  # A column has many values if two of its cells are equal with a lower chance.
 _LEVEL_SHIFT = 0.3  # In one level's share.
 _MIN_ROWS = 3  # Fewer rows cannot show a fault of their column, only of their cells.
 _RUN_MARGIN = 2  # A run must be so many times the baseline's longest to count as stuck.
@@ -112,7 +114,7 @@ class _ColumnChange:
 
     def findings(self, baseline: Baseline) -> list[ColumnFinding]:
         """Return any jump in gaps, and the first of the other faults, which would cause the rest."""
-        fault = self._type() or self._stuck() or self._moved(baseline) or self._moved_levels()
+        fault = self._type() or self._stuck(baseline) or self._moved(baseline) or self._moved_levels()
         return list(filter(None, [self._gaps(), fault]))
 
     def summary_for_cells(self, baseline: Baseline) -> ColumnSummary:
@@ -127,23 +129,12 @@ class _ColumnChange:
         return summary
 
     def _new_placeholders(self, baseline: Baseline) -> list[Placeholder]:
+        """Return those that were no values of the baseline, which makes them sure."""
         usual = baseline.numbers.usual.get(self._name)
+        found = find_placeholders(self._values[~self._is_unknown])
         if usual is None:
             return []
-        found = find_placeholders(self._values[~self._is_unknown])
-        are_unknown = [
-            not (
-                usual.low <= one.value <= usual.high
-                or usual.own_density(np.array([one.value]))[0] > 0
-                or (one.value == 0 and usual.zero_share > 0)
-            )
-            for one in found
-        ]
-        return [
-            one._replace(is_sure=True, share=0.0)
-            for one, is_new in zip(found, are_unknown, strict=True)
-            if is_new
-        ]
+        return [Placeholder(one.value, is_sure=True) for one in found if not usual.has_seen(one.value)]
 
     def _finding(self, kind: ColumnFault, message: str, *, alarm: bool) -> ColumnFinding:
         return ColumnFinding(self._name, kind, alarm, message)
@@ -182,58 +173,48 @@ class _ColumnChange:
         message = f"{self._name} held {_NOUNS[old]} in {_BASELINE}, and now holds cells such as {example}."
         return self._finding("type", message, alarm=known >= _MIN_ROWS)
 
-    def _stuck(self) -> ColumnFinding | None:
+    def _stuck(self, baseline: Baseline) -> ColumnFinding | None:
         """Find one value that fills the column, or far more of it than any did in the baseline."""
-        old, cells = self._old.repeats, comparable_cells(self._column)[~self._is_unknown]
-        counts = cells.value_counts(sort=False)
-        if len(cells) < _MIN_ROWS or self._old.kind == "empty":
+        old, cells = self._old, comparable_cells(self._column)[~self._is_unknown]
+        if len(cells) < _MIN_ROWS or old.kind == "empty":
             return None
-        count, old_n = int(counts.max()), self._old.rows - self._old.gaps
-        row = int(cells.index[(cells == counts.idxmax()).to_numpy(bool)][0])
-        share, value = count / len(cells), self._values[row]
-        if count == len(cells):
-            chance = max(old.top_share, old.next_share) ** (count - 1)
-        elif share >= old.top_share + _MORE_OF_ONE_VALUE and self._may_stick_in_part(value):
-            chance = fisher_p(count, len(cells), round(old.top_share * old_n), old_n)
-        else:
+        codes, _ = pd.factorize(cells)
+        counts = np.bincount(codes)
+        count, row = int(counts.max()), int(cells.index[np.argmax(codes == counts.argmax())])
+        value = float(self._values[row])
+        if not self._is_too_common(count, len(cells), value):
             return None
-        has_runs = old.next_share > (1 + old.top_share) / 2
-        is_one_run = has_runs and count <= _RUN_MARGIN * old.longest_run
-        # One batch of many may well be all of one day or year.
-        is_one_period = (
-            self._old.span is not None
-            and value >= self._old.span[1]
-            and (has_runs or old.pair_share * old_n > _MIN_ROWS)
-        )
-        if (
-            count < _MIN_ROWS
-            or chance > self._level / max(1 / old.top_share, 1) ** (count < len(cells))
-            or is_one_run
-            or is_one_period
-        ):
-            return None
-        shown = (
-            shown_value(value)
-            if self._old.kind == "number" and not np.isnan(value)
-            else quoted(self._column.cells.text_of(row))
-        )
-        where = (
-            "every row" if count == self._rows.n else f"{percent(count / self._rows.n)} of the rows"
-        )
+        # One batch of many may well be all of one day or year: the latest, or a later one.
+        if old.span is not None and old.repeats.top_share * old.known >= _MIN_ROWS:
+            is_usual_size = count <= _RUN_MARGIN * old.repeats.top_share * baseline.n
+            if value > old.span[1] or (value == old.span[1] and is_usual_size):
+                return None
+        is_number = old.kind == "number" and not np.isnan(value)
+        shown = shown_value(value) if is_number else quoted(self._column.cells.text_of(row))
+        share = count / self._rows.n
+        where = "every row" if share == 1 else f"{percent(share)} of the rows"
         message = (
             f"{self._name} seems stuck: it is {shown} in {where}. In {_BASELINE}, no value filled "
-            f"more than {percent(old.top_share)}."
+            f"more than {percent(old.repeats.top_share)}."
         )
         return self._finding("constant", message, alarm=True)
 
-    def _may_stick_in_part(self, value: float) -> bool:
-        """Return whether the column has so many values that no shift would heap them on one."""
-        is_a_code = any(one.value == value for one in find_placeholders(self._values))
-        return (
-            self._old.kind != "category"
-            and self._old.repeats.pair_share < _MORE_GAPS / 2
-            and not is_a_code
-        )
+    def _is_too_common(self, count: int, n: int, value: float) -> bool:
+        """Return whether chance cannot explain that one value fills `count` of n cells."""
+        old, repeats = self._old, self._old.repeats
+        comes_in_runs = repeats.next_share > (1 + repeats.top_share) / 2
+        if comes_in_runs and count <= _RUN_MARGIN * repeats.longest_run:
+            return False
+        if count == n:
+            return repeats.top_share ** (count - 1) <= self._level
+        # In a column of few values, a mere shift could heap the rows on one.
+        has_many_values = old.kind != "category" and repeats.pair_share < _MANY_VALUES
+        if not has_many_values or count < max(n * (repeats.top_share + _MORE_OF_ONE_VALUE), _MIN_ROWS):
+            return False
+        if any(one.value == value for one in find_placeholders(self._values)):
+            return False
+        chance = fisher_p(count, n, round(repeats.top_share * old.known), old.known)
+        return chance <= self._level * repeats.top_share  # Any of many values might have done so.
 
     def _moved(self, baseline: Baseline) -> ColumnFinding | None:
         old, usual, new_unit = self._old, baseline.numbers.usual.get(self._name), self._reader.unit
@@ -243,7 +224,7 @@ class _ColumnChange:
         if usual is None:
             return None
         values = self._values[~self.summary_for_cells(baseline).is_placeholder(self._values)]
-        nonzero = round((old.rows - old.gaps) * (1 - usual.zero_share))
+        nonzero = round(old.known * (1 - usual.zero_share))
         change = find_change(values, usual.quantiles, nonzero, self._level)
         if change is not None and change.conversion is not None:
             return self._finding("unit", change.unit_sentence(self._name, _BASELINE), alarm=True)

@@ -79,7 +79,7 @@ def about_duplicates(
         column.kind == "identifier" and column.repeats.pair_share == pair_shares[0]
         for column in columns
     )
-    is_no_coincidence = has_identifier or found.count > _NO_COINCIDENCE * by_chance
+    is_no_coincidence = has_identifier or found.count > max(_NO_COINCIDENCE * by_chance, 1)
     is_alarm = (is_wholesale and found.count > 2) or (is_no_coincidence and not usual_share)
     examples = listing(f"row {row} repeats row {original}" for row, original in found.pairs[:2])
     if found.count <= 2 and not found.is_estimate:

@@ -23,6 +23,7 @@ from robfit.scanning.tails import BREAKS
 
 SLIPS = (None, *FACTORS, PLACEHOLDER)  # In the order of `ways_to_be_wrong`.
 _IDENTITY_GAIN = 0.3  # In log likelihood per row, over the regression on the columns' own scales.
+_MAX_SCORE = 1000.0  # It stands in for infinity.
 _SURE_OF_THE_SLIP = 0.6  # Its chance among the ways to be wrong.
 
 
@@ -30,10 +31,19 @@ class CellScores(NamedTuple):
     """The evidence against some cells of one column."""
 
     scores: Floats  # Minus infinity for a cell that cannot be judged.
+    log_densities: Floats  # Of their values, if they are sound.
     slip_evidence: Floats  # The part of the score that a slip adds to that of a wild value.
     slips: Ints  # Indices into SLIPS.
     expected: Floats
-    by_identity: Ints  # 1 where the column's sum or product applied, and otherwise 0.
+    regressions: Ints  # Which of the column's regressions applied.
+
+    @classmethod
+    def blank(cls, n: int) -> "CellScores":
+        return cls(np.full(n, -np.inf), *np.zeros((2, n)), np.zeros(n, int), np.full(n, np.nan), np.zeros(n, int))
+
+    def fill(self, places: Ints | slice, found: "CellScores") -> None:
+        for own, values in zip(self, found, strict=True):
+            own[places] = values
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +86,12 @@ class NumberModel:
     def scales(self) -> dict[ScaleName, Scale]:
         return {name: Scale(name, self.usual) for name in get_args(ScaleName)}
 
-    def terms_of(self, name: str) -> list[Term]:
-        """Return the terms that judge a column in a complete row."""
-        best = self.regressions[name][-1]
-        return list(best.terms[: best.main])
+    def numeric_sources(self, name: str) -> list[str]:
+        """Return the numeric columns that judge a column in a complete row."""
+        return [source for source in self.regressions[name][-1].sources if source in self.usual]
+
+    def trusted(self, rows: TypedRows) -> TypedRows:
+        return rows.lacking(*self.distrusted)
 
     def surprises(self, name: str, rows: TypedRows) -> Floats:
         """Return a column's absolute standardized residuals, which are quicker than its scores."""
@@ -91,25 +103,13 @@ class NumberModel:
         return np.nan_to_num(sizes, copy=False)
 
     def scores(self, name: str, rows: TypedRows) -> CellScores:
-        found = CellScores(
-            np.full(rows.n, -np.inf),
-            np.zeros(rows.n),
-            np.zeros(rows.n, int),
-            np.full(rows.n, np.nan),
-            np.zeros(rows.n, int),
-        )
+        found = CellScores.blank(rows.n)
         for number, places, predicted in self._predictions(name, rows, with_leverage=True):
-            seen = rows.numbers(name)[places]
-            for column, values in zip(
-                found, (*_weigh(self.usual[name], seen, predicted), number), strict=True
-            ):
-                column[places] = values
+            found.fill(places, _weigh(self.usual[name], rows.numbers(name)[places], predicted, number))
         return found
 
     def predict(self, fit: Regression, rows: TypedRows, *, with_leverage: bool = True) -> Predicted:
-        trusted = {name: one for name, one in rows.values.items() if name not in self.distrusted}
-        scale = self.scales[fit.scale_name]
-        return fit.predict(scale, TypedRows(rows.n, trusted), with_leverage=with_leverage)
+        return fit.predict(self.scales[fit.scale_name], self.trusted(rows), with_leverage=with_leverage)
 
     def likeliest(self, name: str, rows: TypedRows) -> Floats:
         """Return the value that the rest of each row suggests for a column."""
@@ -154,25 +154,26 @@ def _mean(values: Floats) -> float:
     return float(known.mean()) if len(known) else -np.inf
 
 
-def _weigh(
-    usual: UsualValues, seen: Floats, predicted: Predicted
-) -> tuple[Floats, Floats, Ints, Floats]:
+def _weigh(usual: UsualValues, seen: Floats, predicted: Predicted, number: int) -> CellScores:
+    """Weigh the ways in which these values may be wrong against their being sound."""
     regression = predicted.regression
-    share = regression.stray_share
-    sound = np.logaddexp(
-        np.log1p(-share) + predicted.log_density(seen) + log_chance_of_format(usual, seen),
-        np.log(share * usual.own_density(seen)) + log_chance_of_format(usual, seen),
+    sound = log_chance_of_format(usual, seen) + np.logaddexp(
+        np.log1p(-regression.stray_share) + predicted.log_density(seen),
+        np.log(regression.stray_share * usual.own_density(seen)),
     )
-    likeliest = predicted.likeliest
-    ways = list(ways_to_be_wrong(usual, seen, predicted.log_density, likeliest))
+    ways = list(ways_to_be_wrong(usual, seen, predicted.log_density, predicted.likeliest))
     weights = np.array([way.weights for way in ways])
     weights[np.isnan(weights)] = -np.inf
     wrong = np.logaddexp.reduce(weights)
     if not regression.is_exact:
         wrong[usual.is_spike(seen)] = -np.inf
-    slips = np.where(
-        weights.max(axis=0) - wrong > np.log(_SURE_OF_THE_SLIP), weights.argmax(axis=0), 0
+    is_sure = weights.max(axis=0) - wrong > np.log(_SURE_OF_THE_SLIP)
+    slips = np.where(is_sure, weights.argmax(axis=0), 0)
+    return CellScores(
+        scores=np.nan_to_num(wrong - sound, nan=-np.inf, neginf=-np.inf, posinf=_MAX_SCORE),
+        log_densities=sound,
+        slip_evidence=np.nan_to_num(wrong - weights[0], posinf=_MAX_SCORE),
+        slips=slips,
+        expected=np.array([way.expected for way in ways])[slips, np.arange(len(seen))],
+        regressions=np.full(len(seen), number),
     )
-    expected = np.array([way.expected for way in ways])[slips, np.arange(len(seen))]
-    scores = np.nan_to_num(wrong - sound, nan=-np.inf, neginf=-np.inf, posinf=1000)
-    return scores, np.nan_to_num(wrong - weights[0], posinf=1000), slips, expected

@@ -155,6 +155,9 @@ class TypedRows:
     def take(self, rows: Ints) -> "TypedRows":
         return TypedRows(len(rows), {name: values[rows] for name, values in self.values.items()})
 
+    def lacking(self, *names: str) -> "TypedRows":
+        return TypedRows(self.n, {key: one for key, one in self.values.items() if key not in names})
+
     def without(self, cells: Mapping[str, Bools]) -> "TypedRows":
         """Return the rows with gaps in place of these cells."""
         values = dict(self.values)

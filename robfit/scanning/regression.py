@@ -80,6 +80,7 @@ class Regression:
     rows: float  # The sum of the weights.
     scale: float  # Of the residuals, in standard deviations of the column.
     df: float = 2  # The residuals follow Student's t with these degrees of freedom...
+    t_scale: float = 1.0  # ...and this multiple of their scale...
     stray_share: float = 0.0  # ...except this share, which follow the column's own distribution.
     is_exact: bool = False  # Whether it is a rule, to which no row is an exception.
 
@@ -169,4 +170,6 @@ class Predicted:
     def log_density(self, values: Floats) -> Floats:
         """Return the log density of values that follow the regression."""
         residuals, log_slopes = self.standardized(values)
-        return log_student(residuals, self.regression.df) + log_slopes
+        df, scale = self.regression.df, self.regression.t_scale
+        densities: Floats = log_student(residuals / scale, df) + log_slopes - np.log(scale)
+        return densities

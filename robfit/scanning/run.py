@@ -34,7 +34,7 @@ from robfit.workflows.parallel.runner import Runner
 
 # A sound cell's score passes t with a chance under exp(-t), by Markov's inequality. That bound is
 # loose, and benchmarks/scan.py shows that this much can be taken off the threshold that it gives.
-_SLACK = 2.0
+_SLACK = 3.0
 _MIN_THRESHOLD = 5.0
 _TESTS_PER_COLUMN = 4
 

@@ -73,6 +73,11 @@ class ColumnSummary:
             summary = replace(summary, span=usual_span(values))
         return summary
 
+    @property
+    def known(self) -> int:
+        """The number of sampled cells that are not empty."""
+        return self.rows - self.gaps
+
     def is_placeholder(self, values: Floats) -> Bools:
         return np.isin(values, [one.value for one in self.placeholders])
 

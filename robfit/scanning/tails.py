@@ -1,6 +1,7 @@
 """Estimate how far a column's sound values stray from its regression."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,16 +10,30 @@ from robfit.cells.usual_values import UsualValues
 from robfit.core.arrays import Floats
 from robfit.scanning.regression import Predicted, Regression
 
-# The constants were tuned with benchmarks/scan.py.
-_DEGREES_OF_FREEDOM = (2, 3, 5, 10, 30)
-_ROWS_PER_DF = 8  # Few rows cannot show that the tails are light.
-_WRONG_SHARE = 0.003  # Of the cells, assumed while the sound ones' distribution is estimated.
+# The degrees of freedom that are tried. Each has the scale that gives Student's t the same 90%
+# quantile as a standard normal variable, which is how the residuals' scale was measured.
+_SCALES = {2: 0.680, 3: 0.783, 5: 0.868, 10: 0.934, 30: 0.978}
+# The other constants were tuned with benchmarks/scan.py.
+_ALWAYS_TRIED = 3
+_ROWS_PER_DF = 5  # Few rows cannot show that the tails are light.
+# The heaviest tails are taken whose log likelihood is within this of the best, plus this per row.
+_AS_GOOD, _AS_GOOD_PER_ROW = 0.8, 0.002
+# This share of the cells may be wrong, and are not to widen the tails. So may a few, if that is
+# more but no large share.
+_WRONG_SHARE, _FEW_WRONG, _MAX_WRONG_SHARE = 0.015, 3, 0.07
+_MIN_STRAY_SHARE = 1e-7
 _EM_STEPS = 10
 _FIRST_GUESS = 0.02  # Of the stray share.
 
 _EXACT = 0.02  # A rule leaves at most this share of the column's spread...
-MAX_EXCEPTIONS = 0.03  # ...and has at most this share of exceptions...
+_MAX_EXCEPTIONS = 0.03  # ...and has at most this share of exceptions...
 BREAKS = 5.0  # ...which are rows with a standardized residual beyond this.
+
+
+class _Mixture(NamedTuple):
+    df: int
+    stray_share: float
+    log_densities: Floats
 
 
 def with_tails(
@@ -32,31 +47,38 @@ def with_tails(
     regression = predicted.regression
     is_judged = ~np.isnan(values + predicted.means) & ~usual.is_spike(values)
     log_densities = np.full(len(values), np.nan)
-    values = values[is_judged]
+    values, predicted = values[is_judged], predicted.take(is_judged)
     if not len(values):
         return regression, log_densities
-    residuals, log_slopes = predicted.take(is_judged).standardized(values)
+    residuals, log_slopes = predicted.standardized(values)
     own = usual.own_density(values)
     wild = log_student(usual.scores(values) / WILD_WIDTH, df=1) + usual.log_slopes(values)
-    wrong = _WRONG_SHARE * np.exp(wild) / WILD_WIDTH
+    may_be_wrong = max(_WRONG_SHARE * len(values), min(_FEW_WRONG, _MAX_WRONG_SHARE * len(values)))
+    wrong = may_be_wrong / len(values) * np.exp(wild) / WILD_WIDTH
 
-    is_exception = np.abs(residuals) > BREAKS
-    is_exact = (
-        regression.main > 0 and regression.scale < _EXACT and is_exception.mean() <= MAX_EXCEPTIONS
-    )
     fits = []
-    for df in _DEGREES_OF_FREEDOM:
-        if df > max(len(values) / _ROWS_PER_DF, _DEGREES_OF_FREEDOM[1]):
-            break
-        about_the_line = np.exp(log_student(residuals, df) + log_slopes)
-        share = _FIRST_GUESS
-        for _ in range(_EM_STEPS):
-            densities = (1 - share) * about_the_line + share * own + wrong
-            share = (share * float(np.sum(own / densities)) + 1) / (len(values) + 2)
-        fits.append((float(np.log(densities).sum()), df, share, densities))
-    _, df, share, densities = max(fits, key=lambda fit: fit[0])
-    log_densities[is_judged] = np.log(densities)
-    is_exact = bool(is_exact and df > 2)
-    return replace(
-        regression, df=df, stray_share=0.0 if is_exact else share, is_exact=is_exact
-    ), log_densities
+    for df, scale in _SCALES.items():
+        if df <= max(len(values) / _ROWS_PER_DF, _ALWAYS_TRIED):
+            about_the_line = np.exp(log_student(residuals / scale, df) + log_slopes) / scale
+            fits.append(_fit_mixture(df, about_the_line, own, wrong))
+    best = max(fit.log_densities.sum() for fit in fits) - _AS_GOOD_PER_ROW * len(values)
+    chosen = next((fit for fit in fits if fit.log_densities.sum() >= best - _AS_GOOD), fits[0])
+    log_densities[is_judged] = chosen.log_densities
+    is_exact = bool(
+        regression.main > 0
+        and regression.scale < _EXACT
+        and np.mean(np.abs(residuals) > BREAKS) <= _MAX_EXCEPTIONS
+        and chosen.df > min(_SCALES)
+    )
+    strays = chosen.stray_share * len(values) - may_be_wrong - 1
+    share = 0.0 if is_exact else max(strays / len(values), _MIN_STRAY_SHARE)
+    return replace(regression, df=chosen.df, t_scale=_SCALES[chosen.df], stray_share=share, is_exact=is_exact), log_densities
+
+
+def _fit_mixture(df: int, about_the_line: Floats, own: Floats, wrong: Floats) -> _Mixture:
+    """Estimate the stray share from each value's densities, with a uniform prior."""
+    share = _FIRST_GUESS
+    for _ in range(_EM_STEPS):
+        densities = (1 - share) * about_the_line + share * own + wrong
+        share = (share * float(np.sum(own / densities)) + 1) / (len(own) + 2)
+    return _Mixture(df, share, np.log(densities))

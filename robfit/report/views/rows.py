@@ -61,7 +61,7 @@ def suspect_cell_table(by_row: Mapping[int, Suspect], shown: pd.DataFrame) -> It
                 words("suspect", (suspect.column for suspect in cells), may_shorten=True),
                 GridColumn("is", [shown_value(suspect.value) for suspect in cells]),
                 GridColumn("would fit", [shown_value(suspect.expected) for suspect in cells]),
-                words("slip", (suspect.slip for suspect in cells)),
+                words("possible slip", (suspect.slip for suspect in cells)),
             ]
         )
 
@@ -116,7 +116,7 @@ def flagged_values_body(result: Diagnosis) -> Iterator[Block]:
             likely = [
                 "" if suspect is None else shown_value(suspect.expected) for suspect in suspects
             ]
-            columns += [GridColumn("would fit", likely), words("slip", rows["slip"])]
+            columns += [GridColumn("would fit", likely), words("possible slip", rows["slip"])]
         columns += [
             measurements("fitted", rows["fitted"], result.regression.typical_miss),
             fixed("stud.", rows["studentized"], 1),

@@ -162,6 +162,7 @@ def test_polars_types_that_arrow_lacks(dtype):
     assert codes(result.warnings) == ["missing_rows"]
 
 
+@pytest.mark.skipif(not hasattr(polars, "Int128"), reason="This polars lacks the type too.")
 def test_a_parquet_type_that_pyarrow_lacks_is_no_damage(tmp_path):
     polars.DataFrame({"y": polars.Series([1], dtype=polars.Int128)}).write_parquet(tmp_path / "t")
     with pytest.raises(robfit.RobfitError, match=r"pyarrow cannot read .* Int64 for Int128"):
