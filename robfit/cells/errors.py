@@ -68,6 +68,7 @@ def ways_to_be_wrong(
     weights = log(_PLACEHOLDER) + column.log_slopes(likeliest)
     yield Way(PLACEHOLDER, np.where(is_code, weights, -np.inf), likeliest)
 
+
 def may_be_swapped(first: int, second: int, columns: int) -> bool:
     return first != second and (columns <= _MAX_SWAPPED_COLUMNS or abs(first - second) == 1)
 

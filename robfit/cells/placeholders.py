@@ -10,7 +10,7 @@ from robfit.core.scales import NORMAL_MAD, untied_spread
 _NINES = [10**nines - 1 for nines in range(2, 10)]
 _NINES += [99.9, 999.9, 9999.9, 99.99, 999.99, 9999.99]
 _INTEGER_LIMITS = [32767, -32767, -32768, 65535, 2**31 - 1, -(2**31)]
-_CODES = [-1, -9, *_NINES, *(-code for code in _NINES), *_INTEGER_LIMITS]
+_CODES = [-1, -9, -9.9, -9.99, -0.99, *_NINES, *(-code for code in _NINES), *_INTEGER_LIMITS]
 _SURVEY_CODES = [9, 77, 88, 97, 98, 777, 888, 997, 998, 8888]  # They count only if they repeat.
 _ABSURD = 1e15  # Any larger value may be a placeholder, as the fill values 1e20 and 9.97e36 are.
 
@@ -18,7 +18,8 @@ _MIN_REPEATS = 3
 _MAX_CODES_TOGETHER = 3  # Such as 97, 98 and 99.
 _MANY_VALUES = 8
 _CODE_GAP = 3.0  # Between a code and the other values, in their standard deviations.
-_ODD_GAP = 2.0  # Any other value that repeats needs this gap, in multiples of their whole range.
+_ODD_GAP = 10.0  # Any other value that repeats needs this gap, in multiples of their whole range.
+_GAP_ACROSS_ZERO = 2.0  # Less will do for a negative value, if most others are positive.
 _ODD_STEP = 1.5  # Times the usual step between neighbouring values.
 
 # Zeros. These limits were tuned on the real tables of benchmarks/scan.py.
@@ -84,7 +85,8 @@ def _codes_at_an_end(values: Floats, sign: int) -> list[float]:
             if gap > _CODE_GAP * _spread(others) and not is_in_a_long_tail:
                 return [float(one) for one in ends]
         if size == 1 and len(rest) >= _MANY_VALUES:
-            if gap > _ODD_GAP * np.ptp(rest) or _is_a_lone_negative(distinct, counts):
+            min_gap = _GAP_ACROSS_ZERO if ends[0] < 0 < median(rest) else _ODD_GAP
+            if gap > min_gap * np.ptp(rest) or _is_a_lone_negative(distinct, counts):
                 return [float(ends[0])]
     return []
 

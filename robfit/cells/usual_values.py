@@ -64,15 +64,18 @@ class Histogram:
     def _bin_of(self, scaled: Floats) -> Floats:
         return np.round(((scaled - self.start) / self.width).clip(-_LAST_BIN, _LAST_BIN))
 
-    def density(self, scaled: Floats) -> Floats:
-        """Estimate the density from the values nearby. It is 0 where a value stands alone."""
+    def density(self, scaled: Floats, steps: Floats | float = 0.0) -> Floats:
+        """Estimate the density from the values nearby. It is 0 where a value stands alone.
+
+        A rounded value stands for a whole step, even if that is wider than a window.
+        """
         totals, own_bins = np.cumsum([0, *self.counts]), self._bin_of(scaled)
         density = np.zeros(len(scaled))
         for window in _WINDOWS:
             first = np.searchsorted(self.bins, own_bins - window, "left")
             last = np.searchsorted(self.bins, own_bins + window, "right")
             others = totals[last] - totals[first] - _OWN_AND_A_TWIN
-            density = np.maximum(density, others / ((2 * window + 1) * self.width))
+            density = np.maximum(density, others / np.maximum((2 * window + 1) * self.width, steps))
         # The last bins have no outer edge, so their values are not near each other.
         return np.where(np.abs(own_bins) < _LAST_BIN, density / max(int(totals[-1]), 1), 0.0)
 
@@ -156,7 +159,8 @@ class UsualValues:
 
     def own_density(self, values: Floats) -> Floats:
         """Return the column's density at these values, whatever the rest of their rows hold."""
-        return self.histogram.density(self._on_scale(values)) / self._stretch(values)
+        stretch = self._stretch(values)
+        return self.histogram.density(self._on_scale(values), self.step / stretch) / stretch
 
     def is_near(self, values: Floats) -> Bools:
         return np.abs(self.scores(values)) < FAR

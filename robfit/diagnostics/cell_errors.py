@@ -12,10 +12,12 @@ from math import log
 import numpy as np
 
 from robfit.cells.errors import (
-    SWAP_WEIGHT, may_be_swapped, WILD_WIDTH,
+    SWAP_WEIGHT,
+    WILD_WIDTH,
     log_chance_of_format,
     log_joint_student,
     log_student,
+    may_be_swapped,
     ways_to_be_wrong,
 )
 from robfit.cells.slips import SWAPPED

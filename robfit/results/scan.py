@@ -29,7 +29,6 @@ _CELL_TYPES = {
     "alarm": bool,
     "message": object,
 }
-_MAX_NAMED_RULES = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -161,7 +160,10 @@ class Scan(Result):
     def worded_findings(self) -> list[str]:
         rules = [f"Rule: {one.message}" for one in self.rules]
         if self.is_quiet:
-            return [" ".join([self.verdict(), *rules[:_MAX_NAMED_RULES]])]
+            more = [
+                f"There {'is' if len(rules) == 2 else 'are'} {plural(len(rules) - 1, 'more rule')}."
+            ] * (len(rules) > 1)
+            return [" ".join([self.verdict(), *rules[:1], *more])]
         cells = self.cell_alarms()[:MAX_SHOWN_CELLS]
         return [self.verdict(), *(one.message for one in (*self.found.columns, *cells)), *rules]
 

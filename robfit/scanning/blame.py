@@ -100,7 +100,9 @@ class RowScores:
         evidence = np.where(is_candidate, scores, -np.inf)
         for j, name in enumerate(self._names):
             for source in self._model.numeric_sources(name):
-                both = np.flatnonzero(is_candidate[:, j] & is_candidate[:, self._names.index(source)])
+                both = np.flatnonzero(
+                    is_candidate[:, j] & is_candidate[:, self._names.index(source)]
+                )
                 if len(both):
                     alone = self._model.scores(name, rows.take(both).lacking(source))
                     mending = np.maximum(slip_evidence[both, j] - alone.slip_evidence, 0)
@@ -165,17 +167,22 @@ class RowScores:
         name = self._names[j]
         scored, fits = self._model.scores(name, seen), self._model.regressions[name]
         sources = [fit.sources for fit in fits]
-        is_known = {one: ~missing_rows(seen.values[one]) for one in self._model.trusted(seen).values}
+        is_known = {
+            one: ~missing_rows(seen.values[one]) for one in self._model.trusted(seen).values
+        }
         for position, row in enumerate(rows.tolist()):
             number = scored.regressions[position]
-            known = tuple(one for one in sources[number] if one in is_known and is_known[one][position])
+            known = tuple(
+                one for one in sources[number] if one in is_known and is_known[one][position]
+            )
             suspect = self._suspect(j, row, scored, position)
             is_swap = suspect.partner is not None
             yield Blamed(
                 suspect=suspect,
                 score=float(self.scores[row, j]),
                 sources=() if is_swap else known,
-                breaks_a_rule=is_swap or (fits[number].is_exact and len(known) == len(sources[number])),
+                breaks_a_rule=is_swap
+                or (fits[number].is_exact and len(known) == len(sources[number])),
                 other_candidates=() if is_swap else self._other_candidates(j, row),
             )
 
@@ -184,7 +191,9 @@ class RowScores:
         value = float(self.rows.numbers(name)[row])
         if self._partners[row, j] != NO_COLUMN:
             partner = self._names[self._partners[row, j]]
-            return Suspect(place, name, value, float(self.rows.numbers(partner)[row]), SWAPPED, partner)
+            return Suspect(
+                place, name, value, float(self.rows.numbers(partner)[row]), SWAPPED, partner
+            )
         slip = SLIPS[scored.slips[position]]
         expected = likely_value(self._model.usual[name], float(scored.expected[position]), slip)
         return Suspect(place, name, value, expected, slip, None)

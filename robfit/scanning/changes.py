@@ -114,7 +114,9 @@ class _ColumnChange:
 
     def findings(self, baseline: Baseline) -> list[ColumnFinding]:
         """Return any jump in gaps, and the first of the other faults, which would cause the rest."""
-        fault = self._type() or self._stuck(baseline) or self._moved(baseline) or self._moved_levels()
+        fault = (
+            self._type() or self._stuck(baseline) or self._moved(baseline) or self._moved_levels()
+        )
         return list(filter(None, [self._gaps(), fault]))
 
     def summary_for_cells(self, baseline: Baseline) -> ColumnSummary:
@@ -134,7 +136,9 @@ class _ColumnChange:
         found = find_placeholders(self._values[~self._is_unknown])
         if usual is None:
             return []
-        return [Placeholder(one.value, is_sure=True) for one in found if not usual.has_seen(one.value)]
+        return [
+            Placeholder(one.value, is_sure=True) for one in found if not usual.has_seen(one.value)
+        ]
 
     def _finding(self, kind: ColumnFault, message: str, *, alarm: bool) -> ColumnFinding:
         return ColumnFinding(self._name, kind, alarm, message)
@@ -209,7 +213,9 @@ class _ColumnChange:
             return repeats.top_share ** (count - 1) <= self._level
         # In a column of few values, a mere shift could heap the rows on one.
         has_many_values = old.kind != "category" and repeats.pair_share < _MANY_VALUES
-        if not has_many_values or count < max(n * (repeats.top_share + _MORE_OF_ONE_VALUE), _MIN_ROWS):
+        if not has_many_values or count < max(
+            n * (repeats.top_share + _MORE_OF_ONE_VALUE), _MIN_ROWS
+        ):
             return False
         if any(one.value == value for one in find_placeholders(self._values)):
             return False

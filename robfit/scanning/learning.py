@@ -42,7 +42,7 @@ class Learner:
     def __init__(
         self, scale: Scale, usual: Mapping[str, UsualValues], rows: TypedRows, levels: Sequence[str]
     ) -> None:
-        self._scale, self._usual = scale, usual
+        self.scale, self._usual = scale, usual
         far = {
             name: ~(np.abs(one.scores(rows.numbers(name))) < _TOO_FAR)
             & ~one.is_spike(rows.numbers(name))
@@ -72,36 +72,41 @@ class Learner:
 
         Those include the values that were hidden from the fit, as its tails must allow for them.
         """
-        if name not in self._scale.columns:
+        if name not in self.scale.columns:
             return None
         values = self._rows.numbers(name)
-        y = self._scale.scores(name, values)
-        if self._scale.name == "own":
+        y = self.scale.scores(name, values)
+        if self.scale.name == "own":
             y = np.where(self._usual[name].is_spike(values), np.nan, y)
         if np.count_nonzero(~np.isnan(y)) < MIN_ROWS:
             return None
         own = [j for j, source in enumerate(self._sources) if source == name]
-        chosen = self._select(y, np.ones(len(y)), own, _MAX_TERMS[self._scale.name])
-        if not chosen and self._scale.name != "own":
+        chosen = self._select(y, np.ones(len(y)), own, _MAX_TERMS[self.scale.name])
+        if not chosen and self.scale.name != "own":
             return None
         fit = self._fit(name, y, chosen)
         # Wrong cells may have hidden a term, so select again with the robust weights.
-        again = self._select(y, fit.weights_for_selection(), own, _MAX_TERMS[self._scale.name])
+        again = self._select(y, fit.weights_for_selection(), own, _MAX_TERMS[self.scale.name])
         if set(again) != set(chosen):
             fit = self._fit(name, y, again)
         if (needed := fit.needed_terms(len(self._sources))) != fit.chosen:
             fit = self._fit(name, y, needed)
-        if self._scale.name == "own":
+        if self.scale.name == "own":
             barred = [j for j, source in enumerate(self._sources) if source in (name, *fit.sources)]
             spare = self._select(y, fit.weights, [*barred, *self._factor_numbers], _SPARE_TERMS)
             fit.add_spare_terms([self._terms[j] for j in spare], self._x[:, spare])
         elif not fit.chosen:
             return None
         regression = fit.regression()
-        predicted = regression.predict(self._scale, self._rows)
+        predicted = regression.predict(self.scale, self._rows)
         held_out = fit.held_out()
         means = np.where(np.isnan(held_out), predicted.means, held_out)
-        return with_tails(replace(predicted, means=means), self._usual[name], judged)
+        return with_tails(
+            replace(predicted, means=means),
+            self._usual[name],
+            judged,
+            regression.rounding_error(self.scale),
+        )
 
     @property
     def _factor_numbers(self) -> range:
@@ -131,7 +136,7 @@ class Learner:
         factors = {j: self._sources[j] for j in chosen if j not in dense}
         return _Fit(
             name,
-            self._scale.name,
+            self.scale.name,
             y,
             is_complete,
             {j: (self._terms[j], self._x[:, j]) for j in dense},

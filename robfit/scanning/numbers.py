@@ -18,11 +18,12 @@ from robfit.core.arrays import Floats, Ints
 from robfit.messages import show_progress
 from robfit.scanning.learning import Learner
 from robfit.scanning.reading import TypedRows
-from robfit.scanning.regression import Predicted, Regression, Scale, ScaleName, Term
+from robfit.scanning.regression import Predicted, Regression, Scale, ScaleName
 from robfit.scanning.tails import BREAKS
 
 SLIPS = (None, *FACTORS, PLACEHOLDER)  # In the order of `ways_to_be_wrong`.
 _IDENTITY_GAIN = 0.3  # In log likelihood per row, over the regression on the columns' own scales.
+_RULE_BONUS = 1.3  # A rule may fit a little worse, since it explains a cell so much better.
 _MAX_SCORE = 1000.0  # It stands in for infinity.
 _SURE_OF_THE_SLIP = 0.6  # Its chance among the ways to be wrong.
 
@@ -39,7 +40,13 @@ class CellScores(NamedTuple):
 
     @classmethod
     def blank(cls, n: int) -> "CellScores":
-        return cls(np.full(n, -np.inf), *np.zeros((2, n)), np.zeros(n, int), np.full(n, np.nan), np.zeros(n, int))
+        return cls(
+            np.full(n, -np.inf),
+            *np.zeros((2, n)),
+            np.zeros(n, int),
+            np.full(n, np.nan),
+            np.zeros(n, int),
+        )
 
     def fill(self, places: Ints | slice, found: "CellScores") -> None:
         for own, values in zip(self, found, strict=True):
@@ -64,22 +71,11 @@ class NumberModel:
         judged: TypedRows,
     ) -> "NumberModel":
         """Fit to `rows`, in which some cells may be hidden. `judged` has those cells too."""
-        own, *others = (
-            Learner(Scale(one, usual), usual, rows, factors) for one in get_args(ScaleName)
-        )
+        learners = [Learner(Scale(one, usual), usual, rows, factors) for one in get_args(ScaleName)]
         regressions = {}
         for done, name in enumerate(usual):
             show_progress("Learning", done, len(usual))
-            values = judged.numbers(name)
-            plain = own.regression(name, values)
-            if plain is None:
-                regressions[name] = (_on_nothing(name),)
-                continue
-            found = filter(None, (learner.regression(name, values) for learner in others))
-            gains = [(_mean(densities - plain[1]), one) for one, densities in found]
-            gain, identity = max(gains, key=lambda pair: pair[0], default=(0.0, plain[0]))
-            is_adopted = gain > _IDENTITY_GAIN or (identity.is_exact and gain > -_IDENTITY_GAIN)
-            regressions[name] = (plain[0], identity) if gains and is_adopted else (plain[0],)
+            regressions[name] = _regressions(name, judged.numbers(name), learners)
         return cls(usual, regressions)
 
     @cached_property
@@ -105,11 +101,15 @@ class NumberModel:
     def scores(self, name: str, rows: TypedRows) -> CellScores:
         found = CellScores.blank(rows.n)
         for number, places, predicted in self._predictions(name, rows, with_leverage=True):
-            found.fill(places, _weigh(self.usual[name], rows.numbers(name)[places], predicted, number))
+            found.fill(
+                places, _weigh(self.usual[name], rows.numbers(name)[places], predicted, number)
+            )
         return found
 
     def predict(self, fit: Regression, rows: TypedRows, *, with_leverage: bool = True) -> Predicted:
-        return fit.predict(self.scales[fit.scale_name], self.trusted(rows), with_leverage=with_leverage)
+        return fit.predict(
+            self.scales[fit.scale_name], self.trusted(rows), with_leverage=with_leverage
+        )
 
     def likeliest(self, name: str, rows: TypedRows) -> Floats:
         """Return the value that the rest of each row suggests for a column."""
@@ -143,9 +143,24 @@ class NumberModel:
         ]
 
 
-def _on_nothing(name: str) -> Regression:
-    """Return the regression of a column that has too few values besides its spikes."""
-    return Regression(name, "own", (), 0, np.zeros(1), np.ones((1, 1)), 1.0, 1.0, stray_share=0.5)
+def _regressions(name: str, values: Floats, learners: Sequence[Learner]) -> tuple[Regression, ...]:
+    """Fit a column on its own scale, and add its best sum or product if that pays."""
+    own, *others = learners
+    found = own.regression(name, values)
+    if found is None:  # It has too few values besides its spikes.
+        return (
+            Regression(name, "own", (), 0, np.zeros(1), np.ones((1, 1)), 1.0, 1.0, stray_share=0.5),
+        )
+    plain, plain_densities = found
+    best_gain, regressions = _IDENTITY_GAIN, [plain]
+    for learner in others:
+        if (found := learner.regression(name, values)) is not None:
+            identity, densities = found
+            is_rule = identity.is_exact or identity.is_nearly_a_rule(learner.scale)
+            gain = _mean(densities - plain_densities) + _RULE_BONUS * is_rule
+            if gain > best_gain:
+                best_gain, regressions = gain, [plain, identity]
+    return tuple(regressions)
 
 
 def _mean(values: Floats) -> float:

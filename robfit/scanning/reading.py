@@ -26,7 +26,7 @@ from robfit.data.table import Table
 Kind = Literal["number", "category", "date", "identifier", "text", "empty"]
 
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[^\W_A-Z\d]+|[A-Z][a-z]+")  # As in orderID or order_id.
-_IDENTIFIER_WORDS = {"id", "uuid", "guid", "pk", "phone", "iban", "ssn", "isbn"}
+_IDENTIFIER_WORDS = {"id", "uuid", "guid", "pk", "phone", "iban", "isbn"}
 _SERIAL_WORDS = {"no", "nr", "num", "number", "key", "index", "serial", "ref", "seq", "row"}
 _CODE_WORDS = {"zip", "zipcode", "postal", "postcode", "plz", "fips", "code", "sku", "ean", "upc"}
 _NEARLY_ALL = 0.95

@@ -19,6 +19,9 @@ _LOG_KNEE = 1e-9  # Times a column's small values. Beyond its knee, an arcsinh i
 _ROUNDING_SCALE = 0.3  # The standard deviation of a rounding error, in steps.
 _SINGLE_PRECISION = 1e-6  # No value is trusted to more digits.
 _RIDGE = 1e-12
+_NEARLY_EXACT = 0.2  # A residual scale, as a share of the column's spread.
+_WHOLE = 0.01  # A coefficient this near a whole number, in proportion, is taken for that number.
+_LITTLE_MORE = 0.5  # Of the residuals' variance.
 
 
 class Term(NamedTuple):
@@ -101,6 +104,40 @@ class Regression:
         inverse = np.linalg.inv(among + np.diag(_RIDGE * among.diagonal() + _RIDGE**2))
         slopes = inverse @ self.covariance[terms, -1]
         return slopes, inverse, float(self.covariance[-1, -1] - slopes @ self.covariance[terms, -1])
+
+    def coefficients(self, scale: Scale) -> Floats:
+        """Return a sum's coefficients or a product's exponents, as whole numbers where those do.
+
+        They do if they are all very near, or together add little to the residuals' variance.
+        """
+        spreads = np.array([scale.columns[term.column].spread for term in self.terms[: self.main]])
+        to_units = scale.columns[self.column].spread / spreads
+        slopes = self.slopes * to_units
+        wholes = np.round(slopes)
+        moves = (wholes - slopes) / to_units
+        added_variance = moves @ self.covariance[: self.main, : self.main] @ moves
+        if wholes.all() and added_variance < _LITTLE_MORE * self.scale**2:
+            return wholes
+        return np.where(np.abs(slopes - wholes) < _WHOLE * np.abs(wholes), wholes, slopes)
+
+    def is_nearly_a_rule(self, scale: Scale) -> bool:
+        """Return whether a plain sum or product leaves little, as a total with a small fee does."""
+        if self.scale_name == "own" or self.main < 2 or self.scale > _NEARLY_EXACT:
+            return False
+        if scale.columns[self.column].spikes:  # Any columns that are mostly 0 or 1 would do.
+            return False
+        return bool(np.isin(np.abs(self.coefficients(scale)), (1, 2)).all())
+
+    def rounding_error(self, scale: Scale) -> float:
+        """Return the residual scale that the columns' rounding gives, in a row at their means."""
+        terms = [*self.terms[: self.main], Term(self.column)]
+        means, variance = [*self.means[: self.main], self.means[-1]], 0.0
+        for term, slope, mean in zip(terms, [*self.slopes, 1.0], means, strict=True):
+            if term.effects is None and term.spike is None:
+                column = scale.columns[term.column]
+                in_scores = np.exp(column.log_slopes(column.values(np.array(mean))))
+                variance += (slope * _ROUNDING_SCALE * column.step * in_scores) ** 2
+        return float(np.sqrt(variance))
 
     def predict(self, scale: Scale, rows: TypedRows, *, with_leverage: bool = True) -> "Predicted":
         """Predict each row's cell from those of the terms that the row has."""

@@ -1,6 +1,7 @@
 """Word the relations that a scan has learned: sums, products, determinations and regressions."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,11 +15,9 @@ from robfit.scanning.findings import Relation
 from robfit.scanning.numbers import NumberModel
 from robfit.scanning.regression import Regression
 
-# The largest residual scales, as shares of the column's spread.
-_NEARLY_EXACT = 0.2
-_TELLING = 0.7
-_WHOLE = 0.02  # A coefficient this near a whole number, in proportion, is shown as that number...
-_NEARLY_WHOLE = 0.08  # ...or this near, in a relation that is not exact.
+_TELLING = 0.7  # A regression is reported if it leaves less than this share of a column's spread.
+_MAX_FRACTIONAL_TERMS = 3  # A longer formula with fractions only approximates a smooth relation.
+_NEGLIGIBLE = 1e-4  # A formula's constant is left out if it changes less, in proportion.
 _DIGITS = 4
 
 
@@ -56,7 +55,14 @@ def rules_of(baseline: Baseline) -> list[Rule]:
     candidates = sorted(_numeric_rules(baseline.numbers), key=lambda pair: pair[0])
     rules: dict[frozenset[str], Rule] = {}
     for _, rule in candidates:
-        rules.setdefault(frozenset(rule.relation.columns), rule)
+        columns = frozenset(rule.relation.columns)
+        # A rule with a needless term more is the same rule.
+        is_told = any(
+            rule.column in told and told <= columns and rules[told].relation.kind != "regression"
+            for told in rules
+        )
+        if not is_told:
+            rules.setdefault(columns, rule)
     for one in baseline.determinations:
         relation = Relation(
             "determines", (one.source, one.column), f"{one.source} determines {one.column}"
@@ -98,32 +104,27 @@ class _Formula(NamedTuple):
 
     @classmethod
     def of(cls, model: NumberModel, fit: Regression) -> "_Formula | None":
-        """Return None unless the fit is exact, or nearly so with whole coefficients."""
-        columns, is_sum = model.scales[fit.scale_name].columns, fit.scale_name == "raw"
-        own, names = columns[fit.column], [term.column for term in fit.terms[: fit.main]]
-        slopes = fit.slopes * own.spread / np.array([columns[name].spread for name in names])
-        wholes = np.round(slopes)
-        is_whole = np.abs(slopes - wholes) < (_WHOLE if fit.is_exact else _NEARLY_WHOLE) * np.abs(
-            wholes
-        )
-        if not (fit.is_exact or (is_whole.all() and len(names) > 1 and fit.scale < _NEARLY_EXACT)):
+        """Return None unless the fit is exact and short, or has whole coefficients."""
+        scale, is_sum = model.scales[fit.scale_name], fit.scale_name == "raw"
+        own, names = scale.columns[fit.column], [term.column for term in fit.terms[: fit.main]]
+        slopes = fit.coefficients(scale)
+        is_plain = len(names) <= _MAX_FRACTIONAL_TERMS or (slopes == np.round(slopes)).all()
+        if not ((fit.is_exact and is_plain) or fit.is_nearly_a_rule(scale)):
             return None
-        slopes = np.where(is_whole, wholes, slopes)
         # The constant makes the formula hold at the columns' means.
-        *x, y = (
-            float(columns[name].values(mean))
-            for name, mean in zip([*names, fit.column], fit.means, strict=True)
-        )
-        noise = fit.scale * own.spread
+        pairs = zip([*names, fit.column], fit.means, strict=True)
+        *x, y = (float(scale.columns[name].values(mean)) for name, mean in pairs)
         if is_sum:
             constant = y - float(slopes @ x)
-            constant = constant if abs(constant) > max(noise, 10.0**-_DIGITS * own.spread) else 0.0
+            is_needed = abs(constant) > max(fit.scale, _NEGLIGIBLE) * own.spread
+            constant = constant if is_needed else 0.0
         else:
             log_constant = math.log(y) - float(slopes @ np.log(x))
-            constant = (
-                math.exp(log_constant) if abs(log_constant) > max(noise, 10.0**-_DIGITS) else 1.0
-            )
-        in_order = {name: float(slopes[names.index(name)]) for name in columns if name in names}
+            is_needed = abs(log_constant) > max(fit.scale * own.spread, _NEGLIGIBLE)
+            constant = math.exp(log_constant) if is_needed else 1.0
+        in_order = {
+            name: float(slopes[names.index(name)]) for name in scale.columns if name in names
+        }
         return cls(is_sum, fit.is_exact, in_order, constant)
 
     @property
@@ -146,7 +147,7 @@ class _Formula(NamedTuple):
             ]
             if self.constant:
                 parts.append(_signed(self.constant, about + _shown(self.constant, self.is_exact)))
-            text = " ".join(parts).removeprefix("+ ")
+            text = re.sub(r"^- ", "-", " ".join(parts).removeprefix("+ "))
             return text if self.constant or self.is_exact else f"{text}, nearly"
         parts = [
             ("* " if size > 0 else "/ ") + name + ("" if abs(size) == 1 else f"^{_shown(size)}")

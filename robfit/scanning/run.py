@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from robfit.cells.usual_values import MIN_ROWS
 from robfit.data.columns import Column
@@ -237,7 +239,9 @@ def _scanner(
         is_new=is_new,
         hashed_places=[one.place for one in sound if not _is_an_index(sample, one)],
         label_place=label_place,
-        has_index=label_place is None and not settings.streams and _has_index(sample),
+        has_index=label_place is None
+        and not settings.streams
+        and not _counts_rows(sample, sample.frame.index),
     )
 
 
@@ -246,10 +250,12 @@ def _is_an_index(table: Table, reader: ColumnReader) -> bool:
     return reader.kind == "identifier" and (is_nameless or reader.place < table.index_columns)
 
 
-def _has_index(sample: Table) -> bool:
-    """Return whether a DataFrame's index does more than count the rows."""
+def _counts_rows(sample: Table, values: "pd.Series[Any] | pd.Index[Any]") -> bool:
+    """Return whether these values only count the rows, from 0 or 1."""
     numbers = sample.numbering.numbers(np.arange(sample.n))
-    return not np.array_equal(sample.frame.index, numbers - 1)
+    return values.dtype.kind == "i" and any(
+        np.array_equal(values, numbers - less) for less in (0, 1)
+    )
 
 
 def _label_place(
@@ -261,7 +267,11 @@ def _label_place(
         and (place := sample.find(label) if is_given else _place_of(sample, label)) is not None
     ):
         return place
-    identifiers = [one.place for one in readers if one.kind == "identifier"]
+    identifiers = [
+        one.place
+        for one in readers
+        if one.kind == "identifier" and not _counts_rows(sample, sample.values(one.place))
+    ]
     dates = [one.place for one in readers if one.kind == "date"]
     short_texts = [one.place for one in readers if one.kind == "text" and one.is_short]
     candidates = [

@@ -46,10 +46,10 @@ class Spelling:
             difference = "case" if right.casefold() == level.casefold() else "spacing"
             return Misspelling(right, difference, is_sure=True)
         near = {one for key in _shortened(level) for one in self._by_shortened.get(key, ())}
-        typos = [one for one in sorted(near) if _is_typo(level.casefold(), one.casefold())]
-        right = max(typos, key=self._rows, default=level)
-        if self._rows(level) <= _OTHER_LETTER * self._rows(right):
-            return Misspelling(right, "a letter", is_sure=self._has_few_rare_levels)
+        typos = [one for one in near if _is_typo(level.casefold(), one.casefold())]
+        # One that is near several, as FuseP is near FuseA and FuseF, is another of their family.
+        if len(typos) == 1 and self._rows(level) <= _OTHER_LETTER * self._rows(typos[0]):
+            return Misspelling(typos[0], "a letter", is_sure=self._has_few_rare_levels)
         return None
 
     def _rows(self, level: str) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from robfit.cells.errors import WILD_WIDTH, log_student
 from robfit.cells.usual_values import UsualValues
-from robfit.core.arrays import Floats
+from robfit.core.arrays import Floats, median
 from robfit.scanning.regression import Predicted, Regression
 
 # The degrees of freedom that are tried. Each has the scale that gives Student's t the same 90%
@@ -26,8 +26,14 @@ _EM_STEPS = 10
 _FIRST_GUESS = 0.02  # Of the stray share.
 
 _EXACT = 0.02  # A rule leaves at most this share of the column's spread...
+_ROUNDING_MARGIN, _FLOAT_ERROR = (
+    1.5,
+    1e-4,
+)  # ...which is only so many times its rounding, or this...
 _MAX_EXCEPTIONS = 0.03  # ...and has at most this share of exceptions...
 BREAKS = 5.0  # ...which are rows with a standardized residual beyond this.
+_MIN_GAIN = 8  # One value for all rows must have so many times as many exceptions.
+_RULE_DF = 10
 
 
 class _Mixture(NamedTuple):
@@ -37,19 +43,24 @@ class _Mixture(NamedTuple):
 
 
 def with_tails(
-    predicted: Predicted, usual: UsualValues, values: Floats
+    predicted: Predicted, usual: UsualValues, values: Floats, rounding: float
 ) -> tuple[Regression, Floats]:
     """Choose the degrees of freedom and the stray share, and return each value's log density.
 
     A sound value follows a mixture of Student's t about its prediction and the column's own
     distribution. The EM algorithm finds the share of the second, for each of a few t distributions.
+    `rounding` is the residual scale that the rounding of the columns would give by itself.
     """
     regression = predicted.regression
-    is_judged = ~np.isnan(values + predicted.means) & ~usual.is_spike(values)
+    applies = ~np.isnan(values + predicted.means)
+    is_exact = _is_exact(predicted.take(applies), values[applies], rounding)
+    is_judged = applies & ~usual.is_spike(values)
     log_densities = np.full(len(values), np.nan)
     values, predicted = values[is_judged], predicted.take(is_judged)
     if not len(values):
-        return regression, log_densities
+        return replace(
+            regression, df=_RULE_DF, is_exact=True
+        ) if is_exact else regression, log_densities
     residuals, log_slopes = predicted.standardized(values)
     own = usual.own_density(values)
     wild = log_student(usual.scores(values) / WILD_WIDTH, df=1) + usual.log_slopes(values)
@@ -64,15 +75,28 @@ def with_tails(
     best = max(fit.log_densities.sum() for fit in fits) - _AS_GOOD_PER_ROW * len(values)
     chosen = next((fit for fit in fits if fit.log_densities.sum() >= best - _AS_GOOD), fits[0])
     log_densities[is_judged] = chosen.log_densities
-    is_exact = bool(
-        regression.main > 0
-        and regression.scale < _EXACT
-        and np.mean(np.abs(residuals) > BREAKS) <= _MAX_EXCEPTIONS
-        and chosen.df > min(_SCALES)
-    )
+    if is_exact:
+        return replace(regression, df=_RULE_DF, is_exact=True), log_densities
     strays = chosen.stray_share * len(values) - may_be_wrong - 1
-    share = 0.0 if is_exact else max(strays / len(values), _MIN_STRAY_SHARE)
-    return replace(regression, df=chosen.df, t_scale=_SCALES[chosen.df], stray_share=share, is_exact=is_exact), log_densities
+    share = max(strays / len(values), _MIN_STRAY_SHARE)
+    return replace(
+        regression, df=chosen.df, t_scale=_SCALES[chosen.df], stray_share=share
+    ), log_densities
+
+
+def _is_exact(predicted: Predicted, values: Floats, rounding: float) -> bool:
+    """Return whether only rounding is left in nearly all rows, those with a spike included."""
+    regression = predicted.regression
+    most = min(_EXACT, max(_ROUNDING_MARGIN * rounding, _FLOAT_ERROR))
+    if not (regression.main and regression.scale < most and len(values)):
+        return False
+    residuals, _ = predicted.standardized(values)
+    # A column that hardly varies would follow any rule that is about as constant.
+    varying_share = np.mean(values != median(values))
+    return (
+        bool(np.mean(np.abs(residuals) > BREAKS) < min(_MAX_EXCEPTIONS, varying_share / _MIN_GAIN))
+        and varying_share > _MAX_EXCEPTIONS
+    )
 
 
 def _fit_mixture(df: int, about_the_line: Floats, own: Floats, wrong: Floats) -> _Mixture:

@@ -38,6 +38,8 @@ _EVEN_POINTS = 2.0
 _ANY_NUMBER_POINTS = 1.0
 _ALL_NUMBERS_POINTS = 0.5
 _ONE_COLUMN_PENALTY = 0.1
+_LISTED_NAMES_PENALTY = 0.6  # Under the header x,y, the row 1,2 is hardly one decimal number.
+_LISTED_NAMES = re.compile(r"[^\W\d]\w*(,[^\W\d]\w*)+")
 _MIN_LONE_NUMERIC_SHARE = 0.6  # The numbers of a single column count only if it is numeric.
 # Later rows may not keep to fixed-width columns, so those must do better than a delimiter.
 _GAPS_PENALTY = 0.01
@@ -164,7 +166,11 @@ def _score(
     if splitter.gaps:
         score -= _GAPS_PENALTY
     if width == 1:
-        score -= _ONE_COLUMN_PENALTY
+        score -= (
+            _LISTED_NAMES_PENALTY
+            if _LISTED_NAMES.fullmatch(rows[0].strip())
+            else _ONE_COLUMN_PENALTY
+        )
     return score
 
 
