@@ -53,7 +53,8 @@ class Candidates(NamedTuple):
     columns: tuple[str, ...]
 
     def sentence(self, row: str) -> str:
-        return f"{capitalized(row)}: {listing(self.columns, last='or')} may be wrong, but the data do not tell which."
+        names = listing(self.columns, last="or")
+        return f"{capitalized(row)}: {names} may be wrong, but the data do not tell which."
 
 
 def likely_value(column: UsualValues, expected: float, slip: str | None) -> float:

@@ -99,7 +99,7 @@ class UsualValues:
     step: float = 0.0  # The usual distance between neighbouring values that can occur.
     # How many times as often as by chance a value ends in one, two and three more zeros.
     heaping: tuple[float, ...] = (1.0, 1.0, 1.0)
-    histogram: Histogram = Histogram()  # noqa: RUF009 (It is frozen.)
+    histogram: Histogram = Histogram()
     quantiles: tuple[float, ...] = ()  # Of the values other than 0, at the middles of equal shares.
 
     @classmethod
@@ -131,8 +131,8 @@ class UsualValues:
     @classmethod
     def from_saved(cls, section: Section) -> "UsualValues":
         """Restore what `dataclasses.asdict` gave, after a passage through JSON."""
-        histogram = Histogram(**with_tuples(section.get("histogram", {})))
-        return cls(**with_tuples(section) | {"histogram": histogram})
+        parts: Section = {"histogram": Histogram(**with_tuples(section.get("histogram", {})))}
+        return cls(**with_tuples(section) | parts)
 
     def within_levels(self, values: Floats, factors: Mapping[str, Categories]) -> "UsualValues":
         """Measure the values from their level's centre, if some factor's levels lie far apart."""

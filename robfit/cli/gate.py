@@ -87,7 +87,8 @@ class Gate:
                 counts.flagged, counts.checked, in_doubt=prediction.doubts_its_flags
             )
         allow = for_shell(list_flag("allow", list(reasons)))
-        return f"{', and '.join(reasons.values())} ({self.as_typed}). If that is expected, add {allow}."
+        both = ", and ".join(reasons.values())
+        return f"{both} ({self.as_typed}). If that is expected, add {allow}."
 
     def scan_failure(self, cells: int, kinds: Sequence[str], rows: int) -> str | None:
         """Return why a scan trips the gate. It may have some cells, but no alarm of these kinds."""

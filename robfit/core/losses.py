@@ -161,7 +161,8 @@ class Cauchy(Loss):
         return np.log1p((u / self.c) ** 2) * self.c**2 / 2
 
     def weight(self, u: Floats) -> Floats:
-        return 1 / (1 + (u / self.c) ** 2)
+        weights: Floats = 1 / (1 + (u / self.c) ** 2)
+        return weights
 
     def psi_prime(self, u: Floats) -> Floats:
         weights = self.weight(u)

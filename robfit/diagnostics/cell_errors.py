@@ -105,7 +105,7 @@ class Explanations:
         return (one for one in pairs if may_be_swapped(*one, count))
 
     def _of_one_cell(self, j: int, others: Floats | float) -> Iterator[Explanation]:
-        """Yield the ways in which cell j may be wrong, and then that in which it is only far out."""
+        """Yield the ways in which cell j may be wrong, and then that it is sound but far out."""
         column, seen = self.columns[j], self.values[:, j]
         rest, likeliest = self._without_the_target() if j == 0 else self._without_a_predictor(j)
 

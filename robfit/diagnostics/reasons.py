@@ -46,9 +46,9 @@ def reason_sentences(
         f"Check {named_rows([worst['row']], [worst['label']])} first: {design.target} is "
         f"{worst['observed']:.6g} where the line gives {worst['fitted']:.4g}."
     )
-    for one in diagnostics.suspects.undecided:
-        if design.row_numbers[one.place] == worst["row"]:
-            sentence += f" The wrong cell may be {listing(one.columns, last='or')}."
+    for place, columns in diagnostics.suspects.undecided:
+        if design.row_numbers[place] == worst["row"]:
+            sentence += f" The wrong cell may be {listing(columns, last='or')}."
     return [sentence]
 
 

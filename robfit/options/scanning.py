@@ -1,7 +1,7 @@
 """What the user can say about a scan."""
 
 import os
-from typing import Annotated
+from typing import Annotated, Any
 
 from typing_extensions import TypedDict
 
@@ -10,7 +10,7 @@ from robfit.options.kinds import FileName, Items, Names, Number
 
 
 class _FileOrResult(FileName):
-    def check(self, name: str, value: object) -> object:
+    def check(self, name: str, value: object) -> Any:
         return super().check(name, value) if isinstance(value, str) else value
 
 

@@ -146,26 +146,25 @@ class Scan(Result):
 
     def verdict(self) -> str:
         """Count the alarms, and name the columns whose values were not judged."""
-        cells, columns = len(self.cell_alarms()), len(self.column_alarms())
-        counts = [plural(cells, "suspicious cell")] * bool(cells) + [
-            plural(columns, "column alarm")
-        ] * bool(columns)
-        lead = f"{listing(counts)}." if counts else "No alarms."
-        if self.is_quiet:
-            lead = f"No suspicious values in {self._size}."
+        counts = {
+            "suspicious cell": len(self.cell_alarms()),
+            "column alarm": len(self.column_alarms()),
+        }
+        lead = listing(plural(count, noun) for noun, count in counts.items() if count)
+        if not lead:
+            lead = f"No suspicious values in {self._size}" if self.is_quiet else "No alarms"
         if not self.found.left_alone:
-            return lead
-        return f"{lead} Left alone as IDs or text: {listing(self.found.left_alone)}."
+            return f"{lead}."
+        return f"{lead}. Left alone as IDs or text: {listing(self.found.left_alone)}."
 
     def worded_findings(self) -> list[str]:
         rules = [f"Rule: {one.message}" for one in self.rules]
         if self.is_quiet:
-            more = [
-                f"There {'is' if len(rules) == 2 else 'are'} {plural(len(rules) - 1, 'more rule')}."
-            ] * (len(rules) > 1)
+            more = [f"Other rules: {len(rules) - 1}."] if len(rules) > 1 else []
             return [" ".join([self.verdict(), *rules[:1], *more])]
-        cells = self.cell_alarms()[:MAX_SHOWN_CELLS]
-        return [self.verdict(), *(one.message for one in (*self.found.columns, *cells)), *rules]
+        columns = [one.message for one in self.found.columns]
+        cells = [one.message for one in self.cell_alarms()[:MAX_SHOWN_CELLS]]
+        return [self.verdict(), *columns, *cells, *rules]
 
     def fields(self) -> dict[str, Any]:
         return {

@@ -38,35 +38,26 @@ class Baseline:
     ) -> "Baseline":
         """Learn from a random sample of a table of n rows, or from all of them."""
         rows = TypedRows.of(sample, readers)
-        columns = {
-            one.name: ColumnSummary.of(Column(sample, one.place), one, rows, n) for one in readers
-        }
-        columns = _with_zeros_that_go_together(columns, rows)
+        summaries = (ColumnSummary.of(Column(sample, one.place), one, rows, n) for one in readers)
+        columns = _with_zeros_that_go_together({one.name: one for one in summaries}, rows)
         rows = without_placeholders(rows, columns)
-        factors = {
-            name: rows.levels(name) for name, one in columns.items() if one.kind == "category"
-        }
-        settings = replace(
-            ReadSettings.of(sample, [], []),
-            decimal=next(
-                (one.decimal for one in readers if one.kind == "number" and one.decimal != "."),
-                None,
-            )
-            or sample.options.decimal
-            or sample.decimal,
-            date_order=next(filter(None, (one.date_order for one in readers)), None),
-        )
+        numeric = [one.name for one in readers if one.kind == "number"]
+        factors = [one.name for one in readers if one.kind == "category"]
         return cls(
             n=n,
             columns=columns,
-            numbers=_learn_numbers(
-                rows, [name for name, one in columns.items() if one.kind == "number"], list(factors)
-            ),
-            determinations=tuple(find_determinations(factors)),
-            read_settings=settings,
+            numbers=_learn_numbers(rows, numeric, factors),
+            determinations=tuple(find_determinations({one: rows.levels(one) for one in factors})),
+            read_settings=_read_settings(sample, readers),
             excluded=tuple(name for name in sample.names if name not in columns),
-            label=label,
+            label=None if label is None else sample.names[sample.find(label)],
         )
+
+    def with_totals(self, levels: Mapping[str, dict[str, int]], duplicates: int) -> "Baseline":
+        """Add what only all the rows show: the rarest levels, and the share of repeated rows."""
+        counted = {name: replace(self.columns[name], levels=own) for name, own in levels.items()}
+        columns = {**self.columns, **counted}
+        return replace(self, columns=columns, duplicate_share=duplicates / self.n)
 
 
 def without_placeholders(rows: TypedRows, columns: Mapping[str, ColumnSummary]) -> TypedRows:
@@ -79,10 +70,21 @@ def without_placeholders(rows: TypedRows, columns: Mapping[str, ColumnSummary]) 
     )
 
 
+def _read_settings(sample: Table, readers: Sequence[ColumnReader]) -> ReadSettings:
+    settings = ReadSettings.of(sample, [], [])
+    has_commas = any(one.decimal == "," for one in readers)
+    orders = (one.date_order for one in readers)
+    return replace(
+        settings,
+        decimal="," if has_commas else settings.decimal,
+        date_order=next(filter(None, orders), settings.date_order),
+    )
+
+
 def _with_zeros_that_go_together(
     columns: dict[str, ColumnSummary], rows: TypedRows
 ) -> dict[str, ColumnSummary]:
-    """Point out frequent zeros too, if they fill the rows where another column has a placeholder."""
+    """Point out frequent zeros too, if they fill the rows of another column's placeholder."""
     elsewhere = [
         rows.numbers(name) == one.value
         for name, column in columns.items()

@@ -82,7 +82,7 @@ def _baseline(content: Section) -> Baseline:
 
 
 def _column(section: Section) -> ColumnSummary:
-    parts = {
+    parts: Section = {
         "repeats": Repeats(**section["repeats"]),
         "placeholders": tuple(Placeholder(**one) for one in section["placeholders"]),
     }
@@ -91,7 +91,7 @@ def _column(section: Section) -> ColumnSummary:
 
 def _regression(section: Section) -> Regression:
     size = len(section["terms"]) + 1
-    parts = {
+    parts: Section = {
         "terms": tuple(Term(**one) for one in section["terms"]),
         "means": stored_array(section, "means", size),
         "covariance": stored_array(section, "covariance", size, size),

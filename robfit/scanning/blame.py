@@ -49,7 +49,7 @@ class Blamed(NamedTuple):
 
 
 class RowScores:
-    """The scores of the cells in a table's oddest rows. Its matrices are (rows, numeric columns)."""
+    """The scores of the cells in a table's oddest rows. Matrices are (rows, numeric columns)."""
 
     def __init__(self, model: NumberModel, table: TypedRows) -> None:
         self._model, self._names = model, list(model.usual)

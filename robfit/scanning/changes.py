@@ -1,7 +1,9 @@
 """Compare the columns of a new table with a baseline's, before any of its cells are judged."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from robfit.cells.suspect import shown_value
 from robfit.cells.units import find_change
 from robfit.data.columns import Column
 from robfit.data.table import Table
-from robfit.messages import listing, plural, quoted, suggestion
+from robfit.messages import listing, plural, quoted
 from robfit.scanning.baseline import Baseline, without_placeholders
 from robfit.scanning.drift import allow_for_drift
 from robfit.scanning.findings import ColumnFault, ColumnFinding, percent
@@ -20,9 +22,7 @@ from robfit.scanning.summary import ColumnSummary, comparable_cells, level_count
 
 _BASELINE = "the baseline"
 _MORE_GAPS = 0.1  # A smaller rise in the share of gaps is no jump.
-_MORE_OF_ONE_VALUE = (
-    0.25  # A value is stuck if its share passes that of any in the baseline so far.
-)
+_MORE_OF_ONE_VALUE = 0.25  # A stuck value's share passes that of any in the baseline by this.
 _MANY_VALUES = 0.05  # A column has many values if two of its cells are equal with a lower chance.
 _LEVEL_SHIFT = 0.3  # In one level's share.
 _MIN_ROWS = 3  # Fewer rows cannot show a fault of their column, only of their cells.
@@ -32,46 +32,30 @@ _NOUNS = {"number": "numbers", "date": "dates", "text": "text", "empty": "nothin
 _BROKEN: tuple[ColumnFault, ...] = ("type", "unit", "constant")
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Compared:
+class Compared(NamedTuple):
     findings: list[ColumnFinding]
     baseline: Baseline  # With allowance for any drift.
-    readers: list[ColumnReader]  # Of the columns that are neither missing nor broken.
+    readers: list[ColumnReader]  # Of the columns that are not broken.
 
 
 def compare(
     baseline: Baseline, sample: Table, readers: Sequence[ColumnReader], level: float
 ) -> Compared:
     """Test each column of a sample of the new table, at this significance level."""
-    rows, findings, sound, columns = TypedRows.of(sample, readers), [], [], dict(baseline.columns)
+    rows, columns = TypedRows.of(sample, readers), dict(baseline.columns)
+    findings, intact = [], []
     for reader in readers:
-        change = _ColumnChange(
-            columns[reader.name], Column(sample, reader.place), reader, rows, level
-        )
-        own = change.findings(baseline)
+        change = _ColumnChange(baseline, Column(sample, reader.place), reader, rows, level)
+        own = change.findings()
         findings += own
-        if not any(one.kind in _BROKEN for one in own):
-            sound.append(reader)
-            columns[reader.name] = change.summary_for_cells(baseline)
-    kept = TypedRows(
-        rows.n, {one.name: rows.values[one.name] for one in sound if one.name in rows.values}
-    )
+        if any(one.kind in _BROKEN for one in own):
+            rows = rows.lacking(reader.name)
+        else:
+            intact.append(reader)
+            columns[reader.name] = change.summary_for_cells
     shifted = [one.column for one in findings if one.kind == "shift"]
-    numbers, drifts = allow_for_drift(baseline, without_placeholders(kept, columns), shifted)
-    return Compared(findings + drifts, replace(baseline, numbers=numbers, columns=columns), sound)
-
-
-def about_names(
-    baseline: Baseline, found: Mapping[str, int | None], added: Sequence[str]
-) -> Iterator[ColumnFinding]:
-    """Report the baseline's columns that were not found, and the columns that it lacks."""
-    for name in (name for name, place in found.items() if place is None):
-        hint = suggestion(name, added).replace("Did you mean", "Is it now")
-        yield ColumnFinding(name, "missing", True, f"The column {name} is missing.{hint}")
-    for name in added:
-        yield ColumnFinding(
-            name, "added", False, f"The column {name} is new, so it was not judged."
-        )
+    numbers, drifts = allow_for_drift(baseline, without_placeholders(rows, columns), shifted)
+    return Compared(findings + drifts, replace(baseline, numbers=numbers, columns=columns), intact)
 
 
 def about_row_count(baseline: Baseline, n: int) -> Iterator[ColumnFinding]:
@@ -92,53 +76,42 @@ class _ColumnChange:
 
     def __init__(
         self,
-        old: ColumnSummary,
+        baseline: Baseline,
         column: Column,
         reader: ColumnReader,
         rows: TypedRows,
         level: float,
     ) -> None:
-        self._old, self._column, self._reader, self._rows, self._level = (
-            old,
-            column,
-            reader,
-            rows,
-            level,
-        )
-        self._name, self._values = old.name, rows.numbers(old.name)
-        self._is_gap = gaps_in(column)
+        self._name, self._unit = reader.name, reader.unit
+        self._column, self._rows, self._level = column, rows, level
+        self._old, self._old_n = baseline.columns[self._name], baseline.n
+        self._usual = baseline.numbers.usual.get(self._name)
+        self._values, self._is_gap = rows.numbers(self._name), gaps_in(column)
         # A placeholder that the baseline had all along is one more way to write a gap.
-        self._is_unknown = self._is_gap | np.isin(
-            self._values, [one.value for one in old.placeholders]
-        )
+        self._is_unknown = self._is_gap | self._old.is_placeholder(self._values)
 
-    def findings(self, baseline: Baseline) -> list[ColumnFinding]:
-        """Return any jump in gaps, and the first of the other faults, which would cause the rest."""
-        fault = (
-            self._type() or self._stuck(baseline) or self._moved(baseline) or self._moved_levels()
-        )
+    def findings(self) -> list[ColumnFinding]:
+        """Return any jump in gaps, and the first other fault, which would cause the rest."""
+        fault = self._type() or self._stuck() or self._moved() or self._moved_levels()
         return list(filter(None, [self._gaps(), fault]))
 
-    def summary_for_cells(self, baseline: Baseline) -> ColumnSummary:
-        """Add the new table's own placeholders, and its dates if they have moved on."""
-        summary, known = self._old, self._values[~(np.isnan(self._values) | self._is_unknown)]
-        new = self._new_placeholders(baseline)
-        summary = replace(summary, placeholders=(*summary.placeholders, *new))
-        known = known[~summary.is_placeholder(known)]
-        if summary.span is not None and len(known) >= _MIN_ROWS:
-            low, high = usual_span(known)
-            summary = replace(summary, span=(min(low, summary.span[0]), max(high, summary.span[1])))
-        return summary
+    @cached_property
+    def summary_for_cells(self) -> ColumnSummary:
+        """The baseline's summary, with any new placeholders, and dates that have moved on."""
+        summary = replace(
+            self._old, placeholders=(*self._old.placeholders, *self._new_placeholders())
+        )
+        known = self._values[~(np.isnan(self._values) | summary.is_placeholder(self._values))]
+        if summary.span is None or (span := usual_span(known, summary.kind, _MIN_ROWS)) is None:
+            return summary
+        return replace(summary, span=(min(span[0], summary.span[0]), max(span[1], summary.span[1])))
 
-    def _new_placeholders(self, baseline: Baseline) -> list[Placeholder]:
+    def _new_placeholders(self) -> list[Placeholder]:
         """Return those that were no values of the baseline, which makes them sure."""
-        usual = baseline.numbers.usual.get(self._name)
-        found = find_placeholders(self._values[~self._is_unknown])
-        if usual is None:
+        if self._usual is None:
             return []
-        return [
-            Placeholder(one.value, is_sure=True) for one in found if not usual.has_seen(one.value)
-        ]
+        values = (one.value for one in find_placeholders(self._values[~self._is_unknown]))
+        return [Placeholder(one, is_sure=True) for one in values if not self._usual.has_seen(one)]
 
     def _finding(self, kind: ColumnFault, message: str, *, alarm: bool) -> ColumnFinding:
         return ColumnFinding(self._name, kind, alarm, message)
@@ -160,7 +133,7 @@ class _ColumnChange:
         return self._finding("nulls", message, alarm=count > 1)
 
     def _type(self) -> ColumnFinding | None:
-        old, known = self._old.holds, np.count_nonzero(~self._is_gap)
+        old, known = self._old.holds, int(np.sum(~self._is_gap))
         if not known or (old == self._column.kind and self._name not in self._rows.unreadable):
             return None
         if old == "empty":
@@ -174,23 +147,25 @@ class _ColumnChange:
         if is_odd.sum() <= known / 2 or (known < _MIN_ROWS and self._name in self._rows.unreadable):
             return None
         example = quoted(self._column.cells.text_of(int(is_odd.argmax())))
-        message = f"{self._name} held {_NOUNS[old]} in {_BASELINE}, and now holds cells such as {example}."
+        message = (
+            f"{self._name} held {_NOUNS[old]} in {_BASELINE}, and now has cells like {example}."
+        )
         return self._finding("type", message, alarm=known >= _MIN_ROWS)
 
-    def _stuck(self, baseline: Baseline) -> ColumnFinding | None:
+    def _stuck(self) -> ColumnFinding | None:
         """Find one value that fills the column, or far more of it than any did in the baseline."""
         old, cells = self._old, comparable_cells(self._column)[~self._is_unknown]
         if len(cells) < _MIN_ROWS or old.kind == "empty":
             return None
         codes, _ = pd.factorize(cells)
         counts = np.bincount(codes)
-        count, row = int(counts.max()), int(cells.index[np.argmax(codes == counts.argmax())])
+        count, row = int(counts.max()), int(cells.index[codes == counts.argmax()][0])
         value = float(self._values[row])
         if not self._is_too_common(count, len(cells), value):
             return None
         # One batch of many may well be all of one day or year: the latest, or a later one.
         if old.span is not None and old.repeats.top_share * old.known >= _MIN_ROWS:
-            is_usual_size = count <= _RUN_MARGIN * old.repeats.top_share * baseline.n
+            is_usual_size = count <= _RUN_MARGIN * old.repeats.top_share * self._old_n
             if value > old.span[1] or (value == old.span[1] and is_usual_size):
                 return None
         is_number = old.kind == "number" and not np.isnan(value)
@@ -213,23 +188,22 @@ class _ColumnChange:
             return repeats.top_share ** (count - 1) <= self._level
         # In a column of few values, a mere shift could heap the rows on one.
         has_many_values = old.kind != "category" and repeats.pair_share < _MANY_VALUES
-        if not has_many_values or count < max(
-            n * (repeats.top_share + _MORE_OF_ONE_VALUE), _MIN_ROWS
-        ):
+        least = max(n * (repeats.top_share + _MORE_OF_ONE_VALUE), _MIN_ROWS)
+        if not has_many_values or count < least:
             return False
         if any(one.value == value for one in find_placeholders(self._values)):
             return False
         chance = fisher_p(count, n, round(repeats.top_share * old.known), old.known)
         return chance <= self._level * repeats.top_share  # Any of many values might have done so.
 
-    def _moved(self, baseline: Baseline) -> ColumnFinding | None:
-        old, usual, new_unit = self._old, baseline.numbers.usual.get(self._name), self._reader.unit
+    def _moved(self) -> ColumnFinding | None:
+        old, usual, new_unit = self._old, self._usual, self._unit
         if old.unit and new_unit and old.unit != new_unit:
             message = f"{self._name} is in {new_unit}, and was in {old.unit} in {_BASELINE}."
             return self._finding("unit", message, alarm=True)
         if usual is None:
             return None
-        values = self._values[~self.summary_for_cells(baseline).is_placeholder(self._values)]
+        values = self._values[~self.summary_for_cells.is_placeholder(self._values)]
         nonzero = round(old.known * (1 - usual.zero_share))
         change = find_change(values, usual.quantiles, nonzero, self._level)
         if change is not None and change.conversion is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robfit.core.arrays import Floats, Ints, sampled_rows
+from robfit.core.arrays import sampled_rows
 from robfit.data.categories import NO_LEVEL, Categories
 from robfit.design.recipe import level_codes
 from robfit.scanning.reading import TypedRows
@@ -30,17 +30,15 @@ class Determination:
     # For each level of the source, the score of a row that has another level of the column.
     scores: dict[str, float]
 
-    def dissenters(self, rows: TypedRows) -> tuple[Ints, Floats]:
-        """Return the rows that break the rule, and their scores."""
-        sources, own = (
-            level_codes(rows.levels(self.source), list(self.levels)),
-            rows.levels(self.column),
-        )
+    def dissenters(self, rows: TypedRows) -> list[tuple[int, float, str]]:
+        """Return the rows that break the rule, each with its score and the level that would fit."""
+        names, own = list(self.levels), rows.levels(self.column)
+        sources = level_codes(rows.levels(self.source), names)
         codes = {level: code for code, level in enumerate(own.levels)}
         expected = np.array([codes.get(level, NO_LEVEL) for level in self.levels.values()])
         differs = (sources != NO_LEVEL) & ~own.is_missing & (expected[sources] != own.codes)
-        scores = np.array([self.scores[level] for level in self.levels])
-        return np.flatnonzero(differs), scores[sources[differs]]
+        dissenting = ((row, names[sources[row]]) for row in np.flatnonzero(differs).tolist())
+        return [(row, self.scores[source], self.levels[source]) for row, source in dissenting]
 
 
 def find_determinations(columns: Mapping[str, Categories]) -> list[Determination]:

@@ -25,7 +25,7 @@ _MOVED = 1.0  # The residuals have drifted if their median is so many of their s
 _WIDER = 2.0  # ...or if their scale has grown so many times...
 _CHANCE = 5.0  # ...after allowing this over the square root of the number of rows.
 _DRIFTED_DF = 3  # A regression that has drifted once is given heavy tails.
-# A relation is lost if its residuals have grown so many times, to this share of the column's spread.
+# A relation is lost if its residuals have grown so many times, to this share of the spread.
 _LOST_GROWTH, _LOST_SHARE = 3.0, 0.7
 
 

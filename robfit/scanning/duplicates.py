@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from robfit.core.arrays import Ints
 from robfit.core.sums import Sums
 from robfit.data.columns import Column
-from robfit.messages import MAX_LABELLED_ROWS, listing, plural
+from robfit.messages import listing, plural
 from robfit.scanning.findings import ColumnFinding
 from robfit.scanning.summary import ColumnSummary, comparable_cells
 
@@ -22,11 +22,13 @@ _HASH_MULTIPLIER = np.uint64(1_000_003)
 _VARIED_COLUMNS = 3
 _BEYOND_CHANCE = 10  # Repeats are reported if they are so many times what chance would give...
 _NO_COINCIDENCE = 1e4  # ...and are an alarm if they are so many times.
-_LARGE_SHARE = 0.1
+# So are those that fill this share of the rows, and are so many times what chance would give.
+_LARGE_SHARE, _WHOLESALE = 0.1, 2
+_FEW_ROWS = 2
 
 
 class Duplicates(NamedTuple):
-    count: int
+    rows: int
     pairs: list[tuple[int, int]]  # The first repeats' row numbers, each with that of its original.
     is_estimate: bool
 
@@ -56,7 +58,7 @@ class RowHashes(Sums):
         repeats = np.flatnonzero(pd.Series(hashes).duplicated())
         pairs = [
             (int(numbers[place]), int(numbers[np.argmax(hashes == hashes[place])]))
-            for place in repeats[:MAX_LABELLED_ROWS]
+            for place in repeats[:_FEW_ROWS]
         ]
         return Duplicates(len(repeats) * _thinning(n), pairs, _thinning(n) > 1)
 
@@ -66,25 +68,24 @@ def _thinning(n: int) -> int:
 
 
 def about_duplicates(
-    found: Duplicates, n: int, columns: Sequence[ColumnSummary], usual_share: float | None
+    found: Duplicates, n: int, columns: Sequence[ColumnSummary], usual_share: float
 ) -> list[ColumnFinding]:
     """Report repeats that chance does not explain. `usual_share` is their share in a baseline."""
-    pair_shares = sorted(column.repeats.pair_share for column in columns)
-    by_chance = n * (n - 1) / 2 * math.prod(pair_shares[:_VARIED_COLUMNS])
-    share = found.count / n
-    is_wholesale = share >= _LARGE_SHARE + (usual_share or 0) and found.count > 2 * by_chance
-    if not (found.count > _BEYOND_CHANCE * by_chance or is_wholesale):
+    varied = sorted(columns, key=lambda column: column.repeats.pair_share)[:_VARIED_COLUMNS]
+    by_chance = n * (n - 1) / 2 * math.prod(column.repeats.pair_share for column in varied)
+    is_large = found.rows > max((_LARGE_SHARE + usual_share) * n, _FEW_ROWS)
+    is_wholesale = is_large and found.rows > _WHOLESALE * by_chance
+    if not (varied and (is_wholesale or found.rows > _BEYOND_CHANCE * by_chance)):
         return []
-    has_identifier = any(
-        column.kind == "identifier" and column.repeats.pair_share == pair_shares[0]
-        for column in columns
-    )
-    is_no_coincidence = has_identifier or found.count > max(_NO_COINCIDENCE * by_chance, 1)
-    is_alarm = (is_wholesale and found.count > 2) or (is_no_coincidence and not usual_share)
-    examples = listing(f"row {row} repeats row {original}" for row, original in found.pairs[:2])
-    if found.count <= 2 and not found.is_estimate:
-        message = f"R{examples[1:]}, in every column."
-    else:
-        count = ("About " if found.is_estimate else "") + plural(found.count, "row")
-        message = f"{count} repeat an earlier row in every column: for example, {examples}."
-    return [ColumnFinding(None, "duplicates", is_alarm, message)]
+    repeats_an_id = any(column.kind == "identifier" and column.is_unique for column in varied)
+    is_no_coincidence = repeats_an_id or found.rows > max(_NO_COINCIDENCE * by_chance, 1)
+    is_alarm = is_wholesale or (is_no_coincidence and not usual_share)
+    return [ColumnFinding(None, "duplicates", is_alarm, _sentence(found))]
+
+
+def _sentence(found: Duplicates) -> str:
+    examples = listing(f"row {row} repeats row {original}" for row, original in found.pairs)
+    if found.rows == len(found.pairs):
+        return f"In every column, {examples}."
+    rows = ("About " if found.is_estimate else "") + plural(found.rows, "row")
+    return f"{rows} repeat an earlier row in every column. For example, {examples}."

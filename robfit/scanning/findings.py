@@ -26,7 +26,7 @@ RelationKind = Literal["sum", "product", "determines", "regression"]
 # breaks a rule, a far date, or a number that does not fit.
 CellFault = Literal["unreadable", "placeholder", "spelling", "level", "date", "number"]
 
-CERTAIN = 50.0  # The score of a cell that is wrong on its face, with no need of a model.
+
 MIN_LISTED_CELLS = 20  # Runners-up follow the alarms, up to this number of cells.
 MAX_LISTED_CELLS = 10_000  # Of one fault in one column. Any more make a fault of the column.
 
@@ -60,10 +60,11 @@ class Relation(NamedTuple):
 
 
 def percent(share: float) -> str:
-    """Format a share, without rounding it to none or all."""
-    if 0 < share < 0.01 or 0.99 < share < 1:
-        return f"{min(max(share, 0.001), 0.999):.1%}" if share >= 0.0005 else "under 0.1%"
-    return f"{share:.0%}"
+    """Format a share, without rounding it to none or to all."""
+    text = f"{share:.0%}"
+    if text == "0%" and share > 0:
+        return "under 1%"
+    return "over 99%" if text == "100%" and share < 1 else text
 
 
 def most_suspicious(cells: Iterable[Cell], count: int | None = None) -> list[Cell]:
@@ -78,14 +79,30 @@ class Alarms:
     count: int
     cells: list[Cell]  # The most suspicious of them.
 
+    @classmethod
+    def of(cls, count: int, cells: list[Cell]) -> "Alarms":
+        is_short = len(cells) <= MAX_LISTED_CELLS
+        return cls(count, cells if is_short else most_suspicious(cells, MAX_LISTED_CELLS))
+
     def __add__(self, later: "Alarms") -> "Alarms":
-        cells = self.cells + later.cells
-        if len(cells) > MAX_LISTED_CELLS:
-            cells = most_suspicious(cells, MAX_LISTED_CELLS)
-        return Alarms(self.count + later.count, cells)
+        return Alarms.of(self.count + later.count, self.cells + later.cells)
 
     def rows(self) -> str:
         """Name the first few rows, and count the others."""
         return named_rows(
             sorted(cell.row for cell in self.cells), most=MAX_LABELLED_ROWS, count=self.count
         )
+
+
+@dataclass(frozen=True, slots=True)
+class RunnersUp:
+    """The most suspicious of the cells that are no alarm. They add up over blocks."""
+
+    cells: list[Cell]
+
+    @classmethod
+    def of(cls, cells: Iterable[Cell]) -> "RunnersUp":
+        return cls(most_suspicious(cells, MIN_LISTED_CELLS))
+
+    def __add__(self, later: "RunnersUp") -> "RunnersUp":
+        return RunnersUp.of(self.cells + later.cells)

@@ -64,7 +64,7 @@ def fold(
         repeats = group.count > MIN_LISTED_CELLS and len(group.cells) >= _CELLS_PER_VALUE * len(
             values
         )
-        if is_flood or (repeats and fault in ("unreadable", "spelling")):
+        if is_flood or (repeats and fault in ("unreadable", "spelling", "date")):
             kind, message = _worded(name, fault, group, values)
             findings.append(ColumnFinding(name, kind, True, message))
         else:
@@ -85,6 +85,11 @@ def _worded(
             advice = f"If it means missing, add {flag('na', common[0])}."
             return "placeholder", f"{name} holds {examples} in {count}: {rows}. {advice}"
         return "type", f"{name} holds cells of another type in {count}, such as {examples}: {rows}."
+    if fault == "date" and len(values) <= _EXAMPLES:
+        return (
+            "placeholder",
+            f"{name} is {examples} in {count}; perhaps {cause_of(PLACEHOLDER)}: {rows}.",
+        )
     if fault == "spelling":
         right = next(cell.expected for cell in group.cells if cell.value == common[0])
         return "new_levels", (

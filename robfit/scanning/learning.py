@@ -115,7 +115,7 @@ class Learner:
     def _select(self, y: Floats, weights: Floats, barred: Sequence[int], most: int) -> list[int]:
         y, weights = y[self._few], weights[self._few]
         weights = np.where(np.isnan(y), 0.0, weights)
-        most = min(most, np.count_nonzero(weights) // _ROWS_PER_TERM)
+        most = min(most, int(np.count_nonzero(weights)) // _ROWS_PER_TERM)
         if not most:
             return []
         return forward_selection(
@@ -155,7 +155,7 @@ def _common_levels(levels: Categories) -> tuple[Factor, list[str]]:
 
 
 class _Fit:
-    """An M-estimate with the Cauchy loss. Each factor then becomes one term, its levels' effects."""
+    """An M-estimate with the Cauchy loss. A factor then becomes one term: its levels' effects."""
 
     def __init__(
         self,

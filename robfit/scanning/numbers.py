@@ -41,11 +41,12 @@ class CellScores(NamedTuple):
     @classmethod
     def blank(cls, n: int) -> "CellScores":
         return cls(
-            np.full(n, -np.inf),
-            *np.zeros((2, n)),
-            np.zeros(n, int),
-            np.full(n, np.nan),
-            np.zeros(n, int),
+            scores=np.full(n, -np.inf),
+            log_densities=np.zeros(n),
+            slip_evidence=np.zeros(n),
+            slips=np.zeros(n, int),
+            expected=np.full(n, np.nan),
+            regressions=np.zeros(n, int),
         )
 
     def fill(self, places: Ints | slice, found: "CellScores") -> None:

@@ -35,7 +35,7 @@ _EXPECTED_REPEATS = 8  # Numbers are serial if none repeats where chance would r
 _MAX_DISTINCT_SHARE = 0.5  # Text with more distinct values names rows, and does not group them.
 _MAX_LEVEL_LENGTH = 60
 _MAX_LEVELS = 5000
-_MAX_LABEL_LENGTH = 30
+
 _PADDED_SHARE = 0.1
 _ISO_DAY = r"\d{4}-\d\d-\d\d"
 
@@ -51,7 +51,6 @@ class ColumnReader:
     unit: str = ""  # The currency or percent sign that most cells have.
     date_order: str | None = None
     is_padded: bool = False  # Whether spaces around its cells are the file's habit.
-    is_short: bool = True  # Whether its text is short enough to name a row.
 
     @classmethod
     def of(cls, column: Column, name: str, kind: Kind) -> "ColumnReader":
@@ -67,8 +66,8 @@ class ColumnReader:
             return replace(reader, date_order=options.date_order or assumed)
         if kind != "number":
             is_padded = padded_cells(cells)[cells.codes].mean() > _PADDED_SHARE
-            is_short = np.mean([len(text) for text in cells.texts]) <= _MAX_LABEL_LENGTH
-            return replace(reader, is_padded=bool(is_padded), is_short=bool(is_short))
+
+            return replace(reader, is_padded=bool(is_padded))
         numbers = numbers_with_footnotes(cells)
         proven = commoner_decimal_mark(proofs or count_decimal_marks(numbers))
         decimal = options.decimal or proven or table.decimal or options.usual.decimal or "."

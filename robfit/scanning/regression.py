@@ -17,6 +17,7 @@ ScaleName = Literal["own", "raw", "log"]
 
 _LOG_KNEE = 1e-9  # Times a column's small values. Beyond its knee, an arcsinh is a log.
 _ROUNDING_SCALE = 0.3  # The standard deviation of a rounding error, in steps.
+_COARSEST = 2  # On a log scale, no value's rounding counts as more times that of its prediction.
 _SINGLE_PRECISION = 1e-6  # No value is trusted to more digits.
 _RIDGE = 1e-12
 _NEARLY_EXACT = 0.2  # A residual scale, as a share of the column's spread.
@@ -112,8 +113,8 @@ class Regression:
         """
         spreads = np.array([scale.columns[term.column].spread for term in self.terms[: self.main]])
         to_units = scale.columns[self.column].spread / spreads
-        slopes = self.slopes * to_units
-        wholes = np.round(slopes)
+        slopes: Floats = self.slopes * to_units
+        wholes: Floats = np.round(slopes)
         moves = (wholes - slopes) / to_units
         added_variance = moves @ self.covariance[: self.main, : self.main] @ moves
         if wholes.all() and added_variance < _LITTLE_MORE * self.scale**2:
@@ -136,7 +137,7 @@ class Regression:
             if term.effects is None and term.spike is None:
                 column = scale.columns[term.column]
                 in_scores = np.exp(column.log_slopes(column.values(np.array(mean))))
-                variance += (slope * _ROUNDING_SCALE * column.step * in_scores) ** 2
+                variance += float(slope * _ROUNDING_SCALE * column.step * in_scores) ** 2
         return float(np.sqrt(variance))
 
     def predict(self, scale: Scale, rows: TypedRows, *, with_leverage: bool = True) -> "Predicted":
@@ -202,7 +203,8 @@ class Predicted:
     def _log_rounding(self) -> Floats:
         column, likeliest = self._column, self.likeliest
         rounding = np.maximum(_ROUNDING_SCALE * column.step, _SINGLE_PRECISION * np.abs(likeliest))
-        return 2 * rounding * np.exp(column.log_slopes(likeliest))
+        in_scores: Floats = rounding * np.exp(column.log_slopes(likeliest))
+        return _COARSEST * in_scores
 
     def log_density(self, values: Floats) -> Floats:
         """Return the log density of values that follow the regression."""

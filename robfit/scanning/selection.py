@@ -36,12 +36,12 @@ def forward_selection(
     enters as one column, the residuals' means in its levels, so it may have any number of levels.
     """
     n, candidates = float(np.count_nonzero(weights)), x.shape[1] + len(factors)
-    basis = [np.ones(len(y)) / math.sqrt(weights.sum())]  # Orthonormal under the weights.
+    basis: list[Floats] = [np.ones(len(y)) / math.sqrt(weights.sum())]  # Orthonormal, if weighted.
     residuals = y - basis[0] * (weights * basis[0] @ y)
     total_squares = np.einsum("i,ij,ij->j", weights, x, x)
     squares_left = total_squares - (weights * basis[0] @ x) ** 2
     level_weights = [factor.sums(weights) for factor in factors]
-    costs = [1] * x.shape[1] + [max(np.count_nonzero(one) - 1, 1) for one in level_weights]
+    costs = [1] * x.shape[1] + [max(int(np.count_nonzero(one)) - 1, 1) for one in level_weights]
     penalties = np.array([penalty(cost, n, candidates) for cost in costs])
     penalties[list(barred)] = np.inf
     floor = _EXACT * float(weights @ residuals**2)

@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from os.path import commonprefix
+from itertools import takewhile
+from operator import eq
 from typing import NamedTuple
 
 _MIN_COMMON = 5  # A level needs so many rows to be the right spelling of another.
@@ -99,7 +100,7 @@ def _is_typo(text: str, right: str) -> bool:
     is_word = (word + right_word).isalpha() and not _NUMERAL.fullmatch(right_word)
     if not is_word or len(right_word) < _MIN_WORD or word == right_word:
         return False
-    same = len(commonprefix([word, right_word]))
+    same = sum(takewhile(bool, map(eq, word, right_word)))  # The letters that they start with.
     rest, right_rest = word[same:], right_word[same:]
     is_swapped = rest == right_rest[:2][::-1] + right_rest[2:]
     # Replacing a letter of a short word, as in cat and rat, too often gives another word.

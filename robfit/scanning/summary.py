@@ -1,7 +1,7 @@
 """A summary of one column of any kind: its gaps, repeats, placeholders, levels and range."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,17 @@ from robfit.data.columns import Column, ColumnKind
 from robfit.scanning.reading import ColumnReader, Kind, TypedRows, are_years, gaps_in
 
 _ENDS = (0.05, 0.95)  # The quantiles between which a column's usual dates lie.
+# Programs write these for "no date": their calendars' first and last days.
+_PLACEHOLDER_DATES = [
+    "0001-01-01",
+    "1753-01-01",
+    "1899-12-30",
+    "1899-12-31",
+    "1900-01-01",
+    "1970-01-01",
+    "9999-12-31",
+]
+_PLACEHOLDER_DAYS = np.array(_PLACEHOLDER_DATES, "datetime64[D]").astype(int)
 _IN_ORDER = 0.98  # A counter rises or stays in this share of its steps.
 
 
@@ -26,7 +37,7 @@ class Repeats(NamedTuple):
     longest_run: int  # Of equal cells, scaled from a sample to the whole table.
 
     @classmethod
-    def of(cls, values: "pd.Series[object]", rows_per_cell: float) -> "Repeats":
+    def of(cls, values: "pd.Series[Any]", rows_per_cell: float) -> "Repeats":
         codes, _ = pd.factorize(values)
         if len(codes) < 2:
             return cls(1.0, 1.0, 1.0, 1)
@@ -35,7 +46,7 @@ class Repeats(NamedTuple):
         runs = np.diff(run_starts)
         return cls(
             top_share=float(counts.max() / n),
-            pair_share=float(max(counts @ (counts - 1), 1) / (n * (n - 1))),
+            pair_share=max(int(counts @ (counts - 1)), 1) / (n * (n - 1)),
             next_share=(n - len(runs)) / (n - 1),
             longest_run=round(runs.max() * rows_per_cell),
         )
@@ -69,8 +80,8 @@ class ColumnSummary:
         if reader.kind == "number":
             summary = replace(summary, placeholders=tuple(find_placeholders(values)))
         values = values[~(np.isnan(values) | summary.is_placeholder(values))]
-        if len(values) >= MIN_ROWS and (reader.kind == "date" or _may_move_on(values)):
-            summary = replace(summary, span=usual_span(values))
+        if reader.kind == "date" or (len(values) >= MIN_ROWS and _may_move_on(values)):
+            summary = replace(summary, span=usual_span(values, reader.kind, MIN_ROWS))
         return summary
 
     @property
@@ -78,11 +89,16 @@ class ColumnSummary:
         """The number of sampled cells that are not empty."""
         return self.rows - self.gaps
 
+    @property
+    def is_unique(self) -> bool:
+        """Whether a cell has, on average, less than one other like it."""
+        return self.repeats.pair_share * self.known < 1
+
     def is_placeholder(self, values: Floats) -> Bools:
         return np.isin(values, [one.value for one in self.placeholders])
 
 
-def comparable_cells(column: Column) -> "pd.Series[object]":
+def comparable_cells(column: Column) -> "pd.Series[Any]":
     """Return cells that are equal if their values are, whatever type the parser gave a block."""
     values = column.table.values(column.position).reset_index(drop=True)
     if values.dtype.kind in "iuf":
@@ -99,7 +115,12 @@ def level_counts(levels: Categories) -> dict[str, int]:
     }
 
 
-def usual_span(values: Floats) -> tuple[float, float]:
+def usual_span(values: Floats, kind: Kind, min_rows: int) -> tuple[float, float] | None:
+    """Return the range of most of the values, or None if they are too few."""
+    if kind == "date":
+        values = values[~np.isin(np.floor(values), _PLACEHOLDER_DAYS)]
+    if len(values) < min_rows:
+        return None
     return (
         float(np.quantile(values, _ENDS[0], method="higher")),
         float(np.quantile(values, _ENDS[1], method="lower")),

@@ -50,11 +50,11 @@ def scan_figure(scan: Scan) -> Figure:
 
 def _shown_columns(scan: Scan) -> list[str]:
     """Return the columns in their order. Of too many, those with the worst findings are kept."""
-    findings = [one for one in scan.found.columns if one.column is not None]
-    every = dict.fromkeys([*scan.found.names, *(str(one.column) for one in findings)])
-    worst_first = sorted([*findings, *scan.found.cells], key=lambda one: not one.alarm)
-    kept = list(dict.fromkeys([*(one.column for one in worst_first), *every]))[:_MAX_COLUMNS]
-    return [name for name in every if name in kept]
+    found = [(one.column, one.alarm) for one in scan.found.columns if one.column is not None]
+    found += [(one.column, one.alarm) for one in scan.found.cells]
+    worst_first = [name for name, _ in sorted(found, key=lambda pair: not pair[1])]
+    kept = list(dict.fromkeys([*worst_first, *scan.found.names]))[:_MAX_COLUMNS]
+    return [name for name in dict.fromkeys([*scan.found.names, *worst_first]) if name in kept]
 
 
 def _draw_bands(axes: Axes, scan: Scan, heights: dict[str, int]) -> None:

@@ -8,6 +8,7 @@ from operator import add
 import numpy as np
 import pandas as pd
 
+from robfit.cells.suspect import Suspect
 from robfit.core.arrays import Ints
 from robfit.core.sums import Sums
 from robfit.data.table import Table
@@ -16,7 +17,6 @@ from robfit.diagnostics.distances import PredictorMetric
 from robfit.diagnostics.rows import Diagnostics, LeverageScale, RowMeasures, tabulate
 from robfit.diagnostics.suspects import (
     MAX_SEARCHED_ROWS,
-    Suspect,
     Suspects,
     suspects_in_fitted_rows,
 )
