@@ -140,6 +140,12 @@ class UsualValues:
         by_level = [self._by_level(values[rows], key, one[rows]) for key, one in factors.items()]
         return min(filter(None, by_level), key=lambda one: one.spread, default=self)
 
+    def with_tails_of(self, values: Floats) -> "UsualValues":
+        """Count the column's own density anew from more values, which reach further out."""
+        values = values[~slipped_groups(values) & ~self.is_spike(values)]
+        histogram = Histogram.of(self._on_scale(values), self.centre, self.spread)
+        return replace(self, histogram=histogram)
+
     def with_knee(self, knee: float | None) -> "UsualValues":
         """Return the column on another arcsinh scale, standardized by its quantiles."""
         return replace(self, knee=knee)._standardized(np.array(self.quantiles or [0.0]))
@@ -155,7 +161,8 @@ class UsualValues:
 
     def log_slopes(self, values: Floats) -> Floats:
         """Return the log of the scores' derivative in the values."""
-        return -np.log(self._stretch(values) * self.spread)
+        logs: Floats = np.log(self._stretch(values) * self.spread)
+        return -logs
 
     def own_density(self, values: Floats) -> Floats:
         """Return the column's density at these values, whatever the rest of their rows hold."""

@@ -22,7 +22,7 @@ from robfit.cells.errors import (
 )
 from robfit.cells.slips import SWAPPED
 from robfit.cells.usual_values import UsualValues
-from robfit.core.arrays import TINY, Floats
+from robfit.core.arrays import TINY, Bools, Floats
 from robfit.data.categories import Categories
 from robfit.design.recipe import InputCells
 from robfit.model.fitted import FittedModel, Line, ModelRows
@@ -33,6 +33,9 @@ from robfit.model.usual import TAIL_DF, UsualRow
 _SOUND = 20.0
 _ODD_ROW = 0.1  # The whole row is unusual, as one from another population is.
 _IN_A_TAIL = 1.0  # One cell is far out, but among others like it.
+# Unless a trusted model flags the row, that is given this weight for each of the column's rows: the
+# longer a column, the further out its sound values reach.
+_IN_A_TAIL_PER_ROW = 0.03
 
 
 _TAIL = 2.5  # A column's tails start so many standard deviations out.
@@ -53,11 +56,20 @@ class Explanation:
 
 
 class Explanations:
-    """Every explanation of some rows, whose standard deviations about the line are `scales`."""
+    """Every explanation of some rows, whose standard deviations about the line are `scales`.
+
+    `is_blamed` marks the rows that are flagged by a model that is not in doubt.
+    """
 
     def __init__(
-        self, model: FittedModel, usual: UsualRow, cells: InputCells, scales: Floats
+        self,
+        model: FittedModel,
+        usual: UsualRow,
+        cells: InputCells,
+        scales: Floats,
+        is_blamed: Bools,
     ) -> None:
+        self._is_blamed = is_blamed
         # The scales allow for the error of the line already.
         line = Line(model.median_line.coef)
         self._model = replace(model, line=line, median_line=line)
@@ -120,9 +132,9 @@ class Explanations:
         density[is_spike] = np.exp(
             self._log_slopes[j][is_spike] + log_student(np.array(_TAIL), TAIL_DF)
         )
-        yield Explanation(
-            np.log(_IN_A_TAIL * density) + rest + others + self._log_chance_of_format(j)
-        )
+        by_rows = max(_IN_A_TAIL_PER_ROW * sum(column.histogram.counts), _IN_A_TAIL)
+        prior = np.where(self._is_blamed, _IN_A_TAIL, by_rows)
+        yield Explanation(np.log(prior * density) + rest + others + self._log_chance_of_format(j))
 
     def _log_chance_of_format(self, j: int, values: Floats | None = None) -> Floats:
         return log_chance_of_format(

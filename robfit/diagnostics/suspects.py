@@ -115,8 +115,8 @@ def find_suspects(
         if not len(places):
             return Suspects()
         cells = {key: values[places] for key, values in rows.cells.items()}
-        explanations = Explanations(model, usual, cells, rows.scales[places])
         is_blamed = rows.flagged[places] & (not in_doubt)
+        explanations = Explanations(model, usual, cells, rows.scales[places], is_blamed)
         found, undecided = _verdicts(explanations, places, is_blamed)
     message = f"Wrong cells were looked for only in the {max_rows:,} most unusual rows."
     return Suspects(tuple(found), (note("unexplained", message),) if left else (), tuple(undecided))

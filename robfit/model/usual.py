@@ -12,6 +12,7 @@ from robfit.model.regression import Regression
 
 TAIL_DF = 5  # Ordinary rows are taken to follow Student's t, with these degrees of freedom.
 _MAX_COLUMNS = 200
+_ROWS_FOR_TAILS = 25_000
 _RIDGE = 1e-4  # It keeps the correlations invertible.
 
 # The residuals' scale is measured in bins of the fitted values, whose medians are the stations.
@@ -58,6 +59,8 @@ def learn_usual(regression: Regression, *, in_doubt: bool) -> UsualRow | None:
     design, places = regression.design, regression.design.sampled_places()
     # A wrong model rejects ordinary rows too.
     accepted = places[in_doubt | ~regression.outliers[places]]
+    more = design.sampled_places(_ROWS_FOR_TAILS)
+    more = more[in_doubt | ~regression.outliers[more]]
     recipe = design.recipe
     used = [recipe.variables_of(column) for column in recipe.columns]
     variables = [recipe.target, *(variable for product in used for variable in product)]
@@ -73,6 +76,8 @@ def learn_usual(regression: Regression, *, in_doubt: bool) -> UsualRow | None:
         if not isinstance(values, Categories) and recipe.kinds[key] == "number":
             name = design.read_settings.true_names.get(key, key)
             column = UsualValues.of(key, name, values, factors.values())
+            if len(more) > len(accepted):
+                column = column.with_tails_of(np.asarray(design.cells[key][more]))
             columns.append(column := column.within_levels(values, factors))
             scores.append(column.scores(values, column.shifts_in(cells)))
     along: tuple[Floats, Floats] = np.empty(0), np.empty(0)

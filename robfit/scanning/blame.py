@@ -118,9 +118,12 @@ class RowScores:
         partners = np.full(self.rows.n, NO_COLUMN)
         for j in np.unique(worst[worst_scores > _ODD]).tolist():
             own = np.flatnonzero((worst == j) & (worst_scores > _ODD))
+            odd_rows = self.rows.take(own)
+            scored = self._model.scores(self._names[j], odd_rows)
+            if_wrong = scored.scores + scored.log_densities
             for k in range(len(self._names)):
                 if may_be_swapped(j, k, len(self._names)):
-                    odds = self._log_odds_of_swap(j, k, own)
+                    odds = self._log_odds_of_swap(j, k, odd_rows, if_wrong)
                     is_better = odds > best_odds[own]
                     best_odds[own[is_better]], partners[own[is_better]] = odds[is_better], k
         rows = np.flatnonzero(partners != NO_COLUMN)
@@ -132,23 +135,21 @@ class RowScores:
         self._partners[rows[sure], firsts[sure]] = seconds[sure]
         self._partners[rows[sure], seconds[sure]] = firsts[sure]
 
-    def _log_odds_of_swap(self, j: int, k: int, places: Ints) -> Floats:
-        """Weigh a swap of columns j and k against j's being wrong in any other way."""
+    def _log_odds_of_swap(self, j: int, k: int, rows: TypedRows, if_wrong: Floats) -> Floats:
+        """Weigh a swap of columns j and k against j's density if it is wrong in any other way."""
         model, first, second = self._model, self._names[j], self._names[k]
-        odds = np.full(len(places), -np.inf)
-        values, others = (self.rows.numbers(name)[places] for name in (first, second))
-        # A zero beside a large value is how columns of rare events look anyway.
+        odds, values, others = np.full(rows.n, -np.inf), rows.numbers(first), rows.numbers(second)
         could_be = model.usual[first].is_near(others) & model.usual[second].is_near(values)
-        could_be &= (values != others) & (values != 0) & (others != 0)
-        if could_be.any():
-            rows = self.rows.take(places[could_be])
-            exchanged = {first: rows.numbers(second), second: rows.numbers(first)}
+        # A zero beside a large value is how columns of rare events look anyway.
+        places = np.flatnonzero(could_be & (values != others) & (values != 0) & (others != 0))
+        if len(places):
+            rows = rows.take(places)
+            exchanged = {first: others[places], second: values[places]}
             swapped = TypedRows(rows.n, {**rows.values, **exchanged})
-            as_swapped = model.scores(first, swapped).log_densities
-            as_swapped += model.scores(second, swapped.lacking(first)).log_densities
-            alone, partner = model.scores(first, rows), model.scores(second, rows.lacking(first))
-            as_they_are = alone.scores + alone.log_densities + partner.log_densities
-            odds[could_be] = np.log(SWAP_WEIGHT) + as_swapped - as_they_are
+            as_swapped = model.log_densities(first, swapped)
+            as_swapped += model.log_densities(second, swapped.lacking(first))
+            as_they_are = if_wrong[places] + model.log_densities(second, rows.lacking(first))
+            odds[places] = np.log(SWAP_WEIGHT) + as_swapped - as_they_are
         return np.where(np.isfinite(odds), odds, -np.inf)
 
     def _visible(self, rows: Ints, but: int = NO_COLUMN) -> TypedRows:

@@ -107,6 +107,13 @@ class NumberModel:
             )
         return found
 
+    def log_densities(self, name: str, rows: TypedRows) -> Floats:
+        """Return the log densities of a column's values if they are sound. That is half a score."""
+        densities = np.zeros(rows.n)
+        for _, places, predicted in self._predictions(name, rows, with_leverage=True):
+            densities[places] = _if_sound(self.usual[name], rows.numbers(name)[places], predicted)
+        return densities
+
     def predict(self, fit: Regression, rows: TypedRows, *, with_leverage: bool = True) -> Predicted:
         return fit.predict(
             self.scales[fit.scale_name], self.trusted(rows), with_leverage=with_leverage
@@ -170,13 +177,17 @@ def _mean(values: Floats) -> float:
     return float(known.mean()) if len(known) else -np.inf
 
 
+def _if_sound(usual: UsualValues, seen: Floats, predicted: Predicted) -> Floats:
+    share = predicted.regression.stray_share
+    mixed = np.logaddexp(
+        np.log1p(-share) + predicted.log_density(seen), np.log(share * usual.own_density(seen))
+    )
+    return log_chance_of_format(usual, seen) + mixed
+
+
 def _weigh(usual: UsualValues, seen: Floats, predicted: Predicted, number: int) -> CellScores:
     """Weigh the ways in which these values may be wrong against their being sound."""
-    regression = predicted.regression
-    sound = log_chance_of_format(usual, seen) + np.logaddexp(
-        np.log1p(-regression.stray_share) + predicted.log_density(seen),
-        np.log(regression.stray_share * usual.own_density(seen)),
-    )
+    regression, sound = predicted.regression, _if_sound(usual, seen, predicted)
     ways = list(ways_to_be_wrong(usual, seen, predicted.log_density, predicted.likeliest))
     weights = np.array([way.weights for way in ways])
     weights[np.isnan(weights)] = -np.inf

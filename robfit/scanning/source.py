@@ -21,7 +21,7 @@ from robfit.workflows.streaming.stream import Surveyed, survey
 Summed = TypeVar("Summed")
 
 SAMPLED_ROWS = 10_000
-_BLOCK_CELLS = 1_000_000
+_BLOCK_CELLS = 2_500_000
 
 
 class Source(Protocol):
