@@ -1,7 +1,7 @@
 """Find the rows that repeat an earlier row in every column, more often than chance would."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -68,11 +68,19 @@ def _thinning(n: int) -> int:
 
 
 def about_duplicates(
-    found: Duplicates, n: int, columns: Sequence[ColumnSummary], usual_share: float
+    found: Duplicates,
+    n: int,
+    columns: Sequence[ColumnSummary],
+    usual_share: float,
+    residual_scales: Mapping[str, float] | None = None,
 ) -> list[ColumnFinding]:
-    """Report repeats that chance does not explain. `usual_share` is their share in a baseline."""
+    """Report repeats that chance does not explain.
+
+    `usual_share` is their share in a baseline. `residual_scales` say what share of each numeric
+    column's spread is left by its regression on the others.
+    """
     varied = sorted(columns, key=lambda column: column.repeats.pair_share)[:_VARIED_COLUMNS]
-    by_chance = n * (n - 1) / 2 * math.prod(column.repeats.pair_share for column in varied)
+    by_chance = n * (n - 1) / 2 * _chance_of_a_match(varied, residual_scales or {})
     is_large = found.rows > max((_LARGE_SHARE + usual_share) * n, _FEW_ROWS)
     is_wholesale = is_large and found.rows > _WHOLESALE * by_chance
     if not (varied and (is_wholesale or found.rows > _BEYOND_CHANCE * by_chance)):
@@ -81,6 +89,22 @@ def about_duplicates(
     is_no_coincidence = repeats_an_id or found.rows > max(_NO_COINCIDENCE * by_chance, 1)
     is_alarm = is_wholesale or (is_no_coincidence and not usual_share)
     return [ColumnFinding(None, "duplicates", is_alarm, _sentence(found))]
+
+
+def _chance_of_a_match(columns: Sequence[ColumnSummary], scales: Mapping[str, float]) -> float:
+    """Return the chance that two rows agree in all of these columns.
+
+    Once they agree in one, a column that follows from the others has less room to differ.
+    """
+    alone = [column.repeats.pair_share for column in columns]
+    given_the_others = [
+        min(share / min(scales.get(column.name, 1.0), 1.0), 1.0)
+        for share, column in zip(alone, columns, strict=True)
+    ]
+    least_gain = min(
+        (given / share for given, share in zip(given_the_others, alone, strict=True)), default=1.0
+    )
+    return math.prod(given_the_others) / least_gain
 
 
 def _sentence(found: Duplicates) -> str:
