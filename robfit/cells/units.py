@@ -120,14 +120,25 @@ def find_change(
     def distance(conversion: Conversion) -> float:
         return Comparison.of(np.sort(conversion.undo(values)), quantiles, count).distance
 
-    ratio = new_median / old_median if old_median else 1.0
-    huge = [Conversion(ratio)] if ratio > _HUGE_FACTOR or 0 < ratio < 1 / _HUGE_FACTOR else []
+    huge = _huge_factors(values, np.array(quantiles))
     may_be_temperatures = min(abs(old_median), abs(new_median)) <= _HOTTEST
     customary = [one for one in _CUSTOMARY if may_be_temperatures or not one.offset]
     # A drift can look like a small factor, so one of those must match many values closely.
     others = huge + (customary if min(len(values), count) >= _MANY_VALUES else [])
     matching = [one for one in others if distance(one) < _CLOSE]
     plain = min(_PLAIN, key=distance)
-    if distance(plain) < _CLOSE or (not matching and distance(plain) <= as_they_are.distance / 2):
+    # Exactly half will not do: that is left by squeezing any values into the earlier ones' median.
+    if distance(plain) < _CLOSE or (not matching and distance(plain) < as_they_are.distance / 2):
         return Change(old_median, new_median, plain)
     return Change(old_median, new_median, min(matching or huge, key=distance, default=None))
+
+
+def _huge_factors(values: Floats, earlier: Floats) -> list[Conversion]:
+    """Return the ratio of the values' sizes, if it is huge and their signs are as they were.
+
+    The ratio of the medians would not do, since any shift multiplies a median that is near 0.
+    """
+    ratio = median(np.abs(values)) / (median(np.abs(earlier)) or math.nan)
+    has_the_same_signs = abs(np.mean(values < 0) - np.mean(earlier < 0)) < _MIN_DISTANCE
+    is_huge = ratio > _HUGE_FACTOR or ratio < 1 / _HUGE_FACTOR
+    return [Conversion(ratio)] if is_huge and has_the_same_signs else []

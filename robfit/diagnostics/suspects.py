@@ -129,9 +129,8 @@ def _unusual(usual: UsualRow, rows: JudgedRows, max_rows: int) -> tuple[Ints, bo
         values, shifts = rows.cells[column.key], column.shifts_in(rows.cells)
         assert not isinstance(values, Categories)
         low, high = (column.values(np.array(end), shifts) for end in (-_UNUSUAL, _UNUSUAL))
-        if (
-            column.low >= 0
-        ):  # In a wide positive column, a value too small may still score as usual.
+        # In a wide positive column, a value too small may still score as usual.
+        if column.low >= 0:
             low = np.maximum(low, column.low / 2)
         far = np.flatnonzero((values < low) | (values > high))
         own_shifts = shifts if isinstance(shifts, float) else shifts[far]
@@ -156,10 +155,11 @@ def _verdicts(
     weights = np.nan_to_num([one.weights for one in listed], nan=-np.inf, neginf=-np.inf)
     chances = np.exp(weights - weights.max(axis=0))
     chances /= chances.sum(axis=0)
-    by_column = np.zeros((len(explanations.columns), len(places)))
-    for explanation, chance in zip(listed, chances, strict=True):
+    blames = np.zeros((len(explanations.columns), len(listed)), bool)
+    for k, explanation in enumerate(listed):
         for j in {explanation.column, explanation.partner} - {None}:
-            by_column[j] += chance
+            blames[j, k] = True
+    by_column = blames @ chances
     suspects = []
     for row in np.flatnonzero(by_column.max(axis=0) > _SURE_OF_THE_CELL):
         best, j = listed[int(chances[:, row].argmax())], int(by_column[:, row].argmax())
@@ -176,7 +176,8 @@ def _verdicts(
     for row in np.flatnonzero(is_blamed & (by_column.max(axis=0) <= _SURE_OF_THE_CELL)):
         likeliest = np.argsort(-by_column[:, row], kind="stable")[:_MAX_CANDIDATES]
         likely = likeliest[by_column[likeliest, row] > LIKELY_CANDIDATE]
-        if by_column[likely, row].sum() > _SURE_OF_THE_CELL:
+        # A swap counts for both of its cells, so their chances cannot just be added.
+        if chances[blames[likely].any(axis=0), row].sum() > _SURE_OF_THE_CELL:
             names = tuple(explanations.columns[j].name for j in likely)
             undecided.append(Candidates(int(places[row]), names))
     return suspects, undecided

@@ -110,7 +110,7 @@ def diagnose_in_blocks(
         "In blocks, distances are measured against the sample, and wrong cells are looked for "
         "only in the worst rows. There are no patterns and no Campbell weights."
     )
-    suspects = Suspects(suspects.found, (note("unexplained", finding),))
+    suspects = replace(suspects, notices=(note("unexplained", finding),))
     blocks = DiagnosedBlocks(fit.stream, assessor, metric, leverage_scale, as_published, {})
     diagnostics = blocks.diagnostics(worst, suspects)
     return diagnostics, replace(blocks, suspects=suspects.by_row(diagnostics.rows))
