@@ -104,7 +104,7 @@ def test_results_speak_of_keywords_and_their_json_of_flags():
 def test_a_column_named_like_a_flag_is_left_alone():
     data = pd.DataFrame({"--weights": [1.0, 2, 4], "y": [1.0, 3, 2]})
     with pytest.raises(
-        robfit.RobfitError, match=r"with `target`\. The columns are --weights and y"
+        robfit.RobfitError, match=r"with `target`, .* The columns are --weights and y"
     ):
         robfit.fit(data)
 

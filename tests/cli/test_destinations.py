@@ -35,7 +35,7 @@ def test_a_model_and_replicates_can_be_piped(cli):
 def test_a_packed_name_gets_packed_content(cli, suffix, packing):
     cli("fit", "star", "-o", f"out.csv.{suffix}", "--save", f"model.json.{suffix}")
     assert packing.decompress(Path(f"out.csv.{suffix}").read_bytes()).startswith(b"term,estimate")
-    assert json.loads(packing.decompress(Path(f"model.json.{suffix}").read_bytes()))["version"] == 3
+    assert json.loads(packing.decompress(Path(f"model.json.{suffix}").read_bytes()))["version"] == 4
     assert cli("predict", f"model.json.{suffix}", "star").code == 0
 
 

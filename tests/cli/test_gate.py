@@ -37,7 +37,9 @@ def test_warnings_trip_strict_and_notes_do_not(cli):
 def test_a_share_of_new_rows_counts_only_those_that_were_checked(cli):
     cli("fit", "data.csv", "-y", "y", "--save", "m.json")
     Path("new.csv").write_text("x1,x2,y\n0,0,1\n0,0,99\n" + "0,0,NA\n" * 8)
-    outcome = cli("predict", "m.json", "new.csv", "--max-outliers", "20%")
+    outcome = cli(
+        "predict", "m.json", "new.csv", "--max-outliers", "20%", "--allow", "unchecked_rows"
+    )
     assert outcome.code == 1
     assert "1 of 2 rows" in outcome.err
 
@@ -93,7 +95,7 @@ def test_a_gate_on_an_empty_target_does_not_ask_for_the_column(cli):
     cli("fit", "data.csv", "-y", "y", "--save", "m.json")
     linear_data().assign(y=None).to_csv("new.csv", index=False)
     done = cli("predict", "m.json", "new.csv", "--fail-on-outliers")
-    assert (done.code, done.err.endswith("Fill in the missing values.\n")) == (2, True)
+    assert (done.code, "Fill in the missing values" in done.err) == (2, True)
 
 
 @pytest.mark.parametrize(("count", "trips"), [(29, False), (30, True)])

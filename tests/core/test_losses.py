@@ -68,3 +68,21 @@ def test_tuning_constants_with_closed_forms():
         cached.cache_clear()
     assert losses.with_breakdown(losses.Welsh, 0.2).c == pytest.approx(4 / 3)
     assert losses.with_efficiency(losses.Welsh, 1.5**1.5 / 1.25**3).c == pytest.approx(2)
+
+
+def test_cauchys_loss_is_that_distributions_negative_log_density():
+    loss, u, step = losses.Cauchy(1.3), np.linspace(-12, 12, 41), 1e-6
+    expected = (stats.cauchy.logpdf(0) - stats.cauchy.logpdf(u / 1.3)) * 1.3**2 / 2
+    assert loss.rho(u) == pytest.approx(expected)
+    for function, derivative in ((loss.rho, loss.psi), (loss.psi, loss.psi_prime)):
+        slopes = (function(u + step) - function(u - step)) / (2 * step)
+        assert derivative(u) == pytest.approx(slopes, abs=1e-6)
+    assert loss.weight(np.array([0, -1.3, 2.6])) == pytest.approx([1, 1 / 2, 1 / 5])
+
+
+def test_cauchys_textbook_constant_gives_95_percent_efficiency():
+    loss, u = losses.Cauchy(losses.CAUCHY_TUNING), np.linspace(-9, 9, 2001)
+    slope, square = (
+        np.average(one, weights=stats.norm.pdf(u)) for one in (loss.psi_prime(u), loss.psi(u) ** 2)
+    )
+    assert slope**2 / square == pytest.approx(0.95, abs=1e-4)

@@ -1,5 +1,6 @@
 """Each explanation's weight, against SciPy's densities for a usual row that is given here."""
 
+from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
@@ -8,8 +9,9 @@ import pytest
 from scipy import stats
 
 import robfit
-from robfit.diagnostics.cell_errors import FACTORS, Explanations
-from robfit.model.usual import UsualRow, UsualValues
+from robfit.cells.usual_values import Histogram, UsualValues
+from robfit.diagnostics.cell_errors import Explanations
+from robfit.model.usual import UsualRow
 
 NAMES = "yabc"
 CENTRES, SPREADS = np.array([100, 50, 2, -4.0]), np.array([12, 5, 0.4, 3])
@@ -37,12 +39,14 @@ def model(transform):
     return robfit.fit(data, "y", "ols", transform=transform).regression.model
 
 
-def explained(rows=ROWS, transform=None):
-    usual = UsualRow(COLUMNS[0], tuple(COLUMNS[1:]), R, np.empty(0), np.empty(0))
+def explained(rows=ROWS, transform=None, columns=COLUMNS, is_blamed=True):
+    usual = UsualRow(columns[0], tuple(columns[1:]), R, np.empty(0), np.empty(0))
     cells = dict(zip(NAMES, np.array(rows, float).T, strict=True))
     scales = np.full(len(rows), SCALES[transform])
     with np.errstate(all="ignore"):
-        return list(Explanations(model(transform), usual, cells, scales))
+        return list(
+            Explanations(model(transform), usual, cells, scales, np.full(len(rows), is_blamed))
+        )
 
 
 def explanation(column, slip, partner=None, **options):
@@ -125,7 +129,7 @@ def test_a_row_of_another_kind_is_a_wide_cauchy():
 @pytest.mark.parametrize("j", range(4))
 @pytest.mark.parametrize("slip", ["x10", "/100", "sign"])
 def test_a_slip_has_the_density_of_the_corrected_row(j, slip):
-    factor, corrected = FACTORS[slip], ROWS.copy()
+    factor, corrected = {"x10": 10, "/100": 0.01, "sign": -1}[slip], ROWS.copy()
     corrected[:, j] /= factor
     chance = 1 / abs(factor)
     if COLUMNS[j].decimals is not None:  # It was rounded after the slip, before it, or never.
@@ -208,3 +212,34 @@ def test_a_placeholders_weight_does_not_depend_on_its_size():
     rows[:, 0] = [999, -999, 0]
     expected = np.log(0.1 / SPREADS[0]) + of_predictors(rows) + oddities(rows, without=0)
     assert explanation(0, "placeholder", rows=rows).weights == pytest.approx(expected)
+
+
+def in_the_targets_tail(rows, target, is_blamed=True):
+    """Return the weights of the last explanation of column 0, which blames no cell."""
+    listed = explained(rows, columns=[target, *COLUMNS[1:]], is_blamed=is_blamed)
+    tail = listed[[one.column for one in listed].index(1) - 1]
+    assert tail.column is None
+    return tail.weights
+
+
+@pytest.mark.parametrize(
+    ("count", "is_blamed", "prior"), [(1000, True, 1), (1000, False, 30), (20, False, 1)]
+)
+def test_a_sound_cell_in_a_tail_has_its_columns_own_density(count, is_blamed, prior):
+    """The bins are 1 wide. Of the six values at each of 69, 129 and 140, two do not count."""
+    histogram = Histogram(1.0, 0.0, (69, 100, 129, 140), (6, count - 18, 6, 6))
+    rows = np.column_stack([[69, 140.5, 129, 160], np.tile(ROWS[1, 1:], (4, 1))])
+    found = in_the_targets_tail(rows, replace(COLUMNS[0], histogram=histogram), is_blamed)
+    expected = np.log(prior * 4 / 5 / count) + of_predictors(rows) + oddities(rows)
+    assert found[:2] == pytest.approx(expected[:2])
+    assert found[2:].tolist() == [-np.inf] * 2  # One is not in a tail, and one stands alone.
+
+
+def test_a_spike_is_never_wrong_and_is_as_likely_as_the_start_of_a_tail():
+    rows, target = ROWS[:2].copy(), replace(COLUMNS[0], spikes=(999.0,))
+    rows[:, 0] = [999, -999]
+    for one in explained(rows, columns=[target, *COLUMNS[1:]]):
+        if one.column == 0 and one.partner is None:
+            assert np.isfinite(one.weights).tolist() == [False, True]
+    expected = stats.t.logpdf(2.5, 5) - np.log(12) + of_predictors(rows) + oddities(rows)
+    assert in_the_targets_tail(rows, target)[0] == pytest.approx(expected[0])

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from robfit.cells.suspect import Candidates, Suspect
 from robfit.diagnostics.patterns import Pattern
 from robfit.diagnostics.reasons import leverage_sentences, reason_sentences
-from robfit.diagnostics.suspects import Suspect
+from robfit.diagnostics.suspects import Suspects
 
 CHECK = "Check row 4 first: y is 9 where the line gives 2."
 CHANCE = "No row lies further out than chance could put it."
@@ -18,14 +19,17 @@ def pattern(kind, places=(90, 91, 92), is_sharp=False, is_first=True):
     return Pattern(kind, None, np.array(places), kind, is_sharp, is_first)
 
 
-def reasons(patterns=(), cells=(), in_doubt=False, count=30, worst=9, cutoff=2.5, alpha=None):
+def reasons(
+    patterns=(), cells=(), in_doubt=False, count=30, worst=9, cutoff=2.5, alpha=None, undecided=()
+):
     """The sentences on 725 rows, of which chance alone would flag 9.0."""
     method, rule = Stub(finds_exact_fits=False), Stub(alpha=alpha)
     estimate = Stub(method=method, rule=rule, cutoff=cutoff, outlier_count=count)
     estimate.informative_size = 725, 2
+    found = tuple(Suspect(place, name, 5, 1, None, None) for place, name in cells)
     diagnostics = Stub(
-        encoded=Stub(target="y", label_rows=lambda places: f"row {places[0]}"),
-        suspects=Stub(found=[Suspect(place, name, 5, 1, None, None) for place, name in cells]),
+        encoded=Stub(target="y", row_numbers=[2, 4], label_rows=lambda places: f"row {places[0]}"),
+        suspects=Suspects(found, undecided=undecided),
         assessed=Stub(flagged=np.ones(99, bool), sizes=np.array([1, np.nan, worst])),
         flagged=pd.DataFrame({"row": [4], "label": [None], "observed": [9.0], "fitted": [2.0]}),
     )
@@ -67,6 +71,11 @@ def test_a_group_gets_one_example_if_most_of_its_rows_have_the_like(names, has_e
 )
 def test_without_a_reason_the_worst_row_is_named_unless_chance_explains_it(case, expected):
     assert reasons(**case) == expected
+
+
+def test_only_the_worst_rows_candidates_are_named():
+    undecided = Candidates(0, ("a", "b")), Candidates(1, ("y", "c"))
+    assert reasons(undecided=undecided) == [f"{CHECK} The wrong cell may be y or c."]
 
 
 def test_leverage_points_are_counted_the_bad_ones_first():

@@ -1,6 +1,7 @@
 """The wrong cell of a row. Every expected value is the one that was there before the slip."""
 
 import json
+import re
 from types import SimpleNamespace as Stub
 
 import numpy as np
@@ -9,9 +10,9 @@ import pytest
 from helpers import DATA, dataset, faulty, flagged, linear_data
 
 import robfit
+from robfit.cells.usual_values import UsualValues
 from robfit.diagnostics import suspects
 from robfit.diagnostics.cell_errors import Explanation
-from robfit.model.usual import UsualValues
 
 
 def table(n=120, seed=0):
@@ -57,8 +58,7 @@ def test_the_sentence():
         robfit.diagnose(data, "titration")
         .findings[0]
         .endswith(
-            "Row 6: extraction is 370 where about 37 would fit; "
-            "a misplaced decimal point would explain it."
+            "Row 6: extraction is 370 where about 37 would fit; perhaps a misplaced decimal point."
         )
     )
 
@@ -103,6 +103,59 @@ def test_when_any_cell_could_be_wrong_none_is_named():
     result = robfit.diagnose(changed("y", lambda value: value + 12), "y", alpha=0.05)
     assert flagged(result) == [8]
     assert named(result) == []
+
+
+def twins(n=300, seed=0):
+    """The target is x again, up to a little noise."""
+    x, noise = np.random.default_rng(seed).normal(size=(2, n))
+    return pd.DataFrame({"x": 50 + 10 * x, "y": 50 + 10 * x + noise / 10})
+
+
+@pytest.mark.parametrize("options", [{}, {"stream": True}])
+def test_two_usual_cells_that_contradict_each_other_are_both_candidates(tmp_path, options):
+    data, path = twins(), tmp_path / "twins.csv"
+    model = robfit.fit(data, "y")
+    data.loc[7] = [43.21987, 56.54321]
+    data.to_csv(path, index=False)
+    model.save(tmp_path / "model.json")
+    diagnosis = robfit.diagnose(path, "y", alpha=0.01, **options)
+    prediction = robfit.predict(tmp_path / "model.json", path, alpha=0.01, **options)
+    assert re.search(r"Check row 8 first: .* cell may be (x or y|y or x)\.", diagnosis.findings[0])
+    assert re.fullmatch(
+        r"Row 8: (x or y|y or x) may be wrong, but the data do not tell which\.",
+        prediction.findings[1],
+    )
+
+
+def test_a_rare_1_among_zeros_is_not_blamed():
+    """Such houses cost more, by an amount that varies so much that most of them are flagged."""
+    data = table(1000).assign(waterfront=0)
+    data.loc[:7, "waterfront"] = 1
+    data.loc[:7, "y"] += [0, 0, 15, 30, 30, 45, 60, 75]
+    result = robfit.diagnose(data, "y")
+    assert len(set(flagged(result)) & set(range(1, 9))) >= 4
+    assert "waterfront" not in result.rows["suspect"].tolist()
+
+
+def test_the_far_longitudes_of_outlying_towns_are_not_blamed():
+    rng, data = np.random.default_rng(1), table(1000)
+    data["longitude"] = rng.normal(-122.3, 0.02, 1000)
+    data.loc[:17, "longitude"] = rng.normal([-122.0, -121.8, -122.7] * 6, 0.007)  # Small towns.
+    data.loc[99, "longitude"] = -120.9  # A value that stands alone is still named.
+    rows = robfit.diagnose(data.round(4), "y").rows
+    assert rows["row"][rows["suspect"] == "longitude"].tolist() == [100]
+
+
+def test_the_top_of_a_smooth_long_tail_is_not_blamed():
+    """The wages' errors have a Pareto tail, as real wages do. One wage has slipped."""
+    rng, n = np.random.default_rng(0), 20_000
+    schooling = rng.integers(8, 19, n)
+    errors = rng.normal(0, 0.45, n) + rng.exponential(0.3, n)
+    wage = np.exp(5 + 0.08 * schooling + errors).round(2)
+    wage[99] *= 1000
+    rows = robfit.diagnose({"schooling": schooling, "wage": wage}, "wage").rows
+    assert rows["outlier"][np.argsort(wage)[-20:]].all()
+    assert rows["row"][rows["suspect"].notna()].tolist() == [100]
 
 
 def test_a_small_level_with_large_values_is_no_slip():
@@ -171,7 +224,11 @@ class Weighed(list):
 
 
 def verdicts(explanations, is_blamed=True):
-    return suspects._verdicts(explanations, np.array([5]), np.array([is_blamed]))
+    return suspects._verdicts(explanations, np.array([5]), np.array([is_blamed]))[0]
+
+
+def candidates(explanations, is_blamed=True):
+    return suspects._verdicts(explanations, np.array([5]), np.array([is_blamed]))[1]
 
 
 @pytest.mark.parametrize(
@@ -191,6 +248,24 @@ def verdicts(explanations, is_blamed=True):
 def test_how_sure_a_cell_and_its_slip_must_be(chances, is_blamed, score, expected):
     found = verdicts(Weighed(chances, scores=(score, 1)), is_blamed)
     assert [(one.column, one.slip) for one in found] == expected
+
+
+@pytest.mark.parametrize(
+    ("chances", "expected"),
+    [
+        ([0.14, 0.5, 0, 0.36], ("y", "x")),
+        ([0.14, 0.1, 0.1, 0.66], ("x", "y")),
+        ([0.16, 0.5, 0, 0.34], None),
+        ([0.01, 0.83, 0, 0.16], ("y", "x")),
+        ([0.03, 0.83, 0, 0.14], None),
+        ([0, 0.86, 0, 0.14], None),  # That cell is named as a suspect.
+        ([0.5, 0, 0, 0, 0.5], None),  # The row is as likely to be sound as to have a swap.
+        ([0.1, 0.3, 0, 0.2, 0.4], ("y", "x")),
+    ],
+)
+def test_candidates_must_be_sure_together_and_likely_each(chances, expected):
+    assert candidates(Weighed(chances)) == ([(5, expected)] if expected else [])
+    assert candidates(Weighed(chances), is_blamed=False) == []
 
 
 @pytest.mark.parametrize(

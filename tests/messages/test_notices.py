@@ -194,6 +194,11 @@ WARNINGS = [
         "'y' is 0 in row 1",
     ),
     ("unrepaired", lambda: robfit.fit(CLEAN, "y", rival=True), "There is no rival line"),
+    (
+        "unit",
+        lambda: robfit.fit(CLEAN, "y").predict(CLEAN.assign(x1=CLEAN.x1 / 100)),
+        "x1 seems to have changed its unit: its values are about 100 times too small.",
+    ),
     ("model_warning", predicted_by_saved_exact_fit, "When the model was fitted: This is an exact"),
 ]
 NOTES = [

@@ -60,7 +60,7 @@ def changed(*path, to, sample=VERSION_1):
     [
         (lambda: VERSION_1.read_text()[:900], "damaged: it is not valid JSON"),
         (lambda: "[]", "not a robfit model"),
-        (lambda: changed("version", to=4), "version 4, newer than"),
+        (lambda: changed("version", to=5), "version 5, newer than"),
         (lambda: changed("working", to={}), "damaged: 'centres' is missing"),
         (lambda: changed("working", "coefficients", 1, to=7), "contradict"),
         (lambda: changed("working", "covariance", to=[1]), "wrong form"),

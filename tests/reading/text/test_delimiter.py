@@ -1,7 +1,9 @@
 """The choice of a delimiter, and the scores behind it."""
 
 import pytest
+from helpers import table_of
 
+import robfit
 from robfit.data.text import delimiter
 from robfit.data.text.delimiter import are_mostly_digits, find_splitter
 from robfit.data.text.records import Splitter
@@ -86,6 +88,13 @@ COMMAS, FIXED = Splitter(","), Splitter(" ", ((1, 2), (3, 4)))
         (COMMAS, "a,b/1,NA/c,2", [], 3 + 0.5 * 3 / 4),
         (COMMAS, "1,2/3,4/5,6/78", [], 1.5 + 2 * (3 / 4 + 6 / 8) / 2),
         (COMMAS, "1/2", [], 3.5 - 0.1),
+        # One column loses more if its heading is a list of names.
+        (Splitter(";"), "x,y/1/2", [], 3.5 - 0.6),
+        (Splitter(";"), "x,y_2,z/1/2", [], 3.5 - 0.6),
+        (Splitter(";"), "x, y/1/2", [], 3.5 - 0.1),
+        (Splitter(";"), "x,y (m)/1/2", [], 3.5 - 0.1),
+        (Splitter(";"), "x,2/1/2", [], 3.5 - 0.1),
+        (Splitter(";"), "x/1/2", [], 3.5 - 0.1),
         # A wanted name earns 2, 1.8 or 1, by how well its line's width fits.
         (COMMAS, "a,b,c/1,2,3/1,2,3", ["a"], 3.5 + 2),
         (COMMAS, "a,b/1,2,3/1,2,3", ["a"], 1.5 + (2 / 3 + 1) + 1.8),
@@ -99,3 +108,18 @@ COMMAS, FIXED = Splitter(","), Splitter(" ", ((1, 2), (3, 4)))
 )
 def test_scores(splitter, text, hints, score):
     assert delimiter._score(splitter, lines(text), lines(text), hints) == pytest.approx(score)
+
+
+@pytest.mark.parametrize("ragged", ["7", "7,8,9"])
+def test_a_ragged_file_of_whole_numbers_is_not_one_column_of_decimal_commas(tmp_path, ragged):
+    path = tmp_path / "table.csv"
+    path.write_text(f"x,y\n1,2\n3,5\n{ragged}\n4,9\n6,11\n")
+    with pytest.raises(robfit.RobfitError, match=r"[Ll]ine 4"):
+        table_of(path)
+
+
+@pytest.mark.parametrize("heading", ["weight", "weight, kg"])
+def test_one_column_of_decimal_commas_is_still_read(tmp_path, heading):
+    path = tmp_path / "table.csv"
+    path.write_text(f"{heading}\n1,2\n3,5\n7\n4,9\n6,11\n")
+    assert list(table_of(path).names) == [heading]

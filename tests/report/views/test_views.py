@@ -167,7 +167,7 @@ def test_several_suspect_cells_get_a_table(cli, slips):
     for count, has_table in ((1, False), (2, True)):
         slips[: 240 + count].to_csv("few.csv", index=False)
         shown = squeezed(cli("diagnose", "few.csv", "-y", "y", "--cutoff", "9"))
-        assert ("row suspect is would fit slip" in shown) == has_table
+        assert ("row suspect is would fit possible slip" in shown) == has_table
 
 
 def test_a_page_shows_the_flagged_rows_own_cells(slips):
