@@ -43,18 +43,19 @@ def compare(
 ) -> Compared:
     """Test each column of a sample of the new table, at this significance level."""
     rows, columns = TypedRows.of(sample, readers), dict(baseline.columns)
-    findings, intact = [], []
+    findings, intact, broken = [], [], []
     for reader in readers:
         change = _ColumnChange(baseline, Column(sample, reader.place), reader, rows, level)
         own = change.findings()
         findings += own
         if any(one.kind in _BROKEN for one in own):
-            rows = rows.lacking(reader.name)
+            broken.append(reader.name)
         else:
             intact.append(reader)
             columns[reader.name] = change.summary_for_cells
     shifted = [one.column for one in findings if one.kind == "shift"]
-    numbers, drifts = allow_for_drift(baseline, without_placeholders(rows, columns), shifted)
+    rows = without_placeholders(rows.lacking(*broken), columns)
+    numbers, drifts = allow_for_drift(baseline, rows, shifted)
     return Compared(findings + drifts, replace(baseline, numbers=numbers, columns=columns), intact)
 
 
