@@ -37,7 +37,7 @@ class BlockFindings(Sums):
 @np.errstate(all="ignore")
 def scan_block(plan: ScanPlan, table: Table) -> BlockFindings:
     odd_cells = OddCells(plan, table)
-    labels = best_labels(table, []) if plan.has_index else labels_at(table, plan.label_place)
+    labels = _labels(plan, table)
     cells = [_in_the_table(one, labels, plan.threshold) for one in odd_cells]
     alarms: dict[tuple[str, CellFault], list[Cell]] = defaultdict(list)
     for cell in cells:
@@ -55,6 +55,14 @@ def scan_block(plan: ScanPlan, table: Table) -> BlockFindings:
         hashes=RowHashes.of([Column(table, one.place) for one in plan.hashed], numbers, plan.n),
         judged_cells=sum(int(np.sum(~missing_rows(one))) for one in rows.values.values()),
     )
+
+
+def _labels(plan: ScanPlan, table: Table) -> RowLabels:
+    if plan.has_index:
+        return best_labels(table, [])
+    place = plan.label_place
+    is_empty = place is not None and Column(table, place).kind == "empty"
+    return labels_at(table, None if is_empty else place)
 
 
 def _in_the_table(cell: OddCell, labels: RowLabels, threshold: float) -> Cell:
