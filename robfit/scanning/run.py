@@ -10,7 +10,7 @@ from robfit.cells.usual_values import MIN_ROWS
 from robfit.data.columns import Column
 from robfit.data.read import Data
 from robfit.data.table import Origin, RowNumbering, Table, holds_numbers
-from robfit.messages import Notice, flag, listing, warning
+from robfit.messages import Notice, RobfitError, flag, listing, warning
 from robfit.options.reading import ReadOptions
 from robfit.scanning.baseline import Baseline
 from robfit.scanning.block import BlockFindings, scan_block
@@ -71,6 +71,8 @@ class Scanned:
 def scan_table(data: Data, settings: ScanSettings, against: Baseline | None) -> Scanned:
     """Judge a table by its own rows or, if one is given, by a baseline."""
     source = settings.open(data, against)
+    if not source.n:
+        raise RobfitError("The table has no rows to scan. Check where it comes from.")
     if against is None:
         roles = own_roles(source.sample, settings.exclude, settings.categorical, settings.label)
         source, readers = _with_readers(source, roles)
