@@ -19,6 +19,9 @@ from robfit.scanning.reading import ColumnReader, TypedRows
 from robfit.scanning.summary import ColumnSummary
 
 _HIDDEN_ABOVE = 4.0  # The second fit leaves out the cells with a higher score.
+_EXTREME = (
+    1e100  # Larger numbers, and their inverses, would overflow in a fit. They are only judged.
+)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -102,17 +105,18 @@ def _with_zeros_that_go_together(
 
 def _learn_numbers(rows: TypedRows, names: list[str], factors: list[str]) -> NumberModel:
     """Fit the columns, and fit them again without the cells that then look wrong."""
-    usual, slipped = {}, {}
+    usual, unfit = {}, {}
     for name in names:
         values = rows.numbers(name)
-        known = np.flatnonzero(~np.isnan(values))
-        if len(known) >= MIN_ROWS:
-            slipped[name] = np.zeros(rows.n, bool)
-            slipped[name][known] = slipped_groups(
+        is_extreme = (np.abs(values) > _EXTREME) | ((values != 0) & (np.abs(values) < 1 / _EXTREME))
+        known = np.flatnonzero(~(np.isnan(values) | is_extreme))
+        if len(known) >= max(MIN_ROWS, is_extreme.sum()):
+            unfit[name] = is_extreme
+            unfit[name][known] = slipped_groups(
                 values[known], (rows.levels(one)[known] for one in factors)
             )
-            usual[name] = UsualValues.of(name, name, values[known][~slipped[name][known]])
-    rows = rows.without(slipped)
+            usual[name] = UsualValues.of(name, name, values[known][~unfit[name][known]])
+    rows = rows.without(unfit)
     model = NumberModel.learn(usual, rows, factors, judged=rows)
     scored = RowScores(model, rows)
     hidden: dict[str, Bools] = {name: np.zeros(rows.n, bool) for name in usual}

@@ -1,6 +1,5 @@
 """Word the relations that a scan has learned: sums, products, determinations and regressions."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -119,9 +118,9 @@ class _Formula(NamedTuple):
             is_needed = abs(constant) > max(fit.scale, _NEGLIGIBLE) * own.spread
             constant = constant if is_needed else 0.0
         else:
-            log_constant = math.log(y) - float(slopes @ np.log(x))
+            log_constant = float(np.log(y) - slopes @ np.log(x))
             is_needed = abs(log_constant) > max(fit.scale * own.spread, _NEGLIGIBLE)
-            constant = math.exp(log_constant) if is_needed else 1.0
+            constant = float(np.exp(log_constant)) if is_needed else 1.0
         in_order = {
             name: float(slopes[names.index(name)]) for name in scale.columns if name in names
         }

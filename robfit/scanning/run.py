@@ -155,8 +155,11 @@ def _about_unjudged(plan: ScanPlan, sample: Table) -> Iterator[Notice]:
         if one.kind in ("category", "identifier", "text") and not plan.is_new:
             yield from Column(sample, one.place).kind_warnings()
     numeric = (one.name for one in plan.readers if one.kind == "number")
-    if names := listing(name for name in numeric if name not in plan.baseline.numbers.usual):
+    unjudged = [name for name in numeric if name not in plan.baseline.numbers.usual]
+    if names := listing(unjudged):
         finding = f"The numbers in {names} were not judged, as that takes {MIN_ROWS} or more."
+        if any(plan.baseline.columns[name].known >= MIN_ROWS for name in unjudged):
+            finding += " Placeholders, and numbers with extreme exponents, do not count."
         advice = f"Judge the rows by a longer table's baseline, with {flag('against')}."
         yield warning(
             "few_rows", finding, "Save a longer table's baseline." if plan.is_new else advice
