@@ -18,7 +18,13 @@ from robfit.scanning.baseline import Baseline, without_placeholders
 from robfit.scanning.drift import allow_for_drift
 from robfit.scanning.findings import ColumnFault, ColumnFinding, percent
 from robfit.scanning.reading import ColumnReader, TypedRows, gaps_in
-from robfit.scanning.summary import ColumnSummary, comparable_cells, level_counts, usual_span
+from robfit.scanning.summary import (
+    LIFETIME,
+    ColumnSummary,
+    comparable_cells,
+    level_counts,
+    usual_span,
+)
 
 _BASELINE = "the baseline"
 _MORE_GAPS = 0.1  # A smaller rise in the share of gaps is no jump.
@@ -105,7 +111,10 @@ class _ColumnChange:
         known = self._values[~(np.isnan(self._values) | summary.is_placeholder(self._values))]
         if summary.span is None or (span := usual_span(known, summary.kind, _MIN_ROWS)) is None:
             return summary
-        return replace(summary, span=(min(span[0], summary.span[0]), max(span[1], summary.span[1])))
+        (first, last), (old_first, old_last) = span, summary.span
+        if summary.kind == "date" and max(first - old_last, old_first - last) > LIFETIME:
+            return summary
+        return replace(summary, span=(min(first, old_first), max(last, old_last)))
 
     def _new_placeholders(self) -> list[Placeholder]:
         """Return those that were no values of the baseline, which makes them sure."""

@@ -17,6 +17,7 @@ from robfit.scanning.findings import MIN_LISTED_CELLS, CellFault
 from robfit.scanning.plan import ScanPlan
 from robfit.scanning.reading import ColumnReader, TypedRows, padded_cells
 from robfit.scanning.spelling import Misspelling
+from robfit.scanning.summary import LIFETIME
 
 CERTAIN = 50.0  # The score of a cell that is wrong on its face, with no need of a model...
 _DOUBTFUL = 4.0  # ...and of one that only looks odd.
@@ -24,7 +25,7 @@ _DOUBTFUL = 4.0  # ...and of one that only looks odd.
 # A date is odd, or wrong, if it lies outside its column's usual span by so many times that span.
 _ODD_SPANS, _WRONG_SPANS = 3, 10
 _YEAR = 365.25  # In days.
-_MIN_DAYS_OUT, _SURELY_DAYS_OUT = _YEAR / 2, 60 * _YEAR
+_MIN_DAYS_OUT = _YEAR / 2
 _YEARS_AHEAD = 30  # A baseline allows for dates and years that are up to so much later.
 
 
@@ -106,7 +107,7 @@ class OddCells:
         first, last = span
         ahead = _YEARS_AHEAD * _YEAR if self._plan.is_new else 0
         days_out = np.maximum(first - days, days - last - ahead)
-        wrong = np.clip(_WRONG_SPANS * (last - first), _MIN_DAYS_OUT, _SURELY_DAYS_OUT)
+        wrong = np.clip(_WRONG_SPANS * (last - first), _MIN_DAYS_OUT, LIFETIME)
         odd = max(_ODD_SPANS * (last - first), _MIN_DAYS_OUT)
         for row in np.flatnonzero(days_out > odd).tolist():
             text, score = self._text(name, row), CERTAIN if days_out[row] > wrong else _DOUBTFUL

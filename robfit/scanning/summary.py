@@ -25,6 +25,7 @@ _PLACEHOLDER_DATES = [
     "9999-12-31",
 ]
 _PLACEHOLDER_DAYS = np.array(_PLACEHOLDER_DATES, "datetime64[D]").astype(int)
+LIFETIME = 60 * 365.25  # In days. Dates so far from all the usual ones are in the wrong century.
 _IN_ORDER = 0.98  # A counter rises or stays in this share of its steps.
 
 
@@ -118,13 +119,20 @@ def level_counts(levels: Categories) -> dict[str, int]:
 def usual_span(values: Floats, kind: Kind, min_rows: int) -> tuple[float, float] | None:
     """Return the range of most of the values, or None if they are too few."""
     if kind == "date":
-        values = values[~np.isin(np.floor(values), _PLACEHOLDER_DAYS)]
+        values = _main_era(values[~np.isin(np.floor(values), _PLACEHOLDER_DAYS)])
     if len(values) < min_rows:
         return None
     return (
         float(np.quantile(values, _ENDS[0], method="higher")),
         float(np.quantile(values, _ENDS[1], method="lower")),
     )
+
+
+def _main_era(days: Floats) -> Floats:
+    """Leave out any minority of the dates that a lifetime without dates parts from the others."""
+    days = np.sort(days)
+    era = max(np.split(days, np.flatnonzero(np.diff(days) > LIFETIME) + 1), key=len)
+    return era if len(era) > len(days) / 2 else days
 
 
 def _may_move_on(values: Floats) -> bool:
