@@ -171,13 +171,8 @@ class _ColumnChange:
         counts = np.bincount(codes)
         count, row = int(counts.max()), int(cells.index[codes == counts.argmax()][0])
         value = float(self._values[row])
-        if not self._is_too_common(count, len(cells), value):
+        if not self._is_too_common(count, len(cells), value) or self._is_one_period(count, value):
             return None
-        # One batch of many may well be all of one day or year: the latest, or a later one.
-        if old.span is not None and old.repeats.top_share * old.known >= _MIN_ROWS:
-            is_usual_size = count <= _RUN_MARGIN * old.repeats.top_share * self._old_n
-            if value > old.span[1] or (value == old.span[1] and is_usual_size):
-                return None
         is_number = old.kind == "number" and not np.isnan(value)
         shown = shown_value(value) if is_number else quoted(self._column.cells.text_of(row))
         share = count / self._rows.n
@@ -187,6 +182,14 @@ class _ColumnChange:
             f"more than {percent(old.repeats.top_share)}."
         )
         return self._finding("constant", message, alarm=True)
+
+    def _is_one_period(self, count: int, value: float) -> bool:
+        """Return whether these rows may be one batch of many: all of the latest day, or a later."""
+        old, top_share = self._old, self._old.repeats.top_share
+        if old.span is None or round(top_share * old.known) < _MIN_ROWS:
+            return False
+        margin = _ODD_ROW_COUNT if value > old.span[1] else _RUN_MARGIN
+        return value >= old.span[1] and count <= margin * top_share * self._old_n
 
     def _is_too_common(self, count: int, n: int, value: float) -> bool:
         """Return whether chance cannot explain that one value fills `count` of n cells."""
