@@ -97,7 +97,8 @@ class Gate:
             return f"{reasons[0]} ({self.as_typed})." if reasons else None
         reasons.append(plural(len(kinds), "column alarm"))
         allow = for_shell(list_flag("allow", list(dict.fromkeys(kinds))))
-        return f"{listing(reasons)} ({self.as_typed}). If a column's is expected, add {allow}."
+        expected = "the column alarm is" if len(kinds) == 1 else "the column alarms are"
+        return f"{listing(reasons)} ({self.as_typed}). If {expected} expected, add {allow}."
 
     def _is_exceeded(self, count: int, rows: int) -> bool:
         return count > (self.limit * rows / 100 + _ROUNDING if self.is_percentage else self.limit)

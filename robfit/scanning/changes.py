@@ -178,8 +178,8 @@ class _ColumnChange:
         share = count / self._rows.n
         where = "every row" if share == 1 else f"{percent(share)} of the rows"
         message = (
-            f"{self._name} seems stuck: it is {shown} in {where}. In {_BASELINE}, no value filled "
-            f"more than {percent(old.repeats.top_share)}."
+            f"{self._name} seems stuck: it is {shown} in {where}. In {_BASELINE}, the commonest "
+            f"value filled {percent(old.repeats.top_share)}."
         )
         return self._finding("constant", message, alarm=True)
 

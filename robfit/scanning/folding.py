@@ -1,7 +1,7 @@
 """Say a fault of a whole column once, in place of an alarm for each of its cells."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from robfit.cells.placeholders import Placeholder
 from robfit.cells.slips import FACTORS, PLACEHOLDER, cause_of
@@ -58,13 +58,11 @@ def fold(
     cells, findings = [], []
     for (name, fault), group in alarms.items():
         values = Counter(cell.value for cell in group.cells)
-        is_flood = group.count > MAX_LISTED_CELLS or group.count >= max(
-            _MANY_CELLS, _LARGE_SHARE * n
-        )
-        repeats = group.count > MIN_LISTED_CELLS and len(group.cells) >= _CELLS_PER_VALUE * len(
-            values
-        )
-        if is_flood or (repeats and fault in ("unreadable", "spelling", "date")):
+        is_large = group.count >= max(_MANY_CELLS, _LARGE_SHARE * n)
+        is_flood = is_large or group.count > MAX_LISTED_CELLS
+        recur = len(group.cells) >= _CELLS_PER_VALUE * len(values)
+        is_repetitive = recur and group.count > MIN_LISTED_CELLS
+        if is_flood or (is_repetitive and fault in ("unreadable", "spelling", "date")):
             kind, message = _worded(name, fault, group, values)
             findings.append(ColumnFinding(name, kind, True, message))
         else:
@@ -81,33 +79,30 @@ def _worded(
         (quoted(one) if isinstance(one, str) else shown_value(one) for one in common), last="or"
     )
     if fault == "unreadable":
+        # The option would split a marker at its commas, and a long one is shown only in part.
         if len(values) == 1 and "," not in str(common[0]) and str(common[0]) in examples:
             advice = f"If it means missing, add {flag('na', common[0])}."
             return "placeholder", f"{name} holds {examples} in {count}: {rows}. {advice}"
         return "type", f"{name} holds cells of another type in {count}, such as {examples}: {rows}."
-    if fault == "date" and len(values) <= _EXAMPLES:
-        return (
-            "placeholder",
-            f"{name} is {examples} in {count}; perhaps {cause_of(PLACEHOLDER)}: {rows}.",
-        )
     if fault == "spelling":
         right = next(cell.expected for cell in group.cells if cell.value == common[0])
         return "new_levels", (
             f"{name} has other spellings of its levels in {count}, such as {quoted(common[0])} for "
             f"{quoted(right)}: {rows}."
         )
-    ((slip, slips),) = Counter(cell.slip for cell in group.cells).most_common(1)
-    if (
-        slip is not None
-        and slips > len(group.cells) / 2
-        and (slip in FACTORS or slip == PLACEHOLDER)
-    ):
-        if slip == PLACEHOLDER:
-            return (
-                "placeholder",
-                f"{name} is {examples} in {count}; perhaps {cause_of(slip)}: {rows}.",
-            )
+    slip = _main_slip(group.cells)
+    if slip == PLACEHOLDER or (fault == "date" and len(values) <= _EXAMPLES):
+        cause = f"That may be {cause_of(PLACEHOLDER)}."
+        return "placeholder", f"{name} is {examples} in {count}: {rows}. {cause}"
+    if slip in FACTORS:
         how = Conversion(FACTORS[slip]).wording()
         return "unit", f"{name} seems to mix units: in {count} it is {how}. They are {rows}."
-    first = min(group.cells, key=lambda cell: -cell.score)
-    return "shift", f"{name} does not fit in {count}: {rows}. The worst is this. {first.message}"
+    worst = max(group.cells, key=lambda cell: cell.score).message
+    worst = worst[0].lower() + worst[1:]
+    return "shift", f"{name} does not fit in {count}: {rows}. The worst is {worst}"
+
+
+def _main_slip(cells: Sequence[Cell]) -> str | None:
+    """Return the slip that may explain more than half of the cells, if there is one."""
+    ((slip, count),) = Counter(cell.slip for cell in cells).most_common(1)
+    return slip if count > len(cells) / 2 else None

@@ -44,8 +44,7 @@ class Spelling:
         right = self._by_folded.get(folded, level)
         most = _OTHER_CASE if len(folded) > _SHORT_CODE else _OTHER_LETTER
         if right != level and self._counts.get(level, 0) <= most * self._counts[right]:
-            difference = "case" if right.casefold() == level.casefold() else "spacing"
-            return Misspelling(right, difference, is_sure=True)
+            return Misspelling(right, _difference(level, right), is_sure=True)
         near = {one for key in _shortened(level) for one in self._by_shortened.get(key, ())}
         typos = [one for one in near if _is_typo(level.casefold(), one.casefold())]
         # One that is near several, as FuseP is near FuseA and FuseF, is another of their family.
@@ -80,6 +79,12 @@ class Spelling:
 def _folded(level: str) -> str:
     """Drop case and spacing, but keep numbers apart: 1 10 is not 11 0."""
     return _SPACING.sub("", re.sub(r"(?<=\d)[\s_]+(?=\d)", "/", level.casefold()))
+
+
+def _difference(level: str, right: str) -> str:
+    if level.casefold() == right.casefold():
+        return "case"
+    return "spacing" if _SPACING.sub("", level) == _SPACING.sub("", right) else "case and spacing"
 
 
 def _shortened(level: str) -> Iterator[str]:
