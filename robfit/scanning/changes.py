@@ -132,7 +132,7 @@ class _ColumnChange:
         if count / n < old_count / old.rows + _MORE_GAPS:
             return None
         # Empty cells in a column that never had any are no matter of chance.
-        never_had_any = old_count == 0 and count >= _MIN_ROWS
+        never_had_any = old_count == 0 and count >= min(_MIN_ROWS, n)
         if not never_had_any and fisher_p(count, n, old_count, old.rows) > self._level:
             return None
         state = "empty" if count == self._is_gap.sum() else "empty or a placeholder"
