@@ -10,7 +10,9 @@ import pandas as pd
 
 from robfit.cells.placeholders import Placeholder, find_placeholders
 from robfit.cells.suspect import shown_value
-from robfit.cells.units import find_change
+from robfit.cells.units import Change, find_change
+from robfit.cells.usual_values import UsualValues
+from robfit.core.arrays import Floats
 from robfit.data.columns import Column
 from robfit.data.table import Table
 from robfit.messages import listing, plural, quoted
@@ -30,6 +32,7 @@ _BASELINE = "the baseline"
 _MORE_GAPS = 0.1  # A smaller rise in the share of gaps is no jump.
 _MORE_OF_ONE_VALUE = 0.25  # A stuck value's share passes that of any in the baseline by this.
 _MANY_VALUES = 0.05  # A column has many values if two of its cells are equal with a lower chance.
+_MIXED = 0.25  # A smaller share of values in another unit is found cell by cell.
 _LEVEL_SHIFT = 0.3  # In one level's share.
 _MIN_ROWS = 3  # Fewer rows cannot show a fault of their column, only of their cells.
 _RUN_MARGIN = 2  # A run must be so many times the baseline's longest to count as stuck.
@@ -217,8 +220,9 @@ class _ColumnChange:
         if usual is None:
             return None
         values = self._values[~self.summary_for_cells.is_placeholder(self._values)]
-        nonzero = round(old.known * (1 - usual.zero_share))
-        change = find_change(values, usual.quantiles, nonzero, self._level)
+        if mixed := self._mixed_units(usual, values):
+            return mixed
+        change = self._change(usual, values, self._level)
         if change is not None and change.conversion is not None:
             return self._finding("unit", change.unit_sentence(self._name, _BASELINE), alarm=True)
         if change is None or old.span is not None:
@@ -226,6 +230,26 @@ class _ColumnChange:
         return self._finding(
             "shift", f"{self._name} has shifted. {change.medians(_BASELINE)}", alarm=False
         )
+
+    def _change(self, usual: UsualValues, values: Floats, level: float) -> Change | None:
+        nonzero = round(self._old.known * (1 - usual.zero_share))
+        return find_change(values, usual.quantiles, nonzero, level)
+
+    def _mixed_units(self, usual: UsualValues, values: Floats) -> ColumnFinding | None:
+        """Find a large part of the column in another unit, which would pass for a mere shift."""
+        values = values[~np.isnan(values) & (values != 0)]
+        is_far = ~(usual.is_near(values) | usual.is_spike(values) | (usual.own_density(values) > 0))
+        far, near = values[is_far], values[~is_far]
+        if len(far) < _MIXED * len(values) or len(near) < _MIXED * len(values):
+            return None
+        change = self._change(usual, far, level=1.0)  # Being so far out, they need no test.
+        if change is None or change.conversion is None or self._change(usual, near, self._level):
+            return None
+        message = (
+            f"{self._name} seems to mix units: in {percent(len(far) / self._rows.n)} of the rows "
+            f"it is {change.conversion.wording()}."
+        )
+        return self._finding("unit", message, alarm=True)
 
     def _moved_levels(self) -> ColumnFinding | None:
         old, new = self._old.levels, level_counts(self._rows.levels(self._name))
