@@ -1,7 +1,7 @@
 """Find the rows that repeat an earlier row in every column, more often than chance would."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,8 +13,9 @@ from robfit.core.arrays import Ints
 from robfit.core.sums import Sums
 from robfit.data.columns import Column
 from robfit.messages import listing, plural
+from robfit.scanning.baseline import Baseline
 from robfit.scanning.findings import ColumnFinding
-from robfit.scanning.summary import ColumnSummary, comparable_cells
+from robfit.scanning.summary import comparable_cells
 
 _MAX_HASHES = 5_000_000  # In a longer table, a share of the distinct rows is followed.
 _HASH_MULTIPLIER = np.uint64(1_000_003)
@@ -68,19 +69,43 @@ def _thinning(n: int) -> int:
 
 
 def about_duplicates(
-    found: Duplicates, n: int, columns: Sequence[ColumnSummary], usual_share: float
+    found: Duplicates, n: int, names: Sequence[str], baseline: Baseline
 ) -> list[ColumnFinding]:
-    """Report repeats that chance does not explain. `usual_share` is their share in a baseline."""
-    varied = sorted(columns, key=lambda column: column.repeats.pair_share)[:_VARIED_COLUMNS]
-    by_chance = n * (n - 1) / 2 * math.prod(column.repeats.pair_share for column in varied)
+    """Report the repeats in these columns that chance does not explain."""
+    if not (found.rows and names):
+        return []
+    varied, usual_share = _most_varied(names, baseline), baseline.duplicate_share
+    by_chance = n * (n - 1) / 2 * math.prod(varied.values())
     is_large = found.rows > max((_LARGE_SHARE + usual_share) * n, _FEW_ROWS)
     is_wholesale = is_large and found.rows > _WHOLESALE * by_chance
-    if not (varied and (is_wholesale or found.rows > _BEYOND_CHANCE * by_chance)):
+    if not (is_wholesale or found.rows > _BEYOND_CHANCE * by_chance):
         return []
-    repeats_an_id = any(column.kind == "identifier" and column.is_unique for column in varied)
+    repeats_an_id = any(baseline.columns[name].is_a_key for name in varied)
     is_no_coincidence = repeats_an_id or found.rows > max(_NO_COINCIDENCE * by_chance, 1)
     is_alarm = is_wholesale or (is_no_coincidence and not usual_share)
     return [ColumnFinding(None, "duplicates", is_alarm, _sentence(found))]
+
+
+def _most_varied(names: Sequence[str], baseline: Baseline) -> dict[str, float]:
+    """Choose columns, each with the chance that two rows agree in it if they do in those before."""
+    varied: dict[str, float] = {}
+    for _ in names[:_VARIED_COLUMNS]:
+        chances = {one: _tie_chance(one, varied, baseline) for one in names if one not in varied}
+        best = min(chances, key=chances.__getitem__)
+        varied[best] = chances[best]
+    return varied
+
+
+def _tie_chance(name: str, given: Collection[str], baseline: Baseline) -> float:
+    """Return the chance that two cells of a column are equal, in rows that agree in `given`."""
+    if any(one.column == name and one.source in given for one in baseline.determinations):
+        return 1.0
+    column, fits = baseline.columns[name], baseline.numbers.regressions.get(name, ())
+    # Values that a regression confines to a share of their spread tie so much more often.
+    scales = (fit.scale_given(given) for fit in fits if set(fit.sources) & set(given))
+    among_values = min(column.repeats.pair_share / min([*scales, 1.0]), 1.0)
+    gap_share = column.gaps / column.rows
+    return gap_share**2 + (1 - gap_share) ** 2 * among_values
 
 
 def _sentence(found: Duplicates) -> str:

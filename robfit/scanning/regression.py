@@ -1,6 +1,7 @@
 """How one numeric column follows from a few others, and the density that this gives its cells."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -106,6 +107,15 @@ class Regression:
         slopes = inverse @ self.covariance[terms, -1]
         return slopes, inverse, float(self.covariance[-1, -1] - slopes @ self.covariance[terms, -1])
 
+    def scale_given(self, columns: Collection[str]) -> float:
+        """Return the residual scale in a row of which only these columns are known."""
+        terms = np.flatnonzero([term.column in columns for term in self.terms])
+        return math.sqrt(self._variance(self.fit_on(terms)[2]))
+
+    def _variance(self, left: float) -> float:
+        """Return the squared scale of a fit that leaves this variance, as `fit_on` gives it."""
+        return self.scale**2 + max(left - self.fit_on(np.arange(self.main))[2], 0.0)
+
     def coefficients(self, scale: Scale) -> Floats:
         """Return a sum's coefficients or a product's exponents, as whole numbers where those do.
 
@@ -163,11 +173,10 @@ class Regression:
     def _on_terms(self, terms: Ints, x: Floats, *, with_leverage: bool) -> tuple[Floats, Floats]:
         """Return the means and the squared scales that these centred terms (k, n) give."""
         slopes, inverse, left = self.fit_on(terms)
-        lost = max(left - self.fit_on(np.arange(self.main))[2], 0.0)
         leverages = np.zeros(x.shape[1])
         if with_leverage:
             leverages = (1 + np.einsum("ij,ij->j", inverse @ x, x)) / self.rows
-        return self.means[-1] + slopes @ x, (self.scale**2 + lost) * (1 + leverages)
+        return self.means[-1] + slopes @ x, self._variance(left) * (1 + leverages)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -95,9 +95,8 @@ def scan_table(data: Data, settings: ScanSettings, against: Baseline | None) -> 
 
     alarms, folded = fold(found.alarms, n)
     duplicates = found.hashes.duplicates(n)
-    compared = [baseline.columns[one.name] for one in plan.hashed]
     findings += [*_about_placeholders(plan, found), *folded, *_about_levels(plan, found)]
-    findings += about_duplicates(duplicates, n, compared, baseline.duplicate_share)
+    findings += about_duplicates(duplicates, n, [one.name for one in plan.hashed], baseline)
     if is_new and not found.judged_cells:  # A lone row's gaps are no alarm, unless they are all.
         findings = [one._replace(alarm=one.alarm or one.kind == "nulls") for one in findings]
     return Scanned(

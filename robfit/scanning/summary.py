@@ -91,9 +91,10 @@ class ColumnSummary:
         return self.rows - self.gaps
 
     @property
-    def is_unique(self) -> bool:
-        """Whether a cell has, on average, less than one other like it."""
-        return self.repeats.pair_share * self.known < 1
+    def is_a_key(self) -> bool:
+        """Whether every row has an identifier which, on average, less than one other row shares."""
+        is_unique = self.repeats.pair_share * self.known < 1
+        return self.kind == "identifier" and is_unique and not self.gaps
 
     def is_placeholder(self, values: Floats) -> Bools:
         return np.isin(values, [one.value for one in self.placeholders])
