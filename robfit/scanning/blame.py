@@ -37,12 +37,12 @@ class Blamed(NamedTuple):
     suspect: Suspect
     score: float
     sources: tuple[str, ...]  # The columns that gave its likely value.
-    breaks_a_rule: bool
+    is_exact: bool  # Whether the likely value is, since a rule or a swap gives it.
     other_candidates: tuple[str, ...]  # The cells that may be the wrong one in its place.
 
     def clause(self) -> str:
         """Word the finding without its row."""
-        clause = self.suspect.clause(self.sources, is_exact=self.breaks_a_rule)
+        clause = self.suspect.clause(self.sources, is_exact=self.is_exact)
         if not self.other_candidates:
             return clause
         return f"{clause}. The fault may instead be in {listing(self.other_candidates, last='or')}"
@@ -58,6 +58,9 @@ class RowScores:
         shape = len(self.places), len(self._names)
         self.scores: Floats = np.zeros(shape)
         self._is_blamed = np.zeros(shape, bool)
+        self._is_proven = np.zeros(
+            shape, bool
+        )  # Whether it looks wrong without the other suspects.
         self._lost_to = np.full(shape, NO_COLUMN)  # The column blamed in place of a candidate.
         self._partners = np.full(shape, NO_COLUMN)  # The column that a cell was swapped with.
         if self._names:
@@ -78,10 +81,12 @@ class RowScores:
                 break
             active = active[odd]
             slip_evidence = np.column_stack([one.slip_evidence[odd] for one in scored])
-            log_chances = self._log_chances(rows.take(odd), scores[odd], slip_evidence)
+            evidence = self._evidence(rows.take(odd), scores[odd], slip_evidence)
+            log_chances = evidence - np.logaddexp.reduce(evidence, axis=1, keepdims=True)
             blamed, each = log_chances.argmax(axis=1), np.arange(len(odd))
             self.scores[active, blamed] += log_chances[each, blamed]
             self._is_blamed[active, blamed] = True
+            self._is_proven[active, blamed] = evidence[each, blamed] > _ODD
             log_odds = log_chances - log_chances[each, blamed, None]
             as_runners_up = np.minimum(scores[odd] + log_chances, _EVEN_ODDS - 1 + log_odds)
             passed_over[active] = np.maximum(passed_over[active], as_runners_up)
@@ -90,8 +95,8 @@ class RowScores:
         self._lost_to[self._is_blamed] = NO_COLUMN
         np.maximum(self.scores, passed_over, out=self.scores, where=~self._is_blamed)
 
-    def _log_chances(self, rows: TypedRows, scores: Floats, slip_evidence: Floats) -> Floats:
-        """Return the log chance that each cell is its row's wrong one.
+    def _evidence(self, rows: TypedRows, scores: Floats, slip_evidence: Floats) -> Floats:
+        """Return the log chance that each cell is its row's wrong one, but for a constant.
 
         A candidate's evidence is its least score without one of the others, but a slip that mends
         the whole row still counts against it.
@@ -108,8 +113,7 @@ class RowScores:
                     mending = np.maximum(slip_evidence[both, j] - alone.slip_evidence, 0)
                     without = np.maximum(alone.scores, _CLEARED) + mending
                     evidence[both, j] = np.minimum(evidence[both, j], without)
-        log_chances: Floats = evidence - np.logaddexp.reduce(evidence, axis=1, keepdims=True)
-        return log_chances
+        return evidence
 
     def _find_swaps(self) -> None:
         """Try each row's worst cell in the place of each other, and score the best partner."""
@@ -177,15 +181,15 @@ class RowScores:
                 one for one in sources[number] if one in is_known and is_known[one][position]
             )
             suspect = self._suspect(j, row, scored, position)
-            is_swap = suspect.partner is not None
-            yield Blamed(
-                suspect=suspect,
-                score=float(self.scores[row, j]),
-                sources=() if is_swap else known,
-                breaks_a_rule=is_swap
-                or (fits[number].is_exact and len(known) == len(sources[number])),
-                other_candidates=() if is_swap else self._other_candidates(j, row),
-            )
+            score, others = float(self.scores[row, j]), self._other_candidates(j, row)
+            if suspect.partner is not None:
+                yield Blamed(suspect, score, sources=(), is_exact=True, other_candidates=())
+                continue
+            breaks_a_rule = fits[number].is_exact and len(known) == len(sources[number])
+            if breaks_a_rule and self._is_blamed[row, j] and not self._is_proven[row, j]:
+                # A small error in any of the rule's cells would look the same.
+                others = tuple(dict.fromkeys([*others, *known]))
+            yield Blamed(suspect, score, known, breaks_a_rule, others)
 
     def _suspect(self, j: int, row: int, scored: CellScores, position: int) -> Suspect:
         name, place = self._names[j], int(self.places[row])
