@@ -36,7 +36,7 @@ _MAX_DISTINCT_SHARE = 0.5  # Text with more distinct values names rows, and does
 _MAX_LEVEL_LENGTH = 60
 _MAX_LEVELS = 5000
 
-_PADDED_SHARE = 0.1
+_PADDED_SHARE = 0.1  # If more of a column's cells have stray spaces, they are the file's habit.
 _ISO_DAY = r"\d{4}-\d\d-\d\d"
 
 
@@ -66,7 +66,6 @@ class ColumnReader:
             return replace(reader, date_order=options.date_order or assumed)
         if kind != "number":
             is_padded = padded_cells(cells)[cells.codes].mean() > _PADDED_SHARE
-
             return replace(reader, is_padded=bool(is_padded))
         numbers = numbers_with_footnotes(cells)
         proven = commoner_decimal_mark(proofs or count_decimal_marks(numbers))
@@ -79,17 +78,16 @@ class ColumnReader:
         if not column.needs_parsing:
             is_time = column.table.values(self.place).dtype.kind == "M"
             values = to_days(column.table.values(self.place)) if is_time else column.numbers
-            is_unreadable = np.isinf(values) | (
-                (is_time != (self.kind == "date")) & ~np.isnan(values)
-            )
+            has_other_type = is_time != (self.kind == "date")
+            is_unreadable = ~np.isnan(values) if has_other_type else np.isinf(values)
         else:
             cells = column.cells
             parsed = self._days(cells.texts) if self.kind == "date" else self._numbers(column)
             is_unreadable = (~np.isfinite(parsed) & ~cells.is_missing)[cells.codes]
             values = column.mask_markers(np.where(cells.is_missing, np.nan, parsed))[cells.codes]
-        return np.where(
-            is_unreadable, np.nan, values
-        ) if is_unreadable.any() else values, is_unreadable
+        if is_unreadable.any():
+            values = np.where(is_unreadable, np.nan, values)
+        return values, is_unreadable
 
     def complaint(self, text: str) -> str:
         """Say why a cell is unreadable, to follow "which"."""
@@ -161,24 +159,21 @@ class TypedRows:
         """Return the rows with gaps in place of these cells."""
         values = dict(self.values)
         for name, is_hidden in cells.items():
-            if name in values and is_hidden.any():
-                own = values[name]
-                is_level = isinstance(own, Categories)
-                values[name] = (
-                    own.with_missing(is_hidden) if is_level else np.where(is_hidden, np.nan, own)  # type: ignore[union-attr, arg-type]
-                )
+            own = values.get(name)
+            if own is None or not is_hidden.any():
+                continue
+            if isinstance(own, Categories):
+                values[name] = own.with_missing(is_hidden)
+            else:
+                values[name] = np.where(is_hidden, np.nan, own)
         return replace(self, values=values)
 
 
 def gaps_in(column: Column) -> Bools:
     """Return which cells are empty, or marked as missing."""
     if not column.needs_parsing:
-        is_time = column.table.values(column.position).dtype.kind == "M"
-        return (
-            column.table.values(column.position).isna().to_numpy()
-            if is_time
-            else np.isnan(column.numbers)
-        )
+        values = column.table.values(column.position)
+        return values.isna().to_numpy() if values.dtype.kind == "M" else np.isnan(column.numbers)
     if column.kind == "text":
         return missing_rows(column.categories)
     is_missing: Bools = column.cells.is_missing[column.cells.codes]
@@ -205,11 +200,8 @@ def kind_of(column: Column) -> Kind:
         return "text"
     if words & _IDENTIFIER_WORDS or len(levels) >= max(_NEARLY_ALL * known, 2):
         return "identifier"
-    return (
-        "text"
-        if len(levels) > min(max(_MAX_DISTINCT_SHARE * known, 2), _MAX_LEVELS)
-        else "category"
-    )
+    most_levels = min(max(_MAX_DISTINCT_SHARE * known, 2), _MAX_LEVELS)
+    return "text" if len(levels) > most_levels else "category"
 
 
 def _kind_of_numbers(column: Column, words: set[str]) -> Kind:
@@ -223,19 +215,15 @@ def _kind_of_numbers(column: Column, words: set[str]) -> Kind:
         return "category" if len(distinct) <= min(len(values) - 1, _MAX_LEVELS) else "identifier"
     if words & _IDENTIFIER_WORDS or place < table.index_columns:
         return "identifier"
-    if (
-        len(values) < _MIN_SERIAL_ROWS
-        or len(distinct) < _NEARLY_ALL * len(values)
-        or are_years(values)
-    ):
+    has_repeats = len(distinct) < _NEARLY_ALL * len(values)
+    if len(values) < _MIN_SERIAL_ROWS or has_repeats or are_years(values):
         return "number"
     # Whole numbers that lie close together and still never repeat were handed out one by one.
     lower, upper = np.quantile(distinct, [0.25, 0.75])
     repeats_by_chance = len(values) ** 2 / (4 * (upper - lower))
     repeats = len(values) - len(distinct)
-    is_serial = repeats_by_chance > _EXPECTED_REPEATS * (1 + repeats) or bool(
-        (np.diff(values) == 1).all()
-    )
+    counts_up = (np.diff(values) == 1).all()
+    is_serial = counts_up or repeats_by_chance > _EXPECTED_REPEATS * (1 + repeats)
     return "identifier" if is_serial or words & _SERIAL_WORDS else "number"
 
 

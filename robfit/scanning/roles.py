@@ -14,6 +14,8 @@ from robfit.scanning.baseline import Baseline
 from robfit.scanning.findings import ColumnFinding
 from robfit.scanning.reading import ColumnReader, Kind, kind_of
 
+_MAX_LABEL_LENGTH = 30  # Longer text would crowd out the finding that it names.
+
 
 class Role(NamedTuple):
     place: int
@@ -98,9 +100,6 @@ def label_place(
         *(one.place for one in readers if one.kind == "date"),
     ]
     return next(iter(candidates), None)
-
-
-_MAX_LABEL_LENGTH = 30
 
 
 def _is_short(column: Column) -> bool:

@@ -26,10 +26,8 @@ _EM_STEPS = 10
 _FIRST_GUESS = 0.02  # Of the stray share.
 
 _EXACT = 0.02  # A rule leaves at most this share of the column's spread...
-_ROUNDING_MARGIN, _FLOAT_ERROR = (
-    1.5,
-    1e-4,
-)  # ...which is only so many times its rounding, or this...
+_ROUNDING_MARGIN = 1.5  # ...which is only so many times its rounding...
+_FLOAT_ERROR = 1e-4  # ...or this, if it is not rounded...
 _MAX_EXCEPTIONS = 0.03  # ...and has at most this share of exceptions...
 BREAKS = 5.0  # ...which are rows with a standardized residual beyond this.
 _MIN_GAIN = 8  # One value for all rows must have so many times as many exceptions.
@@ -57,10 +55,9 @@ def with_tails(
     is_judged = applies & ~usual.is_spike(values)
     log_densities = np.full(len(values), np.nan)
     values, predicted = values[is_judged], predicted.take(is_judged)
+    as_a_rule = replace(regression, df=_RULE_DF, is_exact=True)
     if not len(values):
-        return replace(
-            regression, df=_RULE_DF, is_exact=True
-        ) if is_exact else regression, log_densities
+        return (as_a_rule if is_exact else regression), log_densities
     residuals, log_slopes = predicted.standardized(values)
     own = usual.own_density(values)
     wild = log_student(usual.scores(values) / WILD_WIDTH, df=1) + usual.log_slopes(values)
@@ -76,12 +73,11 @@ def with_tails(
     chosen = next((fit for fit in fits if fit.log_densities.sum() >= best - _AS_GOOD), fits[0])
     log_densities[is_judged] = chosen.log_densities
     if is_exact:
-        return replace(regression, df=_RULE_DF, is_exact=True), log_densities
+        return as_a_rule, log_densities
     strays = chosen.stray_share * len(values) - may_be_wrong - 1
     share = max(strays / len(values), _MIN_STRAY_SHARE)
-    return replace(
-        regression, df=chosen.df, t_scale=_SCALES[chosen.df], stray_share=share
-    ), log_densities
+    fitted = replace(regression, df=chosen.df, t_scale=_SCALES[chosen.df], stray_share=share)
+    return fitted, log_densities
 
 
 def _is_exact(predicted: Predicted, values: Floats, rounding: float) -> bool:
@@ -93,9 +89,9 @@ def _is_exact(predicted: Predicted, values: Floats, rounding: float) -> bool:
     residuals, _ = predicted.standardized(values)
     # A column that hardly varies would follow any rule that is about as constant.
     varying_share = np.mean(values != median(values))
-    return (
-        bool(np.mean(np.abs(residuals) > BREAKS) < min(_MAX_EXCEPTIONS, varying_share / _MIN_GAIN))
-        and varying_share > _MAX_EXCEPTIONS
+    exceptions = np.mean(np.abs(residuals) > BREAKS)
+    return bool(
+        exceptions < _MAX_EXCEPTIONS < varying_share and _MIN_GAIN * exceptions < varying_share
     )
 
 
