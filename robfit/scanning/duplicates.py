@@ -15,6 +15,7 @@ from robfit.data.columns import Column
 from robfit.messages import listing, plural
 from robfit.scanning.baseline import Baseline
 from robfit.scanning.findings import ColumnFinding
+from robfit.scanning.relations import rules_of
 from robfit.scanning.summary import comparable_cells
 
 _MAX_HASHES = 5_000_000  # In a longer table, a share of the distinct rows is followed.
@@ -88,6 +89,9 @@ def about_duplicates(
 
 def _most_varied(names: Sequence[str], baseline: Baseline) -> dict[str, float]:
     """Choose columns, each with the chance that two rows agree in it if they do in those before."""
+    rules = (one for one in rules_of(baseline) if set(one.relation.columns) <= set(names))
+    derived = {one.column for one in rules if one.is_exact}
+    names = [one for one in names if one not in derived] or names
     varied: dict[str, float] = {}
     for _ in names[:_VARIED_COLUMNS]:
         chances = {one: _tie_chance(one, varied, baseline) for one in names if one not in varied}
@@ -98,8 +102,6 @@ def _most_varied(names: Sequence[str], baseline: Baseline) -> dict[str, float]:
 
 def _tie_chance(name: str, given: Collection[str], baseline: Baseline) -> float:
     """Return the chance that two cells of a column are equal, in rows that agree in `given`."""
-    if any(one.column == name and one.source in given for one in baseline.determinations):
-        return 1.0
     column, fits = baseline.columns[name], baseline.numbers.regressions.get(name, ())
     # Values that a regression confines to a share of their spread tie so much more often.
     scales = (fit.scale_given(given) for fit in fits if set(fit.sources) & set(given))
