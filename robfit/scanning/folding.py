@@ -58,16 +58,22 @@ def fold(
     cells, findings = [], []
     for (name, fault), group in alarms.items():
         values = Counter(cell.value for cell in group.cells)
-        is_large = group.count >= max(_MANY_CELLS, _LARGE_SHARE * n)
-        is_flood = is_large or group.count > MAX_LISTED_CELLS
-        recur = len(group.cells) >= _CELLS_PER_VALUE * len(values)
-        is_repetitive = recur and group.count > MIN_LISTED_CELLS
-        if is_flood or (is_repetitive and fault in ("unreadable", "spelling", "date")):
+        if _is_of_the_column(fault, group, len(values), n):
             kind, message = _worded(name, fault, group, values)
             findings.append(ColumnFinding(name, kind, True, message))
         else:
             cells += group.cells
     return cells, findings
+
+
+def _is_of_the_column(fault: CellFault, group: Alarms, distinct: int, n: int) -> bool:
+    """Return whether these alarms, which have so many distinct values, are said once."""
+    if group.count > MAX_LISTED_CELLS or group.count >= max(_MANY_CELLS, _LARGE_SHARE * n):
+        return True
+    if fault == "placeholder":
+        return is_widespread(group.count / distinct, n)
+    recur = group.count >= _CELLS_PER_VALUE * distinct
+    return recur and group.count > MIN_LISTED_CELLS and fault in ("unreadable", "spelling", "date")
 
 
 def _worded(
