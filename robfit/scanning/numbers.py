@@ -179,7 +179,7 @@ def _mean(values: Floats) -> float:
 
 def _if_sound(usual: UsualValues, seen: Floats, predicted: Predicted) -> Floats:
     share = predicted.regression.stray_share
-    mixed = np.logaddexp(
+    mixed: Floats = np.logaddexp(
         np.log1p(-share) + predicted.log_density(seen), np.log(share * usual.own_density(seen))
     )
     return log_chance_of_format(usual, seen) + mixed
