@@ -10,7 +10,9 @@ import pandas as pd
 
 from robfit.cells.placeholders import Placeholder, find_placeholders
 from robfit.cells.suspect import shown_value
-from robfit.cells.units import find_change
+from robfit.cells.units import Change, find_change
+from robfit.cells.usual_values import UsualValues
+from robfit.core.arrays import Floats
 from robfit.data.columns import Column
 from robfit.data.table import Table
 from robfit.messages import listing, plural, quoted
@@ -18,12 +20,19 @@ from robfit.scanning.baseline import Baseline, without_placeholders
 from robfit.scanning.drift import allow_for_drift
 from robfit.scanning.findings import ColumnFault, ColumnFinding, percent
 from robfit.scanning.reading import ColumnReader, TypedRows, gaps_in
-from robfit.scanning.summary import ColumnSummary, comparable_cells, level_counts, usual_span
+from robfit.scanning.summary import (
+    LIFETIME,
+    ColumnSummary,
+    comparable_cells,
+    level_counts,
+    usual_span,
+)
 
 _BASELINE = "the baseline"
 _MORE_GAPS = 0.1  # A smaller rise in the share of gaps is no jump.
 _MORE_OF_ONE_VALUE = 0.25  # A stuck value's share passes that of any in the baseline by this.
 _MANY_VALUES = 0.05  # A column has many values if two of its cells are equal with a lower chance.
+_MIXED = 0.25  # A smaller share of values in another unit is found cell by cell.
 _LEVEL_SHIFT = 0.3  # In one level's share.
 _MIN_ROWS = 3  # Fewer rows cannot show a fault of their column, only of their cells.
 _RUN_MARGIN = 2  # A run must be so many times the baseline's longest to count as stuck.
@@ -43,18 +52,19 @@ def compare(
 ) -> Compared:
     """Test each column of a sample of the new table, at this significance level."""
     rows, columns = TypedRows.of(sample, readers), dict(baseline.columns)
-    findings, intact = [], []
+    findings, intact, broken = [], [], []
     for reader in readers:
         change = _ColumnChange(baseline, Column(sample, reader.place), reader, rows, level)
         own = change.findings()
         findings += own
         if any(one.kind in _BROKEN for one in own):
-            rows = rows.lacking(reader.name)
+            broken.append(reader.name)
         else:
             intact.append(reader)
             columns[reader.name] = change.summary_for_cells
     shifted = [one.column for one in findings if one.kind == "shift"]
-    numbers, drifts = allow_for_drift(baseline, without_placeholders(rows, columns), shifted)
+    rows = without_placeholders(rows.lacking(*broken), columns)
+    numbers, drifts = allow_for_drift(baseline, rows, shifted)
     return Compared(findings + drifts, replace(baseline, numbers=numbers, columns=columns), intact)
 
 
@@ -104,7 +114,10 @@ class _ColumnChange:
         known = self._values[~(np.isnan(self._values) | summary.is_placeholder(self._values))]
         if summary.span is None or (span := usual_span(known, summary.kind, _MIN_ROWS)) is None:
             return summary
-        return replace(summary, span=(min(span[0], summary.span[0]), max(span[1], summary.span[1])))
+        (first, last), (old_first, old_last) = span, summary.span
+        if summary.kind == "date" and max(first - old_last, old_first - last) > LIFETIME:
+            return summary
+        return replace(summary, span=(min(first, old_first), max(last, old_last)))
 
     def _new_placeholders(self) -> list[Placeholder]:
         """Return those that were no values of the baseline, which makes them sure."""
@@ -122,7 +135,7 @@ class _ColumnChange:
         if count / n < old_count / old.rows + _MORE_GAPS:
             return None
         # Empty cells in a column that never had any are no matter of chance.
-        never_had_any = old_count == 0 and count >= _MIN_ROWS
+        never_had_any = old_count == 0 and count >= min(_MIN_ROWS, n)
         if not never_had_any and fisher_p(count, n, old_count, old.rows) > self._level:
             return None
         state = "empty" if count == self._is_gap.sum() else "empty or a placeholder"
@@ -161,22 +174,25 @@ class _ColumnChange:
         counts = np.bincount(codes)
         count, row = int(counts.max()), int(cells.index[codes == counts.argmax()][0])
         value = float(self._values[row])
-        if not self._is_too_common(count, len(cells), value):
+        if not self._is_too_common(count, len(cells), value) or self._is_one_period(count, value):
             return None
-        # One batch of many may well be all of one day or year: the latest, or a later one.
-        if old.span is not None and old.repeats.top_share * old.known >= _MIN_ROWS:
-            is_usual_size = count <= _RUN_MARGIN * old.repeats.top_share * self._old_n
-            if value > old.span[1] or (value == old.span[1] and is_usual_size):
-                return None
         is_number = old.kind == "number" and not np.isnan(value)
         shown = shown_value(value) if is_number else quoted(self._column.cells.text_of(row))
         share = count / self._rows.n
         where = "every row" if share == 1 else f"{percent(share)} of the rows"
         message = (
-            f"{self._name} seems stuck: it is {shown} in {where}. In {_BASELINE}, no value filled "
-            f"more than {percent(old.repeats.top_share)}."
+            f"{self._name} seems stuck: it is {shown} in {where}. In {_BASELINE}, the commonest "
+            f"value filled {percent(old.repeats.top_share)}."
         )
         return self._finding("constant", message, alarm=True)
+
+    def _is_one_period(self, count: int, value: float) -> bool:
+        """Return whether these rows may be one batch of many: all of the latest day, or a later."""
+        old, top_share = self._old, self._old.repeats.top_share
+        if old.span is None or round(top_share * old.known) < _MIN_ROWS:
+            return False
+        margin = _ODD_ROW_COUNT if value > old.span[1] else _RUN_MARGIN
+        return value >= old.span[1] and count <= margin * top_share * self._old_n
 
     def _is_too_common(self, count: int, n: int, value: float) -> bool:
         """Return whether chance cannot explain that one value fills `count` of n cells."""
@@ -204,8 +220,9 @@ class _ColumnChange:
         if usual is None:
             return None
         values = self._values[~self.summary_for_cells.is_placeholder(self._values)]
-        nonzero = round(old.known * (1 - usual.zero_share))
-        change = find_change(values, usual.quantiles, nonzero, self._level)
+        if mixed := self._mixed_units(usual, values):
+            return mixed
+        change = self._change(usual, values, self._level)
         if change is not None and change.conversion is not None:
             return self._finding("unit", change.unit_sentence(self._name, _BASELINE), alarm=True)
         if change is None or old.span is not None:
@@ -213,6 +230,26 @@ class _ColumnChange:
         return self._finding(
             "shift", f"{self._name} has shifted. {change.medians(_BASELINE)}", alarm=False
         )
+
+    def _change(self, usual: UsualValues, values: Floats, level: float) -> Change | None:
+        nonzero = round(self._old.known * (1 - usual.zero_share))
+        return find_change(values, usual.quantiles, nonzero, level)
+
+    def _mixed_units(self, usual: UsualValues, values: Floats) -> ColumnFinding | None:
+        """Find a large part of the column in another unit, which would pass for a mere shift."""
+        values = values[~np.isnan(values) & (values != 0)]
+        is_far = ~(usual.is_near(values) | usual.is_spike(values) | (usual.own_density(values) > 0))
+        far, near = values[is_far], values[~is_far]
+        if len(far) < _MIXED * len(values) or len(near) < _MIXED * len(values):
+            return None
+        change = self._change(usual, far, level=1.0)  # Being so far out, they need no test.
+        if change is None or change.conversion is None or self._change(usual, near, self._level):
+            return None
+        message = (
+            f"{self._name} seems to mix units: in {percent(len(far) / self._rows.n)} of the rows "
+            f"it is {change.conversion.wording()}."
+        )
+        return self._finding("unit", message, alarm=True)
 
     def _moved_levels(self) -> ColumnFinding | None:
         old, new = self._old.levels, level_counts(self._rows.levels(self._name))

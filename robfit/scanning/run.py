@@ -10,7 +10,7 @@ from robfit.cells.usual_values import MIN_ROWS
 from robfit.data.columns import Column
 from robfit.data.read import Data
 from robfit.data.table import Origin, RowNumbering, Table, holds_numbers
-from robfit.messages import Notice, flag, listing, warning
+from robfit.messages import Notice, RobfitError, flag, listing, warning
 from robfit.options.reading import ReadOptions
 from robfit.scanning.baseline import Baseline
 from robfit.scanning.block import BlockFindings, scan_block
@@ -71,6 +71,8 @@ class Scanned:
 def scan_table(data: Data, settings: ScanSettings, against: Baseline | None) -> Scanned:
     """Judge a table by its own rows or, if one is given, by a baseline."""
     source = settings.open(data, against)
+    if not source.n:
+        raise RobfitError("The table has no rows to scan. Check where it comes from.")
     if against is None:
         roles = own_roles(source.sample, settings.exclude, settings.categorical, settings.label)
         source, readers = _with_readers(source, roles)
@@ -93,10 +95,8 @@ def scan_table(data: Data, settings: ScanSettings, against: Baseline | None) -> 
 
     alarms, folded = fold(found.alarms, n)
     duplicates = found.hashes.duplicates(n)
-    compared = [baseline.columns[one.name] for one in plan.hashed]
     findings += [*_about_placeholders(plan, found), *folded, *_about_levels(plan, found)]
-    scales = {name: fits[-1].scale for name, fits in baseline.numbers.regressions.items()}
-    findings += about_duplicates(duplicates, n, compared, baseline.duplicate_share, scales)
+    findings += about_duplicates(duplicates, n, [one.name for one in plan.hashed], baseline)
     if is_new and not found.judged_cells:  # A lone row's gaps are no alarm, unless they are all.
         findings = [one._replace(alarm=one.alarm or one.kind == "nulls") for one in findings]
     return Scanned(
@@ -154,8 +154,11 @@ def _about_unjudged(plan: ScanPlan, sample: Table) -> Iterator[Notice]:
         if one.kind in ("category", "identifier", "text") and not plan.is_new:
             yield from Column(sample, one.place).kind_warnings()
     numeric = (one.name for one in plan.readers if one.kind == "number")
-    if names := listing(name for name in numeric if name not in plan.baseline.numbers.usual):
+    unjudged = [name for name in numeric if name not in plan.baseline.numbers.usual]
+    if names := listing(unjudged):
         finding = f"The numbers in {names} were not judged, as that takes {MIN_ROWS} or more."
+        if any(plan.baseline.columns[name].known >= MIN_ROWS for name in unjudged):
+            finding += " Placeholders, and numbers with extreme exponents, do not count."
         advice = f"Judge the rows by a longer table's baseline, with {flag('against')}."
         yield warning(
             "few_rows", finding, "Save a longer table's baseline." if plan.is_new else advice

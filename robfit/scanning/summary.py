@@ -25,6 +25,7 @@ _PLACEHOLDER_DATES = [
     "9999-12-31",
 ]
 _PLACEHOLDER_DAYS = np.array(_PLACEHOLDER_DATES, "datetime64[D]").astype(int)
+LIFETIME = 60 * 365.25  # In days. Dates so far from all the usual ones are in the wrong century.
 _IN_ORDER = 0.98  # A counter rises or stays in this share of its steps.
 
 
@@ -90,9 +91,10 @@ class ColumnSummary:
         return self.rows - self.gaps
 
     @property
-    def is_unique(self) -> bool:
-        """Whether a cell has, on average, less than one other like it."""
-        return self.repeats.pair_share * self.known < 1
+    def is_a_key(self) -> bool:
+        """Whether every row has an identifier which, on average, less than one other row shares."""
+        is_unique = self.repeats.pair_share * self.known < 1
+        return self.kind == "identifier" and is_unique and not self.gaps
 
     def is_placeholder(self, values: Floats) -> Bools:
         return np.isin(values, [one.value for one in self.placeholders])
@@ -118,13 +120,20 @@ def level_counts(levels: Categories) -> dict[str, int]:
 def usual_span(values: Floats, kind: Kind, min_rows: int) -> tuple[float, float] | None:
     """Return the range of most of the values, or None if they are too few."""
     if kind == "date":
-        values = values[~np.isin(np.floor(values), _PLACEHOLDER_DAYS)]
+        values = _main_era(values[~np.isin(np.floor(values), _PLACEHOLDER_DAYS)])
     if len(values) < min_rows:
         return None
     return (
         float(np.quantile(values, _ENDS[0], method="higher")),
         float(np.quantile(values, _ENDS[1], method="lower")),
     )
+
+
+def _main_era(days: Floats) -> Floats:
+    """Leave out any minority of the dates that a lifetime without dates parts from the others."""
+    days = np.sort(days)
+    era = max(np.split(days, np.flatnonzero(np.diff(days) > LIFETIME) + 1), key=len)
+    return era if len(era) > len(days) / 2 else days
 
 
 def _may_move_on(values: Floats) -> bool:
