@@ -25,7 +25,7 @@ from sklearn.neighbors import LocalOutlierFactor
 import robfit
 
 TOP = 20
-PLANTED_SHARE, PLANTINGS, SPLITS = 0.01, 5, 20
+PLANTED_SHARE, PLANTINGS, SPLITS = 0.01, 10, 20
 Z_CUTOFF, LOF_CUTOFF = 3.5, 1.5  # The usual limits: Iglewicz and Hoaglin's, and scikit-learn's.
 METHODS = ["robfit scan", "Robust z-scores", "LocalOutlierFactor"]
 KINDS = ("sign", "x10", "/10", "swapped", "transposed", "copied")
@@ -117,7 +117,7 @@ def with_errors(frame, rng):
     decimals = {name: decimals_of(sound[name].dropna()) for name in names}
     for row in rng.choice(len(frame), max(round(PLANTED_SHARE * len(frame)), 2), replace=False):
         while (frame.loc[row, names] == sound.loc[row, names]).all():
-            name, other = rng.choice(names, 2, replace=False)
+            name, other = rng.choice(names, 2, replace=len(names) < 2)
             value = sound.at[row, name]
             changes = {
                 "sign": {name: -value},
