@@ -54,11 +54,11 @@ def test_a_value_is_near_within_four_and_a_half_spreads():
     assert PLAIN.is_near(values).tolist() == [False, True, True, False]
 
 
-@pytest.mark.parametrize("last", [11.0, 1e9])
+@pytest.mark.parametrize("last", [11.0, 1e9, -1e9])
 def test_a_scale_is_judged_by_its_normal_likelihood_with_far_values_capped(last):
     values = np.array([2.0] * 30 + [5.0] * 30 + [11.0] * 39 + [last])
-    inside, scores = values.clip(max=11), (np.arcsinh(values / 2) - 1.5) / 0.5
-    normal = stats.norm.logpdf(scores.clip(max=4.5)) - np.log(0.5 * np.sqrt(inside**2 + 4))
+    inside, scores = values.clip(2, 11), (np.arcsinh(values / 2) - 1.5) / 0.5
+    normal = stats.norm.logpdf(scores.clip(-4.5, 4.5)) - np.log(0.5 * np.sqrt(inside**2 + 4))
     assert SKEWED._log_likelihood(values) == pytest.approx(normal.sum() + 50 * np.log(2 * np.pi))
 
 

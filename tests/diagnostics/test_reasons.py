@@ -51,7 +51,9 @@ def test_there_are_three_reasons_at_most_and_one_is_kept_for_a_cell():
     assert reasons([pattern("run")], cells[:2]) == ["run", "Row 1: a", "Row 2: b"]
 
 
-@pytest.mark.parametrize(("names", "has_example"), [("aaab", True), ("aabb", False)])
+@pytest.mark.parametrize(
+    ("names", "has_example"), [("aaab", True), ("abaa", True), ("aabb", False)]
+)
 def test_a_group_gets_one_example_if_most_of_its_rows_have_the_like(names, has_example):
     found = reasons([pattern("level", range(4))], enumerate(names))
     assert found == ["level", "Row 0: a A suspect cell is named in 3 more rows."][: 1 + has_example]

@@ -310,6 +310,13 @@ def test_flagged_rows_and_those_with_a_far_cell_are_searched_worst_first(low, mo
     assert (found.tolist(), left) == (places, is_cut)
 
 
+def test_a_column_that_starts_at_zero_is_searched_for_negatives_except_in_rows_passed_over():
+    sizes, flagged = np.array([1, 1, np.nan]), np.zeros(3, bool)
+    rows = suspects.JudgedRows({"y": np.array([0, -1.0, -1])}, None, sizes, flagged)
+    row = Stub(target=usual("y", low=0, spread=9), predictors=())
+    assert suspects._unusual(row, rows, 9)[0].tolist() == [1]
+
+
 def test_fitted_rows_get_wider_scales_and_copies_are_passed_over(monkeypatch):
     monkeypatch.setattr(suspects, "find_suspects", lambda _, __, rows, **___: rows)
     model = Stub(predictor=Stub(scaling=Stub(y_spread=50)), rounding_error=1e-12)

@@ -162,3 +162,14 @@ def test_absorbed_levels_are_saved_beside_a_spread_and_an_alias(tmp_path):
     fit.save(tmp_path / "m.json")
     rows = robfit.predict(tmp_path / "m.json", data).rows
     np.testing.assert_allclose(rows["fitted"], fit.rows["fitted"])
+
+
+def test_version_4_restores_all_that_is_usual(tmp_path):
+    data = dataset("education").assign(flag=[0, 1] * 25)
+    fit = robfit.fit(data, "y", "ols")
+    fit.save(tmp_path / "m.json")
+    loaded, held = (
+        one.saved.usual for one in (robfit.predict(tmp_path / "m.json", data), fit.predict(data))
+    )
+    assert (loaded.target, loaded.predictors) == (held.target, held.predictors)
+    assert loaded.predictors[-1].spikes == (0, 1)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import linear_data
+from helpers import faulty, linear_data
 
 import robfit
 from robfit.model.usual import UsualRow, _scales_along_the_line, correlations, learn_usual
@@ -18,7 +18,7 @@ def test_correlations_are_shrunk_by_the_square_of_columns_over_rows(n):
     sizes = np.sqrt(np.diag(moments))
     expected = moments / np.outer(sizes, sizes) * {2: 0, 10: 0.91, 400: 0.9999}[n]
     np.fill_diagonal(expected, 1)
-    assert correlations(np.vstack([scores, [0, 5, 0]])) == pytest.approx(expected)
+    assert correlations(np.vstack([scores, [0, 5, 0], [-5, 0, 0]])) == pytest.approx(expected)
 
 
 def test_the_misses_are_measured_in_stretches_of_twenty_rows():
@@ -67,3 +67,8 @@ def test_a_column_whose_levels_lie_apart_is_measured_within_them():
     usual = learn_usual(robfit.fit(data, "y", "ols").regression, in_doubt=True)
     assert [one.factor for one in usual.predictors] == ["g", "g"]
     assert abs(usual.correlations[0, 1]) < 0.2  # It is 0.996 across the levels.
+
+
+def test_a_model_of_the_spread_gets_at_most_twelve_stations():
+    regression = robfit.fit(faulty("unequal_spread"), "y", "ols", spread="x1").regression
+    assert len(learn_usual(regression, in_doubt=False).stations) == 12

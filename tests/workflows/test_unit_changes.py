@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import DATA, codes, dataset, messages
+from scipy import stats
 
 import robfit
 from robfit.cli.gate import Gate
 from robfit.data.stored import checksum
+from robfit.model.model_file import load_model
+from robfit.workflows.unit_changes import _fitted_columns, _FittedColumn
 
 GATE = ("--alpha", "0.001", "--fail-on-outliers")
 BOTH_WAYS = pytest.mark.parametrize("stream", [(), ("--stream",)], ids=["whole", "stream"])
@@ -158,9 +161,12 @@ def test_the_oldest_models_pass_their_own_data(predict, version):
     assert (done.code, "unit" in done.err) == (0, False)
 
 
-def older(data, version, path, **options):
-    """Save a model without what that version did not know, and return what it warns of."""
-    robfit.fit(data, "y", "ols", **options).save(path)
+def older(data, version, path):
+    """Save a model without what that version did not know, and return a function of new rows.
+
+    That function gives the columns whose unit seems to have changed.
+    """
+    robfit.fit(data, "y", "ols").save(path)
     content = json.loads(Path(path).read_text()) | {"version": version}
     for column in content["usual"]["columns"]:
         for field in ("spikes", "step", "heaping", "histogram", "quantiles"):
@@ -184,3 +190,24 @@ def test_older_models_pass_untouched_columns_that_are_far_from_normal(tmp_path, 
     data["sparse"] = rng.lognormal(3, 1, 300) * (np.arange(300) >= 146)
     data["clumps"] = rng.lognormal(0, 0.1, 300) * np.resize([1, 1, 1e5], 300)
     assert older(data, version, tmp_path / "model.json")(data) == ()
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_an_older_models_quantiles_are_those_of_its_normal_columns(tmp_path, version):
+    rng = np.random.default_rng(0)
+    depth = stats.norm.ppf((rng.permutation(300) + 0.5) / 300, 60, 5)
+    data = batch(300).assign(depth=depth, flag=[0, 0, 1] * 100)
+    older(data, version, tmp_path / "model.json")
+    columns = _fitted_columns(load_model(tmp_path / "model.json"))
+    assert set(columns) == {"y", "size", "depth"}
+    expected = stats.norm.ppf(np.arange(3, 98, 2) / 100, 60, 5)
+    # Version 3 learnt without the few rows that the fit flagged.
+    assert columns["depth"].quantiles[1:-1] == pytest.approx(expected, abs=0.15)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("unchanged", "is_change"), [(4, True), (6, False)])
+def test_a_rough_centre_must_lie_beyond_95_percent_of_the_new_values(unchanged, is_change, sign):
+    column = _FittedColumn(sorted(sign * np.arange(50.0, 71)), 1000, is_rough=True)
+    values = sign * np.array([55.0] * unchanged + [6000.0] * (100 - unchanged))
+    assert (column.change_in(values) is not None) == is_change
