@@ -24,7 +24,7 @@ class _FittedColumn(NamedTuple):
     """What a model knows of the values that a column had in the fit."""
 
     quantiles: list[float]
-    count: int  # Of the values that they stand for.
+    size: int  # The number of values that they stand for.
     is_rough: bool = False  # An older model gives only the quantiles of a normal variable.
 
     def change_in(self, values: Floats) -> Change | None:
@@ -34,7 +34,7 @@ class _FittedColumn(NamedTuple):
             low, high = np.quantile(known, _NEARLY_ALL)
             if low <= median(np.array(self.quantiles)) <= high:
                 return None
-        return find_change(known, self.quantiles, self.count, _LEVEL)
+        return find_change(known, self.quantiles, self.size, _LEVEL)
 
 
 def unit_warnings(saved: SavedModel, cells: Mapping[str, Values]) -> dict[str, Notice]:

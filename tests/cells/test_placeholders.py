@@ -75,6 +75,7 @@ def test_up_to_three_codes_are_found_together_and_at_both_ends():
     assert found(TEENS, [96, 98, 99]) == {}
     assert set(found(TEENS, [-99, 999] * 3)) == {-99, 999}
     assert set(found(TEENS, [-99, 999_999] * 3)) == {-99, 999_999}
+    assert set(found(TEENS, [-999_999, 99] * 3)) == {-999_999, 99}
 
 
 @pytest.mark.parametrize(
@@ -141,7 +142,7 @@ def test_zeros_are_judged_by_their_share_and_their_distance(middle, zeros, expec
 
 def test_zeros_are_sound_between_signs_among_few_values_or_a_step_from_the_others():
     zeros = [0] * 3
-    assert found(around(50), [-0.5], zeros) == {}
+    assert found(around(50), [-50], zeros) == {}
     assert found([*range(50, 57)] * 9, zeros) == {}
     assert found([*range(50, 58)] * 9, zeros) == {0: True}
     assert found(around(50), [1.4], zeros) == {}

@@ -105,6 +105,12 @@ def test_a_huge_factor_that_matches_beats_a_power_of_ten_that_nearly_does():
     assert change(NEW * 102, OLD).conversion.factor == 100
 
 
+def test_of_several_factors_that_match_large_values_the_closest_is_named():
+    """In so wide a column, the factors 2.20 and 2.54 both come within 0.12."""
+    values, earlier = (500 * np.exp(normal(n)) for n in (200, 50))
+    assert change(values * 2.54, earlier).conversion.factor == 2.54
+
+
 def test_a_column_about_zero_is_compared_by_its_sizes():
     assert change(normal(200, -0.01) * 60, normal(50, 0.01)).conversion.factor == pytest.approx(
         60, rel=0.02
