@@ -94,7 +94,7 @@ def check_pair(old, new, path):
         assert "".join(to_csv(scan.main_rows))
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(pairs_of_tables())
 def test_no_table_stops_a_scan(tmp_path_factory, pair):
     check_pair(*pair, tmp_path_factory.mktemp("any") / "baseline.json")

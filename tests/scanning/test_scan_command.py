@@ -229,7 +229,7 @@ def test_the_map_marks_the_cells_and_shades_the_columns(scan, baseline):
 
 
 def test_the_map_of_a_wide_table_keeps_the_columns_with_alarms():
-    frame = pd.DataFrame({f"c{j}": [1, 2, 3] for j in range(50)}).assign(c49=[1, 2, "x"])
+    frame = pd.DataFrame({f"c{j}": [np.nan] * 3 for j in range(50)}).assign(c49=[1, 2, "x"])
     (axes,) = scan_figure(robfit.scan(frame)).axes
     assert [one.get_text() for one in axes.get_yticklabels()] == [*frame.columns[:39], "c49"]
     assert axes.get_ylabel() == "40 of 50 columns"
@@ -256,3 +256,17 @@ def test_a_report_with_no_target_is_a_scan(tmp_path):
     result = robfit.write_report(stones(), tmp_path / "page.html", exclude="depth")
     assert result.command == "scan"
     assert "No suspicious values in 200 rows and 3 columns." in (tmp_path / "page.html").read_text()
+
+
+def test_long_lists_of_rules_and_of_a_pages_cells_are_cut(cli, monkeypatch):
+    codes = np.random.default_rng(0).integers(2, size=(9, 60))
+    sides = {"": np.array(["left", "right"]), "_code": np.array(["L", "R"])}
+    columns = {f"{j}{end}": one[codes[j]] for j in range(9) for end, one in sides.items()}
+    pd.DataFrame(columns | {"x": [*"abc", *np.linspace(1, 2, 57)]}).to_csv("r.csv", index=False)
+    text = cli("scan", "r.csv").out
+    assert text.count("determine each other") == 8
+    assert "For 1 more rule, use --all." in text
+    assert "more rule" not in cli("scan", "r.csv", "--all").out
+    monkeypatch.setattr("robfit.report.page._MAX_CELLS", 2)
+    page = cli("report", "r.csv").out
+    assert (page.count(">ALARM<"), page.count("These are the first 2.")) == (2, 1)

@@ -17,10 +17,11 @@ from robfit.scanning.learning import Learner, _common_levels, _residual_scale
 from robfit.scanning.numbers import NumberModel
 from robfit.scanning.reading import TypedRows
 from robfit.scanning.regression import Predicted, Regression, Scale, Term
+from robfit.scanning.relations import _Formula, _numeric_rules
 from robfit.scanning.selection import forward_selection, penalty
 
 STANDARD = UsualValues("", "", None, 0.0, 1.0, None, {}, -2.0, 2.0, None, 0.0)
-USUAL = dict.fromkeys("abcy", STANDARD)
+USUAL = dict.fromkeys("abcdy", STANDARD)
 OWN = Scale("own", USUAL)
 
 
@@ -138,7 +139,7 @@ def line(slopes, scale, scale_name="own", **fields):
     slopes, count = np.array(slopes, float), len(slopes)
     covariance = np.eye(count + 1)
     covariance[-1] = covariance[:, -1] = [*slopes, slopes @ slopes + scale**2]
-    terms, means = tuple(map(Term, "abc"[:count])), np.zeros(count + 1)
+    terms, means = tuple(map(Term, "abcd"[:count])), np.zeros(count + 1)
     return Regression("y", scale_name, terms, count, means, covariance, 1e12, scale, **fields)
 
 
@@ -405,3 +406,67 @@ def test_a_drift_is_an_alarm_only_if_the_relation_is_lost(offset, growth, scale,
     finding = _about(line([1], 0.1), _Drift(offset, growth, 2, line([1], scale)))
     assert words in finding.message
     assert finding.alarm == (words == "no longer follows")
+
+
+def test_a_spike_is_left_out_of_the_fit_and_predicts_by_a_term_of_its_own():
+    a = np.where(np.arange(200) % 4, np.linspace(-2, 2, 200), 3.0)
+    y = np.where(a == 3, -1, a) + 0.01 * np.resize([1, 1, -1], 200)
+    y[1:120:2] = 2.5
+    usual = {"a": replace(STANDARD, spikes=(3.0,)), "y": replace(STANDARD, spikes=(2.5,))}
+    scale = Scale("own", usual)
+    fit, _ = Learner(scale, usual, rows_of(a=a, y=y), []).regression("y", y)
+    assert fit.predict(scale, rows_of(a=[3, 1], y=[0, 0])).means == pytest.approx([-1, 1], abs=0.02)
+    assert fit.rows <= 140
+
+
+def test_at_most_three_cells_of_a_row_are_blamed():
+    names = list("abcde")
+    fits = {name: (replace(line([], 1, df=10), column=name),) for name in names}
+    rows = TypedRows(1, {name: np.array([400.5 + j]) for j, name in enumerate(names)})
+    scored = RowScores(NumberModel(dict.fromkeys(names, STANDARD), fits), rows)
+    assert scored._is_blamed.sum() == 3
+    assert (scored.scores > 10).all()
+
+
+def test_a_sum_applies_where_a_row_has_all_its_terms():
+    model = NumberModel(USUAL, {"y": (line([2], 0.5), line([1, 1], 0.01, "raw"))})
+    model.scales["raw"] = OWN
+    rows = rows_of(a=[1, 1], b=[3, np.nan], y=[0, 0])
+    assert model.likeliest("y", rows) == pytest.approx([4, 2])
+    assert model.scores("y", rows).regressions.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("is_sum", "coefficients", "constant", "wording"),
+    [
+        (True, {"a": -1, "b": 2.5}, 0, "2.5 * b - a"),
+        (True, {"a": -1}, 100, "-a + 100"),
+        (False, {"a": -2, "b": 1}, 1, "b / a^2"),
+        (False, {"a": -1}, 1, "1 / a"),
+        (False, {"a": 0.5}, np.pi, "3.142 * a^0.5"),
+    ],
+)
+def test_the_wording_of_a_formula(is_sum, coefficients, constant, wording):
+    assert _Formula(is_sum, True, coefficients, constant).wording() == wording
+
+
+@pytest.mark.parametrize(
+    ("slopes", "is_exact", "is_told"),
+    [
+        ([0.5] * 3, True, True),
+        ([0.5] * 4, True, False),
+        ([3] * 4, True, True),
+        ([3] * 2, False, False),
+    ],
+)
+def test_a_formula_is_told_if_it_is_exact_and_short_or_whole(slopes, is_exact, is_told):
+    model = NumberModel(USUAL, {})
+    model.scales["raw"] = OWN
+    assert (
+        _Formula.of(model, line(slopes, 0.001, "raw", is_exact=is_exact)) is not None
+    ) == is_told
+
+
+@pytest.mark.parametrize(("scale", "count"), [(0.69, 1), (0.71, 0)])
+def test_only_a_telling_regression_is_reported(scale, count):
+    assert len(list(_numeric_rules(NumberModel(USUAL, {"y": (line([0.7], scale),)})))) == count

@@ -249,7 +249,7 @@ def test_each_of_them_has_its_reason_and_likely_value(on_their_face):
     ],
 )
 def test_a_fault_of_many_cells_is_said_once(name, values, kind, words):
-    frame = TRIPS[list({name: 0, "fare": 0, "tip": 0})]
+    frame = TRIPS[[name, "fare"]]
     scan = robfit.scan(spoilt(frame, name, range(1, 41), values))
     assert (findings(scan), alarms(scan)) == ([(name, kind, True)], [])
     assert words.replace("row 1:", "row 1 (1923-01-01):") in scan.columns["message"][0]
@@ -373,3 +373,22 @@ def test_columns_can_be_left_out_or_declared():
 def test_refused_options(options, words):
     with pytest.raises(robfit.RobfitError, match=words):
         robfit.scan(WRONG, **options)
+
+
+def test_a_row_that_breaks_two_rules_is_told_once_by_the_stronger():
+    # Ten times as many rows vouch for a city's state as for a zip's.
+    zips = np.arange(800) % 40
+    frame = pd.DataFrame(
+        {"zip": zips, "city": np.array(["Reno", "Provo", "Ogden", "Yuma"])[zips // 10]}
+    )
+    frame["state"] = frame["city"].map({"Reno": "NV", "Provo": "UT", "Ogden": "UT", "Yuma": "AZ"})
+    (cell,) = robfit.scan(spoilt(frame, "state", [1], "AZ")).found.cells
+    assert "state is 'AZ' where city 'Reno' suggests 'NV'" in cell.message
+
+
+def test_a_doubtful_spelling_is_no_alarm():
+    scan = robfit.scan({"country": ["Iran"] * 40 + ["Iraq", "Peru", "Chad", "Mali", "iran"]})
+    assert scan.cells[["value", "score", "alarm"]].to_numpy().tolist() == [
+        ["iran", 50, True],
+        ["Iraq", 4, False],
+    ]
