@@ -20,6 +20,7 @@ _MANY_VALUES = 8
 _CODE_GAP = 3.0  # Between a code and the other values, in their standard deviations.
 _ODD_GAP = 10.0  # Any other value that repeats needs this gap, in multiples of their whole range.
 _GAP_ACROSS_ZERO = 2.0  # Less will do for a negative value, if most others are positive.
+_TAIL_GAP = 0.125  # A gap under this share of the other values' range is one of a long tail.
 _ODD_STEP = 1.5  # Times the usual step between neighbouring values.
 
 # Zeros. These limits were tuned on the real tables of benchmarks/scan.py.
@@ -73,7 +74,8 @@ def _spread(values: Floats) -> float:
 def _codes_at_an_end(values: Floats, sign: int) -> list[float]:
     """Return the codes among the greatest values or, if `sign` is -1, among the least."""
     distinct, counts = np.unique(values, return_counts=True)
-    distinct, counts = distinct[::-sign], counts[::-sign]
+    if sign > 0:  # The end that is searched comes first.
+        distinct, counts = distinct[::-1], counts[::-1]
     for size in range(1, min(_MAX_CODES_TOGETHER, len(distinct) - 2) + 1):
         ends, rest = distinct[:size], distinct[size:]
         gap = abs(float(ends[-1] - rest[0]))
@@ -81,7 +83,7 @@ def _codes_at_an_end(values: Floats, sign: int) -> list[float]:
             continue
         if (looks_like_a_code(ends) | np.isin(ends, _SURVEY_CODES)).all():
             others = values[~np.isin(values, ends)]
-            is_in_a_long_tail = gap < np.ptp(rest) / _MANY_VALUES
+            is_in_a_long_tail = gap < _TAIL_GAP * np.ptp(rest)
             if gap > _CODE_GAP * _spread(others) and not is_in_a_long_tail:
                 return [float(one) for one in ends]
         if size == 1 and len(rest) >= _MANY_VALUES:

@@ -21,6 +21,7 @@ FACTORS = {
 SWAPPED, PLACEHOLDER = "swapped", "placeholder"
 
 _MIN_GROUP = 3  # Distinct values.
+_MAX_TRIED_GAPS = 3
 _MIN_VALUES = 12
 _OUTSIDE = 3.0  # A slipped value is so many standard deviations out, and inside once corrected.
 _MIN_GAP = 0.75  # In standard deviations, between a group and the other values.
@@ -71,7 +72,7 @@ def _beyond_a_gap(values: Floats, corrections: list[Floats]) -> Bools:
     is_gap = (np.diff(known) > _MIN_GAP * spread) & (known[1:] > centre + _OUTSIDE * spread)
     if not (spread and is_gap.any()):
         return none
-    for edge in known[1:][is_gap][:_MIN_GROUP]:
+    for edge in known[1:][is_gap][:_MAX_TRIED_GAPS]:
         group: Bools = values >= edge
         for corrected in corrections:
             offsets = (corrected[group] - centre) / spread

@@ -12,6 +12,7 @@ _MIN_DISTANCE = 0.3  # A smaller Kolmogorov-Smirnov distance is no change worth 
 _MIN_VALUES = 3  # Fewer values are judged as cells.
 _CLOSE = 0.12  # A conversion matches closely if it leaves a smaller distance.
 _MANY_VALUES = 80  # Fewer cannot tell a small factor from a drift.
+_SPREAD = (0.1, 0.9)  # The quantiles whose distance measures a spread.
 _HOTTEST = 60  # In degrees Celsius.
 _HUGE_FACTOR = 20  # No drift multiplies a column by as much, so any such factor is a unit.
 _POWERS = range(1, 13)
@@ -115,22 +116,46 @@ def find_change(
     as_they_are = Comparison.of(values, quantiles, count)
     if as_they_are.distance < _MIN_DISTANCE or as_they_are.p_value > level:
         return None
-    old_median, new_median = median(np.array(quantiles)), median(values)
+    conversion = _likeliest_conversion(values, quantiles, count, as_they_are.distance)
+    return Change(median(np.array(quantiles)), median(values), conversion)
+
+
+def _likeliest_conversion(
+    values: Floats, quantiles: Sequence[float], count: int, distance_as_they_are: float
+) -> Conversion | None:
+    """Return the conversion that explains how far the values have moved, if one does.
+
+    In order of preference: a power of ten or a sign that matches closely; another factor that does;
+    a power or a sign that explains most of the distance; and any huge factor.
+    """
 
     def distance(conversion: Conversion) -> float:
         return Comparison.of(np.sort(conversion.undo(values)), quantiles, count).distance
 
-    huge = _huge_factors(values, np.array(quantiles))
-    may_be_temperatures = min(abs(old_median), abs(new_median)) <= _HOTTEST
+    earlier = np.array(quantiles)
+    plain = min(_PLAIN, key=distance)
+    if distance(plain) < _CLOSE:
+        return plain
+    huge = _huge_factors(values, earlier)
+    may_be_temperatures = min(abs(median(earlier)), abs(median(values))) <= _HOTTEST
     customary = [one for one in _CUSTOMARY if may_be_temperatures or not one.offset]
     # A drift can look like a small factor, so one of those must match many values closely.
     others = huge + (customary if min(len(values), count) >= _MANY_VALUES else [])
-    matching = [one for one in others if distance(one) < _CLOSE]
-    plain = min(_PLAIN, key=distance)
+    if matching := [one for one in others if distance(one) < _CLOSE]:
+        return min(matching, key=distance)
     # Exactly half will not do: that is left by squeezing any values into the earlier ones' median.
-    if distance(plain) < _CLOSE or (not matching and distance(plain) < as_they_are.distance / 2):
-        return Change(old_median, new_median, plain)
-    return Change(old_median, new_median, min(matching or huge, key=distance, default=None))
+    is_halved = distance(plain) < distance_as_they_are / 2
+    if is_halved and _spread_has_changed(values, earlier, plain.factor):
+        return plain
+    return huge[0] if huge else None
+
+
+def _spread_has_changed(values: Floats, earlier: Floats, factor: float) -> bool:
+    """Return whether the spread has changed more by this factor than not, as no shift would do."""
+    spread, earlier_spread = (float(np.ptp(np.quantile(one, _SPREAD))) for one in (values, earlier))
+    if factor == -1 or not (spread and earlier_spread):
+        return True
+    return math.log(spread / earlier_spread) / math.log(factor) > 1 / 2
 
 
 def _huge_factors(values: Floats, earlier: Floats) -> list[Conversion]:

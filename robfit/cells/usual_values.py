@@ -117,12 +117,25 @@ class UsualValues:
         others = values[~np.isin(values, spikes)]
         measured = others if len(distinct) > FEW_VALUES and len(others) >= MIN_ROWS else values
         low, high = map(float, np.quantile(values, _ENDS))
-        plain = cls(key, name, None, 0, 1, None, {}, low, high, decimals, 0.0, spikes, step)
+        plain = cls(
+            key,
+            name,
+            knee=None,
+            centre=0,
+            spread=1,
+            factor=None,
+            shifts={},
+            low=low,
+            high=high,
+            decimals=decimals,
+            zero_share=float(np.mean(values == 0)),
+            spikes=spikes,
+            step=step,
+        )
         scales = [replace(plain, knee=knee)._standardized(measured) for knee in _knees(measured)]
         best = max(scales, key=lambda one: one._log_likelihood(measured))
         return replace(
             best,
-            zero_share=float(np.mean(values == 0)),
             heaping=_heaping(others, decimals),
             histogram=Histogram.of(best._on_scale(measured), best.centre, best.spread),
             quantiles=middle_quantiles(values[values != 0]),
@@ -147,8 +160,12 @@ class UsualValues:
         return replace(self, histogram=histogram)
 
     def with_knee(self, knee: float | None) -> "UsualValues":
-        """Return the column on another arcsinh scale, standardized by its quantiles."""
-        return replace(self, knee=knee)._standardized(np.array(self.quantiles or [0.0]))
+        """Return the column on another arcsinh scale, standardized by its quantiles.
+
+        The histogram is of the old scale, and so is dropped.
+        """
+        moved = replace(self, knee=knee, histogram=Histogram())
+        return moved._standardized(np.array(self.quantiles or [0.0]))
 
     def scores(self, values: Floats, shifts: Floats | float = 0.0) -> Floats:
         """Return the values in standard deviations from the centre."""

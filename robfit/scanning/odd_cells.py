@@ -121,7 +121,9 @@ class OddCells:
         # A gap's code selects the last entry.
         is_odd = np.array([*(one is not None for one in by_level), False])[levels.codes]
         if not reader.is_padded:
-            is_odd |= padded_cells(cells)[cells.codes] & ~levels.is_missing
+            known = self._baseline.columns[name].levels
+            is_usual = np.array([*(known.get(level, 0) > 1 for level in levels.levels), False])
+            is_odd |= padded_cells(cells)[cells.codes] & is_usual[levels.codes]
         for row in np.flatnonzero(is_odd).tolist():
             code, written = levels.codes[row], str(cells.distinct[cells.codes[row]])
             found = by_level[code] or Misspelling(levels.levels[code], "spacing", is_sure=True)

@@ -157,3 +157,11 @@ def test_the_wording(conversion, wording):
         f"x seems to have changed its unit: its values are {wording}. "
         "The median is 0.333333, against 2.5 in May."
     )
+
+
+@pytest.mark.parametrize("shift", [7, 9, 12])
+def test_a_shift_that_multiplies_the_median_leaves_the_spread_and_is_no_unit(shift):
+    rng = np.random.default_rng(3)
+    earlier, new = np.sort(rng.lognormal(sigma=1.5, size=(2, 400)))
+    change = find_change(new + shift, earlier[4::8].tolist(), 400, 0.01)
+    assert change.conversion is None

@@ -133,6 +133,16 @@ def test_version_3_keeps_the_median_beside_a_quantile():
     assert [rows.fitted[0], (rows.pred_low[0] + rows.pred_high[0]) / 2] == pytest.approx([26, 51])
 
 
+def test_version_4_keeps_its_line_and_its_usual_values():
+    """It is of y = 1 + 2x, give or take 0.5, for x from 10 to 20."""
+    x = np.linspace(10, 20, 11)
+    rows = robfit.predict(DATA / "model-v4.json", {"x": [15.0], "y": [310.0]}).rows
+    assert rows.fitted[0] == pytest.approx(31, abs=0.1)
+    assert (rows.suspect[0], rows.slip[0]) == ("y", "x10")
+    in_cents = robfit.predict(DATA / "model-v4.json", {"x": 100 * x, "y": 1 + 2 * x})
+    assert [one.code for one in in_cents.warnings] == ["unit"]
+
+
 def test_an_older_quantile_model_says_that_it_is_off_centre(tmp_path):
     (tmp_path / "m.json").write_text(changed("fit", "options", to={"quantile": 0.9}))
     result = robfit.predict(tmp_path / "m.json", dataset("education"))
