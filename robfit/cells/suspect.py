@@ -60,6 +60,7 @@ class Candidates(NamedTuple):
 def likely_value(column: UsualValues, expected: float, slip: str | None) -> float:
     """Round a predicted value as the column's others are. One that undoes a slip is exact."""
     if slip not in (*FACTORS, SWAPPED) and np.isfinite(expected):
+        expected = max(expected, 0.0) if column.low >= 0 else expected  # A line may overshoot.
         spread = 1 / np.exp(column.log_slopes(np.array(expected)))
         decimals = _DIGITS - 1 - int(np.floor(np.log10(spread)))
         if column.decimals is not None:

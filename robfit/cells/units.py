@@ -90,6 +90,7 @@ class Change(NamedTuple):
     old_median: float
     new_median: float
     conversion: Conversion | None  # None if they have only shifted.
+    has_zeros: bool = False  # The medians leave those out.
 
     def unit_sentence(self, column: str, earlier: str) -> str:
         """Word a change of unit. `earlier` names the data that the column is compared with."""
@@ -100,7 +101,10 @@ class Change(NamedTuple):
         )
 
     def medians(self, earlier: str) -> str:
-        return f"The median is {self.new_median:z.6g}, against {self.old_median:z.6g} in {earlier}."
+        lead = "Zeros aside, the" if self.has_zeros else "The"
+        return (
+            f"{lead} median is {self.new_median:z.6g}, against {self.old_median:z.6g} in {earlier}."
+        )
 
 
 def find_change(
@@ -110,6 +114,7 @@ def find_change(
 
     Zeros are left out of both, since they are the same in most units.
     """
+    has_zeros = bool((values == 0).any())
     values = np.sort(values[np.isfinite(values) & (values != 0)])
     if len(values) < _MIN_VALUES or not quantiles:
         return None
@@ -117,7 +122,7 @@ def find_change(
     if as_they_are.distance < _MIN_DISTANCE or as_they_are.p_value > level:
         return None
     conversion = _likeliest_conversion(values, quantiles, count, as_they_are.distance)
-    return Change(median(np.array(quantiles)), median(values), conversion)
+    return Change(median(np.array(quantiles)), median(values), conversion, has_zeros)
 
 
 def _likeliest_conversion(

@@ -96,6 +96,10 @@ def scan(data: DataArgument, keywords: Typed, flags: Typed) -> None:
         output.announce(gate.notices)
         cells = len(result.cell_alarms(output.allowed))
         failure = gate.scan_failure(cells, [one.kind for one in broken], result.n)
+        if waived := result.n_alarms - cells - len(broken):
+            output.announce(
+                [note("option_overruled", f"--allow lets {plural(waived, 'alarm')} pass the gate.")]
+            )
     output.show(result, failure, more_notices=about_clean)
 
 

@@ -2,6 +2,9 @@
 
 One wrong cell also makes the cells that it predicts look wrong. The culprit is the one that still
 looks wrong when each of the others is hidden in turn.
+
+A cell's score is log(q / p), where p is its value's density if it is sound, given the rest of its
+row, and q its density if it is wrong. A slip is an error by a known factor, such as 10 or -1.
 """
 
 from collections.abc import Iterator
@@ -24,11 +27,13 @@ NO_COLUMN = -1
 _SURPRISING = 2.5  # Only a row with such a standardized residual is scored...
 _MIN_SCORED_ROWS = 100  # ...besides the worst of the others, to make up this number.
 _ODD = 2.0  # A row has a wrong cell to blame if some score passes this...
-_CANDIDATE = 0.3  # ...and it may be any cell with this share of the best score.
+_CANDIDATE = 0.3  # ...and it may be any cell with this share of the best score, or a score over...
+_ALWAYS_A_CANDIDATE = 1.0  # ...this.
 _ROUNDS = 3  # At most so many cells of a row are blamed.
 _EVEN_ODDS = 5.0  # The score of a cell that is as likely to be wrong as not.
+_RUNNER_UP = 4.0  # The most that a candidate scores if another cell got the blame.
 _CLEARED = -8.0  # No score counts as lower, when candidates are compared.
-_SURE_OF_THE_SWAP = 0.5  # Its log odds.
+_SURE_OF_THE_SWAP = 0.5  # Two cells are said to be swapped if the log odds of that pass this.
 
 
 class Blamed(NamedTuple):
@@ -58,9 +63,7 @@ class RowScores:
         shape = len(self.places), len(self._names)
         self.scores: Floats = np.zeros(shape)
         self._is_blamed = np.zeros(shape, bool)
-        self._is_proven = np.zeros(
-            shape, bool
-        )  # Whether it looks wrong without the other suspects.
+        self._is_odd_alone = np.zeros(shape, bool)  # Even with the other candidates hidden.
         self._lost_to = np.full(shape, NO_COLUMN)  # The column blamed in place of a candidate.
         self._partners = np.full(shape, NO_COLUMN)  # The column that a cell was swapped with.
         if self._names:
@@ -69,8 +72,8 @@ class RowScores:
 
     def _blame(self) -> None:
         """Blame a cell in each odd row, hide it, and score the row's other cells again."""
-        active = np.arange(self.rows.n)
-        passed_over = np.full(self.scores.shape, -np.inf)
+        active = np.arange(self.rows.n)  # The rows that may still have a wrong cell.
+        as_runners_up = np.full(self.scores.shape, -np.inf)
         for round_number in range(_ROUNDS + 1):
             rows = self._visible(active)
             scored = [self._model.scores(name, rows) for name in self._names]
@@ -82,26 +85,36 @@ class RowScores:
             active = active[odd]
             slip_evidence = np.column_stack([one.slip_evidence[odd] for one in scored])
             evidence = self._evidence(rows.take(odd), scores[odd], slip_evidence)
-            log_chances = evidence - np.logaddexp.reduce(evidence, axis=1, keepdims=True)
-            blamed, each = log_chances.argmax(axis=1), np.arange(len(odd))
-            self.scores[active, blamed] += log_chances[each, blamed]
-            self._is_blamed[active, blamed] = True
-            self._is_proven[active, blamed] = evidence[each, blamed] > _ODD
-            log_odds = log_chances - log_chances[each, blamed, None]
-            as_runners_up = np.minimum(scores[odd] + log_chances, _EVEN_ODDS - 1 + log_odds)
-            passed_over[active] = np.maximum(passed_over[active], as_runners_up)
-            is_likely = log_chances > np.log(LIKELY_CANDIDATE)
-            self._lost_to[active] = np.where(is_likely, blamed[:, None], self._lost_to[active])
+            passed_over = self._blame_one_cell(active, scores[odd], evidence)
+            as_runners_up[active] = np.maximum(as_runners_up[active], passed_over)
         self._lost_to[self._is_blamed] = NO_COLUMN
-        np.maximum(self.scores, passed_over, out=self.scores, where=~self._is_blamed)
+        np.maximum(self.scores, as_runners_up, out=self.scores, where=~self._is_blamed)
+
+    def _blame_one_cell(self, active: Ints, scores: Floats, evidence: Floats) -> Floats:
+        """Blame each active row's likeliest cell, and return the others' scores as runners-up."""
+        log_chances = evidence - np.logaddexp.reduce(evidence, axis=1, keepdims=True)
+        blamed = log_chances.argmax(axis=1)
+        log_chance = log_chances.max(axis=1)
+        # Its own regression may be loose, so it also answers for the cells that it made look odd.
+        with_evidence = self.scores[active, blamed] + np.maximum(evidence.max(axis=1), 0)
+        self.scores[active, blamed] = np.minimum(with_evidence, scores.max(axis=1)) + log_chance
+        self._is_blamed[active, blamed] = True
+        self._is_odd_alone[active, blamed] = evidence.max(axis=1) > _ODD
+        is_likely = log_chances > np.log(LIKELY_CANDIDATE)
+        self._lost_to[active] = np.where(is_likely, blamed[:, None], self._lost_to[active])
+        log_odds = log_chances - log_chance[:, None]
+        runners_up: Floats = np.minimum(scores + log_chances, _RUNNER_UP + log_odds)
+        return runners_up
 
     def _evidence(self, rows: TypedRows, scores: Floats, slip_evidence: Floats) -> Floats:
-        """Return the log chance that each cell is its row's wrong one, but for a constant.
+        """Return numbers whose softmax is the chance that each cell is its row's wrong one.
 
-        A candidate's evidence is its least score without one of the others, but a slip that mends
-        the whole row still counts against it.
+        A candidate's evidence is the least, over the other candidates k, of its score with k hidden
+        plus whatever more a slip explains with k in view. The second part favours a cell whose
+        correction would make k fit too.
         """
-        is_candidate = scores > _CANDIDATE * scores.max(axis=1, keepdims=True)
+        share_of_the_best = _CANDIDATE * scores.max(axis=1, keepdims=True)
+        is_candidate = scores > np.minimum(share_of_the_best, _ALWAYS_A_CANDIDATE)
         evidence = np.where(is_candidate, scores, -np.inf)
         for j, name in enumerate(self._names):
             for source in self._model.numeric_sources(name):
@@ -186,7 +199,7 @@ class RowScores:
                 yield Blamed(suspect, score, sources=(), is_exact=True, other_candidates=())
                 continue
             breaks_a_rule = fits[number].is_exact and len(known) == len(sources[number])
-            if breaks_a_rule and self._is_blamed[row, j] and not self._is_proven[row, j]:
+            if breaks_a_rule and self._is_blamed[row, j] and not self._is_odd_alone[row, j]:
                 # A small error in any of the rule's cells would look the same.
                 others = tuple(dict.fromkeys([*others, *known]))
             yield Blamed(suspect, score, known, breaks_a_rule, others)

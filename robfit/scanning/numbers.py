@@ -5,7 +5,7 @@ density if the cell is sound, given the rest of its row.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, get_args
 
@@ -24,6 +24,7 @@ from robfit.scanning.tails import BREAKS
 SLIPS = (None, *FACTORS, PLACEHOLDER)  # In the order of `ways_to_be_wrong`.
 _IDENTITY_GAIN = 0.3  # In log likelihood per row, over the regression on the columns' own scales.
 _RULE_BONUS = 1.3  # A rule may fit a little worse, since it explains a cell so much better.
+_MIN_RULE_DF = 4  # A fee that varies looks like heavy tails, but it does not reach far.
 _MAX_SCORE = 1000.0  # It stands in for infinity.
 _SURE_OF_THE_SLIP = 0.6  # Its chance among the ways to be wrong.
 
@@ -166,6 +167,8 @@ def _regressions(name: str, values: Floats, learners: Sequence[Learner]) -> tupl
             identity, densities = found
             is_rule = identity.is_exact or identity.is_nearly_a_rule(learner.scale)
             gain = _mean(densities - plain_densities) + _RULE_BONUS * is_rule
+            if is_rule:
+                identity = replace(identity, df=max(identity.df, _MIN_RULE_DF))
             if gain > best_gain:
                 best_gain, regressions = gain, [plain, identity]
     return tuple(regressions)

@@ -87,6 +87,7 @@ class Regression:
     df: float = 2  # The residuals follow Student's t with these degrees of freedom...
     t_scale: float = 1.0  # ...and this multiple of their scale...
     stray_share: float = 0.0  # ...except this share, which follow the column's own distribution.
+    exception_share: float = 0.0  # Of the rows that it was learned from.
     is_exact: bool = False  # Whether it is a rule, to which no row is an exception.
 
     @property

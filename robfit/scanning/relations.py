@@ -10,13 +10,15 @@ import numpy as np
 from robfit.core.arrays import Ints
 from robfit.messages import MAX_NAMED_ROWS, listing, named_rows
 from robfit.scanning.baseline import Baseline
-from robfit.scanning.findings import Relation
+from robfit.scanning.findings import ColumnFinding, Relation, percent
 from robfit.scanning.numbers import NumberModel
 from robfit.scanning.regression import Regression
 
 _TELLING = 0.7  # A regression is reported if it leaves less than this share of a column's spread.
 _MAX_FRACTIONAL_TERMS = 3  # A longer formula with fractions only approximates a smooth relation.
 _NEGLIGIBLE = 1e-4  # A formula's constant is left out if it changes less, in proportion.
+# A rule is broken if it has so many times its usual share of exceptions, plus this share.
+_BREAK_GROWTH, _MORE_BREAKS, _MIN_BREAKS = 3, 0.03, 10
 _DIGITS = 4
 
 
@@ -47,6 +49,20 @@ class Rule(NamedTuple):
         if breaks is not None and breaks.count:
             exceptions = f", except in {named_rows(breaks.first, count=breaks.count)}"
         return self.relation._replace(message=f"{self.relation.message}{exceptions}.")
+
+
+def about_breaks(
+    rule: Rule, breaks: Breaks, n: int, usual_share: float, listed: int
+) -> list[ColumnFinding]:
+    """Raise an alarm if a rule's exceptions have jumped, and few of them are `listed` as cells."""
+    least = max((_BREAK_GROWTH * usual_share + _MORE_BREAKS) * n, _MIN_BREAKS, 2 * listed)
+    if breaks.count < least:
+        return []
+    message = (
+        f"{percent(breaks.count / n).capitalize()} of the rows break the rule that "
+        f"{rule.relation.message}, against {percent(usual_share)} in the baseline."
+    )
+    return [ColumnFinding(rule.column, "shift", True, message)]
 
 
 def rules_of(baseline: Baseline) -> list[Rule]:

@@ -26,11 +26,14 @@ from robfit.scanning.findings import (
 from robfit.scanning.folding import about_placeholder, fold
 from robfit.scanning.plan import ScanPlan
 from robfit.scanning.reading import ColumnReader
+from robfit.scanning.relations import about_breaks
 from robfit.scanning.roles import Role, label_place, own_roles, roles_by_baseline
 from robfit.scanning.source import Source, open_source
 from robfit.workflows.parallel.runner import Runner
 
-_TESTS_PER_COLUMN = 4  # Of its gaps, its type, its commonest value and its distribution.
+# Bonferroni's correction shares alpha among the tests of each column's gaps, type, commonest value
+# and distribution. Those also need a large change, so they leave nearly all of alpha to the cells.
+_TESTS_PER_COLUMN = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,13 +79,14 @@ def scan_table(data: Data, settings: ScanSettings, against: Baseline | None) -> 
     if against is None:
         roles = own_roles(source.sample, settings.exclude, settings.categorical, settings.label)
         source, readers = _with_readers(source, roles)
-        baseline, intact = Baseline.learn(source.sample, readers, source.n, settings.label), readers
+        baseline = Baseline.learn(source.sample, readers, source.n, settings.label)
+        intact = readers
         findings = list(_about_empty_columns(source.sample, readers))
     else:
         roles, findings = roles_by_baseline(source.sample, settings.exclude, against)
         source, readers = _with_readers(source, roles)
-        level = settings.alpha / (_TESTS_PER_COLUMN * len(against.columns))
-        changes, baseline, intact = compare(against, source.sample, readers, level)
+        significance = settings.alpha / (_TESTS_PER_COLUMN * len(against.columns))
+        changes, baseline, intact = compare(against, source.sample, readers, significance)
         findings += [*changes, *about_row_count(against, source.n)]
 
     sample, n = source.sample, source.n
@@ -93,11 +97,12 @@ def scan_table(data: Data, settings: ScanSettings, against: Baseline | None) -> 
     )
     found = source.sweep("Scanning", partial(scan_block, plan))
 
-    alarms, folded = fold(found.alarms, n)
+    alarms, folded = fold(found.alarms, n)  # Many alike in one column become a finding about it.
     duplicates = found.hashes.duplicates(n)
     findings += [*_about_placeholders(plan, found), *folded, *_about_levels(plan, found)]
     findings += about_duplicates(duplicates, n, [one.name for one in plan.hashed], baseline)
-    if is_new and not found.judged_cells:  # A lone row's gaps are no alarm, unless they are all.
+    findings += _about_broken_rules(plan, found, findings)
+    if is_new and not found.judged_cells:  # An empty table must not pass, even if it has one row.
         findings = [one._replace(alarm=one.alarm or one.kind == "nulls") for one in findings]
     return Scanned(
         n=n,
@@ -115,6 +120,7 @@ def scan_table(data: Data, settings: ScanSettings, against: Baseline | None) -> 
 
 
 def _with_readers(source: Source, roles: Sequence[Role]) -> tuple[Source, list[ColumnReader]]:
+    """Settle how each column is read. Numeric codes are read again as text, to keep 007 whole."""
     factors = (role.place for role in roles if role.kind == "category")
     source = source.with_text([j for j in factors if holds_numbers(source.sample.values(j))])
     columns = ((Column(source.sample, role.place), role) for role in roles)
@@ -146,6 +152,31 @@ def _about_levels(plan: ScanPlan, found: BlockFindings) -> Iterator[ColumnFindin
         known = plan.baseline.columns[name].levels
         if new := {level: count for level, count in counts.items() if level not in known}:
             yield about_new_levels(name, new)
+
+
+def _about_broken_rules(
+    plan: ScanPlan, found: BlockFindings, findings: Sequence[ColumnFinding]
+) -> list[ColumnFinding]:
+    """Raise an alarm where far more rows break a sum or product than did in the baseline.
+
+    Each may miss by too little to be an alarm itself.
+    """
+    alarmed = {one.column for one in findings if one.alarm}
+    more = []
+    for rule, breaks in found.breaks.items():
+        if (
+            plan.is_new
+            and rule.relation.kind in ("sum", "product")
+            and alarmed.isdisjoint(rule.relation.columns)
+        ):
+            usual_share = plan.baseline.numbers.regressions[rule.column][-1].exception_share
+            listed = sum(
+                one.count
+                for (name, _), one in found.alarms.items()
+                if name in rule.relation.columns
+            )
+            more += about_breaks(rule, breaks, plan.n, usual_share, listed)
+    return more
 
 
 def _about_unjudged(plan: ScanPlan, sample: Table) -> Iterator[Notice]:

@@ -52,6 +52,11 @@ class Repeats(NamedTuple):
             longest_run=round(runs.max() * rows_per_cell),
         )
 
+    @property
+    def come_in_runs(self) -> bool:
+        """Whether equal cells stand together, as in a table that is sorted by the column."""
+        return self.next_share > (1 + self.top_share) / 2
+
 
 @dataclass(frozen=True, slots=True)
 class ColumnSummary:

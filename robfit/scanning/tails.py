@@ -49,9 +49,12 @@ def with_tails(
     distribution. The EM algorithm finds the share of the second, for each of a few t distributions.
     `rounding` is the residual scale that the rounding of the columns would give by itself.
     """
-    regression = predicted.regression
     applies = ~np.isnan(values + predicted.means)
-    is_exact = _is_exact(predicted.take(applies), values[applies], rounding)
+    breaks = np.abs(predicted.take(applies).standardized(values[applies])[0]) > BREAKS
+    regression = replace(
+        predicted.regression, exception_share=float(breaks.sum() / max(len(breaks), 1))
+    )
+    is_exact = _is_exact(regression, values[applies], rounding)
     is_judged = applies & ~usual.is_spike(values)
     log_densities = np.full(len(values), np.nan)
     values, predicted = values[is_judged], predicted.take(is_judged)
@@ -80,16 +83,15 @@ def with_tails(
     return fitted, log_densities
 
 
-def _is_exact(predicted: Predicted, values: Floats, rounding: float) -> bool:
+def _is_exact(regression: Regression, values: Floats, rounding: float) -> bool:
     """Return whether only rounding is left in nearly all rows, those with a spike included."""
-    regression = predicted.regression
     most = min(_EXACT, max(_ROUNDING_MARGIN * rounding, _FLOAT_ERROR))
     if not (regression.main and regression.scale < most and len(values)):
         return False
-    residuals, _ = predicted.standardized(values)
+
     # A column that hardly varies would follow any rule that is about as constant.
     varying_share = np.mean(values != median(values))
-    exceptions = np.mean(np.abs(residuals) > BREAKS)
+    exceptions = regression.exception_share
     return bool(
         exceptions < _MAX_EXCEPTIONS < varying_share and _MIN_GAIN * exceptions < varying_share
     )

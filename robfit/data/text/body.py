@@ -177,6 +177,8 @@ class Body:
     def _ragged_error(self, record: Record) -> RobfitError:
         expected = "the header has" if self._layout.header else "the other rows have"
         advice = f"Fix or remove that line, or set {flag('delimiter')} if it was misjudged."
+        if record.width < self._width:
+            advice += " If it is the last line, the file may have been cut off."
         if record.width > 1 and self._shape.is_text(record):
             advice = (
                 "Fix or remove that line. If it is the header of the table to read, say "
