@@ -214,7 +214,7 @@ class _ColumnChange:
         return self._finding("constant", message, alarm=True)
 
     def _is_one_period(self, count: int, value: float) -> bool:
-        """Return whether these rows may be the batch of one day or year, the latest or a later one."""
+        """Return whether these rows may be the batch of the latest day or year, or a later one."""
         old, top_share = self._old, self._old.repeats.top_share
         if old.span is None or round(top_share * old.known) < _MIN_ROWS:
             return False
@@ -238,7 +238,7 @@ class _ColumnChange:
         return chance <= self._significance * repeats.top_share
 
     def _moved(self) -> ColumnFinding | None:
-        """Compare the numbers with the baseline's quantiles, to find a change of unit or a shift."""
+        """Compare the numbers with the baseline's quantiles, for a change of unit or a shift."""
         old, usual, new_unit = self._old, self._usual, self._unit
         if old.unit and new_unit and old.unit != new_unit:
             message = f"{self._name} is in {new_unit}, and was in {old.unit} in {_BASELINE}."

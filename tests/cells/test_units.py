@@ -119,13 +119,13 @@ def test_a_column_about_zero_is_compared_by_its_sizes():
 
 @pytest.mark.parametrize(("old", "new"), [(0.01, 1.5), (-0.01, -1.5), (1.5, 0.01), (0.01, 40)])
 def test_a_shift_from_or_to_a_median_near_zero_is_no_unit(old, new):
-    assert change(normal(200, new), normal(50, old)) == pytest.approx((old, new, None))
+    assert change(normal(200, new), normal(50, old)) == pytest.approx((old, new, None, False))
 
 
 @pytest.mark.parametrize(("shift", "is_change"), [(0, False), (0.28, False), (0.31, True)])
 def test_a_shift_counts_from_a_distance_of_three_tenths(shift, is_change):
     found = change(1 + middles(200) + shift, 1 + middles(50))
-    assert found == (pytest.approx((1.5, 1.5 + shift, None)) if is_change else None)
+    assert found == (pytest.approx((1.5, 1.5 + shift, None, False)) if is_change else None)
 
 
 def test_a_change_must_be_significant_and_have_three_values():

@@ -79,7 +79,7 @@ def test_save_then_judge_a_piped_file(cli):
     ],
 )
 def test_the_gate(scan, frame, flags, failure):
-    outcome = scan(frame, *flags.split())
+    outcome = scan(frame, *flags.split(), "--quiet")
     assert (outcome.code, outcome.err) == ((1, f"failed: {failure}\n") if failure else (0, ""))
 
 

@@ -364,7 +364,8 @@ def test_the_blame_is_shared_by_the_chances_of_the_candidates():
     assert scores[0, winner] == pytest.approx(own[0, winner] + np.log(chances[winner]), abs=0.05)
     assert 3 < scores[0, 1 - winner] < 4  # A runner-up stays under any threshold.
     assert scores[1] == pytest.approx(own[1])
-    assert scores[2, 1] == pytest.approx(own[2, 1], abs=0.01)
+    # A cell that is odd by itself also answers for the one that it made look odd.
+    assert scores[2, 1] == pytest.approx(own[2].max(), abs=0.01)
     assert scores[2, 0] < 0
 
 
