@@ -375,6 +375,7 @@ def test_dates_may_move_by_less_than_a_lifetime(years, is_alarm):
 def test_a_level_has_shifted_if_it_gains_thirty_points_beyond_chance(red, n, is_shift):
     scan = against({"g": ["red", "blue"] * 100}, {"g": ["red"] * red + ["blue"] * (n - red)})
     assert (("g", "shift", False) in findings(scan)) == is_shift
+    assert ("'red' in 81% of the rows, against 50% in the baseline." in said(scan)) == is_shift
 
 
 @pytest.mark.parametrize(("count", "is_stuck"), [(24, False), (27, True)])
@@ -387,3 +388,29 @@ def test_a_far_part_of_a_column_is_no_unit_unless_a_factor_explains_it():
     old, new = (stones(seed=seed)[["depth"]] for seed in (0, 1))
     scan = against(old, spoilt(new, "depth", range(1, 101), new["depth"][:100] + 25))
     assert findings(scan) == [("depth", "shift", False)]
+
+
+def test_a_swap_in_a_single_row():
+    scan = against(stones(), {"x": [5.0], "y": [5.0], "z": [60.12], "depth": [3.01]})
+    assert [one.slip for one in scan.cell_alarms()] == ["swapped"] * 2
+
+
+def test_known_levels_that_are_numbers_are_no_change_of_type():
+    old, new = {"rooms": ["studio", "loft", "2", "studio"] * 25}, {"rooms": ["2", "2", "2", "loft"]}
+    assert findings(against(old, new)) == ONE_ROW
+
+
+def test_a_counter_may_move_on_by_three_times_its_span():
+    def table(batches):
+        return {"batch": batches, "x": stones(len(batches))["x"]}
+
+    old = robfit.scan(table(1000 + np.arange(200) // 2))
+    for batch, is_listed in ((1350, False), (1370, True)):
+        assert (
+            "batch" in set(robfit.scan(table([batch]), against=old).cells["column"])
+        ) == is_listed
+
+
+def test_one_columns_decimal_commas_are_remembered():
+    scan = robfit.scan({"x": ["1,5", "2,25", "3,5"], "name": [*"abc"]})
+    assert scan.baseline.read_settings.decimal == ","

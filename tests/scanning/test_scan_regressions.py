@@ -1,6 +1,7 @@
 """The regressions behind a scan, against least squares, closed forms and known distributions."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from robfit.scanning.learning import Learner, _common_levels, _residual_scale
 from robfit.scanning.numbers import NumberModel
 from robfit.scanning.reading import TypedRows
 from robfit.scanning.regression import Predicted, Regression, Scale, Term
-from robfit.scanning.relations import _Formula, _numeric_rules
+from robfit.scanning.relations import _Formula, _numeric_rules, rules_of
 from robfit.scanning.selection import forward_selection, penalty
 
 STANDARD = UsualValues("", "", None, 0.0, 1.0, None, {}, -2.0, 2.0, None, 0.0)
@@ -470,3 +471,40 @@ def test_a_formula_is_told_if_it_is_exact_and_short_or_whole(slopes, is_exact, i
 @pytest.mark.parametrize(("scale", "count"), [(0.69, 1), (0.71, 0)])
 def test_only_a_telling_regression_is_reported(scale, count):
     assert len(list(_numeric_rules(NumberModel(USUAL, {"y": (line([0.7], scale),)})))) == count
+
+
+def test_no_value_is_trusted_beyond_single_precision():
+    predicted = Predicted(line([], 1), OWN, np.array([1e6 - 3]), np.zeros(1))
+    assert predicted.standardized(np.array([1e6]))[0] == pytest.approx([3])
+    scale = Scale("log", {"y": UsualValues.of("y", "y", np.pi * np.arange(1.0, 200))})
+    predicted = Predicted(line([], 1), scale, scale.scores("y", np.array([100.0])), np.zeros(1))
+    assert predicted.standardized(np.array([200.0]))[0] == pytest.approx([np.log(2) / 1e-6])
+    assert predicted._log_rounding() * scale.columns["y"].spread == pytest.approx([2e-6])
+
+
+def test_a_spikes_term_has_no_rounding_error():
+    fit = replace(line([1], 0.01), terms=(Term("a", spike=0.0),))
+    assert fit.rounding_error(Scale("own", {"a": replace(STANDARD, step=1.0), "y": STANDARD})) == 0
+
+
+def test_a_fit_has_at_most_six_terms():
+    x = np.random.default_rng(0).normal(size=(8, 300))
+    y = 0.5 * 0.7 ** np.arange(8) @ x
+    assert learned(rows_of(**dict(zip("abcdefgh", x, strict=True)), y=y)).sources == [*"abcdef"]
+
+
+@pytest.mark.parametrize(("n", "wrong"), [(50, 3), (2000, 30)])
+def test_a_few_wrong_cells_do_not_count_as_strays(n, wrong):
+    means, residuals = normal_scores(n), np.random.default_rng(0).permutation(normal_scores(n))
+    rows = np.linspace(0.1 * n, 0.3 * n, wrong).astype(int)
+    residuals[rows] = -2 * means[rows] / 0.01
+    assert with_tails(residuals, 0.01, means=means).stray_share < 1e-6
+
+
+@pytest.mark.parametrize(("scale_name", "count"), [("raw", 1), ("own", 2)])
+def test_a_rule_is_not_told_again_with_a_term_more(scale_name, count):
+    first = line([1], 0.001, scale_name, is_exact=scale_name == "raw")
+    longer = replace(line([1, 1], 0.1), column="a", terms=(Term("y"), Term("b")))
+    model = NumberModel(USUAL, {"y": (first,), "a": (longer,)})
+    model.scales["raw"] = OWN
+    assert len(rules_of(SimpleNamespace(numbers=model, determinations=()))) == count
