@@ -58,7 +58,9 @@ def report_page(data: Data, keywords: Keywords) -> tuple[Diagnosis | Scan, Page 
     if "against" in given or not (of_a_model or _is_bundled(data)):
         scanned = scan(data, **given)
         return scanned, ScanPage(scanned)
-    diagnosis = diagnose(data, **{name: one for name, one in keywords.items() if name != "against"})  # type: ignore[call-overload]
+    # A None may be an error, as for the seed, so the model gets those too.
+    for_the_model: dict[str, Any] = {name: keywords[name] for name in keywords if name != "against"}
+    diagnosis = diagnose(data, **for_the_model)
     regression = diagnosis.regression
     specs = parse_methods([COMPARED_METHODS])
     if regression.spec.errors is Errors.HAC:

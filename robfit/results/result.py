@@ -80,6 +80,11 @@ class Result(ABC):
         return False
 
     @property
+    def is_quiet(self) -> bool:
+        """Whether its findings say it all, with no need of a title or a table."""
+        return False
+
+    @property
     def warnings(self) -> tuple[Notice, ...]:
         """Reasons to doubt the result. Each has a `code` and a `message`."""
         return tuple(notice for notice in self.notices if notice.is_warning)

@@ -76,7 +76,7 @@ class Scan(Result):
     @property
     def relations(self) -> pd.DataFrame:
         """The sums, products and determinations that were found, and then the regressions."""
-        relations = [one._replace(columns=list(one.columns)) for one in self.found.relations]  # type: ignore[arg-type]
+        relations = [(kind, list(columns), text) for kind, columns, text in self.found.relations]
         return pd.DataFrame(relations, columns=Relation._fields, dtype=object)
 
     def cell_alarms(self, allowed: Collection[str] = ()) -> list[Cell]:

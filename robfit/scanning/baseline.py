@@ -19,9 +19,7 @@ from robfit.scanning.reading import ColumnReader, TypedRows
 from robfit.scanning.summary import ColumnSummary
 
 _HIDDEN_ABOVE = 4.0  # The second fit leaves out the cells with a higher score.
-_EXTREME = (
-    1e100  # Larger numbers, and their inverses, would overflow in a fit. They are only judged.
-)
+_EXTREME = 1e100  # Larger numbers and their inverses would overflow a fit, so are only judged.
 
 
 @dataclass(frozen=True, slots=True, eq=False)

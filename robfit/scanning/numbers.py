@@ -109,7 +109,7 @@ class NumberModel:
         return found
 
     def log_densities(self, name: str, rows: TypedRows) -> Floats:
-        """Return the log densities of a column's values if they are sound. That is half a score."""
+        """Return the log densities of a column's values if they are sound."""
         densities = np.zeros(rows.n)
         for _, places, predicted in self._predictions(name, rows, with_leverage=True):
             densities[places] = _if_sound(self.usual[name], rows.numbers(name)[places], predicted)
@@ -175,7 +175,7 @@ def _regressions(name: str, values: Floats, learners: Sequence[Learner]) -> tupl
 
 
 def _mean(values: Floats) -> float:
-    """Return the mean over all the rows that have a value, if most of them do."""
+    """Return the mean of the values that are known, or minus infinity if none is."""
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else -np.inf
 

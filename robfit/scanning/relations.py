@@ -10,7 +10,7 @@ import numpy as np
 from robfit.core.arrays import Ints
 from robfit.messages import MAX_NAMED_ROWS, listing, named_rows
 from robfit.scanning.baseline import Baseline
-from robfit.scanning.findings import ColumnFinding, Relation, percent
+from robfit.scanning.findings import ColumnFinding, Relation, RelationKind, percent
 from robfit.scanning.numbers import NumberModel
 from robfit.scanning.regression import Regression
 
@@ -38,10 +38,10 @@ class Breaks:
 
 
 class Rule(NamedTuple):
-    """A relation before any rows are judged. It is about the first of its columns."""
+    """A relation before any rows are judged."""
 
     relation: Relation
-    column: str
+    column: str  # The one that follows from the others.
     is_exact: bool
 
     def with_breaks(self, breaks: Breaks | None) -> Relation:
@@ -96,8 +96,8 @@ def _numeric_rules(model: NumberModel) -> Iterator[tuple[tuple[float, ...], Rule
         columns = (name, *fit.sources)
         formula = _Formula.of(model, fit) if fit.scale_name != "own" else None
         if formula is not None:
-            kind = "sum" if fit.scale_name == "raw" else "product"
-            relation = Relation(kind, columns, f"{name} = {formula.wording()}")  # type: ignore[arg-type]
+            kind: RelationKind = "sum" if fit.scale_name == "raw" else "product"
+            relation = Relation(kind, columns, f"{name} = {formula.wording()}")
             yield (0, *formula.awkwardness, fit.scale), Rule(relation, name, fit.is_exact)
         elif fit.is_exact and len(fit.sources) == 1 and fit.terms[0].effects is not None:
             relation = Relation("determines", columns[::-1], f"{columns[1]} determines {name}")

@@ -29,13 +29,8 @@ _BODIES = {
 
 
 def view(result: Result, *, all_rows: bool, with_warnings: bool) -> list[Block]:
-    is_scan = result.command == "scan"
-    if (
-        is_scan
-        and getattr(result, "is_quiet", False)
-        and not (all_rows or (with_warnings and result.warnings))
-    ):
-        return findings(result)  # A sound table gets one line.
+    if result.is_quiet and not all_rows and not (with_warnings and result.warnings):
+        return findings(result)
     blocks: list[Block] = [Heading(result.title)]
     if with_warnings:
         blocks += [Paragraph(f"Warning: {notice.shell_message}") for notice in result.warnings]
