@@ -56,6 +56,7 @@ def test_completion(words, offer):
     )
 
 
+@pytest.mark.slow
 def test_ascii_locale(tmp_path):
     linear_data().rename(columns={"x1": "größe", "y": "höhe"}).to_csv(
         tmp_path / "d.csv", index=False
@@ -81,6 +82,7 @@ def test_a_closed_pipe_ends_quietly_and_keeps_the_verdict(gate, code):
     assert len(done.stderr.splitlines()) == code
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_old_file(tmp_path):
     (tmp_path / "out.json").write_text("old")
     done = run(
@@ -129,6 +131,7 @@ def test_ctrl_c_stops_the_workers_without_a_traceback(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_bomb_is_refused_under_a_memory_cap(tmp_path):
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"1,2\n" * 5_000_000) * 150)
     done = run(

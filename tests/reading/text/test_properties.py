@@ -2,6 +2,7 @@ import csv
 import gzip
 import io
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -68,6 +69,7 @@ MAGIC = st.sampled_from(
         ),
     )
 )
+@pytest.mark.slow
 def test_any_bytes_give_a_result_or_exit_code_2(cli, content):
     outcome = cli("diagnose", "-", "-y", "y", "--format", "json", stdin=content)
     assert outcome.code in (0, 2), outcome.err

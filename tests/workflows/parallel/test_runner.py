@@ -70,6 +70,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_result_even_when_it_loses_a_worker(cluster, monkeypatch):
     address, (_, first, second) = cluster
     assert simulation(scheduler=address) == simulation(jobs=1)
@@ -122,6 +123,7 @@ def _counting(calls):
     return lambda *arguments, **keywords: calls.append(1) or parse_text(*arguments, **keywords)
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler(cli):
     outcome = cli("bootstrap", "star", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
     assert outcome.code == 2
