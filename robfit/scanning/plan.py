@@ -15,7 +15,7 @@ from robfit.scanning.summary import level_counts
 
 # A sound cell's score passes t with a chance under exp(-t), by Markov's inequality. That bound is
 # loose, and benchmarks/scan.py shows that this much can be taken off the threshold that it gives.
-_SLACK = 3.0
+_SLACK = 2.5
 _MIN_THRESHOLD = 5.0
 
 

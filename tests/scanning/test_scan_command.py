@@ -91,7 +91,7 @@ def test_an_allowed_alarm_is_still_shown(scan):
 def test_the_threshold_follows_alpha_and_the_number_of_cells(scan):
     for alpha in (0.05, 0.001):
         summary = scan(NEW, "--alpha", alpha, "--format", "json").json["summary"]
-        assert summary["threshold"] == pytest.approx(np.log(100 * 7 / alpha) - 3)
+        assert summary["threshold"] == pytest.approx(np.log(100 * 7 / alpha) - 2.5)
     assert scan(NEW[:1], "--format", "json").json["summary"]["threshold"] == 5
 
 
